@@ -1,0 +1,1 @@
+"""Low-rank matrices and the algebra on their factors."""

@@ -1,0 +1,123 @@
+"""Dense kernels for tall, thin blocks and small cores.
+
+Tall blocks are kept in Fortran order. LAPACK is called directly because, at the sizes of a
+low-rank step, NumPy's wrappers cost more than the factorisations.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lrsolvers.checks import Array
+
+#: Relative size under which a direction cannot be told from rounding error.
+NEGLIGIBLE = 4e-15
+
+# Multiply-adds up to which BLAS multiplies in cache, without repacking its arguments.
+_CACHED_PRODUCT = 900_000
+_THIN = 48
+
+
+def H(x: Array) -> Array:
+    """The conjugate transpose."""
+    return x.conj().T
+
+
+def norm(x: Array) -> float:
+    """The Frobenius norm, safe from overflow and underflow."""
+    flat = x.ravel(order="K")
+    square = np.vdot(flat, flat).real
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    largest = float(np.abs(flat).max(initial=0.0))
+    return largest * float(np.linalg.norm(flat / largest)) if 0 < largest < math.inf else largest
+
+
+def _rows_per_block(m: int, p: int, q: int) -> int:
+    return m if max(p, q) > _THIN else min(8192, _CACHED_PRODUCT // max(1, p * q))
+
+
+def mul(tall: Array, small: Array) -> Array:
+    """``tall @ small`` in Fortran order."""
+    m = len(tall)
+    if m <= 2048 or m <= (rows := _rows_per_block(m, *small.shape)):
+        return (small.T @ tall.T).T
+    product = np.empty((small.shape[1], m), np.result_type(tall, small))
+    for start in range(0, m, rows):
+        np.matmul(small.T, tall[start : start + rows].T, out=product[:, start : start + rows])
+    return product.T
+
+
+def inner(left: Array, right: Array) -> Array:
+    """``left* @ right`` for two tall blocks."""
+    m = len(left)
+    if m <= 2048 or m <= (rows := _rows_per_block(m, left.shape[1], right.shape[1])):
+        return left.conj().T @ right
+    total = left[:rows].conj().T @ right[:rows]
+    for start in range(rows, m, rows):
+        total += left[start : start + rows].conj().T @ right[start : start + rows]
+    return total
+
+
+def beside(*blocks: Array) -> Array:
+    """The blocks side by side, in Fortran order."""
+    width = sum(block.shape[1] for block in blocks)
+    joined = np.empty((len(blocks[0]), width), np.result_type(*blocks), order="F")
+    return np.concatenate(blocks, axis=1, out=joined)
+
+
+def padded(core: Array, rows: int, columns: int) -> Array:
+    """``core`` in the top left corner of a zero matrix."""
+    result = np.zeros((rows, columns), core.dtype)
+    result[: core.shape[0], : core.shape[1]] = core
+    return result
+
+
+def _explicit_q(reflectors: Array, scales: Array, columns: int) -> Array:
+    build = lapack.zungqr if reflectors.dtype.kind == "c" else lapack.dorgqr
+    return build(reflectors[:, :columns], scales[:columns], 64 * columns, True)[0]
+
+
+def qr(block: Array) -> tuple[Array, Array]:
+    """Thin Householder QR: Q is orthonormal whatever the rank of ``block``."""
+    factor = lapack.zgeqrf if block.dtype.kind == "c" else lapack.dgeqrf
+    reflectors, scales, _, _ = factor(block, 64 * block.shape[1])
+    columns = len(scales)
+    R = reflectors[:columns] * ~np.tri(columns, block.shape[1], -1, bool)
+    return _explicit_q(reflectors, scales, columns), R
+
+
+def range_basis(block: Array, threshold: float, limit: int) -> Array:
+    """At most ``limit`` orthonormal columns that hold ``block`` down to ``threshold``.
+
+    Overwrites ``block``.
+    """
+    factor = lapack.zgeqp3 if block.dtype.kind == "c" else lapack.dgeqp3
+    reflectors, _, scales, _, _ = factor(block, overwrite_a=True)
+    sizes = np.abs(reflectors.diagonal())
+    if not math.isfinite(sizes.sum()):
+        raise FloatingPointError("the factors are no longer finite")
+    columns = min(limit, int(np.count_nonzero(sizes > threshold)))
+    return _explicit_q(reflectors, scales, columns) if columns > 0 else reflectors[:, :0]
+
+
+def decompose(core: Array, hermitian: bool) -> tuple[Array, Array, Array]:
+    """``core = P diag(s) Q*`` with ``|s|`` descending. If Hermitian, Q is P and s has signs."""
+    # LAPACK may not return when given non-finite data.
+    if not np.isfinite(core).all():
+        raise FloatingPointError("the factors are no longer finite")
+    is_complex = core.dtype.kind == "c"
+    if hermitian:
+        s, P, failed = (lapack.zheevd if is_complex else lapack.dsyevd)(core + core.conj().T)
+        order = (-np.abs(s)).argsort()
+        P = Q = P.take(order, axis=1)
+        s = 0.5 * s[order]
+    else:
+        P, s, Qh, failed = (lapack.zgesdd if is_complex else lapack.dgesdd)(core, 1, 0)
+        if failed:  # divide and conquer fails on rare inputs that the QR iteration handles
+            P, s, Qh, failed = (lapack.zgesvd if is_complex else lapack.dgesvd)(core, 1, 0)
+        Q = Qh.conj().T
+    if failed:
+        raise FloatingPointError("the decomposition of the core did not converge")
+    return P, s, Q

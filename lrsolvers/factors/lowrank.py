@@ -1,0 +1,150 @@
+"""Matrices kept as factors."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.checks import Array, as_double
+from lrsolvers.factors.kernels import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.memory import require_dense
+
+
+class LowRank:
+    """The matrix X = U S V*.
+
+    The factors need not be orthonormal, and S may be given as the vector of its diagonal. A solve
+    returns orthonormal U and V and a diagonal S; for a Hermitian problem V is U and S holds
+    eigenvalues. Sums, differences and scalar multiples stay factored.
+    """
+
+    __slots__ = ("S", "U", "V", "_hermitian", "_orthonormal")
+    __array_ufunc__ = None  # so that a NumPy scalar times a LowRank reaches __rmul__
+
+    def __init__(self, U: Any, S: Any, V: Any) -> None:
+        self.U, self.S = as_double("U", U), as_double("S", S)
+        self.V = self.U if V is U else as_double("V", V)
+        if self.S.ndim == 1:
+            self.S = np.diag(self.S)
+        shapes = f"U has shape {self.U.shape}, S {self.S.shape} and V {self.V.shape}"
+        if not self.U.ndim == self.S.ndim == self.V.ndim == 2:
+            raise ValueError(f"U, S and V must be matrices, but {shapes}")
+        if self.S.shape != (self.U.shape[1], self.V.shape[1]):
+            raise ValueError(f"the shapes do not fit X = U S V*: {shapes}")
+        if self.S.size == 0:
+            self.U, self.V = np.eye(len(self.U), 1), np.eye(len(self.V), 1)
+            self.S = np.zeros((1, 1))
+        self._hermitian: bool = self.V is self.U and np.array_equal(self.S, H(self.S))
+        self._orthonormal: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.U), len(self.V)
+
+    @property
+    def rank(self) -> int:
+        """The number of directions stored, which may include zero singular values."""
+        return min(self.S.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self.U, self.S, self.V)
+
+    def to_dense(self) -> Array:
+        require_dense("to_dense()", self.shape, itemsize=self.dtype.itemsize)
+        return (self.U @ self.S) @ H(self.V)
+
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        return norm(orthonormalized(self).S)
+
+    def singular_values(self) -> Array:
+        return np.linalg.svd(orthonormalized(self).S, compute_uv=False)
+
+    def __add__(self, other: LowRank) -> LowRank:
+        if not isinstance(other, LowRank):
+            return NotImplemented
+        if other.shape != self.shape:
+            raise ValueError(f"cannot add matrices of shapes {self.shape} and {other.shape}")
+        hermitian = self._hermitian and other._hermitian
+        U = beside(self.U, other.U)
+        V = U if hermitian else beside(self.V, other.V)
+        S = padded(self.S.astype(np.result_type(self.S, other.S)), U.shape[1], V.shape[1])
+        S[self.S.shape[0] :, self.S.shape[1] :] = other.S
+        return factored(U, S, V, hermitian=hermitian)
+
+    def __mul__(self, scalar: complex) -> LowRank:
+        if not isinstance(scalar, numbers.Complex):
+            return NotImplemented
+        hermitian = self._hermitian and scalar.imag == 0
+        return factored(self.U, scalar * self.S, self.V, hermitian, self._orthonormal)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> LowRank:
+        return self * -1.0
+
+    def __sub__(self, other: LowRank) -> LowRank:
+        return self + -other
+
+    def __repr__(self) -> str:
+        return f"LowRank(shape={self.shape}, rank={self.rank}, dtype={self.dtype})"
+
+
+def factored(
+    U: Array, S: Array, V: Array, hermitian: bool = False, orthonormal: bool = False
+) -> LowRank:
+    """A LowRank from trusted factors, unchecked. ``hermitian`` promises V is U and S = S*."""
+    Y = object.__new__(LowRank)
+    Y.U, Y.S, Y.V, Y._hermitian, Y._orthonormal = U, S, V, hermitian, orthonormal
+    return Y
+
+
+def is_hermitian(Y: LowRank) -> bool:
+    """Whether Y is stored with one basis, so that the work of one side is enough."""
+    return Y._hermitian
+
+
+def two_sided(Y: LowRank) -> LowRank:
+    """Y without the promise of being Hermitian, for steps that will break the symmetry."""
+    return factored(Y.U, Y.S, Y.V, orthonormal=Y._orthonormal)
+
+
+def with_core(Y: LowRank, S: Array) -> LowRank:
+    return factored(Y.U, S, Y.V, Y._hermitian, Y._orthonormal)
+
+
+def orthonormalized(Y: LowRank) -> LowRank:
+    if Y._orthonormal:
+        return Y
+    U, left = qr(Y.U)
+    V, right = (U, left) if Y.V is Y.U else qr(Y.V)
+    return factored(U, left @ Y.S @ H(right), V, Y._hermitian, orthonormal=True)
+
+
+def leading(Y: LowRank, P: Array, s: Array, Q: Array, rank: int) -> LowRank:
+    """The first ``rank`` terms of Y, whose core is P diag(s) Q*."""
+    U = mul(Y.U, P[:, :rank])
+    V = U if Y._hermitian else mul(Y.V, Q[:, :rank])
+    return factored(U, np.diag(s[:rank]), V, Y._hermitian, Y._orthonormal)
+
+
+def compressed(Y: LowRank) -> LowRank:
+    """Y in singular value form, without the directions that are rounding error."""
+    Y = orthonormalized(Y)
+    P, s, Q = decompose(Y.S, Y._hermitian)
+    return leading(Y, P, s, Q, numerical_rank(s))
+
+
+def numerical_rank(s: Array) -> int:
+    """How many of the descending values stand above rounding error; at least one."""
+    return max(1, int(np.count_nonzero(np.abs(s) > NEGLIGIBLE * abs(s[0]))))
+
+
+def hermitian_part(Y: LowRank) -> LowRank:
+    """(Y + Y*) / 2, stored with one basis."""
+    basis, R = qr(beside(Y.U, Y.V))
+    core = R[:, : Y.U.shape[1]] @ Y.S @ H(R[:, Y.U.shape[1] :])
+    return factored(basis, (core + H(core)) / 2, basis, hermitian=True, orthonormal=True)

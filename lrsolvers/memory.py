@@ -1,0 +1,36 @@
+"""Refusing dense work that cannot fit, before it starts."""
+
+from pathlib import Path
+
+import psutil
+
+# Smaller requests are not worth a system call.
+_ALWAYS_FITS = 2**26
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_bytes() -> int:
+    """Free memory, under the limits of the container and of the process."""
+    limits = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    used = process.memory_info()
+    for path in _CONTAINER_LIMITS:
+        try:
+            limits.append(int(Path(path).read_text()) - used.rss)
+        except (OSError, ValueError):
+            continue
+    if hasattr(process, "rlimit"):
+        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
+        if address_space != psutil.RLIM_INFINITY:
+            limits.append(address_space - used.vms)
+    return max(0, min(limits))
+
+
+def require_dense(purpose: str, shape: tuple[int, ...], arrays: int = 1, itemsize: int = 8) -> None:
+    """Raise MemoryError unless ``arrays`` dense matrices of this shape fit."""
+    needed = arrays * int(shape[0]) * int(shape[1]) * itemsize
+    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+        raise MemoryError(
+            f"{purpose} needs {needed / 1e9:,.1f} GB of memory for dense {shape[0]} x {shape[1]} "
+            f"data, but {available / 1e9:,.1f} GB is available"
+        )
