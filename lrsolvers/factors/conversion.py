@@ -62,8 +62,8 @@ def to_factors(X: Any, hermitian: bool) -> LowRank:
     return compressed(X if is_hermitian(X) else hermitian_part(X))
 
 
-def _factor_array(X: Array) -> LowRank:
-    """Sketch the range, verified against X, since a full SVD would cost more than the solve."""
+def sketch_factors(X: Array) -> LowRank | None:
+    """Factors verified against X, or None if its rank is high. Far cheaper than an SVD."""
     rng, width = np.random.default_rng(0), 16
     while 4 * width <= min(X.shape):
         basis = qr(X @ rng.standard_normal((X.shape[1], width)))[0]
@@ -71,6 +71,12 @@ def _factor_array(X: Array) -> LowRank:
         if norm(X - basis @ coefficients) <= NEGLIGIBLE * norm(X):
             return factored(basis, np.eye(width), H(coefficients))
         width *= 4
+    return None
+
+
+def _factor_array(X: Array) -> LowRank:
+    if sketched := sketch_factors(X):
+        return sketched
     require_dense("factoring a matrix of high rank", X.shape, 6, X.dtype.itemsize)
     U, s, Vh = np.linalg.svd(X, full_matrices=False)
     return factored(U, np.diag(s), H(Vh), orthonormal=True)

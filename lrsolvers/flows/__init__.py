@@ -1,0 +1,1 @@
+"""Linear flows: e^{hA} applied to a block of columns, at a cost independent of stiffness."""

@@ -1,0 +1,116 @@
+"""Rational Krylov spaces, and φ-functions of the linear part evaluated on them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lrsolvers.checks import Array
+from lrsolvers.errors import ConvergenceError
+from lrsolvers.factors.bases import new_directions
+from lrsolvers.factors.kernels import H, beside, norm, padded, qr
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.flows.base import PerStepSize
+from lrsolvers.flows.linear_solvers import BlockMap
+from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.projected import phi, project
+
+_DEFLATION = 1e-13
+_MOST_ROUNDS = 60
+
+
+def resolvent(operator: Operator, pole: complex) -> BlockMap:
+    """The map B -> (pole − E⁻¹A)⁻¹B, with the pole nudged if it is an eigenvalue."""
+    try:
+        solve = operator.shifted_solver(pole)
+    except np.linalg.LinAlgError:
+        solve = operator.shifted_solver(1.01 * pole)
+    return lambda block: solve(operator.mass_times(block))
+
+
+class KrylovSpace:
+    """An orthonormal basis that grows by applying maps to its newest block, ``tip``."""
+
+    def __init__(self, start: Array) -> None:
+        self.basis = self.tip = start
+
+    def grow(self, apply: BlockMap) -> None:
+        image = apply(self.tip)
+        if image.dtype.kind == "c" and self.basis.dtype.kind != "c":
+            # A complex pole and its conjugate together keep a real space real.
+            image = beside(image.real, image.imag)
+        fresh = new_directions(self.basis, image, _DEFLATION * norm(image))
+        if fresh.shape[1]:
+            self.basis = beside(self.basis, fresh)
+            self.tip = fresh if fresh.shape[1] <= self.tip.shape[1] else self._narrowed(fresh)
+
+    def _narrowed(self, fresh: Array) -> Array:
+        # Any generic block of the old width continues the same space.
+        shape = fresh.shape[1], self.tip.shape[1]
+        return fresh @ qr(np.random.default_rng(0).standard_normal(shape))[0]
+
+
+class _Resolvents:
+    """Resolvents at poles spread geometrically from 1/h to ‖A‖, factored when first used."""
+
+    def __init__(self, operator: Operator, h: float) -> None:
+        self._operator = operator
+        spread = max(h * operator.norm / 4, 1.0)
+        count = min(8, 1 + math.ceil(math.log10(spread)))
+        self._poles = [float(pole) for pole in 4 / h * np.geomspace(1, spread, count)]
+        self._maps: dict[float, BlockMap] = {}
+
+    def _at(self, pole: float) -> BlockMap:
+        if pole not in self._maps:
+            self._maps[pole] = resolvent(self._operator, pole)
+        return self._maps[pole]
+
+    def rounds(self) -> Iterator[tuple[BlockMap, BlockMap]]:
+        """Pairs of maps. Slow modes weigh most, so every pair has the lowest pole."""
+        for pole in itertools.cycle(self._poles[1:]):
+            yield self._at(self._poles[0]), self._at(pole)
+        while True:
+            yield self._at(self._poles[0]), self._operator.times
+
+
+class PhiFunctions:
+    """h φ_k(hL) K for L(X) = AX + XA_right* and factored K."""
+
+    def __init__(self, left: Operator, right: Operator) -> None:
+        self._operators = left, right
+        self._resolvents: PerStepSize[list[_Resolvents]] = PerStepSize(2)
+        self.largest_space = 0
+
+    def _build(self, h: float) -> list[_Resolvents]:
+        left, right = self._operators
+        first = _Resolvents(left, h)
+        return [first, first if right is left else _Resolvents(right, h)]
+
+    def __call__(self, order: int, h: float, K: LowRank, tolerance: float) -> LowRank:
+        """Grow the spaces from orthonormal K until a round changes less than ``tolerance``."""
+        hermitian = is_hermitian(K)
+        dtype = K.dtype if all(operator.is_real for operator in self._operators) else complex
+        spaces = [KrylovSpace(start.astype(dtype)) for start in (K.U, K.V)[: 1 if hermitian else 2]]
+        rounds = [resolvents.rounds() for resolvents in self._resolvents.get(h, self._build)]
+        rounding = 1e-16 * h * max(operator.norm for operator in self._operators) + 1e-13
+        previous = None
+        for _ in range(_MOST_ROUNDS):
+            for space, maps in zip(spaces, rounds, strict=False):
+                for apply in next(maps):
+                    space.grow(apply)
+            U, V = spaces[0].basis, spaces[-1].basis
+            left = project(self._operators[0], U)
+            right = left if hermitian else project(self._operators[1], V)
+            rows, columns = K.S.shape
+            C = left.from_basis[:, :rows] @ K.S @ H(right.from_basis[:, :columns])
+            core = left.to_basis @ phi(order, h, left, right, C) @ H(right.to_basis)
+            change = math.inf if previous is None else norm(core - padded(previous, *core.shape))
+            if change <= max(tolerance, rounding * norm(core)) and math.isfinite(norm(core)):
+                self.largest_space = max(self.largest_space, *core.shape)
+                return factored(U, core, V, hermitian, orthonormal=True)
+            previous = core
+        raise ConvergenceError(
+            f"the φ-functions did not converge on a Krylov space of dimension {U.shape[1]} "
+            f"(last change {change:.1e}, wanted {tolerance:.1e}); take shorter steps"
+        )

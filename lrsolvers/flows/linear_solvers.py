@@ -1,0 +1,76 @@
+"""Factorisations of dense, tridiagonal and general sparse matrices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import splu
+
+from lrsolvers.checks import Array
+
+#: A linear map on blocks of columns. It never changes its argument.
+BlockMap = Callable[[Array], Array]
+
+
+def is_tridiagonal(M: Any) -> bool:
+    if not sp.issparse(M) or M.shape[0] < 3 or M.nnz > 3 * M.shape[0]:
+        return False
+    return sum(np.count_nonzero(M.diagonal(k)) for k in (-1, 0, 1)) == np.count_nonzero(M.data)
+
+
+def for_any_block(real_map: BlockMap) -> BlockMap:
+    """Extend a real linear map to complex blocks."""
+
+    def apply(block: Array) -> Array:
+        if block.dtype.kind != "c":
+            return real_map(block)
+        return real_map(block.real) + 1j * real_map(block.imag)
+
+    return apply
+
+
+def _typed(M: Any, solve: BlockMap) -> BlockMap:
+    if M.dtype.kind == "c":
+        return lambda block: solve(block.astype(complex, copy=False))
+    return for_any_block(solve)
+
+
+def factorize(M: Any) -> BlockMap:
+    """The map B -> M⁻¹B. Raises LinAlgError if a pivot is zero."""
+    if is_tridiagonal(M):
+        factor, solve = get_lapack_funcs(("gttrf", "gttrs"), dtype=M.dtype)
+        *lu, singular = factor(M.diagonal(-1), M.diagonal(), M.diagonal(1))
+    elif sp.issparse(M):
+        try:
+            return _typed(M, splu(sp.csc_array(M)).solve)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+    else:
+        factor, solve = get_lapack_funcs(("getrf", "getrs"), dtype=M.dtype)
+        *lu, singular = factor(M)
+    if singular:
+        raise np.linalg.LinAlgError("the matrix is singular")
+    return _typed(M, lambda block: solve(*lu, block)[0])
+
+
+def factorize_definite(M: Any) -> BlockMap | None:
+    """The map B -> M⁻¹B for Hermitian M, or None if M is not positive definite."""
+    if not sp.issparse(M):
+        factor, solve = get_lapack_funcs(("potrf", "potrs"), dtype=M.dtype)
+        cholesky, failed = factor(M)
+        return None if failed else _typed(M, lambda block: solve(cholesky, block)[0])
+    if is_tridiagonal(M):
+        factor, solve = get_lapack_funcs(("pttrf", "pttrs"), dtype=M.dtype)
+        d, e, failed = factor(M.diagonal().real, M.diagonal(1))
+        return None if failed else _typed(M, lambda block: solve(d, e, block)[0])
+    try:
+        options = {"SymmetricMode": True}
+        lu = splu(sp.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+    except RuntimeError:
+        return None
+    # With symmetric pivoting the pivots have the signs of the eigenvalues (Sylvester's law).
+    if np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal().real > 0).all():
+        return _typed(M, lu.solve)
+    return None
