@@ -1,0 +1,1 @@
+"""Terms: the forms in which G can be given."""

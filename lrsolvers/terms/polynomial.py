@@ -1,0 +1,134 @@
+"""Entrywise polynomials."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lrsolvers import checks
+from lrsolvers.checks import Array
+from lrsolvers.factors.kernels import decompose
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian, leading, numerical_rank
+from lrsolvers.terms.base import Setting, Term
+from lrsolvers.terms.hadamard import PRECISION_BITS, Monomials, PowerValue, select_monomials
+from lrsolvers.terms.values import FactoredValue, RowBlockValue, SumValue, Value
+
+# Sizes are rounded up to this many bits, so that successive steps share their selections.
+_BITS_PER_LEVEL = 2
+_MOST_SELECTIONS = 256
+
+
+def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
+    return LowRank(np.ones((shape[0], 1)), [value], np.ones((shape[1], 1)))
+
+
+def _diagonal_form(Y: LowRank) -> LowRank:
+    """Y with a diagonal core. A Galerkin stage is wide, and this compresses it to its rank."""
+    rows, columns = Y.S.shape
+    if rows == columns and np.count_nonzero(Y.S) == np.count_nonzero(Y.S.diagonal()):
+        return Y
+    P, s, Q = decompose(Y.S, is_hermitian(Y))
+    return leading(Y, P, s, Q, numerical_rank(s))
+
+
+def _largest_entries(factor: Array) -> Array:
+    if factor.dtype.kind == "c" or len(factor) <= 2048:
+        return np.abs(factor).max(axis=0)
+    return np.maximum(factor.max(axis=0), -factor.min(axis=0))
+
+
+class Polynomial(Term):
+    """G(t, X) = c[0] + c[1] X + c[2] X∘X + ..., entry by entry."""
+
+    def __init__(self, coefficients: Sequence[complex] | Array) -> None:
+        values = checks.as_double("coefficients", coefficients)
+        if values.ndim != 1 or len(values) == 0:
+            raise ValueError("coefficients must be a non-empty list, lowest degree first")
+        checks.require_finite("coefficients", values)
+        self.is_real = not values.imag.any()
+        degree = int(np.flatnonzero(values).max(initial=0))
+        self._coefficients = (values.real if self.is_real else values)[: degree + 1].tolist()
+        self._selections: dict[tuple[int, int, bytes], Monomials | None] = {}
+
+    def _of_entries(self, X: Array) -> Array:
+        *lower, highest = self._coefficients
+        if not lower:
+            return np.full(X.shape, highest)
+        monic = highest == 1 and len(lower) > 1 and not lower[-1]
+        result = X * X if monic else highest * X
+        if monic:
+            lower = lower[:-1]
+        if not self.is_real:
+            result = result.astype(complex, copy=False)
+        for coefficient in lower[:0:-1]:  # Horner's rule, in place
+            if coefficient:
+                result += coefficient
+            result *= X
+        if lower[0]:
+            result += lower[0]
+        return result
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._of_entries(checks.as_double("X", X))
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        constant, linear, *higher = self._coefficients + [0] * (len(self._coefficients) < 2)
+        parts: list[Value] = []
+        if higher:
+            Y = _diagonal_form(Y)
+            powers = self._powers(Y)
+            if powers is None:
+                return RowBlockValue(self._of_entries, Y)
+            parts += powers
+        if constant:
+            parts.append(FactoredValue(_constant(constant, Y.shape)))
+        if linear or not parts:
+            parts.append(FactoredValue(factored(Y.U, linear * Y.S, Y.V)))
+        return parts[0] if len(parts) == 1 else SumValue(parts)
+
+    def _powers(self, Y: LowRank) -> list[Value] | None:
+        """The terms of degree two and up, or None if blocks of rows are cheaper."""
+        s = Y.S.diagonal()
+        left = _largest_entries(Y.U)
+        sizes = np.abs(s) * left * (left if Y.V is Y.U else _largest_entries(Y.V))
+        largest = sizes.max()
+        if not np.isfinite(largest):
+            raise FloatingPointError("the factors are no longer finite")
+        if largest == 0:
+            return []
+        levels = np.log2(sizes / largest + 2.0 ** -(PRECISION_BITS + 2)) * (-1 / _BITS_PER_LEVEL)
+        bits_down = _BITS_PER_LEVEL * levels.astype(int)
+        m, n = Y.shape
+        most = max(64, m * n // (m + n))
+        powers: list[Value] = []
+        for degree, coefficient in enumerate(self._coefficients):
+            if degree >= 2 and coefficient:
+                monomials = self._select(bits_down, degree, most)
+                if monomials is None:
+                    return None
+                powers.append(PowerValue(coefficient, Y.U, s, Y.V, monomials))
+        return powers
+
+    def _select(self, bits_down: Array, degree: int, most: int) -> Monomials | None:
+        key = degree, most, bits_down.tobytes()
+        if key not in self._selections:
+            if len(self._selections) >= _MOST_SELECTIONS:
+                self._selections.clear()
+            self._selections[key] = select_monomials(bits_down, degree, most)
+        return self._selections[key]
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return self.is_real
+
+    def prepared(self, setting: Setting) -> Term:
+        term = copy.copy(self)
+        term._selections = {}
+        return term
+
+    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+        constant, *varying = self._coefficients
+        sources = [_constant(constant, shape)] if constant else []
+        return sources, [Polynomial([0, *varying])] if varying else []

@@ -1,0 +1,81 @@
+"""Terms that do not depend on X."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.checks import Array
+from lrsolvers.factors.conversion import checked, equals_adjoint, sketch_factors, to_array
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.terms.base import Setting, Term
+from lrsolvers.terms.values import FactoredValue, MatrixValue, Value
+
+
+class Source(Term):
+    """G(t, X) = Q, or Q(t), or amplitude(t)·Q.
+
+    Q is a LowRank, a sparse matrix or an array, or a callable of t that returns one. ``amplitude``
+    returns a real number; this form lets a Hermitian problem be recognised as such.
+    """
+
+    def __init__(self, Q: Any, amplitude: Callable[[float], float] | None = None) -> None:
+        if amplitude is not None and not callable(amplitude):
+            raise TypeError(f"amplitude must be a callable of t, not {type(amplitude).__name__}")
+        self._varies = callable(Q)
+        self._Q = Q if self._varies else checked("the Source's Q", Q)
+        self._amplitude = amplitude
+        self._forms: dict[str, Any] | None = None
+        self.is_real = not self._varies and self._Q.dtype.kind != "c"
+
+    def _require_shape(self, Q: Any, shape: tuple[int, ...]) -> None:
+        if Q.shape != shape:
+            raise ValueError(f"G: the Source's Q has shape {Q.shape}, but X has shape {shape}")
+
+    def _matrix(self, t: float, shape: tuple[int, ...], form: Callable[[Any], Any]) -> Any:
+        if self._varies:
+            Q = checked(f"G: the Source's Q({t:.6g})", self._Q(t))
+            self._require_shape(Q, shape)
+            Q = Q if form is _factored_if_cheap else form(Q)
+        elif self._forms is None:
+            Q = form(self._Q)
+        else:
+            if form.__name__ not in self._forms:
+                self._forms[form.__name__] = form(self._Q)
+            Q = self._forms[form.__name__]
+        if self._amplitude is None:
+            return Q
+        amplitude = self._amplitude(t)
+        if np.ndim(amplitude) or np.iscomplexobj(amplitude) or not np.isfinite(amplitude):
+            raise ValueError(f"amplitude({t:.6g}) must be a finite real number, not {amplitude!r}")
+        return float(amplitude) * Q
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._matrix(t, X.shape, to_array)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        Q = self._matrix(t, Y.shape, _factored_if_cheap)
+        return FactoredValue(Q) if isinstance(Q, LowRank) else MatrixValue(Q)
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return not self._varies and equals_adjoint(self._Q)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        if not self._varies:
+            self._require_shape(self._Q, shape)
+
+    def prepared(self, setting: Setting) -> Term:
+        term = copy.copy(self)
+        term._forms = {}
+        return term
+
+    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+        return ([], [self]) if self._varies or self._amplitude else ([self._Q], [])
+
+
+def _factored_if_cheap(Q: Any) -> Any:
+    return Q if isinstance(Q, LowRank) or sp.issparse(Q) else sketch_factors(Q) or Q
