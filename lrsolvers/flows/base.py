@@ -21,6 +21,12 @@ class PerStepSize(Generic[T]):
         self._capacity = capacity
         self._built: dict[float, T] = {}
 
+    def __contains__(self, h: float) -> bool:
+        return h in self._built
+
+    def __getitem__(self, h: float) -> T:
+        return self._built[h]
+
     def get(self, h: float, build: Callable[[float], T]) -> T:
         value = self._built.pop(h) if h in self._built else build(h)
         self._built[h] = value

@@ -14,7 +14,7 @@ from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.projected import phi, project
+from lrsolvers.flows.projected import Projected, phi, project
 
 _DEFLATION = 1e-13
 _MOST_ROUNDS = 60
@@ -34,6 +34,8 @@ class KrylovSpace:
 
     def __init__(self, start: Array) -> None:
         self.basis = self.tip = start
+        #: How many maps in a row have added nothing.
+        self.stalled = 0
 
     def grow(self, apply: BlockMap) -> None:
         image = apply(self.tip)
@@ -41,6 +43,7 @@ class KrylovSpace:
             # A complex pole and its conjugate together keep a real space real.
             image = beside(image.real, image.imag)
         fresh = new_directions(self.basis, image, _DEFLATION * norm(image))
+        self.stalled = 0 if fresh.shape[1] else self.stalled + 1
         if fresh.shape[1]:
             self.basis = beside(self.basis, fresh)
             self.tip = fresh if fresh.shape[1] <= self.tip.shape[1] else self._narrowed(fresh)
@@ -49,6 +52,40 @@ class KrylovSpace:
         # Any generic block of the old width continues the same space.
         shape = fresh.shape[1], self.tip.shape[1]
         return fresh @ qr(np.random.default_rng(0).standard_normal(shape))[0]
+
+
+class PolePicker:
+    """Puts each pole where those so far damp least, among the mirror images of the spectrum.
+
+    The spectrum is seen through Ritz values, shifted by 1/T since slower rates all look alike.
+    """
+
+    def __init__(self, operator: Operator, duration: float) -> None:
+        self._real, self._slowest = operator.is_real, 1 / duration
+        self._range = np.geomspace(self._slowest, self._slowest + operator.norm, 400)
+        self.used: list[complex] = []
+
+    def _pick(self, candidates: Array, count: int) -> list[complex]:
+        picked: list[complex] = []
+        while len(picked) < count:
+            used = np.array(self.used)
+            used = np.append(used, used[used.imag != 0].conj()) if self._real else used
+            ratios = np.abs((candidates[:, None] - used) / (candidates[:, None] + used.conj()))
+            pole = candidates[np.log(ratios + 1e-300).sum(axis=1).argmax()]
+            picked.append(complex(pole) if abs(pole.imag) > 0.1 * pole.real else float(abs(pole)))
+            self.used.append(picked[-1])
+        return picked
+
+    def first(self) -> list[complex]:
+        self.used = [self._slowest]
+        return [self._slowest, *self._pick(self._range, 2)]
+
+    def next(self, projected: Projected, count: float) -> list[complex]:
+        rates = projected.generator if projected.modal else np.linalg.eigvals(projected.generator)
+        mirrored = self._slowest + np.abs(rates.real) + 1j * rates.imag
+        # Between real Ritz values there is spectrum too.
+        between = self._range[self._range <= mirrored.real.max()]
+        return self._pick(np.append(mirrored, between), max(2, round(count)))
 
 
 class _Resolvents:

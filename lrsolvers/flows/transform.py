@@ -100,7 +100,9 @@ class TransformFlow(LinearFlow):
         def convolve(block: Array) -> Array:
             result = np.empty(block.shape[::-1], kernel.dtype)
             for start in range(0, len(result), batch):
-                spectrum = forward(block.T[start : start + batch].astype(kernel.dtype, copy=False), length)
+                spectrum = forward(
+                    block.T[start : start + batch].astype(kernel.dtype, copy=False), length
+                )
                 mirrored = spectrum.conj() if real else np.roll(spectrum[:, ::-1], 1, axis=1)
                 mirrored *= hankel
                 spectrum *= toeplitz

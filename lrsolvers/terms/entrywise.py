@@ -48,7 +48,9 @@ class Entrywise(Term):
     def _of_entries(self, scratch: Array) -> Array:
         values = checks.as_double("the value of f", self._f(scratch))
         if values.shape != scratch.shape:
-            raise ValueError(f"f returned shape {values.shape} for entries of shape {scratch.shape}")
+            raise ValueError(
+                f"f returned shape {values.shape} for entries of shape {scratch.shape}"
+            )
         if self.is_real and values.dtype.kind == "c" and scratch.dtype.kind != "c":
             raise ValueError("f is complex for some real entries; give X0 a complex dtype")
         return values

@@ -1,0 +1,17 @@
+"""The built-in integrators, for passing to ``solve`` as objects or for subclassing."""
+
+from lrsolvers.integrators.affine_strang import AffineStrang
+from lrsolvers.integrators.exponential_rk2 import ExponentialRK2
+from lrsolvers.integrators.full_strang import FullStrang
+from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
+from lrsolvers.integrators.lie_trotter import LieTrotter
+from lrsolvers.integrators.lowrank_strang import LowRankStrang
+
+__all__ = [
+    "AffineStrang",
+    "ExponentialRK2",
+    "FullStrang",
+    "KrylovGalerkin",
+    "LieTrotter",
+    "LowRankStrang",
+]

@@ -1,0 +1,53 @@
+"""Strang splitting with the constant source inside the exact flow."""
+
+from lrsolvers.factors.kernels import inner
+from lrsolvers.factors.lowrank import LowRank, is_hermitian, with_core
+from lrsolvers.flows.base import PerStepSize
+from lrsolvers.integrators.base import StrangSplitting
+from lrsolvers.integrators.bug import midpoint_bug
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.quadratic import quadratic_flow
+
+
+class AffineStrang(StrangSplitting):
+    """Solves X' = AX + XA* + Q exactly, and splits off only the rest of G.
+
+    A constant source then costs no order, however badly it fits the boundary conditions. Exact up
+    to truncation on Lyapunov equations; the Riccati term has its exact flow too. Without a
+    constant source it is ``lowrank-strang``.
+    """
+
+    name = "affine-strang"
+
+    def prepare(self, run: Run) -> LowRank:
+        Y = run.initial()
+        self._source, self._rest = run.split_source()
+        self._B = self._rest.feedback_input() if self._rest and is_hermitian(Y) else None
+        self.explicit = self._rest is not None and self._B is None
+        self._integrals: PerStepSize[LowRank] = PerStepSize()
+        return Y
+
+    def _integral(self, run: Run, h: float, source: LowRank) -> LowRank:
+        rule = run.truncation.tightened()
+        if h / 2 not in self._integrals:
+            return run.flow.integral(h, source, rule)
+        half = self._integrals[h / 2]
+        return rule(half + run.flow.on_factors(h / 2, half))[0]
+
+    def linear(self, run: Run, h: float, state: LowRank) -> LowRank:
+        if (source := self._source) is None:
+            return run.flow(h, state)
+        integral = self._integrals.get(h, lambda h: self._integral(run, h, source))
+        return run.truncate(run.flow.on_factors(h, state) + integral)
+
+    def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if self._B is not None:
+            run.stats["evaluations"] += 1
+            return with_core(state, quadratic_flow(h, state.S, inner(state.U, self._B)))
+        assert self._rest is not None
+        return run.truncate(midpoint_bug(run, self._rest, t, h, state))
+
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if self._rest is None:
+            return self.linear(run, h, state)
+        return super().step(run, t, h, state)

@@ -1,0 +1,61 @@
+"""The seam that every integrator, built in or not, is written against."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from lrsolvers.integrators.run import Run
+
+
+class Integrator(ABC):
+    """Prepares, then steps. The driver owns time, output, progress, statistics and failure.
+
+    The state is a LowRank or an array. Each solve works on a shallow copy of the integrator, so
+    ``prepare`` and ``step`` may keep what they need on ``self``.
+    """
+
+    #: The name in results, and the order of convergence on smooth problems.
+    name: str = ""
+    order: float = 1
+    #: False for a method on full matrices, which has no use for a rank.
+    low_rank: bool = True
+    #: Whether the user has to give a rank or a tolerance.
+    needs_rank: bool = True
+    #: True if G is integrated explicitly; the driver then watches for steps too long for it.
+    explicit: bool = True
+
+    def prepare(self, run: Run) -> Any:
+        """The initial state. Raise NotApplicableError, with the reason, to decline a problem."""
+        return run.initial() if self.low_rank else run.initial_dense()
+
+    @abstractmethod
+    def step(self, run: Run, t: float, h: float, state: Any) -> Any:
+        """The state at t + h."""
+
+    def output(self, run: Run, state: Any) -> Any:
+        """The solution that the state stands for. Stepping continues from the state."""
+        return state
+
+
+class StrangSplitting(Integrator):
+    """Half a linear step, a step of G, half a linear step.
+
+    The closing half step is put off and merged with the opening one of the next step.
+    """
+
+    order = 2
+    _owed = 0.0
+
+    def linear(self, run: Run, h: float, state: Any) -> Any:
+        return run.flow(h, state)
+
+    @abstractmethod
+    def nonlinear(self, run: Run, t: float, h: float, state: Any) -> Any:
+        """The step of G alone."""
+
+    def step(self, run: Run, t: float, h: float, state: Any) -> Any:
+        state = self.linear(run, self._owed + h / 2, state)
+        self._owed = h / 2
+        return self.nonlinear(run, t, h, state)
+
+    def output(self, run: Run, state: Any) -> Any:
+        return self.linear(run, self._owed, state) if self._owed else state

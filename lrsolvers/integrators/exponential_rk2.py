@@ -1,0 +1,50 @@
+"""The projected exponential Runge–Kutta method of Carrel and Vandereycken (arXiv 2312.00172)."""
+
+import numpy as np
+
+from lrsolvers.factors.kernels import H, beside, inner, mul
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.factors.truncation import Truncation
+from lrsolvers.flows.krylov import PhiFunctions
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.run import Run
+
+
+def projected_slope(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
+    """P(Y) G(t, Y), and the normal part too where truncation would keep it."""
+    F = run.G.at(t, Y)
+    FV, normal = run.normal.alongside(F, Y.V, Y, h)
+    core = inner(Y.U, FV)
+    U = V = beside(Y.U, FV - mul(Y.U, core))
+    if not is_hermitian(Y):
+        V = beside(Y.V, F.adjoint_times(Y.U) - mul(Y.V, H(core)))
+    identity = np.eye(Y.rank)
+    S = np.block([[core, identity], [identity, 0 * identity]])
+    tangent = factored(U, S, V, is_hermitian(Y))
+    return tangent if normal is None else tangent + normal
+
+
+class ExponentialRK2(Integrator):
+    """Second order without splitting. Use it for a time-dependent source that does not fit the
+    boundary conditions; its steps cost more than those of the splittings."""
+
+    name = "exponential-rk2"
+    order = 2
+
+    def prepare(self, run: Run) -> LowRank:
+        self._phi = PhiFunctions(*run.operators)
+        return run.initial()
+
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        # Keep the error of the φ-functions under that of truncation.
+        size = state.norm()
+        tolerance = max(run.truncation.allowance(size), run.last_tail, 1e-12 * size) / 4
+        compress = Truncation(min(state.shape), tol=tolerance / h)
+        phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance)
+
+        K1 = projected_slope(run, t, h, state)
+        euler, _ = run.truncation.tightened()(phi(1, K1) + run.flow.on_factors(h, state))
+        K2 = projected_slope(run, t + h, h, run.truncation(euler)[0])
+        Y = run.truncate(phi(2, K2 - K1) + euler)
+        run.stats["krylov_dimension"] = self._phi.largest_space
+        return Y

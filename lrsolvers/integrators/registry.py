@@ -1,0 +1,53 @@
+"""Finding an integrator by name."""
+
+import copy
+from importlib.metadata import entry_points
+from typing import Any
+
+from lrsolvers import checks
+from lrsolvers.integrators.affine_strang import AffineStrang
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.exponential_rk2 import ExponentialRK2
+from lrsolvers.integrators.full_strang import FullStrang
+from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
+from lrsolvers.integrators.lie_trotter import LieTrotter
+from lrsolvers.integrators.lowrank_strang import LowRankStrang
+
+ENTRY_POINT_GROUP = "lrsolvers.integrators"
+
+_CLASSES: list[type[Integrator]] = [
+    FullStrang,
+    LieTrotter,
+    LowRankStrang,
+    AffineStrang,
+    ExponentialRK2,
+    KrylovGalerkin,
+]
+BUILT_IN = {kind.name: kind for kind in _CLASSES}
+
+
+def method_names() -> list[str]:
+    """The built-in methods, then those that installed packages offer."""
+    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))
+    return [*BUILT_IN, *installed]
+
+
+def find_method(name: str) -> Any:
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        return entry.load()
+    raise checks.unknown("method", name, method_names())
+
+
+def integrator_for(method: Any) -> Integrator:
+    """An integrator of this solve's own, from a name, a class or an instance."""
+    if isinstance(method, str):
+        method = find_method(method)
+    if isinstance(method, type) and issubclass(method, Integrator):
+        return method()
+    if isinstance(method, Integrator):
+        return copy.copy(method)
+    raise TypeError(
+        f"method must be an Integrator or one of {', '.join(method_names())}; not {method!r}"
+    )

@@ -1,0 +1,106 @@
+"""An initial value problem X' = AX + XA_right* + G(t, X)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers import checks
+from lrsolvers.checks import Array
+from lrsolvers.factors.conversion import checked, equals_adjoint
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.flows.operator import Operator
+from lrsolvers.terms.base import Term, as_term
+
+
+def _time_span(t_span: Any) -> tuple[float, float]:
+    try:
+        start, end = (float(t) for t in t_span)
+    except (TypeError, ValueError):
+        raise ValueError(f"t_span must be a pair of numbers (t0, T), not {t_span!r}") from None
+    if not (math.isfinite(start) and math.isfinite(end) and end > start):
+        raise ValueError(f"t_span must be finite and end after it starts, not {t_span!r}")
+    return start, end
+
+
+def _initial_value(X0: Any, shape: tuple[int, int], square_only: bool) -> Any:
+    if X0 is None or (np.isscalar(X0) and X0 == 0):
+        return LowRank(np.eye(shape[0], 1), [0.0], np.eye(shape[1], 1))
+    X0 = checked("X0", X0)
+    if X0.shape != shape:
+        sides = "A needs" if square_only else "A and A_right need"
+        hint = " (a rectangular X needs A_right)" if square_only and X0.shape[0] == shape[0] else ""
+        raise ValueError(f"X0 has shape {X0.shape}, but {sides} shape {shape}{hint}")
+    return X0
+
+
+def _same_matrix(first: Any, second: Any) -> bool:
+    if first.shape != second.shape or sp.issparse(first) != sp.issparse(second):
+        return False
+    return bool(abs(first - second).max() == 0)
+
+
+class Problem:
+    """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
+
+    A and A_right (default: A) are arrays or sparse matrices. G is a term, a callable G(t, X) on
+    arrays, or None. X0 is a LowRank, an array, a sparse matrix or 0. ``exact(t)``, if given,
+    returns the true solution for benchmarks to measure against. The matrices are copied.
+    """
+
+    #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
+    E: Any = None
+    #: For a Riccati problem, the function from X to the feedback gain.
+    gain: Callable[[Any], Array] | None = None
+    #: For a built-in problem, its name and parameters.
+    origin: tuple[str, dict[str, Any]] | None = None
+
+    def __init__(
+        self,
+        A: Any,
+        G: Any,
+        X0: Any,
+        t_span: tuple[float, float],
+        A_right: Any = None,
+        *,
+        exact: Callable[[float], Any] | None = None,
+    ) -> None:
+        self.A = checks.square_matrix("A", A)
+        self.A_right = self.A if A_right is None else checks.square_matrix("A_right", A_right)
+        if A_right is not None and _same_matrix(self.A, self.A_right):
+            self.A_right = self.A
+        self.shape: tuple[int, int] = self.A.shape[0], self.A_right.shape[0]
+        self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
+        self.G: Term = as_term(G)
+        self.G.check_shape(self.shape)
+        self.t_span = _time_span(t_span)
+        if exact is not None and not callable(exact):
+            raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
+        self.exact = exact
+
+    def __repr__(self) -> str:
+        name = f"{self.origin[0]!r}, " if self.origin else ""
+        return f"Problem({name}shape={self.shape}, t_span={self.t_span})"
+
+
+def operators(problem: Problem) -> tuple[Operator, Operator]:
+    """Fresh operators for the two sides; the same object twice if they are equal."""
+    left = Operator(problem.A, problem.E)
+    return left, left if problem.A_right is problem.A else Operator(problem.A_right)
+
+
+def is_real(problem: Problem) -> bool:
+    """Whether the data other than G are real."""
+    matrices = problem.A, problem.A_right, problem.E, problem.X0
+    return all(M is None or M.dtype.kind != "c" for M in matrices)
+
+
+def stays_hermitian(problem: Problem) -> bool:
+    """Whether the solution is known, from the data, to be Hermitian at all times."""
+    return (
+        problem.A_right is problem.A
+        and problem.G.keeps_hermitian(is_real(problem) and problem.G.is_real)
+        and equals_adjoint(problem.X0)
+    )
