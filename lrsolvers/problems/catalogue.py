@@ -1,0 +1,131 @@
+"""The built-in problems. Each has a size ``m`` and a diffusion ``alpha`` that sets its stiffness."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import ParamSpec
+
+import numpy as np
+
+from lrsolvers import checks
+from lrsolvers.checks import Array
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.problem import Problem
+from lrsolvers.problems.control import lyapunov, riccati
+from lrsolvers.problems.grids import laplacian, points, stencil, variable_diffusion
+from lrsolvers.terms.entrywise import Entrywise
+from lrsolvers.terms.polynomial import Polynomial
+from lrsolvers.terms.source import Source
+
+P = ParamSpec("P")
+
+BUILT_IN: dict[str, Callable[..., Problem]] = {}
+
+
+def _built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
+    """Register a problem, check its common parameters and record them for its reference."""
+
+    @functools.wraps(factory)
+    def build(*args: P.args, **kwargs: P.kwargs) -> Problem:
+        bound = inspect.signature(factory).bind(*args, **kwargs)
+        bound.apply_defaults()
+        values = bound.arguments
+        values["m"] = checks.integer("m", values["m"], least=2)
+        for name in ("alpha", "t_end"):
+            values[name] = checks.positive_number(name, values[name])
+        problem = factory(*bound.args, **bound.kwargs)
+        problem.origin = factory.__name__, dict(values)
+        return problem
+
+    BUILT_IN[factory.__name__] = build
+    return build
+
+
+def _symmetric(columns: list[Array], weights: list[float] | Array) -> LowRank:
+    factor = np.array(columns).T
+    return LowRank(factor, weights, factor)
+
+
+def _bump(x: Array, centre: float) -> Array:
+    return np.exp(-100 * (x - centre) ** 2)
+
+
+@_built_in
+def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: float = 0.3) -> Problem:
+    """The paper's heat equation on [−π, π]², from ten Gaussians, with the source sin x sin y.
+
+    ``swapped`` exchanges initial value and source, which makes the singular values decay slowly.
+    """
+    if not isinstance(swapped, bool | np.bool_):
+        raise TypeError(f"swapped must be true or false, not {swapped!r}")
+    x = points(m, -np.pi, np.pi)
+    bumps = _symmetric([np.exp(-k * x**2) for k in range(1, 11)], 10.0 ** -np.arange(10))
+    sine = _symmetric([np.sin(x)], [1.0])
+    X0, Q = (sine, bumps) if swapped else (bumps, sine)
+    return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
+
+
+@_built_in
+def random_lyapunov(
+    m: int = 128, alpha: float = 1.0, *, seed: int = 0, t_end: float = 0.3
+) -> Problem:
+    """The paper's order reduction example on [−π, π]²: Gaussian X0 of rank 10 and Q of rank 5."""
+    rng = np.random.default_rng(checks.integer("seed", seed, least=0))
+    X0, Q = (_symmetric(list(rng.standard_normal((k, m))), np.ones(k)) for k in (10, 5))
+    return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
+
+
+@_built_in
+def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem:
+    """The paper's v' = αΔv + v³ on the unit square. At α = 1/50 it blows up near t = 0.75."""
+    x = points(m)
+    X0 = _symmetric([4 * x * (1 - x)], [1.0])
+    return Problem(alpha * laplacian(m), Polynomial([0, 0, 0, 1]), X0, (0.0, t_end))
+
+
+@_built_in
+def allen_cahn(m: int = 256, alpha: float = 0.01, *, t_end: float = 2.0) -> Problem:
+    """v' = αΔv + v − v³ on the unit square, from three sine modes."""
+    x = points(m)
+    X0 = _symmetric([np.sin(k * np.pi * x) for k in (1, 2, 3)], [0.2, 0.5, -0.3])
+    return Problem(alpha * laplacian(m), Polynomial([0, 1, 0, -1]), X0, (0.0, t_end))
+
+
+@_built_in
+def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
+    """v' = α(1 + i)Δv + v − (1 − i/2)|v|²v on the unit square, from a vortex."""
+    x = points(m)
+    first, second = np.sin(np.pi * x), np.sin(2 * np.pi * x)
+    X0 = LowRank(np.array([second, first]).T, [0.5, 0.5j], np.array([first, second]).T)
+    G = Entrywise(lambda v: v * (1 - (1 - 0.5j) * (v.real**2 + v.imag**2)))
+    A = alpha * (1 + 1j) * laplacian(m)
+    return Problem(A, G, X0, (0.0, t_end), A_right=A.conj())
+
+
+@_built_in
+def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Problem:
+    """v' = α(Δv + (2 + sin 10t)(1 + xy)) on the unit square, from sin πx sin πy.
+
+    The source does not vanish on the boundary. It scales with α, so the solution keeps its size
+    and its dependence on time however stiff the problem is.
+    """
+    x = points(m)
+    G = Source(_symmetric([np.ones(m), x], [alpha, alpha]), lambda t: 2 + np.sin(10 * t))
+    return Problem(alpha * laplacian(m), G, _symmetric([np.sin(np.pi * x)], [1.0]), (0.0, t_end))
+
+
+@_built_in
+def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.5) -> Problem:
+    """The Lyapunov equation of the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs."""
+    x = points(m)
+    A = alpha * laplacian(m) + stencil(m, 0.5, 0.0, -0.5) * (m + 1)
+    return lyapunov(A, np.array([_bump(x, 0.3), _bump(x, 0.6)]).T, t_end)
+
+
+@_built_in
+def variable_riccati(m: int = 256, alpha: float = 0.1, *, t_end: float = 0.5) -> Problem:
+    """The Riccati equation of a rod with variable diffusion, one heater and two sensors."""
+    x = points(m)
+    scale = 1 / np.sqrt(m + 1)
+    B, C = 10 * scale * _bump(x, 0.3), 3 * scale * np.array([np.ones(m), x])
+    return riccati(alpha * variable_diffusion(m), B, C, t_end)

@@ -1,0 +1,26 @@
+"""Finite differences on m interior points, with zero Dirichlet boundary values."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.checks import Array
+
+
+def points(m: int, start: float = 0.0, end: float = 1.0) -> Array:
+    return np.linspace(start, end, m + 2)[1:-1]
+
+
+def stencil(m: int, below: Any, centre: Any, above: Any) -> Any:
+    return sp.diags_array([below, centre, above], offsets=[-1, 0, 1], shape=(m, m), format="csc")
+
+
+def laplacian(m: int, length: float = 1.0) -> Any:
+    return stencil(m, 1.0, -2.0, 1.0) * ((m + 1) / length) ** 2
+
+
+def variable_diffusion(m: int) -> Any:
+    """(a u')' on the unit interval, for a(x) = 1 + sin(2πx)/2."""
+    a = (1 + 0.5 * np.sin(2 * np.pi * (np.arange(m + 1) + 0.5) / (m + 1))) * (m + 1) ** 2
+    return stencil(m, a[1:-1], -(a[:-1] + a[1:]), a[1:-1])

@@ -1,0 +1,1 @@
+"""The driver: time, output, progress, statistics and failure."""

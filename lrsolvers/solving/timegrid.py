@@ -1,0 +1,62 @@
+"""The times that a solve steps through."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lrsolvers import checks
+from lrsolvers.checks import Array
+
+MOST_STEPS = 10**8
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """``sizes[k]`` leads from ``times[k]`` to the next; ``outputs`` are indices into ``times``."""
+
+    times: Array
+    sizes: list[float]
+    t_eval: Array
+    outputs: list[int]
+
+
+def _output_times(t_eval: Any, start: float, end: float, slack: float) -> Array:
+    times = np.atleast_1d(checks.as_double("t_eval", [end] if t_eval is None else t_eval))
+    checks.require_finite("t_eval", times)
+    if times.ndim != 1 or times.dtype.kind == "c" or (np.diff(times) <= 0).any():
+        raise ValueError("t_eval must be a list of real times in increasing order")
+    if len(times) and (times[0] < start - slack or times[-1] > end + slack):
+        raise ValueError(f"t_eval must lie within t_span = ({start:g}, {end:g})")
+    return times.clip(start, end)
+
+
+def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) -> TimeGrid:
+    """Equal steps. The last is shortened to end at T, and an output time splits its step."""
+    start, end = t_span
+    if (steps is None) == (tau is None):
+        raise ValueError("give exactly one of steps and tau")
+    if steps is not None:
+        count = checks.integer("steps", steps)
+        tau = (end - start) / count
+    else:
+        tau = checks.positive_number("tau", tau)
+        count = max(1, math.ceil(min((end - start) / tau, 2 * MOST_STEPS) * (1 - 1e-12)))
+        tau = min(tau, end - start)
+    rounding = 4 * np.finfo(float).eps * max(abs(start), abs(end))
+    if count > MOST_STEPS or tau <= rounding:
+        name = "tau is too small" if steps is None else "steps is too large"
+        raise ValueError(f"{name}: at most {MOST_STEPS:,} steps, each of which must advance t")
+    slack = max(1e-10 * tau, rounding)
+    times = np.append(start + tau * np.arange(count), end)
+    wanted = _output_times(t_eval, start, end, slack)
+    nearest = lambda: np.searchsorted(times, wanted - slack)
+    times = np.union1d(times, wanted[np.abs(times[nearest()] - wanted) > slack])
+    # Whole steps share one number, so that what was prepared for it is found again.
+    sizes = np.diff(times)
+    sizes[np.abs(sizes - tau) <= slack] = tau
+    outputs = nearest()
+    inside = (outputs > 0) & (outputs < len(sizes))
+    times[outputs[inside]] = wanted[inside]
+    return TimeGrid(times, sizes.tolist(), wanted, outputs.tolist())
