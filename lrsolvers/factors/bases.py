@@ -4,6 +4,7 @@ import numpy as np
 
 from lrsolvers.checks import Array
 from lrsolvers.factors.kernels import H, beside, decompose, inner, mul, norm, range_basis
+from lrsolvers.factors.sketching import sketch_rng
 
 
 def project_out(basis: Array, block: Array) -> Array:
@@ -35,7 +36,7 @@ def augment(basis: Array, block: Array, threshold: float) -> Array:
 
 def complete(basis: Array, columns: int) -> Array:
     """``basis`` filled up to ``columns`` columns with arbitrary, reproducible directions."""
-    rng = np.random.default_rng(0)
+    rng = sketch_rng()
     while (missing := columns - basis.shape[1]) > 0:
         basis = augment(basis, rng.standard_normal((missing, len(basis))).T, 1e-8)
     return basis

@@ -16,6 +16,7 @@ from lrsolvers.factors.lowrank import (
     is_hermitian,
     two_sided,
 )
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
 
 # Asymmetry up to this is rounding in the user's own arithmetic, such as (U @ S) @ U.T.
@@ -64,7 +65,7 @@ def to_factors(X: Any, hermitian: bool) -> LowRank:
 
 def sketch_factors(X: Array) -> LowRank | None:
     """Factors verified against X, or None if its rank is high. Far cheaper than an SVD."""
-    rng, width = np.random.default_rng(0), 16
+    rng, width = sketch_rng(), 16
     while 4 * width <= min(X.shape):
         basis = qr(X @ rng.standard_normal((X.shape[1], width)))[0]
         coefficients = H(basis) @ X

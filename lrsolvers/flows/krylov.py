@@ -11,6 +11,7 @@ from lrsolvers.errors import ConvergenceError
 from lrsolvers.factors.bases import new_directions
 from lrsolvers.factors.kernels import H, beside, norm, padded, qr
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
@@ -51,7 +52,7 @@ class KrylovSpace:
     def _narrowed(self, fresh: Array) -> Array:
         # Any generic block of the old width continues the same space.
         shape = fresh.shape[1], self.tip.shape[1]
-        return fresh @ qr(np.random.default_rng(0).standard_normal(shape))[0]
+        return fresh @ qr(sketch_rng().standard_normal(shape))[0]
 
 
 class PolePicker:

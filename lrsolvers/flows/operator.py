@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.kernels import norm
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.linear_solvers import BlockMap, factorize, factorize_definite
 
 _SINGULAR_CONDITION = 1e14
@@ -23,7 +24,7 @@ def mass_solver(E: Any) -> BlockMap:
     try:
         solve = factorize(E)
         # Scaling by the rows keeps a mass matrix with mixed units from looking singular.
-        probe = np.random.default_rng(0).standard_normal((E.shape[0], 2))
+        probe = sketch_rng().standard_normal((E.shape[0], 2))
         row_sums = np.asarray(abs(E).sum(axis=1)).reshape(-1, 1)
         if norm(solve(row_sums * probe)) < _SINGULAR_CONDITION * norm(probe):
             return solve
@@ -77,7 +78,7 @@ class Operator:
         """A bound on the norm; with a mass matrix, an estimate with a margin."""
         if self.E is None:
             return float(max(abs(self.A).sum(axis=0).max(), abs(self.A).sum(axis=1).max()))
-        block, largest = np.random.default_rng(0).standard_normal((self.size, 2)), 0.0
+        block, largest = sketch_rng().standard_normal((self.size, 2)), 0.0
         for _ in range(12):
             if (size := norm(block)) == 0:
                 break

@@ -10,6 +10,7 @@ from lrsolvers.errors import ConvergenceError, NotApplicableError
 from lrsolvers.factors.bases import augment
 from lrsolvers.factors.kernels import mul, norm, range_basis
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.krylov import KrylovSpace, PolePicker, resolvent
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
@@ -75,7 +76,7 @@ class KrylovGalerkin(Integrator):
         start = augment(parts[0], parts[-1], 1e-14)
         space = KrylovSpace(start if operator.is_real else start.astype(complex))
         poles = PolePicker(operator, duration)
-        rng = np.random.default_rng(0)
+        rng = sketch_rng()
         batch = poles.first()
         while True:
             before = space.basis.shape[1]
@@ -108,8 +109,8 @@ class KrylovGalerkin(Integrator):
                     "KrylovGalerkin(max_dimension=...), or use affine-strang"
                 )
             # Go on from the directions that carry the residual; converged ones drop out.
-            gaussian = lambda shape=(dimension, start.shape[1] + 2): rng.standard_normal(shape)
-            sketch = mul(defect, sum(S @ gaussian() for S in samples) if samples else gaussian())
+            cores = np.hstack(samples) if samples else np.eye(dimension)
+            sketch = mul(defect, cores @ rng.standard_normal((cores.shape[1], start.shape[1] + 2)))
             cutoff = norm(sketch) * (min(1e-3, target / residual / 10) if samples else 1e-12)
             space.tip = range_basis(sketch, cutoff, start.shape[1])
             batch = poles.next(small.projected, _GROWTH * dimension / space.tip.shape[1])

@@ -13,6 +13,7 @@ from lrsolvers.checks import Array
 from lrsolvers.factors.bases import new_directions, project_out
 from lrsolvers.factors.kernels import beside, norm
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.terms.values import Value
 
@@ -27,7 +28,7 @@ class NormalProbe:
 
     def __init__(self, columns: int, truncation: Truncation, seed: int) -> None:
         self._truncation = truncation
-        self._columns, self._rng = columns, np.random.default_rng(seed)
+        self._columns, self._rng = columns, sketch_rng(seed)
         #: The largest size that spare directions had no room for, and the time integral of the
         #: sizes that never entered a step.
         self.largest = 0.0
@@ -54,6 +55,8 @@ class NormalProbe:
         threshold = _MARGIN * self._truncation.floor(Y) / h
         if size > threshold and size > (rounding := _ROUNDING * norm(products)):
             normal = self._factor(F, Y, sketch, max(threshold, rounding), ceiling)
+            # The bases now depend on these probes, which would flatter them from here on.
+            del self._probes
         if normal is None:
             self.left_out += h * size
         else:

@@ -1,4 +1,4 @@
-"""The built-in problems. Each has a size ``m`` and a diffusion ``alpha`` that sets its stiffness."""
+"""The built-in problems. Each has a size ``m``, and a diffusion ``alpha`` for its stiffness."""
 
 import functools
 import inspect

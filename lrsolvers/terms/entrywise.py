@@ -12,6 +12,7 @@ from lrsolvers import checks
 from lrsolvers.checks import Array
 from lrsolvers.factors.kernels import decompose
 from lrsolvers.factors.lowrank import LowRank, is_hermitian, leading, numerical_rank
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.terms.base import Setting, Term
 from lrsolvers.terms.cross import cross_approximation
 from lrsolvers.terms.values import FactoredValue, RowBlockValue, Value
@@ -31,7 +32,7 @@ class Entrywise(Term):
         if not callable(f):
             raise TypeError(f"f must be a callable on arrays, not {type(f).__name__}")
         self._f, self._sampled, self._rtol = f, sampled, checks.positive_number("rtol", rtol)
-        self._rng = np.random.default_rng(0)
+        self._rng = sketch_rng()
         self._stats: dict[str, Any] = {}
         self.is_real = self._probe().dtype.kind != "c"
 
@@ -74,7 +75,7 @@ class Entrywise(Term):
 
     def prepared(self, setting: Setting) -> Term:
         term = copy.copy(self)
-        term._rng, term._stats = np.random.default_rng(setting.seed), setting.stats
+        term._rng, term._stats = sketch_rng(setting.seed), setting.stats
         if self._sampled:
             setting.stats.update(sampling_error=0.0, sampling_fallbacks=0)
         return term
