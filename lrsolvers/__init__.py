@@ -3,6 +3,7 @@
 from lrsolvers import integrators, problems
 from lrsolvers.errors import AccuracyWarning, BlowUpError, ConvergenceError, NotApplicableError
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.problem import Problem
@@ -27,5 +28,6 @@ __all__ = [
     "Source",
     "integrators",
     "problems",
+    "reference",
     "solve",
 ]

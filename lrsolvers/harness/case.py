@@ -1,0 +1,45 @@
+"""A benchmark case, and the text that spells it out."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+#: The keys that go to ``solve``. Any other belongs to the problem.
+SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner")
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def spell(values: dict[str, Any]) -> str:
+    """``key=value`` pairs in a fixed order."""
+    shown = lambda value: value if isinstance(value, str) else json.dumps(value, sort_keys=True)
+    return " ".join(f"{key}={shown(values[key])}" for key in sorted(values))
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: str
+    method: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, *fragments: str) -> "Case":
+        """From text like ``problem=cubic m=128 method=lie-trotter steps=30 rank=5``.
+
+        asv stores this text with each result, so old results say what they measured.
+        """
+        pairs = (word.partition("=") for word in " ".join(fragments).split())
+        values = {key: _value(text) for key, _, text in pairs}
+        options = {key: values.pop(key) for key in SOLVE_OPTIONS if key in values}
+        return cls(values.pop("problem"), values.pop("method"), values, options)
+
+    def __str__(self) -> str:
+        problem, options = spell(self.parameters), spell(self.options)
+        parts = f"problem={self.problem}", problem, f"method={self.method}", options
+        return " ".join(part for part in parts if part)

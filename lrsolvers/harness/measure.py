@@ -1,0 +1,108 @@
+"""The measurements, the same for asv, pytest-benchmark and ``compare``."""
+
+import gc
+import math
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from . import baseline
+from .references.lookup import NoReferenceError
+from .references.reference import distance
+from .workload import Solve
+
+WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
+
+
+def pin_threads() -> Any:
+    """One BLAS thread from now on, or for a ``with`` block."""
+    return threadpool_limits(limits=1)
+
+
+def seconds(call: Callable[[], Any]) -> float:
+    gc.collect()
+    with warnings.catch_warnings(action="ignore"):
+        start = time.perf_counter()
+        call()
+        return time.perf_counter() - start
+
+
+def allocated_bytes(call: Callable[[], Any]) -> int:
+    """The peak of what Python and NumPy allocate during the call. SuperLU's factors are unseen."""
+    gc.collect()
+    tracemalloc.start()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _stiffness(solve: Solve) -> float | None:
+    """τ‖A‖₁; with a mass matrix, after scaling by its diagonal."""
+    problem = solve.problem
+    if solve.method == baseline.NAME:
+        return None
+    sums = np.asarray(abs(problem.A).sum(axis=0)).ravel()
+    if problem.E is not None:
+        if not problem.E.diagonal().all():
+            return None
+        sums = sums / np.abs(problem.E.diagonal())
+    return float(sums.max()) * (problem.t_span[1] - problem.t_span[0]) / solve.options["steps"]
+
+
+def accuracy(solve: Solve) -> dict[str, Any]:
+    """Solve once: the error, the work and what the solver warned of, as columns of the table.
+
+    An error under the reference's own is not known, so the reference's is given in its place.
+    """
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        solution = solve()
+    final, span = solution.final, solve.problem.t_span
+    notes = [str(warning.message) for warning in caught or []]
+    row: dict[str, Any] = {key: solution.stats.get(key) for key in WORK_COUNTS}
+    row |= {"final_rank": getattr(final, "rank", None), "stiffness": _stiffness(solve)}
+    row |= {"m": solve.problem.shape[0], "n": solve.problem.shape[1]}
+    if solve.method != baseline.NAME:
+        row["tau"] = (span[1] - span[0]) / solve.options["steps"]
+    try:
+        reference = solve.reference()
+    except (NoReferenceError, ArithmeticError) as error:
+        notes.append(str(error))
+    else:
+        error_found = reference.relative_error(final)
+        if not math.isfinite(error_found):
+            raise ArithmeticError("the result is not finite")
+        row |= {"error": max(error_found, reference.error), "reference_error": reference.error}
+        if row["final_rank"] is not None:
+            row["best_error"] = reference.best_error(row["final_rank"])
+    return row | {"reason": "; ".join(dict.fromkeys(notes))}
+
+
+def observed_order(solve: Solve) -> float:
+    """From the errors at the case's steps and at twice as many."""
+    finer = solve.with_steps(2 * solve.options["steps"])
+    return math.log2(accuracy(solve)["error"] / accuracy(finer)["error"])
+
+
+def error_budget(solve: Solve) -> dict[str, float]:
+    """The three errors of the convergence theorem of low-rank Strang splitting, measured."""
+    lr, problem, reference = solve.lr, solve.problem, solve.reference()
+    full = replace(solve, method="full-strang")
+    with warnings.catch_warnings(action="ignore"):
+        low = replace(solve, options=solve.options | {"t_eval": problem.t_span[:1]})()
+        truncated = lr.Problem(problem.A, problem.G, low.states[0], problem.t_span, problem.A_right)
+        truncated.E = problem.E
+        from_exact, from_truncated = full().final, replace(full, problem=truncated)().final
+    return {
+        "error_splitting": reference.relative_error(from_exact),
+        "error_initial": distance(from_exact, from_truncated) / reference.norm(),
+        "error_lowrank": distance(from_truncated, low.final) / reference.norm(),
+    }

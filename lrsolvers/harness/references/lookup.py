@@ -1,0 +1,82 @@
+"""Finding the reference of a problem."""
+
+import hashlib
+import inspect
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from . import dense as on_arrays
+from . import spectral
+from .cache import cached
+from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
+from .reference import ROUNDING, Reference, dense
+
+
+class NoReferenceError(ValueError):
+    """No independent reference can be had at a reasonable cost."""
+
+
+def _require_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise NoReferenceError(
+            f"no reference: a dense one is computed up to m = {limit} only, and m = {size}"
+        )
+
+
+def _compute(formula: object) -> Reference:
+    if isinstance(formula, ForcedDiffusion):
+        return spectral.forced_diffusion(formula)
+    if isinstance(formula, ReactionDiffusion):
+        return spectral.reaction_diffusion(formula)
+    assert isinstance(formula, Riccati)
+    _require_size(len(formula.F), on_arrays.RICCATI_SIZE)
+    A = sum(np.diag(band, k) for k, band in enumerate(formula.bands, start=-1))
+    Q, R = formula.F @ formula.F.T, formula.B @ formula.B.T
+    return on_arrays.riccati(np.asarray(A), Q, R, np.zeros_like(Q), formula.t_end)
+
+
+@lru_cache(maxsize=2)
+def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
+    compute = lambda: _compute(FORMULAS[name](**dict(parameters)))
+    return cached(repr((name, parameters)).encode(), compute)
+
+
+def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
+    bound = inspect.signature(FORMULAS[name]).bind(**parameters)
+    bound.apply_defaults()
+    return _built_in(name, tuple(bound.arguments.items()))
+
+
+def reference(problem: Any, *, key: str | None = None) -> Reference:
+    """X(T) of ``problem``, from code that the integrators do not share, with a stated error.
+
+    Built-in problems have references at large m. Others use their ``exact`` solution if they have
+    one, or else a dense method. That of a general G is cached only under a ``key`` that names it.
+    """
+    if problem.origin is not None:
+        return built_in_reference(*problem.origin)
+    if problem.exact is not None:
+        X = problem.exact(problem.t_span[1])
+        if X.shape != problem.shape:
+            raise ValueError(f"exact(T) has shape {X.shape}, but X has shape {problem.shape}")
+        return Reference(X if hasattr(X, "U") else dense(X), ROUNDING)
+    sources, rest = problem.G.split_source(problem.shape)
+    inputs = [term.feedback_input() for term in rest]
+    is_riccati = problem.A_right is problem.A and all(B is not None for B in inputs)
+    limit = on_arrays.RICCATI_SIZE if is_riccati else on_arrays.GENERAL_SIZE
+    _require_size(max(problem.shape), limit)
+    A, X0 = dense(problem.A), dense(problem.X0)
+    if problem.E is not None:
+        A = np.linalg.solve(dense(problem.E), A)
+    Q = sum(map(dense, sources), np.zeros(problem.shape))
+    if is_riccati and np.linalg.norm(Q - Q.conj().T) <= 1e-14 * np.linalg.norm(Q):
+        R = sum((B @ B.conj().T for B in inputs), np.zeros(problem.shape))
+        data = A, Q, R, X0, problem.t_span[1] - problem.t_span[0]
+        identity = b"".join(hashlib.sha256(np.asarray(M).tobytes()).digest() for M in data)
+        return cached(identity, lambda: on_arrays.riccati(*data))
+    _require_size(max(problem.shape), on_arrays.GENERAL_SIZE)
+    right = A if problem.A_right is problem.A else dense(problem.A_right)
+    compute = lambda: on_arrays.general(A, right, problem.G, X0, problem.t_span)
+    return cached(key.encode(), compute) if key else compute()

@@ -1,0 +1,75 @@
+"""A reference solution with a stated error, and distances from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: No reference claims to be better than this.
+ROUNDING = 2e-13
+
+
+class Factors(NamedTuple):
+    U: Array
+    S: Array
+    V: Array
+
+
+def dense(X: Any) -> Array:
+    """An array from an array, a sparse matrix or anything with factors U, S and V."""
+    if hasattr(X, "U"):
+        return X.U @ X.S @ X.V.conj().T
+    return X.toarray() if hasattr(X, "toarray") else np.asarray(X)
+
+
+def _core(U: Array, S: Array, V: Array) -> Array:
+    """A small matrix with the singular values of U S V*."""
+    left, right = (np.asarray(np.linalg.qr(factor, mode="r")) for factor in (U, V))
+    return left @ S @ right.conj().T
+
+
+def distance(X: Any, Y: Any) -> float:
+    """‖X − Y‖ in the Frobenius norm, without a dense matrix if both are factored."""
+    if not (hasattr(X, "U") and hasattr(Y, "U")):
+        return float(np.linalg.norm(dense(X) - dense(Y)))
+    gaps = np.zeros((len(X.S), Y.S.shape[1])), np.zeros((len(Y.S), X.S.shape[1]))
+    S = np.block([[X.S, gaps[0]], [gaps[1], -Y.S]])
+    return float(np.linalg.norm(_core(np.hstack([X.U, Y.U]), S, np.hstack([X.V, Y.V]))))
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """X(T), as an array or as factors, and an estimate of its own relative ``error``."""
+
+    value: Any
+    error: float
+
+    def to_dense(self) -> Array:
+        return dense(self.value).copy()
+
+    @cached_property
+    def _small(self) -> Array:
+        X = self.value
+        return _core(X.U, X.S, X.V) if hasattr(X, "U") else dense(X)
+
+    @cached_property
+    def _singular_values(self) -> Array:
+        return np.linalg.svd(self._small, compute_uv=False)
+
+    def singular_values(self) -> Array:
+        return self._singular_values.copy()
+
+    def norm(self) -> float:
+        return float(np.linalg.norm(self._small))
+
+    def relative_error(self, X: Any) -> float:
+        """The error of an array or a LowRank; absolute if the solution is zero."""
+        return distance(X, self.value) / (self.norm() or 1.0)
+
+    def best_error(self, rank: int) -> float:
+        """The relative error of the best approximation of this rank."""
+        return float(np.linalg.norm(self._singular_values[rank:])) / (self.norm() or 1.0)

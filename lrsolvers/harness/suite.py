@@ -1,0 +1,139 @@
+"""The cases of the asv and pytest-benchmark suites.
+
+A sweep is a list of axes; a case takes one fragment from each. Each sweep varies the method and
+one other thing.
+"""
+
+import itertools
+
+from .case import Case
+
+METHODS = [
+    f"method={name}"
+    for name in (
+        "full-strang",
+        "lie-trotter",
+        "lowrank-strang",
+        "affine-strang",
+        "exponential-rk2",
+        "krylov-galerkin",
+    )
+]
+_WITH_BASELINE = [*METHODS, "method=solve_ivp"]
+_SIZES = [f"m={m}" for m in (128, 255, 511, 2047, 8191, 65535)]
+_RANKS = [*(f"rank={rank}" for rank in (2, 4, 8, 16, 32)), "rtol=1e-08"]
+
+
+def _alphas(lowest: float) -> list[str]:
+    return [f"alpha={float(f'{lowest * 10**k:.3g}')!r}" for k in range(7)]
+
+
+Sweep = dict[str, list[str]]
+
+SWEEPS: dict[str, Sweep] = {
+    "Quick": {
+        "case": ["steps=30 rank=8 m=128"],
+        "method": METHODS,
+        "problem": ["problem=cubic alpha=0.02", "problem=heat alpha=1.0 swapped=true"],
+    },
+    "SizeCubic": {
+        "case": ["problem=cubic alpha=0.02 steps=20 rank=5"],
+        "method": _WITH_BASELINE,
+        "m": _SIZES,
+    },
+    "SizeHeat": {
+        "case": ["problem=heat alpha=1.0 steps=10 rank=4"],
+        "method": METHODS,
+        "m": _SIZES,
+    },
+    "RankCubic": {
+        "case": ["problem=cubic alpha=0.02 m=511 steps=30"],
+        "method": METHODS,
+        "rank": _RANKS,
+    },
+    "RankRandom": {
+        "case": ["problem=random_lyapunov alpha=1.0 seed=0 m=255 steps=20"],
+        "method": METHODS,
+        "rank": _RANKS,
+    },
+    "StiffnessCubic": {
+        "case": ["problem=cubic m=255 steps=30 rank=8"],
+        "method": METHODS,
+        "alpha": _alphas(2e-6),
+    },
+    "StiffnessForced": {
+        "case": ["problem=forced_heat m=255 steps=20 rank=16"],
+        "method": METHODS,
+        "alpha": _alphas(1e-3),
+    },
+    "StiffnessRandom": {
+        "case": ["problem=random_lyapunov seed=0 m=128 steps=20 rank=32"],
+        "method": METHODS,
+        "alpha": _alphas(0.1),
+    },
+    "Models": {
+        "case": ["steps=20 rank=16"],
+        "method": METHODS,
+        "problem": [
+            "problem=allen_cahn alpha=0.01 m=255",
+            "problem=ginzburg_landau alpha=0.02 m=128",
+            "problem=convection_diffusion alpha=0.01 m=511",
+            "problem=variable_riccati alpha=0.1 m=511",
+        ],
+    },
+    "Terms": {
+        "case": ["problem=cubic alpha=0.02 method=lowrank-strang steps=10 rank=5"],
+        "form": [f"form={form}" for form in ("two-sided", "callable", "entrywise", "sampled")],
+        "m": ["m=511", "m=2047"],
+    },
+}
+
+KERNELS: Sweep = {
+    "case": ["problem=kernel rank=8"],
+    "method": [
+        f"method={name}"
+        for name in (
+            "flow-transform",
+            "flow-shift-invert",
+            "flow-contour",
+            "flow-taylor",
+            "flow-eigen",
+            "flow-expm",
+            "bug2-step",
+            "projector-splitting-step",
+            "truncation",
+        )
+    ],
+    "m": ["m=500", "m=8191", "m=8190"],
+}
+
+#: Short solves that between them pass through every integrator and every kind of term.
+GATE: Sweep = {
+    "case": [
+        "problem=cubic alpha=0.02 m=192 method=full-strang steps=30",
+        "problem=cubic alpha=0.02 m=500 method=lie-trotter steps=30 rank=5",
+        "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=30 rank=5",
+        "problem=cubic alpha=0.02 m=4095 method=lowrank-strang steps=8 rank=5",
+        "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=12 rtol=1e-10 inner=rk4",
+        "problem=heat alpha=1.0 swapped=true m=500 method=lowrank-strang steps=60 rank=8",
+        "problem=ginzburg_landau alpha=0.02 m=64 method=lowrank-strang steps=10 rank=10",
+        "problem=forced_heat alpha=1.0 m=128 method=exponential-rk2 steps=12 rank=10",
+        "problem=variable_riccati alpha=0.1 m=420 method=affine-strang steps=10 rtol=1e-08",
+        "problem=variable_riccati alpha=0.1 m=420 method=krylov-galerkin steps=30 rtol=1e-08",
+    ]
+}
+
+# The largest m at which a method or kernel fits the suite's 15 minutes.
+_LARGEST = {"full-strang": 2047, "solve_ivp": 255, "flow-eigen": 500, "flow-expm": 500}
+
+
+def cases(sweep: Sweep) -> list[Case]:
+    return [Case.parse(*fragments) for fragments in itertools.product(*sweep.values())]
+
+
+def beyond_budget(case: Case) -> str | None:
+    """Why the suite leaves this case out, if it does."""
+    largest = _LARGEST.get(case.method)
+    if largest is not None and case.parameters["m"] > largest:
+        return f"dense work above m = {largest} does not fit the suite's time budget"
+    return None

@@ -1,0 +1,90 @@
+"""Turning a case into something to call."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import baseline
+from .case import Case
+from .kernels import kernel
+from .references.lookup import built_in_reference
+from .references.reference import Reference
+from .suite import beyond_budget
+
+
+class Skipped(Exception):
+    """The case does not apply, or the library under test lacks it."""
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One call of ``solve``, whole: it keeps nothing from one call to the next."""
+
+    lr: Any
+    problem: Any
+    method: Any
+    options: dict[str, Any]
+    reference: Callable[[], Reference]
+
+    def __call__(self) -> Any:
+        if self.method == baseline.NAME:
+            rtol = self.options.get("rtol", baseline.DEFAULT_RTOL)
+            return baseline.solve_flattened(self.problem, rtol)
+        try:
+            return self.lr.solve(self.problem, self.method, progress=False, **self.options)
+        except self.lr.NotApplicableError as error:
+            raise Skipped(str(error)) from None
+
+    def with_steps(self, steps: int) -> "Solve":
+        return replace(self, options=self.options | {"steps": steps})
+
+
+def _in_form(lr: Any, cubic: Any, form: str) -> Any:
+    """The cubic problem, with the same solution, posed so as to take another path."""
+    cube = lambda X: X * X * X
+    G = {
+        "two-sided": lambda: cubic.G + lr.Source(lambda t: 0.0 * cubic.X0),
+        "callable": lambda: lambda t, X: cube(X),
+        "entrywise": lambda: lr.Entrywise(cube),
+        "sampled": lambda: lr.Entrywise(cube, sampled=True),
+    }[form]()
+    return lr.Problem(cubic.A, G, cubic.X0, cubic.t_span)
+
+
+def _solve(lr: Any, case: Case) -> Solve:
+    parameters = dict(case.parameters)
+    form = parameters.pop("form", None)
+    factory = getattr(getattr(lr, "problems", None), case.problem, None)
+    if factory is None or not hasattr(lr, "solve"):
+        raise Skipped(f"this commit has no problem {case.problem}")
+    problem = factory(**parameters)
+    if form is not None:
+        problem = _in_form(lr, problem, form)
+    reference = lambda: built_in_reference(case.problem, parameters)
+    return Solve(lr, problem, case.method, case.options, reference)
+
+
+def workload(lr: Any, case: Case) -> Any:
+    """What the suites measure for this case. Raises Skipped."""
+    if reason := beyond_budget(case):
+        raise Skipped(reason)
+    if case.problem == "kernel":
+        try:
+            return kernel(lr, case.method, case.parameters["m"], case.options["rank"])
+        except (ModuleNotFoundError, AttributeError) as error:
+            raise Skipped(f"this commit lacks the kernel: {error}") from None
+    # A miniature finds out whether the method exists and applies, and loads what it imports.
+    miniature = _solve(lr, replace(case, parameters=case.parameters | {"m": 32}))
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            with contextlib.suppress(ArithmeticError):
+                miniature.with_steps(2)()
+        except ValueError as error:
+            if "unknown method" in str(error):
+                raise Skipped(f"this commit has no method {case.method}") from None
+            raise
+    return _solve(lr, case)
