@@ -1,0 +1,28 @@
+"""What asv has no place for: reasons, the BLAS in use, stiffness. `lrsolvers report` reads it."""
+
+import json
+import os
+from pathlib import Path
+
+from checkout_harness import environment
+
+FORMAT_VERSION = 1
+
+
+def record(lr, suite, case, **columns):
+    """Append a line to the notes of this commit, beside asv's own results."""
+    commit, root = os.environ.get("ASV_COMMIT"), os.environ.get("ASV_CONF_DIR")
+    if not commit or not root or os.environ.get("LRSOLVERS_NO_NOTES"):
+        return
+    results = json.loads(Path(root, "asv.conf.json").read_text())["results_dir"]
+    note = {
+        "version": FORMAT_VERSION,
+        "env_name": os.environ["ASV_ENV_NAME"],
+        "suite": suite,
+        "case": str(case),
+        "columns": environment.describe(lr) | {"definition": environment.definition()} | columns,
+    }
+    path = Path(root, results, "notes", f"{commit[:8]}.jsonl")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(note) + "\n")

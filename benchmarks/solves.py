@@ -1,0 +1,45 @@
+"""Whole solves, one axis at a time."""
+
+from checkout_harness.suite import SWEEPS
+
+from ._base import _Solves
+
+
+class Quick(_Solves, sweep=SWEEPS["Quick"]):
+    pass
+
+
+class SizeCubic(_Solves, sweep=SWEEPS["SizeCubic"]):
+    pass
+
+
+class SizeHeat(_Solves, sweep=SWEEPS["SizeHeat"]):
+    pass
+
+
+class RankCubic(_Solves, sweep=SWEEPS["RankCubic"]):
+    pass
+
+
+class RankRandom(_Solves, sweep=SWEEPS["RankRandom"]):
+    pass
+
+
+class StiffnessCubic(_Solves, sweep=SWEEPS["StiffnessCubic"]):
+    pass
+
+
+class StiffnessForced(_Solves, sweep=SWEEPS["StiffnessForced"]):
+    pass
+
+
+class StiffnessRandom(_Solves, sweep=SWEEPS["StiffnessRandom"]):
+    pass
+
+
+class Models(_Solves, sweep=SWEEPS["Models"]):
+    pass
+
+
+class Terms(_Solves, sweep=SWEEPS["Terms"]):
+    pass
