@@ -1,0 +1,5 @@
+import sys
+
+from lrsolvers.cli.main import main
+
+sys.exit(main())

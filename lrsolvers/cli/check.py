@@ -1,0 +1,44 @@
+"""The regression gate: exit 0 if clean, 1 on a regression, 2 if it could not measure."""
+
+import argparse
+import json
+import sys
+import traceback
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+
+from lrsolvers.gate import decision
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("base", metavar="BASE", help="the revision to compare against")
+    parser.add_argument("head", metavar="HEAD", nargs="?", default="HEAD", help="default: HEAD")
+    parser.add_argument("--select", default="", metavar="REGEX", help="only the cases that match")
+    parser.add_argument(
+        "--samples", type=Path, metavar="FILE", help="keep the measurements as JSON"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    if find_spec("asv") is None:
+        raise ValueError(
+            'could not measure: asv is missing; in the checkout, pip install ".[bench]"'
+        )
+    from lrsolvers.gate.compare import compare
+    from lrsolvers.gate.sides import CannotMeasure
+
+    try:
+        comparisons, base, head = compare(options.base, options.head, options.select)
+    except CannotMeasure as error:
+        raise ValueError(f"could not measure: {error}") from None
+    except Exception:
+        # Left alone, Python would exit with 1, which means a regression.
+        traceback.print_exc()
+        print("could not measure: the gate itself failed", file=sys.stderr)
+        return decision.UNMEASURED
+    print(decision.summary(comparisons, base, head))
+    if options.samples:
+        recorded = {"version": 1, "comparisons": [asdict(each) for each in comparisons]}
+        options.samples.write_text(json.dumps(recorded) + "\n", encoding="utf-8")
+    return decision.exit_code(comparisons)

@@ -1,0 +1,38 @@
+"""The `lrsolvers` command. Each subcommand imports what it needs only when it runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from lrsolvers.cli import check
+from lrsolvers.errors import BlowUpError, ConvergenceError
+
+_COMMANDS = [check]
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="lrsolvers", description="Compare integrators for X' = AX + XA* + G(t, X)."
+    )
+    parser.add_argument("--version", action="version", version=version("lrsolvers"))
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    for command in _COMMANDS:
+        name = command.__name__.rpartition(".")[2]
+        subparser = subparsers.add_parser(
+            name, help=command.__doc__, description=command.__doc__, allow_abbrev=False
+        )
+        command.add_arguments(subparser)
+        subparser.set_defaults(run=command.run)
+    options = parser.parse_args(arguments)
+    try:
+        return int(options.run(options))
+    except KeyboardInterrupt:
+        message, code = "interrupted", INTERRUPTED
+    except (BlowUpError, ConvergenceError, MemoryError) as error:
+        message, code = f"error: {error}", FAILED
+    except (ValueError, OSError) as error:
+        message, code = f"error: {error}", BAD_INPUT
+    print(f"lrsolvers {options.command}: {message}", file=sys.stderr)
+    return code

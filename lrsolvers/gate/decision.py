@@ -1,0 +1,129 @@
+"""From measurements of two commits to a verdict. Nothing here runs anything."""
+
+import math
+import statistics
+from dataclasses import dataclass, field
+
+CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
+
+#: How far each deterministic signal may rise: as a factor, plus an amount.
+ALLOWANCES = {
+    "error": (1.02, 1e-12),
+    "allocated": (1.10, 32_768.0),
+    "evaluations": (1.0, 0.0),
+    "flow_applications": (1.0, 0.0),
+    "factorizations": (1.0, 0.0),
+}
+ORDER_ALLOWANCE = 0.05
+SIGNALS = [*ALLOWANCES, "order"]
+
+#: A median time ratio above the first is measured again; above the second there, it fails.
+SUSPECT_RATIO, SLOWER_RATIO = 1.08, 1.12
+#: The share of the second measurement's rounds that must agree that HEAD is slower.
+AGREEMENT = 0.75
+
+Pair = tuple[float, float]
+
+
+@dataclass
+class Comparison:
+    """One case on BASE and HEAD. ``missing`` says, by side, why it did not run there."""
+
+    case: str
+    signals: dict[str, Pair] = field(default_factory=dict)
+    times: list[Pair] = field(default_factory=list)
+    times_again: list[Pair] = field(default_factory=list)
+    missing: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Finding:
+    case: str
+    signal: str
+    base: str
+    head: str
+    change: str
+    verdict: str
+
+
+def _ratio(rounds: list[Pair]) -> float:
+    return statistics.median(head / base for base, head in rounds)
+
+
+def needs_second_look(comparison: Comparison) -> bool:
+    """Whether the time seems to have moved, in either direction."""
+    if comparison.missing or not comparison.times:
+        return False
+    return not 1 / SLOWER_RATIO <= _ratio(comparison.times) <= SUSPECT_RATIO
+
+
+def _time_verdict(first: list[Pair], again: list[Pair]) -> str | None:
+    slower = sum(head > 1.03 * base for base, head in again) / len(again)
+    faster = sum(base > 1.03 * head for base, head in again) / len(again)
+    if _ratio(first) > SUSPECT_RATIO and _ratio(again) > SLOWER_RATIO and slower >= AGREEMENT:
+        return "regression"
+    if max(_ratio(first), _ratio(again)) < 1 / SLOWER_RATIO and faster >= AGREEMENT:
+        return "improved"
+    return None
+
+
+def _signal_verdict(signal: str, base: float, head: float) -> str | None:
+    if not math.isfinite(head):
+        return "regression"
+    if signal == "order":
+        worse, better = head < base - ORDER_ALLOWANCE, head > base + ORDER_ALLOWANCE
+    else:
+        factor, amount = ALLOWANCES[signal]
+        worse, better = head > factor * base + amount, base > factor * head + amount
+    return "regression" if worse else "improved" if better else None
+
+
+def _change(ratio: float) -> str:
+    return f"{ratio - 1:+.0%}" if ratio < 3 else f"×{ratio:.3g}"
+
+
+def findings(comparison: Comparison) -> list[Finding]:
+    """What moved in this case."""
+    case, missing = comparison.case, comparison.missing
+    if missing:
+        base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
+        verdict = "not compared" if "base" in missing else "regression"
+        return [Finding(case, "run", base_state, head_state, "", verdict)]
+    found = []
+    for signal, (base, head) in comparison.signals.items():
+        if moved := _signal_verdict(signal, base, head):
+            change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
+            found.append(Finding(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
+    if (again := comparison.times_again) and (moved := _time_verdict(comparison.times, again)):
+        shown = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*again, strict=True))
+        found.append(Finding(case, "time", next(shown), next(shown), _change(_ratio(again)), moved))
+    return found
+
+
+def exit_code(comparisons: list[Comparison]) -> int:
+    """Clean only if something was measured, and every case that HEAD has runs there."""
+    if any(f.verdict == "regression" for c in comparisons for f in findings(c)):
+        return REGRESSION
+    broken = any(c.missing.get("head", "").startswith("failed") for c in comparisons)
+    measured = any(c.signals and c.times and not c.missing for c in comparisons)
+    return CLEAN if measured and not broken else UNMEASURED
+
+
+def summary(comparisons: list[Comparison], base: str, head: str) -> str:
+    """The verdict and a Markdown table of what moved."""
+    headline = {CLEAN: "No regression", REGRESSION: "Regression", UNMEASURED: "Could not measure"}
+    compared = sum(not c.missing for c in comparisons)
+    lines = [
+        f"**{headline[exit_code(comparisons)]}** from {base[:8]} to {head[:8]}: "
+        f"{compared} of {len(comparisons)} cases compared."
+    ]
+    moved = [finding for comparison in comparisons for finding in findings(comparison)]
+    if moved:
+        lines += ["", "| case | signal | base | head | change | verdict |", "|---" * 6 + "|"]
+    for f in sorted(moved, key=lambda finding: finding.verdict != "regression"):
+        case = f.case.replace("problem=", "").replace("method=", "")
+        # Code spans keep an error message from being read as Markdown.
+        code = lambda text: "`" + text.replace("`", "'").replace("|", "\\|") + "`"
+        sides = [code(side) if f.signal == "run" else side for side in (f.base, f.head)]
+        lines.append(f"| {' | '.join([code(case), f.signal, *sides, f.change, f.verdict])} |")
+    return "\n".join(lines)
