@@ -8,7 +8,7 @@ from ._base import _Solves
 
 class Gate(_Solves, sweep=GATE):
     timeout = 120
-    repeat = (3, 5, 0.15)
+    repeat = (3, 4, 0.1)
 
     def track_order(self, *_):
         return measure.observed_order(self.call)

@@ -13,7 +13,10 @@ from tqdm import tqdm
 from lrsolvers.gate.decision import SIGNALS, Comparison, Pair, needs_second_look
 from lrsolvers.gate.sides import CannotMeasure, DidNotRun, Side, git, resolve
 
-_FIRST_ROUNDS, _SECOND_ROUNDS, _ROUNDS_PER_INTERPRETER = 5, 12, 4
+_FIRST_ROUNDS, _SECOND_ROUNDS, _ROUNDS_PER_INTERPRETER = 5, 20, 4
+# Whether glibc returns freed blocks to the system depends on accidents of heap layout, and moves
+# times by 20%. Allocation has a signal of its own.
+_STEADY_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 def _pair(
@@ -32,9 +35,13 @@ def _interleave(
     sides: list[Side], benchmark: dict[str, Any], cases: dict[int, Comparison], again: bool
 ) -> None:
     """Each round visits every case, so a burst of noise spoils one pair of each, not one case."""
-    rounds = range((_SECOND_ROUNDS if again else _FIRST_ROUNDS) if cases else 0)
+    rounds = range(_SECOND_ROUNDS if again else _FIRST_ROUNDS)
     label = "timing again" if again else "timing"
     for count in tqdm(rounds, label, unit="round", leave=False, disable=None):
+        if again:
+            cases = {index: case for index, case in cases.items() if needs_second_look(case)}
+        if not cases:
+            break
         if again and count % _ROUNDS_PER_INTERPRETER == 0:
             for side in sides:
                 side.restart()
@@ -60,8 +67,7 @@ def _measure(sides: list[Side], select: re.Pattern[str]) -> list[Comparison]:
                 break
             comparison.signals[signal] = pair
     _interleave(sides, benchmarks["time_run"], cases, again=False)
-    suspects = {index: case for index, case in cases.items() if needs_second_look(case)}
-    _interleave(sides, benchmarks["time_run"], suspects, again=True)
+    _interleave(sides, benchmarks["time_run"], cases, again=True)
     return list(cases.values())
 
 
@@ -77,7 +83,7 @@ def compare(base: str, head: str, select: str = "") -> tuple[list[Comparison], s
         raise CannotMeasure(f"{root} has no asv.conf.json")
     if git("status", "--porcelain", "--", f"{root}/lrsolvers", failure="git status failed"):
         print("note: only commits are measured, and there are uncommitted changes", file=sys.stderr)
-    os.environ["LRSOLVERS_NO_NOTES"] = "1"
+    os.environ.update(_STEADY_HEAP, LRSOLVERS_NO_NOTES="1")
     Path(root, ".asv").mkdir(exist_ok=True)
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.chdir(root))

@@ -17,10 +17,12 @@ ALLOWANCES = {
 ORDER_ALLOWANCE = 0.05
 SIGNALS = [*ALLOWANCES, "order"]
 
-#: A median time ratio above the first is measured again; above the second there, it fails.
+#: A time ratio above the first is measured again; a median above the second there is a regression.
 SUSPECT_RATIO, SLOWER_RATIO = 1.08, 1.12
 #: The share of the second measurement's rounds that must agree that HEAD is slower.
-AGREEMENT = 0.75
+AGREEMENT = 0.7
+# The second measurement stops early once this many rounds show next to nothing.
+_ENOUGH_TO_DISMISS, _DISMISSED_RATIO = 8, 1.04
 
 Pair = tuple[float, float]
 
@@ -51,18 +53,22 @@ def _ratio(rounds: list[Pair]) -> float:
 
 
 def needs_second_look(comparison: Comparison) -> bool:
-    """Whether the time seems to have moved, in either direction."""
+    """Whether the time may have moved. Eager on purpose: a second look only costs time."""
     if comparison.missing or not comparison.times:
         return False
-    return not 1 / SLOWER_RATIO <= _ratio(comparison.times) <= SUSPECT_RATIO
+    if len(comparison.times_again) >= _ENOUGH_TO_DISMISS:
+        return not 1 / SUSPECT_RATIO < _ratio(comparison.times_again) < _DISMISSED_RATIO
+    base, head = (min(side) for side in zip(*comparison.times, strict=True))
+    ratios = _ratio(comparison.times), head / base
+    return max(ratios) > SUSPECT_RATIO or max(ratios) < 1 / SLOWER_RATIO
 
 
-def _time_verdict(first: list[Pair], again: list[Pair]) -> str | None:
+def _time_verdict(again: list[Pair]) -> str | None:
     slower = sum(head > 1.03 * base for base, head in again) / len(again)
     faster = sum(base > 1.03 * head for base, head in again) / len(again)
-    if _ratio(first) > SUSPECT_RATIO and _ratio(again) > SLOWER_RATIO and slower >= AGREEMENT:
+    if _ratio(again) > SLOWER_RATIO and slower >= AGREEMENT:
         return "regression"
-    if max(_ratio(first), _ratio(again)) < 1 / SLOWER_RATIO and faster >= AGREEMENT:
+    if _ratio(again) < 1 / SLOWER_RATIO and faster >= AGREEMENT:
         return "improved"
     return None
 
@@ -94,7 +100,7 @@ def findings(comparison: Comparison) -> list[Finding]:
         if moved := _signal_verdict(signal, base, head):
             change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
             found.append(Finding(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
-    if (again := comparison.times_again) and (moved := _time_verdict(comparison.times, again)):
+    if (again := comparison.times_again) and (moved := _time_verdict(again)):
         shown = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*again, strict=True))
         found.append(Finding(case, "time", next(shown), next(shown), _change(_ratio(again)), moved))
     return found

@@ -113,7 +113,7 @@ GATE: Sweep = {
         "problem=cubic alpha=0.02 m=192 method=full-strang steps=30",
         "problem=cubic alpha=0.02 m=500 method=lie-trotter steps=30 rank=5",
         "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=30 rank=5",
-        "problem=cubic alpha=0.02 m=4095 method=lowrank-strang steps=8 rank=5",
+        "problem=cubic alpha=0.02 m=4095 method=lowrank-strang steps=6 rank=5",
         "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=12 rtol=1e-10 inner=rk4",
         "problem=heat alpha=1.0 swapped=true m=500 method=lowrank-strang steps=60 rank=8",
         "problem=ginzburg_landau alpha=0.02 m=64 method=lowrank-strang steps=10 rank=10",
