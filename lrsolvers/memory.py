@@ -1,5 +1,8 @@
-"""Refusing dense work that cannot fit, before it starts."""
+"""Refusing dense work that cannot fit, and keeping the allocator out of the way."""
 
+import ctypes
+import sys
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -7,6 +10,20 @@ import psutil
 # Smaller requests are not worth a system call.
 _ALWAYS_FITS = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def keep_freed_blocks() -> None:
+    """Stop glibc from handing each freed block of factors back to the system.
+
+    Faulting them in again takes up to half of a step. glibc keeps blocks up to the size of the
+    largest that was ever freed (32 MB at most), so free one that large, untouched. Any program
+    that has dropped such an array is in the same state, and settings of the user's own prevail.
+    """
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.malloc.restype = ctypes.c_void_p
+        libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(2**25 - 2**16))))
 
 
 def available_bytes() -> int:

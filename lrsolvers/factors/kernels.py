@@ -60,6 +60,15 @@ def inner(left: Array, right: Array) -> Array:
     return total
 
 
+def wide_times(F: Array, V: Array) -> Array:
+    """``F @ V`` for a full matrix in C order and a thin block."""
+    rows = _CACHED_PRODUCT // V.size
+    if V.shape[1] > 12 or rows < 16:
+        return F @ V
+    V = np.ascontiguousarray(V)
+    return np.vstack([F[start : start + rows] @ V for start in range(0, len(F), rows)])
+
+
 def beside(*blocks: Array) -> Array:
     """The blocks side by side, in Fortran order."""
     width = sum(block.shape[1] for block in blocks)
@@ -105,7 +114,7 @@ def range_basis(block: Array, threshold: float, limit: int) -> Array:
 def decompose(core: Array, hermitian: bool) -> tuple[Array, Array, Array]:
     """``core = P diag(s) Q*`` with ``|s|`` descending. If Hermitian, Q is P and s has signs."""
     # LAPACK may not return when given non-finite data.
-    if not np.isfinite(core).all():
+    if not math.isfinite(norm(core)):
         raise FloatingPointError("the factors are no longer finite")
     is_complex = core.dtype.kind == "c"
     if hermitian:

@@ -140,7 +140,11 @@ def compressed(Y: LowRank) -> LowRank:
 
 def numerical_rank(s: Array) -> int:
     """How many of the descending values stand above rounding error; at least one."""
-    return max(1, int(np.count_nonzero(np.abs(s) > NEGLIGIBLE * abs(s[0]))))
+    values = s.tolist()
+    rank, rounding = len(values), NEGLIGIBLE * abs(values[0])
+    while rank > 1 and abs(values[rank - 1]) <= rounding:
+        rank -= 1
+    return rank
 
 
 def hermitian_part(Y: LowRank) -> LowRank:

@@ -16,7 +16,7 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import SUBSTEPS
-from lrsolvers.memory import require_dense
+from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.problem import Problem, is_real
 from lrsolvers.solving.monitor import Monitor, check_start, size_of
 from lrsolvers.solving.solution import Solution
@@ -72,8 +72,11 @@ def solve(
         arrays = _DENSE_WORK_ARRAYS + len(grid.outputs)
         require_dense(name, problem.shape, arrays, 8 if is_real(problem) else 16)
 
+    keep_freed_blocks()
     threaded = not integrator.low_rank and min(problem.shape) >= _THREADED_SIZE
     with nullcontext() if threaded else one_blas_thread(), np.errstate(all="ignore"):
+        # NumPy copies broadcast rows shorter than its buffer; errstate restores the size.
+        np.setbufsize(256)
         run = Run(problem, grid.sizes, truncation, rank, SUBSTEPS[inner], seed)
         check_start(run, integrator.low_rank)
         shown_rank = rank if integrator.low_rank else None

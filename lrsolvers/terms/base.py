@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -103,28 +104,30 @@ class Function(Term):
 
     def __init__(self, G: Callable[[float, Array], Any]) -> None:
         self._G = G
+        self._latest: weakref.ref[MatrixValue] | None = None
 
     def _evaluate(self, t: float, scratch: Array) -> Array:
-        returned = self._G(t, scratch)
-        F = checks.as_double("the value of G", to_array(returned))
+        # G may write into the array that it returned last time. Copy that only if still in use.
+        if self._latest is not None and (latest := self._latest()) is not None:
+            latest.detach()
+        self._latest = None
+        F = checks.as_double("the value of G", to_array(self._G(t, scratch)))
         if F.shape != scratch.shape:
             raise ValueError(f"G returned shape {F.shape}, but X has shape {scratch.shape}")
-        # G may return a buffer that it will use again, so keep the value in our own array.
-        if F.dtype != scratch.dtype or np.may_share_memory(F, scratch):
-            return F.copy()
-        np.copyto(scratch, F)
-        return scratch
+        return F
 
     def __call__(self, t: float, X: Array) -> Array:
-        return self._evaluate(t, np.array(X))
+        return self._evaluate(t, np.array(X)).copy()
 
     def at(self, t: float, Y: LowRank) -> Value:
-        return MatrixValue(self._evaluate(t, (Y.U @ Y.S) @ Y.V.conj().T))
+        value = MatrixValue(self._evaluate(t, (Y.U @ Y.S) @ Y.V.conj().T))
+        self._latest = weakref.ref(value)
+        return value
 
     def prepared(self, setting: Setting) -> Term:
         purpose = "a plain callable G (Source, Polynomial and Entrywise work on the factors)"
         require_dense(purpose, setting.shape, arrays=5)
-        return self
+        return Function(self._G)
 
 
 def as_term(G: Any) -> Term:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,26 +11,35 @@ import numpy as np
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import decompose
+from lrsolvers.factors.kernels import decompose, mul
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian, leading, numerical_rank
 from lrsolvers.terms.base import Setting, Term
-from lrsolvers.terms.hadamard import PRECISION_BITS, Monomials, PowerValue, select_monomials
+from lrsolvers.terms.hadamard import (
+    PRECISION_BITS,
+    Monomials,
+    PowerValue,
+    RecentFactors,
+    select_monomials,
+)
 from lrsolvers.terms.values import FactoredValue, RowBlockValue, SumValue, Value
 
 # Sizes are rounded up to this many bits, so that successive steps share their selections.
-_BITS_PER_LEVEL = 2
+_BITS_PER_LEVEL = 3
 _MOST_SELECTIONS = 256
+_FEW_MONOMIALS, _FEW_ENTRIES = 64, 32_000
 
 
 def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
     return LowRank(np.ones((shape[0], 1)), [value], np.ones((shape[1], 1)))
 
 
-def _diagonal_form(Y: LowRank) -> LowRank:
-    """Y with a diagonal core. A Galerkin stage is wide, and this compresses it to its rank."""
+def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
+    """Y with a diagonal core. A Galerkin stage is wide, and is compressed to its rank."""
     rows, columns = Y.S.shape
     if rows == columns and np.count_nonzero(Y.S) == np.count_nonzero(Y.S.diagonal()):
         return Y
+    if not compress and not is_hermitian(Y):
+        return factored(mul(Y.U, Y.S), np.eye(columns), Y.V)
     P, s, Q = decompose(Y.S, is_hermitian(Y))
     return leading(Y, P, s, Q, numerical_rank(s))
 
@@ -38,6 +48,18 @@ def _largest_entries(factor: Array) -> Array:
     if factor.dtype.kind == "c" or len(factor) <= 2048:
         return np.abs(factor).max(axis=0)
     return np.maximum(factor.max(axis=0), -factor.min(axis=0))
+
+
+def _bits_down(sizes: list[float]) -> tuple[int, ...]:
+    """How far each size, or a larger one after it, lies under the largest. Ends at rounding."""
+    if not math.isfinite(sum(sizes)):
+        raise FloatingPointError("the factors are no longer finite")
+    largest, bound, levels = max(sizes), 0.0, []
+    for size in reversed(sizes):
+        bound = max(bound, size)
+        if bound > largest * 2.0**-PRECISION_BITS:
+            levels.append(_BITS_PER_LEVEL * int(math.log2(largest / bound) / _BITS_PER_LEVEL))
+    return tuple(levels[::-1])
 
 
 class Polynomial(Term):
@@ -51,7 +73,8 @@ class Polynomial(Term):
         self.is_real = not values.imag.any()
         degree = int(np.flatnonzero(values).max(initial=0))
         self._coefficients = (values.real if self.is_real else values)[: degree + 1].tolist()
-        self._selections: dict[tuple[int, int, bytes], Monomials | None] = {}
+        self._selections: dict[tuple[int, int, tuple[int, ...]], Monomials | None] = {}
+        self._factors = RecentFactors()
 
     def _of_entries(self, X: Array) -> Array:
         *lower, highest = self._coefficients
@@ -78,7 +101,7 @@ class Polynomial(Term):
         constant, linear, *higher = self._coefficients + [0] * (len(self._coefficients) < 2)
         parts: list[Value] = []
         if higher:
-            Y = _diagonal_form(Y)
+            Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
             powers = self._powers(Y)
             if powers is None:
                 return RowBlockValue(self._of_entries, Y)
@@ -89,18 +112,22 @@ class Polynomial(Term):
             parts.append(FactoredValue(factored(Y.U, linear * Y.S, Y.V)))
         return parts[0] if len(parts) == 1 else SumValue(parts)
 
+    def _worth_pruning(self, Y: LowRank) -> bool:
+        """Whether there are so many monomials that choosing among them is cheaper than all."""
+        degree = len(self._coefficients) - 1
+        count = math.comb(Y.S.shape[1] + degree - 1, degree)
+        return count > _FEW_MONOMIALS or count * max(Y.shape) > _FEW_ENTRIES
+
     def _powers(self, Y: LowRank) -> list[Value] | None:
         """The terms of degree two and up, or None if blocks of rows are cheaper."""
         s = Y.S.diagonal()
-        left = _largest_entries(Y.U)
-        sizes = np.abs(s) * left * (left if Y.V is Y.U else _largest_entries(Y.V))
-        largest = sizes.max()
-        if not np.isfinite(largest):
-            raise FloatingPointError("the factors are no longer finite")
-        if largest == 0:
+        bits_down = (0,) * len(s)
+        if self._worth_pruning(Y):
+            peaks = _largest_entries(Y.U)
+            sizes = np.abs(s) * peaks * (peaks if Y.V is Y.U else _largest_entries(Y.V))
+            bits_down = _bits_down(sizes.tolist())
+        if not bits_down:
             return []
-        levels = np.log2(sizes / largest + 2.0 ** -(PRECISION_BITS + 2)) * (-1 / _BITS_PER_LEVEL)
-        bits_down = _BITS_PER_LEVEL * levels.astype(int)
         m, n = Y.shape
         most = max(64, m * n // (m + n))
         powers: list[Value] = []
@@ -109,15 +136,17 @@ class Polynomial(Term):
                 monomials = self._select(bits_down, degree, most)
                 if monomials is None:
                     return None
-                powers.append(PowerValue(coefficient, Y.U, s, Y.V, monomials))
+                right = self._factors(Y.V, monomials)
+                left = right if Y.U is Y.V else self._factors(Y.U, monomials)
+                powers.append(PowerValue(coefficient, left, s, right, monomials))
         return powers
 
-    def _select(self, bits_down: Array, degree: int, most: int) -> Monomials | None:
-        key = degree, most, bits_down.tobytes()
+    def _select(self, bits_down: tuple[int, ...], degree: int, most: int) -> Monomials | None:
+        key = degree, most, bits_down
         if key not in self._selections:
             if len(self._selections) >= _MOST_SELECTIONS:
                 self._selections.clear()
-            self._selections[key] = select_monomials(bits_down, degree, most)
+            self._selections[key] = select_monomials(np.array(bits_down), degree, most)
         return self._selections[key]
 
     def keeps_hermitian(self, real: bool) -> bool:
@@ -125,7 +154,7 @@ class Polynomial(Term):
 
     def prepared(self, setting: Setting) -> Term:
         term = copy.copy(self)
-        term._selections = {}
+        term._selections, term._factors = {}, RecentFactors()
         return term
 
     def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, inner, mul
+from lrsolvers.factors.kernels import H, inner, mul, wide_times
 from lrsolvers.factors.lowrank import LowRank
 
 _BLOCK_ENTRIES = 2**15
@@ -35,8 +35,14 @@ class MatrixValue(Value):
     def __init__(self, F: Any) -> None:
         self._F = F
 
+    def detach(self) -> None:
+        """Stop depending on the array that was given."""
+        self._F = self._F.copy()
+
     def times(self, V: Array) -> Array:
-        return self._F @ V
+        if not isinstance(self._F, np.ndarray):
+            return self._F @ V
+        return wide_times(self._F, V)
 
     def adjoint_times(self, U: Array) -> Array:
         return H(H(U) @ self._F)
@@ -69,6 +75,7 @@ class RowBlockValue(Value):
             yield rows, self._f(self._left[rows] @ self._right)
 
     def times(self, V: Array) -> Array:
+        V = np.ascontiguousarray(V)
         return np.vstack([block @ V for _, block in self._blocks()])
 
     def adjoint_times(self, U: Array) -> Array:
