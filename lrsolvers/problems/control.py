@@ -31,7 +31,7 @@ def thin_matrix(name: str, value: Any, size: int, axis: int) -> Array:
     return result
 
 
-def _mass_matrix(E: Any, A: Any) -> Any:
+def mass_matrix(E: Any, A: Any) -> Any:
     if E is None:
         return None
     E = checks.square_matrix("E", E)
@@ -59,7 +59,7 @@ class _Gain:
 def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
     """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero."""
     t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
-    E, B = _mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
+    E, B = mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
     problem = Problem(A, _gramian_source(E, B), X0, (0.0, t_end))
     problem.E = E
     return problem
@@ -71,7 +71,7 @@ def riccati(A: Any, B: Any, C: Any, t_end: float, E: Any = None, X0: Any = None)
     Solutions carry the feedback gains B* X E. In the problem, ``A`` and ``E`` are the adjoints.
     """
     t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
-    E, size = _mass_matrix(E, A), A.shape[0]
+    E, size = mass_matrix(E, A), A.shape[0]
     B, C = thin_matrix("B", B, size, axis=0), thin_matrix("C", C, size, axis=1)
     adjoint_mass = None if E is None else checks.matrix("E", E.conj().T)
     G = _gramian_source(adjoint_mass, H(C)) + Quadratic(B)

@@ -1,0 +1,1 @@
+"""Reading models and storing solutions."""

@@ -1,0 +1,107 @@
+"""MATLAB files. The readers map each variable's dotted name to its value, or None if unread."""
+
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from lrsolvers.files.limits import check_declared, is_wanted
+
+_DEEPEST_STRUCT = 4
+
+
+def _require_whole(path: Path) -> None:
+    """A version 5 file cut inside one variable would otherwise just seem to lack the later ones."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        header = file.read(128)
+        if 0 in header[:4]:
+            return  # version 4, which has no such header
+        order = {b"IM": "<", b"MI": ">"}.get(header[126:])
+        if order is None:
+            cut = header.startswith(b"MATLAB") or size == 0
+            raise ValueError("the file is truncated" if cut else "not a MATLAB or .npz file")
+        while (position := file.tell()) < size:
+            tag = file.read(8)
+            if len(tag) < 8 or (end := position + 8 + struct.unpack(order + "II", tag)[1]) > size:
+                raise ValueError("the file is truncated: its last variable is incomplete")
+            file.seek(end)
+
+
+def _flatten(name: str, value: Any, found: dict[str, Any]) -> None:
+    fields = value.dtype.names if isinstance(value, np.ndarray) else None
+    if not fields or name.count(".") >= _DEEPEST_STRUCT:
+        found[name] = value
+        return
+    for index, element in enumerate(value.flat, start=1):
+        owner = name if value.size == 1 else f"{name}({index})"
+        for field in fields:
+            _flatten(f"{owner}.{field}", element[field], found)
+
+
+def read_classic(path: Path) -> dict[str, Any]:
+    _require_whole(path)
+    found: dict[str, Any] = {}
+    to_read = []
+    for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
+        if kind == "struct" or is_wanted(name):
+            # A logical matrix may be sparse too; its entries are counted once it is read.
+            check_declared(name, shape, 0 if kind in ("sparse", "logical") else None)
+            to_read.append(name)
+        else:
+            found[name] = None
+    with warnings.catch_warnings():
+        # SciPy only warns of a variable that it cannot read, or that comes twice.
+        warnings.filterwarnings("error", "Unreadable|Duplicate")
+        variables = scipy.io.loadmat(path, appendmat=False, variable_names=to_read, spmatrix=False)
+    for name in to_read:
+        _flatten(name, variables[name], found)
+    return found
+
+
+def _numbers(name: str, dataset: Any) -> Any:
+    check_declared(name, (), dataset.size)
+    if dataset.external or dataset.is_virtual:
+        raise ValueError(f"{name} is stored in another file")
+    values = dataset[()]
+    return values["real"] + 1j * values["imag"] if dataset.dtype.names else values
+
+
+def _hdf5_matrix(name: str, node: Any) -> Any:
+    if "MATLAB_sparse" in node.attrs:
+        shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), node["jc"].size - 1
+        check_declared(name, shape, node["ir"].size if "ir" in node else 0)
+        if "data" not in node:
+            return sp.csc_array(shape)
+        data, rows, starts = (_numbers(name, node[key]).ravel() for key in ("data", "ir", "jc"))
+        return sp.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
+    if node.attrs.get("MATLAB_empty"):
+        return np.empty((0, 0))
+    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        return "text"
+    check_declared(name, node.shape[::-1])
+    return np.transpose(_numbers(name, node))  # MATLAB stores columns first
+
+
+def read_hdf5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    found: dict[str, Any] = {}
+
+    def visit(group: Any, prefix: str) -> None:
+        for key in group:
+            if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
+                continue
+            name, node = prefix + key, group[key]
+            if isinstance(node, h5py.Dataset) or "MATLAB_sparse" in node.attrs:
+                found[name] = _hdf5_matrix(name, node) if is_wanted(name) else None
+            elif name.count(".") < _DEEPEST_STRUCT:
+                visit(node, name + ".")
+
+    with h5py.File(path, "r") as file:
+        visit(file, "")
+    return found

@@ -1,0 +1,147 @@
+"""Loading a system E x' = A x + B u, y = C x from the files that people have."""
+
+import gzip
+import os
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers import checks
+from lrsolvers.checks import Array
+from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_wanted
+from lrsolvers.files.matlab import read_classic, read_hdf5
+from lrsolvers.files.matrix_market import read_folder
+from lrsolvers.files.npz import read_npz
+from lrsolvers.flows.operator import mass_solver
+from lrsolvers.problem import Problem
+from lrsolvers.problems.control import lyapunov, mass_matrix, riccati, thin_matrix
+
+EQUATIONS = ("lyapunov", "riccati")
+_HDF5 = b"\x89HDF"
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A and E are sparse if they were stored so, B and C are arrays. Absent ones are None."""
+
+    A: Any
+    B: Array | None
+    C: Array | None
+    E: Any
+
+
+def _read_gzipped(path: Path) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        inflated = Path(folder, "model")
+        with gzip.open(path) as source, inflated.open("wb") as target:
+            while chunk := source.read(2**24):
+                target.write(chunk)
+                if target.tell() > 16 * MOST_ENTRIES:
+                    raise ValueError(f"it inflates beyond the limit of {MOST_ENTRIES:,} entries")
+        return _read(inflated, may_inflate=False)
+
+
+def _read(path: Path, may_inflate: bool = True) -> dict[str, Any]:
+    """Every variable by its dotted name. The format is told by content, whatever the suffix."""
+    if path.is_dir():
+        return read_folder(path)
+    with path.open("rb") as file:
+        start = file.read(516)
+    if start[:2] == b"\x1f\x8b" and may_inflate:
+        return _read_gzipped(path)
+    if start[:2] == b"PK":
+        return read_npz(path)
+    if _HDF5 in (start[:4], start[512:]) or start.startswith(b"MATLAB 7.3"):
+        return read_hdf5(path)
+    if b"%%matrixmarket" in start.lower():
+        raise ValueError("this is one Matrix Market file; give the folder with A.mtx, B.mtx, ...")
+    if start.startswith(b"# Created by Octave"):
+        raise ValueError("this is Octave's text format; save the model with save -v7")
+    return read_classic(path)
+
+
+def _could_be_matrix(value: Any) -> bool:
+    return np.prod(getattr(value, "shape", 1), dtype=float) > 1 and value.dtype.kind in "biufc"
+
+
+def _pick(variables: dict[str, Any], letter: str, beside: str | None) -> tuple[str, Any] | None:
+    """The variable that is this matrix. ``beside`` is the name under which A was found."""
+    candidates = {
+        name: value
+        for name, value in variables.items()
+        if is_wanted(name) and name[-1].upper() == letter and 0 not in getattr(value, "shape", ())
+    }
+    # A scalar or text, like c = 3e8 or options.e, is an extra unless it is named just as A is.
+    names = [name for name, value in candidates.items() if _could_be_matrix(value)] or [
+        name
+        for name in candidates
+        if beside is None
+        or not _could_be_matrix(variables[beside])
+        or (name[:-1], name[-1].isupper()) == (beside[:-1], beside[-1].isupper())
+    ]
+    if len(names) > 1:
+        raise ValueError(f"{letter} is ambiguous: it could be {' or '.join(names)}; keep one")
+    if not names:
+        return None
+    value = candidates[names[0]]
+    if sp.issparse(value):
+        check_declared(letter, value.shape, value.nnz)
+        if value.format in ("csc", "csr"):
+            value.check_format()
+    return names[0], value
+
+
+def _thin(letter: str, value: Any, size: int, axis: int) -> Array:
+    check_declared(letter, np.shape(value))
+    if np.ndim(value) == 2 and value.shape[axis] == 1 and value.shape[1 - axis] == size:
+        value = value.T  # a vector, saved the other way up
+    return thin_matrix(letter, value, size, axis)
+
+
+def _assemble(variables: dict[str, Any]) -> System:
+    if (found := _pick(variables, "A", None)) is None:
+        listed = ", ".join(list(variables)[:12]) or "nothing that could be read"
+        raise ValueError(f"the matrix A is missing; it holds {listed}")
+    A = checks.square_matrix("A", found[1])
+    B, C, E = ((_pick(variables, letter, found[0]) or (None, None))[1] for letter in "BCE")
+    if (E := mass_matrix(E, A)) is not None:
+        mass_solver(E)
+    elif masses := [n for n in variables if n.rpartition(".")[2].lower() in ("m", "mass")]:
+        message = f"{masses[0]} is ignored; if it is the mass matrix, name it E"
+        warnings.warn(message, stacklevel=3)
+    size = A.shape[0]
+    B = None if B is None else _thin("B", B, size, axis=0)
+    return System(A, B, None if C is None else _thin("C", C, size, axis=1), E)
+
+
+def load_system(path: str | os.PathLike[str]) -> System:
+    """Read a MATLAB file of any version, an .npz archive or a folder of Matrix Market files."""
+    path = Path(path)
+    if not path.exists():
+        raise FileNotFoundError(f"{path}: no such file or folder")
+    try:
+        return _assemble(_read(path))
+    except PermissionError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        raise ValueError(f"{path}: the file is truncated or damaged ({error})") from None
+
+
+def load_problem(path: str | os.PathLike[str], equation: str, t_end: float) -> Problem:
+    """The Lyapunov or Riccati equation of the system in a file."""
+    if equation not in EQUATIONS:
+        raise checks.unknown("equation", equation, EQUATIONS)
+    system = load_system(path)
+    for letter in "B" if equation == "lyapunov" else "BC":
+        if getattr(system, letter) is None:
+            raise ValueError(f"{path}: the matrix {letter} is missing, and {equation} needs it")
+    if equation == "lyapunov":
+        return lyapunov(system.A, system.B, t_end, system.E)
+    return riccati(system.A, system.B, system.C, t_end, system.E)
