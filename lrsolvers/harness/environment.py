@@ -20,6 +20,11 @@ _HERE = Path(__file__).parent
 _DEFINING_FILES = "baseline.py", "kernels.py", "measure.py", "workload.py", "references/formulas.py"
 
 
+def host_name() -> str:
+    return os.environ.get("LRSOLVERS_HOST") or platform.node()
+
+
+@cache
 def _cpu() -> str:
     with contextlib.suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
@@ -48,7 +53,7 @@ def describe(lr: Any) -> dict[str, Any]:
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     names = {f"{p['internal_api']} {p['version']} {p.get('architecture', '')}" for p in pools}
     return {
-        "host": os.environ.get("LRSOLVERS_HOST") or platform.node(),
+        "host": host_name(),
         "cpu": _cpu(),
         "python": platform.python_version(),
         "numpy": np.__version__,

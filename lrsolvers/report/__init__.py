@@ -1,0 +1,1 @@
+"""Reports: from the results table to answers, figures and pages."""

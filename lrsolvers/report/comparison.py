@@ -1,0 +1,201 @@
+"""The comparison report, section by section."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+
+from lrsolvers.files.atomic import write_atomically
+from lrsolvers.report import analysis, answers, figures, wording
+from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
+from lrsolvers.report.document import Block, Figure, Heading, Paragraph, Table, write_document
+from lrsolvers.report.figures import Colours
+from lrsolvers.results.table import to_csv
+
+Section = Callable[[pd.DataFrame], list[Block]]
+
+
+@contextmanager
+def plot_style() -> Iterator[None]:
+    with matplotlib.rc_context(figures.style()), warnings.catch_warnings():
+        # The reader's own fonts draw the text of an SVG.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _titled(title: str, introduction: str, blocks: list[Block]) -> list[Block]:
+    return [Heading(title), Paragraph(introduction), *blocks] if blocks else []
+
+
+def _per_machine(rows: pd.DataFrame, section: Section, named: bool) -> list[Block]:
+    """Times from different machines never meet in one table or figure."""
+    blocks: list[Block] = []
+    for own in groups(rows, MACHINE):
+        if found := section(own):
+            blocks += [Heading(f"On {wording.machine(own.iloc[0])}", 3)] * named + found
+    return blocks
+
+
+def _work_precision(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    rows = rows[rows["error"].notna() & rows["time"].notna()]
+    return [
+        Figure(f"work-precision {name}", figures.work_precision(each, palette))
+        for each in analysis.headline_instances(rows)
+        for name in [wording.problem(each.iloc[0])]
+    ]
+
+
+def _convergence(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    instances = analysis.step_sweeps(rows[rows["error"].notna() & rows["steps"].notna()])
+    plots = [
+        Figure(f"convergence {name}", figures.convergence(each, palette))
+        for each in instances
+        for name in [wording.problem(each.iloc[0])]
+    ]
+    return [*answers.orders(instances), *plots]
+
+
+def _scaling(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    blocks: list[Block] = []
+    for axis, noun in (("m", "size"), ("rank", "rank"), ("alpha", "stiffness")):
+        for each in analysis.sweeps(rows, axis):
+            name = wording.problem(each.iloc[0], axis)
+            caption = "Stars are adaptive runs, at their final rank." * (axis == "rank")
+            blocks.append(Figure(f"{noun} {name}", figures.scaling(each, axis, palette), caption))
+    return blocks
+
+
+def _budgets(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    lines = groups(rows[rows["error_lowrank"].notna()], [*analysis.INSTANCE, *analysis.SERIES])
+    return [
+        Figure(f"budget {name}", figures.error_budget(line, palette))
+        for line in lines
+        for name in [f"{wording.problem(line.iloc[0])}, {wording.variant(line.iloc[0])}"]
+    ]
+
+
+def _history(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    rows = latest(rows[rows["commit"] != ""], [*CASE, "definition", "commit"])
+    return [
+        Figure(f"history {name}", figures.history(each, palette))
+        for each in groups(rows, ["problem"])
+        if each.duplicated(CASE).any()
+        for name in [each["problem"].iloc[0]]
+    ]
+
+
+def _times_only(rows: pd.DataFrame) -> list[Block]:
+    lines = [
+        [
+            wording.problem(row),
+            wording.method(row),
+            "" if pd.isna(row["steps"]) else str(row["steps"]),
+            wording.duration(row["time"]),
+            " to ".join(wording.duration(row[q]) for q in ("time_q1", "time_q3") if row[q] > 0),
+            wording.megabytes(row["allocated_bytes"]),
+        ]
+        for _, row in rows[rows["error"].isna() & rows["time"].notna()].iterrows()
+    ]
+    header = ["problem", "method", "steps", "time", "quartiles", "peak allocation"]
+    return [Table(header, lines)] if lines else []
+
+
+def _remarks(rows: pd.DataFrame) -> list[Block]:
+    """Cases that differ only in the numbers in their reason share a line."""
+    rows = rows[(rows["status"] != "ok") | (rows["reason"] != "")]
+    rows = rows.assign(gist=[re.sub(r"\d[\d.e+-]*", "", reason) for reason in rows["reason"]])
+    lines = []
+    for same in groups(rows.sort_values("status", kind="stable"), ["status", "method", "gist"]):
+        first = same.iloc[0]
+        where = [wording.listed(same["problem"])]
+        for key in ("m", "rank", "steps"):
+            if same[key].notna().any():
+                where.append(f"{key} = {wording.listed(same[key].dropna().tolist())}")
+        status = "warned" if first["status"] == "ok" else first["status"]
+        reason = "for example, " * (same["reason"].nunique() > 1) + first["reason"]
+        lines.append([status, first["method"], "; ".join(where), str(len(same)), reason])
+    return [Table(["status", "method", "where", "cases", "reason"], lines)] if lines else []
+
+
+def provenance(table: pd.DataFrame) -> Table:
+    lines = []
+    for same in groups(table, [*MACHINE, "source", "commit"]):
+        row = same.iloc[0]
+        software = f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
+        commit = row["commit"][:8] + "-dirty" * row["commit"].endswith("-dirty") or "unknown"
+        threads = "" if pd.isna(row["threads"]) else str(row["threads"])
+        lines.append(
+            [wording.machine(row), software, threads, commit, row["source"], str(len(same))]
+        )
+    return Table(["machine", "software", "BLAS threads", "commit", "source", "cases"], lines)
+
+
+def _blocks(table: pd.DataFrame) -> list[Block]:
+    palette = figures.colours(table["method"])
+    current = latest(table, [*MACHINE, *CASE])
+    ran = current[current["status"] == "ok"]
+    several = len(list(groups(table, MACHINE))) > 1
+    named = several or bool(table["shared"].any())
+    timed = lambda section, rows=ran: _per_machine(rows, lambda own: section(own, palette), named)
+    any_machine = latest(ran, CASE)
+    opening = (
+        "The fastest run that meets each target, among those measured. Errors are relative, in "
+        "the Frobenius norm at the final time, against independent references; ≤ marks one that "
+        "the reference cannot resolve. A time is the median of whole solves, preparation included. "
+        "A tie means within 10%, or overlapping quartiles."
+    )
+    if table["commit"].nunique() > 1:
+        opening += " Each case is taken from the latest commit at which it was measured."
+    verdict = _per_machine(ran, answers.answer, named) or [Paragraph("No case ran to its end.")]
+    return [
+        *_titled("Which method to use", opening, verdict),
+        *_titled(
+            "Work and precision",
+            "Time against error as the steps increase: lower left is better. Vertical bars span "
+            "the quartiles of the timings, and hide behind the marker when short. Hollow markers "
+            "are at or under the error of the reference.",
+            timed(_work_precision),
+        ),
+        *_titled(
+            "Convergence",
+            "Orders are least-squares fits. Hollow markers lie on a floor, set by the rank or the "
+            "reference, and are left out of the fit.",
+            _convergence(any_machine, palette),
+        ),
+        *_titled(
+            "Size, rank and stiffness",
+            "One axis at a time, at a fixed number of steps. Read the time beside the error: the "
+            "methods are not equally accurate here.",
+            timed(_scaling),
+        ),
+        *_titled(
+            "Error budget",
+            "The three errors of the convergence theorem for lowrank-strang, measured: that of "
+            "full-rank splitting, what truncating X0 adds, and what staying at low rank adds.",
+            _budgets(any_machine, palette),
+        ),
+        *_titled(
+            "History",
+            "One line for each case. A case whose definition changed starts a new line.",
+            timed(_history, table[table["status"] == "ok"]),
+        ),
+        *_titled(
+            "Cases without an error",
+            "Kernels, and cases whose error was not measured.",
+            _per_machine(ran, _times_only, named),
+        ),
+        *_titled("Failed, skipped and warned", "Every case with a remark.", _remarks(current)),
+        *_titled("Provenance", "results.csv has every row, with its seed.", [provenance(table)]),
+    ]
+
+
+def write_report(table: pd.DataFrame, folder: Path, title: str) -> None:
+    """results.csv first, so that the data is safe whatever happens to the figures."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / "results.csv", to_csv(table))
+    with plot_style():
+        write_document(title, _blocks(table), folder)

@@ -1,0 +1,112 @@
+"""A report as a list of blocks, written as HTML and as Markdown. All text is plain text."""
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure as Canvas
+
+from lrsolvers.files.atomic import write_atomically
+
+_CREATOR = "lrsolvers report"
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar = "heading"
+    text: str
+    level: int = 2
+
+    def markdown(self) -> str:
+        return f"{'#' * self.level} {_escaped(self.text)}"
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    kind: ClassVar = "paragraph"
+    text: str
+
+    def markdown(self) -> str:
+        return _escaped(self.text)
+
+
+@dataclass(frozen=True)
+class Bullets:
+    kind: ClassVar = "bullets"
+    items: Sequence[str]
+
+    def markdown(self) -> str:
+        return "\n".join(f"- {_escaped(item)}" for item in self.items)
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar = "table"
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def markdown(self) -> str:
+        lines = [f"| {' | '.join(map(_escaped, row))} |" for row in (self.header, *self.rows)]
+        return "\n".join([lines[0], "|---" * len(self.header) + "|", *lines[1:]])
+
+
+class Figure:
+    kind: ClassVar = "figure"
+
+    def __init__(self, name: str, canvas: Canvas, caption: str = "") -> None:
+        self.description = name
+        self.name = re.sub(r"[^a-z0-9]+", "-", name.lower().replace("α", "alpha")).strip("-")[:80]
+        self.caption, self.wide = caption, canvas.get_figwidth() > 9
+        buffer = io.BytesIO()
+        # Text stays text, and the same data gives the same bytes.
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": _CREATOR}):
+            canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": _CREATOR})
+        self.svg = buffer.getvalue()
+
+    @property
+    def data_uri(self) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
+
+    def markdown(self) -> str:
+        image = f"![{_escaped(self.description)}](figures/{self.name}.svg)"
+        return f"{image}\n\n{_escaped(self.caption)}".strip()
+
+
+Block = Heading | Paragraph | Bullets | Table | Figure
+
+
+def _escaped(text: str) -> str:
+    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    # An underscore inside a word means nothing in Markdown.
+    return re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+-]", r"\\\g<0>", text)
+
+
+def _write_figures(figures: list[Figure], folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    written: set[str] = set()
+    for figure in figures:
+        base, copies = figure.name, 1
+        while figure.name in written:
+            copies += 1
+            figure.name = f"{base}-{copies}"
+        written.add(figure.name)
+        write_atomically(folder / f"{figure.name}.svg", figure.svg)
+    for path in folder.glob("*.svg"):  # from an earlier report, and never the user's own
+        if path.stem not in written and _CREATOR.encode() in path.read_bytes()[:1500]:
+            path.unlink()
+
+
+def write_document(title: str, blocks: Sequence[Block], folder: Path) -> None:
+    """index.html, which needs no other file; and report.md with its figures."""
+    _write_figures([block for block in blocks if isinstance(block, Figure)], folder / "figures")
+    parts = [block.markdown() for block in (Heading(title, 1), *blocks)]
+    write_atomically(folder / "report.md", "\n\n".join(parts) + "\n")
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    write_atomically(folder / "index.html", template.render(title=title, blocks=blocks))

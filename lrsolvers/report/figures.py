@@ -1,0 +1,253 @@
+"""The figures. Each takes rows of the table, and gives a method the same colour everywhere."""
+
+import itertools
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.lines import Line2D
+
+from lrsolvers.report import analysis, wording
+from lrsolvers.report.analysis import SERIES, groups
+
+Colours = dict[str, Any]
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+_COLOURS = {
+    "full-strang": "#000000",
+    "lie-trotter": "#E69F00",
+    "lowrank-strang": "#0072B2",
+    "affine-strang": "#009E73",
+    "exponential-rk2": "#D55E00",
+    "krylov-galerkin": "#CC79A7",
+    "solve_ivp": "#999999",
+}
+_OTHER_COLOURS = ["#7B3294", "#56B4E9", "#8C510A", "#B8B000", "#E7298A", "#1B5E20"]
+# Methods often agree to every digit, so each has a marker that shows from under the others.
+_MARKERS = dict(
+    zip(
+        _COLOURS,
+        [("s", 8), ("v", 6), ("o", 6.5), ("D", 3.5), ("^", 6), ("P", 6), ("X", 7)],
+        strict=True,
+    )
+)
+_DASHES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)), (0, (1, 4))]
+LABELS = {
+    "time": "time of one solve (s)",
+    "error": "relative error at T (Frobenius norm)",
+    "allocated_bytes": "peak allocation (MB)",
+    "steps": "steps (count)",
+    "m": "size m (rows)",
+    "rank": "rank (columns)",
+    "stiffness": "stiffness τ‖A‖",
+    "alpha": "diffusion α",
+}
+
+
+def style() -> dict[Any, Any]:
+    """Settings for ``matplotlib.rc_context``, so that the caller's own are left alone."""
+    fonts = {"font.sans-serif": ["DejaVu Sans", "Verdana", "Arial", "sans-serif"]}
+    base = sns.axes_style("whitegrid") | sns.plotting_context("paper", font_scale=1.05)
+    return dict(base) | fonts | {"grid.color": "#e3e3e3", "legend.frameon": False}
+
+
+def colours(methods: Iterable[str]) -> Colours:
+    others = sorted(set(methods) - set(_COLOURS))
+    palette = _OTHER_COLOURS if len(others) <= 6 else sns.color_palette("husl", len(others))
+    return _COLOURS | dict(zip(others, palette, strict=False))
+
+
+def literal(text: str, width: int = 60) -> str:
+    """Matplotlib would read text between dollar signs as mathematics."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.fill(printable, width, max_lines=3).replace("$", r"\$")
+
+
+def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
+    figure = Canvas((6.4, 4.9) if panels == 1 else (12.8, 4.6), layout="constrained")
+    figure.suptitle(literal(title, 70 if panels == 1 else 140))
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
+    axes.set(xscale="log", yscale="log", xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    low, high = axes.get_ylim()
+    if high < 10 * low:  # or rounding would look like a trend
+        middle = np.sqrt(low * high)
+        axes.set_ylim(middle / 4, middle * 4)
+    for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        axis.set_minor_locator(ticker.NullLocator())
+        if max(limits) < 50 * min(limits):
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: _tick(v)))
+    if 0 < len(ticks := sorted(set(ticks))) <= 11:
+        axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
+
+
+def _tick(value: float) -> str:
+    if 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def legend(figure: Canvas, handles: list[Any]) -> None:
+    labels = [literal(str(handle.get_label()), 46) for handle in handles]
+    longest = max((len(line) for label in labels for line in label.splitlines()), default=1)
+    columns = max(1, int(figure.get_figwidth() * 15 // (longest + 9)))
+    figure.set_figheight(figure.get_figheight() + 0.17 * max(0, -(-len(labels) // columns) - 4))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, handlelength=3, fontsize=8
+    )
+
+
+def _lines(rows: pd.DataFrame, keys: list[str], palette: Colours) -> list[tuple[Any, Any]]:
+    """Each line's rows and look. A method's highest rank is solid."""
+    lines = []
+    for method, colour in palette.items():
+        own = rows[rows["method"] == method].sort_values("rank", ascending=False, kind="stable")
+        marker, size = _MARKERS.get(method, ("h", 6.5))
+        for line, dashes in zip(groups(own, keys), itertools.cycle(_DASHES)):
+            look = {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes}
+            lines.append((line, look))
+    return lines
+
+
+def _draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any = None) -> None:
+    xs, ys = (line[key].to_numpy(float, na_value=np.nan) for key in (x, y))
+    ys = ys / 1e6 if y == "allocated_bytes" else ys
+    axes.plot(xs, ys, **look, linewidth=1.3)
+    if y == "time":
+        axes.vlines(
+            xs, line["time_q1"], line["time_q3"], color=look["color"], linewidth=1, zorder=3
+        )
+    if hollow is None and "error" in (x, y):
+        hollow = line["error"] <= line["reference_error"]
+    if hollow is not None and (mask := hollow.reindex(line.index).to_numpy(bool)).any():
+        axes.plot(xs[mask], ys[mask], **look | {"linestyle": "", "markerfacecolor": "white"})
+
+
+def _handle(look: Any, label: str) -> Line2D:
+    return Line2D([], [], **look, linewidth=1.3, label=label)
+
+
+def work_precision(rows: pd.DataFrame, palette: Colours) -> Canvas:
+    figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
+    # A method that picks its own steps makes one line across its tolerances.
+    rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
+    handles = []
+    for line, look in _lines(rows, SERIES, palette):
+        _draw(axes, line.sort_values(["steps", "time"]), "error", "time", look)
+        handles.append(_handle(look, wording.method(line.iloc[0])))
+    log_axes(axes, "error", "time")
+    legend(figure, handles)
+    return figure
+
+
+def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
+    figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
+    handles = []
+    for line, look in _lines(rows, SERIES, palette):
+        _draw(axes, line.sort_values("steps"), "steps", "error", look, analysis.on_floor(line))
+        order, _ = analysis.fitted_order(line)
+        fit = "floor" if order is None else f"order {order:.2f}"
+        handles.append(_handle(look, wording.method(line.iloc[0]) + f": {fit}" * (len(line) > 1)))
+    log_axes(axes, "steps", "error", rows["steps"])
+    if rows["tau"].notna().any():
+        span = float((rows["tau"] * rows["steps"]).max())
+        invert = lambda values: span / np.maximum(values, 1e-300)
+        top = axes.secondary_xaxis("top", functions=(invert, invert), xlabel="step size τ")
+        taus = sorted(set(span / rows["steps"]))[:: 1 + rows["steps"].nunique() // 8]
+        top.set_ticks(taus, [f"{tau:.3g}" for tau in taus])
+        top.minorticks_off()
+    legend(figure, handles)
+    return figure
+
+
+def scaling(rows: pd.DataFrame, axis: str, palette: Colours) -> Canvas:
+    """Time, memory and error along m, alpha or rank."""
+    first = rows.iloc[0]
+    figure, panels = canvas(f"{wording.problem(first, axis)}, {first['steps']} steps", 3)
+    x = axis
+    if axis == "alpha" and rows["stiffness"].notna().any():
+        x, by_alpha = "stiffness", rows.groupby("alpha")["stiffness"].transform("max")
+        rows = rows.assign(stiffness=by_alpha)
+    handles = []
+    for line, look in _lines(rows, [key for key in SERIES if key != axis], palette):
+        label = wording.method(line.iloc[0])
+        if axis == "rank" and line["rank"].notna().all():
+            label = wording.method(line.assign(rank=None).iloc[0])
+        elif axis == "rank" and line["final_rank"].notna().all():
+            line, look = (
+                line.assign(rank=line["final_rank"]),
+                look | {"marker": "*", "markersize": 10},
+            )
+            look |= {"linestyle": ""}
+        elif axis == "rank":
+            ends = [line.assign(rank=end) for end in (rows["rank"].min(), rows["rank"].max())]
+            line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
+        for axes, y in zip(panels, ("time", "allocated_bytes", "error"), strict=True):
+            _draw(axes, line.sort_values(x), x, y, look)
+        handles.append(_handle(look, label))
+    for axes, y in zip(panels, ("time", "allocated_bytes", "error"), strict=True):
+        if rows[y].notna().any():
+            log_axes(axes, x, y, () if axis == "alpha" else rows[axis].dropna())
+        else:
+            axes.set(title=f"{LABELS[y]}: not measured", xticks=[], yticks=[])
+    legend(figure, handles)
+    return figure
+
+
+def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
+    first, line = line.iloc[0], line.sort_values("steps")
+    figure, (axes,) = canvas(f"{wording.problem(first)}: {wording.method(first)}")
+    parts = {
+        "error": ("total", palette[first["method"]], "o", "-"),
+        "error_splitting": ("splitting (full-strang)", palette["full-strang"], "x", "--"),
+        "error_initial": ("initial truncation", "#8C510A", "v", "-."),
+        "error_lowrank": ("low-rank", "#7B3294", "^", "-."),
+        "best_error": ("best possible at this rank", "#777777", "", ":"),
+    }
+    handles = []
+    for column, (label, colour, marker, dashes) in parts.items():
+        look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes}
+        visible = line[line[column] > 1e-13]
+        axes.plot(visible["steps"], visible[column], **look)
+        handles.append(_handle(look, label + ": none" * visible.empty))
+    log_axes(axes, "steps", "error", line["steps"])
+    legend(figure, handles)
+    return figure
+
+
+def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
+    """Each case relative to its first commit. A changed definition starts a new line."""
+    figure, panels = canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
+    commits = list(rows.sort_values("date", kind="stable")["commit"].unique())
+    rows = rows.assign(position=rows["commit"].map(commits.index)).sort_values("position")
+    names = {"time": "time", "allocated_bytes": "peak allocation", "error": "error"}
+    shown = range(0, len(commits), 1 + len(commits) // 12)
+    for axes, (y, name) in zip(panels, names.items(), strict=True):
+        for line, look in _lines(rows[rows[y] > 0], [*analysis.CASE, "definition"], palette):
+            first = float(line.sort_values("position")[y].iloc[0])
+            line = line.sort_values("position")
+            look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
+            axes.plot(line["position"], line[y].astype(float) / first, **look)
+            if y == "time":
+                spread = line["time_q1"] / first, line["time_q3"] / first
+                axes.vlines(line["position"], *spread, color=look["color"], linewidth=0.8)
+        axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first commit)", yscale="log")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, 0.45), max(high, 2.2))
+        axes.yaxis.set_major_locator(ticker.LogLocator(2))
+        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
+        axes.minorticks_off()
+        axes.set_xticks(shown, [literal(commits[k][:7]) for k in shown], rotation=45)
+    methods = _lines(rows, ["method"], palette)
+    legend(figure, [_handle(look, line["method"].iloc[0]) for line, look in methods])
+    return figure

@@ -1,0 +1,56 @@
+"""How cases and quantities are spelled in a report."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:,.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
+
+
+def megabytes(count: Any) -> str:
+    return "" if pd.isna(count) else f"{count / 1e6:,.1f} MB"
+
+
+def error(row: Any) -> str:
+    """An error at the level of the reference's own is only a bound."""
+    return f"{'≤ ' * bool(row['error'] <= row['reference_error'])}{row['error']:.1e}"
+
+
+def problem(row: Any, *without: str) -> str:
+    """The problem with its parameters, except those named."""
+    details = [row["parameters"]] if row["parameters"] else []
+    if "m" not in without and pd.notna(row["m"]):
+        details.append(f"m = {row['m']}")
+    if "alpha" not in without and pd.notna(row["alpha"]):
+        details.append(f"α = {row['alpha']:g}")
+    return f"{row['problem']} ({', '.join(details)})" if details else str(row["problem"])
+
+
+def variant(row: Any) -> str:
+    """What sets this line apart from others of the same method."""
+    rank = "" if pd.isna(row["rank"]) else f"rank {row['rank']}"
+    return ", ".join(filter(None, [rank, row["options"]]))
+
+
+def method(row: Any) -> str:
+    return ", ".join(filter(None, [row["method"], variant(row)]))
+
+
+def steps(row: Any) -> str:
+    if pd.isna(row["steps"]):
+        return "adaptive"
+    return f"{row['steps']}" + ("" if pd.isna(row["tau"]) else f" (τ = {row['tau']:.3g})")
+
+
+def machine(row: Any) -> str:
+    details = [row["cpu"], f"NumPy {row['numpy']}" if row["numpy"] else ""]
+    if pd.notna(row["shared"]) and row["shared"]:
+        details.append("shared with other cases while timing")
+    return f"{row['host']} ({', '.join(filter(None, details))})"
+
+
+def listed(values: Iterable[Any]) -> str:
+    return ", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in sorted(set(values)))

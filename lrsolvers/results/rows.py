@@ -1,0 +1,58 @@
+"""The columns of the results table, and rows as plain dictionaries."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from lrsolvers.harness import baseline
+from lrsolvers.harness.case import Case, spell
+
+FORMAT_VERSION = 1
+
+Row = dict[str, Any]
+
+#: Each column and its pandas type. docs/reports.md says what they mean.
+COLUMNS = {
+    "format_version": "Int64",
+    **dict.fromkeys(["problem", "parameters"], "str"),
+    **dict.fromkeys(["m", "n"], "Int64"),
+    **dict.fromkeys(["alpha", "stiffness"], "float64"),
+    **dict.fromkeys(["method", "options"], "str"),
+    **dict.fromkeys(["rank", "steps"], "Int64"),
+    **dict.fromkeys(["tau", "order"], "float64"),
+    **dict.fromkeys(["status", "reason"], "str"),
+    **dict.fromkeys(["error", "reference_error", "best_error"], "float64"),
+    **dict.fromkeys(["time", "time_q1", "time_q3"], "float64"),
+    **dict.fromkeys(["repeats", "allocated_bytes", "peak_rss_bytes", "final_rank"], "Int64"),
+    **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
+    **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
+    **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
+    "shared": "boolean",
+    **dict.fromkeys(["python", "numpy", "scipy", "blas"], "str"),
+    **dict.fromkeys(["threads", "seed"], "Int64"),
+}
+
+
+def case_columns(case: Case) -> Row:
+    """The columns that say which case a row is. What a method has no use for is left out."""
+    parameters, options = dict(case.parameters), dict(case.options)
+    if "form" in parameters:
+        options["form"] = parameters.pop("form")
+    if options.get("inner") == "heun":
+        del options["inner"]
+    unused = {"full-strang": ("rank", "tol", "rtol", "max_rank"), baseline.NAME: ("rank", "steps")}
+    for key in unused.get(case.method, ()):
+        options.pop(key, None)
+    row = {key: parameters.pop(key, None) for key in ("m", "alpha")}
+    row |= {key: options.pop(key, None) for key in ("rank", "steps")}
+    row["seed"] = parameters.get("seed", 0)
+    parameters = {k: v for k, v in parameters.items() if (k, v) != ("seed", 0)}
+    names = {"problem": case.problem, "method": case.method}
+    return row | names | {"parameters": spell(parameters), "options": spell(options)}
+
+
+def time_columns(samples: Sequence[float]) -> Row:
+    low = median = high = samples[0]
+    if len(samples) > 1:
+        low, median, high = statistics.quantiles(samples, method="inclusive")
+    return {"time": median, "time_q1": low, "time_q3": high, "repeats": len(samples)}
