@@ -1,0 +1,1 @@
+"""Studies: grids of cases, run safely on one machine or many."""

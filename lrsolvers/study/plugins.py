@@ -1,0 +1,130 @@
+"""Finding problems and integrators, built in or not, and telling when their code changes."""
+
+import hashlib
+import importlib.machinery
+import importlib.util
+import modulefinder
+import platform
+import sys
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lrsolvers import checks
+from lrsolvers.integrators import registry
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.problems import catalogue
+
+PROBLEM_GROUP = "lrsolvers.problems"
+_PACKAGE = Path(__file__).parents[1]
+
+
+def split_reference(text: str) -> dict[str, str]:
+    """``FILE.py:NAME`` or a plain name, as the keys of a study entry."""
+    file, found, name = text.rpartition(".py:")
+    return {"name": name, "file": file + ".py"} if found else {"name": text}
+
+
+@cache
+def _module(file: str) -> ModuleType:
+    path = Path(file)
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file")
+    name = f"lrsolvers_plugin_{hashlib.sha256(file.encode()).hexdigest()[:8]}"
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None))
+    module.__file__, sys.modules[name] = file, module
+    sys.path.append(str(path.parent))  # for the modules beside it
+    # Cached bytecode misses an edit of the same size within the same second, so write none.
+    sys.dont_write_bytecode = True
+    try:
+        exec(compile(path.read_bytes(), file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} could not be imported: {error!r}") from None
+    return module
+
+
+def _defined_in(file: str, name: str, kind: str, suits: Callable[[Any], bool]) -> Any:
+    """The object of this name, or the integrator whose ``name`` it is."""
+    module = _module(file)
+    if suits(getattr(module, name, None)):
+        return getattr(module, name)
+    own = {
+        key: value
+        for key, value in vars(module).items()
+        if suits(value) and getattr(value, "__module__", None) == module.__name__
+    }
+    for value in own.values():
+        if getattr(value, "name", None) == name:
+            return value
+    raise checks.unknown(f"{kind} in {file}:", name, own)
+
+
+def _is_integrator_class(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, Integrator)
+
+
+def find_integrator(name: str, file: str | None = None) -> type[Integrator]:
+    if file is not None:
+        return _defined_in(file, name, "Integrator class", _is_integrator_class)
+    try:
+        found = registry.find_method(name)
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"the package that offers {name} is broken: {error!r}") from None
+    if not _is_integrator_class(found):
+        raise ValueError(f"the entry point {name} is not a subclass of lrsolvers.Integrator")
+    return found
+
+
+def find_problem(name: str, file: str | None = None) -> Callable[..., Any]:
+    if file is not None:
+        return _defined_in(file, name, "function", callable)
+    if name in catalogue.BUILT_IN:
+        return catalogue.BUILT_IN[name]
+    installed = entry_points(group=PROBLEM_GROUP)
+    if name not in installed.names:
+        raise checks.unknown("problem", name, [*catalogue.BUILT_IN, *sorted(installed.names)])
+    try:
+        return installed[name].load()
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"the package that offers {name} is broken: {error!r}") from None
+
+
+def _digest(files: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(files):
+        with path.open("rb") as file:
+            digest.update(path.name.encode() + hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]
+
+
+def library_digest() -> str:
+    versions = platform.python_version(), np.__version__, scipy.__version__
+    return "-".join([_digest(_PACKAGE.rglob("*.py")), *versions])
+
+
+def _with_local_imports(file: Path) -> set[Path]:
+    finder = modulefinder.ModuleFinder(path=[str(file.parent)])
+    finder.run_script(str(file))
+    imported = (getattr(module, "__file__", None) for module in finder.modules.values())
+    return {file, *(Path(name) for name in imported if name)}
+
+
+def source_digest(group: str, name: str, file: str | None = None, model: str | None = None) -> str:
+    """A digest of what a study entry brings from outside the library; empty if nothing."""
+    if model is not None:
+        path = Path(model)
+        return _digest(filter(Path.is_file, path.iterdir()) if path.is_dir() else [path])
+    if file is not None:
+        return _digest(_with_local_imports(Path(file)))
+    for entry in entry_points(group=group, name=name):
+        top = importlib.import_module(entry.module.partition(".")[0])
+        files = [f for folder in getattr(top, "__path__", []) for f in Path(folder).rglob("*.py")]
+        version = entry.dist.version if entry.dist else ""
+        return _digest(files or [Path(str(top.__file__))]) + version
+    return ""
