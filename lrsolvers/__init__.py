@@ -1,8 +1,14 @@
 """Integrators for stiff matrix differential equations X' = AX + XA* + G(t, X)."""
 
+import os
+from typing import TYPE_CHECKING
+
 from lrsolvers import integrators, problems
+from lrsolvers.conformance import check_integrator
 from lrsolvers.errors import AccuracyWarning, BlowUpError, ConvergenceError, NotApplicableError
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.files.solutions import load_solution, save_solution
+from lrsolvers.files.system import load_system
 from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
@@ -12,6 +18,9 @@ from lrsolvers.solving.solution import Solution
 from lrsolvers.terms.entrywise import Entrywise
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
+
+if TYPE_CHECKING:
+    import pandas
 
 __all__ = [
     "AccuracyWarning",
@@ -26,8 +35,20 @@ __all__ = [
     "Run",
     "Solution",
     "Source",
+    "check_integrator",
     "integrators",
+    "load_results",
+    "load_solution",
+    "load_system",
     "problems",
     "reference",
+    "save_solution",
     "solve",
 ]
+
+
+def load_results(*paths: str | os.PathLike[str]) -> "pandas.DataFrame":
+    """One tidy table from asv results, pytest-benchmark JSON and the output of ``compare``."""
+    from lrsolvers.results import loading  # pandas is loaded only for those who ask
+
+    return loading.load_results(*paths)

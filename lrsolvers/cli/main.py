@@ -2,13 +2,14 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from lrsolvers.cli import check
+from lrsolvers.cli import check, compare, conform, report, reproduce, solve
 from lrsolvers.errors import BlowUpError, ConvergenceError
 
-_COMMANDS = [check]
+_COMMANDS = [compare, report, reproduce, check, solve, conform]
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
@@ -26,13 +27,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
     options = parser.parse_args(arguments)
+    prefix = f"lrsolvers {options.command}:"
     try:
-        return int(options.run(options))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(
+                prefix, "warning:", message, file=sys.stderr
+            )
+            return int(options.run(options))
     except KeyboardInterrupt:
         message, code = "interrupted", INTERRUPTED
     except (BlowUpError, ConvergenceError, MemoryError) as error:
         message, code = f"error: {error}", FAILED
     except (ValueError, OSError) as error:
         message, code = f"error: {error}", BAD_INPUT
-    print(f"lrsolvers {options.command}: {message}", file=sys.stderr)
+    print(prefix, message, file=sys.stderr)
     return code

@@ -1,0 +1,82 @@
+"""Run integrators side by side, and write the results and their report."""
+
+import argparse
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+_OVERRIDES = (
+    *("problems", "methods", "m", "rank", "stiffness", "steps"),
+    *("repeats", "time_limit", "memory_limit"),
+)
+
+
+def _rank(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", metavar="STUDY.toml", type=Path, nargs="?", help="default: a quick built-in study")
+    add("--out", type=Path, metavar="DIR", help="the same DIR resumes an interrupted study")
+    add("--dry-run", action="store_true", help="list the cases and stop")
+    add("--retry-failed", action="store_true", help="run again the cases that are stored as failed")
+    add = parser.add_argument_group("in place of what the study says").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--problem", dest="problems", metavar="NAME", help="a name, or FILE.py:NAME", **several)
+    add("--method", dest="methods", metavar="NAME", help="a name, or FILE.py:NAME", **several)
+    add("--m", type=int, **several)
+    add("--rank", type=_rank, help="integers, or adaptive", **several)
+    add("--stiffness", type=float, metavar="ALPHA", help="values of the diffusion alpha", **several)
+    add("--steps", type=int, **several)
+    add("--repeats", type=int, help="timed solves a case")
+    add("--time-limit", type=float, metavar="SECONDS", help="for one solve")
+    add("--memory-limit", type=float, metavar="MB", help="for one solve")
+    add = parser.add_argument_group("with Dask").add_mutually_exclusive_group().add_argument
+    add("--jobs", type=int, metavar="N", help="run on N local workers")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers import checks
+    from lrsolvers.study import document, runner
+    from lrsolvers.study.jobs import plan
+
+    if options.out is None and not options.dry_run:
+        raise ValueError("--out DIR is required")
+    if options.jobs is not None:
+        checks.integer("--jobs", options.jobs)
+    if options.jobs or options.scheduler:
+        runner.require_dask()
+    changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
+    if options.study is None and "problems" in changes:
+        changes["title"] = "Comparison"
+    study = document.read_document(options.study or document.DEFAULT_STUDY)
+    study = document.overridden(study, changes)
+    jobs = plan(study)
+    if options.dry_run:
+        for job in jobs:
+            done = options.out and runner.stored_row(options.out, job)
+            print(
+                job.case,
+                "(done)" if done else f"(skipped: {job.skip_reason})" * bool(job.skip_reason),
+            )
+        print(f"{len(jobs)} cases")
+        return 0
+
+    from lrsolvers.report.comparison import write_report
+    from lrsolvers.results.table import to_table
+
+    with runner.exclusive(options.out):
+        where = options.scheduler, options.jobs
+        try:
+            rows = runner.run_study(study, jobs, options.out, *where, options.retry_failed)
+        except KeyboardInterrupt:
+            print("finished cases are kept: the same command resumes", file=sys.stderr)
+            raise
+        write_report(to_table(rows), options.out, study["title"])
+    counts = Counter(row["status"] for row in rows)
+    print(", ".join(f"{count} {status}" for status, count in counts.items()))
+    print(f"report: {options.out / 'index.html'}")
+    return 0

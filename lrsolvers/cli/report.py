@@ -1,0 +1,19 @@
+"""Make the report from stored asv, pytest-benchmark or compare results."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", metavar="PATH", type=Path, nargs="+", help="files or folders")
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+    parser.add_argument("--title", default="Comparison")
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers.report.comparison import write_report
+    from lrsolvers.results.loading import load_results
+
+    write_report(load_results(*options.paths), options.out, options.title)
+    print(f"report: {options.out / 'index.html'}")
+    return 0

@@ -1,0 +1,18 @@
+"""Run the experiments of the paper, and give each of its claims a verdict."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers.reproduction.experiments import run_experiments
+    from lrsolvers.reproduction.pages import write_reproduction
+
+    options.out.mkdir(parents=True, exist_ok=True)
+    write_reproduction(run_experiments(), options.out)
+    print(f"report: {options.out / 'index.html'}")
+    return 0

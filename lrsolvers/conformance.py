@@ -1,0 +1,99 @@
+"""Checking that an integrator does what it declares."""
+
+import copy
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrsolvers.checks import Array
+from lrsolvers.errors import NotApplicableError
+from lrsolvers.factors.conversion import to_array
+from lrsolvers.factors.kernels import H
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.harness.references.lookup import reference
+from lrsolvers.integrators.registry import integrator_for
+from lrsolvers.problem import Problem
+from lrsolvers.problems.control import riccati
+from lrsolvers.solving.driver import solve
+from lrsolvers.terms.polynomial import Polynomial
+from lrsolvers.terms.source import Source
+
+_STEPS = (8, 16, 32, 64)
+_ORDER_SLACK, _ROUNDING = 0.2, 1e-11
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    detail: str
+
+
+def _gaussian(rng: np.random.Generator, unit: complex, *shape: int) -> Array:
+    return (rng.standard_normal(shape) + unit * rng.standard_normal(shape)) / np.sqrt(shape[0])
+
+
+def _manufactured(unit: complex) -> tuple[Problem, int]:
+    """Non-normal, rectangular, nonlinear and time-dependent, with a known solution of rank 2."""
+    rng = np.random.default_rng(1)
+    A, B = (np.triu(_gaussian(rng, unit, size, size)) - np.eye(size) for size in (14, 11))
+    (U0, U1), (V0, V1) = ([_gaussian(rng, unit, size, 2) for _ in "01"] for size in (14, 11))
+    U, V = (lambda t: 2 * U0 + np.sin(t) * U1), (lambda t: V0 + t * V1 / 2)
+    exact = lambda t: U(t) @ H(V(t))
+
+    def forcing(t: float) -> Array:
+        X, rate = exact(t), np.cos(t) * U1 @ H(V(t)) + U(t) @ H(V1) / 2
+        return rate - A @ X - X @ H(B) + X * X / 2
+
+    G = Polynomial([0, 0, -0.5]) + Source(forcing)
+    return Problem(A, G, LowRank(U(0), np.eye(2), V(0)), (0, 1), B, exact=exact), 2
+
+
+def _control(unit: complex) -> tuple[Problem, int]:
+    """For a method that declines general problems."""
+    rng = np.random.default_rng(1)
+    A, B, C = (_gaussian(rng, unit, 8, width) for width in (8, 2, 2))
+    return riccati(A - np.eye(8), B, C.T, 1.0), 8
+
+
+def _data(problem: Problem) -> list[Array]:
+    probe = np.ones(problem.shape)
+    return [to_array(M) for M in (problem.A, problem.A_right, problem.X0, problem.G(0.5, probe))]
+
+
+def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
+    """Whether the order holds, what was seen, and whether the problem's data is as it was."""
+    truth, before = reference(problem), copy.deepcopy(_data(problem))
+    errors = [
+        truth.relative_error(solve(problem, method, steps=n, rank=rank).final) for n in _STEPS
+    ]
+    intact = all(map(np.array_equal, before, _data(problem)))
+    declared = integrator_for(method).order
+    visible = [error for error in errors if error > max(_ROUNDING, 10 * truth.error)]
+    if len(visible) < 2:
+        return errors[-1] < 1e3 * _ROUNDING, f"exact to {errors[-1]:.0e}", intact
+    observed = float(np.log2(visible[-2] / visible[-1]))
+    detail = f"observed order {observed:.2f}, declared {declared:g}; error {errors[-1]:.1e}"
+    return observed >= declared - _ORDER_SLACK, detail, intact
+
+
+def check_integrator(method: Any) -> list[Check]:
+    """Check the order on real and on complex data, and that the problem's data is not changed.
+
+    ``method`` is a name, an Integrator or its class. A failure is reported, not raised.
+    """
+    integrator_for(method)
+    results, intact = [], []
+    for name, unit in (("declared order", 0.0), ("complex data", 1j)):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    passed, detail, untouched = _on(method, *_manufactured(unit))
+                except NotApplicableError:
+                    passed, detail, untouched = _on(method, *_control(unit))
+            intact.append(untouched)
+        except Exception as error:
+            passed, detail = False, f"raised {type(error).__name__}: {error}"
+        results.append(Check(name, passed, detail))
+    detail = "A, X0 and G are as they were" if all(intact) else "it changed A, X0 or a source"
+    return [*results, Check("inputs", bool(intact) and all(intact), detail if intact else "no run")]

@@ -1,0 +1,1 @@
+"""The experiments and claims of Scalone and Guglielmi's paper."""
