@@ -10,7 +10,7 @@ from lrsolvers.factors.bases import new_directions
 from lrsolvers.factors.kernels import H, beside, mul, norm, range_basis
 from lrsolvers.factors.lowrank import LowRank, factored
 
-_HELD_OUT = 6
+_HELD_OUT = 10
 _MOST_ROUNDS = 12
 
 
@@ -23,10 +23,21 @@ def deim_points(basis: Array) -> Array:
     return np.array([moved[row] for row in range(len(swaps))])
 
 
-def _stratified(rng: np.random.Generator, size: int, used: Array) -> Array:
-    """One random index in each of a few equal stretches, but none that was fitted."""
-    picks = ((np.arange(_HELD_OUT) + rng.random(_HELD_OUT)) * size / _HELD_OUT).astype(int)
-    return np.setdiff1d(picks, used)
+def _importance(factor: Array) -> Array:
+    """Half uniform, and half by the size of each column's entries, which finds narrow features."""
+    sizes = np.abs(factor)
+    weights = sizes @ (1 / np.maximum(sizes.sum(axis=0), 1e-300))
+    return weights + max(weights.sum(), 1.0) / len(factor)
+
+
+def _held_out(rng: np.random.Generator, importance: Array, fitted: Array) -> tuple[Array, Array]:
+    """Indices that were not fitted, and the weights that make their errors estimate the whole."""
+    importance = importance.copy()
+    importance[fitted] = 0
+    running = np.cumsum(importance)
+    quantiles = (np.arange(_HELD_OUT) + rng.random(_HELD_OUT)) / _HELD_OUT
+    picks = np.searchsorted(running, quantiles * running[-1], side="right")
+    return picks, np.sqrt(running[-1] / importance[picks] / _HELD_OUT)
 
 
 def cross_approximation(
@@ -40,9 +51,11 @@ def cross_approximation(
     K = mul(Y.U, Y.S)
     columns_of = lambda J: f(Y.V[J].conj() @ K.T).T
     rows_of = lambda rows: f(K[rows] @ H(Y.V))
-    # The factors' own DEIM points find localised features that random samples would miss.
-    landmarks = deim_points(Y.U)
-    fitted = np.union1d(deim_points(Y.V), _stratified(rng, n, np.empty(0, int)))
+    row_importance, column_importance = _importance(Y.U), _importance(Y.V)
+    fitted = deim_points(Y.V)
+    if 4 * (len(fitted) + _HELD_OUT) > min(m, n):
+        return None
+    fitted = np.union1d(fitted, _held_out(rng, column_importance, fitted)[0])
     samples = columns_of(fitted)
     threshold = 1e-2 * rtol * norm(samples)
     basis = range_basis(samples, threshold, m)
@@ -53,20 +66,16 @@ def cross_approximation(
             break
         rows = deim_points(basis)
         coefficients = np.linalg.inv(basis[rows]) @ rows_of(rows)
-        test_rows = np.union1d(_stratified(rng, m, rows), np.setdiff1d(landmarks, rows))
-        test_columns = _stratified(rng, n, fitted)
+        test_rows, row_weights = _held_out(rng, row_importance, rows)
+        test_columns, column_weights = _held_out(rng, column_importance, fitted)
         row_misfit = basis[test_rows] @ coefficients - rows_of(test_rows)
         exact_columns = columns_of(test_columns)
         column_misfit = mul(basis, coefficients[:, test_columns]) - exact_columns
-        misfit = max(
-            norm(row_misfit) * np.sqrt(m / max(1, len(test_rows))),
-            norm(column_misfit) * np.sqrt(n / max(1, len(test_columns))),
-        )
-        size = norm(coefficients)
-        if misfit <= rtol * size and len(test_rows) and len(test_columns):
+        misfit = max(norm(row_misfit.T * row_weights), norm(column_misfit * column_weights))
+        if misfit <= rtol * (size := norm(coefficients)):
             approximation = factored(basis, np.eye(basis.shape[1]), H(coefficients))
             return approximation, misfit / size if size else 0.0
-        worst = deim_points(row_misfit.T) if len(test_rows) else test_columns
+        worst = deim_points(row_misfit.T)
         fitted = np.union1d(fitted, np.union1d(worst, test_columns))
         samples = beside(exact_columns, columns_of(worst))
         basis = beside(basis, new_directions(basis, samples, threshold))
