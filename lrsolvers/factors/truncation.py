@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.bases import complete
+from lrsolvers.factors.bases import augment, complete
 from lrsolvers.factors.kernels import NEGLIGIBLE, decompose, norm, padded
 from lrsolvers.factors.lowrank import (
     LowRank,
@@ -29,6 +29,8 @@ class Truncation:
     ceiling: int
     tol: float = 0.0
     rtol: float = 0.0
+    #: Keep directions up to the ceiling even where they are zero to rounding.
+    keep_zeros: bool = False
 
     @property
     def adaptive(self) -> bool:
@@ -48,7 +50,7 @@ class Truncation:
         return Truncation(2 * self.ceiling + 8, self.tol / 100, self.rtol / 100)
 
     def rank_for(self, s: Array) -> int:
-        rank = numerical_rank(s)
+        rank = len(s) if self.keep_zeros else numerical_rank(s)
         if self.adaptive and s[0] != 0:
             tails = abs(s[0]) * np.sqrt(np.cumsum((s[::-1] / s[0]) ** 2))
             rank = min(rank, max(1, int(np.count_nonzero(tails > self.allowance(tails[-1])))))
@@ -62,10 +64,17 @@ class Truncation:
         return leading(Y, P, s, Q, rank), norm(s[rank:]) if rank < len(s) else 0.0
 
 
-def padded_to_rank(Y: LowRank, rank: int) -> LowRank:
-    """Orthonormal Y with zero singular values added, so that the factors have ``rank`` columns."""
+def padded_to_rank(Y: LowRank, rank: int, hint: LowRank | None = None) -> LowRank:
+    """Orthonormal Y with zero singular values added, so that the factors have ``rank`` columns.
+
+    The new directions are the leading ones of ``hint`` as far as they go.
+    """
     if Y.rank >= rank or max(Y.S.shape) > rank:
         return Y
-    U = complete(Y.U, rank)
-    V = U if is_hermitian(Y) else complete(Y.V, rank)
+
+    def filled(basis: Array, wanted: Array) -> Array:
+        return complete(augment(basis, wanted[:, : rank - basis.shape[1]], 1e-8), rank)
+
+    U = filled(Y.U, (hint or Y).U)
+    V = U if is_hermitian(Y) else filled(Y.V, (hint or Y).V)
     return factored(U, padded(Y.S, rank, rank), V, is_hermitian(Y), orthonormal=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lrsolvers.checks import Array
 from lrsolvers.factors.kernels import H, beside
-from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.selection import choose_flow
@@ -18,7 +18,8 @@ Matrix = TypeVar("Matrix", LowRank, Array)
 class SylvesterFlow:
     """X -> e^{hA} X e^{hA_right*}, exactly."""
 
-    def __init__(self, left: Operator, right: Operator) -> None:
+    def __init__(self, left: Operator, right: Operator, keep_zeros: bool = False) -> None:
+        self._diagonalize = Truncation(min(left.size, right.size), keep_zeros=keep_zeros)
         self.left = choose_flow(left)
         self.right = self.left if right is left else choose_flow(right)
         self.applications = 0
@@ -28,7 +29,7 @@ class SylvesterFlow:
         if h == 0:
             return X
         if isinstance(X, LowRank):
-            return compressed(self.on_factors(h, X))
+            return self._diagonalize(self.on_factors(h, X))[0]
         self.applications += 1
         return self.left.apply(h, H(self.right.apply(h, H(X))))
 

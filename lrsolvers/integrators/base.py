@@ -20,6 +20,10 @@ class Integrator(ABC):
     low_rank: bool = True
     #: Whether the user has to give a rank or a tolerance.
     needs_rank: bool = True
+    #: At a fixed rank, whether the run's tools keep ``rank`` columns even where singular values are
+    #: zero, the spare ones starting where G points. A method that finds new directions by itself
+    #: is faster without them.
+    keeps_spare_directions: bool = True
     #: True if G is integrated explicitly; the driver then watches for steps too long for it.
     explicit: bool = True
 
@@ -43,6 +47,7 @@ class StrangSplitting(Integrator):
     """
 
     order = 2
+    keeps_spare_directions = False
     _owed = 0.0
 
     def linear(self, run: Run, h: float, state: Any) -> Any:

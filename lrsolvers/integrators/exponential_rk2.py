@@ -30,6 +30,7 @@ class ExponentialRK2(Integrator):
 
     name = "exponential-rk2"
     order = 2
+    keeps_spare_directions = False
 
     def prepare(self, run: Run) -> LowRank:
         self._phi = PhiFunctions(*run.operators)

@@ -60,6 +60,7 @@ class KrylovGalerkin(Integrator):
 
     name = "krylov-galerkin"
     order = 2
+    keeps_spare_directions = False
     needs_rank = False
     explicit = False
 

@@ -30,6 +30,7 @@ class LieTrotter(Integrator):
 
     name = "lie-trotter"
     order = 1
+    keeps_spare_directions = False
 
     def prepare(self, run: Run) -> LowRank:
         return two_sided(run.initial())

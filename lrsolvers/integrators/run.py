@@ -10,7 +10,7 @@ from typing import Any
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank, compressed
-from lrsolvers.factors.truncation import Truncation
+from lrsolvers.factors.truncation import Truncation, padded_to_rank
 from lrsolvers.flows.sylvester import SylvesterFlow
 from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.substeps import Substep
@@ -59,7 +59,7 @@ class Run:
         self.uncounted_G = problem.G.prepared(self._setting)
         self.G: Term = _Counted(self.uncounted_G, self.stats)
         self.operators = operators(problem)
-        self.flow = SylvesterFlow(*self.operators)
+        self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.normal = NormalProbe(problem.shape[1], truncation, seed)
         #: What the latest truncation discarded, and whether the ceiling ever overruled a tolerance.
         self.last_tail = 0.0
@@ -82,6 +82,11 @@ class Run:
             self.doubts.append(
                 f"truncating X0 to rank {Y.rank} discarded {tail:.1e}, more than the tolerance; "
                 "leave out rank and max_rank to start from as many directions as X0 needs"
+            )
+        if rule.keep_zeros and Y.rank < rule.ceiling:
+            F = self.G.at(self.problem.t_span[0], Y)
+            Y = padded_to_rank(
+                Y, rule.ceiling, self.normal.alongside(F, Y.V, Y, self.step_sizes[0])[1]
             )
         return Y
 

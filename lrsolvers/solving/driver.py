@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,8 @@ def solve(
     truncation = _truncation(problem, rank, tol, rtol, max_rank)
     if integrator.low_rank and integrator.needs_rank and rank is None and not truncation.adaptive:
         raise ValueError(f"{name} needs a rank, or a tolerance tol or rtol")
+    if integrator.keeps_spare_directions and not truncation.adaptive:
+        truncation = replace(truncation, keep_zeros=True)
     if not isinstance(inner, str) or inner not in SUBSTEPS:
         raise checks.unknown("inner scheme", inner, SUBSTEPS)
     seed = checks.integer("seed", seed, least=0)
