@@ -95,7 +95,7 @@ def _has_banner(path: Path) -> bool:
 
 
 def read_folder(folder: Path) -> dict[str, Any]:
-    """Files such as A.mtx, b.mtx.gz, rail_E.mtx or rail.C, as "file name.LETTER"."""
+    """Files such as A.mtx, b.mtx.gz, rail_E.mtx or rail.C, each as "file name/.LETTER"."""
     found: dict[str, Any] = {}
     for path in sorted(folder.iterdir()):
         if not path.is_file() or path.name.startswith("."):
@@ -106,7 +106,7 @@ def read_folder(folder: Path) -> dict[str, Any]:
         letters = [match[1] or match[2] for match in _LETTER.finditer(stem)]
         try:
             if letters and (suffixes[1] or _has_banner(path)):
-                found[f"{path.name}.{letters[-1].upper()}"] = _read(path)
+                found[f"{path.name}/.{letters[-1].upper()}"] = _read(path)
             elif suffixes[1]:
                 found[stem] = None
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:

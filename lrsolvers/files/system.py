@@ -69,6 +69,11 @@ def _could_be_matrix(value: Any) -> bool:
     return np.prod(getattr(value, "shape", 1), dtype=float) > 1 and value.dtype.kind in "biufc"
 
 
+def _shown(name: str) -> str:
+    """A file's own name, without the letter that the folder's reader added."""
+    return name.partition("/")[0]
+
+
 def _pick(variables: dict[str, Any], letter: str, beside: str | None) -> tuple[str, Any] | None:
     """The variable that is this matrix. ``beside`` is the name under which A was found."""
     candidates = {
@@ -85,7 +90,9 @@ def _pick(variables: dict[str, Any], letter: str, beside: str | None) -> tuple[s
         or (name[:-1], name[-1].isupper()) == (beside[:-1], beside[-1].isupper())
     ]
     if len(names) > 1:
-        raise ValueError(f"{letter} is ambiguous: it could be {' or '.join(names)}; keep one")
+        raise ValueError(
+            f"{letter} is ambiguous: it could be {' or '.join(map(_shown, names))}; keep one"
+        )
     if not names:
         return None
     value = candidates[names[0]]
@@ -105,7 +112,7 @@ def _thin(letter: str, value: Any, size: int, axis: int) -> Array:
 
 def _assemble(variables: dict[str, Any]) -> System:
     if (found := _pick(variables, "A", None)) is None:
-        listed = ", ".join(list(variables)[:12]) or "nothing that could be read"
+        listed = ", ".join(map(_shown, list(variables)[:12])) or "nothing that could be read"
         raise ValueError(f"the matrix A is missing; it holds {listed}")
     A = checks.square_matrix("A", found[1])
     B, C, E = ((_pick(variables, letter, found[0]) or (None, None))[1] for letter in "BCE")

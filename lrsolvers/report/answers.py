@@ -78,7 +78,7 @@ def orders(instances: list[pd.DataFrame]) -> list[Block]:
             order, count = analysis.fitted_order(line)
             name, declared = line["method"].iloc[0], line["order"].iloc[0]
             if order is not None and order < declared - 0.4:
-                reduced[name] = f"{name} ({order:.2f} for {declared:g})"
+                reduced[name] = f"{name} ({order:.2f} instead of {declared:g})"
             elif order is not None:
                 kept.add(name)
             elif count == 0 and len(line) > 1 and line["error"].max() < rows["error"].max() / 100:

@@ -84,7 +84,7 @@ Block = Heading | Paragraph | Bullets | Table | Figure
 def _escaped(text: str) -> str:
     text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # An underscore inside a word means nothing in Markdown.
-    return re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+-]", r"\\\g<0>", text)
+    return re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+-](?!\d)", r"\\\g<0>", text)
 
 
 def _write_figures(figures: list[Figure], folder: Path) -> None:

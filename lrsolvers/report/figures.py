@@ -81,18 +81,18 @@ def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
     if high < 10 * low:  # or rounding would look like a trend
         middle = np.sqrt(low * high)
         axes.set_ylim(middle / 4, middle * 4)
-    for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+    for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
+        low, high = axis.get_view_interval()
         axis.set_minor_locator(ticker.NullLocator())
-        if max(limits) < 50 * min(limits):
+        if high < 50 * low:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: _tick(v)))
+        plain = name != "error" and low > 1e-4 and high < 1e5
+        axis.set_major_formatter("{x:g}" if plain else _scientific)
     if 0 < len(ticks := sorted(set(ticks))) <= 11:
         axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
 
 
-def _tick(value: float) -> str:
-    if 1e-3 <= value < 1e5:
-        return f"{value:g}"
+def _scientific(value: float, _position: Any) -> str:
     mantissa, exponent = f"{value:.0e}".split("e")
     return f"{mantissa}e{int(exponent)}"
 
@@ -180,6 +180,8 @@ def scaling(rows: pd.DataFrame, axis: str, palette: Colours) -> Canvas:
         rows = rows.assign(stiffness=by_alpha)
     handles = []
     for line, look in _lines(rows, [key for key in SERIES if key != axis], palette):
+        if axis != "rank" and line[axis].nunique() < 2:
+            continue  # a point of some other sweep
         label = wording.method(line.iloc[0])
         if axis == "rank" and line["rank"].notna().all():
             label = wording.method(line.assign(rank=None).iloc[0])

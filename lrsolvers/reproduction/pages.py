@@ -39,7 +39,7 @@ def _singular_values(results: Results) -> Figure:
     limit = axes.axhline(bound, color="#777777", linestyle=":", label="its stated error")
     axes.set(xlabel="index", ylabel="singular value", xticks=index)
     figures.legend(figure, [line, limit])
-    caption = "Figure 3: the first ten singular values, which are uncertain under the dotted line."
+    caption = "Figure 3: the first ten singular values; uncertain under the dotted line."
     return Figure("singular values", figure, caption)
 
 
@@ -63,8 +63,8 @@ def _blocks(results: Results) -> list[Block]:
         Paragraph(
             "The experiments of C. Scalone and N. Guglielmi, Convergence of a Low-Rank Strang "
             "Splitting for Stiff Matrix Differential Equations. Errors are relative, in the "
-            "Frobenius norm at T = 0.3, with Heun substeps. Hollow markers lie on a rank floor, and "
-            "are left out of the fitted orders."
+            "Frobenius norm at T = 0.3, with Heun substeps. Hollow markers lie on a rank floor, "
+            "and are left out of the fitted orders."
         ),
         Table(["claim", "verdict", "evidence"], rows),
         Heading("Lyapunov equations"),
