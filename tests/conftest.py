@@ -1,0 +1,25 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Before NumPy loads: the tests' own small products are slower on several threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_reference_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        if "LRSOLVERS_CACHE" not in os.environ:
+            patch.setenv("LRSOLVERS_CACHE", str(tmp_path_factory.mktemp("references")))
+        yield

@@ -1,0 +1,112 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from helpers import ROOT
+
+import lrsolvers as lr
+from lrsolvers.harness import environment, measure, suite
+from lrsolvers.harness.case import Case
+from lrsolvers.harness.workload import Skipped, workload
+from lrsolvers.integrators import registry
+
+CUBIC = Case.parse("problem=cubic m=40 method=lowrank-strang steps=10 rank=5")
+
+
+def test_every_case_spells_itself_out():
+    for sweep in (*suite.SWEEPS.values(), suite.KERNELS, suite.GATE):
+        for case in suite.cases(sweep):
+            assert Case.parse(str(case)) == case
+
+
+def test_every_integrator_is_on_every_axis():
+    for name in ("SizeHeat", "RankRandom", "StiffnessRandom"):
+        assert {case.method for case in suite.cases(suite.SWEEPS[name])} == set(registry.BUILT_IN)
+
+
+@pytest.mark.parametrize("name", [n for n in suite.KERNELS["method"] if "flow" in n])
+def test_a_flow_kernel_takes_the_path_in_its_name(name):
+    from lrsolvers.flows.operator import Operator
+    from lrsolvers.flows.selection import choose_flow
+    from lrsolvers.harness import kernels
+
+    kind = name.removeprefix("method=flow-")
+    flow = choose_flow(Operator(kernels._matrix(kind, 500)))
+    flow.apply(kernels._STEP, lr.problems.cubic(500).X0.U)
+    assert flow.name.startswith(kind)
+
+
+def test_what_an_older_commit_lacks_is_skipped(monkeypatch):
+    with pytest.raises(Skipped, match="no problem cubic"):
+        workload(SimpleNamespace(), CUBIC)
+    monkeypatch.delitem(registry.BUILT_IN, "lowrank-strang")
+    with pytest.raises(Skipped, match="no method lowrank-strang"):
+        workload(lr, CUBIC)
+
+
+def test_nothing_is_carried_from_one_solve_to_the_next():
+    solve = workload(
+        lr, Case.parse("problem=variable_riccati m=420 method=affine-strang steps=2 rank=9")
+    )
+    assert solve().stats["factorizations"] == solve().stats["factorizations"] > 0
+
+
+def test_an_error_under_the_references_is_shown_as_its_bound():
+    case = Case.parse("problem=convection_diffusion m=30 method=affine-strang steps=1 rank=30")
+    row = measure.accuracy(workload(lr, case))
+    assert row["error"] == row["reference_error"] > 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "same"),
+    [
+        ("16.0", "16.5", False),
+        ("written down a second time", "again", True),
+        ("import numpy as np\n", "import numpy as np  # a comment\n\n", True),
+    ],
+)
+def test_a_changed_case_gets_a_new_version(tmp_path, monkeypatch, old, new, same):
+    before = environment.definition()
+    shutil.copytree(Path(environment.__file__).parent, tmp_path / "harness")
+    file = tmp_path / "harness/references/formulas.py"
+    file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    monkeypatch.setattr(environment, "_HERE", tmp_path / "harness")
+    assert (environment.definition.__wrapped__() == before) == same
+
+
+TRACK_ERROR = f"""
+import sys
+from asv_runner.discovery import get_benchmark_from_name
+benchmark = get_benchmark_from_name({str(ROOT / "benchmarks")!r}, "gate.Gate.track_error-2")
+benchmark.do_setup()
+print(benchmark.do_run())
+"""
+
+
+def track_error(folder, **variables):
+    command, environ = [sys.executable, "-c", TRACK_ERROR], os.environ | variables
+    return subprocess.run(command, cwd=folder, env=environ, capture_output=True, text=True)
+
+
+def test_a_fault_in_the_commit_cannot_move_its_own_reference(tmp_path):
+    """The same fault in the problem and in the commit's own reference, which would cancel."""
+    shutil.copytree(Path(lr.__file__).parent, tmp_path / "lrsolvers")
+    faults = {
+        "problems/catalogue.py": ("4 * x * (1 - x)", "3 * x * (1 - x)"),
+        "harness/references/formulas.py": ("16.0", "9.0"),
+    }
+    assert json.loads(track_error(tmp_path).stdout) == pytest.approx(3.047e-5, rel=1e-3)
+    for name, (old, new) in faults.items():
+        file = tmp_path / "lrsolvers" / name
+        file.write_text(file.read_text(encoding="utf-8").replace(old, new) + "\n", encoding="utf-8")
+    assert json.loads(track_error(tmp_path).stdout) > 0.1
+
+
+def test_a_library_from_outside_asvs_environment_is_refused(tmp_path):
+    done = track_error(tmp_path, ASV_ENV_TYPE="virtualenv", ASV_ENV_DIR=str(tmp_path / "env"))
+    assert "asv built into" in done.stderr

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from helpers import ALL, gaussian, published_model, rel
+from scipy.integrate import solve_ivp
+
+import lrsolvers as lr
+from lrsolvers.harness.measure import allocated_bytes
+from lrsolvers.problems.grids import stencil, variable_diffusion
+
+
+def H(M):
+    return M.conj().T
+
+
+@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("equation", ["lyapunov", "riccati"])
+@pytest.mark.parametrize("definite", [True, False])
+def test_equations_as_documented(method, equation, definite):
+    """Complex and non-normal, against the equations written out for SciPy."""
+    rng = np.random.default_rng(0)
+    A, E, B, Ct, F = (gaussian(rng, 7, k, complex_=True) / 4 for k in (7, 7, 2, 3, 1))
+    A, C, X0 = A - np.eye(7), H(Ct), F @ H(F)
+    E = np.eye(7) + (E @ H(E) if definite else E / 2)
+    inverse = np.linalg.inv(E)
+    if equation == "lyapunov":
+        problem = lr.problems.lyapunov(A, B, 1, sp.csr_array(E), X0)
+        rate = lambda X: inverse @ (A @ X @ H(E) + E @ X @ H(A) + B @ H(B)) @ H(inverse)
+    else:
+        problem = lr.problems.riccati(sp.csr_array(A), B, C, 1, E, X0)
+        right = lambda X: H(A) @ X @ E + H(E) @ X @ A + H(C) @ C - H(E) @ X @ B @ H(B) @ X @ E
+        rate = lambda X: H(inverse) @ right(X) @ inverse
+    flat = lambda t, x: rate(x.reshape(7, 7)).ravel()
+    truth = solve_ivp(flat, (0, 1), X0.ravel(), "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+    solution = lr.solve(problem, method, steps=200, rank=7, t_eval=[0.5, 1])
+    X = solution.to_dense()
+    assert rel(lr.reference(problem), truth.reshape(7, 7)) < 1e-10
+    assert rel(X, truth.reshape(7, 7)) < (2e-2 if method == "lie-trotter" else 1e-4)
+    assert rel(H(X), X) < 1e-15
+    if equation == "riccati":
+        assert rel(solution.gains[1], H(B) @ X @ E) < 1e-13
+
+
+def test_the_gains_are_optimal_backwards_in_time():
+    """The cost of u = −K(T − t) x is x₀* E* X(T) E x₀."""
+    A, B, C, E = np.array([[0, 1], [2, -1]]), np.array([[0], [1]]), np.eye(2), np.diag([2, 0.5])
+    times = np.linspace(0, 2, 401)
+    problem = lr.problems.riccati(A, B, C, 2, E)
+    solution = lr.solve(problem, "affine-strang", steps=400, rank=2, t_eval=times)
+
+    def closed_loop(t, state):
+        gain = [np.interp(2 - t, times, [K[0, j] for K in solution.gains]) for j in (0, 1)]
+        x, u = state[:2], -np.dot(gain, state[:2])
+        return [*np.linalg.solve(E, A @ x + B[:, 0] * u), x @ x + u * u]
+
+    cost = solve_ivp(closed_loop, (0, 2), [1, -1, 0], rtol=1e-8, atol=1e-10).y[2, -1]
+    assert cost == pytest.approx(
+        np.array([1, -1]) @ E @ solution.to_dense() @ E @ [1, -1], rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("method", ["affine-strang", "krylov-galerkin"])
+def test_a_large_mass_matrix_is_never_dense(method):
+    m, x = 4000, np.linspace(0, 1, 4000)
+    A, E = 1e-3 * variable_diffusion(m), stencil(m, 1 / 6, 2 / 3, 1 / 6)
+    solve = lambda: lr.solve(
+        lr.problems.riccati(A, x / 50, x / 50, 1, E), method, steps=4, rtol=1e-6
+    )
+    assert allocated_bytes(solve) < m * m * 8 / 5
+
+
+@pytest.mark.parametrize("E", [np.diag([1, 0, 1]), sp.csc_array(np.arange(9).reshape(3, 3) / 7)])
+def test_singular_mass(E):
+    with pytest.raises(ValueError, match="E is singular"):
+        lr.problems.lyapunov(-np.eye(3), np.ones(3), 1, E)
+
+
+def test_krylov_galerkin_says_why_it_declines_or_fails():
+    with pytest.raises(lr.NotApplicableError, match="Lyapunov and Riccati equations only"):
+        lr.solve(lr.problems.cubic(16), "krylov-galerkin", steps=2)
+    problem = lr.problems.variable_riccati(300)
+    with pytest.raises(lr.ConvergenceError, match="did not converge: the residual is"):
+        lr.solve(problem, lr.integrators.KrylovGalerkin(max_dimension=10), steps=4)
+    with pytest.warns(lr.AccuracyWarning, match="did not converge to 1.0e-20"):
+        lr.solve(problem, "krylov-galerkin", steps=4, rtol=1e-20)
+
+
+@pytest.mark.parametrize("method", ["affine-strang", "krylov-galerkin"])
+@pytest.mark.parametrize("rate", [0.0, 1.0, -0.01 + 300j])
+def test_marginal_unstable_and_oscillatory_models(method, rate):
+    blocks = [[[rate.real, k * rate.imag], [-k * rate.imag, rate.real]] for k in range(1, 31)]
+    problem = lr.problems.lyapunov(sp.block_diag(blocks), np.ones(60), 1.0)
+    assert rel(lr.solve(problem, method, steps=5, rtol=1e-10), lr.reference(problem)) < 1e-9
+
+
+def rail(m):
+    system = lr.load_system(published_model(f"rail_{m}"))
+    return lr.problems.riccati(system.A, system.B, system.C, 4500, system.E)
+
+
+def test_rail_371():
+    problem = rail(371)
+    reference = lr.reference(problem)
+    assert reference.norm() == pytest.approx(2.51426e9, rel=1e-5)
+    error = lambda method, rtol: rel(lr.solve(problem, method, steps=90, rtol=rtol), reference)
+    assert error("affine-strang", 1e-10) < 3e-5
+    assert error("krylov-galerkin", 1e-8) < 2e-5
+    assert error("lowrank-strang", 1e-8) == pytest.approx(0.68, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("m", "norm", "gain"), [(1357, 1.01949e10, 3.20933e-2), (5177, 4.1444e10, 1.9607e-2)]
+)
+def test_large_rail(m, norm, gain):
+    problem, solutions = rail(m), []
+    solve = lambda: solutions.append(lr.solve(problem, "krylov-galerkin", steps=90, rtol=1e-8))
+    assert allocated_bytes(solve) < 5177**2 * 8
+    found = solutions[0].final.norm(), np.linalg.norm(solutions[0].gains[0])
+    assert found == pytest.approx((norm, gain), rel=5e-5)
+
+
+@pytest.mark.parametrize("name", ["building", "cdplayer", "heat"])
+def test_published_hankel_singular_values(name):
+    path = published_model(f"slicot_{name}")
+    system = lr.load_system(path)
+    P, Q = (
+        lr.solve(lr.problems.lyapunov(A, B, 1000), "affine-strang", steps=10, rtol=1e-12).to_dense()
+        for A, B in ((system.A, system.B), (system.A.T, system.C.T))
+    )
+    found = np.sqrt(np.sort(np.abs(np.linalg.eigvals(P @ Q)))[::-1][:4])
+    assert found == pytest.approx(scipy.io.loadmat(path)["hsv"][:4, 0], rel=1e-6)
