@@ -155,9 +155,11 @@ def _integrate(
         raise BlowUpError(t, str(error)) from None
 
     stats = _statistics(run, len(grid.sizes), max(ranks))
-    if isinstance(state, LowRank) and rank is not None:
-        # Directions that are zero to rounding count towards the rank, but are not carried along.
-        ranks = [max(r, rank) if fixed_rank or k == 0 else r for k, r in enumerate(ranks)]
+    if integrator.low_rank:
+        ranks = [rank_of(kept[k]) if k in kept else r for k, r in enumerate(ranks)]
+        # Directions that are zero to rounding count towards the rank, though none is carried.
+        ranks = [fixed_rank or min(r, run.truncation.ceiling) for r in ranks]
+        ranks[0] = rank or ranks[0]
     states, gain = [kept[k] for k in grid.outputs], run.problem.gain
     solution = Solution(
         method=name,

@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
-from lrsolvers.factors.kernels import norm
-from lrsolvers.factors.lowrank import LowRank
+import numpy as np
+
+from lrsolvers.factors.kernels import H, norm
+from lrsolvers.factors.lowrank import LowRank, orthonormalized
 from lrsolvers.integrators.run import Run
 
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
@@ -30,7 +32,7 @@ def check_start(run: Run, low_rank: bool) -> None:
 class Monitor:
     def __init__(self, run: Run, explicit: bool, state: Any) -> None:
         self._run, self._explicit = run, explicit
-        self._state = state
+        self._state = orthonormalized(state) if isinstance(state, LowRank) else state
         self._size = self._largest = size_of(state)
         self._unstable_at: float | None = None
 
@@ -44,6 +46,13 @@ class Monitor:
             change = G(t, new) - G(t, old)
         return norm(change) / size_of(new - old)
 
+    def _decay_rate(self, X: Any) -> float:
+        """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""
+        X = X * (1 / size_of(X))
+        sides = (X.U @ X.S, X.V @ H(X.S)) if isinstance(X, LowRank) else (X, H(X))
+        pairs = zip(self._run.operators, sides, strict=True)
+        return -sum(float(np.vdot(side, operator.times(side)).real) for operator, side in pairs)
+
     def after_step(self, t: float, h: float, state: Any) -> None:
         """Raise FloatingPointError if the step that ended at t has blown up."""
         size = size_of(state)
@@ -51,6 +60,11 @@ class Monitor:
             raise FloatingPointError("the solution is no longer finite")
         if self._explicit and max(size, self._size) > _SUSPICIOUS_CHANGE * min(size, self._size):
             stiffness = h * self._lipschitz_estimate(t, self._state, state)
+            if stiffness > _UNSTABLE:
+                # Where A damps the solution faster than a step, G acts for that long only.
+                stiffness /= 1 + h * max(
+                    0.0, self._decay_rate(state if size > self._size else self._state)
+                )
             if size > self._size and not stiffness < _MEANINGLESS:
                 raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
             if stiffness > _UNSTABLE and self._unstable_at is None:

@@ -142,6 +142,17 @@ def test_a_step_too_long_for_g_warns():
         lr.solve(problem, steps=10, rank=3)
 
 
+def test_a_strong_g_under_a_stronger_a_is_no_blow_up():
+    problem = lr.Problem(-1e4 * I3, lr.Polynomial([0, 200]) + lr.Source(I3), 0, (0, 1))
+    assert rel(lr.solve(problem, "exponential-rk2", steps=10, rank=3), I3 / 19800) < 1e-12
+
+
+@pytest.mark.parametrize("method", ALL[1:])
+def test_the_last_rank_is_that_of_the_result(method):
+    solution = lr.solve(lr.problems.heat(64, swapped=True), method, steps=5, rtol=1e-5)
+    assert solution.ranks[-1] == solution.final.rank < 10
+
+
 def test_a_tolerance_that_is_not_met_warns():
     with pytest.warns(lr.AccuracyWarning, match="above max_rank = 3"):
         assert lr.solve(CUBIC, steps=10, tol=1e-12, max_rank=3).ranks.max() == 3
