@@ -131,7 +131,8 @@ class PhiFunctions:
         dtype = K.dtype if all(operator.is_real for operator in self._operators) else complex
         spaces = [KrylovSpace(start.astype(dtype)) for start in (K.U, K.V)[: 1 if hermitian else 2]]
         rounds = [resolvents.rounds() for resolvents in self._resolvents.get(h, self._build)]
-        rounding = 1e-16 * h * max(operator.norm for operator in self._operators) + 1e-13
+        # Rounding in A acts on the response for as long as that remembers K, at most h.
+        noise = 1e-16 * max(operator.norm for operator in self._operators) / (norm(K.S) or 1.0)
         previous = None
         for _ in range(_MOST_ROUNDS):
             for space, maps in zip(spaces, rounds, strict=False):
@@ -144,7 +145,8 @@ class PhiFunctions:
             C = left.from_basis[:, :rows] @ K.S @ H(right.from_basis[:, :columns])
             core = left.to_basis @ phi(order, h, left, right, C) @ H(right.to_basis)
             change = math.inf if previous is None else norm(core - padded(previous, *core.shape))
-            if change <= max(tolerance, rounding * norm(core)) and math.isfinite(norm(core)):
+            size = norm(core)
+            if change <= max(tolerance, (1e-13 + noise * size) * size) and math.isfinite(size):
                 self.largest_space = max(self.largest_space, *core.shape)
                 return factored(U, core, V, hermitian, orthonormal=True)
             previous = core

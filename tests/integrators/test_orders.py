@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import ALL, GENERAL, gaussian, observed_order, random_factors, rel
 from scipy.integrate import solve_ivp
+from scipy.linalg import solve_continuous_lyapunov
 
 import lrsolvers as lr
 
@@ -57,6 +58,13 @@ def test_exponential_rk2_keeps_its_order_where_splitting_loses_it():
 def test_lyapunov_equations_are_solved_up_to_truncation(method, name):
     problem = getattr(lr.problems, name)(200)
     assert rel(lr.solve(problem, method, steps=3, rtol=1e-10), lr.reference(problem)) < 2e-9
+
+
+@pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2", "krylov-galerkin"])
+def test_a_very_long_step_reaches_the_steady_state(method):
+    A, B = lr.problems.heat(500).A, np.linspace(0, 1, 500)
+    solution = lr.solve(lr.problems.lyapunov(A, B, 1e8), method, steps=2, rtol=1e-9)
+    assert rel(solution, solve_continuous_lyapunov(A.toarray(), -np.outer(B, B))) < 5e-9
 
 
 @pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2", "krylov-galerkin"])
