@@ -45,7 +45,7 @@ class Side:
             self._env = next(iter(environment.get_environments(self._conf, None)))
             self._env.create()
             self._env.install_project(self._conf, self._repo, commit)
-        except (util.UserError, util.ProcessError, StopIteration) as error:
+        except (util.UserError, util.ProcessError, ValueError, StopIteration) as error:
             raise CannotMeasure(f"could not build {name} ({commit[:8]}): {error}") from None
 
     def discover(self) -> dict[str, Any]:
