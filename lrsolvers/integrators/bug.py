@@ -12,7 +12,7 @@ from lrsolvers.factors.bases import augment
 from lrsolvers.factors.kernels import NEGLIGIBLE, H, mul, norm, padded
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.substeps import Substep
+from lrsolvers.integrators.substeps import Substep, heun
 from lrsolvers.terms.base import Term
 from lrsolvers.terms.values import Value
 
@@ -55,7 +55,8 @@ def augmented_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Va
 def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
     """Second order, with rank up to 4r, and more only if the normal part of G demands it."""
     F = G.at(t, Y)
-    half = augmented_bug(G, run.inner, t, h / 2, Y, F)
+    # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
+    half = augmented_bug(G, heun, t, h / 2, Y, F)
     F_half = G.at(t + h / 2, half)
     FV, normal = run.normal.alongside(F_half, half.V, Y, h)
     rounding = NEGLIGIBLE * (norm(half.S) / h + norm(FV))
