@@ -9,25 +9,18 @@ from typing import Any
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 
 from lrsolvers.harness.environment import host_name
-from lrsolvers.integrators.registry import ENTRY_POINT_GROUP
 from lrsolvers.results.rows import Row
-from lrsolvers.study import plugins
 from lrsolvers.study.jobs import Job
 from lrsolvers.study.supervisor import Supervisor, describe
 
 
 def _run(job: Job) -> Row:
     """On a Dask worker. A row is stored under the digests of our code, so its code must match."""
-    problem, method = job.problem, job.method
     try:
-        found = (
-            plugins.library_digest(),
-            plugins.source_digest(plugins.PROBLEM_GROUP, problem.name, problem.file, problem.model),
-            plugins.source_digest(ENTRY_POINT_GROUP, method.name, method.file),
-        )
+        current = job.is_current()
     except OSError as error:
         raise ValueError(f"{host_name()} cannot read the study's files: {error}") from None
-    if found != (job.library, problem.digest, method.digest):
+    if not current:
         raise ValueError(
             f"{host_name()} has other versions of Python, NumPy, SciPy, lrsolvers or the study's "
             "files; every worker needs the same as the client"

@@ -65,6 +65,15 @@ class Job:
             described[part] |= {"file": None, "model": None}
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
+    def is_current(self) -> bool:
+        """Whether the code and data on this host are still those that the key stands for."""
+        problem, method = self.problem, self.method
+        return (self.library, problem.digest, method.digest) == (
+            plugins.library_digest(),
+            plugins.source_digest(plugins.PROBLEM_GROUP, problem.name, problem.file, problem.model),
+            plugins.source_digest(registry.ENTRY_POINT_GROUP, method.name, method.file),
+        )
+
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Job":
         sources: dict[str, Any] = {part: Source(**stored[part]) for part in ("problem", "method")}

@@ -1,5 +1,6 @@
 """Finding problems and integrators, built in or not, and telling when their code changes."""
 
+import contextlib
 import hashlib
 import importlib.machinery
 import importlib.util
@@ -110,7 +111,8 @@ def library_digest() -> str:
 
 def _with_local_imports(file: Path) -> set[Path]:
     finder = modulefinder.ModuleFinder(path=[str(file.parent)])
-    finder.run_script(str(file))
+    with contextlib.suppress(SyntaxError):  # importing it reports that
+        finder.run_script(str(file))
     imported = (getattr(module, "__file__", None) for module in finder.modules.values())
     return {file, *(Path(name) for name in imported if name)}
 

@@ -97,6 +97,8 @@ def run_study(
         contextlib.closing(_rows(remaining, scheduler, workers)) as finished,
     ):
         for job, row in finished:
+            if not job.is_current():
+                raise ValueError("code or data changed during the study; run the command again")
             stored = {"version": FORMAT_VERSION, "case": str(job.case), "row": row}
             write_atomically(_case_file(folder, job), json.dumps(stored))
             rows[job.key] = row

@@ -13,7 +13,6 @@ import threading
 import time
 from dataclasses import asdict
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Self
 
 import psutil
@@ -53,7 +52,7 @@ class _Worker:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         # -P and the path: the worker imports what we imported, whatever the working directory.
-        paths = [str(Path(lr.__file__).parents[1]), *filter(None, sys.path)]
+        paths = [os.path.abspath(path) for path in sys.path]
         launch = (
             f"import sys; sys.path[:] = {paths!r}; import lrsolvers.study.worker as w; w.main()"
         )

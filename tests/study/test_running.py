@@ -117,6 +117,14 @@ def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     assert (compare(folder, "--steps", "3", "4")["error"] > 2 * first["error"]).all()
 
 
+def test_code_edited_in_mid_study_stops_it(folder):
+    process = start(folder)
+    wait_for(lambda: log(folder))
+    (folder / "own.py").write_text(OWN + "# edited")
+    assert b"changed during the study" in process.communicate()[1]
+    assert process.returncode == 2
+
+
 def test_failures_become_rows(folder):
     faults = ["crash", "memory", "exit", "raise", "hang"]
     entries = [f'{{ file = "own.py", name = "Faulty", options.fault = "{f}" }}' for f in faults]
