@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md. Takes about six minutes; run it on an idle machine.
+"""The figures of docs/performance.md. Takes about eight minutes; run it on an idle machine.
 
 Each ratio is the median over pairs of whole solves, taken one after the other.
 """

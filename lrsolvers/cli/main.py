@@ -13,7 +13,7 @@ _COMMANDS = [compare, report, reproduce, check, solve, conform]
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lrsolvers", description="Compare integrators for X' = AX + XA* + G(t, X)."
     )
@@ -26,7 +26,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
     prefix = f"lrsolvers {options.command}:"
     try:
         with warnings.catch_warnings():

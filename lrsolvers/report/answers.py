@@ -13,7 +13,7 @@ def _runner_up(best: Any, others: list[Any]) -> str:
         return "no other run reaches it"
     second = others[0]
     ratio = second["time"] / best["time"]
-    tied = second["time_q1"] <= best["time_q3"] or ratio < 1.1
+    tied = second["time_q1"] <= best["time_q3"] or ratio < 1.2
     return f"{second['method']}, {'a tie' if tied else f'{ratio:.1f}× slower'}"
 
 
