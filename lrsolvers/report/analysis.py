@@ -32,8 +32,9 @@ def latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def step_sweeps(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """The instances in which some method was run at several step counts."""
-    swept = lambda rows: any(line["steps"].nunique() > 1 for line in groups(rows, SERIES))
+    """The instances in which some method was run, by one suite, at several step counts."""
+    lines = lambda rows: groups(rows, [*SERIES, "suite"])
+    swept = lambda rows: any(line["steps"].nunique() > 1 for line in lines(rows))
     return [rows for rows in groups(table, INSTANCE) if swept(rows)]
 
 

@@ -244,8 +244,8 @@ def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
                 spread = line["time_q1"] / first, line["time_q3"] / first
                 axes.vlines(line["position"], *spread, color=look["color"], linewidth=0.8)
         axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first commit)", yscale="log")
-        low, high = axes.get_ylim()
-        axes.set_ylim(min(low, 0.45), max(high, 2.2))
+        low, high = axes.dataLim.intervaly
+        axes.set_ylim(min(low / 1.1, 0.45), max(high * 1.1, 2.2))
         axes.yaxis.set_major_locator(ticker.LogLocator(2))
         axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
         axes.minorticks_off()

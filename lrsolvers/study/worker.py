@@ -23,6 +23,8 @@ from lrsolvers.study import plugins
 from lrsolvers.study.jobs import Job, Source
 
 Announce = Callable[[str], None]
+# A case that has been timed for this long is not repeated further.
+_ENOUGH_SECONDS = 60.0
 
 
 def _problem(source: Source) -> lr.Problem:
@@ -51,8 +53,8 @@ def _measure(job: Job, announce: Announce) -> Row:
     solve = Solve(lr, problem, method, job.options, reference)
     announce("solve")
     row = measure.accuracy(solve)  # also the warm-up
-    samples = []
-    for _ in range(job.repeats):
+    samples: list[float] = []
+    while len(samples) < job.repeats and sum(samples) < _ENOUGH_SECONDS:
         announce("solve")
         samples.append(measure.seconds(solve))
     announce("allocation")
