@@ -38,6 +38,13 @@ def step_sweeps(table: pd.DataFrame) -> list[pd.DataFrame]:
     return [rows for rows in groups(table, INSTANCE) if swept(rows)]
 
 
+def without_strays(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the single runs, from some other sweep, of methods that have a whole line."""
+    runs = rows.groupby(SERIES, dropna=False)["method"].transform("size")
+    longest = runs.groupby(rows["method"]).transform("max")
+    return rows[(runs > 1) | (longest == 1)]
+
+
 def headline_instances(table: pd.DataFrame) -> list[pd.DataFrame]:
     """For each problem its step sweeps; without any, the largest instance with most methods."""
     chosen = []
@@ -63,7 +70,7 @@ class Crossover:
 
 
 def crossovers(table: pd.DataFrame) -> list[Crossover]:
-    """For each sweep in m, the low-rank method that overtakes full rank first.
+    """For each sweep in m, lowrank-strang, or else the method that overtakes full rank first.
 
     Only runs with the same steps, and at most twice the error of full rank, count.
     """
@@ -84,8 +91,8 @@ def crossovers(table: pd.DataFrame) -> list[Crossover]:
             overtakes = min((m for m in speedups if m > last_behind), default=None)
             candidates.append(Crossover(line.iloc[0], speedups, overtakes))
         if candidates:
-            # At equal terms the low-rank form of the same splitting is the natural witness.
-            rank = lambda c: (c.overtakes or np.inf, c.row["method"] != "lowrank-strang")
+            # The low-rank form of the same splitting is the natural witness.
+            rank = lambda c: (c.row["method"] != "lowrank-strang", c.overtakes or np.inf)
             found.append(min(candidates, key=rank))
     # Of several step counts for one problem, keep the widest sweep.
     found.sort(key=lambda crossover: len(crossover.speedups))
@@ -101,7 +108,7 @@ def on_floor(line: pd.DataFrame) -> pd.Series:
         gain = np.log(errors.iloc[-2] / errors.iloc[-1])
         slope = gain / np.log(line["steps"].iloc[-1] / line["steps"].iloc[-2])
         # An error that stays near one is no floor: the method has not begun to converge.
-        if slope < _FLAT_SLOPE and errors.min() < 0.1 and line["method"].iloc[0] != FULL_RANK:
+        if slope < _FLAT_SLOPE and errors.min() < 0.8 and line["method"].iloc[0] != FULL_RANK:
             floor = floor.clip(lower=errors.iloc[-1])
     return errors <= _FLOOR_FACTOR * floor
 

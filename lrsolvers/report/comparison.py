@@ -146,7 +146,8 @@ def _blocks(table: pd.DataFrame) -> list[Block]:
         "The fastest run that meets each target, among those measured. Errors are relative, in "
         "the Frobenius norm at the final time, against independent references; ≤ marks one that "
         "the reference cannot resolve. A time is the median of whole solves, preparation included. "
-        "A tie means within 20%, or overlapping quartiles."
+        "A tie means within 20%, or overlapping quartiles. Cases are timed one after another, so "
+        "on a virtual or busy machine even a factor of two between them can be noise."
     )
     if table["commit"].nunique() > 1:
         opening += " Each case is taken from the latest commit at which it was measured."

@@ -141,6 +141,7 @@ def work_precision(rows: pd.DataFrame, palette: Colours) -> Canvas:
     figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
     # A method that picks its own steps makes one line across its tolerances.
     rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
+    rows = analysis.without_strays(rows)
     handles = []
     for line, look in _lines(rows, SERIES, palette):
         _draw(axes, line.sort_values(["steps", "time"]), "error", "time", look)
@@ -152,9 +153,15 @@ def work_precision(rows: pd.DataFrame, palette: Colours) -> Canvas:
 
 def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
     figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
-    handles = []
+    handles, rows = [], analysis.without_strays(rows)
+    many_ranks = rows["rank"].nunique() > 2 and rows["method"].nunique() <= 2
     for line, look in _lines(rows, SERIES, palette):
-        _draw(axes, line.sort_values("steps"), "steps", "error", look, analysis.on_floor(line))
+        line, floor = line.sort_values("steps"), analysis.on_floor(line)
+        _draw(axes, line, "steps", "error", look, floor)
+        if many_ranks and floor.iloc[-1] and pd.notna((last := line.iloc[-1])["rank"]):
+            place: Any = {"xytext": (4, 6), "textcoords": "offset points", "ha": "right", "size": 8}
+            axes.annotate(f"r = {last['rank']}", (last["steps"], last["error"]), **place)
+            axes.margins(y=0.07)
         order, _ = analysis.fitted_order(line)
         fit = "floor" if order is None else f"order {order:.2f}"
         handles.append(_handle(look, wording.method(line.iloc[0]) + f": {fit}" * (len(line) > 1)))

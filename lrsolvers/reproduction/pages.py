@@ -39,7 +39,7 @@ def _singular_values(results: Results) -> Figure:
     limit = axes.axhline(bound, color="#777777", linestyle=":", label="its stated error")
     axes.set(xlabel="index", ylabel="singular value", xticks=index)
     figures.legend(figure, [line, limit])
-    caption = "Figure 3: the first ten singular values; uncertain under the dotted line."
+    caption = "Figure 3: the singular values above rounding; uncertain under the dotted line."
     return Figure("singular values", figure, caption)
 
 
@@ -71,7 +71,13 @@ def _blocks(results: Results) -> list[Block]:
         Paragraph(
             "The references are closed forms. The random problem is on [−π, π]², with seed 0."
         ),
-        _errors(results, "heat", "Figure 1: the heat problem as printed.", "heat"),
+        _errors(
+            results,
+            "heat",
+            "Figure 1: the heat problem as printed. With no room in the rank, what the source adds "
+            "in a short step is truncated at once, so the error can grow as the step shrinks.",
+            "heat",
+        ),
         _errors(
             results,
             "heat swapped",

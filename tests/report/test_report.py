@@ -97,6 +97,11 @@ def test_fits_leave_out_the_floor():
     assert fit(sweep("a", 1e-9, 2, 1, floor=1e-3)) == (None, 0)
 
 
+def test_single_runs_of_another_sweep_stay_out_of_the_curves():
+    rows = [*sweep("a", 1, 2, 1), row("a", 20, 0.1, 1, rank=2), row("b", 20, 0.1, 1)]
+    assert analysis.without_strays(to_table(rows)).index.tolist() == [0, 1, 2, 3, 5]
+
+
 def test_order_reduction_is_shown_beside_its_cures(tmp_path):
     rows = sweep("lowrank-strang", 1, 0.5, 1) + sweep("exponential-rk2", 1, 2, 1)
     text = written(rows + sweep("affine-strang", 0, 2, 1, floor=1e-12), tmp_path)
