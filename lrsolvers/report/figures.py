@@ -89,7 +89,7 @@ def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
         plain = name != "error" and low > 1e-4 and high < 1e5
         axis.set_major_formatter("{x:g}" if plain else _scientific)
     if 0 < len(ticks := sorted(set(ticks))) <= 11:
-        axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
+        axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks], rotation=45 * (len(ticks) > 8))
 
 
 def _scientific(value: float, _position: Any) -> str:
