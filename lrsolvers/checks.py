@@ -65,6 +65,13 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    number = positive_number(name, value)
+    if number >= 1:
+        raise ValueError(f"{name} must be below 1, not {value}")
+    return number
+
+
 def integer(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")

@@ -131,11 +131,15 @@ def leading(Y: LowRank, P: Array, s: Array, Q: Array, rank: int) -> LowRank:
     return factored(U, np.diag(s[:rank]), V, Y._hermitian, Y._orthonormal)
 
 
-def compressed(Y: LowRank) -> LowRank:
-    """Y in singular value form, without the directions that are rounding error."""
-    Y = orthonormalized(Y)
+def diagonalized(Y: LowRank) -> LowRank:
+    """Y with its core made diagonal and cut to its numerical rank; the bases are only rotated."""
     P, s, Q = decompose(Y.S, Y._hermitian)
     return leading(Y, P, s, Q, numerical_rank(s))
+
+
+def compressed(Y: LowRank) -> LowRank:
+    """Y in singular value form, without the directions that are rounding error."""
+    return diagonalized(orthonormalized(Y))
 
 
 def numerical_rank(s: Array) -> int:

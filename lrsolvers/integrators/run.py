@@ -55,7 +55,7 @@ class Run:
         self.truncation, self._start_rank = truncation, start_rank
         self.hermitian = stays_hermitian(problem)
         self.stats: dict[str, Any] = {"evaluations": 0, "discarded": 0.0, "initial_error": 0.0}
-        self._setting = Setting(problem.shape, self.hermitian, seed, self.stats)
+        self._setting = Setting(problem.shape, seed, self.stats)
         self.uncounted_G = problem.G.prepared(self._setting)
         self.G: Term = _Counted(self.uncounted_G, self.stats)
         self.operators = operators(problem)

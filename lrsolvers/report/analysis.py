@@ -113,13 +113,17 @@ def on_floor(line: pd.DataFrame) -> pd.Series:
     return errors <= _FLOOR_FACTOR * floor
 
 
+def order_of(line: pd.DataFrame, column: str = "error") -> float:
+    """The least-squares order at which a column falls with the steps, over all the runs."""
+    return -float(np.polyfit(np.log(line["steps"].to_numpy(float)), np.log(line[column]), 1)[0])
+
+
 def fitted_order(line: pd.DataFrame) -> tuple[float | None, int]:
     """The least-squares order over the runs above the floor, and how many those are."""
     usable = line[~on_floor(line).reindex(line.index)]
     if len(usable) < 2:
         return None, len(usable)
-    slope = np.polyfit(np.log(usable["steps"].to_numpy(float)), np.log(usable["error"]), 1)[0]
-    return -float(slope), len(usable)
+    return order_of(usable), len(usable)
 
 
 def cut_short(rows: pd.DataFrame, target: float, time: float) -> set[str]:

@@ -243,8 +243,8 @@ def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
     shown = range(0, len(commits), 1 + len(commits) // 12)
     for axes, (y, name) in zip(panels, names.items(), strict=True):
         for line, look in _lines(rows[rows[y] > 0], [*analysis.CASE, "definition"], palette):
-            first = float(line.sort_values("position")[y].iloc[0])
             line = line.sort_values("position")
+            first = float(line[y].iloc[0])
             look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
             axes.plot(line["position"], line[y].astype(float) / first, **look)
             if y == "time":

@@ -4,10 +4,7 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from lrsolvers.report.analysis import fitted_order
+from lrsolvers.report.analysis import fitted_order, order_of
 from lrsolvers.reproduction.experiments import PRINTED_ORDERS, RUNGE_RANK, Results
 
 Outcome = tuple[bool, str]
@@ -19,10 +16,6 @@ class Verdict(NamedTuple):
     evidence: str
 
 
-def _slope(line: pd.DataFrame, column: str = "error") -> float:
-    return -float(np.polyfit(np.log(line["steps"].astype(float)), np.log(line[column]), 1)[0])
-
-
 def _second_order(results: Results, problem: str, ranks: tuple[int, ...]) -> Outcome:
     fits = {rank: fitted_order(results.line(problem, rank))[0] or 0.0 for rank in ranks}
     text = ", ".join(f"{order:.2f} at rank {rank}" for rank, order in fits.items())
@@ -30,7 +23,7 @@ def _second_order(results: Results, problem: str, ranks: tuple[int, ...]) -> Out
 
 
 def _order_reduction(results: Results) -> Outcome:
-    low, full = (_slope(results.line("random_lyapunov", rank)) for rank in (30, None))
+    low, full = (order_of(results.line("random_lyapunov", rank)) for rank in (30, None))
     return max(low, full) < 1.7, f"Fitted orders: {low:.2f} at rank 30, {full:.2f} at full rank."
 
 
@@ -60,7 +53,7 @@ def _fast_decay(results: Results) -> Outcome:
 def _stagnation(results: Results) -> Outcome:
     tails = {rank: results.line("cubic", rank).tail(2) for rank in (1, 2, 3)}
     text = ", ".join(f"{tail['error'].iloc[-1]:.1e} at rank {rank}" for rank, tail in tails.items())
-    slope = max(map(_slope, tails.values()))
+    slope = max(map(order_of, tails.values()))
     return slope < 0.3, f"Final errors: {text}; order at most {slope:.2f} in the last halving."
 
 
@@ -75,7 +68,7 @@ def _adaptive(results: Results) -> Outcome:
 
 def _rank_error_falls(results: Results) -> Outcome:
     line = results.line("cubic", 2)
-    slope, last = _slope(line, "error_lowrank"), line.iloc[-1]
+    slope, last = order_of(line, "error_lowrank"), line.iloc[-1]
     return slope > 0.8, (
         f"At rank 2 the low-rank error has order {abs(slope):.2f} in τ and stays at "
         f"{last['error_lowrank']:.2e}; the best possible is {last['best_error']:.2e}. Local "

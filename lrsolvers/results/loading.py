@@ -11,7 +11,7 @@ import pandas as pd
 from lrsolvers.files.text import decode
 from lrsolvers.harness.case import Case
 from lrsolvers.results.from_asv import rows_from_asv
-from lrsolvers.results.rows import FORMAT_VERSION, Row, case_columns, time_columns
+from lrsolvers.results.rows import FORMAT_VERSION, Row, case_columns
 from lrsolvers.results.table import rows_from_csv, to_table
 
 _ASV_INDEX_FILES = ("benchmarks.json", "machine.json")
@@ -23,7 +23,7 @@ def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
     for benchmark in stored["benchmarks"]:
         if "lrsolvers" in benchmark["extra_info"]:
             stats = benchmark["stats"]
-            timing = time_columns([stats["median"]]) | {"repeats": stats["rounds"]}
+            timing = {"time": stats["median"], "repeats": stats["rounds"]}
             timing |= {"time_q1": stats["q1"], "time_q3": stats["q3"]}
             rows.append((benchmark["extra_info"]["lrsolvers"], timing))
     if any(note["version"] != FORMAT_VERSION for note, _ in rows):

@@ -99,9 +99,7 @@ def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any)
     if tol is None and rtol is None:
         return Truncation(ceiling if rank is None else int(rank))
     tol = 0.0 if tol is None else checks.positive_number("tol", tol)
-    rtol = 0.0 if rtol is None else checks.positive_number("rtol", rtol)
-    if rtol >= 1:
-        raise ValueError(f"rtol must be below 1, not {rtol}")
+    rtol = 0.0 if rtol is None else checks.fraction("rtol", rtol)
     return Truncation(ceiling, tol, rtol)
 
 

@@ -55,12 +55,6 @@ def _rank(key: str, value: Any) -> Any:
     return value if value == ADAPTIVE else checks.integer(key, value)
 
 
-def _fraction(key: str, value: Any) -> float:
-    if checks.positive_number(key, value) >= 1:
-        raise ValueError(f"{key} must be below 1, not {value}")
-    return float(value)
-
-
 _text, _table = _of_type(str, "text"), _of_type(dict, "a table")
 _SHARED_AXES: dict[str, Check] = {"rank": _several(_rank), "steps": _several(checks.integer)}
 _GRID: dict[str, Check] = {
@@ -83,7 +77,7 @@ _METHOD: dict[str, Check] = {
     **_NAMING,
     **_SHARED_AXES,
     "tol": _several(checks.positive_number),
-    "rtol": _several(_fraction),
+    "rtol": _several(checks.fraction),
     "max_rank": checks.integer,
     "inner": _one_of(SUBSTEPS),
     "options": _table,

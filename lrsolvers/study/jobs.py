@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,7 @@ class Job:
         options = self.method.arguments | self.options
         return Case(self.problem.label, self.method.label, self.problem.arguments, options)
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Paths are left out, so that a study can move with its folder."""
         described = asdict(self)

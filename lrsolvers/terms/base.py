@@ -23,7 +23,6 @@ class Setting:
     """What one solve tells its terms. They may add figures to ``stats``."""
 
     shape: tuple[int, int]
-    hermitian: bool
     seed: int
     stats: dict[str, Any]
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import decompose
-from lrsolvers.factors.lowrank import LowRank, is_hermitian, leading, numerical_rank
+from lrsolvers.factors.lowrank import LowRank, diagonalized
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.terms.base import Setting, Term
 from lrsolvers.terms.cross import cross_approximation
@@ -60,8 +59,7 @@ class Entrywise(Term):
         return self._of_entries(np.array(X))
 
     def at(self, t: float, Y: LowRank) -> Value:
-        P, s, Q = decompose(Y.S, is_hermitian(Y))
-        Y = leading(Y, P, s, Q, numerical_rank(s))
+        Y = diagonalized(Y)
         if self._sampled:
             if found := cross_approximation(self._of_entries, Y, self._rtol, self._rng):
                 worst = max(found[1], self._stats.get("sampling_error", 0.0))

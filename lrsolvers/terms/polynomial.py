@@ -11,8 +11,13 @@ import numpy as np
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import decompose, mul
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian, leading, numerical_rank
+from lrsolvers.factors.kernels import mul
+from lrsolvers.factors.lowrank import (
+    LowRank,
+    diagonalized,
+    factored,
+    is_hermitian,
+)
 from lrsolvers.terms.base import Setting, Term
 from lrsolvers.terms.hadamard import (
     PRECISION_BITS,
@@ -40,8 +45,7 @@ def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
         return Y
     if not compress and not is_hermitian(Y):
         return factored(mul(Y.U, Y.S), np.eye(columns), Y.V)
-    P, s, Q = decompose(Y.S, is_hermitian(Y))
-    return leading(Y, P, s, Q, numerical_rank(s))
+    return diagonalized(Y)
 
 
 def _largest_entries(factor: Array) -> Array:

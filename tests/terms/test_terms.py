@@ -15,7 +15,7 @@ def assert_matches(term, Y, expected, rng, tolerance=1e-12):
     """Every product that a term offers, against the dense value."""
     m, n = Y.shape
     stats = {}
-    term = term.prepared(Setting((m, n), False, 0, stats))
+    term = term.prepared(Setting((m, n), 0, stats))
     U, V = gaussian(rng, m, 3, complex_=True), gaussian(rng, n, 4)
     F, scale = term.at(0.5, Y), tolerance * np.linalg.norm(expected)
     assert np.linalg.norm(term(0.5, Y.to_dense()) - expected) <= scale
