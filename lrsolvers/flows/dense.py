@@ -6,19 +6,15 @@ import numpy as np
 import scipy.linalg as la
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.kernels import H
 from lrsolvers.flows.base import LinearFlow
 from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
 from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.projected import whole
+from lrsolvers.flows.squaring import expm, without_underflow
 from lrsolvers.memory import require_dense
 
-
-def without_underflow(M: Array) -> Array:
-    """Zero the entries far below rounding error: products with subnormal numbers are very slow."""
-    sizes = np.abs(M)
-    M[sizes < 1e-100 * sizes.max()] = 0
-    return M
+# Up to this ‖hA‖ SciPy's faster exponential loses nothing that matters.
+_PLAIN_SQUARING = 1e5
 
 
 def matrix_map(M: Array) -> BlockMap:
@@ -42,14 +38,9 @@ class EigenFlow(LinearFlow):
 
     @cached_property
     def _modes(self) -> tuple[Array, Array, Array]:
-        A, E = self.operator.A, self.operator.E
-        require_dense("the eigendecomposition of A", A.shape, 5, A.dtype.itemsize)
-        self.operator.factorizations += 1
-        if E is None:
-            rates, modes = la.eigh(to_array(A), driver="evd")
-        else:
-            rates, modes = la.eigh(to_array(A), to_array(E))
-        return rates, modes, H(self.operator.mass_times(modes))
+        modal = whole(self.operator)
+        order = modal.generator.argsort()
+        return modal.generator[order], modal.to_basis[:, order], modal.from_basis[order]
 
     def propagator(self, h: float) -> BlockMap:
         rates, modes, analysis = self._modes
@@ -83,7 +74,9 @@ class ExpmFlow(LinearFlow):
 
     def propagator(self, h: float) -> BlockMap:
         self.operator.factorizations += 1
-        return matrix_map(without_underflow(la.expm(h * self._matrix)))
+        M = h * self._matrix
+        graded = np.linalg.norm(M, 1) > _PLAIN_SQUARING
+        return matrix_map(without_underflow(expm(M) if graded else la.expm(M)))
 
 
 def dense_flow(operator: Operator) -> LinearFlow:

@@ -15,7 +15,8 @@ from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.projected import Projected, phi, project
+from lrsolvers.flows.phi import phi
+from lrsolvers.flows.projected import Projected, project
 
 _DEFLATION = 1e-13
 _MOST_ROUNDS = 60

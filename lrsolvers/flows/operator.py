@@ -10,13 +10,44 @@ from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.kernels import norm
 from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.linear_solvers import BlockMap, factorize, factorize_definite
+from lrsolvers.flows.linear_solvers import BlockMap, factorize, factorize_definite, is_tridiagonal
 
 _SINGULAR_CONDITION = 1e14
+_FINE_GRID = 2000
 
 
 def _is_self_adjoint(M: Any) -> bool:
-    return bool(abs(M - M.conj().T).max() <= 4 * np.finfo(float).eps * abs(M).max())
+    """To the rounding of each entry and of its own rows: one huge row must excuse no other."""
+    gap = M - M.conj().T
+    rows, columns = gap.nonzero()
+    if len(rows) == 0:
+        return True
+    diagonal = np.abs(M.diagonal())
+    scale = np.maximum(np.abs(M[rows, columns]), np.minimum(diagonal[rows], diagonal[columns]))
+    return bool((np.abs(gap[rows, columns]) <= 8 * np.finfo(float).eps * scale).all())
+
+
+def _by_differences(A: Any) -> BlockMap | None:
+    """A times a block from the differences of neighbours, if A is a fine three-point stencil.
+
+    On a smooth block the plain product cancels, and leaves noise of size 1e-16 ‖A‖.
+    """
+    if A.shape[0] <= _FINE_GRID or not is_tridiagonal(A):
+        return None
+    below, sums, above = A.diagonal(-1), A.diagonal(), A.diagonal(1)
+    sums[1:] += below
+    sums[:-1] += above
+    if (np.abs(sums) > 1e-3 * np.abs(A.diagonal()))[1:-1].any():
+        return None
+
+    def apply(block: Array) -> Array:
+        steps = block.T[:, 1:] - block.T[:, :-1]
+        product = sums * block.T
+        product[:, :-1] += above * steps
+        product[:, 1:] -= below * steps
+        return product.T
+
+    return apply
 
 
 def mass_solver(E: Any) -> BlockMap:
@@ -54,9 +85,26 @@ class Operator:
         self.factorizations += 1
         return factorize(self.E)
 
+    @cached_property
+    def _stiffness(self) -> BlockMap:
+        return _by_differences(self.A) or self.A.__matmul__
+
+    def dense_A(self) -> Array:
+        return to_array(self.A)
+
     def times(self, block: Array) -> Array:
-        product = self.A @ block
+        """E⁻¹A times a block of columns."""
+        product = self._stiffness(block)
         return product if self.E is None else self._solve_mass(product)
+
+    @property
+    def weight(self) -> Any:
+        """The matrix of the inner product in which to project: E if it is definite, or None."""
+        return self.E if self.definite_mass else None
+
+    def weak_times(self, block: Array) -> Array:
+        """``weight`` times ``times``, which needs no solve with a definite E."""
+        return self._stiffness(block) if self.definite_mass else self.times(block)
 
     def mass_times(self, block: Array) -> Array:
         return block if self.E is None else self.E @ block
@@ -72,6 +120,18 @@ class Operator:
     def self_adjoint(self) -> bool:
         """Whether the operator is self-adjoint in the inner product of E."""
         return _is_self_adjoint(self.A) and self.definite_mass
+
+    @cached_property
+    def phase(self) -> complex | None:
+        """A number c such that the operator is c times a self-adjoint one, if there is one."""
+        if self.self_adjoint:
+            return 1
+        if self.A.dtype.kind != "c" or not self.definite_mass:
+            return None
+        diagonal = self.A.diagonal()
+        largest = complex(diagonal[np.abs(diagonal).argmax()]) or 1j
+        phase = largest / abs(largest)
+        return phase if _is_self_adjoint(self.A / phase) else None
 
     @cached_property
     def norm(self) -> float:

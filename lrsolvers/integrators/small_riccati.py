@@ -7,9 +7,10 @@ from lrsolvers.checks import Array
 from lrsolvers.factors.kernels import H, inner, mul
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.dense import without_underflow
 from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.projected import phi, project
+from lrsolvers.flows.phi import phi
+from lrsolvers.flows.projected import project
+from lrsolvers.flows.squaring import without_underflow
 from lrsolvers.terms.quadratic import quadratic_flow
 
 
@@ -34,7 +35,7 @@ class SmallRiccati:
     def _affine_map(self, h: float) -> tuple[Array, Array]:
         A = self.projected
         if A.modal:
-            growth = np.exp(h * np.add.outer(A.generator, A.generator))
+            growth = np.exp(h * np.add.outer(A.generator, A.generator.conj()))
         else:
             growth = la.expm(h * A.generator)
         return without_underflow(growth), phi(1, h, A, A, self._source)

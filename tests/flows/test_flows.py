@@ -11,6 +11,8 @@ from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows import rational
 from lrsolvers.flows.krylov import PhiFunctions
 from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.phi import response
+from lrsolvers.flows.projected import whole
 from lrsolvers.flows.selection import choose_flow
 from lrsolvers.flows.sparse import taylor_propagator
 from lrsolvers.flows.sylvester import SylvesterFlow
@@ -167,3 +169,23 @@ def test_phi_functions_and_the_source_integral_match_dense(rng, kind, complex_):
     for order in (1, 2):
         assert rel(PhiFunctions(*operators)(order, 0.1, K, 0.0), expected[order]) < 1e-10
     assert rel(SylvesterFlow(*operators).integral(0.1, K, Truncation(8)), expected[1]) < 1e-10
+
+
+@given(rngs, st.sampled_from([1e-3, 1.0, 300.0]), st.booleans(), st.booleans())
+def test_responses_to_a_cubic_load_match_dense(rng, scale, reused, half):
+    A, B = (scale * (gaussian(rng, k, k) - 3 * np.eye(k)) for k in (5, 4))
+    start, *loads = (gaussian(rng, 5, 4) for _ in range(5))
+    s = 0.05 if half else 0.1
+    expected = la.expm(s * A) @ start @ la.expm(s * B).T
+    expected = expected + sum(kronecker_phi(k, s, A, B, C) / s for k, C in enumerate(loads, 1))
+    respond = response(whole(Operator(A)), whole(Operator(B)), 0.1, reused=reused)
+    assert rel(respond(start, loads, half), expected) < 1e-10
+
+
+@pytest.mark.parametrize("drift", [0, 1])
+@pytest.mark.parametrize("m", [60, 500])
+def test_penalty_rows_leave_the_interior_alone(m, drift):
+    A = dense(0.01 * laplacian(m) + drift * stencil(m, 0.5, 0.0, -0.5) * (m + 1))
+    A[0, 0] = A[-1, -1] = -1e20
+    found = choose_flow(Operator(A)).apply(0.3, np.ones((m, 1)))
+    assert rel(found[1:-1], exact(A[1:-1, 1:-1], 0.3, np.ones((m - 2, 1)))) < 1e-10
