@@ -43,11 +43,15 @@ def available_bytes() -> int:
     return max(0, min(limits))
 
 
+def fits(size: int) -> bool:
+    return size <= _ALWAYS_FITS or size <= available_bytes()
+
+
 def require_dense(purpose: str, shape: tuple[int, ...], arrays: int = 1, itemsize: int = 8) -> None:
     """Raise MemoryError unless ``arrays`` dense matrices of this shape fit."""
     needed = arrays * int(shape[0]) * int(shape[1]) * itemsize
-    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+    if not fits(needed):
         raise MemoryError(
             f"{purpose} needs {needed / 1e9:,.1f} GB of memory for dense {shape[0]} x {shape[1]} "
-            f"data, but {available / 1e9:,.1f} GB is available"
+            f"data, but {available_bytes() / 1e9:,.1f} GB is available"
         )

@@ -93,3 +93,11 @@ def _factor_sparse(X: Any) -> LowRank:
     V = np.zeros((X.shape[1], block.V.shape[1]), X.dtype)
     U[rows], V[columns] = block.U, block.V
     return factored(U, block.S, V)
+
+
+def some_entries(X: Any) -> Array:
+    """A small block of X, spread evenly over it."""
+    rows, columns = (np.linspace(0, size - 1, min(size, 9)).astype(int) for size in X.shape)
+    if isinstance(X, LowRank):
+        return X.U[rows] @ X.S @ H(X.V[columns])
+    return to_array(X[rows][:, columns])

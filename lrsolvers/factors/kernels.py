@@ -31,7 +31,12 @@ def norm(x: Array) -> float:
     if 1e-280 < square < 1e280:
         return math.sqrt(square)
     largest = float(np.abs(flat).max(initial=0.0))
-    return largest * float(np.linalg.norm(flat / largest)) if 0 < largest < math.inf else largest
+    # Of the moduli, since dividing complex numbers by a subnormal one overflows.
+    return (
+        largest * float(np.linalg.norm(np.abs(flat) / largest))
+        if 0 < largest < math.inf
+        else largest
+    )
 
 
 def _rows_per_block(m: int, p: int, q: int) -> int:

@@ -156,3 +156,14 @@ def hermitian_part(Y: LowRank) -> LowRank:
     basis, R = qr(beside(Y.U, Y.V))
     core = R[:, : Y.U.shape[1]] @ Y.S @ H(R[:, Y.U.shape[1] :])
     return factored(basis, (core + H(core)) / 2, basis, hermitian=True, orthonormal=True)
+
+
+def size_of(X: Any) -> float:
+    """The Frobenius norm of a LowRank or an array."""
+    return X.norm() if isinstance(X, LowRank) else norm(X)
+
+
+def distance(X: Any, Y: Any) -> float:
+    if isinstance(X, LowRank) != isinstance(Y, LowRank):
+        X, Y = (M.to_dense() if isinstance(M, LowRank) else M for M in (X, Y))
+    return size_of(X - Y)

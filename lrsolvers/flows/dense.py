@@ -7,7 +7,7 @@ import scipy.linalg as la
 
 from lrsolvers.checks import Array
 from lrsolvers.flows.base import LinearFlow
-from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
+from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.projected import whole
 from lrsolvers.flows.squaring import expm, without_underflow
@@ -18,8 +18,13 @@ _PLAIN_SQUARING = 1e5
 
 
 def matrix_map(M: Array) -> BlockMap:
-    multiply: BlockMap = lambda block: (block.T @ M.T).T
-    return multiply if M.dtype.kind == "c" else for_any_block(multiply)
+    def multiply(block: Array) -> Array:
+        if block.dtype.kind != "c" or M.dtype.kind == "c":
+            return (block.T @ M.T).T
+        # Real and imaginary parts side by side make one real product.
+        return (M @ np.ascontiguousarray(block).view(float)).view(complex)
+
+    return multiply
 
 
 class DiagonalFlow(LinearFlow):

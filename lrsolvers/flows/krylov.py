@@ -17,17 +17,15 @@ from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import phi
 from lrsolvers.flows.projected import Projected, project
+from lrsolvers.flows.resolvents import shifted_inverse
 
 _DEFLATION = 1e-13
 _MOST_ROUNDS = 60
 
 
 def resolvent(operator: Operator, pole: complex) -> BlockMap:
-    """The map B -> (pole − E⁻¹A)⁻¹B, with the pole nudged if it is an eigenvalue."""
-    try:
-        solve = operator.shifted_solver(pole)
-    except np.linalg.LinAlgError:
-        solve = operator.shifted_solver(1.01 * pole)
+    """The map B -> (pole − E⁻¹A)⁻¹B."""
+    solve = shifted_inverse(operator, pole)
     return lambda block: solve(operator.mass_times(block))
 
 
@@ -63,7 +61,7 @@ class PolePicker:
     """
 
     def __init__(self, operator: Operator, duration: float) -> None:
-        self._real, self._slowest = operator.is_real, 1 / duration
+        self._operator, self._real, self._slowest = operator, operator.is_real, 1 / duration
         self._range = np.geomspace(self._slowest, self._slowest + operator.norm, 400)
         self.used: list[complex] = []
 
@@ -77,6 +75,9 @@ class PolePicker:
             picked.append(complex(pole) if abs(pole.imag) > 0.1 * pole.real else float(abs(pole)))
             self.used.append(picked[-1])
         return picked
+
+    def action(self, pole: complex) -> BlockMap:
+        return resolvent(self._operator, pole)
 
     def first(self) -> list[complex]:
         self.used = [self._slowest]

@@ -37,19 +37,35 @@ def _typed(M: Any, solve: BlockMap) -> BlockMap:
     return for_any_block(solve)
 
 
+def bands_of(M: Any) -> list[Array]:
+    return [M.diagonal(k) for k in (-1, 0, 1)]
+
+
+def tridiagonal(below: Array, centre: Array, above: Array) -> BlockMap:
+    factor, solve = get_lapack_funcs(("gttrf", "gttrs"), dtype=centre.dtype)
+    *lu, singular = factor(below, centre, above)
+    if singular:
+        raise np.linalg.LinAlgError("the matrix is singular")
+    return _typed(centre, lambda block: solve(*lu, block)[0])
+
+
+def tridiagonal_definite(below: Array, centre: Array, above: Array) -> BlockMap | None:
+    factor, solve = get_lapack_funcs(("pttrf", "pttrs"), dtype=centre.dtype)
+    d, e, failed = factor(centre.real, above)
+    return None if failed else _typed(centre, lambda block: solve(d, e, block)[0])
+
+
 def factorize(M: Any) -> BlockMap:
     """The map B -> M⁻¹B. Raises LinAlgError if a pivot is zero."""
     if is_tridiagonal(M):
-        factor, solve = get_lapack_funcs(("gttrf", "gttrs"), dtype=M.dtype)
-        *lu, singular = factor(M.diagonal(-1), M.diagonal(), M.diagonal(1))
-    elif sp.issparse(M):
+        return tridiagonal(*bands_of(M))
+    if sp.issparse(M):
         try:
             return _typed(M, splu(sp.csc_array(M)).solve)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
-    else:
-        factor, solve = get_lapack_funcs(("getrf", "getrs"), dtype=M.dtype)
-        *lu, singular = factor(M)
+    factor, solve = get_lapack_funcs(("getrf", "getrs"), dtype=M.dtype)
+    *lu, singular = factor(M)
     if singular:
         raise np.linalg.LinAlgError("the matrix is singular")
     return _typed(M, lambda block: solve(*lu, block)[0])
@@ -62,9 +78,7 @@ def factorize_definite(M: Any) -> BlockMap | None:
         cholesky, failed = factor(M)
         return None if failed else _typed(M, lambda block: solve(cholesky, block)[0])
     if is_tridiagonal(M):
-        factor, solve = get_lapack_funcs(("pttrf", "pttrs"), dtype=M.dtype)
-        d, e, failed = factor(M.diagonal().real, M.diagonal(1))
-        return None if failed else _typed(M, lambda block: solve(d, e, block)[0])
+        return tridiagonal_definite(*bands_of(M))
     try:
         options = {"SymmetricMode": True}
         lu = splu(sp.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)

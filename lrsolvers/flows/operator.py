@@ -10,7 +10,15 @@ from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.kernels import norm
 from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.linear_solvers import BlockMap, factorize, factorize_definite, is_tridiagonal
+from lrsolvers.flows.linear_solvers import (
+    BlockMap,
+    bands_of,
+    factorize,
+    factorize_definite,
+    is_tridiagonal,
+    tridiagonal,
+    tridiagonal_definite,
+)
 
 _SINGULAR_CONDITION = 1e14
 _FINE_GRID = 2000
@@ -18,6 +26,11 @@ _FINE_GRID = 2000
 
 def _is_self_adjoint(M: Any) -> bool:
     """To the rounding of each entry and of its own rows: one huge row must excuse no other."""
+    if sp.issparse(M) and M.format == "csc":
+        mirror = M.tocsr()
+        pairs = (M.indptr, mirror.indptr), (M.indices, mirror.indices), (M.data, mirror.data.conj())
+        if all(np.array_equal(*pair) for pair in pairs):
+            return True
     gap = M - M.conj().T
     rows, columns = gap.nonzero()
     if len(rows) == 0:
@@ -27,6 +40,15 @@ def _is_self_adjoint(M: Any) -> bool:
     return bool((np.abs(gap[rows, columns]) <= 8 * np.finfo(float).eps * scale).all())
 
 
+def absolute_sums(M: Any) -> tuple[Array, Array]:
+    """Of each row and of each column of an array or a CSC matrix."""
+    if not sp.issparse(M):
+        return np.abs(M).sum(axis=1), np.abs(M).sum(axis=0)
+    sizes, m = np.abs(M.data), M.shape[0]
+    columns = np.repeat(np.arange(m), np.diff(M.indptr))
+    return np.bincount(M.indices, sizes, m), np.bincount(columns, sizes, m)
+
+
 def _by_differences(A: Any) -> BlockMap | None:
     """A times a block from the differences of neighbours, if A is a fine three-point stencil.
 
@@ -34,17 +56,22 @@ def _by_differences(A: Any) -> BlockMap | None:
     """
     if A.shape[0] <= _FINE_GRID or not is_tridiagonal(A):
         return None
-    below, sums, above = A.diagonal(-1), A.diagonal(), A.diagonal(1)
+    below, sums, above = bands_of(A)
     sums[1:] += below
     sums[:-1] += above
     if (np.abs(sums) > 1e-3 * np.abs(A.diagonal()))[1:-1].any():
         return None
 
+    batch = max(1, 2**15 // A.shape[0])
+
     def apply(block: Array) -> Array:
-        steps = block.T[:, 1:] - block.T[:, :-1]
-        product = sums * block.T
-        product[:, :-1] += above * steps
-        product[:, 1:] -= below * steps
+        rows = np.ascontiguousarray(block.T)
+        product = sums * rows
+        for start in range(0, len(rows), batch):  # a few columns at a time stay in the cache
+            part = slice(start, start + batch)
+            steps = rows[part, 1:] - rows[part, :-1]
+            product[part, :-1] += above * steps
+            product[part, 1:] -= below * steps
         return product.T
 
     return apply
@@ -74,14 +101,14 @@ class Operator:
         self.size: int = A.shape[0]
         if not sp.issparse(A) and np.count_nonzero(A) <= max(3, self.size // 100) * self.size:
             A = sp.csc_array(A)
-        self.A = A
+        self.A = A.tocsc() if sp.issparse(A) else A
         self.sparse: bool = sp.issparse(A)
         self.E = E if E is None else sp.csc_array(E) if self.sparse else to_array(E)
         self.is_real: bool = all(M is None or M.dtype.kind != "c" for M in (A, E))
         self.factorizations = 0
 
     @cached_property
-    def _solve_mass(self) -> BlockMap:
+    def mass_solve(self) -> BlockMap:
         self.factorizations += 1
         return factorize(self.E)
 
@@ -95,7 +122,7 @@ class Operator:
     def times(self, block: Array) -> Array:
         """E⁻¹A times a block of columns."""
         product = self._stiffness(block)
-        return product if self.E is None else self._solve_mass(product)
+        return product if self.E is None else self.mass_solve(product)
 
     @property
     def weight(self) -> Any:
@@ -133,11 +160,16 @@ class Operator:
         phase = largest / abs(largest)
         return phase if _is_self_adjoint(self.A / phase) else None
 
+    @property
+    def diffusive(self) -> bool:
+        """Whether the fast modes are known to decay about as fast as they change."""
+        return self.phase is not None and abs(self.phase.real) > 0.5
+
     @cached_property
     def norm(self) -> float:
         """A bound on the norm; with a mass matrix, an estimate with a margin."""
         if self.E is None:
-            return float(max(abs(self.A).sum(axis=0).max(), abs(self.A).sum(axis=1).max()))
+            return float(max(sums.max() for sums in absolute_sums(self.A)))
         block, largest = sketch_rng().standard_normal((self.size, 2)), 0.0
         for _ in range(12):
             if (size := norm(block)) == 0:
@@ -153,11 +185,26 @@ class Operator:
         identity = sp.eye_array(self.size, format="csc") if self.sparse else np.eye(self.size)
         return shift * identity - self.A
 
+    @cached_property
+    def tridiagonal(self) -> bool:
+        return all(M is None or is_tridiagonal(M) for M in (self.A, self.E))
+
+    @cached_property
+    def _bands(self) -> list[list[Array]] | None:
+        """The three diagonals of A and E, if that is all: sparse sums cost more than the solve."""
+        if not self.tridiagonal:
+            return None
+        identity = [np.zeros(self.size - 1), np.ones(self.size), np.zeros(self.size - 1)]
+        return [identity if M is None else bands_of(M) for M in (self.A, self.E)]
+
     def shifted_solver(self, shift: complex) -> BlockMap:
         """The map B -> (shift·E − A)⁻¹B."""
         self.factorizations += 1
-        M = self.shifted(shift)
         definite = self.self_adjoint and not isinstance(shift, complex)
+        if self._bands is not None:
+            bands = [shift * mass - band for band, mass in zip(*self._bands, strict=True)]
+            return (tridiagonal_definite(*bands) if definite else None) or tridiagonal(*bands)
+        M = self.shifted(shift)
         return (factorize_definite(M) if definite else None) or factorize(M)
 
     def lies_in_sector(self, vertex: float, angle: float) -> bool:

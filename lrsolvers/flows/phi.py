@@ -62,15 +62,14 @@ class _Entrywise(Response):
 
 class _InEigenvectors(Response):
     def __init__(self, left: Projected, right: Projected, h: float, highest: int) -> None:
-        assert left.eigen and right.eigen
         self._left, self._right = left.eigen, right.eigen
-        self._modal = _Entrywise(left.eigen[0], right.eigen[0], h, highest)
+        self._modal = _Entrywise(left.eigen.rates, right.eigen.rates, h, highest)
         self._real = left.generator.dtype.kind != "c" and right.generator.dtype.kind != "c"
 
     def __call__(
         self, start: Array | None, loads: Sequence[Array | None], half: bool = False
     ) -> Array:
-        (_, P, P_inverse), (_, Q, Q_inverse) = self._left, self._right
+        (_, P, P_inverse, _), (_, Q, Q_inverse, _) = self._left, self._right
         enter = lambda C: None if C is None else P_inverse @ C @ H(Q_inverse)
         result = P @ self._modal(enter(start), [enter(C) for C in loads], half) @ H(Q)
         real = self._real and all(C is None or C.dtype.kind != "c" for C in (start, *loads))
@@ -120,16 +119,16 @@ class _ByDoubling(Response):
 
 
 def response(
-    left: Projected, right: Projected, h: float, highest: int = _HIGHEST, reused: bool = True
+    left: Projected, right: Projected, h: float, highest: int = _HIGHEST, rounding: float = 1e-12
 ) -> Response:
-    """For loads up to φ_highest. Eigenvectors pay only if the projections are ``reused``."""
+    """For loads up to φ_highest. Eigenvectors are used if they cost no more than ``rounding``."""
     if left.modal and right.modal:
         return _Entrywise(left.generator, right.generator, h, highest)
-    if reused and left.eigen and right.eigen:
+    if rounding and 4e-16 * left.eigen.condition * right.eigen.condition < rounding:
         return _InEigenvectors(left, right, h, highest)
     return _ByDoubling(left, right, h)
 
 
 def phi(order: int, h: float, left: Projected, right: Projected, C: Array) -> Array:
     """h φ_order(hL) C."""
-    return response(left, right, h, order, reused=False)(None, [*[None] * (order - 1), h * C])
+    return response(left, right, h, order, rounding=0.0)(None, [*[None] * (order - 1), h * C])

@@ -30,7 +30,7 @@ def exp_minus_identity(M: Array) -> Array:
     """e^M − I for ‖M‖ ≤ 1, by a Taylor series of degree 18 in seven products."""
     square = M @ M
     cube = square @ M
-    group = lambda k: sum(P / math.factorial(k + j) for j, P in enumerate((M, square, cube), 1))
+    group = lambda k: (M + square / (k + 2) + cube / ((k + 2) * (k + 3))) / math.factorial(k + 1)
     total = group(15)
     for k in (12, 9, 6, 3, 0):
         total = group(k) + cube @ total

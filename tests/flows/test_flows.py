@@ -172,13 +172,13 @@ def test_phi_functions_and_the_source_integral_match_dense(rng, kind, complex_):
 
 
 @given(rngs, st.sampled_from([1e-3, 1.0, 300.0]), st.booleans(), st.booleans())
-def test_responses_to_a_cubic_load_match_dense(rng, scale, reused, half):
+def test_responses_to_a_cubic_load_match_dense(rng, scale, eigen, half):
     A, B = (scale * (gaussian(rng, k, k) - 3 * np.eye(k)) for k in (5, 4))
     start, *loads = (gaussian(rng, 5, 4) for _ in range(5))
     s = 0.05 if half else 0.1
     expected = la.expm(s * A) @ start @ la.expm(s * B).T
     expected = expected + sum(kronecker_phi(k, s, A, B, C) / s for k, C in enumerate(loads, 1))
-    respond = response(whole(Operator(A)), whole(Operator(B)), 0.1, reused=reused)
+    respond = response(whole(Operator(A)), whole(Operator(B)), 0.1, rounding=1e-12 * eigen)
     assert rel(respond(start, loads, half), expected) < 1e-10
 
 
