@@ -97,10 +97,10 @@ def is_real(problem: Problem) -> bool:
     return all(M is None or M.dtype.kind != "c" for M in matrices)
 
 
-def stays_hermitian(problem: Problem) -> bool:
-    """Whether the solution is known, from the data, to be Hermitian at all times."""
+def stays_hermitian(problem: Problem, G: Term) -> bool:
+    """Whether the solution is known to be Hermitian at all times. G is the prepared term."""
     return (
         problem.A_right is problem.A
-        and problem.G.keeps_hermitian(is_real(problem) and problem.G.is_real)
+        and G.keeps_hermitian(is_real(problem) and G.is_real)
         and equals_adjoint(problem.X0)
     )

@@ -14,7 +14,8 @@ COMMAND = [sys.executable, "-m", "lrsolvers"]
 
 LOW_RANK = ["lie-trotter", "lowrank-strang", "affine-strang", "exponential-rk2"]
 GENERAL = ["full-strang", *LOW_RANK]
-ALL = [*GENERAL, "krylov-galerkin"]
+FOURTH_ORDER = ["exponential-galerkin", "full-etdrk4"]
+ALL = [*GENERAL, "krylov-galerkin", *FOURTH_ORDER]
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -1,7 +1,9 @@
 """The built-in integrators, for passing to ``solve`` as objects or for subclassing."""
 
 from lrsolvers.integrators.affine_strang import AffineStrang
+from lrsolvers.integrators.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential_rk2 import ExponentialRK2
+from lrsolvers.integrators.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.full_strang import FullStrang
 from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.lie_trotter import LieTrotter
@@ -9,7 +11,9 @@ from lrsolvers.integrators.lowrank_strang import LowRankStrang
 
 __all__ = [
     "AffineStrang",
+    "ExponentialGalerkin",
     "ExponentialRK2",
+    "FullETDRK4",
     "FullStrang",
     "KrylovGalerkin",
     "LieTrotter",

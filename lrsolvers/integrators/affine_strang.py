@@ -1,11 +1,11 @@
 """Strang splitting with the constant source inside the exact flow."""
 
-from lrsolvers.factors.kernels import inner
-from lrsolvers.factors.lowrank import LowRank, is_hermitian, with_core
+from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Term
 from lrsolvers.terms.quadratic import quadratic_flow
 
 
@@ -22,10 +22,14 @@ class AffineStrang(StrangSplitting):
     def prepare(self, run: Run) -> LowRank:
         Y = run.initial()
         self._source, self._rest = run.split_source()
-        self._B = self._rest.feedback_input() if self._rest and is_hermitian(Y) else None
+        B, N = (self._rest and self._rest.feedback()) or (None, None)
+        self._B = B if N is None else None
         self.explicit = self._rest is not None and self._B is None
         self._integrals: PerStepSize[LowRank] = PerStepSize()
         return Y
+
+    def split_part(self, run: Run) -> Term | None:
+        return self._rest
 
     def _integral(self, run: Run, h: float, source: LowRank) -> LowRank:
         rule = run.truncation.tightened()
@@ -43,7 +47,7 @@ class AffineStrang(StrangSplitting):
     def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         if self._B is not None:
             run.stats["evaluations"] += 1
-            return with_core(state, quadratic_flow(h, state.S, inner(state.U, self._B)))
+            return quadratic_flow(h, state, self._B)
         assert self._rest is not None
         return run.truncate(midpoint_bug(run, self._rest, t, h, state))
 

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Term
 
 
 class Integrator(ABC):
@@ -26,6 +28,16 @@ class Integrator(ABC):
     keeps_spare_directions: bool = True
     #: True if G is integrated explicitly; the driver then watches for steps too long for it.
     explicit: bool = True
+    #: True for a method that picks its own steps, by ``run.truncation.rtol``. Its ``step`` is
+    #: called once for each output time, unless the user gives steps.
+    chooses_steps: bool = False
+    #: True if, given ``run.accuracy``, the method meets it by itself in one step for each output
+    #: time, and leaves ``stats["error_estimate"]``.
+    estimates_error: bool = False
+    #: True if G may be sampled, to a checked error under the tolerance, at given steps too.
+    samples_G: bool = False
+    #: How many full matrices a method on arrays holds, so that what cannot fit is refused.
+    work_arrays: int = 8
 
     def prepare(self, run: Run) -> Any:
         """The initial state. Raise NotApplicableError, with the reason, to decline a problem."""
@@ -39,6 +51,14 @@ class Integrator(ABC):
         """The solution that the state stands for. Stepping continues from the state."""
         return state
 
+    def rank_of(self, state: Any) -> int:
+        """The rank to report for the latest state."""
+        return state.rank if isinstance(state, LowRank) else min(state.shape)
+
+    def split_part(self, run: Run) -> Term | None:
+        """The part of G that is split from A, if any; the driver then watches for order loss."""
+        return None
+
 
 class StrangSplitting(Integrator):
     """Half a linear step, a step of G, half a linear step.
@@ -49,6 +69,9 @@ class StrangSplitting(Integrator):
     order = 2
     keeps_spare_directions = False
     _owed = 0.0
+
+    def split_part(self, run: Run) -> Term | None:
+        return run.G
 
     def linear(self, run: Run, h: float, state: Any) -> Any:
         return run.flow(h, state)

@@ -58,7 +58,7 @@ def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
     # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
     half = augmented_bug(G, heun, t, h / 2, Y, F)
     F_half = G.at(t + h / 2, half)
-    FV, normal = run.normal.alongside(F_half, half.V, Y, h)
+    FV, normal = run.normal_part(F_half, half.V, Y, h)
     rounding = NEGLIGIBLE * (norm(half.S) / h + norm(FV))
     U = V = augment(half.U, FV, rounding)
     if not is_hermitian(Y):

@@ -13,7 +13,7 @@ from lrsolvers.integrators.run import Run
 def projected_slope(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     """P(Y) G(t, Y), and the normal part too where truncation would keep it."""
     F = run.G.at(t, Y)
-    FV, normal = run.normal.alongside(F, Y.V, Y, h)
+    FV, normal = run.normal_part(F, Y.V, Y, h)
     core = inner(Y.U, FV)
     U = V = beside(Y.U, FV - mul(Y.U, core))
     if not is_hermitian(Y):

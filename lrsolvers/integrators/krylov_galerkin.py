@@ -1,61 +1,136 @@
 """Galerkin projection of Lyapunov and Riccati equations on one rational Krylov space."""
 
+import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.errors import ConvergenceError, NotApplicableError
+from lrsolvers.errors import BlowUpError, ConvergenceError, NotApplicableError
 from lrsolvers.factors.bases import augment
-from lrsolvers.factors.kernels import mul, norm, range_basis
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.conversion import equals_adjoint, to_array, to_factors
+from lrsolvers.factors.kernels import H, inner, norm, padded, range_basis
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.krylov import KrylovSpace, PolePicker, resolvent
+from lrsolvers.flows.krylov import KrylovSpace, PolePicker
+from lrsolvers.flows.projected import Projector, whole
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.small_riccati import SmallRiccati
+from lrsolvers.integrators.small_riccati import ControlEquation, SmallRiccati
 
 _DEFAULT_RTOL = 1e-8
-# Checking the residual costs a small solve, so the space grows by this fraction between checks.
+# Checking costs a small solve, so the space grows by this fraction between checks.
 _GROWTH = 0.35
+# Up to this size, and once the space is this share of the whole, a dense solve is cheaper.
+_SMALL, _DENSE_SHARE = 64, 0.45
+_MOST_SAMPLES, _MOST_DIVERGING, _PROBES = 12, 200, 12
 
 
-def _equation(run: Run) -> tuple[LowRank, Array | None]:
-    """The source Q and the input matrix B of X' = AX + XA* + Q − XBB*X."""
+def control_equation(run: Run) -> ControlEquation:
+    """Raises NotApplicableError unless the problem is a Lyapunov or a Riccati equation."""
     source, rest = run.split_source()
-    B = rest.feedback_input() if rest else None
-    if rest is not None and B is None:
+    feedback = rest.feedback() if rest else (None, None)
+    only = "krylov-galerkin solves Lyapunov and Riccati equations only"
+    if feedback is None:
         raise NotApplicableError(
-            "krylov-galerkin solves Lyapunov and Riccati equations only: this G has a part that "
-            "is neither a constant Source nor the Riccati term"
+            f"{only}: this G has a part that is neither a constant Source nor the Riccati term"
         )
-    if not run.hermitian:
-        raise NotApplicableError(
-            "krylov-galerkin solves Lyapunov and Riccati equations only: it needs A_right = A, "
-            "and a Hermitian X0 and source"
-        )
-    return source or 0.0 * run.exact_initial, B
+    X0, (left, right), (start, end) = run.exact_initial, run.operators, run.problem.t_span
+    if right is not left or (source and not equals_adjoint(source)):
+        raise NotApplicableError(f"{only}: it needs A_right = A, and a Hermitian source")
+    Q = source or 0.0 * X0
+    B, N = feedback
+    return ControlEquation(left, X0, Q if run.hermitian else to_factors(Q, True), B, N, end - start)
 
 
-def _sample_solution(run: Run, small: SmallRiccati) -> list[Array] | None:
-    """Cores after steps 1, 2, 4, ... and the last; None if the projected equation diverges."""
-    S, samples = small.restrict(run.exact_initial), []
+def _start(equation: ControlEquation) -> Array:
+    X0, Q, N = equation.X0, equation.Q, equation.N
+    blocks = [Y.U for Y in (Q, X0) if Y.norm() > 0] or [X0.U]
+    blocks += [] if is_hermitian(X0) else [X0.V]
+    blocks += [] if N is None else [N / np.maximum(np.linalg.norm(N, axis=0), 1e-300)]
+    basis = blocks[0]
+    for block in blocks[1:]:
+        basis = augment(basis, block, 1e-14)
+    real = equation.operator.is_real and (equation.B is None or equation.B.dtype.kind != "c")
+    return basis if real else basis.astype(complex)
+
+
+def _sample_times(run: Run) -> list[float]:
+    """The output times; of many, those nearest to a geometric sequence, and the last."""
+    start, end = run.problem.t_span
+    elapsed = np.array(sorted({*run.output_times, end} - {start})) - start
+    if len(elapsed) > _MOST_SAMPLES:
+        wanted = np.geomspace(elapsed[0], elapsed[-1], _MOST_SAMPLES)
+        elapsed = np.unique(elapsed[elapsed[:-1].searchsorted(wanted)])
+    return elapsed.tolist()
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """The cores at the sample times on one space, and a sketch of their relative residuals."""
+
+    small: SmallRiccati
+    cores: list[Array]
+    residual: float
+    rounding: float
+    directions: Array
+
+
+def _attempt(
+    run: Run, equation: ControlEquation, small: SmallRiccati, times: list[float]
+) -> _Attempt:
+    rule, rng, size = run.truncation, sketch_rng(len(small.start)), len(small.start)
+    count = max(_width(equation) + 2, _PROBES)
+    probes = lambda: rng.standard_normal((size, count)) / math.sqrt(count)
+    S, cores = small.start, []
     try:
-        for count, h in enumerate(run.step_sizes, start=1):
-            S = small.step(h, S)
-            if count.bit_count() == 1 or count == len(run.step_sizes):
-                samples.append(small.lift(S).S)
-    except FloatingPointError:
-        return None
-    return samples if np.isfinite(S).all() else None
+        for t, later in itertools.pairwise([0.0, *times]):
+            cores.append(S := small.step(t, later - t, S))
+    except BlowUpError:  # perhaps only that of the projected equation
+        return _Attempt(small, [], math.inf, 0.0, small.defect(probes()))
+    sketch, rounding = np.zeros((size, count)), 0.0
+    for t, S in zip(times, cores, strict=True):
+        scale = max(equation.Q.norm(), (largest := small.lift(S).norm()) / t)
+        if scale == 0 and equation.X0.norm():
+            # Everything has decayed, or else the space lacks the slow modes.
+            return _Attempt(small, cores, math.inf, math.inf, small.defect(probes()))
+        scale = max(scale, rule.tol / equation.duration / (rule.rtol or _DEFAULT_RTOL)) or 1.0
+        for side in (S,) if is_hermitian(equation.X0) else (S, H(S)):
+            sketch = sketch + side @ (H(small.projected.to_basis) @ probes()) / scale
+        rounding = max(rounding, 2e-15 * equation.operator.norm * largest / scale)
+    directions = small.defect(sketch)
+    return _Attempt(small, cores, math.sqrt(2) * norm(directions), rounding, directions)
+
+
+def _width(equation: ControlEquation) -> int:
+    extra = 0 if equation.N is None else equation.N.shape[1]
+    return equation.Q.rank + equation.X0.rank * (2 - is_hermitian(equation.X0)) + extra
+
+
+def _change(run: Run, old: _Attempt | None, new: _Attempt) -> float:
+    """The largest relative difference between two attempts, in X and in the gain."""
+    if old is None or not (old.cores and new.cores):
+        return math.inf
+    gain, change = run.problem.gain, 0.0
+    for before, after in zip(old.cores, new.cores, strict=True):
+        X, Y = old.small.lift(before), new.small.lift(after)
+        gap = factored(Y.U, Y.S - padded(X.S, *Y.S.shape), Y.V, orthonormal=True)
+        pairs = [(gap.norm(), Y.norm())]
+        X, Y, gap = map(run.in_users_units, (X, Y, gap))
+        pairs += [(gap.norm(), Y.norm())]
+        pairs += [(norm((K := gain(Y)) - gain(X)), norm(K))] if gain else []
+        change = max(change, *(a / b if b else math.inf if a else 0.0 for a, b in pairs))
+    return change
 
 
 class KrylovGalerkin(Integrator):
-    """Projects once, then integrates a small equation. The fastest for large control models.
+    """Projects once, then solves a small equation exactly in time. The choice for control models.
 
-    The space grows until the residual, relative to ‖Q‖ + ‖X0‖/T, is at most ``rtol`` (1e-8 if no
-    tolerance is given) or T times it at most ``tol``. A rank limits the output only.
+    At given steps the space grows until the residual, relative to ‖Q‖ or to ‖X(t)‖/t, is at most
+    ``rtol`` (1e-8 if no tolerance is given), or T times it at most ``tol``.
+    A rank limits the output.
     """
 
     name = "krylov-galerkin"
@@ -63,63 +138,106 @@ class KrylovGalerkin(Integrator):
     keeps_spare_directions = False
     needs_rank = False
     explicit = False
+    estimates_error = True
 
     def __init__(self, max_dimension: int = 1000) -> None:
         self._max_dimension = checks.integer("max_dimension", max_dimension)
+        self._change = math.inf
 
-    def prepare(self, run: Run) -> Array:
-        Q, B = _equation(run)
-        X0, operator, rule = run.exact_initial, run.operators[0], run.truncation
-        duration = sum(run.step_sizes)
-        scale = (Q.norm() + X0.norm() / duration) or 1.0
-        target = max(rule.rtol, rule.tol / duration / scale) or _DEFAULT_RTOL
-        parts = [Y.U for Y in (Q, X0) if Y.norm() > 0] or [X0.U]
-        start = augment(parts[0], parts[-1], 1e-14)
-        space = KrylovSpace(start if operator.is_real else start.astype(complex))
-        poles = PolePicker(operator, duration)
-        rng = sketch_rng()
-        batch = poles.first()
+    def _settled(self, run: Run, old: _Attempt | None, new: _Attempt) -> bool:
+        """Whether to stop. It leaves the estimate or the residual in the statistics."""
+        change, rule = _change(run, old, new), run.truncation
+        on_floor = old is not None and new.residual <= new.rounding
+        run.stats["residual"] = new.residual
+        stalled = on_floor and self._change < 1e-6 and change >= 0.5 * self._change
+        self._change = change
+        if run.accuracy is not None:
+            # The change is the error of the older space; the newer is better as its residual is.
+            progress = new.residual / old.residual if old and 0 < old.residual < math.inf else 1.0
+            run.stats["error_estimate"] = estimate = change * min(1.0, 4 * progress)
+            trusted = on_floor or change == 0 or (change < 3e-2 and progress < 1)
+            return stalled or (trusted and estimate <= run.accuracy / 2)
+        target = rule.rtol or _DEFAULT_RTOL
+        if new.residual <= target or (on_floor and change <= target):
+            return True
+        if stalled:
+            run.warn(
+                f"the residual did not converge to {target:.1e}: rounding error stops it at "
+                f"{new.residual:.1e}, where the result still changes by {change:.1e}"
+            )
+        return stalled
+
+    def _projected(self, run: Run, equation: ControlEquation) -> _Attempt | None:
+        """The attempt that is good enough, or None if the whole space is as cheap."""
+        operator, times, rule = equation.operator, _sample_times(run), run.truncation
+        m, start, old = operator.size, _start(equation), None
+        most = self._max_dimension
+        dense_from = _DENSE_SHARE * m if m <= 2 * most else math.inf
+        if m <= most and (m <= _SMALL or start.shape[1] > m / 8) or start.shape[1] > dense_from:
+            return None
+        space, poles = KrylovSpace(start), PolePicker(operator, equation.duration)
+        tolerance = run.accuracy or rule.rtol or _DEFAULT_RTOL
+        project = Projector(operator, tolerance / 100 / equation.duration)
+        on_start = lambda Y: inner(start, Y.U) @ Y.S @ inner(Y.V, start)
+        data = on_start(equation.X0), on_start(equation.Q)
+        batch, self._change = poles.first(), math.inf
         while True:
             before = space.basis.shape[1]
             for pole in batch:
-                if space.basis.shape[1] < min(operator.size, self._max_dimension):
-                    space.grow(resolvent(operator, pole))
+                if space.basis.shape[1] < min(m, most):
+                    space.grow(poles.action(pole))
             dimension = space.basis.shape[1]
-            self._small = small = SmallRiccati(operator, space.basis, Q, B)
-            defect, samples = small.defect(), _sample_solution(run, small)
-            complete = norm(defect) <= 1e-14 * operator.norm or dimension == operator.size
-            if samples is None and complete:
-                break  # the equation itself diverges, and stepping will find when
-            residual, reachable = math.inf, 0.0
-            if samples is not None:
-                triangle = np.linalg.qr(defect, mode="r")
-                residual = math.sqrt(2) * max(norm(triangle @ S) for S in samples) / scale
-                reachable = 2e-15 * operator.norm * max(map(norm, samples)) / scale
-                run.stats["residual"] = residual
-            if residual <= max(target, reachable) or complete:
-                if residual > target:
-                    run.doubts.append(
-                        f"the residual did not converge to {target:.1e}: rounding error stops it "
-                        f"at {residual:.1e}"
-                    )
-                break
-            if dimension >= self._max_dimension or (dimension == before and space.stalled > 8):
+            if dimension > dense_from:
+                return None
+            small = SmallRiccati(equation, space.basis, project(space.basis), data)
+            new = _attempt(run, equation, small, times)
+            run.stats.update(krylov_dimension=dimension, poles=len(poles.used))
+            if self._settled(run, old, new):
+                return new
+            if not new.cores and dimension > _MOST_DIVERGING and dense_from == math.inf:
+                return new  # the equation itself diverges, and stepping will find when
+            if dimension >= most or (dimension == before and space.stalled > 8):
+                if not new.cores or (run.accuracy is not None and self._change < 0.1):
+                    return new
                 raise ConvergenceError(
-                    f"krylov-galerkin did not converge: the residual is {residual:.1e}, above "
-                    f"{target:.1e}, on a space of dimension {dimension}. Raise the tolerance or "
+                    f"krylov-galerkin did not converge: the residual is {new.residual:.1e} on a "
+                    f"space of dimension {dimension}. Raise the tolerance or "
                     "KrylovGalerkin(max_dimension=...), or use affine-strang"
                 )
             # Go on from the directions that carry the residual; converged ones drop out.
-            cores = np.hstack(samples) if samples else np.eye(dimension)
-            sketch = mul(defect, cores @ rng.standard_normal((cores.shape[1], start.shape[1] + 2)))
-            cutoff = norm(sketch) * (min(1e-3, target / residual / 10) if samples else 1e-12)
-            space.tip = range_basis(sketch, cutoff, start.shape[1])
-            batch = poles.next(small.projected, _GROWTH * dimension / space.tip.shape[1])
-        run.stats.update(krylov_dimension=dimension, poles=len(poles.used))
-        return small.restrict(X0)
+            wanted = tolerance / (10 * new.residual or 1.0)
+            cutoff = norm(new.directions) * max(min(1e-3, wanted), 1e-12)
+            if (tip := range_basis(new.directions.copy("F"), cutoff, start.shape[1])).shape[1]:
+                space.tip = tip
+            batch = poles.next(new.small.projected, _GROWTH * dimension / space.tip.shape[1])
+            old = new
+
+    def prepare(self, run: Run) -> Array:
+        equation = control_equation(run)
+        if attempt := self._projected(run, equation):
+            self._small, start = attempt.small, run.problem.t_span[0]
+            self._known = dict(
+                zip((start + t for t in _sample_times(run)), attempt.cores, strict=False)
+            )
+        else:
+            # From the data as given: factoring them would round small entries away.
+            sources, _ = run.problem.G.split_source(run.problem.shape)
+            X0 = to_array(run.problem.X0)
+            data = X0, sum(map(to_array, sources), np.zeros_like(X0))
+            # A gain may rest on entries far below the others, which only the states keep apart.
+            projected = whole(equation.operator, modal=equation.B is None)
+            self._small, self._known = SmallRiccati(equation, None, projected, data), {}
+            run.stats.update(krylov_dimension=equation.operator.size, residual=0.0)
+            run.stats.setdefault("poles", 0)
+            if run.accuracy is not None:
+                run.stats["error_estimate"] = 0.0
+        return self._small.start
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
-        return self._small.step(h, state)
+        known = self._known.get(t + h)
+        return self._small.step(t, h, state) if known is None else known
 
     def output(self, run: Run, state: Array) -> LowRank:
-        return run.truncate(self._small.lift(state))
+        X = self._small.lift(state)
+        # Under an accuracy the driver truncates, with an eye on the gain.
+        return run.truncate(X) if run.accuracy is None else X

@@ -8,13 +8,14 @@ from lrsolvers.factors.lowrank import LowRank, factored, hermitian_part, two_sid
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Term
 
 
 def projector_splitting(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     """One K, S, L step of Y' = G(t, Y), with V widened if the normal part of G demands it."""
     G, inner = run.G, run.inner
     K, V, F = mul(Y.U, Y.S), Y.V, G.at(t, Y)
-    slope, normal = run.normal.alongside(F, V, Y, h)
+    slope, normal = run.normal_part(F, V, Y, h)
     if normal is not None and (extra := new_directions(V, normal.V, 1e-8)).shape[1]:
         K = beside(K, np.zeros((len(K), extra.shape[1])))
         V, slope = beside(V, extra), beside(slope, F.times(extra))
@@ -34,6 +35,9 @@ class LieTrotter(Integrator):
 
     def prepare(self, run: Run) -> LowRank:
         return two_sided(run.initial())
+
+    def split_part(self, run: Run) -> Term | None:
+        return run.G
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         return run.truncate(run.flow.on_factors(h, projector_splitting(run, t, h, state)))

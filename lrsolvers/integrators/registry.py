@@ -7,7 +7,9 @@ from typing import Any
 from lrsolvers import checks
 from lrsolvers.integrators.affine_strang import AffineStrang
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential_rk2 import ExponentialRK2
+from lrsolvers.integrators.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.full_strang import FullStrang
 from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.lie_trotter import LieTrotter
@@ -22,6 +24,8 @@ _CLASSES: list[type[Integrator]] = [
     AffineStrang,
     ExponentialRK2,
     KrylovGalerkin,
+    ExponentialGalerkin,
+    FullETDRK4,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.conversion import to_array, to_factors
-from lrsolvers.factors.lowrank import LowRank, compressed
+from lrsolvers.factors.conversion import some_entries, to_array, to_factors
+from lrsolvers.factors.kernels import H
+from lrsolvers.factors.lowrank import LowRank, compressed, factored
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
 from lrsolvers.flows.sylvester import SylvesterFlow
 from lrsolvers.integrators.normal import NormalProbe
+from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
 from lrsolvers.problem import Problem, operators, stays_hermitian
-from lrsolvers.terms.base import Setting, Sum, Term
+from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, Sum, Term
 from lrsolvers.terms.values import Value
+
+T = TypeVar("T")
 
 
 class _Counted(Term):
@@ -31,15 +37,45 @@ class _Counted(Term):
         self._stats["evaluations"] += 1
         return self._term.at(t, Y)
 
-    def feedback_input(self) -> Array | None:
-        return self._term.feedback_input()
+    def galerkin(self, frame: Frame) -> Reduced:
+        uncounted = self._term.galerkin(frame)
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            self._stats["evaluations"] += 1
+            return uncounted(t, S)
+
+        return reduced
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        return self._term.signals(X0)
+
+    def feedback(self) -> tuple[Array, Array | None] | None:
+        return self._term.feedback()
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the driver wants of a solve, beyond its steps and its rank."""
+
+    output_times: Sequence[float] = ()
+    accuracy: float | None = None
+    #: The relative error to which G may be sampled.
+    sampling: float | None = None
+    two_sided: bool = False
+    #: The width of the bases at which a dense method would take over.
+    widest: float = math.inf
+    #: From a matrix of the balanced problem to the user's.
+    restore: Callable[[Any], Any] = lambda X: X
+
+
+class RankTooHigh(Exception):
+    """Low rank no longer pays."""
 
 
 class Run:
     """The problem and the options of one solve, with the tools that count their own work.
 
-    Integrators outside the package may rely on ``problem``, ``G``, ``flow``, ``inner``,
-    ``initial``, ``initial_dense``, ``truncate`` and ``stats``.
+    docs/adding-a-method.md lists what an integrator may use. The rest is the driver's.
     """
 
     def __init__(
@@ -47,25 +83,63 @@ class Run:
         problem: Problem,
         step_sizes: Sequence[float],
         truncation: Truncation,
-        start_rank: int | None,
+        rank: int | None,
         inner: Substep,
         seed: int,
+        goal: Goal | None = None,
     ) -> None:
-        self.problem, self.step_sizes, self.inner = problem, step_sizes, inner
-        self.truncation, self._start_rank = truncation, start_rank
-        self.hermitian = stays_hermitian(problem)
-        self.stats: dict[str, Any] = {"evaluations": 0, "discarded": 0.0, "initial_error": 0.0}
-        self._setting = Setting(problem.shape, seed, self.stats)
+        goal = goal or Goal()
+        self.problem, self.inner, self.seed = problem, inner, seed
+        self.output_times, self.accuracy = list(goal.output_times), goal.accuracy
+        self.stats: dict[str, Any] = {"evaluations": 0}
+        self._setting = Setting(
+            problem.shape,
+            seed,
+            self.stats,
+            problem.t_span[1] - problem.t_span[0],
+            some_entries(problem.X0),
+            goal.sampling,
+            goal.accuracy is not None,
+        )
         self.uncounted_G = problem.G.prepared(self._setting)
         self.G: Term = _Counted(self.uncounted_G, self.stats)
+        self.hermitian = not goal.two_sided and stays_hermitian(problem, self.uncounted_G)
         self.operators = operators(problem)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
-        self.normal = NormalProbe(problem.shape[1], truncation, seed)
-        #: What the latest truncation discarded, and whether the ceiling ever overruled a tolerance.
-        self.last_tail = 0.0
-        self.hit_ceiling = False
-        #: Doubts about the result, which the driver raises as warnings at the end.
+        self._widest, self.in_users_units = goal.widest, goal.restore
+        self._kept: dict[str, Any] = {}
+        self.restart(step_sizes, Ranks(truncation, rank))
+
+    def restart(self, step_sizes: Sequence[float], ranks: Ranks) -> None:
+        """Begin another pass over the time span. Factorisations and work counts carry over."""
+        self.step_sizes, self.ranks = step_sizes, ranks
+        self.normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
         self.doubts: list[str] = []
+
+    @property
+    def truncation(self) -> Truncation:
+        return self.ranks.rule
+
+    def warn(self, doubt: str) -> None:
+        """Have the driver raise an AccuracyWarning, if this pass is the one that it returns."""
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
+
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """For the driver's own checks, which are no work of the method."""
+        counts = self.stats["evaluations"], self.flow.applications
+        factorizations = [operator.factorizations for operator in self.operators]
+        yield
+        self.stats["evaluations"], self.flow.applications = counts
+        for operator, count in zip(self.operators, factorizations, strict=True):
+            operator.factorizations = count
+
+    def keep(self, name: str, build: Callable[[], T]) -> T:
+        """``build()``, called once for all the passes and trial steps of this solve."""
+        if name not in self._kept:
+            self._kept[name] = build()
+        return self._kept[name]
 
     @cached_property
     def exact_initial(self) -> LowRank:
@@ -73,41 +147,64 @@ class Run:
 
     def initial(self) -> LowRank:
         """X0 at the starting rank, in singular value form."""
-        X0, rule = self.exact_initial, self.truncation
-        if self._start_rank is not None:
-            rule = replace(rule, ceiling=self._start_rank)
-        Y, tail = rule(X0)
-        self.stats["initial_error"] = tail
-        if rule.adaptive and tail > 1.01 * rule.allowance(X0.norm()):
-            self.doubts.append(
-                f"truncating X0 to rank {Y.rank} discarded {tail:.1e}, more than the tolerance; "
-                "leave out rank and max_rank to start from as many directions as X0 needs"
-            )
+        # Under an accuracy all of X0 is kept: what is small at first may outlive the rest.
+        rule = self.ranks.starting_rule(exact=self.accuracy is not None)
+        Y = self.ranks.start(self.exact_initial, rule)
         if rule.keep_zeros and Y.rank < rule.ceiling:
             F = self.G.at(self.problem.t_span[0], Y)
-            Y = padded_to_rank(
-                Y, rule.ceiling, self.normal.alongside(F, Y.V, Y, self.step_sizes[0])[1]
-            )
+            Y = padded_to_rank(Y, rule.ceiling, self.normal_part(F, Y.V, Y, self.step_sizes[0])[1])
         return Y
 
     def initial_dense(self) -> Array:
         """X0 as an array of the integrator's own."""
         return to_array(self.problem.X0).copy()
 
+    def linear(self, X: Any) -> Any:
+        """AX + XA_right*, of an array or a LowRank, with the mass matrix if there is one."""
+        left, right = self.operators
+        if not isinstance(X, LowRank):
+            return left.times(X) + H(right.times(H(X)))
+        return factored(left.times(X.U), X.S, X.V) + factored(X.U, X.S, right.times(X.V))
+
     def truncate(self, Y: LowRank) -> LowRank:
         """Y at the rank or tolerance that the user chose, in singular value form."""
-        Y, self.last_tail = self.truncation(Y)
-        self.stats["discarded"] += self.last_tail
-        if self.truncation.adaptive and Y.rank == self.truncation.ceiling:
-            self.hit_ceiling |= self.last_tail > 1.01 * self.truncation.allowance(Y.norm())
-        return Y
+        return self.ranks.truncate(Y)
+
+    def lost(self, amount: float, allowed: float, size: float) -> None:
+        """Count what a step left out of a solution of this size, other than by ``truncate``."""
+        self.ranks.discarded += amount
+        if amount > 10 * allowed and amount > 1e-11 * size:
+            self.warn("rounding error keeps the bases from meeting the tolerance")
+
+    def carries(self, rank: int) -> None:
+        """Tell the driver how wide the bases have grown, so that it may turn to a dense method."""
+        if rank > self._widest:
+            raise RankTooHigh
+
+    @property
+    def last_tail(self) -> float:
+        return self.ranks.last_tail
+
+    def normal_part(
+        self, F: Value, block: Array, Y: LowRank, h: float
+    ) -> tuple[Array, LowRank | None]:
+        """F @ block, and the part of F normal to Y if truncation could keep a step h of it."""
+        return self.normal.alongside(F, block, Y, h)
 
     def split_source(self) -> tuple[LowRank | None, Term | None]:
         """G as a constant plus the rest; either may be absent."""
         sources, others = self.problem.G.split_source(self.problem.shape)
         parts = [to_factors(Q, self.hermitian) for Q in sources]
         source = compressed(sum(parts[1:], parts[0])) if parts else None
-        if not others:
-            return source, None
-        rest = others[0] if len(others) == 1 else Sum(others)
-        return source, _Counted(rest.prepared(self._setting), self.stats)
+        return source, self._together(others)
+
+    def split_forcing(self) -> tuple[list[tuple[Any, Array]], Term | None]:
+        """G as pairs of an amplitude (or None) and an array, plus the rest if there is any."""
+        forcings, others = self.problem.G.split_forcing(self.problem.shape)
+        return [(amplitude, to_array(Q)) for amplitude, Q in forcings], self._together(others)
+
+    def _together(self, terms: list[Term]) -> Term | None:
+        if not terms:
+            return None
+        total = terms[0] if len(terms) == 1 else Sum(terms)
+        return _Counted(total.prepared(self._setting), self.stats)

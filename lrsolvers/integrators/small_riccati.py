@@ -1,58 +1,106 @@
 """A Lyapunov or Riccati equation projected on a subspace."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-import scipy.linalg as la
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, inner, mul
-from lrsolvers.factors.lowrank import LowRank, factored
+from lrsolvers.errors import BlowUpError
+from lrsolvers.factors.kernels import H, inner, mul, norm
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.phi import phi
-from lrsolvers.flows.projected import project
-from lrsolvers.flows.squaring import without_underflow
-from lrsolvers.terms.quadratic import quadratic_flow
+from lrsolvers.flows.phi import Response, response
+from lrsolvers.flows.projected import Projected
+from lrsolvers.integrators.riccati_flow import RiccatiFlow
+
+
+@dataclass(frozen=True)
+class ControlEquation:
+    """X' = AX + XA* + Q − (XB + N)(XB + N)*. Without B it is a Lyapunov equation."""
+
+    operator: Operator
+    X0: LowRank
+    Q: LowRank
+    B: Array | None
+    N: Array | None
+    duration: float
+
+
+def _indefinite(S: Array) -> bool:
+    rates = np.linalg.eigvalsh((S + H(S)) / 2)
+    return bool(rates[0] < -1e-14 * rates[-1] or norm(S - H(S)) > 1e-12 * norm(S))
 
 
 class SmallRiccati:
-    """S' = AS + SA* + Q − S b b* S in the coordinates of a basis that holds Q and X0."""
+    """The equation, solved exactly.
 
-    def __init__(self, operator: Operator, basis: Array, Q: LowRank, B: Array | None) -> None:
-        self._operator, self._basis = operator, basis
-        self.projected = project(operator, basis)
-        self._source = self.restrict(Q)
-        self._b = None if B is None else H(self.projected.to_basis) @ inner(basis, B)
-        self._affine_maps: PerStepSize[tuple[Array, Array]] = PerStepSize()
+    ``basis`` holds Q, N and X0; None is the whole space. ``data`` are X0 and Q on that basis.
+    """
 
-    def restrict(self, Y: LowRank) -> Array:
-        coordinates = self.projected.from_basis @ inner(self._basis, Y.U)
-        return coordinates @ Y.S @ H(coordinates)
+    def __init__(
+        self,
+        equation: ControlEquation,
+        basis: Array | None,
+        projected: Projected,
+        data: tuple[Array, Array],
+    ) -> None:
+        self._equation, self._basis, self.projected = equation, basis, projected
+        self._responses: PerStepSize[Response] = PerStepSize()
+        enter = projected.from_basis[:, : len(data[0])]
+        self.start, self._source = (enter @ M @ H(enter) for M in data)
+
+    def _on_basis(self, block: Array) -> Array:
+        return block if self._basis is None else inner(self._basis, block)
+
+    def _coordinates(self, block: Array) -> Array:
+        """Of a block that lies in the space."""
+        return self.projected.from_basis @ self._on_basis(block)
 
     def lift(self, S: Array) -> LowRank:
+        basis = np.eye(len(S)) if self._basis is None else self._basis
         to_basis = self.projected.to_basis
-        return factored(self._basis, to_basis @ S @ H(to_basis), self._basis, True, True)
+        hermitian = is_hermitian(self._equation.X0)
+        return factored(basis, to_basis @ S @ H(to_basis), basis, hermitian, orthonormal=True)
 
-    def _affine_map(self, h: float) -> tuple[Array, Array]:
+    @cached_property
+    def _flow(self) -> RiccatiFlow:
+        equation, A, Q = self._equation, self.projected.matrix, self._source
+        if equation.B is None:
+            return RiccatiFlow(A, Q, None, equation.duration, may_escape=False)
+        b = H(self.projected.to_basis) @ self._on_basis(equation.B)
+        if equation.N is not None:
+            n = self._coordinates(equation.N)
+            A, Q = A - n @ H(b), Q - n @ H(n)
+        may_escape = _indefinite(Q) or _indefinite(self.start)
+        return RiccatiFlow(A, (Q + H(Q)) / 2, b @ H(b), equation.duration, may_escape)
+
+    def _after(self, h: float, S: Array) -> Array:
         A = self.projected
-        if A.modal:
-            growth = np.exp(h * np.add.outer(A.generator, A.generator.conj()))
-        else:
-            growth = la.expm(h * A.generator)
-        return without_underflow(growth), phi(1, h, A, A, self._source)
+        if self._equation.B is not None or not A.modal:
+            return self._flow(h, S)
+        S = self._responses.get(h, lambda h: response(A, A, h, 1))(S, [h * self._source])
+        if not np.isfinite(norm(S)):
+            raise FloatingPointError("the solution is no longer finite")
+        return S
 
-    def _affine(self, h: float, S: Array) -> Array:
-        growth, gain = self._affine_maps.get(h, self._affine_map)
-        return (growth * S if self.projected.modal else growth @ S @ H(growth)) + gain
+    def step(self, t: float, h: float, S: Array) -> Array:
+        try:
+            return self._after(h, S)
+        except FloatingPointError as error:
+            cause = str(error)
+        for _ in range(20):  # bisect for the time at which it happens
+            h /= 2
+            try:
+                S, t = self._after(h, S), t + h
+            except FloatingPointError:
+                continue
+        raise BlowUpError(t, cause)
 
-    def step(self, h: float, S: Array) -> Array:
-        """Exact without the quadratic term; with it, Strang splitting of two exact flows."""
-        if self._b is None:
-            return self._affine(h, S)
-        return self._affine(h / 2, quadratic_flow(h, self._affine(h / 2, S), self._b))
-
-    def defect(self) -> Array:
-        """What the operator takes out of the basis: the residual of U S U* is D S U* + U S D*."""
+    def defect(self, coordinates: Array) -> Array:
+        """What A takes out of the space, from the columns with these coordinates."""
+        assert self._basis is not None
         A = self.projected
-        return self._operator.times(self._basis) - mul(
-            self._basis, A.to_basis @ A.matrix @ A.from_basis
-        )
+        inside = mul(self._basis, A.to_basis @ (A.matrix @ coordinates))
+        return self._equation.operator.times(mul(self._basis, A.to_basis @ coordinates)) - inside

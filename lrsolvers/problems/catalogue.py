@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import ParamSpec
 
@@ -13,7 +14,7 @@ from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.problem import Problem
 from lrsolvers.problems.control import lyapunov, riccati
 from lrsolvers.problems.grids import laplacian, points, stencil, variable_diffusion
-from lrsolvers.terms.entrywise import Entrywise
+from lrsolvers.terms.entrywise import SmoothEntrywise
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
 
@@ -48,6 +49,15 @@ def _symmetric(columns: list[Array], weights: list[float] | Array) -> LowRank:
 
 def _bump(x: Array, centre: float) -> Array:
     return np.exp(-100 * (x - centre) ** 2)
+
+
+# Named functions, so that the problems can be pickled.
+def _saturation(v: Array) -> Array:
+    return v * (1 - (1 - 0.5j) * (v.real**2 + v.imag**2))
+
+
+def _swing(t: float) -> float:
+    return 2 + math.sin(10 * t)
 
 
 @_built_in
@@ -97,7 +107,7 @@ def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) ->
     x = points(m)
     first, second = np.sin(np.pi * x), np.sin(2 * np.pi * x)
     X0 = LowRank(np.array([second, first]).T, [0.5, 0.5j], np.array([first, second]).T)
-    G = Entrywise(lambda v: v * (1 - (1 - 0.5j) * (v.real**2 + v.imag**2)))
+    G = SmoothEntrywise(_saturation)
     A = alpha * (1 + 1j) * laplacian(m)
     return Problem(A, G, X0, (0.0, t_end), A_right=A.conj())
 
@@ -110,7 +120,7 @@ def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Prob
     and its dependence on time however stiff the problem is.
     """
     x = points(m)
-    G = Source(_symmetric([np.ones(m), x], [alpha, alpha]), lambda t: 2 + np.sin(10 * t))
+    G = Source(_symmetric([np.ones(m), x], [alpha, alpha]), _swing)
     return Problem(alpha * laplacian(m), G, _symmetric([np.sin(np.pi * x)], [1.0]), (0.0, t_end))
 
 

@@ -1,21 +1,23 @@
-"""Watching a solve for results that should not be trusted."""
+"""Watching a solve at given steps for results that should not be trusted."""
 
+import cmath
 import math
 from typing import Any
 
 import numpy as np
 
 from lrsolvers.factors.kernels import H, norm
-from lrsolvers.factors.lowrank import LowRank, orthonormalized
+from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
+from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.substeps import rk4
+from lrsolvers.solving import doubts
 
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
 # the values of that product at which an explicit step is unstable, and at which it means nothing.
 _SUSPICIOUS_CHANGE, _UNSTABLE, _MEANINGLESS = 1.5, 2.0, 8.0
-
-
-def size_of(X: Any) -> float:
-    return X.norm() if isinstance(X, LowRank) else norm(X)
+# The steps between routine looks, and the share of the solution that a scheme may get wrong.
+_LOOK_EVERY, _DRIFT = 64, 0.3
 
 
 def check_start(run: Run, low_rank: bool) -> None:
@@ -29,22 +31,45 @@ def check_start(run: Run, low_rank: bool) -> None:
         raise ValueError("G(t0, X0) contains NaN or an infinite value")
 
 
+def _seen(X: Any, V: Any) -> Any:
+    return X if V is None else X.U @ (X.S @ (H(X.V) @ V))
+
+
+def _slope(run: Run, t: float, X: Any, V: Any) -> Any:
+    return run.uncounted_G(t, X) if V is None else run.uncounted_G.at(t, X).times(V)
+
+
+def _secant(run: Run, t: float, old: Any, new: Any) -> complex:
+    """The eigenvalue of G′ that the difference of two states would have, if it were a mode."""
+    V = (new if new.norm() > old.norm() else old).V if isinstance(new, LowRank) else None
+    difference = _seen(new, V) - _seen(old, V)
+    if (size := norm(difference)) <= 1e-11 * size_of(new):
+        return 0.0
+    change = (_slope(run, t, new, V) - _slope(run, t, old, V)) / size
+    along, rate = float(np.vdot(difference / size, change).real), norm(change)
+    return complex(along, rate * math.sqrt(max(0.0, 1 - (along / rate) ** 2)) if rate else 0.0)
+
+
+def lipschitz_at_start(run: Run, method: Integrator) -> float:
+    """A rough size of G′ at X0."""
+    if not (method.explicit and run.problem.G.split_forcing(run.problem.shape)[1]):
+        return 0.0
+    X0 = run.exact_initial if method.low_rank else run.initial_dense()
+    rate = abs(_secant(run, run.problem.t_span[0], X0, (1 - 1e-4) * X0))
+    return rate if math.isfinite(rate) else 0.0
+
+
 class Monitor:
-    def __init__(self, run: Run, explicit: bool, state: Any) -> None:
-        self._run, self._explicit = run, explicit
+    def __init__(self, run: Run, integrator: Integrator, state: Any) -> None:
+        self._run, self._integrator = run, integrator
+        self._explicit = integrator.explicit and not integrator.chooses_steps
+        self._explicit &= bool(run.problem.G.split_forcing(run.problem.shape)[1])
         self._state = orthonormalized(state) if isinstance(state, LowRank) else state
         self._size = self._largest = size_of(state)
-        self._unstable_at: float | None = None
-
-    def _lipschitz_estimate(self, t: float, old: Any, new: Any) -> float:
-        """A lower bound on the Lipschitz constant of G, from the secant between two states."""
-        G = self._run.uncounted_G
-        if isinstance(new, LowRank):
-            V = (new if new.norm() > old.norm() else old).V
-            change = G.at(t, new).times(V) - G.at(t, old).times(V)
-        else:
-            change = G(t, new) - G(t, old)
-        return norm(change) / size_of(new - old)
+        self._count = self._looked = 0
+        self._drift, self._warned = 0.0, False
+        uses_rk4 = run.inner is rk4 and integrator.split_part(run) is not None
+        self._degree = 4 if uses_rk4 or integrator.order > 2 else 2
 
     def _decay_rate(self, X: Any) -> float:
         """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""
@@ -53,39 +78,72 @@ class Monitor:
         pairs = zip(self._run.operators, sides, strict=True)
         return -sum(float(np.vdot(side, operator.times(side)).real) for operator, side in pairs)
 
-    def after_step(self, t: float, h: float, state: Any) -> None:
+    def _stiffness(self, t: float, h: float, larger: Any, other: Any) -> complex:
+        z = h * _secant(self._run, t, larger, other)
+        if abs(z) > 0.5:
+            # Where A damps the solution faster than a step, G acts for that long only.
+            z /= 1 + h * max(0.0, self._decay_rate(larger))
+        return z
+
+    def _warn(self, t: float) -> None:
+        if not self._warned:
+            self._run.warn(
+                f"near t = {t:.6g} the step is too long for G, which is integrated explicitly; "
+                "take more steps, or give accuracy= in place of them"
+            )
+        self._warned = True
+
+    def _after_leap(self, t: float, h: float, state: Any, size: float) -> None:
+        grew = size > self._size
+        larger, smaller = (state, self._state) if grew else (self._state, state)
+        stiffness = abs(self._stiffness(t, h, larger, smaller))
+        if grew and not stiffness <= _UNSTABLE:
+            # G may be steep only where the solution came from, as a root is near zero.
+            nearby = 0.9 * state + 0.1 * self._state
+            stiffness = min(stiffness, abs(self._stiffness(t, h, state, nearby)))
+        if grew and not stiffness < _MEANINGLESS:
+            raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
+        if stiffness > (_UNSTABLE if self._degree == 2 else 1.4 * _UNSTABLE):
+            self._warn(t)
+
+    def _routine_look(self, t: float, h: float, state: Any, size: float) -> None:
+        """Add up how far the scheme's growth factor for G has strayed from the exponential."""
+        steps, self._looked = self._count - self._looked, self._count
+        if min(size, self._size) < 1e-290:
+            return
+        moved = size_of(state - self._state) / self._size
+        if moved < 0.1 and len(self._run.step_sizes) * moved ** (self._degree + 1) < _DRIFT / 2:
+            return  # a mode that the scheme had got wrong would be moving the solution more
+        z = self._stiffness(t, h, state, self._state)
+        if not 0.01 < abs(z) < 100:
+            return
+        factor = sum(z**k / math.factorial(k) for k in range(self._degree + 1))
+        error = abs(factor - cmath.exp(z)) / max(abs(factor), math.exp(z.real))
+        # The share of the solution that is in this mode, and for how many steps it remembers.
+        share = min(1.0, moved / max(abs(factor - 1), 1e-3))
+        fading = 1 - abs(factor) * self._size / size
+        self._drift += error * share * (min(steps, 1 / fading) if fading > 0 else steps)
+        if self._drift > _DRIFT:
+            self._warn(t)
+
+    def after_step(self, t: float, h: float, state: Any, size: float) -> None:
         """Raise FloatingPointError if the step that ended at t has blown up."""
-        size = size_of(state)
-        if not math.isfinite(size):
-            raise FloatingPointError("the solution is no longer finite")
-        if self._explicit and max(size, self._size) > _SUSPICIOUS_CHANGE * min(size, self._size):
-            stiffness = h * self._lipschitz_estimate(t, self._state, state)
-            if stiffness > _UNSTABLE:
-                # Where A damps the solution faster than a step, G acts for that long only.
-                stiffness /= 1 + h * max(
-                    0.0, self._decay_rate(state if size > self._size else self._state)
-                )
-            if size > self._size and not stiffness < _MEANINGLESS:
-                raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
-            if stiffness > _UNSTABLE and self._unstable_at is None:
-                self._unstable_at = t
+        self._count += 1
+        if self._explicit and max(size, self._size) > 1e-290:
+            if max(size, self._size) > _SUSPICIOUS_CHANGE * min(size, self._size):
+                self._after_leap(t, h, state, size)
+            due = self._count % _LOOK_EVERY == 0 or self._count == len(self._run.step_sizes)
+            if due and not self._warned:
+                self._routine_look(t, h, state, size)
         self._state, self._size, self._largest = state, size, max(size, self._largest)
 
-    def doubts(self) -> list[str]:
-        run, found = self._run, list(self._run.doubts)
-        if self._unstable_at is not None:
-            found.append(
-                f"near t = {self._unstable_at:.6g} the step is too long for G, which is integrated "
-                "explicitly; take more steps"
-            )
-        if run.hit_ceiling:
-            found.append(f"the tolerance needs a rank above max_rank = {run.truncation.ceiling}")
-        elif isinstance(self._state, LowRank) and not run.truncation.adaptive:
-            lost = run.stats["initial_error"] + run.stats["discarded"] + run.normal.left_out
-            if lost > 1e-3 * self._largest and lost > self._state.singular_values()[-1]:
-                found.append(
-                    f"rank {run.truncation.ceiling} is too small: what it could not hold adds up "
-                    f"to {lost / self._largest:.1e} of the solution's norm, more than its weakest "
-                    "direction"
-                )
-        return found
+    def finish(self, outputs: dict[float, Any]) -> None:
+        run, integrator = self._run, self._integrator
+        with run.uncounted():
+            found = [
+                doubts.about_rank(run, outputs, self._largest) if integrator.low_rank else None,
+                doubts.about_order(run, integrator, outputs),
+                doubts.about_riccati_splitting(run, integrator, outputs),
+            ]
+        for doubt in filter(None, found):
+            run.warn(doubt)

@@ -1,5 +1,6 @@
 """The times that a solve steps through."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -22,14 +23,35 @@ class TimeGrid:
     outputs: list[int]
 
 
-def _output_times(t_eval: Any, start: float, end: float, slack: float) -> Array:
+def output_times(t_eval: Any, t_span: tuple[float, float]) -> Array:
+    start, end = t_span
     times = np.atleast_1d(checks.as_double("t_eval", [end] if t_eval is None else t_eval))
     checks.require_finite("t_eval", times)
     if times.ndim != 1 or times.dtype.kind == "c" or (np.diff(times) <= 0).any():
         raise ValueError("t_eval must be a list of real times in increasing order")
+    slack = max(1e-10 * (end - start), 4 * np.spacing(max(abs(start), abs(end))))
     if len(times) and (times[0] < start - slack or times[-1] > end + slack):
         raise ValueError(f"t_eval must lie within t_span = ({start:g}, {end:g})")
     return times.clip(start, end)
+
+
+def is_instant(earlier: float, later: float) -> bool:
+    """Whether two times are too close to put others between them."""
+    return later - earlier <= 64 * math.ulp(max(abs(earlier), abs(later)))
+
+
+def subdivided(mesh: list[float], parts: int, t_eval: Array, every: bool = False) -> TimeGrid:
+    """Each step of a mesh that holds ``t_eval`` in equal parts; an instant only if ``every``."""
+    times, sizes, index = list[float](), list[float](), {}
+    for t, later in itertools.pairwise(mesh):
+        count = parts if every or not is_instant(t, later) else 1
+        index[t], h = len(times), (later - t) / count
+        times += [t + k * h for k in range(count)]
+        sizes += [h] * count
+    index[mesh[-1]] = len(times)
+    return TimeGrid(
+        np.array([*times, mesh[-1]]), sizes, t_eval, [index[t] for t in t_eval.tolist()]
+    )
 
 
 def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) -> TimeGrid:
@@ -48,14 +70,17 @@ def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) ->
     if count > MOST_STEPS or tau <= rounding:
         name = "tau is too small" if steps is None else "steps is too large"
         raise ValueError(f"{name}: at most {MOST_STEPS:,} steps, each of which must advance t")
-    slack = max(1e-10 * tau, rounding)
     times = np.append(start + tau * np.arange(count), end)
-    wanted = _output_times(t_eval, start, end, slack)
+    wanted = output_times(t_eval, t_span)
+    # An output is taken at a step's end only if that is close beside the time elapsed, too.
+    slack = np.maximum(
+        1e-10 * np.minimum(tau, wanted - start), 4 * np.spacing(np.maximum(abs(start), abs(wanted)))
+    )
     nearest = lambda: np.searchsorted(times, wanted - slack)
     times = np.union1d(times, wanted[np.abs(times[nearest()] - wanted) > slack])
     # Whole steps share one number, so that what was prepared for it is found again.
     sizes = np.diff(times)
-    sizes[np.abs(sizes - tau) <= slack] = tau
+    sizes[np.abs(sizes - tau) <= max(1e-10 * tau, rounding)] = tau
     outputs = nearest()
     inside = (outputs > 0) & (outputs < len(sizes))
     times[outputs[inside]] = wanted[inside]

@@ -13,9 +13,22 @@ import numpy as np
 from lrsolvers import checks
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
+from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank, factored
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
 from lrsolvers.terms.values import FactoredValue, MatrixValue, SumValue, Value
+
+#: A term in the coordinates of a frame: from t and a core, the projection of G and G itself.
+Reduced = Callable[[float, Array], tuple[Array, Value]]
+#: An amplitude in t, or None, and the constant matrix that it scales.
+Forcing = tuple[Callable[[float], complex] | None, Any]
+#: A function of t alone that changes where a term does, and the number of entries that it forms.
+Signal = tuple[Callable[[float], Any], int]
+
+
+class SymmetryLost(Exception):
+    """A term that was taken to keep X Hermitian has found that it does not."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,33 @@ class Setting:
     shape: tuple[int, int]
     seed: int
     stats: dict[str, Any]
+    duration: float = 1.0
+    #: A few entries of X0, at which a user's function may be tried.
+    entries: Array | None = None
+    #: The relative error to which terms may be sampled, and whether an accuracy was asked for.
+    sampling: float | None = None
+    accuracy: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Matrices U S V*, and the projection test_U* F test_V that recovers S."""
+
+    U: Array
+    V: Array
+    test_U: Array
+    test_V: Array
+    hermitian: bool
+
+    def lift(self, S: Array) -> LowRank:
+        return factored(self.U, S, self.V, self.hermitian, orthonormal=self.U is self.test_U)
+
+    def on_all_entries(self, f: Callable[[Array], Array]) -> Reduced:
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            F = f(self.U @ S @ H(self.V))
+            return H(self.test_U) @ (F @ self.test_V), MatrixValue(F)
+
+        return reduced
 
 
 class Term(ABC):
@@ -41,6 +81,23 @@ class Term(ABC):
     def at(self, t: float, Y: LowRank) -> Value:
         """G(t, Y) on factors."""
 
+    def galerkin(self, frame: Frame) -> Reduced:
+        """G for many cores in one frame, so that the work on its bases need be done only once."""
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            F = self.at(t, frame.lift(S))
+            return F.project(frame.test_U, frame.test_V), F
+
+        return reduced
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        """How the term depends on t, for finding pulses and jumps before stepping over them."""
+        return []
+
+    def _sketch_in_time(self, X0: LowRank, cost: int) -> Signal:
+        left, right = (sketch_rng().standard_normal((size, 1)) for size in X0.shape)
+        return lambda t: self.at(t, X0).project(left, right).item(), cost
+
     def keeps_hermitian(self, real: bool) -> bool:
         """Whether G is known to be Hermitian at Hermitian X (real symmetric X, if ``real``)."""
         return False
@@ -52,12 +109,19 @@ class Term(ABC):
         """The term for one solve, so that nothing it caches outlives the solve."""
         return self
 
-    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
-        """The constant matrices in G, and the terms that remain."""
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        """The parts of G that are a fixed matrix times an amplitude, and the terms that remain."""
         return [], [self]
 
-    def feedback_input(self) -> Array | None:
-        """B, if the term is −X B B* X, whose flow is known in closed form."""
+    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+        """The constant matrices in G, and the terms that remain."""
+        forcings, rest = self.split_forcing(shape)
+        if any(amplitude for amplitude, _ in forcings):
+            return [], [self]
+        return [Q for _, Q in forcings], rest
+
+    def feedback(self) -> tuple[Array, Array | None] | None:
+        """B and N, if the term is −(XB + N)(B*X + N*), whose flow is known. N may be None."""
         return None
 
     def __add__(self, other: Any) -> Term:
@@ -83,6 +147,20 @@ class Sum(Term):
             return FactoredValue(factored(Y.U[:, :1], np.zeros((1, 1)), Y.V[:, :1]))
         return SumValue([term.at(t, Y) for term in self._terms])
 
+    def galerkin(self, frame: Frame) -> Reduced:
+        if not self._terms:
+            return super().galerkin(frame)
+        parts = [term.galerkin(frame) for term in self._terms]
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            cores, values = zip(*(part(t, S) for part in parts), strict=True)
+            return sum(cores[1:], cores[0]), SumValue(values)
+
+        return reduced
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        return [signal for term in self._terms for signal in term.signals(X0)]
+
     def keeps_hermitian(self, real: bool) -> bool:
         return all(term.keeps_hermitian(real) for term in self._terms)
 
@@ -92,6 +170,10 @@ class Sum(Term):
 
     def prepared(self, setting: Setting) -> Term:
         return Sum([term.prepared(setting) for term in self._terms])
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        splits = [term.split_forcing(shape) for term in self._terms]
+        return [F for part, _ in splits for F in part], [G for _, rest in splits for G in rest]
 
     def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
         splits = [term.split_source(shape) for term in self._terms]
@@ -122,6 +204,9 @@ class Function(Term):
         value = MatrixValue(self._evaluate(t, (Y.U @ Y.S) @ Y.V.conj().T))
         self._latest = weakref.ref(value)
         return value
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        return [self._sketch_in_time(X0, X0.shape[0] * X0.shape[1])]
 
     def prepared(self, setting: Setting) -> Term:
         purpose = "a plain callable G (Source, Polynomial and Entrywise work on the factors)"

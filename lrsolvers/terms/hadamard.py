@@ -161,7 +161,9 @@ class PowerValue(Value):
         monomials: Monomials,
     ) -> None:
         self._left, self._right = left, right
-        weights = coefficient * monomials.multiplicities * s[monomials.indices].prod(axis=1)
+        # From the coefficient on, since the bare power may lie beyond the range of a float.
+        sizes = s[monomials.indices].prod(axis=1, initial=abs(coefficient))
+        weights = coefficient / abs(coefficient) * monomials.multiplicities * sizes
         self._weights = weights[:, None]
 
     def times(self, V: Array) -> Array:

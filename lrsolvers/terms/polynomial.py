@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from lrsolvers.factors.lowrank import (
     factored,
     is_hermitian,
 )
-from lrsolvers.terms.base import Setting, Term
+from lrsolvers.terms.base import Forcing, Setting, Term
 from lrsolvers.terms.hadamard import (
     PRECISION_BITS,
     Monomials,
@@ -26,6 +25,7 @@ from lrsolvers.terms.hadamard import (
     RecentFactors,
     select_monomials,
 )
+from lrsolvers.terms.sampling import Sampled
 from lrsolvers.terms.values import FactoredValue, RowBlockValue, SumValue, Value
 
 # Sizes are rounded up to this many bits, so that successive steps share their selections.
@@ -159,9 +159,11 @@ class Polynomial(Term):
     def prepared(self, setting: Setting) -> Term:
         term = copy.copy(self)
         term._selections, term._factors = {}, RecentFactors()
-        return term
+        if setting.sampling is None or len(self._coefficients) <= 2:
+            return term
+        return Sampled(term, term._of_entries, setting.sampling, setting)
 
-    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
         constant, *varying = self._coefficients
-        sources = [_constant(constant, shape)] if constant else []
-        return sources, [Polynomial([0, *varying])] if varying else []
+        forcings: list[Forcing] = [(None, _constant(constant, shape))] if constant else []
+        return forcings, [Polynomial([0, *varying])] if varying else []

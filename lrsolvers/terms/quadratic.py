@@ -4,39 +4,40 @@ import numpy as np
 
 from lrsolvers.checks import Array
 from lrsolvers.factors.kernels import H, inner, mul
-from lrsolvers.factors.lowrank import LowRank, factored
+from lrsolvers.factors.lowrank import LowRank, factored, with_core
 from lrsolvers.terms.base import Term
 from lrsolvers.terms.values import FactoredValue, Value
 
 
 class Quadratic(Term):
-    """G(t, X) = −X B B* X."""
+    """G(t, X) = −(XB + N)(B*X + N*), where N is zero unless given."""
 
-    def __init__(self, B: Array) -> None:
-        self._B = B
-        self.is_real = B.dtype.kind != "c"
+    def __init__(self, B: Array, N: Array | None = None) -> None:
+        self._B, self._N = B, N
+        self.is_real = all(M is None or M.dtype.kind != "c" for M in (B, N))
+
+    def _offset(self, block: Array) -> Array:
+        return block if self._N is None else block + self._N
 
     def __call__(self, t: float, X: Array) -> Array:
-        return -(X @ self._B) @ (H(self._B) @ X)
+        return -self._offset(X @ self._B) @ H(self._offset(H(H(self._B) @ X)))
 
     def at(self, t: float, Y: LowRank) -> Value:
-        left = mul(Y.U, Y.S @ inner(Y.V, self._B))
-        right = mul(Y.V, H(Y.S) @ inner(Y.U, self._B))
+        left = self._offset(mul(Y.U, Y.S @ inner(Y.V, self._B)))
+        right = self._offset(mul(Y.V, H(Y.S) @ inner(Y.U, self._B)))
         return FactoredValue(factored(left, -np.eye(self._B.shape[1]), right))
 
     def keeps_hermitian(self, real: bool) -> bool:
         return True
 
-    def feedback_input(self) -> Array:
-        return self._B
+    def feedback(self) -> tuple[Array, Array | None]:
+        return self._B, self._N
 
 
-def quadratic_flow(h: float, S: Array, b: Array) -> Array:
-    """The exact flow of S' = −S b b* S for Hermitian S, which is stable for any h."""
-    Sb = S @ b
-    try:
-        cholesky = np.linalg.cholesky(np.eye(b.shape[1]) + h * (H(b) @ Sb))
-    except np.linalg.LinAlgError:
-        raise FloatingPointError("the quadratic term escapes to infinity within a step") from None
-    loss = np.linalg.solve(cholesky, H(Sb))
-    return S - H(loss) @ (h * loss)
+def quadratic_flow(h: float, Y: LowRank, B: Array) -> LowRank:
+    """The exact flow of Y' = −Y B B* Y, which is stable for any h."""
+    left, right = Y.S @ inner(Y.V, B), inner(B, Y.U) @ Y.S
+    damping = np.eye(B.shape[1]) + h * inner(B, Y.U) @ left
+    if not np.isfinite(damping).all() or np.linalg.eigvals(damping).real.min() <= 0:
+        raise FloatingPointError("the quadratic term escapes to infinity within a step")
+    return with_core(Y, Y.S - h * left @ np.linalg.solve(damping, right))

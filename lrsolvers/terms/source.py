@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +13,8 @@ import scipy.sparse as sp
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import checked, equals_adjoint, sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.terms.base import Setting, Term
-from lrsolvers.terms.values import FactoredValue, MatrixValue, Value
+from lrsolvers.terms.base import Forcing, Frame, Reduced, Setting, Signal, Term
+from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, Value
 
 
 class Source(Term):
@@ -36,23 +37,32 @@ class Source(Term):
         if Q.shape != shape:
             raise ValueError(f"G: the Source's Q has shape {Q.shape}, but X has shape {shape}")
 
+    def _constant(self, form: Callable[[Any], Any]) -> Any:
+        if self._forms is None:
+            return form(self._Q)
+        if form.__name__ not in self._forms:
+            self._forms[form.__name__] = form(self._Q)
+        return self._forms[form.__name__]
+
     def _matrix(self, t: float, shape: tuple[int, ...], form: Callable[[Any], Any]) -> Any:
         if self._varies:
             Q = checked(f"G: the Source's Q({t:.6g})", self._Q(t))
             self._require_shape(Q, shape)
             Q = Q if form is _factored_if_cheap else form(Q)
-        elif self._forms is None:
-            Q = form(self._Q)
         else:
-            if form.__name__ not in self._forms:
-                self._forms[form.__name__] = form(self._Q)
-            Q = self._forms[form.__name__]
+            Q = self._constant(form)
+        return Q if self._amplitude is None else self._amplitude_at(t) * Q
+
+    def _amplitude_at(self, t: float) -> float:
         if self._amplitude is None:
-            return Q
+            return 1.0
         amplitude = self._amplitude(t)
-        if np.ndim(amplitude) or np.iscomplexobj(amplitude) or not np.isfinite(amplitude):
+        real = isinstance(amplitude, float) or not (
+            np.ndim(amplitude) or np.iscomplexobj(amplitude)
+        )
+        if not (real and math.isfinite(amplitude)):
             raise ValueError(f"amplitude({t:.6g}) must be a finite real number, not {amplitude!r}")
-        return float(amplitude) * Q
+        return float(amplitude)
 
     def __call__(self, t: float, X: Array) -> Array:
         return self._matrix(t, X.shape, to_array)
@@ -60,6 +70,19 @@ class Source(Term):
     def at(self, t: float, Y: LowRank) -> Value:
         Q = self._matrix(t, Y.shape, _factored_if_cheap)
         return FactoredValue(Q) if isinstance(Q, LowRank) else MatrixValue(Q)
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        if self._varies:
+            return super().galerkin(frame)
+        Q = self._constant(_factored_if_cheap)
+        F = FactoredValue(Q) if isinstance(Q, LowRank) else MatrixValue(Q)
+        core = F.project(frame.test_U, frame.test_V)
+        return lambda t, S: ((amplitude := self._amplitude_at(t)) * core, ScaledValue(amplitude, F))
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        if self._varies:
+            return [self._sketch_in_time(X0, 16 * sum(X0.shape))]
+        return [(self._amplitude_at, 1)] if self._amplitude else []
 
     def keeps_hermitian(self, real: bool) -> bool:
         return not self._varies and equals_adjoint(self._Q)
@@ -73,8 +96,10 @@ class Source(Term):
         term._forms = {}
         return term
 
-    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
-        return ([], [self]) if self._varies or self._amplitude else ([self._Q], [])
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        if self._varies:
+            return [], [self]
+        return [(self._amplitude_at if self._amplitude else None, self._Q)], []
 
 
 def _factored_if_cheap(Q: Any) -> Any:

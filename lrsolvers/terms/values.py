@@ -82,6 +82,20 @@ class RowBlockValue(Value):
         return H(np.asarray(sum(H(U[rows]) @ block for rows, block in self._blocks())))
 
 
+class ScaledValue(Value):
+    def __init__(self, factor: complex, F: Value) -> None:
+        self._factor, self._F = factor, F
+
+    def times(self, V: Array) -> Array:
+        return self._factor * self._F.times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._factor.conjugate() * self._F.adjoint_times(U)
+
+    def project(self, U: Array, V: Array) -> Array:
+        return self._factor * self._F.project(U, V)
+
+
 class SumValue(Value):
     def __init__(self, parts: Sequence[Value]) -> None:
         self._first, *self._others = parts

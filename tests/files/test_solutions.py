@@ -62,15 +62,15 @@ def solve_command(folder, m, equation, *extra, drop=""):
     return main(["solve", str(folder / "model.mat"), *arguments]), model
 
 
-@pytest.mark.parametrize(("m", "method"), [(30, "affine-strang"), (410, "krylov-galerkin")])
+@pytest.mark.parametrize("m", [30, 410])
 @pytest.mark.parametrize("equation", ["lyapunov", "riccati"])
-def test_the_command_picks_a_method_and_enough_steps(tmp_path, m, method, equation):
+def test_the_command_meets_its_default_accuracy(tmp_path, m, equation):
     code, model = solve_command(tmp_path, m, equation)
     if equation == "lyapunov":
         del model["C"]
     solution = lr.load_solution(tmp_path / "x.npz")
-    assert (code, solution.method) == (0, method)
-    assert rel(solution, lr.reference(getattr(lr.problems, equation)(**model, t_end=0.5))) < 2e-5
+    assert (code, solution.method) == (0, "krylov-galerkin")
+    assert rel(solution, lr.reference(getattr(lr.problems, equation)(**model, t_end=0.5))) < 1e-6
 
 
 def test_the_command_names_the_cause(tmp_path, capsys):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import ALL, GENERAL, gaussian, observed_order, random_factors, rel
+from helpers import ALL, FOURTH_ORDER, GENERAL, gaussian, observed_order, random_factors, rel
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov
 
@@ -46,11 +46,14 @@ def test_the_order_survives_stiffness(alpha):
     assert order == pytest.approx(2, abs=0.05)
 
 
-def test_exponential_rk2_keeps_its_order_where_splitting_loses_it():
+def test_exponential_methods_keep_their_order_where_splitting_loses_it():
     problem = lr.problems.forced_heat(300)
     order = lambda method: observed_order(problem, method, (20, 40), rtol=1e-10)
     assert order("exponential-rk2") == pytest.approx(2, abs=0.05)
-    assert order("lowrank-strang") < 1.5
+    assert order("exponential-galerkin") == pytest.approx(4, abs=0.15)
+    assert order("full-etdrk4") == pytest.approx(4, abs=0.15)
+    with pytest.warns(lr.AccuracyWarning, match="splitting loses its order"):
+        assert order("lowrank-strang") < 1.5
 
 
 @pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2", "krylov-galerkin"])
@@ -67,7 +70,7 @@ def test_a_very_long_step_reaches_the_steady_state(method):
     assert rel(solution, solve_continuous_lyapunov(A.toarray(), -np.outer(B, B))) < 5e-9
 
 
-@pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2", "krylov-galerkin"])
+@pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2"])
 def test_riccati_is_second_order(method):
     order = observed_order(lr.problems.variable_riccati(100), method, (40, 80), rtol=1e-10)
     assert order == pytest.approx(2, abs=0.1)
@@ -76,3 +79,29 @@ def test_riccati_is_second_order(method):
 @pytest.mark.parametrize("method", ALL)
 def test_built_in_methods_conform(method):
     assert [check for check in lr.check_integrator(method) if not check.passed] == []
+
+
+@pytest.mark.parametrize("steps", [1, 7, 40])
+def test_krylov_galerkin_is_exact_in_time(steps):
+    problem = lr.problems.variable_riccati(100)
+    assert (
+        rel(lr.solve(problem, "krylov-galerkin", steps=steps, rtol=1e-10), lr.reference(problem))
+        < 1e-9
+    )
+
+
+@pytest.mark.parametrize("method", FOURTH_ORDER)
+@pytest.mark.parametrize("form", ["callable", "terms"])
+def test_fourth_order_on_the_awkward_case(awkward, method, form):
+    problems, truth = awkward
+    assert observed_order(problems[form], method, (6, 12), truth, rtol=1e-12) == pytest.approx(
+        4, abs=0.15
+    )
+
+
+@pytest.mark.parametrize("method", FOURTH_ORDER)
+@pytest.mark.parametrize(("steps", "expected"), [(5, 7.0e-7), (15, 9.5e-9)])
+def test_fourth_order_errors_on_the_cubic_problem(method, steps, expected):
+    problem = lr.problems.cubic(500)
+    solution = lr.solve(problem, method, steps=steps, rtol=1e-10)
+    assert rel(solution, lr.reference(problem)) == pytest.approx(expected, rel=0.02)

@@ -106,7 +106,8 @@ def test_rail_371():
     error = lambda method, rtol: rel(lr.solve(problem, method, steps=90, rtol=rtol), reference)
     assert error("affine-strang", 1e-10) < 3e-5
     assert error("krylov-galerkin", 1e-8) < 2e-5
-    assert error("lowrank-strang", 1e-8) == pytest.approx(0.68, abs=0.01)
+    with pytest.warns(lr.AccuracyWarning, match="loses its order.*use krylov-galerkin"):
+        assert error("lowrank-strang", 1e-8) == pytest.approx(0.68, abs=0.01)
 
 
 @pytest.mark.parametrize(

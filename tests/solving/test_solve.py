@@ -24,7 +24,9 @@ CUBIC = lr.problems.cubic(16)
         ({"rank": 2.5}, "rank must be an integer"),
         ({"rank": None}, "needs a rank"),
         ({"steps": 0}, "steps must be positive"),
-        ({"steps": None}, "exactly one of steps and tau"),
+        ({"accuracy": 1e-6}, "either an accuracy or steps"),
+        ({"steps": None, "accuracy": 0}, "accuracy must be positive"),
+        ({"steps": None, "accuracy": 1}, "accuracy must be below 1"),
         ({"tau": 0.1}, "exactly one of steps and tau"),
         ({"steps": None, "tau": -1}, "tau must be positive"),
         ({"steps": None, "tau": float("nan")}, "tau must be positive"),
@@ -147,7 +149,7 @@ def test_a_strong_g_under_a_stronger_a_is_no_blow_up():
     assert rel(lr.solve(problem, "exponential-rk2", steps=10, rank=3), I3 / 19800) < 1e-12
 
 
-@pytest.mark.parametrize("method", ALL[1:])
+@pytest.mark.parametrize("method", [*LOW_RANK, "krylov-galerkin", "exponential-galerkin"])
 def test_the_last_rank_is_that_of_the_result(method):
     solution = lr.solve(lr.problems.heat(64, swapped=True), method, steps=5, rtol=1e-5)
     assert solution.ranks[-1] == solution.final.rank < 10

@@ -63,7 +63,7 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
             raise ValueError(f"exact(T) has shape {X.shape}, but X has shape {problem.shape}")
         return Reference(X if hasattr(X, "U") else dense(X), ROUNDING)
     sources, rest = problem.G.split_source(problem.shape)
-    inputs = [term.feedback_input() for term in rest]
+    inputs = [(term.feedback() or [None])[0] for term in rest]
     is_riccati = problem.A_right is problem.A and all(B is not None for B in inputs)
     limit = on_arrays.RICCATI_SIZE if is_riccati else on_arrays.GENERAL_SIZE
     _require_size(max(problem.shape), limit)

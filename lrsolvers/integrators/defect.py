@@ -1,0 +1,91 @@
+"""What a Galerkin step missed on one side: how much, and in which directions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrsolvers.checks import Array
+from lrsolvers.factors.kernels import H, beside, inner, mul, norm, padded
+from lrsolvers.flows.resolvents import Resolvents
+from lrsolvers.flows.subspace import Subspace
+from lrsolvers.terms.values import Value
+
+_PROBES = 2
+
+
+# Poles at which the defect joins the basis, and how far apart they may be.
+_LAYERS, _WIDEST_SPACING = 4, 8.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A step's core, and G, at its start and its end.
+
+    Where much happens within the step, ``inside`` has the core's mean and G at the middle.
+    """
+
+    start: Array
+    end: Array
+    slopes: tuple[Value, Value]
+    inside: tuple[Array, Value] | None
+    #: How long errors will be damped before they matter: to an output, or through G.
+    grace: float
+
+    @property
+    def cores(self) -> tuple[Array, ...]:
+        return self.start, self.end, *(self.inside[:1] if self.inside else ())
+
+
+class Defect:
+    """An error e outside the space obeys e' = L(e) + defect; one implicit step of that gives it.
+
+    The step costs a solve for each mode of the other side. Random probes add the defect normal to
+    both sides, and its mean over the step, which A has had longer to damp.
+    """
+
+    def __init__(
+        self,
+        sides: tuple[Subspace, Subspace],
+        adjoint: bool,
+        h: float,
+        trial: Trial,
+        resolvent: Resolvents,
+        rng: np.random.Generator,
+    ) -> None:
+        side, other = sides[::-1] if adjoint else sides
+        turned = H if adjoint else np.asarray
+        times = lambda F, V: F.adjoint_times(V) if adjoint else F.times(V)
+        count, width, end = _PROBES + side.size // 16, other.size, turned(trial.end)
+        probes = rng.standard_normal((count, len(other.modes))).T / np.sqrt(count)
+        seen = inner(other.modes, probes)
+        loads = times(trial.slopes[1], beside(other.test, probes - mul(other.test, seen)))
+        residual = side.residual(padded(end, side.size, width + count), loads)
+        poles = np.full(width + count, 2 / h)
+        poles[:width] -= np.minimum(other.projected.damping, 0)
+        error = resolvent(poles, residual)
+        if other.modes is not other.basis:
+            error[:, :width] = mul(error[:, :width], H(other.projected.to_basis))
+        if trial.inside:
+            (mean, middle), (first, last) = trial.inside, trial.slopes
+            average = (times(first, probes) + 4 * times(middle, probes) + times(last, probes)) / 6
+            early = side.residual(turned(mean) @ seen, average)
+            residual, early = beside(residual, early), resolvent.at(2 / h, early)
+            error = beside(error, resolvent.damp(h / 2, resolvent.damp(h / 2, early)))
+        error *= 2 * side.resonance(h, end)
+        lasting = trial.grace > h / 4 and side.operator.diffusive
+        self.size = norm(resolvent.damp(trial.grace, error) if lasting else error)
+        self._error, self._residual, self._resolvent = error, residual, resolvent
+        self._h, self._rng, self._side = h, rng, side
+
+    def directions(self) -> Array:
+        """The error, and the defect under weaker damping: a boundary layer needs all its scales."""
+        error, size = self._error, norm(self._error)
+        sketch = mul(self._residual, self._rng.standard_normal((error.shape[1], 1)))
+        layers = [self._resolvent.at(pole, sketch) for pole in self._poles()]
+        return beside(error, *(layer * (size / (norm(layer) or 1.0)) for layer in layers))
+
+    def _poles(self) -> Array:
+        lowest = 2 / self._h
+        fastest = max(lowest, -float(self._side.projected.damping.min()))
+        highest = min(self._side.operator.norm, max(lowest * _WIDEST_SPACING**_LAYERS, 4 * fastest))
+        return lowest * max(highest / lowest, 4) ** (np.arange(1, _LAYERS + 1) / _LAYERS)

@@ -1,0 +1,163 @@
+"""An exponential Runge–Kutta method on a basis that follows its own residual."""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrsolvers.checks import Array
+from lrsolvers.factors.kernels import NEGLIGIBLE, norm
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.flows.resolvents import Resolvents
+from lrsolvers.flows.subspace import Subspace
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.defect import Defect, Trial
+from lrsolvers.integrators.galerkin_space import GalerkinSpace
+from lrsolvers.integrators.krogstad import krogstad_loads
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.values import Value
+
+# Directions are added, and kept, well under the tolerance: then most steps need no second try.
+_ADDED, _KEPT = 3e-3, 1e-3
+_SPARE, _CROWDED, _PATIENCE = 10, 1.7, 6
+# A step that changes less than this share of the solution is judged by its end alone.
+_GENTLE = 0.2
+# Over such a step the defect is taken to grow by no more than this, between looks at it.
+_DEFECT_GROWTH, _LEAST_DEFECT = 2.5, 0.02
+
+
+@dataclass
+class _Workspace:
+    """Shared by trial steps and passes: a basis that served one is a good start for the next."""
+
+    space: GalerkinSpace
+    resolvents: list[Resolvents]
+    rng: np.random.Generator
+    #: The width of the bases for each direction in use, as it was after the last pruning.
+    bulk: float = 1.0
+
+
+class _Step:
+    """Krogstad's step on the core S, in one space."""
+
+    def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rounding: float) -> None:
+        self.space, self._end_time, self.start = space, t + h, S
+        self._respond, self._values = space.response(h, rounding), list[Value]()
+        self._first = self._slope(t, S)
+        self._loads = krogstad_loads(self._respond, self._slope, t, h, S, self._first)
+        self.end = self._respond(S, self._loads)
+        if not math.isfinite(size := norm(self.end)):
+            raise FloatingPointError("the solution is no longer finite")
+        self._moved = norm(self.end - S)
+        self.gentle = self._moved < _GENTLE * size
+
+    def _slope(self, t: float, S: Array) -> Array:
+        core, value = self.space.G(t, S)
+        self._values.append(value)
+        return core
+
+    def trial(self, wait: float, look_inside: bool) -> Trial:
+        """``wait`` is the time from the step's end to the next output."""
+        response = norm(self._slope(self._end_time, self.end) - self._first)
+        grace = min(wait / 2, self._moved / response if response else math.inf)
+        first, _, middle, _, last = self._values
+        inside = (self._respond(None, [self.start, *self._loads]), middle) if look_inside else None
+        return Trial(self.start, self.end, (first, last), inside, grace)
+
+
+class ExponentialGalerkin(Integrator):
+    """Fourth order at low rank, with no splitting: the first choice for large problems.
+
+    A step is Krogstad's, on the equation projected on the present bases. If what they miss is above
+    the tolerance, they grow in its directions and the step is repeated.
+    """
+
+    name = "exponential-galerkin"
+    order = 4
+    keeps_spare_directions = False
+    samples_G = True
+
+    def prepare(self, run: Run) -> LowRank:
+        Y = run.initial()
+
+        def start() -> _Workspace:
+            operators = run.operators[: 1 if run.hermitian else 2]
+            sides = [Subspace(*pair) for pair in zip(operators, (Y.U, Y.V), strict=False)]
+            span = run.problem.t_span[1] - run.problem.t_span[0]
+            ladders = {operator: Resolvents(operator, span) for operator in operators}
+            resolvents = [ladders[operator] for operator in operators]
+            return _Workspace(GalerkinSpace(run.G, sides), resolvents, sketch_rng(run.seed))
+
+        self._work = run.keep(self.name, start)
+        self._autonomous = not run.G.signals(Y)
+        self._stops = [*run.output_times, run.problem.t_span[1]]
+        self._expected, self._rank = math.inf, Y.rank
+        return Y
+
+    def _allowance(self, run: Run, space: GalerkinSpace, trial: Trial) -> float:
+        rule, start, end = run.truncation, trial.start, trial.end
+        allowed = max(rule.allowance(space.norm(end)), NEGLIGIBLE * space.norm(start))
+        if min(end.shape) > rule.ceiling:  # there is no use in resolving what the output must drop
+            allowed = max(allowed, norm(space.weights(end)[rule.ceiling :]) / 4)
+        return allowed
+
+    def _converged(self, run: Run, t: float, h: float, state: LowRank) -> tuple[_Step, bool]:
+        """The step in a space that meets the tolerance, and whether its defect was looked at."""
+        work, rule = self._work, run.truncation
+        stop = min(bisect.bisect_left(self._stops, t + h / 2), len(self._stops) - 1)
+        wait = max(0.0, self._stops[stop] - t - h)
+        calm = self._autonomous and t > run.problem.t_span[0]
+        space = work.space.holding(state, max(_KEPT * rule.rtol, NEGLIGIBLE) * state.norm())
+        step = _Step(space, t, h, space.restrict(state), max(rule.rtol / 10, 1e-13))
+        self._expected *= _DEFECT_GROWTH
+        unchanged = space.left.basis is state.U and space.right.basis is state.V
+        if calm and step.gentle and unchanged and wait > h / 2 and self._expected < 1:
+            return step, False
+        history: list[float] = []
+        while True:
+            trial = step.trial(wait, look_inside=not (calm and step.gentle))
+            defects = [
+                Defect((space.left, space.right), index == 1, h, trial, resolvent, work.rng)
+                for index, resolvent in enumerate(work.resolvents)
+            ]
+            missed = max(defect.size for defect in defects)
+            allowed, size = self._allowance(run, space, trial), space.norm(trial.end)
+            if not math.isfinite(missed):
+                raise FloatingPointError("the solution is no longer finite")
+            history.append(missed / allowed if allowed else math.inf if missed else 0.0)
+            best_before = min(history[:-_PATIENCE], default=math.inf)
+            if missed <= allowed or (missed < 1e-6 * size and history[-1] > 0.7 * best_before):
+                break
+            if (grown := space.grown(defects, _ADDED * max(allowed, 1e-13 * missed))) is space:
+                break
+            space = grown
+            run.carries(space.size)
+            step = _Step(space, t, h, space.restrict(state), max(rule.rtol / 10, 1e-13))
+        self._expected = max(history[-1], _LEAST_DEFECT)
+        run.lost(missed, allowed, size)
+        return step, True
+
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        step, checked = self._converged(run, t, h, state)
+        work, rule, space = self._work, run.truncation, step.space
+        weights, work.space = space.weights(step.end), space
+        self._rank = rule.rank_for(weights)
+        if checked:
+            threshold, most = _KEPT * rule.allowance(norm(weights)), 2 * rule.ceiling + 8
+            # Directions of little weight still steady the projection, and a travelling solution
+            # needs many: so prune in bulk, and only well beyond what the last pruning grew back to.
+            bulk = space.size / (min(int((weights > threshold).sum()), most) + _SPARE)
+            work.bulk = work.bulk or bulk
+            if bulk > max(_CROWDED, _CROWDED * work.bulk):
+                work.space = space.pruned((step.start, step.end), threshold, most)
+                work.bulk, self._expected = 0.0, math.inf
+                return work.space.lift(work.space.restrict(space.lift(step.end)))
+        return space.lift(step.end)
+
+    def rank_of(self, state: LowRank) -> int:
+        return self._rank
+
+    def output(self, run: Run, state: LowRank) -> LowRank:
+        return run.truncate(state)

@@ -1,0 +1,78 @@
+"""The pair of subspaces in which a Galerkin step is taken."""
+
+import numpy as np
+
+from lrsolvers.checks import Array
+from lrsolvers.factors.bases import augment
+from lrsolvers.factors.kernels import H, decompose, inner, mul, norm
+from lrsolvers.factors.lowrank import LowRank, factored
+from lrsolvers.flows.base import PerStepSize
+from lrsolvers.flows.phi import Response, response
+from lrsolvers.flows.subspace import Subspace
+from lrsolvers.integrators.defect import Defect
+from lrsolvers.terms.base import Frame, Term
+
+
+class GalerkinSpace:
+    """Matrices left.modes @ S @ right.modes*. A Hermitian problem has one side."""
+
+    def __init__(self, G: Term, sides: list[Subspace]) -> None:
+        self._G, self.sides = G, sides
+        self.left, self.right = left, right = sides[0], sides[-1]
+        self.size = max(left.size, right.size)
+        self.G = G.galerkin(Frame(left.modes, right.modes, left.test, right.test, left is right))
+        self._responses: PerStepSize[Response] = PerStepSize(2)
+        self._rounding = 1.0
+
+    def response(self, h: float, rounding: float) -> Response:
+        build = lambda h: response(self.left.projected, self.right.projected, h, rounding=rounding)
+        if rounding < self._rounding:
+            self._responses, self._rounding = PerStepSize(2), rounding
+        return self._responses.get(h, build)
+
+    def _orthonormal_core(self, S: Array) -> Array:
+        return H(self.right.in_basis(H(self.left.in_basis(S))))
+
+    def norm(self, S: Array) -> float:
+        return norm(self._orthonormal_core(S))
+
+    def lift(self, S: Array) -> LowRank:
+        core, hermitian = self._orthonormal_core(S), self.left is self.right
+        core = (core + H(core)) / 2 if hermitian else core
+        return factored(self.left.basis, core, self.right.basis, hermitian, orthonormal=True)
+
+    def restrict(self, Y: LowRank) -> Array:
+        if Y.U is self.left.basis and Y.V is self.right.basis:
+            return H(self.right.in_modes(H(self.left.in_modes(Y.S))))
+        return inner(self.left.test, Y.U) @ Y.S @ inner(Y.V, self.right.test)
+
+    def _on(self, bases: list[Array]) -> "GalerkinSpace":
+        pairs = list(zip(self.sides, bases, strict=True))
+        if all(basis is side.basis for side, basis in pairs):
+            return self
+        sides = [side if U is side.basis else Subspace(side.operator, U) for side, U in pairs]
+        return GalerkinSpace(self._G, sides)
+
+    def holding(self, Y: LowRank, threshold: float) -> "GalerkinSpace":
+        """This space, widened if it misses more of Y than ``threshold``."""
+        if Y.U is self.left.basis and Y.V is self.right.basis:
+            return self
+        blocks = zip(self.sides, ((Y.U, Y.S), (Y.V, H(Y.S))), strict=False)
+        return self._on([augment(side.basis, mul(*block), threshold) for side, block in blocks])
+
+    def weights(self, S: Array) -> Array:
+        """The singular values of the matrix with this core."""
+        return np.linalg.svd(self._orthonormal_core(S), compute_uv=False)
+
+    def pruned(self, cores: tuple[Array, ...], threshold: float, most: int) -> "GalerkinSpace":
+        """With at most ``most`` directions, those that the cores use above ``threshold``."""
+        bases, stacked = [], [self._orthonormal_core(S) for S in cores]
+        for index, side in enumerate(self.sides):
+            P, s, _ = decompose(np.hstack([H(S) if index else S for S in stacked]), False)
+            count = min(most, max(1, int(np.count_nonzero(s > threshold))))
+            bases.append(side.basis if count == side.size else mul(side.basis, P[:, :count]))
+        return self._on(bases)
+
+    def grown(self, defects: list[Defect], threshold: float) -> "GalerkinSpace":
+        pairs = zip(self.sides, defects, strict=True)
+        return self._on([augment(side.basis, D.directions(), threshold) for side, D in pairs])

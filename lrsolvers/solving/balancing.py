@@ -1,0 +1,68 @@
+"""Changing the units of the states, so that truncation does not take small numbers for noise."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.checks import Array
+from lrsolvers.factors.conversion import equals_adjoint, some_entries
+from lrsolvers.flows.operator import absolute_sums
+from lrsolvers.problem import Problem
+from lrsolvers.terms.rescaled import Rescaled, scaled
+
+
+def _units(A: Any, E: Any, rate: float) -> Array:
+    """Powers of two that make each state's couplings in and out alike (Osborne's balancing).
+
+    Couplings weaker than the state's own rate, or than the rate of the time span, do not count.
+    """
+    d = np.ones(A.shape[0])
+    if not (sp.issparse(A) or isinstance(A, np.ndarray)):
+        return d
+    if E is None and np.allclose(*absolute_sums(A), rtol=0.5, atol=rate):
+        return d
+    sizes, own = abs(A), np.abs(A.diagonal())
+    mass = d if E is None or not E.diagonal().all() else np.abs(E.diagonal())
+    floor, transposed = np.maximum(own / mass, rate), sizes.T
+    for _ in range(200):
+        inward = np.maximum((sizes @ d) / d - own, 0) / mass + floor
+        outward = np.maximum((transposed @ (1 / (d * mass))) * d - own / mass, 0) + floor
+        change = (inward / outward) ** 0.25
+        if max(change.max(), 1 / change.min()) < 1.2:
+            break
+        d = d * change
+    return 2.0 ** np.rint(np.log2(d / d.max()))
+
+
+@dataclass(frozen=True)
+class Balanced:
+    """``problem`` is that of Z, where X = diag(left) Z diag(right); or the user's own."""
+
+    problem: Problem
+    units: tuple[Array, Array] | None = None
+
+    def restored(self, Z: Any) -> Any:
+        return Z if self.units is None else scaled(self.units[0], Z, self.units[1])
+
+
+def balanced(problem: Problem, spread: float) -> Balanced:
+    """The problem in other units, if those differ among themselves by ``spread`` or more."""
+    rate, one_sided = 1 / (problem.t_span[1] - problem.t_span[0]), problem.A_right is problem.A
+    left = _units(problem.A, problem.E, rate)
+    right = left if one_sided else _units(problem.A_right, None, rate)
+    if min(left.min(), right.min()) * spread > 1:
+        return Balanced(problem)
+    result = copy.copy(problem)
+    # Any scaling of the equations will do; this one keeps a symmetric pencil symmetric.
+    rows = left if problem.E is not None and equals_adjoint(problem.E) else 1 / left
+    rescale = lambda rows, A, d: A if (d == 1).all() else scaled(rows, A, d)
+    result.A = rescale(rows, problem.A, left)
+    result.E = None if problem.E is None else rescale(rows, problem.E, left)
+    result.A_right = result.A if one_sided else rescale(1 / right, problem.A_right, right)
+    result.X0 = scaled(1 / left, problem.X0, 1 / right)
+    result.G = Rescaled(problem.G, left, right, some_entries(problem.X0))
+    result.exact = result.origin = None
+    return Balanced(result, (left, right))
