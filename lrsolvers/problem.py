@@ -1,6 +1,7 @@
 """An initial value problem X' = AX + XA_right* + G(t, X)."""
 
 import math
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -54,8 +55,7 @@ class Problem:
     E: Any = None
     #: For a Riccati problem, the function from X to the feedback gain.
     gain: Callable[[Any], Array] | None = None
-    #: For a built-in problem, its name and parameters.
-    origin: tuple[str, dict[str, Any]] | None = None
+    _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
 
     def __init__(
         self,
@@ -79,6 +79,25 @@ class Problem:
         if exact is not None and not callable(exact):
             raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
         self.exact = exact
+
+    def _checksums(self) -> list[int]:
+        matrices = self.A, self.A_right, self.E, self.X0
+        parts = [getattr(M, key, None) for M in matrices for key in ("data", "indices", *"USV")]
+        return [zlib.crc32(np.ascontiguousarray(part).data) for part in parts if part is not None]
+
+    @property
+    def origin(self) -> tuple[str, dict[str, Any]] | None:
+        """The name and parameters of a built-in problem, for as long as it still is that one."""
+        if self._origin is None:
+            return None
+        name, parameters, G, checksums = self._origin
+        if self.G is not G or self.t_span[0] != 0 or checksums != self._checksums():
+            return None
+        return name, parameters | {"t_end": float(self.t_span[1])}
+
+    @origin.setter
+    def origin(self, value: tuple[str, dict[str, Any]] | None) -> None:
+        self._origin = value and (*value, self.G, self._checksums())
 
     def __repr__(self) -> str:
         name = f"{self.origin[0]!r}, " if self.origin else ""

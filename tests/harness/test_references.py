@@ -61,3 +61,55 @@ def test_the_cache_survives_damage_and_a_bad_folder(tmp_path, monkeypatch):
     assert len(calls) == 4
     monkeypatch.setenv("LRSOLVERS_CACHE", str(path / "under a file"))
     assert fetch().norm() == 99
+
+
+@pytest.mark.parametrize("t_end", [1.0001, 2, 50])
+def test_a_riccati_solution_that_does_not_exist_has_no_reference(t_end):
+    with pytest.raises(ArithmeticError, match="blows up"):
+        lr.reference(lr.problems.riccati([[0]], [1], [0], t_end, X0=[[-1]]))
+    with pytest.raises(ArithmeticError, match="blows up"):  # tan t, whose poles come in turn
+        lr.reference(lr.problems.riccati([[0]], [1], [1], 2 * t_end, Q=-1))
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        (lambda t: float(0.501 < t < 0.504), 0.003),
+        (lambda t: np.exp(-(((t - 0.5025) / 3e-4) ** 2)), 3e-4 * np.pi**0.5),
+    ],
+)
+def test_a_narrow_pulse_is_not_missed(pulse, area):
+    for G in (lr.Source(np.eye(2), pulse), lambda t, X: pulse(t) * np.eye(2)):
+        reference = lr.reference(lr.Problem(np.zeros((2, 2)), G, 0, (0, 1)))
+        assert reference.relative_error(area * np.eye(2)) <= reference.error < 1e-8
+
+
+@pytest.mark.parametrize(("rate", "scale"), [(200, 1.0), (1, 1e170), (1, 1e-170)])
+def test_errors_at_extreme_scales(rate, scale):
+    reference = lr.reference(lr.Problem(-rate * np.eye(2), None, scale * np.eye(2), (0, 1)))
+    X = scale * np.exp(-2 * rate) * np.eye(2)
+    assert reference.relative_error(X) <= reference.error < 1e-11
+    assert reference.relative_error(2 * X) == pytest.approx(1)
+    assert reference.best_error(1) == pytest.approx(0.5**0.5)
+
+
+def test_states_in_si_units():
+    reference = lr.reference(lr.problems.lyapunov([[0, 1], [-1e12, -1e5]], [0, 1], 1e-3))
+    assert reference.relative_error(np.diag([5e-18, 5e-6])) <= reference.error < 1e-11
+
+
+def test_the_reference_follows_the_problem_as_it_is_now():
+    problem = lr.problems.cubic(30)
+    problem.t_span = 0, 0.1
+    shorter = lr.reference(lr.problems.cubic(30, t_end=0.1))
+    assert rel(lr.reference(problem), shorter) < 1e-12
+    changes = [
+        lambda: setattr(problem, "G", lr.Polynomial([0, 1])),
+        lambda: problem.X0.S.__imul__(0.5),
+        lambda: problem.A.data.__imul__(2),
+        lambda: setattr(problem, "t_span", (0.1, 0.3)),
+    ]
+    for change in changes:
+        problem = lr.problems.cubic(30)
+        change()
+        assert rel(lr.solve(problem, accuracy=1e-8), lr.reference(problem)) < 1e-8

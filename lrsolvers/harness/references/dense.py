@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from .reference import ROUNDING, Array, Reference
+from .reference import ROUNDING, Array, Reference, norm
+from .timeline import pieces_of
 
 #: Beyond these sizes a reference would take far longer than the study that it serves.
 RICCATI_SIZE, GENERAL_SIZE = 1500, 512
@@ -14,64 +15,122 @@ RICCATI_SIZE, GENERAL_SIZE = 1500, 512
 
 def _flush(M: Array) -> Array:
     """Subnormal entries would slow the products down a hundredfold."""
-    return np.where(np.abs(M) < 1e-100 * min(1.0, np.abs(M).max() + 1e-50), 0, M)
+    return np.where(np.abs(M) < 1e-100 * min(1.0, np.abs(M).max()), 0, M)
 
 
-def _doubled(A: Array, Q: Array, R: Array, X0: Array, T: float, doublings: int) -> Array:
-    """The exact flow is X -> P + F X (I + G X)⁻¹ F*; find it for a short time, then compose."""
-    m, identity = len(A), np.eye(len(A))
-    flow = _flush(la.expm(T / 2**doublings * np.block([[-A.conj().T, R], [Q, A]])))
+def _units(M: Array, T: float) -> Array:
+    """LAPACK's balancing. The diagonal stops it from chasing couplings too weak to matter."""
+    sizes = np.abs(M) + np.eye(len(M)) / T
+    # A closed ring of tiny couplings gives every state a row and a column to balance.
+    sizes += 1e-30 / T * np.roll(np.eye(len(M)), 1, axis=0)
+    return la.matrix_balance(sizes, permute=False, separate=True)[1][0]
+
+
+def _require_no_pole(M: Array, T: float) -> None:
+    """M = I + XG starts as the identity, and is singular where the solution is infinite."""
+    values = np.linalg.eigvals(M) if np.isfinite(M).all() else np.zeros(1)
+    if ((values.real <= 1e-13) & (np.abs(values.imag) <= 1e-6 * np.abs(values) + 1e-13)).any():
+        raise ArithmeticError(f"no reference: the solution blows up before t = {T:g}")
+
+
+def _doubled(
+    A: Array, Q: Array, R: Array, X0: Array, T: float, doublings: int
+) -> tuple[Array, int]:
+    """The exact flow is X -> P + F X (I + G X)⁻¹ F*; find it for a short time, then compose.
+
+    Also returns the doublings that magnified rounding: those before F had died away.
+    """
+    m, identity, adjoint = len(A), np.eye(len(A)), lambda M: M.conj().T
+    definite = lambda M: np.linalg.eigvalsh(M + adjoint(M))[0] >= -1e-14 * norm(M)
+    harmless = not R.any() or (definite(Q) and definite(X0) and np.array_equal(X0, adjoint(X0)))
+    flow = _flush(la.expm(T / 2**doublings * np.block([[-adjoint(A), R], [Q, A]])))
     inverse = np.linalg.inv(flow[:m, :m])
-    P, G, F = flow[m:, :m] @ inverse, inverse @ flow[:m, m:], inverse.conj().T
+    P, G, F, active = flow[m:, :m] @ inverse, inverse @ flow[:m, m:], adjoint(inverse), 0
     for _ in range(doublings):
         P, G, F = _flush(P), _flush(G), _flush(F)
+        active += bool(norm(F) > 1e-8 or X0.any())
+        if not harmless:
+            _require_no_pole(identity + P @ G, T)
         W = _flush(np.linalg.inv(identity + P @ G))
         FW = _flush(F @ W)
-        P, G, F = P + FW @ P @ F.conj().T, G + F.conj().T @ G @ W @ F, FW @ F
-    return P + F @ np.linalg.solve(identity + X0 @ G, X0) @ F.conj().T
+        P, G, F = P + FW @ P @ adjoint(F), G + adjoint(F) @ G @ W @ F, FW @ F
+    if not harmless:
+        _require_no_pole(identity + X0 @ G, T)
+    return P + F @ np.linalg.solve(identity + X0 @ G, X0) @ adjoint(F), active
 
 
 def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
-    """X' = AX + XA* + Q − XRX, with no time step; rounding is estimated from a second start."""
-    sizes = [float(np.linalg.norm(M, 1)) for M in (A, Q, R)]
-    coupling = math.sqrt(sizes[1] * sizes[2])
-    unit = (sizes[1] / coupling if coupling else sizes[1] * T) or 1.0
-    doublings = max(0, math.ceil(math.log2(1 + T * (sizes[0] + coupling))))
-    X, check = (
-        unit * _doubled(A, Q / unit, R * unit, X0 / unit, T, doublings + extra) for extra in (0, 2)
-    )
-    if not np.isfinite(X).all():
+    """X' = AX + XA* + Q − XRX, with no time step.
+
+    Its error is estimated from a second start, on data that differ by rounding.
+    """
+    d = _units(A, T)
+    A, units = A * d / d[:, None], np.outer(d, d)
+    Q, R, X0 = Q / units, R * units, X0 / units
+    rate, supply, demand = (float(np.linalg.norm(M, 1)) for M in (A, Q, R))
+    coupling = math.sqrt(supply) * math.sqrt(demand)
+    unit = supply / coupling if coupling else supply * T or (1 / (demand * T) if demand else 1.0)
+    doublings = max(0, math.ceil(math.log2(1 + T * (rate + coupling))))
+    Q, R, X0 = Q / unit, R * unit, X0 / unit
+    nudged = A * (1 + 4e-16 * np.random.default_rng(0).standard_normal(A.shape))
+    try:
+        with np.errstate(all="ignore"):
+            X, active = _doubled(A, Q, R, X0, T, doublings)
+            check = _doubled(nudged, Q, R * (1 + 4e-16), X0 * (1 + 4e-16), T, doublings + 2)[0]
+            X, check = unit * X * units, unit * check * units
+    except np.linalg.LinAlgError:
+        X = check = np.array([[np.nan]])
+    if not (np.isfinite(X).all() and np.isfinite(check).all()):
         raise ArithmeticError(f"no reference: the solution overflows before t = {T:g}")
-    estimate = float(np.linalg.norm(X - check) / (np.linalg.norm(X) or 1.0))
-    return Reference(X, max(2 * estimate, 2.0**doublings * 1e-16, ROUNDING))
+    estimate = norm(X - check) / (norm(X) or 1.0)
+    return Reference(X, max(4 * estimate, 2.0**active * 2e-16, ROUNDING))
 
 
 def general(
-    A: Array, B: Array, G: Callable[[float, Array], Array], X0: Array, t_span: tuple[float, float]
+    A: Array,
+    B: Array,
+    G: Callable[[float, Array], Array],
+    X0: Array,
+    t_span: tuple[float, float],
+    autonomous: bool = False,
 ) -> Reference:
     """X' = AX + XB* + G by Lawson's fourth-order method, with steps doubled until it settles."""
+    T = t_span[1] - t_span[0]
+    units = [_units(M, T) for M in (A, B)]
+    tamed = [M * d / d[:, None] for M, d in zip((A, B), units, strict=True)]
+    pieces = [(*t_span, 50)] if autonomous else pieces_of(G, X0, t_span)
 
-    def march(steps: int) -> Array:
-        h, X = (t_span[1] - t_span[0]) / steps, X0
-        left, right = _flush(la.expm(h / 2 * A)), _flush(la.expm(h / 2 * B)).conj().T
-        flow = lambda X: left @ X @ right
+    def across(X: Array, start: float, end: float, steps: int) -> Array:
+        h, margin = (end - start) / steps, 4 * math.ulp(max(abs(start), abs(end)))
+        left, right = (
+            _flush(la.expm(h / 2 * M)) * d[:, None] / d for M, d in zip(tamed, units, strict=True)
+        )
+        flow = lambda X: left @ X @ right.conj().T
         for k in range(steps):
-            t = t_span[0] + k * h
-            midway, k1 = flow(X), flow(G(t, X))
+            t = start + k * h
+            midway, k1 = flow(X), flow(G(max(t, start + margin), X))
             k2 = G(t + h / 2, midway + h / 2 * k1)
             k3 = G(t + h / 2, midway + h / 2 * k2)
-            k4 = G(t + h, flow(midway + h * k3))
+            k4 = G(min(t + h, end - margin), flow(midway + h * k3))
             X = flow(midway + h / 6 * (k1 + 2 * (k2 + k3))) + h / 6 * k4
         return X
 
-    steps, change = 50, math.inf
+    def march(factor: int) -> Array:
+        X = X0
+        for start, end, steps in pieces:
+            X = across(X, start, end, factor * steps)
+        return X
+
+    factor, change, earlier = 1, math.inf, math.inf
     with np.errstate(all="ignore"):
-        X = march(steps)
-        while not change <= 1e-10 and steps < 3200:
-            steps *= 2
-            coarse, X = X, march(steps)
-            change = float(np.linalg.norm(X - coarse) / (np.linalg.norm(X) or 1.0))
+        X = march(factor)
+        while not change <= 1e-10 and factor < 64:
+            factor *= 2
+            coarse, X = X, march(factor)
+            earlier, change = change, norm(X - coarse) / (norm(X) or 1.0)
     if not math.isfinite(change):
         raise ArithmeticError(f"no reference: the solution blows up before t = {t_span[1]:g}")
-    # The factor covers an order reduced as far as one half.
-    return Reference(X, max(2.5 * change, ROUNDING))
+    # The factor covers an order reduced as far as one half; slower than that, nothing is known.
+    error = 2.5 * change if change < max(0.7 * earlier, 1e-9) else max(30 * change, 2.5 * earlier)
+    rounding = 1e-16 * T * sum(float(np.linalg.norm(M, 1)) for M in tamed)
+    return Reference(X, max(error, rounding, ROUNDING))

@@ -11,7 +11,7 @@ from . import dense as on_arrays
 from . import spectral
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
-from .reference import ROUNDING, Reference, dense
+from .reference import ROUNDING, Reference, dense, norm
 
 
 class NoReferenceError(ValueError):
@@ -23,6 +23,10 @@ def _require_size(size: int, limit: int) -> None:
         raise NoReferenceError(
             f"no reference: a dense one is computed up to m = {limit} only, and m = {size}"
         )
+
+
+def _digest(data: tuple[Any, ...]) -> bytes:
+    return b"".join(hashlib.sha256(np.asarray(M).tobytes()).digest() for M in data)
 
 
 def _compute(formula: object) -> Reference:
@@ -55,28 +59,37 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
     Built-in problems have references at large m. Others use their ``exact`` solution if they have
     one, or else a dense method. That of a general G is cached only under a ``key`` that names it.
     """
-    if problem.origin is not None:
-        return built_in_reference(*problem.origin)
+    if (origin := problem.origin) is not None:
+        return built_in_reference(*origin)
     if problem.exact is not None:
         X = problem.exact(problem.t_span[1])
         if X.shape != problem.shape:
             raise ValueError(f"exact(T) has shape {X.shape}, but X has shape {problem.shape}")
-        return Reference(X if hasattr(X, "U") else dense(X), ROUNDING)
+        found = Reference(X if hasattr(X, "U") else dense(X), ROUNDING)
+        if not np.isfinite(found.norm()):
+            raise ArithmeticError("no reference: exact(T) is not finite")
+        return found
     sources, rest = problem.G.split_source(problem.shape)
-    inputs = [(term.feedback() or [None])[0] for term in rest]
-    is_riccati = problem.A_right is problem.A and all(B is not None for B in inputs)
+    feedbacks = [term.feedback() for term in rest]
+    is_riccati = problem.A_right is problem.A and None not in feedbacks
     limit = on_arrays.RICCATI_SIZE if is_riccati else on_arrays.GENERAL_SIZE
     _require_size(max(problem.shape), limit)
     A, X0 = dense(problem.A), dense(problem.X0)
     if problem.E is not None:
         A = np.linalg.solve(dense(problem.E), A)
     Q = sum(map(dense, sources), np.zeros(problem.shape))
-    if is_riccati and np.linalg.norm(Q - Q.conj().T) <= 1e-14 * np.linalg.norm(Q):
-        R = sum((B @ B.conj().T for B in inputs), np.zeros(problem.shape))
+    if is_riccati and norm(Q - Q.conj().T) <= 1e-14 * norm(Q):
+        R = np.zeros(problem.shape)
+        for B, N in feedbacks:
+            R = R + B @ B.conj().T
+            if N is not None:
+                A, Q = A - N @ B.conj().T, Q - N @ N.conj().T
         data = A, Q, R, X0, problem.t_span[1] - problem.t_span[0]
-        identity = b"".join(hashlib.sha256(np.asarray(M).tobytes()).digest() for M in data)
-        return cached(identity, lambda: on_arrays.riccati(*data))
+        return cached(_digest(data), lambda: on_arrays.riccati(*data))
     _require_size(max(problem.shape), on_arrays.GENERAL_SIZE)
     right = A if problem.A_right is problem.A else dense(problem.A_right)
-    compute = lambda: on_arrays.general(A, right, problem.G, X0, problem.t_span)
-    return cached(key.encode(), compute) if key else compute()
+    G, autonomous = problem.G, not problem.G.signals(X0)
+    compute = lambda: on_arrays.general(A, right, G, X0, problem.t_span, autonomous)
+    if not key:
+        return compute()
+    return cached(key.encode() + _digest((A, right, X0, problem.t_span)), compute)

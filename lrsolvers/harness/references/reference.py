@@ -19,6 +19,13 @@ class Factors(NamedTuple):
     V: Array
 
 
+def norm(X: Array) -> float:
+    """The Frobenius norm, whose square may lie outside the range of a float."""
+    sizes = np.abs(X)
+    largest = float(sizes.max(initial=0.0))
+    return largest * float(np.linalg.norm(sizes / largest)) if 0 < largest < np.inf else largest
+
+
 def dense(X: Any) -> Array:
     """An array from an array, a sparse matrix or anything with factors U, S and V."""
     if hasattr(X, "U"):
@@ -35,10 +42,10 @@ def _core(U: Array, S: Array, V: Array) -> Array:
 def distance(X: Any, Y: Any) -> float:
     """‖X − Y‖ in the Frobenius norm, without a dense matrix if both are factored."""
     if not (hasattr(X, "U") and hasattr(Y, "U")):
-        return float(np.linalg.norm(dense(X) - dense(Y)))
+        return norm(dense(X) - dense(Y))
     gaps = np.zeros((len(X.S), Y.S.shape[1])), np.zeros((len(Y.S), X.S.shape[1]))
     S = np.block([[X.S, gaps[0]], [gaps[1], -Y.S]])
-    return float(np.linalg.norm(_core(np.hstack([X.U, Y.U]), S, np.hstack([X.V, Y.V]))))
+    return norm(_core(np.hstack([X.U, Y.U]), S, np.hstack([X.V, Y.V])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,7 @@ class Reference:
         return self._singular_values.copy()
 
     def norm(self) -> float:
-        return float(np.linalg.norm(self._small))
+        return norm(self._small)
 
     def relative_error(self, X: Any) -> float:
         """The error of an array or a LowRank; absolute if the solution is zero."""
@@ -72,4 +79,4 @@ class Reference:
 
     def best_error(self, rank: int) -> float:
         """The relative error of the best approximation of this rank."""
-        return float(np.linalg.norm(self._singular_values[rank:])) / (self.norm() or 1.0)
+        return norm(self._singular_values[rank:]) / (self.norm() or 1.0)

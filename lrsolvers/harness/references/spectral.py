@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dst, dstn
 
 from .formulas import ForcedDiffusion, ReactionDiffusion
-from .reference import ROUNDING, Array, Factors, Reference, dense, distance
+from .reference import ROUNDING, Array, Factors, Reference, dense, distance, norm
 
 _CLOSED_FORM_SIZE = 1024
 _MOST_MODES, _MOST_STEPS, _AIM = 1023, 3200, 1e-10
@@ -27,7 +27,7 @@ def forced_diffusion(problem: ForcedDiffusion) -> Reference:
     rates, X0, Q = p.diffusion * _rates(len(p.X0.U)), _sine(p.X0), _sine(p.Q)
     if len(rates) > _CLOSED_FORM_SIZE:
         coarse, fine = (_by_quadrature(p, rates, X0, Q, points) for points in (9, 12))
-        error = distance(coarse, fine) / float(np.linalg.norm(fine.S))
+        error = distance(coarse, fine) / (norm(fine.S) or 1.0)
         return Reference(_sine(fine), max(error, 5 * ROUNDING))
     z, w = np.add.outer(rates, rates), p.frequency
     wave = (w * np.exp(T * z) - w * np.cos(w * T) - z * np.sin(w * T)) / (z**2 + w**2)
@@ -101,7 +101,7 @@ def _krogstad(p: ReactionDiffusion, modes: int, steps: int) -> Array:
 
 def _change(coarse: Array, fine: Array) -> float:
     widened = np.pad(coarse, (0, len(fine) - len(coarse)))
-    return float(np.linalg.norm(fine - widened) / np.linalg.norm(fine))
+    return norm(fine - widened) / (norm(fine) or 1.0)
 
 
 def reaction_diffusion(problem: ReactionDiffusion) -> Reference:
