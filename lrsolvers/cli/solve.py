@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--equation", required=True, choices=EQUATIONS)
     add("--t-end", required=True, type=float, metavar="T", help="integrate from 0 to T")
     add("--out", required=True, type=Path, metavar="FILE", help="read it with lr.load_solution")
+    add("--weights", action="store_true", help="take the cost's Q, R and N from the model")
     add("--accuracy", type=float, metavar="E", help="relative, in X and the gains; default 1e-6")
     add("--method", help="default: chosen for the model")
     add("--steps", type=int, help="take this many, unchecked, in place of meeting an accuracy")
@@ -39,7 +40,7 @@ def _check_destination(out: Path, model: Path) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    problem = load_problem(options.model, options.equation, options.t_end)
+    problem = load_problem(options.model, options.equation, options.t_end, options.weights)
     _check_destination(options.out, options.model)
     keys = "accuracy", "steps", "rank", "tol", "rtol", "t_eval"
     chosen, method = {key: getattr(options, key) for key in keys}, options.method

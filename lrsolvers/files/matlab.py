@@ -1,6 +1,8 @@
 """MATLAB files. The readers map each variable's dotted name to its value, or None if unread."""
 
-import struct
+import functools
+import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,27 +11,12 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from lrsolvers.files.limits import check_declared, is_wanted
+from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_extra, is_wanted, read_if_of_use
+from lrsolvers.files.matlab_contents import contents
 
 _DEEPEST_STRUCT = 4
-
-
-def _require_whole(path: Path) -> None:
-    """A version 5 file cut inside one variable would otherwise just seem to lack the later ones."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        header = file.read(128)
-        if 0 in header[:4]:
-            return  # version 4, which has no such header
-        order = {b"IM": "<", b"MI": ">"}.get(header[126:])
-        if order is None:
-            cut = header.startswith(b"MATLAB") or size == 0
-            raise ValueError("the file is truncated" if cut else "not a MATLAB or .npz file")
-        while (position := file.tell()) < size:
-            tag = file.read(8)
-            if len(tag) < 8 or (end := position + 8 + struct.unpack(order + "II", tag)[1]) > size:
-                raise ValueError("the file is truncated: its last variable is incomplete")
-            file.seek(end)
+_NO_MATRIX = "text or an object"
+_NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 
 def _flatten(name: str, value: Any, found: dict[str, Any]) -> None:
@@ -44,13 +31,16 @@ def _flatten(name: str, value: Any, found: dict[str, Any]) -> None:
 
 
 def read_classic(path: Path) -> dict[str, Any]:
-    _require_whole(path)
     found: dict[str, Any] = {}
     to_read = []
-    for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
-        if kind == "struct" or is_wanted(name):
-            # A logical matrix may be sparse too; its entries are counted once it is read.
-            check_declared(name, shape, 0 if kind in ("sparse", "logical") else None)
+    for name, shape, kind in contents(path):
+        stored = 0 if kind == "sparse" else None  # its entries are counted once it is read
+        if kind == "object":
+            found[name] = _NO_MATRIX if is_wanted(name) else None
+        elif kind == "struct" or is_wanted(name):
+            check_declared(name, shape, stored)
+            to_read.append(name)
+        elif is_extra(name) and (kind == "sparse" or math.prod(shape) <= MOST_ENTRIES // 10):
             to_read.append(name)
         else:
             found[name] = None
@@ -81,8 +71,9 @@ def _hdf5_matrix(name: str, node: Any) -> Any:
         return sp.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
     if node.attrs.get("MATLAB_empty"):
         return np.empty((0, 0))
-    if node.attrs.get("MATLAB_class") in (b"char", "char"):
-        return "text"
+    kind = node.attrs.get("MATLAB_class", "double")
+    if not _NUMERIC.fullmatch(kind.decode() if isinstance(kind, bytes) else str(kind)):
+        return _NO_MATRIX  # a string or a table is stored as a few integers
     check_declared(name, node.shape[::-1])
     return np.transpose(_numbers(name, node))  # MATLAB stores columns first
 
@@ -98,7 +89,7 @@ def read_hdf5(path: Path) -> dict[str, Any]:
                 continue
             name, node = prefix + key, group[key]
             if isinstance(node, h5py.Dataset) or "MATLAB_sparse" in node.attrs:
-                found[name] = _hdf5_matrix(name, node) if is_wanted(name) else None
+                found[name] = read_if_of_use(name, functools.partial(_hdf5_matrix, name, node))
             elif name.count(".") < _DEEPEST_STRUCT:
                 visit(node, name + ".")
 

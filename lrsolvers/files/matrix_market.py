@@ -9,19 +9,23 @@ import gzip
 import io
 import re
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 import scipy.io
 
-from lrsolvers.files.limits import check_declared
+from lrsolvers.files.limits import check_declared, read_if_of_use
 from lrsolvers.files.text import encoding_of
 
 _BANNER = "%%matrixmarket"
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _SUFFIXES = re.compile(r"(\.(?:mtx|mm))?(?:\.txt)?(?:\.(?:gz|bz2))?$", re.IGNORECASE)
-_LETTER = re.compile(r"(?:^|[._ -])([abce])$|^([abce])[._ -]", re.IGNORECASE)
+_LETTERS = [
+    re.compile(rf"(?:^|[._ -])({names})$|^({names})[._ -]", re.IGNORECASE)
+    for names in ("[abce]", "[qrndm]|mass|x0")
+]
 
 
 def _open(path: Path) -> TextIO:
@@ -86,6 +90,11 @@ def _read(path: Path) -> Any:
         below, above = ((i * sizes[0] + j)[i > j] for i, j in (stored, stored[::-1]))
         if np.intersect1d(below, above).size:
             raise ValueError(f"it is ambiguous: declared {banner[4]}, yet it stores both triangles")
+    diagonal = matrix.diagonal() if banner[4] != "general" else np.zeros(1)
+    if (
+        diagonal if banner[4] == "skew-symmetric" else diagonal.imag * (banner[4] == "hermitian")
+    ).any():
+        raise ValueError(f"it is declared {banner[4]}, which the entries on its diagonal are not")
     return matrix
 
 
@@ -94,20 +103,29 @@ def _has_banner(path: Path) -> bool:
         return file.read(200).lstrip().lower().startswith(_BANNER)
 
 
+def _letter(stem: str, stems: list[str]) -> str | None:
+    """Which matrix a file is. SuiteSparse gives A no letter: name.mtx beside name_B.mtx."""
+    siblings = {other[len(stem) + 1 :].upper() for other in stems if other[:-1] == stem + "_"}
+    if siblings & set("BCE") and "A" not in siblings:
+        return "A"
+    matches = [match for pattern in _LETTERS for match in pattern.finditer(stem)]
+    # A letter at the end says more than one at the start, as in c_rail_M.
+    return next((match[k].upper() for k in (1, 2) for match in matches if match[k]), None)
+
+
 def read_folder(folder: Path) -> dict[str, Any]:
     """Files such as A.mtx, b.mtx.gz, rail_E.mtx or rail.C, each as "file name/.LETTER"."""
     found: dict[str, Any] = {}
-    for path in sorted(folder.iterdir()):
-        if not path.is_file() or path.name.startswith("."):
-            continue
-        suffixes = _SUFFIXES.search(path.name)
-        assert suffixes is not None
-        stem = path.name[: suffixes.start()]
-        letters = [match[1] or match[2] for match in _LETTER.finditer(stem)]
+    paths = [p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith(".")]
+    endings = [next(_SUFFIXES.finditer(path.name)) for path in paths]
+    stems = [path.name[: ending.start()] for path, ending in zip(paths, endings, strict=True)]
+    for path, ending, stem in zip(paths, endings, stems, strict=True):
+        letter = _letter(stem, stems)
+        name = f"{path.name}/.{letter}"
         try:
-            if letters and (suffixes[1] or _has_banner(path)):
-                found[f"{path.name}/.{letters[-1].upper()}"] = _read(path)
-            elif suffixes[1]:
+            if letter and (ending[1] or _has_banner(path)):
+                found[name] = read_if_of_use(name, partial(_read, path))
+            elif ending[1]:
                 found[stem] = None
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise ValueError(f"{path.name}: it is truncated or damaged ({error})") from None

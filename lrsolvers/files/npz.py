@@ -1,6 +1,7 @@
 """NumPy archives, never with pickle."""
 
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from lrsolvers.checks import Array
-from lrsolvers.files.limits import check_declared, is_wanted
+from lrsolvers.files.limits import check_declared, is_extra, is_wanted, read_if_of_use
 
 
 class Archive:
@@ -71,10 +72,10 @@ def read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as zipped:
         archive = Archive(zipped)
         for name in archive.names:
-            if name.endswith("_data") and is_wanted(name[:-5]):
-                found[name[:-5]] = _sparse(archive, name[:-5])
-            elif is_wanted(name):
-                found[name] = archive.read(name)
+            if name.endswith("_data"):
+                found[name[:-5]] = read_if_of_use(name[:-5], partial(_sparse, archive, name[:-5]))
+            elif is_wanted(name) or is_extra(name):
+                found[name] = read_if_of_use(name, partial(archive.read, name))
             else:
                 pickled = archive.header(name)[1].hasobject
                 found[f"{name} (a pickle, never loaded)" if pickled else name] = None

@@ -4,7 +4,7 @@ import gzip
 import os
 import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_wanted
+from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_extra, is_wanted
 from lrsolvers.files.matlab import read_classic, read_hdf5
 from lrsolvers.files.matrix_market import read_folder
 from lrsolvers.files.npz import read_npz
@@ -27,12 +27,18 @@ _HDF5 = b"\x89HDF"
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A and E are sparse if they were stored so, B and C are arrays. Absent ones are None."""
+    """A and E are sparse if they were stored so, B and C are arrays. Absent ones are None.
+
+    The weights Q, R and N are there only if they were asked for.
+    """
 
     A: Any
     B: Array | None
     C: Array | None
     E: Any
+    Q: Any = None
+    R: Any = None
+    N: Any = None
 
 
 def _read_gzipped(path: Path) -> dict[str, Any]:
@@ -110,7 +116,57 @@ def _thin(letter: str, value: Any, size: int, axis: int) -> Array:
     return thin_matrix(letter, value, size, axis)
 
 
-def _assemble(variables: dict[str, Any]) -> System:
+def _extras(variables: dict[str, Any], beside: str, system: System) -> dict[str, tuple[str, Any]]:
+    """By letter, the variables that have the name and the shape of a part of the equation."""
+    m, inputs = system.A.shape[0], None if system.B is None else system.B.shape[1]
+    outputs = None if system.C is None else len(system.C)
+    shapes: dict[str, list[tuple[Any, ...]]] = {
+        "Q": [(outputs, outputs), (m, m), (outputs,), (m,)],
+        "R": [(inputs, inputs), (inputs,)],
+        "N": [(m, inputs), *([(m,), (1, m)] * (inputs == 1))],
+        "D": [(outputs, inputs)],
+        "X0": [(m, m)],
+    }
+    found: dict[str, tuple[str, Any]] = {}
+    for name, value in variables.items():
+        letter = name.rpartition(".")[2]
+        if not is_extra(name) or getattr(value, "dtype", np.dtype(object)).kind not in "biufc":
+            continue
+        # A lone number, like n = 500 or r = 0.1, is a weight only if it is named just as A is.
+        plausible = _could_be_matrix(value) or letter.isupper() == beside[-1].isupper()
+        if (
+            plausible
+            and (value.shape or (1, 1)) in shapes[letter.upper()]
+            and (letter.upper() in "QRN" or abs(value).max() > 0)
+        ):
+            if letter.upper() in found:
+                shown = " or ".join(map(_shown, (found[letter.upper()][0], name)))
+                found[letter.upper()] = shown, None
+            else:
+                found[letter.upper()] = name, value
+    return found
+
+
+def _with_weights(variables: dict[str, Any], extras: dict[str, Any], system: System) -> System:
+    for name, value in variables.items():
+        letter = name.rpartition(".")[2]
+        unused = letter in "QRN" and len(letter) == 1 and letter not in extras
+        if unused and (value is None or letter != "N" or _could_be_matrix(value)):
+            raise ValueError(
+                f"{_shown(name)} is no weight of this system: it has shape {np.shape(value)}"
+            )
+    if not (weights := {key: extras[key] for key in "QRN" if key in extras}):
+        raise ValueError("weights were asked for, but it has no Q, R or N")
+    if ambiguous := [name for name, value in weights.values() if value is None]:
+        raise ValueError(f"a weight is ambiguous: it could be {ambiguous[0]}; keep one")
+    values = {key: value for key, (_, value) in weights.items()}
+    if "N" in values:
+        values["N"] = _thin("N", values["N"], system.A.shape[0], axis=0)
+    return replace(system, **values)
+
+
+def _assemble(variables: dict[str, Any], weights: bool | None) -> System:
+    """``weights`` is None where the cost is of no concern."""
     if (found := _pick(variables, "A", None)) is None:
         listed = ", ".join(map(_shown, list(variables)[:12])) or "nothing that could be read"
         raise ValueError(f"the matrix A is missing; it holds {listed}")
@@ -119,20 +175,36 @@ def _assemble(variables: dict[str, Any]) -> System:
     if (E := mass_matrix(E, A)) is not None:
         mass_solver(E)
     elif masses := [n for n in variables if n.rpartition(".")[2].lower() in ("m", "mass")]:
-        message = f"{masses[0]} is ignored; if it is the mass matrix, name it E"
-        warnings.warn(message, stacklevel=3)
+        message = f"{_shown(masses[0])} is ignored; if it is the mass matrix, name it E"
+        warnings.warn(message, stacklevel=4)
     size = A.shape[0]
     B = None if B is None else _thin("B", B, size, axis=0)
-    return System(A, B, None if C is None else _thin("C", C, size, axis=1), E)
+    system = System(A, B, None if C is None else _thin("C", C, size, axis=1), E)
+    extras = _extras(variables, found[0], system)
+    advice = {"X0": "pass it as X0= in Python"}
+    if weights is not None:
+        advice["D"] = "if the cost is on y = Cx + Du, fold it into Q, R and N"
+    if weights is False:
+        advice |= dict.fromkeys("QRN", "if it is a weight of the cost, ask for the weights")
+    for letter in sorted(extras.keys() & advice.keys()):
+        warnings.warn(f"{_shown(extras[letter][0])} is ignored; {advice[letter]}", stacklevel=4)
+    return _with_weights(variables, extras, system) if weights else system
 
 
-def load_system(path: str | os.PathLike[str]) -> System:
-    """Read a MATLAB file of any version, an .npz archive or a folder of Matrix Market files."""
+def load_system(path: str | os.PathLike[str], *, weights: bool = False) -> System:
+    """Read a MATLAB file of any version, an .npz archive or a folder of Matrix Market files.
+
+    With ``weights``, the file's Q, R and N are read too, as those of a Riccati problem.
+    """
+    return _load(path, weights)
+
+
+def _load(path: str | os.PathLike[str], weights: bool | None) -> System:
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path}: no such file or folder")
     try:
-        return _assemble(_read(path))
+        return _assemble(_read(path), weights)
     except PermissionError:
         raise
     except (ValueError, TypeError) as error:
@@ -141,14 +213,22 @@ def load_system(path: str | os.PathLike[str]) -> System:
         raise ValueError(f"{path}: the file is truncated or damaged ({error})") from None
 
 
-def load_problem(path: str | os.PathLike[str], equation: str, t_end: float) -> Problem:
+def load_problem(
+    path: str | os.PathLike[str], equation: str, t_end: float, weights: bool = False
+) -> Problem:
     """The Lyapunov or Riccati equation of the system in a file."""
     if equation not in EQUATIONS:
         raise checks.unknown("equation", equation, EQUATIONS)
-    system = load_system(path)
-    for letter in "B" if equation == "lyapunov" else "BC":
+    if weights and equation == "lyapunov":
+        raise ValueError("weights belong to the riccati equation")
+    system = _load(path, None if equation == "lyapunov" else weights)
+    for letter in "B" if equation == "lyapunov" or system.Q is not None else "BC":
         if getattr(system, letter) is None:
             raise ValueError(f"{path}: the matrix {letter} is missing, and {equation} needs it")
     if equation == "lyapunov":
         return lyapunov(system.A, system.B, t_end, system.E)
-    return riccati(system.A, system.B, system.C, t_end, system.E)
+    C = system.C
+    if C is not None and system.Q is not None and (system.Q.shape or (1,))[0] != len(C):
+        warnings.warn("Q has a row for each state, so it weighs x, and C is not used", stacklevel=2)
+        C = None
+    return riccati(system.A, system.B, C, t_end, system.E, Q=system.Q, R=system.R, N=system.N)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.factors.conversion import to_array
+from lrsolvers.factors.conversion import to_array, to_factors
 from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import mass_solver
@@ -40,41 +40,101 @@ def mass_matrix(E: Any, A: Any) -> Any:
     return E
 
 
-def _gramian_source(E: Any, factor: Array) -> Source:
-    factor = factor if E is None else mass_solver(E)(factor)
-    return Source(LowRank(factor, np.ones(factor.shape[1]), factor))
+def _source(E: Any, Q: Any) -> Source:
+    """E⁻¹ Q E⁻*."""
+    if E is None:
+        return Source(Q)
+    Q = Q if isinstance(Q, LowRank) else to_factors(Q, hermitian=True)
+    factor = mass_solver(E)(Q.U)
+    return Source(LowRank(factor, Q.S, factor))
+
+
+def _gramian(factor: Array, weight: Any = None) -> LowRank:
+    return LowRank(factor, np.ones(factor.shape[1]) if weight is None else to_array(weight), factor)
+
+
+def _weight(name: str, value: Any, size: int, counted: str) -> Any:
+    """A Hermitian matrix, from a matrix, its diagonal or a number."""
+    if not sp.issparse(value) and (value := checks.as_double(name, value)).ndim < 2:
+        value = sp.diags_array(np.full(size, value.item()) if value.size == 1 else value)
+    W = checks.matrix(name, value)
+    if W.shape != (size, size):
+        raise ValueError(f"{name} has shape {W.shape}, but there are {size} {counted}")
+    if abs(W - W.conj().T).max() > 1e-10 * abs(W).max():
+        raise ValueError(f"{name} must be symmetric (Hermitian, if complex)")
+    return (W + W.conj().T) / 2
+
+
+def _inverse_root(R: Array) -> Array:
+    """W with W W* = R⁻¹. R is judged with a unit diagonal, so its inputs may have any units."""
+    sizes = R.diagonal().real
+    if sizes.min() > 0:
+        values, vectors = np.linalg.eigh(R / np.sqrt(sizes) / np.sqrt(sizes)[:, None])
+        if values[0] > 1e-14 * values[-1]:
+            return vectors / np.sqrt(values) / np.sqrt(sizes)[:, None]
+    raise ValueError(
+        "R must be positive definite, so that every input has a cost; its smallest eigenvalue is "
+        f"{np.linalg.eigvalsh(R)[0]:.3g}"
+    )
 
 
 class _Gain:
-    """X -> B* X E."""
+    """X -> B* X E + offset."""
 
-    def __init__(self, B: Array, E: Any) -> None:
-        self._B, self._E = B, E
+    def __init__(self, B: Array, E: Any, offset: Array | None) -> None:
+        self._B, self._E, self._offset = B, E, offset
 
     def __call__(self, X: Any) -> Array:
         BX = H(self._B) @ X.U @ X.S @ H(X.V) if isinstance(X, LowRank) else H(self._B) @ X
-        return BX if self._E is None else BX @ self._E
+        K = BX if self._E is None else BX @ self._E
+        return K if self._offset is None else K + self._offset
 
 
 def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
     """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero."""
     t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
     E, B = mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
-    problem = Problem(A, _gramian_source(E, B), X0, (0.0, t_end))
+    problem = Problem(A, _source(E, _gramian(B)), X0, (0.0, t_end))
     problem.E = E
     return problem
 
 
-def riccati(A: Any, B: Any, C: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
-    """E* X' E = A* X E + E* X A + C* C − E* X B B* X E on [0, t_end], from X0 or zero.
+def riccati(
+    A: Any,
+    B: Any,
+    C: Any,
+    t_end: float,
+    E: Any = None,
+    X0: Any = None,
+    *,
+    Q: Any = None,
+    R: Any = None,
+    N: Any = None,
+) -> Problem:
+    """The Riccati equation of the cost ∫ x*C*QCx + u*Ru + 2 Re x*Nu, from X0 or zero:
 
-    Solutions carry the feedback gains B* X E. In the problem, ``A`` and ``E`` are the adjoints.
+    E* X' E = A* X E + E* X A + C* Q C − K* R K, with the gain K = R⁻¹(B* X E + N*).
+
+    C, Q and R are the identity if None. In the problem, ``A`` and ``E`` are the adjoints.
     """
     t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
     E, size = mass_matrix(E, A), A.shape[0]
-    B, C = thin_matrix("B", B, size, axis=0), thin_matrix("C", C, size, axis=1)
+    B = thin_matrix("B", B, size, axis=0)
+    if C is None:
+        cost = _weight("Q", 1.0 if Q is None else Q, size, "states")
+    else:
+        C = thin_matrix("C", C, size, axis=1)
+        cost = _gramian(H(C), None if Q is None else _weight("Q", Q, len(C), "outputs"))
+    if N is not None and (N := thin_matrix("N", N, size, axis=0)).shape != B.shape:
+        raise ValueError(f"N has shape {N.shape}, but B has shape {B.shape}")
+    gain_B, gain_N = B, N
+    if R is not None:
+        root = _inverse_root(to_array(_weight("R", R, B.shape[1], "inputs")))
+        B, N = B @ root, None if N is None else N @ root
+        gain_B, gain_N = B @ H(root), None if N is None else N @ H(root)
     adjoint_mass = None if E is None else checks.matrix("E", E.conj().T)
-    G = _gramian_source(adjoint_mass, H(C)) + Quadratic(B)
-    problem = Problem(A.conj().T, G, X0, (0.0, t_end))
-    problem.E, problem.gain = adjoint_mass, _Gain(B, E)
+    if N is not None and adjoint_mass is not None:
+        N = mass_solver(adjoint_mass)(N)
+    problem = Problem(A.conj().T, _source(adjoint_mass, cost) + Quadratic(B, N), X0, (0.0, t_end))
+    problem.E, problem.gain = adjoint_mass, _Gain(gain_B, E, None if gain_N is None else H(gain_N))
     return problem

@@ -2,12 +2,14 @@ import gzip
 import io
 import struct
 import zipfile
+import zlib
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from helpers import published_model
 
 import lrsolvers as lr
 
@@ -209,3 +211,94 @@ def test_unusable_matrix_market(folder, change, cause):
 def test_two_files_for_one_matrix(folder):
     scipy.io.mmwrite(folder / "old_A.mtx", 2 * A)
     assert_refused(folder, "A is ambiguous: it could be A.mtx or old_A.mtx")
+
+
+def element(kind, data):
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("name", [b"sys", b"c"])
+def test_a_workspace_with_objects(tmp_path, name, compressed):
+    scipy.io.savemat(tmp_path / "m.mat", MODEL)
+    numbers = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 1, 1))
+    numbers += element(1, b"") + element(6, struct.pack("<I", 7))
+    names = b"".join(element(1, text) for text in (name, b"MCOS", b"ss"))
+    opaque = element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, numbers))
+    if compressed:
+        opaque = struct.pack("<II", 15, len(packed := zlib.compress(opaque))) + packed
+    whole = (tmp_path / "m.mat").read_bytes()
+    (tmp_path / "m.mat").write_bytes(whole[:128] + opaque + whole[128:] + opaque)
+    assert_loads(tmp_path / "m.mat")
+
+
+def test_a_string_object_beside_its_namesake(tmp_path):
+    save_v73(tmp_path / "m.mat", MODEL)
+    with h5py.File(tmp_path / "m.mat", "a") as file:
+        file["c"] = np.arange(6, dtype=np.uint32)[None]
+        file["c"].attrs["MATLAB_class"] = np.bytes_("string")
+    assert_loads(tmp_path / "m.mat")
+
+
+def test_version_4_cut_inside_an_ignored_variable(tmp_path):
+    variables = {"A": A, "B": B, "C": C, "junk": np.ones((9, 9)), "E": sp.csc_array(E)}
+    scipy.io.savemat(tmp_path / "m.mat", variables, format="4")
+    assert_loads(tmp_path / "m.mat")
+    (tmp_path / "m.mat").write_bytes((tmp_path / "m.mat").read_bytes()[:600])
+    assert_refused(tmp_path / "m.mat", "truncated")
+
+
+def write_folder(folder, files):
+    for name, matrix in files.items():
+        with open(folder / name, "wb") as file:
+            scipy.io.mmwrite(file, sp.coo_array(matrix))
+
+
+@pytest.mark.parametrize("name", ["rail_M.mtx", "rail.M", "rail_mass.mtx", "M.mtx"])
+def test_a_mass_matrix_in_a_folder_is_pointed_out(tmp_path, name):
+    write_folder(tmp_path, {"rail_A.mtx": A, "rail_B.mtx": B, name: E})
+    with pytest.warns(UserWarning, match=f"{name} is ignored; if it is the mass matrix"):
+        assert lr.load_system(tmp_path).E is None
+
+
+@pytest.mark.parametrize("stem", ["rail_5177", "c-18", "model_b"])
+def test_the_names_of_suitesparse(tmp_path, stem):
+    write_folder(tmp_path, {f"{stem}.mtx": A} | {f"{stem}_{k}.mtx": MODEL[k] for k in "BCE"})
+    assert_loads(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "entry"), [("real skew-symmetric", "1 1 3"), ("complex hermitian", "1 1 3 1")]
+)
+def test_a_diagonal_that_contradicts_the_banner(tmp_path, kind, entry):
+    (tmp_path / "A.mtx").write_text(f"%%MatrixMarket matrix coordinate {kind}\n2 2 1\n{entry}\n")
+    assert_refused(tmp_path, "entries on its diagonal")
+
+
+def save_npz(path, variables):
+    with open(path, "wb") as file:
+        np.savez(file, **variables)
+
+
+@pytest.mark.parametrize("save", [*SAVERS, save_npz])
+def test_weights_are_pointed_out_and_read_on_request(tmp_path, save, recwarn):
+    weights = {"Q": np.diag([2.0, 3]), "R": 0.5, "N": B / 400}
+    save(tmp_path / "m.mat", MODEL | weights | {"n": 4, "D": np.zeros((2, 1))})
+    assert lr.load_system(tmp_path / "m.mat").Q is None
+    assert [str(w.message)[:12] for w in recwarn] == [f"{k} is ignored" for k in "NQR"]
+    recwarn.clear()
+    system = lr.load_system(tmp_path / "m.mat", weights=True)
+    assert not recwarn and all(np.all(getattr(system, k) == weights[k]) for k in "QRN")
+
+
+def test_an_R_of_another_shape_is_no_weight(tmp_path, recwarn):
+    scipy.io.savemat(tmp_path / "m.mat", MODEL | {"R": A})
+    assert_loads(tmp_path / "m.mat")
+    assert not recwarn
+    with pytest.raises(ValueError, match=r"R is no weight of this system: it has shape \(4, 4\)"):
+        lr.load_system(tmp_path / "m.mat", weights=True)
+
+
+@pytest.mark.parametrize("name", ["beam", "building", "cdplayer", "heat", "iss", "pde"])
+def test_the_slicot_files_load_in_silence(name, recwarn):
+    assert lr.load_system(published_model(f"slicot_{name}")).B is not None and not recwarn

@@ -4,6 +4,7 @@ import scipy.io
 import scipy.sparse as sp
 from helpers import ALL, gaussian, published_model, rel
 from scipy.integrate import solve_ivp
+from scipy.linalg import solve_continuous_are
 
 import lrsolvers as lr
 from lrsolvers.harness.measure import allocated_bytes
@@ -131,3 +132,43 @@ def test_published_hankel_singular_values(name):
     )
     found = np.sqrt(np.sort(np.abs(np.linalg.eigvals(P @ Q)))[::-1][:4])
     assert found == pytest.approx(scipy.io.loadmat(path)["hsv"][:4, 0], rel=1e-6)
+
+
+@pytest.mark.parametrize("m", [6, 120])
+@pytest.mark.parametrize("mass", [False, True])
+@pytest.mark.parametrize("outputs", [False, True])
+def test_weights_against_the_algebraic_equation(m, mass, outputs):
+    rng = np.random.default_rng(m)
+    A, B = stencil(m, 1.5, -3.0, 1.0), gaussian(rng, m, 2, complex_=m < 10)
+    C, R = gaussian(rng, 3, m) if outputs else None, np.array([[2, 0.5], [0.5, 1e-1 + 1]])
+    Q, E = np.diag(1 + rng.random(3 if outputs else m)), stencil(m, 0.1, 1.0, 0.2) if mass else None
+    cost = C.T @ Q @ C if outputs else Q
+    N = 0.1 * (C.T[:, :2] if outputs else np.eye(m, 2))
+    dense_E = E.toarray() if mass else np.eye(m)
+    inverse = np.linalg.inv(dense_E)
+    X = inverse.T @ solve_continuous_are(inverse @ A, inverse @ B, cost, R, s=N) @ inverse
+    problem = lr.problems.riccati(A, B, C, 100, E, Q=Q, R=R, N=N)
+    solution = lr.solve(problem, accuracy=1e-8)
+    assert rel(solution, X) < 1e-8 and rel(lr.reference(problem), X) < 1e-10
+    assert rel(solution.gains[0], np.linalg.solve(R, H(B) @ X @ dense_E + H(N))) < 1e-8
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_every_method_takes_a_cross_term(method):
+    problem = lr.problems.riccati([[0, 1], [-1, -1]], [0, 1], None, 1, Q=[2, 1], R=3, N=[0.5, 0.2])
+    assert rel(lr.solve(problem, method, accuracy=1e-3), lr.reference(problem)) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ({"R": [[1, 2], [2, 1]]}, "R must be positive definite.*-1"),
+        ({"R": [1, 0]}, "R must be positive definite"),
+        ({"R": np.eye(3)}, r"R has shape \(3, 3\), but there are 2 inputs"),
+        ({"Q": [[1, 1], [0, 1]]}, "Q must be symmetric"),
+        ({"N": [1, 1]}, r"N has shape \(2, 1\), but B has shape \(2, 2\)"),
+    ],
+)
+def test_bad_weights(weights, message):
+    with pytest.raises(ValueError, match=message):
+        lr.problems.riccati(-np.eye(2), np.eye(2), None, 1, **weights)

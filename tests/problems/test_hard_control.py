@@ -100,3 +100,17 @@ def test_a_riccati_solution_that_escapes(options):
     with pytest.raises(lr.BlowUpError) as caught:
         lr.solve(riccati([[0]], [1], [0], 2, X0=[[-1]]), **options)
     assert caught.value.t == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:. is ignored", "ignore:Q has a row")
+@pytest.mark.parametrize("C", [[[1, 2]], I2])
+@pytest.mark.parametrize("states", [False, True])
+def test_the_command_uses_weights_only_on_request(tmp_path, C, states):
+    A, B, C = np.array([[0, 1], [-2, -0.3]]), np.array([[0], [1]]), np.array(C)
+    Q = 3 * np.eye(2 if states else len(C))
+    plain, weighted = (
+        by_command(tmp_path, "riccati", 100, *flags, A=A, B=B, C=C, Q=Q, R=0.2)
+        for flags in ([], ["--weights"])
+    )
+    assert rel(plain, la.solve_continuous_are(A, B, C.T @ C, 1)) < 1e-6
+    assert rel(weighted, la.solve_continuous_are(A, B, Q if states else C.T @ Q @ C, 0.2)) < 1e-6
