@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # Before NumPy loads: the tests' own small products are slower on several threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,6 +12,7 @@ settings.register_profile(
     deadline=None,
     max_examples=40,
     database=None,
+    phases=[Phase.generate],  # every input is a seed or a short list: shrinking only costs time
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")

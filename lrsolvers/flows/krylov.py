@@ -97,7 +97,7 @@ class _Resolvents:
     def __init__(self, operator: Operator, h: float) -> None:
         self._operator = operator
         spread = max(h * operator.norm / 4, 1.0)
-        count = min(8, 1 + math.ceil(math.log10(spread)))
+        count = min(20, 1 + math.ceil(math.log10(spread)))
         self._poles = [float(pole) for pole in 4 / h * np.geomspace(1, spread, count)]
         self._maps: dict[float, BlockMap] = {}
 
@@ -127,16 +127,19 @@ class PhiFunctions:
         first = _Resolvents(left, h)
         return [first, first if right is left else _Resolvents(right, h)]
 
-    def __call__(self, order: int, h: float, K: LowRank, tolerance: float) -> LowRank:
-        """Grow the spaces from orthonormal K until a round changes less than ``tolerance``."""
+    def __call__(
+        self, order: int, h: float, K: LowRank, tolerance: float, rtol: float = 0.0
+    ) -> LowRank:
+        """Grow the spaces from orthonormal K until a round changes less than either tolerance."""
         hermitian = is_hermitian(K)
         dtype = K.dtype if all(operator.is_real for operator in self._operators) else complex
         spaces = [KrylovSpace(start.astype(dtype)) for start in (K.U, K.V)[: 1 if hermitian else 2]]
         rounds = [resolvents.rounds() for resolvents in self._resolvents.get(h, self._build)]
         # Rounding in A acts on the response for as long as that remembers K, at most h.
         noise = 1e-16 * max(operator.norm for operator in self._operators) / (norm(K.S) or 1.0)
+        earlier = math.inf
         previous = None
-        for _ in range(_MOST_ROUNDS):
+        for left_over in reversed(range(_MOST_ROUNDS)):
             for space, maps in zip(spaces, rounds, strict=False):
                 for apply in next(maps):
                     space.grow(apply)
@@ -148,11 +151,16 @@ class PhiFunctions:
             core = left.to_basis @ phi(order, h, left, right, C) @ H(right.to_basis)
             change = math.inf if previous is None else norm(core - padded(previous, *core.shape))
             size = norm(core)
-            if change <= max(tolerance, (1e-13 + noise * size) * size) and math.isfinite(size):
+            wanted = max(tolerance, max(rtol, 1e-13) * size)
+            # That bound is far too high for penalty rows, so wait until the changes bear it out.
+            stalled = change <= min(noise * size, 1e-6) * size and (
+                change > earlier or not left_over
+            )
+            if (change <= wanted or stalled) and math.isfinite(size):
                 self.largest_space = max(self.largest_space, *core.shape)
                 return factored(U, core, V, hermitian, orthonormal=True)
-            previous = core
+            previous, earlier = core, change
         raise ConvergenceError(
             f"the φ-functions did not converge on a Krylov space of dimension {U.shape[1]} "
-            f"(last change {change:.1e}, wanted {tolerance:.1e}); take shorter steps"
+            f"(last change {change:.1e}, wanted {wanted:.1e}); take shorter steps"
         )

@@ -111,7 +111,10 @@ class _ByDoubling(Response):
     ) -> Array:
         count = len(self._left) - 1 - half
         parts = [] if start is None else [self._left[count] @ start @ self._right[count]]
-        if given := [C for C in loads if C is not None]:
+        given = [C for C in loads if C is not None]
+        if given and not any(C.any() for C in given):
+            parts.append(given[0])
+        elif given:
             stacked = [np.zeros_like(given[0]) if C is None else C for C in loads]
             kind = np.result_type(self._A, self._B, *given)
             parts.append(self._forced(np.array(stacked, kind), count))

@@ -54,7 +54,7 @@ class Projected:
         except np.linalg.LinAlgError:
             return Eigen(np.empty(0), np.empty(0), np.empty(0), math.inf)
         sizes = np.abs(rates)
-        graded = sizes.max() * _SLOW**2 > sizes.min() > 0
+        graded = sizes.max() * _SLOW**2 > sizes.min()
         condition = math.inf if graded else float(np.linalg.norm(inverse, axis=1).max())
         return Eigen(rates, vectors, inverse, condition)
 

@@ -40,8 +40,9 @@ class ExponentialRK2(Integrator):
         # Keep the error of the φ-functions under that of truncation.
         size = state.norm()
         tolerance = max(run.truncation.allowance(size), run.last_tail, 1e-12 * size) / 4
+        rtol = run.truncation.rtol / 4  # of the response, for a solution that is still small
         compress = Truncation(min(state.shape), tol=tolerance / h)
-        phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance)
+        phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance, rtol)
 
         K1 = projected_slope(run, t, h, state)
         euler, _ = run.truncation.tightened()(phi(1, K1) + run.flow.on_factors(h, state))

@@ -43,7 +43,11 @@ def _solution(
         "active_rank": max(result.ranks),
         "normal_part": run.normal.largest,
     }
-    exact = gains or {}
+    exact = dict(gains or {})
+    for k, Z in result.kept.items():
+        # Orthonormal factors in the user's units keep too few digits of the small states.
+        if gain and (X := run.in_users_units(Z)) is not Z:
+            exact.setdefault(k, gain(X))
     return Solution(
         method=name_of(method),
         final=kept[len(grid.sizes)],
@@ -92,11 +96,15 @@ def at_accuracy(
         if isinstance(X, LowRank):
             kept[k], lost, K = _trimmed(run, X, rule, budget)
             loss, gains = max(loss, lost), gains | ({} if K is None else {k: K})
+        # Rounding is relative to the balanced solution, which the user's units may dwarf.
+        if (shown := run.in_users_units(X)) is not X and (size := size_of(shown)):
+            estimate = max(estimate, 1e-15 * size_of(X) / size)
     if loss > 1.01 * budget and loss > estimate:
         limited = any(getattr(X, "rank", 0) == rule.ceiling for X in kept.values())
-        obstacle = (
-            f"it needs a rank above {rule.ceiling}" if limited else "tol or rtol discards more"
-        )
+        if limited:
+            obstacle = f"it needs a rank above {rule.ceiling}"
+        elif rule.adaptive:
+            obstacle = "tol or rtol discards more"
     run.stats["error_estimate"] = estimate = estimate + loss
     # A tolerance that the user gave may be spent in full, on top of the steps' error.
     if estimate <= run.accuracy + (min(loss, run.accuracy) if rule.adaptive else 0.0):

@@ -6,12 +6,31 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import equals_adjoint, some_entries
 from lrsolvers.flows.operator import absolute_sums
 from lrsolvers.problem import Problem
 from lrsolvers.terms.rescaled import Rescaled, scaled
+
+
+def _first_guess(sizes: Any, mass: Array, floor: Array) -> Array:
+    """Units that even out the two-way couplings that are far apart, and leave the others alone.
+
+    Balancing state by state would spread each such gap along a chain, and never close it.
+    """
+    rates = sp.csr_array((sizes.data / mass[sizes.row], sizes.coords), shape=sizes.shape)
+    rows, columns = sp.triu(rates.multiply(rates.T), 1).nonzero()
+    if len(rows) == 0:
+        return np.ones(len(mass))
+    there, back = rates[rows, columns], rates[columns, rows]
+    natural = np.maximum(np.sqrt(there) * np.sqrt(back), np.maximum(floor[rows], floor[columns]))
+    gaps = np.where(np.maximum(there, back) > 3 * natural, np.log(there / back) / 2, 0.0)
+    if not gaps.any():
+        return np.ones(len(mass))
+    states = sp.eye_array(len(mass), format="csr")
+    return np.exp(lsqr(states[rows] - states[columns], gaps, iter_lim=2000)[0].clip(-150, 150))
 
 
 def _units(A: Any, E: Any, rate: float) -> Array:
@@ -27,6 +46,7 @@ def _units(A: Any, E: Any, rate: float) -> Array:
     sizes, own = abs(A), np.abs(A.diagonal())
     mass = d if E is None or not E.diagonal().all() else np.abs(E.diagonal())
     floor, transposed = np.maximum(own / mass, rate), sizes.T
+    d = _first_guess(sp.coo_array(sizes), mass, floor)
     for _ in range(200):
         inward = np.maximum((sizes @ d) / d - own, 0) / mass + floor
         outward = np.maximum((transposed @ (1 / (d * mass))) * d - own / mass, 0) + floor

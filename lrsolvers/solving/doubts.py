@@ -99,3 +99,17 @@ def about_riccati_splitting(
         f"the feedback is faster than a step (h‖B*XB‖ = {speed:.2g}), so splitting it off makes "
         "the gain too large; use krylov-galerkin, or give accuracy= in place of the steps"
     )
+
+
+def about_units(run: Run, outputs: dict[float, Any]) -> str | None:
+    """What is lost is small beside the balanced solution, but need not be in the user's units."""
+    Z = outputs[max(outputs)]
+    if (X := run.in_users_units(Z)) is Z:
+        return None
+    lost = run.ranks.initial_error + run.ranks.discarded + 1e-15 * size_of(Z)
+    if size_of(Z) < 1e4 * size_of(X) or lost <= 1e-4 * size_of(X):
+        return None
+    return (
+        "the units of the states differ so widely that truncation and rounding may spoil the "
+        "largest entries; rescale the states, or give accuracy="
+    )

@@ -100,7 +100,8 @@ class Monitor:
         if grew and not stiffness <= _UNSTABLE:
             # G may be steep only where the solution came from, as a root is near zero.
             nearby = 0.9 * state + 0.1 * self._state
-            stiffness = min(stiffness, abs(self._stiffness(t, h, state, nearby)))
+            if abs(self._stiffness(t, h, state, nearby)) < 0.7 * stiffness < math.inf:
+                return
         if grew and not stiffness < _MEANINGLESS:
             raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
         if stiffness > (_UNSTABLE if self._degree == 2 else 1.4 * _UNSTABLE):
@@ -111,9 +112,11 @@ class Monitor:
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
             return
+        V = state.V if isinstance(state, LowRank) else None
+        drive = h * norm(_slope(self._run, t, state, V)) / size
+        if drive < 0.1 and len(self._run.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2:
+            return  # a mode that the scheme had got wrong would be driving the solution harder
         moved = size_of(state - self._state) / self._size
-        if moved < 0.1 and len(self._run.step_sizes) * moved ** (self._degree + 1) < _DRIFT / 2:
-            return  # a mode that the scheme had got wrong would be moving the solution more
         z = self._stiffness(t, h, state, self._state)
         if not 0.01 < abs(z) < 100:
             return
@@ -142,6 +145,7 @@ class Monitor:
         with run.uncounted():
             found = [
                 doubts.about_rank(run, outputs, self._largest) if integrator.low_rank else None,
+                doubts.about_units(run, outputs),
                 doubts.about_order(run, integrator, outputs),
                 doubts.about_riccati_splitting(run, integrator, outputs),
             ]

@@ -61,8 +61,6 @@ class Domain:
         return entries.clip(self._low, self._high)
 
     def __call__(self, entries: Array) -> Array:
-        if entries.dtype.kind == "c":
-            return self._f(entries)
         try:
             values = self._f(self._clipped(entries))
         except (ValueError, IndexError):

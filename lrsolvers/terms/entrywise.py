@@ -74,7 +74,9 @@ class Entrywise(Term):
             self._seen_entrywise = True
 
     def _guarded(self, scratch: Array) -> Array:
-        return self._plainly(scratch) if self._domain is None else self._domain(scratch)
+        if self._smooth or scratch.dtype.kind == "c":
+            return self._plainly(scratch)
+        return (self._domain or Domain(self._plainly, scratch))(scratch)
 
     def _of_entries(self, scratch: Array) -> Array:
         if not self._seen_entrywise:
@@ -100,8 +102,7 @@ class Entrywise(Term):
     def prepared(self, setting: Setting) -> Term:
         term = copy.copy(self)
         if setting.entries is not None and setting.entries.dtype.kind != "c":
-            if not self._smooth:
-                term._domain = Domain(term._plainly, setting.entries)
+            term._domain = Domain(term._plainly, setting.entries)
             term.is_real = term._guarded(setting.entries.copy()).dtype.kind != "c"
         rtols = [self._rtol] * self._sampled
         if setting.sampling is not None and (setting.accuracy or self._smooth):

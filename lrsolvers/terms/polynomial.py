@@ -10,7 +10,7 @@ import numpy as np
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import mul
+from lrsolvers.factors.kernels import mul, norm
 from lrsolvers.factors.lowrank import (
     LowRank,
     diagonalized,
@@ -46,6 +46,14 @@ def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
     if not compress and not is_hermitian(Y):
         return factored(mul(Y.U, Y.S), np.eye(columns), Y.V)
     return diagonalized(Y)
+
+
+def _tamed(Y: LowRank, degree: int) -> LowRank:
+    """Y with its size in the core, if powers of its factors could leave the range of a float."""
+    left, right = norm(Y.U) or 1.0, norm(Y.V) or 1.0
+    if degree * max(abs(math.log2(left)), abs(math.log2(right))) < 300 or left + right == math.inf:
+        return Y
+    return factored(Y.U / left, Y.S * left * right, Y.V / right)
 
 
 def _largest_entries(factor: Array) -> Array:
@@ -106,7 +114,7 @@ class Polynomial(Term):
         parts: list[Value] = []
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
-            powers = self._powers(Y)
+            powers = self._powers(_tamed(Y, len(self._coefficients) - 1))
             if powers is None:
                 return RowBlockValue(self._of_entries, Y)
             parts += powers

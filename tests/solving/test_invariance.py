@@ -1,0 +1,96 @@
+"""A problem that is only written down differently has the same solution, or else a warning."""
+
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+from helpers import ALL, gaussian, rel, rngs
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lrsolvers as lr
+from lrsolvers.problems.grids import points, stencil
+
+methods = st.sampled_from([None, *ALL])
+decades = st.integers(-30, 30).map(lambda k: 10.0**k)
+
+
+def model(rng, m):
+    """A stable band matrix, symmetric or not, and smooth factors for X0 and a source."""
+    flux, drift = 5 + 3 * rng.integers(2) * rng.random(m + 1), rng.integers(2) * rng.random()
+    A = stencil(m, flux[1:-1] + drift, -flux[:-1] - flux[1:], flux[1:-1] - drift)
+    return A, *(np.sin(np.pi * np.outer(points(m), rng.integers(1, 4, 2))) ** 3 for _ in "UF")
+
+
+def solved(method, A, G, X0, span=(0, 1)):
+    """The result, or None if it came with a warning."""
+    options = {"steps": 40, "rtol": 1e-10} if method else {"accuracy": 1e-8}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        X = lr.solve(lr.Problem(A, G, X0, span), method, **options).to_dense()
+    return None if caught else X
+
+
+def gram(F, scale=1.0):
+    return lr.LowRank(F, np.full(F.shape[1], scale), F)
+
+
+def assert_same(found, expected, exact):
+    """To a fifth of the method's own error, into which rounding can steer the bases."""
+    if found is not None and expected is not None:
+        assert rel(found, expected) < 1e-7 + rel(expected, exact) / 5
+
+
+def truth(A, G, X0):
+    return lr.solve(lr.Problem(A, G, X0, (0, 1)), accuracy=1e-8).to_dense()
+
+
+@settings(max_examples=25)
+@given(rngs, methods, decades, decades, st.sampled_from([0, -3, 1e4]), st.sampled_from([12, 45]))
+def test_units_of_time_and_amplitude_and_a_shift_of_t(rng, method, second, scale, shift, m):
+    A, U, F = model(rng, m)
+    square = lambda c: [] if method == "krylov-galerkin" else [lr.Polynomial([0, 0, -c / 4])]
+    data = A, sum(square(1), lr.Source(gram(F))), gram(U)
+    plain = solved(method, *data)
+    G = sum(square(1 / second / scale), lr.Source(gram(F, scale / second)))
+    found = solved(method, A / second, G, gram(U, scale), (shift * second, (shift + 1) * second))
+    assert (found is None) == (plain is None)
+    assert_same(None if found is None else found / scale, plain, truth(*data))
+
+
+@given(rngs, methods, st.integers(1, 9), st.sampled_from([6, 45]))
+def test_units_of_the_states(rng, method, spread, m):
+    A, U, F = model(rng, m)
+    d = 10.0 ** (spread * rng.integers(-1, 2, m))[:, None]
+    plain = solved(method, A, lr.Source(gram(F)), gram(U))
+    found = solved(method, d * A.toarray() / d.T, lr.Source(gram(d * F)), gram(d * U))
+    exact = truth(A, lr.Source(gram(F)), gram(U))
+    assert found is not None or method is not None
+    assert_same(found, None if plain is None else d * plain * d.T, d * exact * d.T)
+
+
+@settings(max_examples=15)
+@given(rngs, methods, st.booleans(), st.sampled_from([9, 64, 65, 111, 321, 401]))
+def test_a_permutation_and_dense_input(rng, method, dense, m):
+    """The order of the unknowns, and their number, decide which flow is used."""
+    m = min(m, 65) if method == "full-etdrk4" else m
+    (A, U, F), order = model(rng, m), rng.permutation(m)
+    shuffled = sp.csr_array(A)[order][:, order]
+    found = solved(
+        method, shuffled.toarray() if dense else shuffled, lr.Source(gram(F[order])), gram(U[order])
+    )
+    plain = solved(method, A, lr.Source(gram(F)), gram(U))
+    assert (found is None) == (plain is None)
+    back = np.argsort(order)
+    found = None if found is None else found[back][:, back]
+    assert_same(found, plain, truth(A, lr.Source(gram(F)), gram(U)))
+
+
+@given(rngs, st.integers(0, 8), decades, st.sampled_from([4, 80]))
+def test_units_of_a_control_problem(rng, spread, input_unit, m):
+    A, B, C = model(rng, m)[0].toarray() + np.eye(m), gaussian(rng, m, 2), gaussian(rng, 1, m)
+    d = 10.0 ** (spread * rng.integers(-1, 2, m))
+    plain = lr.solve(lr.problems.riccati(A, B, C, 2), accuracy=1e-9).gains[0]
+    scaled = lr.problems.riccati(
+        d[:, None] * A / d, d[:, None] * B * input_unit, C / d, 2, R=input_unit**2
+    )
+    assert rel(lr.solve(scaled, accuracy=1e-8).gains[0] * input_unit, plain / d) < 2e-8
