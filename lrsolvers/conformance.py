@@ -1,5 +1,6 @@
 """Checking that an integrator does what it declares."""
 
+import contextlib
 import copy
 import warnings
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrsolvers.checks import Array
-from lrsolvers.errors import NotApplicableError
+from lrsolvers.errors import NotApplicableError, explained
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank
@@ -20,7 +21,7 @@ from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
 
 _STEPS = (8, 16, 32, 64)
-_ORDER_SLACK, _ROUNDING = 0.2, 1e-11
+_ORDER_SLACK, _ROUNDING, _TIGHT_RTOL = 0.2, 1e-11, 1e-9
 
 
 class Check(NamedTuple):
@@ -49,11 +50,15 @@ def _manufactured(unit: complex) -> tuple[Problem, int]:
     return Problem(A, G, LowRank(U(0), np.eye(2), V(0)), (0, 1), B, exact=exact), 2
 
 
-def _control(unit: complex) -> tuple[Problem, int]:
-    """For a method that declines general problems."""
+def _control(unit: complex, mass: bool = False) -> tuple[Problem, int]:
+    """For a method that declines general problems, and to see that E is not overlooked."""
     rng = np.random.default_rng(1)
-    A, B, C = (_gaussian(rng, unit, 8, width) for width in (8, 2, 2))
-    return riccati(A - np.eye(8), B, C.T, 1.0), 8
+    A, B, C, F = (_gaussian(rng, unit, 8, width) for width in (8, 2, 2, 8))
+    if not mass:
+        return riccati(A - np.eye(8), B, C.T, 1.0), 8
+    basis = np.linalg.qr(F)[0]
+    X0 = LowRank(basis, np.linspace(0.2, 0.6, 8), basis)
+    return riccati(A - np.eye(8), B, C.T, 1.0, np.eye(8) + F @ H(F), X0), 8
 
 
 def _data(problem: Problem) -> list[Array]:
@@ -64,11 +69,31 @@ def _data(problem: Problem) -> list[Array]:
 def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
     """Whether the order holds, what was seen, and whether the problem's data is as it was."""
     truth, before = reference(problem), copy.deepcopy(_data(problem))
-    errors = [
-        truth.relative_error(solve(problem, method, steps=n, rank=rank).final) for n in _STEPS
-    ]
-    intact = all(map(np.array_equal, before, _data(problem)))
-    declared = integrator_for(method).order
+    integrator = integrator_for(method)
+    settings: list[dict[str, Any]] = [{"steps": n, "rank": rank} for n in _STEPS]
+    if integrator.chooses_steps:
+        settings = [{"rtol": _TIGHT_RTOL}]
+    solutions = [solve(problem, method, **options) for options in settings]
+    errors = [truth.relative_error(solution.final) for solution in solutions]
+    intact, declared = all(map(np.array_equal, before, _data(problem))), integrator.order
+    if integrator.chooses_steps:
+        return (
+            errors[0] < 1e3 * _TIGHT_RTOL,
+            f"error {errors[0]:.1e} at rtol {_TIGHT_RTOL:g}",
+            intact,
+        )
+    last = solutions[-1]
+    if integrator.low_rank and rank < min(problem.shape):
+        kept, carried = getattr(last.final, "rank", rank), last.stats["active_rank"]
+        if kept > rank or (
+            carried > 4 * rank and isinstance(last.final, LowRank) and integrator.needs_rank
+        ):
+            reached = max(kept, carried)
+            return (
+                False,
+                f"it reached rank {reached} where {rank} was asked; call run.truncate",
+                intact,
+            )
     visible = [error for error in errors if error > max(_ROUNDING, 10 * truth.error)]
     if len(visible) < 2:
         return errors[-1] < 1e3 * _ROUNDING, f"exact to {errors[-1]:.0e}", intact
@@ -78,7 +103,8 @@ def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
 
 
 def check_integrator(method: Any) -> list[Check]:
-    """Check the order on real and on complex data, and that the problem's data is not changed.
+    """Check the order and the rank, on real data, with a mass matrix and on complex data;
+    and that the problem's data is not changed.
 
     ``method`` is a name, an Integrator or its class. A failure is reported, not raised.
     """
@@ -91,9 +117,14 @@ def check_integrator(method: Any) -> list[Check]:
                     passed, detail, untouched = _on(method, *_manufactured(unit))
                 except NotApplicableError:
                     passed, detail, untouched = _on(method, *_control(unit))
-            intact.append(untouched)
-        except Exception as error:
-            passed, detail = False, f"raised {type(error).__name__}: {error}"
+                intact.append(untouched)
+                if passed and not unit:
+                    with contextlib.suppress(NotApplicableError):
+                        passed, with_mass, _ = _on(method, *_control(unit, mass=True))
+                        detail += f". With a mass matrix: {with_mass}"
+                        detail += "; apply A through run.linear or run.flow" * (not passed)
+        except (Exception, SystemExit) as error:
+            passed, detail = False, f"raised {explained(error)}"
         results.append(Check(name, passed, detail))
     detail = "A, X0 and G are as they were" if all(intact) else "it changed A, X0 or a source"
     return [*results, Check("inputs", bool(intact) and all(intact), detail if intact else "no run")]

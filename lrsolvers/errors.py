@@ -1,5 +1,10 @@
 """The errors and the warning that callers can catch by name."""
 
+import sys
+import sysconfig
+import traceback
+from pathlib import Path
+
 
 class BlowUpError(ArithmeticError):
     """The solution, or the scheme, left every bound. ``t`` is the last time reached soundly."""
@@ -25,3 +30,18 @@ class ConvergenceError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result was returned, but it may be less accurate than was asked."""
+
+
+def explained(error: BaseException) -> str:
+    """The error, with the file and line of the user's own code that led to it, if any did."""
+    library = Path(__file__).parent
+    not_users = (library, *(Path(sys.modules[name].__path__[0]) for name in ("numpy", "scipy")))
+
+    def is_users(file: Path) -> bool:
+        standard = file.is_relative_to(sysconfig.get_path("stdlib"))
+        foreign = file.name.startswith("<") or standard and "site-packages" not in file.parts
+        return not (foreign or any(file.is_relative_to(folder) for folder in not_users))
+
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(Path(f.filename))]
+    where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{where}"

@@ -1,5 +1,6 @@
 """Refusing dense work that cannot fit, and keeping the allocator out of the way."""
 
+import contextlib
 import ctypes
 import sys
 from functools import cache
@@ -9,7 +10,7 @@ import psutil
 
 # Smaller requests are not worth a system call.
 _ALWAYS_FITS = 2**26
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 @cache
@@ -26,14 +27,27 @@ def keep_freed_blocks() -> None:
         libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(2**25 - 2**16))))
 
 
+def _limit_files() -> list[Path]:
+    """Those of this process's control groups and of every group above them, in both versions."""
+    trees = {"": (_CGROUPS, "memory.max"), "memory": (_CGROUPS / "memory", "memory.limit_in_bytes")}
+    files = [root / name for root, name in trees.values()]
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            for root, name in (trees[key] for key in controllers.split(",") if key in trees):
+                own = Path(group.lstrip("/"))
+                files += [root / folder / name for folder in (own, *own.parents)]
+    return files
+
+
 def available_bytes() -> int:
     """Free memory, under the limits of the container and of the process."""
     limits = [psutil.virtual_memory().available]
     process = psutil.Process()
     used = process.memory_info()
-    for path in _CONTAINER_LIMITS:
+    for path in _limit_files():
         try:
-            limits.append(int(Path(path).read_text()) - used.rss)
+            limits.append(int(path.read_text()) - used.rss)
         except (OSError, ValueError):
             continue
     if hasattr(process, "rlimit"):

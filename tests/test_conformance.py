@@ -1,3 +1,8 @@
+import sys
+
+import numpy as np
+import pytest
+
 import lrsolvers as lr
 
 
@@ -35,3 +40,45 @@ def test_an_exception_is_a_result():
             raise KeyError("oops")
 
     assert "KeyError" in lr.check_integrator(Broken)[0].detail
+
+
+def test_a_method_that_overlooks_the_mass_matrix():
+    class Explicit(lr.Integrator):
+        order, low_rank = 2, False
+
+        def linear(self, run, X):
+            return run.linear(X)
+
+        def step(self, run, t, h, X):
+            return run.inner(lambda t, X: self.linear(run, X) + run.G(t, X), t, X, h)
+
+    class Direct(Explicit):
+        def linear(self, run, X):
+            return run.problem.A @ X + X @ run.problem.A_right.conj().T
+
+    assert failures(Explicit) == []
+    assert "With a mass matrix" in lr.check_integrator(Direct)[0].detail
+    assert failures(Direct) == ["declared order"]
+
+
+def test_a_method_that_never_truncates():
+    class Hoarder(lr.Integrator):
+        def step(self, run, t, h, Y):
+            F = run.G(t, Y.to_dense())
+            return run.flow(h, Y + h * lr.LowRank(F, np.eye(F.shape[1]), np.eye(F.shape[1])))
+
+    assert "call run.truncate" in lr.check_integrator(Hoarder)[0].detail
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        (lambda *_: sys.exit(0), "SystemExit"),
+        (lambda self, run, t, h, Y: np.linalg.inv(Y.U), "LinAlgError"),
+        (lambda *_: None, "is a return missing"),
+    ],
+)
+def test_a_failure_names_the_users_line(step, cause):
+    first = lr.check_integrator(type("Faulty", (lr.Integrator,), {"step": step}))[0]
+    assert not first.passed and cause in first.detail
+    assert f"test_conformance.py, line {step.__code__.co_firstlineno}" in first.detail

@@ -8,7 +8,7 @@ from typing import Any
 
 _OVERRIDES = (
     *("problems", "methods", "m", "rank", "stiffness", "steps"),
-    *("repeats", "time_limit", "memory_limit"),
+    *("targets", "repeats", "time_limit", "memory_limit"),
 )
 
 
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rank", type=_rank, help="integers, or adaptive", **several)
     add("--stiffness", type=float, metavar="ALPHA", help="values of the diffusion alpha", **several)
     add("--steps", type=int, **several)
-    add("--repeats", type=int, help="timed solves a case")
+    add("--targets", type=float, metavar="E", help="errors to take each method to", **several)
+    add("--repeats", type=int, help="rounds of timing; close verdicts get more")
     add("--time-limit", type=float, metavar="SECONDS", help="for one solve")
     add("--memory-limit", type=float, metavar="MB", help="for one solve")
     add = parser.add_argument_group("with Dask").add_mutually_exclusive_group().add_argument
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers import checks
-    from lrsolvers.study import document, runner
+    from lrsolvers.study import document, runner, storage
     from lrsolvers.study.jobs import plan
 
     if options.out is None and not options.dry_run:
@@ -52,14 +53,18 @@ def run(options: argparse.Namespace) -> int:
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.study is None and "problems" in changes:
         changes["title"] = "Comparison"
+    if options.study is None and changes.keys() - {"repeats", "memory_limit"}:
+        # The quick study's short limit is for its own cases.
+        grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
+        changes.setdefault("time_limit", 600.0 if grid else 10.0)
     study = document.read_document(options.study or document.DEFAULT_STUDY)
     study = document.overridden(study, changes)
     jobs = plan(study)
     if options.dry_run:
         for job in jobs:
-            done = options.out and runner.stored_row(options.out, job)
+            done = options.out and storage.Folder(options.out).outcome(job)
             print(
-                job.case,
+                f"{job.case}" + f" to {' '.join(map(str, job.targets))}" * bool(job.targets),
                 "(done)" if done else f"(skipped: {job.skip_reason})" * bool(job.skip_reason),
             )
         print(f"{len(jobs)} cases")
@@ -71,11 +76,13 @@ def run(options: argparse.Namespace) -> int:
     with runner.exclusive(options.out):
         where = options.scheduler, options.jobs
         try:
-            rows = runner.run_study(study, jobs, options.out, *where, options.retry_failed)
+            rows, portraits = runner.run_study(
+                study, jobs, options.out, *where, options.retry_failed
+            )
         except KeyboardInterrupt:
             print("finished cases are kept: the same command resumes", file=sys.stderr)
             raise
-        write_report(to_table(rows), options.out, study["title"])
+        write_report(to_table(rows), options.out, study["title"], portraits)
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")

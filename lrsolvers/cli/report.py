@@ -12,8 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers.report.comparison import write_report
+    from lrsolvers.results import portraits
     from lrsolvers.results.loading import load_results
 
-    write_report(load_results(*options.paths), options.out, options.title)
+    write_report(
+        load_results(*options.paths), options.out, options.title, portraits.read(*options.paths)
+    )
     print(f"report: {options.out / 'index.html'}")
     return 0

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 #: The keys that go to ``solve``. Any other belongs to the problem.
-SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner")
+SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner", "accuracy")
+#: The method of a case that leaves the choice to ``solve``.
+AUTOMATIC = "auto"
 
 
 def _value(text: str) -> Any:

@@ -17,7 +17,7 @@ import scipy
 from threadpoolctl import threadpool_info
 
 _HERE = Path(__file__).parent
-_DEFINING_FILES = "baseline.py", "kernels.py", "measure.py", "workload.py", "references/formulas.py"
+_DEFINING_FILES = "kernels.py", "measure.py", "workload.py", "references/formulas.py"
 
 
 def host_name() -> str:

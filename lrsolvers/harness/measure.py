@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import baseline
 from .references.lookup import NoReferenceError
 from .references.reference import distance
 from .workload import Solve
@@ -25,12 +24,29 @@ def pin_threads() -> Any:
     return threadpool_limits(limits=1)
 
 
+def _waited() -> float:
+    """Seconds for which this thread could have run, while the system ran others. Linux only."""
+    try:
+        with open("/proc/thread-self/schedstat", "rb", buffering=0) as file:
+            return int(file.read().split()[1]) / 1e9
+    except (OSError, IndexError, ValueError):
+        return 0.0
+
+
+def clock() -> float:
+    """The wall clock, stopped while other processes have taken this thread's core."""
+    while True:
+        waited, now = _waited(), time.perf_counter()
+        if _waited() == waited:
+            return now - waited
+
+
 def seconds(call: Callable[[], Any]) -> float:
     gc.collect()
     with warnings.catch_warnings(action="ignore"):
-        start = time.perf_counter()
+        start = clock()
         call()
-        return time.perf_counter() - start
+        return clock() - start
 
 
 def allocated_bytes(call: Callable[[], Any]) -> int:
@@ -48,7 +64,7 @@ def allocated_bytes(call: Callable[[], Any]) -> int:
 def _stiffness(solve: Solve) -> float | None:
     """τ‖A‖₁; with a mass matrix, after scaling by its diagonal."""
     problem = solve.problem
-    if solve.method == baseline.NAME:
+    if "steps" not in solve.options or not hasattr(problem.A, "sum"):
         return None
     sums = np.asarray(abs(problem.A).sum(axis=0)).ravel()
     if problem.E is not None:
@@ -70,7 +86,7 @@ def accuracy(solve: Solve) -> dict[str, Any]:
     row: dict[str, Any] = {key: solution.stats.get(key) for key in WORK_COUNTS}
     row |= {"final_rank": getattr(final, "rank", None), "stiffness": _stiffness(solve)}
     row |= {"m": solve.problem.shape[0], "n": solve.problem.shape[1]}
-    if solve.method != baseline.NAME:
+    if "steps" in solve.options:
         row["tau"] = (span[1] - span[0]) / solve.options["steps"]
     try:
         reference = solve.reference()

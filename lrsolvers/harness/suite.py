@@ -17,9 +17,10 @@ METHODS = [
         "affine-strang",
         "exponential-rk2",
         "krylov-galerkin",
+        "exponential-galerkin",
+        "full-etdrk4",
     )
 ]
-_WITH_BASELINE = [*METHODS, "method=solve_ivp"]
 _SIZES = [f"m={m}" for m in (128, 255, 511, 2047, 8191, 65535)]
 _RANKS = [*(f"rank={rank}" for rank in (2, 4, 8, 16, 32)), "rtol=1e-08"]
 
@@ -38,7 +39,7 @@ SWEEPS: dict[str, Sweep] = {
     },
     "SizeCubic": {
         "case": ["problem=cubic alpha=0.02 steps=20 rank=5"],
-        "method": _WITH_BASELINE,
+        "method": METHODS,
         "m": _SIZES,
     },
     "SizeHeat": {
@@ -124,7 +125,7 @@ GATE: Sweep = {
 }
 
 # The largest m at which a method or kernel fits the suite's 15 minutes.
-_LARGEST = {"full-strang": 2047, "solve_ivp": 255, "flow-eigen": 500, "flow-expm": 500}
+_LARGEST = {"full-strang": 2047, "full-etdrk4": 511, "flow-eigen": 500, "flow-expm": 500}
 
 
 def cases(sweep: Sweep) -> list[Case]:

@@ -1,6 +1,8 @@
 """Turning a case into something to call."""
 
 import contextlib
+import importlib
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import baseline
-from .case import Case
+from .case import AUTOMATIC, Case
 from .kernels import kernel
 from .references.lookup import built_in_reference
 from .references.reference import Reference
@@ -31,9 +32,6 @@ class Solve:
     reference: Callable[[], Reference]
 
     def __call__(self) -> Any:
-        if self.method == baseline.NAME:
-            rtol = self.options.get("rtol", baseline.DEFAULT_RTOL)
-            return baseline.solve_flattened(self.problem, rtol)
         try:
             return self.lr.solve(self.problem, self.method, progress=False, **self.options)
         except self.lr.NotApplicableError as error:
@@ -65,7 +63,17 @@ def _solve(lr: Any, case: Case) -> Solve:
     if form is not None:
         problem = _in_form(lr, problem, form)
     reference = lambda: built_in_reference(case.problem, parameters)
-    return Solve(lr, problem, case.method, case.options, reference)
+    return Solve(
+        lr, problem, None if case.method == AUTOMATIC else case.method, case.options, reference
+    )
+
+
+def _require_method(lr: Any, case: Case) -> None:
+    if "accuracy" in case.options and "accuracy" not in inspect.signature(lr.solve).parameters:
+        raise Skipped("this commit cannot solve to an accuracy")
+    registry = importlib.import_module(f"{lr.__name__}.integrators.registry")
+    if case.method not in (AUTOMATIC, *registry.method_names()):
+        raise Skipped(f"this commit has no method {case.method}")
 
 
 def workload(lr: Any, case: Case) -> Any:
@@ -77,14 +85,14 @@ def workload(lr: Any, case: Case) -> Any:
             return kernel(lr, case.method, case.parameters["m"], case.options["rank"])
         except (ModuleNotFoundError, AttributeError) as error:
             raise Skipped(f"this commit lacks the kernel: {error}") from None
-    # A miniature finds out whether the method exists and applies, and loads what it imports.
-    miniature = _solve(lr, replace(case, parameters=case.parameters | {"m": 32}))
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        try:
-            with contextlib.suppress(ArithmeticError):
-                miniature.with_steps(2)()
-        except ValueError as error:
-            if "unknown method" in str(error):
-                raise Skipped(f"this commit has no method {case.method}") from None
-            raise
-    return _solve(lr, case)
+    solve = _solve(lr, case)
+    _require_method(lr, case)
+    # A miniature finds out whether the method applies, and loads what it imports.
+    miniature = _solve(lr, replace(case, parameters=case.parameters | {"m": 36}))
+    with (
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+        contextlib.suppress(ArithmeticError),
+    ):
+        (miniature.with_steps(2) if "steps" in case.options else miniature)()
+    return solve

@@ -18,6 +18,8 @@ class Integrator(ABC):
     #: The name in results, and the order of convergence on smooth problems.
     name: str = ""
     order: float = 1
+    #: For a method that wraps another library, its version, to be stored with results.
+    version: str = ""
     #: False for a method on full matrices, which has no use for a rank.
     low_rank: bool = True
     #: Whether the user has to give a rank or a tolerance.
@@ -28,7 +30,7 @@ class Integrator(ABC):
     keeps_spare_directions: bool = True
     #: True if G is integrated explicitly; the driver then watches for steps too long for it.
     explicit: bool = True
-    #: True for a method that picks its own steps, by ``run.truncation.rtol``. Its ``step`` is
+    #: True for a method that picks its own steps, by ``run.rtol``. Its ``step`` is
     #: called once for each output time, unless the user gives steps.
     chooses_steps: bool = False
     #: True if, given ``run.accuracy``, the method meets it by itself in one step for each output
@@ -87,3 +89,15 @@ class StrangSplitting(Integrator):
 
     def output(self, run: Run, state: Any) -> Any:
         return self.linear(run, self._owed, state) if self._owed else state
+
+
+class Departing(Integrator):
+    """A method whose default improves on its paper. ``published=True`` is the paper's scheme."""
+
+    _published = False
+
+    def __init__(self, published: bool = False) -> None:
+        if not isinstance(published, bool):
+            raise TypeError(f"published must be true or false, not {published!r}")
+        if published:
+            self._published = self.keeps_spare_directions = True

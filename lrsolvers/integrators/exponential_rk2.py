@@ -6,14 +6,15 @@ from lrsolvers.factors.kernels import H, beside, inner, mul
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows.krylov import PhiFunctions
-from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators import published
+from lrsolvers.integrators.base import Departing
 from lrsolvers.integrators.run import Run
 
 
-def projected_slope(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
+def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> LowRank:
     """P(Y) G(t, Y), and the normal part too where truncation would keep it."""
     F = run.G.at(t, Y)
-    FV, normal = run.normal_part(F, Y.V, Y, h)
+    FV, normal = run.normal_part(F, Y.V, Y, h) if widen else (F.times(Y.V), None)
     core = inner(Y.U, FV)
     U = V = beside(Y.U, FV - mul(Y.U, core))
     if not is_hermitian(Y):
@@ -24,7 +25,7 @@ def projected_slope(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     return tangent if normal is None else tangent + normal
 
 
-class ExponentialRK2(Integrator):
+class ExponentialRK2(Departing):
     """Second order without splitting. Use it for a time-dependent source that does not fit the
     boundary conditions; its steps cost more than those of the splittings."""
 
@@ -34,19 +35,19 @@ class ExponentialRK2(Integrator):
 
     def prepare(self, run: Run) -> LowRank:
         self._phi = PhiFunctions(*run.operators)
-        return run.initial()
+        return published.start(run) if self._published else run.initial()
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        # Keep the error of the φ-functions under that of truncation.
-        size = state.norm()
-        tolerance = max(run.truncation.allowance(size), run.last_tail, 1e-12 * size) / 4
-        rtol = run.truncation.rtol / 4  # of the response, for a solution that is still small
+        size, rule, ours = state.norm(), run.truncation, not self._published
+        # Ours keeps the error of the φ-functions just under that of truncation.
+        tolerance = max(rule.allowance(size), run.last_tail, 1e-12 * size) / 4 if ours else 0.0
         compress = Truncation(min(state.shape), tol=tolerance / h)
-        phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance, rtol)
+        phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance, ours * rule.rtol / 4)
 
-        K1 = projected_slope(run, t, h, state)
-        euler, _ = run.truncation.tightened()(phi(1, K1) + run.flow.on_factors(h, state))
-        K2 = projected_slope(run, t + h, h, run.truncation(euler)[0])
+        K1 = projected_slope(run, t, h, state, ours)
+        euler = phi(1, K1) + run.flow.on_factors(h, state)
+        euler = rule.tightened()(euler)[0] if ours else euler
+        K2 = projected_slope(run, t + h, h, rule(euler)[0], ours)
         Y = run.truncate(phi(2, K2 - K1) + euler)
         run.stats["krylov_dimension"] = self._phi.largest_space
         return Y

@@ -1,15 +1,24 @@
 """The low-rank Strang splitting of Scalone and Guglielmi."""
 
 from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.integrators.base import StrangSplitting
+from lrsolvers.integrators import published
+from lrsolvers.integrators.base import Departing, StrangSplitting
 from lrsolvers.integrators.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
 
 
-class LowRankStrang(StrangSplitting):
-    """Second order while G fits the boundary conditions. The first choice for reaction terms."""
+class LowRankStrang(StrangSplitting, Departing):
+    """Second order while G fits the boundary conditions."""
 
     name = "lowrank-strang"
 
+    def prepare(self, run: Run) -> LowRank:
+        return published.start(run) if self._published else run.initial()
+
+    def linear(self, run: Run, h: float, state: LowRank) -> LowRank:
+        return published.flow(run, h, state) if self._published else run.flow(h, state)
+
     def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if self._published:
+            return run.truncate(published.midpoint_bug(run, t, h, state))
         return run.truncate(midpoint_bug(run, run.G, t, h, state))

@@ -14,6 +14,9 @@ from lrsolvers.integrators.full_strang import FullStrang
 from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.lie_trotter import LieTrotter
 from lrsolvers.integrators.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.rivals.cvode import CVODE
+from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
+from lrsolvers.integrators.rivals.scipy_ivp import ScipyBDF, ScipyRK23, ScipyRK45, SolveIvp
 
 ENTRY_POINT_GROUP = "lrsolvers.integrators"
 
@@ -28,12 +31,22 @@ _CLASSES: list[type[Integrator]] = [
     FullETDRK4,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
+_RIVALS: list[type[Integrator]] = [
+    ScipyRK23,
+    ScipyRK45,
+    ScipyBDF,
+    SolveIvp,
+    CVODE,
+    RkstiffETD4,
+    RkstiffETD35,
+]
+RIVALS = {kind.name: kind for kind in _RIVALS}
 
 
 def method_names() -> list[str]:
-    """The built-in methods, then those that installed packages offer."""
-    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))
-    return [*BUILT_IN, *installed]
+    """The built-in methods, their rivals, then those that installed packages offer."""
+    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names - {*BUILT_IN, *RIVALS})
+    return [*BUILT_IN, *RIVALS, *installed]
 
 
 def find_method(name: str) -> Any:
@@ -41,6 +54,8 @@ def find_method(name: str) -> Any:
         return BUILT_IN[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return entry.load()
+    if name in RIVALS:  # after the installed ones, which may have had such a name first
+        return RIVALS[name]
     raise checks.unknown("method", name, method_names())
 
 

@@ -120,6 +120,15 @@ class Run:
     def truncation(self) -> Truncation:
         return self.ranks.rule
 
+    @property
+    def rank(self) -> int | None:
+        return self.ranks.asked
+
+    @property
+    def rtol(self) -> float:
+        """The tolerance of a method that picks its own steps."""
+        return self.ranks.rule.rtol or 1e-6
+
     def warn(self, doubt: str) -> None:
         """Have the driver raise an AccuracyWarning, if this pass is the one that it returns."""
         if doubt not in self.doubts:
@@ -145,12 +154,12 @@ class Run:
     def exact_initial(self) -> LowRank:
         return to_factors(self.problem.X0, self.hermitian)
 
-    def initial(self) -> LowRank:
-        """X0 at the starting rank, in singular value form."""
+    def initial(self, spare: bool = True) -> LowRank:
+        """X0 at the starting rank, in singular value form; if ``spare``, with any spare columns."""
         # Under an accuracy all of X0 is kept: what is small at first may outlive the rest.
         rule = self.ranks.starting_rule(exact=self.accuracy is not None)
         Y = self.ranks.start(self.exact_initial, rule)
-        if rule.keep_zeros and Y.rank < rule.ceiling:
+        if spare and rule.keep_zeros and Y.rank < rule.ceiling:
             F = self.G.at(self.problem.t_span[0], Y)
             Y = padded_to_rank(Y, rule.ceiling, self.normal_part(F, Y.V, Y, self.step_sizes[0])[1])
         return Y

@@ -62,9 +62,8 @@ def _swing(t: float) -> float:
 
 @_built_in
 def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: float = 0.3) -> Problem:
-    """The paper's heat equation on [−π, π]², from ten Gaussians, with the source sin x sin y.
-
-    ``swapped`` exchanges initial value and source, which makes the singular values decay slowly.
+    """The paper's v' = αΔv + sin x sin y on [−π, π]², from ten Gaussians. If swapped, the initial
+    value and the source change places, which makes the singular values decay slowly.
     """
     if not isinstance(swapped, bool | np.bool_):
         raise TypeError(f"swapped must be true or false, not {swapped!r}")
@@ -79,7 +78,7 @@ def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: floa
 def random_lyapunov(
     m: int = 128, alpha: float = 1.0, *, seed: int = 0, t_end: float = 0.3
 ) -> Problem:
-    """The paper's order reduction example on [−π, π]²: Gaussian X0 of rank 10 and Q of rank 5."""
+    """The paper's v' = αΔv + q on [−π, π]², with random v(0) of rank 10 and q of rank 5."""
     rng = np.random.default_rng(checks.integer("seed", seed, least=0))
     X0, Q = (_symmetric(list(rng.standard_normal((k, m))), np.ones(k)) for k in (10, 5))
     return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
@@ -126,7 +125,7 @@ def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Prob
 
 @_built_in
 def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.5) -> Problem:
-    """The Lyapunov equation of the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs."""
+    """X' = AX + XA* + BB* for the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs."""
     x = points(m)
     A = alpha * laplacian(m) + stencil(m, 0.5, 0.0, -0.5) * (m + 1)
     return lyapunov(A, np.array([_bump(x, 0.3), _bump(x, 0.6)]).T, t_end)
@@ -134,7 +133,7 @@ def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.
 
 @_built_in
 def variable_riccati(m: int = 256, alpha: float = 0.1, *, t_end: float = 0.5) -> Problem:
-    """The Riccati equation of a rod with variable diffusion, one heater and two sensors."""
+    """X' = A*X + XA + C*C − XBB*X for a rod with variable diffusion, a heater and two sensors."""
     x = points(m)
     scale = 1 / np.sqrt(m + 1)
     B, C = 10 * scale * _bump(x, 0.3), 3 * scale * np.array([np.ones(m), x])

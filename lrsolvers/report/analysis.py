@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrsolvers.results.rows import DIVERGED
+
 #: Times may be compared only between rows that agree in all of these.
 MACHINE = ["host", "cpu", "shared", "python", "numpy", "scipy", "blas", "threads"]
 PROBLEM = ["problem", "parameters"]
 INSTANCE = [*PROBLEM, "m", "alpha"]
 SERIES = ["method", "options", "rank"]
-CASE = [*INSTANCE, *SERIES, "steps"]
+CASE = [*INSTANCE, *SERIES, "steps", "target"]
 
 TARGETS = (1e-2, 1e-4, 1e-6, 1e-8)
 FULL_RANK = "full-strang"
@@ -26,9 +28,26 @@ def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
     return (group for _, group in table.groupby(keys, dropna=False, sort=False))
 
 
+def in_order_of_history(table: pd.DataFrame) -> pd.DataFrame:
+    """By git's order where every row has it, since commits may share a date; else by date."""
+    known = table["depth"].notna().all()
+    return table.sort_values(["depth", "date"] if known else ["date", "depth"], kind="stable")
+
+
+def without_diverged(table: pd.DataFrame) -> pd.DataFrame:
+    """With runs that diverged marked as failed, whichever source called them fine."""
+    table, diverged = table.copy(), (table["status"] == "ok") & (table["error"] > DIVERGED)
+    reasons = [f"diverged: the error is {error:.1e}" for error in table.loc[diverged, "error"]]
+    table.loc[diverged, "status"], table.loc[diverged, "reason"] = (
+        "failed",
+        pd.Series(reasons, table.index[diverged], str),
+    )
+    return table
+
+
 def latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """One row for each value of the keys: the most recent, never an average."""
-    return table.sort_values("date", kind="stable").drop_duplicates(keys, keep="last").sort_index()
+    return in_order_of_history(table).drop_duplicates(keys, keep="last").sort_index()
 
 
 def step_sweeps(table: pd.DataFrame) -> list[pd.DataFrame]:
@@ -150,7 +169,7 @@ def sweeps(table: pd.DataFrame, axis: str) -> list[pd.DataFrame]:
         widest = max(reversed(stepped), key=width, default=None)
         if widest is None or width(widest) < 3:
             continue
-        # solve_ivp picks its own steps, and belongs to every sweep.
+        # A method that picks its own steps belongs to every sweep.
         same = [key for key in fixed if key != "steps"]
         free = [g for g in groups(rows, same) if widest.index[0] in g.index][0]
         chosen.append(pd.concat([widest, free[free["steps"].isna()]]))

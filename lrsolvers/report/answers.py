@@ -1,20 +1,25 @@
-"""The opening of a report: which method to use."""
+"""The conclusions of a report, in words and tables."""
 
 from typing import Any
 
 import pandas as pd
 
-from lrsolvers.report import analysis, wording
+from lrsolvers.report import analysis, verdicts, wording
 from lrsolvers.report.document import Block, Bullets, Paragraph, Table
+from lrsolvers.report.verdicts import Verdict
 
 
-def _runner_up(best: Any, others: list[Any]) -> str:
-    if not others:
-        return "no other run reaches it"
-    second = others[0]
-    ratio = second["time"] / best["time"]
-    tied = second["time_q1"] <= best["time_q3"] or ratio < 1.2
-    return f"{second['method']}, {'a tie' if tied else f'{ratio:.1f}× slower'}"
+def _behind(row: Any, best: Any) -> str:
+    ratio, interval, tied = verdicts.slowdown(row, best)
+    text = "a tie" if tied else f"{wording.factor(ratio)} slower"
+    if interval is None or interval.high > 1e4:
+        return f"{row['method']}, {text}"
+    return f"{row['method']}, {text} ({interval.low:.3g} to {interval.high:.3g})"
+
+
+def _followers(verdict: Verdict) -> str:
+    shown = [*verdict.tied, *([] if verdict.runner_up is None else [verdict.runner_up])]
+    return "; ".join(_behind(row, verdict.ranking[0]) for row in shown) or "no other run reaches it"
 
 
 def _rank(row: Any) -> str:
@@ -26,21 +31,56 @@ def _rank(row: Any) -> str:
 
 
 def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
+    """Targets with one and the same answer share a line."""
     lines: list[list[str]] = []
-    for target in analysis.TARGETS:
-        cells = [wording.problem(rows.iloc[0]) if not lines else "", f"{target:.0e}"]
-        if not (ranking := analysis.fastest(rows, target)):
-            closest = rows.loc[rows["error"].idxmin()]
-            note = f"closest: {closest['method']}, {wording.error(closest)}"
-            return [*lines, [*cells, "not reached", "", "", "", "", note]]
-        best = ranking[0]
-        cells += [" ".join(filter(None, [best["method"], best["options"]])), _rank(best)]
-        cells += [wording.steps(best), wording.duration(best["time"]), wording.error(best)]
-        remark = _runner_up(best, ranking[1:])
-        if contenders := analysis.cut_short(rows, target, best["time"]):
-            remark += f"; {wording.listed(contenders)} might win with more steps than were run"
-        lines.append([*cells, remark])
+    ran, searched = verdicts.timed(rows), rows["target"].notna().any()
+    for verdict in verdicts.verdicts(rows):
+        if verdict.ranking:
+            best = verdict.ranking[0]
+            cells = [" ".join(filter(None, [best["method"], best["options"]])), _rank(best)]
+            cells += [wording.steps(best), wording.duration(best["time"]), wording.error(best)]
+            cells.append(_followers(verdict))
+            if not searched and (names := analysis.cut_short(ran, verdict.target, best["time"])):
+                cells[-1] += f"; {wording.listed(names)} might win with more steps than were run"
+        else:
+            cells = [
+                "not reached",
+                "",
+                "",
+                "",
+                "",
+                "the reasons are under Failed, skipped and warned",
+            ]
+            if not searched:
+                closest = ran.loc[ran["error"].idxmin()]
+                cells[-1] = f"closest: {closest['method']}, {wording.error(closest)}"
+        if lines and lines[-1][2:] == cells:
+            if verdict.ranking or searched:
+                lines[-1][1] = f"{lines[-1][1].split()[0]} to {wording.target(verdict.target)}"
+        else:
+            name = "" if lines else wording.problem(rows.iloc[0])
+            lines.append([name, wording.target(verdict.target), *cells])
     return lines
+
+
+def every_method(rows: pd.DataFrame) -> list[Block]:
+    """For one searched instance: each method's best time at each target, or why it has none."""
+    found, lines = verdicts.verdicts(rows), []
+    for method, own in rows.groupby("method", sort=False):
+        cells, total = [], 0.0
+        for verdict in found:
+            best = next((row for row in verdict.ranking if row["method"] == method), None)
+            reasons = " ".join(own.loc[own["target"] == verdict.target, "reason"])
+            cause = next(
+                (word for word in ("floor", "instability", "limit") if word in reasons), "failed"
+            )
+            cells.append(
+                f"not reached: {cause}" if best is None else wording.duration(best["time"])
+            )
+            total += 1e9 if best is None else best["time"] / verdict.ranking[0]["time"]
+        lines.append((total, [str(method), *cells]))
+    header = ["method", *(wording.target(verdict.target) for verdict in found)]
+    return [Table(header, [cells for _, cells in sorted(lines)])]
 
 
 def _crossover(found: analysis.Crossover) -> str:
@@ -57,12 +97,13 @@ def _crossover(found: analysis.Crossover) -> str:
 
 def answer(rows: pd.DataFrame) -> list[Block]:
     """For the solves of one machine."""
-    rows = rows[rows["error"].notna() & rows["time"].notna()]
-    if rows.empty:
+    if not (instances := verdicts.instances(rows)):
         return [Paragraph("No case has both a time and an error, so no method can be advised.")]
     header = ["problem", "target error", "fastest", "rank", "steps", "time", "error", "next"]
-    lines = [line for each in analysis.headline_instances(rows) for line in _fastest_rows(each)]
-    crossings = [_crossover(found) for found in analysis.crossovers(rows)]
+    lines = [line for each in instances for line in _fastest_rows(each)]
+    if (grids := verdicts.timed(rows[rows["target"].isna()])).empty:
+        return [Table(header, lines)]
+    crossings = [_crossover(found) for found in analysis.crossovers(grids)]
     unknown = (
         "Where low rank overtakes full rank is not known: no sweep in m has both at equal error."
     )

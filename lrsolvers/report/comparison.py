@@ -2,18 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import pandas as pd
 
 from lrsolvers.files.atomic import write_atomically
-from lrsolvers.report import analysis, answers, figures, wording
+from lrsolvers.problems import catalogue
+from lrsolvers.report import analysis, answers, figures, overview, verdicts, wording
 from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.report.document import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.report.figures import Colours
+from lrsolvers.results import portraits
+from lrsolvers.results.portraits import Portrait
 from lrsolvers.results.table import to_csv
 
 Section = Callable[[pd.DataFrame], list[Block]]
@@ -40,13 +44,52 @@ def _per_machine(rows: pd.DataFrame, section: Section, named: bool) -> list[Bloc
     return blocks
 
 
-def _work_precision(rows: pd.DataFrame, palette: Colours) -> list[Block]:
-    rows = rows[rows["error"].notna() & rows["time"].notna()]
+def _overview(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    table = [verdicts.verdicts(each) for each in verdicts.instances(rows)]
+    if not any(verdict.ranking for line in table for verdict in line):
+        return []
+    lead = "The factor is the winner's lead over the next method."
+    higher = "Higher is better. A curve ends at the share of the targets that the method reached."
     return [
-        Figure(f"work-precision {name}", figures.work_precision(each, palette))
-        for each in analysis.headline_instances(rows)
-        for name in [wording.problem(each.iloc[0])]
+        Figure("who wins where", overview.winners(table, palette), lead),
+        Figure("performance profile", overview.profile(table, palette), higher),
     ]
+
+
+def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
+    """The stored one; for results without any, the equation of a built-in problem."""
+    same = lambda stored, value: stored == value if pd.notna(value) else stored is None
+    for portrait in known:
+        if all(same(portrait.get(key), row[key]) for key in portraits.KEYS):
+            return portrait
+    own = row["source"] != "compare" or "-" not in row["definition"]
+    factory = catalogue.BUILT_IN.get(row["problem"]) if own else None
+    return {"summary": portraits.summary_of(factory) if factory else ""}
+
+
+def _problems(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
+    blocks: list[Block] = []
+    for each in verdicts.instances(rows):
+        name, portrait = wording.problem(each.iloc[0]), _portrait_of(each.iloc[0], known)
+        blocks += [Heading(name, 3), *[Paragraph(portrait["summary"])] * bool(portrait["summary"])]
+        if "entries" in portrait:
+            blocks.append(Figure(f"solution {name}", overview.solution(portrait)))
+        if not (ran := verdicts.timed(each)).empty:
+            blocks.append(Figure(f"work-precision {name}", figures.work_precision(ran, palette)))
+        if each["target"].notna().any():
+            blocks += answers.every_method(each)
+    return blocks
+
+
+def _which_schemes(table: pd.DataFrame) -> str:
+    departing = table[table["method"].isin(["lie-trotter", "lowrank-strang", "exponential-rk2"])]
+    published = table["options"].str.contains("published=true")
+    if departing.empty and not published.any():
+        return ""
+    ours = "our versions, which improve on the published schemes"
+    if not published.any():
+        return f" {wording.listed(departing['method'])}: these are {ours}."
+    return f" Runs marked published=true are the schemes as published; the others are {ours}."
 
 
 def _convergence(rows: pd.DataFrame, palette: Colours) -> list[Block]:
@@ -112,11 +155,14 @@ def _remarks(rows: pd.DataFrame) -> list[Block]:
     for same in groups(rows.sort_values("status", kind="stable"), ["status", "method", "gist"]):
         first = same.iloc[0]
         where = [wording.listed(same["problem"])]
-        for key in ("m", "rank", "steps"):
+        for key in ("m", "rank", "steps", "target"):
             if same[key].notna().any():
                 where.append(f"{key} = {wording.listed(same[key].dropna().tolist())}")
         status = "warned" if first["status"] == "ok" else first["status"]
-        reason = "for example, " * (same["reason"].nunique() > 1) + first["reason"]
+        status = "not reached" if first["reason"].startswith("not reached") else status
+        reason = "for example, " * (same["reason"].nunique() > 1) + first["reason"].removeprefix(
+            "not reached: "
+        )
         lines.append([status, first["method"], "; ".join(where), str(len(same)), reason])
     return [Table(["status", "method", "where", "cases", "reason"], lines)] if lines else []
 
@@ -126,6 +172,8 @@ def provenance(table: pd.DataFrame) -> Table:
     for same in groups(table, [*MACHINE, "source", "commit"]):
         row = same.iloc[0]
         software = f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
+        if rivals := wording.listed(set(same["method_version"]) - {""}):
+            software += f"; rivals from {rivals}"
         commit = row["commit"][:8] + "-dirty" * row["commit"].endswith("-dirty") or "unknown"
         threads = "" if pd.isna(row["threads"]) else str(row["threads"])
         lines.append(
@@ -134,32 +182,52 @@ def provenance(table: pd.DataFrame) -> Table:
     return Table(["machine", "software", "BLAS threads", "commit", "source", "cases"], lines)
 
 
-def _blocks(table: pd.DataFrame) -> list[Block]:
+def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
+    table = analysis.without_diverged(table)
     palette = figures.colours(table["method"])
     current = latest(table, [*MACHINE, *CASE])
-    ran = current[current["status"] == "ok"]
+    ran = current[(current["status"] == "ok") & current["target"].isna()]
     several = len(list(groups(table, MACHINE))) > 1
     named = several or bool(table["shared"].any())
     timed = lambda section, rows=ran: _per_machine(rows, lambda own: section(own, palette), named)
     any_machine = latest(ran, CASE)
     opening = (
-        "The fastest run that meets each target, among those measured. Errors are relative, in "
-        "the Frobenius norm at the final time, against independent references; ≤ marks one that "
-        "the reference cannot resolve. A time is the median of whole solves, preparation included. "
-        "A tie means within 20%, or overlapping quartiles. Cases are timed one after another, so "
-        "on a virtual or busy machine even a factor of two between them can be noise."
+        "Errors are relative, in the Frobenius norm at the final time, against independent "
+        "references. A time is that of a whole solve, preparation included. "
     )
+    if table["target"].notna().any():
+        opening += "Each method's steps, rank and inner scheme were searched for its cheapest run."
+    else:
+        opening += "The runs are those of a grid, so a method may do better between its points."
+    opening += _which_schemes(table)
     if table["commit"].nunique() > 1:
         opening += " Each case is taken from the latest commit at which it was measured."
-    verdict = _per_machine(ran, answers.answer, named) or [Paragraph("No case ran to its end.")]
+    sureness = "The fastest run that meets each target; ≤ marks an error under the reference's own."
+    if (table["samples"] != "").any():
+        sureness += (
+            " A problem's cases were timed in interleaved rounds. In brackets is the 95% "
+            "confidence interval of the ratio, and a tie is one that comes within 5% of 1."
+        )
+    if (table["time"].notna() & (table["samples"] == "")).any():
+        sureness += (
+            " Cases without an interval were timed one after another, so even a factor of two "
+            "between them can be noise; their ties are gaps under 20%, or overlapping quartiles."
+        )
+    verdict = (
+        _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
+    )
     return [
-        *_titled("Which method to use", opening, verdict),
+        Heading("Who wins where"),
+        Paragraph(opening),
+        *timed(_overview, current),
         *_titled(
-            "Work and precision",
-            "Time against error as the steps increase: lower left is better. Vertical bars span "
-            "the quartiles of the timings, and hide behind the marker when short. Hollow markers "
-            "are at or under the error of the reference.",
-            timed(_work_precision),
+            "The problems",
+            "In each diagram of time against error, lower left is better. Vertical bars span the "
+            "quartiles of the timings. Hollow markers are at or under the error of the reference.",
+            timed(lambda rows, palette: _problems(rows, palette, known), current),
+        ),
+        *_titled(
+            "Which method to use", sureness, verdict or [Paragraph("No case ran to its end.")]
         ),
         *_titled(
             "Convergence",
@@ -194,9 +262,13 @@ def _blocks(table: pd.DataFrame) -> list[Block]:
     ]
 
 
-def write_report(table: pd.DataFrame, folder: Path, title: str) -> None:
+def write_report(
+    table: pd.DataFrame, folder: Path, title: str, known: Sequence[Portrait] = ()
+) -> None:
     """results.csv first, so that the data is safe whatever happens to the figures."""
     folder.mkdir(parents=True, exist_ok=True)
     write_atomically(folder / "results.csv", to_csv(table))
+    if known:
+        portraits.write(folder, list(known))
     with plot_style():
-        write_document(title, _blocks(table), folder)
+        write_document(title, _blocks(table, known), folder)

@@ -18,7 +18,7 @@ from lrsolvers.report.analysis import SERIES, groups
 
 Colours = dict[str, Any]
 
-# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+# First Okabe and Ito's palette, which readers with colour blindness can tell apart.
 _COLOURS = {
     "full-strang": "#000000",
     "lie-trotter": "#E69F00",
@@ -26,17 +26,23 @@ _COLOURS = {
     "affine-strang": "#009E73",
     "exponential-rk2": "#D55E00",
     "krylov-galerkin": "#CC79A7",
+    "exponential-galerkin": "#7B3294",
+    "full-etdrk4": "#56B4E9",
+    "projector-strang": "#8C510A",
+    "parallel-strang": "#B8B000",
+    # Rivals are muted.
     "solve_ivp": "#999999",
+    "scipy-rk45": "#999999",
+    "scipy-rk23": "#777777",
+    "scipy-bdf": "#4F6272",
+    "cvode": "#A68A7B",
+    "rkstiff-etd4": "#6F9A8D",
+    "rkstiff-etd35": "#8E8DBE",
 }
-_OTHER_COLOURS = ["#7B3294", "#56B4E9", "#8C510A", "#B8B000", "#E7298A", "#1B5E20"]
+_OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
 # Methods often agree to every digit, so each has a marker that shows from under the others.
-_MARKERS = dict(
-    zip(
-        _COLOURS,
-        [("s", 8), ("v", 6), ("o", 6.5), ("D", 3.5), ("^", 6), ("P", 6), ("X", 7)],
-        strict=True,
-    )
-)
+_SIZES = [8, 6, 6.5, 3.5, 6, 6, 9, 5.5, 6, 6, 7, 7, 7, 8, 7, 8, 8]
+_MARKERS = dict(zip(_COLOURS, zip("svoD^P*p<>XXx+123", _SIZES, strict=True), strict=True))
 _DASHES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)), (0, (1, 4))]
 LABELS = {
     "time": "time of one solve (s)",
@@ -77,6 +83,7 @@ def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
 
 def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
     axes.set(xscale="log", yscale="log", xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    uncover(axes)
     low, high = axes.get_ylim()
     if high < 10 * low:  # or rounding would look like a trend
         middle = np.sqrt(low * high)
@@ -98,7 +105,7 @@ def _scientific(value: float, _position: Any) -> str:
 
 
 def legend(figure: Canvas, handles: list[Any]) -> None:
-    labels = [literal(str(handle.get_label()), 46) for handle in handles]
+    labels = [literal(str(each.get_label()), 46) for each in handles]
     longest = max((len(line) for label in labels for line in label.splitlines()), default=1)
     columns = max(1, int(figure.get_figwidth() * 15 // (longest + 9)))
     figure.set_figheight(figure.get_figheight() + 0.17 * max(0, -(-len(labels) // columns) - 4))
@@ -107,16 +114,36 @@ def legend(figure: Canvas, handles: list[Any]) -> None:
     )
 
 
-def _lines(rows: pd.DataFrame, keys: list[str], palette: Colours) -> list[tuple[Any, Any]]:
+def look_of(method: str, palette: Colours) -> dict[str, Any]:
+    marker, size = _MARKERS.get(method, ("h", 6.5))
+    return {"color": palette[method], "marker": marker, "markersize": size, "linestyle": "-"}
+
+
+def lines_of(rows: pd.DataFrame, keys: list[str], palette: Colours) -> list[tuple[Any, Any]]:
     """Each line's rows and look. A method's highest rank is solid."""
     lines = []
-    for method, colour in palette.items():
+    for method in palette:
         own = rows[rows["method"] == method].sort_values("rank", ascending=False, kind="stable")
-        marker, size = _MARKERS.get(method, ("h", 6.5))
         for line, dashes in zip(groups(own, keys), itertools.cycle(_DASHES)):
-            look = {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes}
-            lines.append((line, look))
+            lines.append((line, look_of(method, palette) | {"linestyle": dashes}))
     return lines
+
+
+def uncover(axes: Axes) -> None:
+    """Where curves coincide, widen the lower ones, so that each shows from under the next."""
+    curves = [line for line in axes.get_lines() if line.get_linestyle() != "None"]
+    curves = [line for line in curves if np.size(line.get_xydata())]
+    points = [np.log(np.maximum(np.asarray(line.get_xydata()), 1e-300)) for line in curves]
+    span = np.ptp(np.vstack(points), axis=0).clip(1.0) if points else 1.0
+
+    def covers(upper: Any, lower: Any) -> bool:
+        gaps = (np.abs(lower[:, None] - upper) / span).max(axis=2).min(axis=1)
+        return bool(len(lower) and len(upper) and (gaps < 0.008).mean() > 0.7)
+
+    for k, line in enumerate(curves):
+        if above := sum(covers(other, points[k]) for other in points[k + 1 :]):
+            line.set_linewidth(1.3 + 2.2 * min(above, 4))
+            line.set_markersize(line.get_markersize() + 2 * min(above, 4))
 
 
 def _draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any = None) -> None:
@@ -133,19 +160,25 @@ def _draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any
         axes.plot(xs[mask], ys[mask], **look | {"linestyle": "", "markerfacecolor": "white"})
 
 
-def _handle(look: Any, label: str) -> Line2D:
+def handle(look: Any, label: str) -> Line2D:
     return Line2D([], [], **look, linewidth=1.3, label=label)
 
 
 def work_precision(rows: pd.DataFrame, palette: Colours) -> Canvas:
     figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
-    # A method that picks its own steps makes one line across its tolerances.
-    rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
-    rows = analysis.without_strays(rows)
     handles = []
-    for line, look in _lines(rows, SERIES, palette):
-        _draw(axes, line.sort_values(["steps", "time"]), "error", "time", look)
-        handles.append(_handle(look, wording.method(line.iloc[0])))
+    if rows["target"].notna().any():
+        # Each method's best run for each target, whatever its options.
+        best = rows.sort_values("time").drop_duplicates(["method", "target"])
+        for line, look in lines_of(best, ["method"], palette):
+            _draw(axes, line.sort_values("error"), "error", "time", look)
+            handles.append(handle(look, line["method"].iloc[0]))
+    else:
+        # A method that picks its own steps makes one line across its tolerances.
+        rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
+        for line, look in lines_of(analysis.without_strays(rows), SERIES, palette):
+            _draw(axes, line.sort_values(["steps", "time"]), "error", "time", look)
+            handles.append(handle(look, wording.method(line.iloc[0])))
     log_axes(axes, "error", "time")
     legend(figure, handles)
     return figure
@@ -155,7 +188,7 @@ def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
     figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
     handles, rows = [], analysis.without_strays(rows)
     many_ranks = rows["rank"].nunique() > 2 and rows["method"].nunique() <= 2
-    for line, look in _lines(rows, SERIES, palette):
+    for line, look in lines_of(rows, SERIES, palette):
         line, floor = line.sort_values("steps"), analysis.on_floor(line)
         _draw(axes, line, "steps", "error", look, floor)
         if many_ranks and floor.iloc[-1] and pd.notna((last := line.iloc[-1])["rank"]):
@@ -164,7 +197,7 @@ def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
             axes.margins(y=0.07)
         order, _ = analysis.fitted_order(line)
         fit = "floor" if order is None else f"order {order:.2f}"
-        handles.append(_handle(look, wording.method(line.iloc[0]) + f": {fit}" * (len(line) > 1)))
+        handles.append(handle(look, wording.method(line.iloc[0]) + f": {fit}" * (len(line) > 1)))
     log_axes(axes, "steps", "error", rows["steps"])
     if rows["tau"].notna().any():
         span = float((rows["tau"] * rows["steps"]).max())
@@ -186,7 +219,7 @@ def scaling(rows: pd.DataFrame, axis: str, palette: Colours) -> Canvas:
         x, by_alpha = "stiffness", rows.groupby("alpha")["stiffness"].transform("max")
         rows = rows.assign(stiffness=by_alpha)
     handles = []
-    for line, look in _lines(rows, [key for key in SERIES if key != axis], palette):
+    for line, look in lines_of(rows, [key for key in SERIES if key != axis], palette):
         if axis != "rank" and line[axis].nunique() < 2:
             continue  # a point of some other sweep
         label = wording.method(line.iloc[0])
@@ -203,7 +236,7 @@ def scaling(rows: pd.DataFrame, axis: str, palette: Colours) -> Canvas:
             line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
         for axes, y in zip(panels, ("time", "allocated_bytes", "error"), strict=True):
             _draw(axes, line.sort_values(x), x, y, look)
-        handles.append(_handle(look, label))
+        handles.append(handle(look, label))
     for axes, y in zip(panels, ("time", "allocated_bytes", "error"), strict=True):
         if rows[y].notna().any():
             log_axes(axes, x, y, () if axis == "alpha" else rows[axis].dropna())
@@ -228,7 +261,7 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
         look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes}
         visible = line[line[column] > 1e-13]
         axes.plot(visible["steps"], visible[column], **look)
-        handles.append(_handle(look, label + ": none" * visible.empty))
+        handles.append(handle(look, label + ": none" * visible.empty))
     log_axes(axes, "steps", "error", line["steps"])
     legend(figure, handles)
     return figure
@@ -242,7 +275,7 @@ def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
     names = {"time": "time", "allocated_bytes": "peak allocation", "error": "error"}
     shown = range(0, len(commits), 1 + len(commits) // 12)
     for axes, (y, name) in zip(panels, names.items(), strict=True):
-        for line, look in _lines(rows[rows[y] > 0], [*analysis.CASE, "definition"], palette):
+        for line, look in lines_of(rows[rows[y] > 0], [*analysis.CASE, "definition"], palette):
             line = line.sort_values("position")
             first = float(line[y].iloc[0])
             look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
@@ -257,6 +290,6 @@ def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
         axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
         axes.minorticks_off()
         axes.set_xticks(shown, [literal(commits[k][:7]) for k in shown], rotation=45)
-    methods = _lines(rows, ["method"], palette)
-    legend(figure, [_handle(look, line["method"].iloc[0]) for line, look in methods])
+    methods = lines_of(rows, ["method"], palette)
+    legend(figure, [handle(look, line["method"].iloc[0]) for line, look in methods])
     return figure

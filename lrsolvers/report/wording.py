@@ -54,3 +54,11 @@ def machine(row: Any) -> str:
 
 def listed(values: Iterable[Any]) -> str:
     return ", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in sorted(set(values)))
+
+
+def factor(ratio: float) -> str:
+    return f"{ratio:.1f}×" if ratio < 9.95 else f"{ratio:,.0f}×"
+
+
+def target(error: float) -> str:
+    return f"{error:.0e}" if float(f"{error:.0e}") == error else f"{error:.2e}"

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,16 @@ import pandas as pd
 
 from lrsolvers.files.text import decode
 from lrsolvers.harness.case import Case
+from lrsolvers.results import portraits
 from lrsolvers.results.from_asv import rows_from_asv
 from lrsolvers.results.rows import FORMAT_VERSION, Row, case_columns
 from lrsolvers.results.table import rows_from_csv, to_table
 
-_ASV_INDEX_FILES = ("benchmarks.json", "machine.json")
+_ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
+
+
+class _NotOurs(ValueError):
+    """A sound file that has nothing of ours in it."""
 
 
 def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
@@ -43,13 +49,13 @@ def _rows_in(path: Path) -> list[Row]:
         return rows_from_csv(text)
     try:
         stored = json.loads(text)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"truncated or invalid JSON ({error})") from None
     if "result_columns" in stored:
         return rows_from_asv(path, stored)
     if "benchmarks" in stored and "machine_info" in stored:
         return _rows_from_pytest(stored)
-    raise ValueError("not results of asv, pytest-benchmark or lrsolvers compare")
+    raise _NotOurs("not results of asv, pytest-benchmark or lrsolvers compare")
 
 
 def _files(path: Path) -> list[Path]:
@@ -73,19 +79,26 @@ def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
 
     Each path is a file or a folder. A row is one case, on one machine, at one commit.
     """
-    tables = []
+    tables: list[pd.DataFrame] = []
     for path in map(Path, paths):
         if not (files := _files(path)):
             raise ValueError(f"{path}: the folder holds no results")
+        before, foreign = len(tables), []
         for file in files:
             try:
                 if not (rows := _rows_in(file)):
-                    raise ValueError("it holds no results of lrsolvers")
+                    raise _NotOurs("it holds no results of lrsolvers")
                 tables.append(to_table(rows))
+            except _NotOurs as reason:
+                foreign.append(f"{file}: {reason}")
             except (ValueError, csv.Error) as error:
                 raise ValueError(f"{file}: {error}") from None
             except (KeyError, TypeError, IndexError, AttributeError, SyntaxError) as error:
                 raise ValueError(f"{file}: damaged, or not our results ({error!r})") from None
+        if len(tables) == before:
+            raise ValueError(foreign[0])
+        for note in foreign:
+            warnings.warn(f"skipped {note}", stacklevel=3)
     if not tables:
         raise ValueError("give at least one path")
     return pd.concat(tables).drop_duplicates().reset_index(drop=True)

@@ -4,10 +4,12 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from lrsolvers.harness import baseline
 from lrsolvers.harness.case import Case, spell
 
 FORMAT_VERSION = 1
+
+#: A run with a larger error has diverged, and says nothing of cost or order.
+DIVERGED = 10.0
 
 Row = dict[str, Any]
 
@@ -19,17 +21,32 @@ COLUMNS = {
     **dict.fromkeys(["alpha", "stiffness"], "float64"),
     **dict.fromkeys(["method", "options"], "str"),
     **dict.fromkeys(["rank", "steps"], "Int64"),
-    **dict.fromkeys(["tau", "order"], "float64"),
+    **dict.fromkeys(["tau", "order", "target"], "float64"),
+    "method_version": "str",
     **dict.fromkeys(["status", "reason"], "str"),
     **dict.fromkeys(["error", "reference_error", "best_error"], "float64"),
-    **dict.fromkeys(["time", "time_q1", "time_q3"], "float64"),
+    **dict.fromkeys(["time", "time_q1", "time_q3", "relative_time"], "float64"),
+    "samples": "str",
     **dict.fromkeys(["repeats", "allocated_bytes", "peak_rss_bytes", "final_rank"], "Int64"),
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
     **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
+    "subject": "str",
+    "depth": "Int64",
     "shared": "boolean",
     **dict.fromkeys(["python", "numpy", "scipy", "blas"], "str"),
     **dict.fromkeys(["threads", "seed"], "Int64"),
+}
+
+#: Columns that a stored table may lack.
+OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
+
+# The asv sweeps give every method the same options, also those that it has no use for.
+_RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
+_UNUSED = {
+    "full-strang": _RANK_OPTIONS,
+    "full-etdrk4": _RANK_OPTIONS,
+    "solve_ivp": ("rank", "steps"),
 }
 
 
@@ -40,8 +57,7 @@ def case_columns(case: Case) -> Row:
         options["form"] = parameters.pop("form")
     if options.get("inner") == "heun":
         del options["inner"]
-    unused = {"full-strang": ("rank", "tol", "rtol", "max_rank"), baseline.NAME: ("rank", "steps")}
-    for key in unused.get(case.method, ()):
+    for key in _UNUSED.get(case.method, ()):
         options.pop(key, None)
     row = {key: parameters.pop(key, None) for key in ("m", "alpha")}
     row |= {key: options.pop(key, None) for key in ("rank", "steps")}

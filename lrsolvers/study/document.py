@@ -71,6 +71,8 @@ _PROBLEM: dict[str, Check] = {
     "equation": _one_of(EQUATIONS),
     "t_end": checks.positive_number,
     "methods": _several(_text),
+    "targets": _of_type(bool, "true, or false for a grid"),
+    "weights": _of_type(bool, "true or false"),
     "budget": _of_type(bool, "true or false"),
 }
 _METHOD: dict[str, Check] = {
@@ -115,6 +117,7 @@ def _entries(schema: dict[str, Check]) -> Check:
 _STUDY: dict[str, Check] = {
     "version": checks.integer,
     "title": _text,
+    "targets": _several(checks.fraction),
     "repeats": checks.integer,
     "time_limit": checks.positive_number,
     "memory_limit": checks.positive_number,
@@ -125,7 +128,7 @@ _STUDY: dict[str, Check] = {
 _DEFAULTS: Document = {
     "version": FORMAT_VERSION,
     "title": "Comparison",
-    "repeats": 3,
+    "repeats": 5,
     "time_limit": 600.0,
 }
 
@@ -154,6 +157,8 @@ def read_document(path: Path) -> Document:
     except tomllib.TOMLDecodeError as error:
         hint = "; it has typographic quotes or spaces" if set(text) & set("“”‘’\xa0") else ""
         raise ValueError(f"{path}: not valid TOML: {error}{hint}") from None
+    except RecursionError:
+        raise ValueError(f"{path}: its arrays or tables are nested too deeply") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -163,6 +168,10 @@ def overridden(document: Document, changes: Document) -> Document:
     axes = {key: changes[key] for key in changes.keys() & _GRID}
     result = document | {key: value for key, value in changes.items() if key not in axes}
     result["grid"] = document["grid"] | axes
+    if axes.keys() & _SHARED_AXES:  # steps or ranks ask for a grid
+        if "targets" in changes:
+            raise ValueError("--targets searches the steps and the rank, so give it without them")
+        result.pop("targets", None)
     dropped = {*axes, *(changes.keys() & {"problems", "methods"})}
     for key in {"problems", "methods"} - changes.keys():
         result[key] = [{k: v for k, v in e.items() if k not in dropped} for e in document[key]]

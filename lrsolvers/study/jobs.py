@@ -1,84 +1,28 @@
 """From a checked study to the list of its cases."""
 
-import hashlib
 import inspect
 import itertools
 import json
 import math
+import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from lrsolvers import checks
 from lrsolvers.files.system import load_problem
-from lrsolvers.harness import baseline
-from lrsolvers.harness.case import Case
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
-from lrsolvers.study import plugins
+from lrsolvers.study import digests, plugins
 from lrsolvers.study.document import ADAPTIVE, Document
+from lrsolvers.study.work import Job, Source
 
 MOST_CASES = 10_000
-_ADAPTIVE_RTOL = 1e-8
+_ADAPTIVE_RTOL, _OWN_STEPS_RTOL = 1e-8, 1e-6
 _FALLBACK: Document = {"steps": [15, 30, 60, 120], "rank": [ADAPTIVE]}
 
 Axes = dict[str, list[Any]]
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a problem or a method comes from, what it is given, and a digest of its own code."""
-
-    name: str
-    label: str
-    arguments: dict[str, Any]
-    file: str | None = None
-    model: str | None = None
-    digest: str = ""
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that decides the result of one case. It travels to the workers as JSON."""
-
-    problem: Source
-    method: Source
-    options: dict[str, Any]
-    library: str
-    repeats: int
-    time_limit: float
-    memory_limit: float | None
-    budget: bool = False
-    skip_reason: str = ""
-
-    @property
-    def case(self) -> Case:
-        options = self.method.arguments | self.options
-        return Case(self.problem.label, self.method.label, self.problem.arguments, options)
-
-    @cached_property
-    def key(self) -> str:
-        """Paths are left out, so that a study can move with its folder."""
-        described = asdict(self)
-        for part in ("problem", "method"):
-            described[part] |= {"file": None, "model": None}
-        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
-
-    def is_current(self) -> bool:
-        """Whether the code and data on this host are still those that the key stands for."""
-        problem, method = self.problem, self.method
-        return (self.library, problem.digest, method.digest) == (
-            plugins.library_digest(),
-            plugins.source_digest(plugins.PROBLEM_GROUP, problem.name, problem.file, problem.model),
-            plugins.source_digest(registry.ENTRY_POINT_GROUP, method.name, method.file),
-        )
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Job":
-        sources: dict[str, Any] = {part: Source(**stored[part]) for part in ("problem", "method")}
-        return cls(**stored | sources)
 
 
 def _check_arguments(function: Callable[..., Any], given: dict[str, Any], kind: str) -> None:
@@ -96,9 +40,11 @@ def _model(entry: Document) -> tuple[Source, Axes]:
         raise ValueError(f"{', '.join(sorted(extra))} cannot go with model; use label to name it")
     if missing := {"equation", "t_end"} - entry.keys():
         raise ValueError(f"a model needs {' and '.join(sorted(missing))}")
-    size = load_problem(entry["model"], entry["equation"], entry["t_end"]).shape[0]
-    arguments = {"equation": entry["equation"], "t_end": entry["t_end"]}
-    digest = plugins.source_digest("", "", model=entry["model"])
+    arguments: dict[str, Any] = {
+        key: entry[key] for key in ("equation", "t_end", "weights") if key in entry
+    }
+    size = load_problem(entry["model"], **arguments).shape[0]
+    digest = digests.of_source("", "", model=entry["model"])
     label = entry.get("label", Path(entry["model"]).stem)
     return Source("", label, arguments, model=entry["model"], digest=digest), {"m": [size]}
 
@@ -107,8 +53,8 @@ def _problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
     """The grid's m and stiffness reach the problems that take ``m`` and ``alpha``."""
     if "model" in entry:
         return _model(entry)
-    if "equation" in entry:
-        raise ValueError("equation goes with model")
+    if stray := entry.keys() & {"equation", "weights"}:
+        raise ValueError(f"{min(stray)} goes with model")
     name, file = entry["name"], entry.get("file")
     factory = plugins.find_problem(name, file)
     arguments = entry.get("parameters", {}) | {k: entry[k] for k in entry.keys() & {"t_end"}}
@@ -123,29 +69,51 @@ def _problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
     _check_arguments(factory, arguments | {k: values[0] for k, values in axes.items()}, "parameter")
     if factory is catalogue.BUILT_IN.get(name):
         factory(**arguments, m=min(8, *axes["m"]))
-    digest = plugins.source_digest(plugins.PROBLEM_GROUP, name, file)
+    digest = digests.of_source(plugins.PROBLEM_GROUP, name, file)
     return Source(name, entry.get("label") or name, arguments, file, digest=digest), axes
 
 
-def _method(entry: Document) -> tuple[Source, bool]:
-    """The method, and whether it has a use for a rank."""
+def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, Any]) -> bool:
+    """Whether an option takes this list whole: by its default, its annotation, or its refusal."""
+    parameter = inspect.signature(kind).parameters.get(key)
+    if parameter and (
+        isinstance(parameter.default, list | tuple)
+        or re.search("list|tuple|sequence|array", str(parameter.annotation), re.IGNORECASE)
+    ):
+        return not all(isinstance(value, list) for value in values) or not values
+    try:
+        kind(**arguments | {key: values[0]})
+    except (TypeError, IndexError):
+        return True
+    return False
+
+
+def _method(entry: Document) -> tuple[Source, Axes]:
+    """The method, and the values of those of its options that are swept."""
     name, file, arguments = entry["name"], entry.get("file"), entry.get("options", {})
-    if name == baseline.NAME and file is None:
-        if extra := entry.keys() - {"name", "rtol", "max_m", "problems"}:
-            raise ValueError(
-                f"it takes rtol, max_m and problems only, not {', '.join(sorted(extra))}"
-            )
-        return Source(name, name, {}), False
     kind = plugins.find_integrator(name, file)
     _check_arguments(kind, arguments, "option")
-    integrator = kind(**arguments)
+    lists = {key: value for key, value in arguments.items() if isinstance(value, list)}
+    firsts = arguments | {key: value[0] for key, value in lists.items() if value}
+    swept: Axes = {}
+    for key, values in lists.items():
+        if _is_one_value(kind, key, values, firsts):
+            firsts[key] = values
+        else:
+            swept[key] = values
+    integrator = [kind(**arguments | point) for point in _points(swept)][0]
     label: str = entry.get("label") or (integrator.name if file else "") or name
-    if label == baseline.NAME or registry.BUILT_IN.get(label, kind) is not kind:
+    if registry.BUILT_IN.get(label, kind) is not kind:
         if "label" in entry or name == label:
             raise ValueError(f"{label} is a built-in method; give this one another label")
         label = name  # a subclass that inherited its name
-    digest = plugins.source_digest(registry.ENTRY_POINT_GROUP, name, file)
-    return Source(name, label, arguments, file, digest=digest), integrator.low_rank
+    elif registry.RIVALS.get(label, kind) is not kind and "label" not in entry:
+        label = name
+    if integrator.chooses_steps and "steps" in entry:
+        raise ValueError("it picks its own steps, and takes rtol in place of them")
+    digest = digests.of_source(registry.ENTRY_POINT_GROUP, name, file)
+    traits = integrator.order, integrator.low_rank, integrator.chooses_steps
+    return Source(name, label, arguments, file, None, digest, *traits), swept
 
 
 def _resolved(kind: str, entries: list[Document], resolve: Callable[[Document], Any]) -> list[Any]:
@@ -163,17 +131,18 @@ def _resolved(kind: str, entries: list[Document], resolve: Callable[[Document], 
     return results
 
 
-def _option_axes(method: Document, low_rank: bool, problem: Document, grid: Document) -> Axes:
-    if method["name"] == baseline.NAME and "file" not in method:
-        return {"rtol": method.get("rtol", [baseline.DEFAULT_RTOL])}
-    nearest = _FALLBACK | grid | problem | method
-    axes: Axes = {"inner": [method["inner"]]} if "inner" in method else {}
-    if low_rank:
-        axes |= {key: method[key] for key in ("tol", "rtol") if key in method}
-        if "rank" in method or not axes.keys() & {"tol", "rtol"}:
-            axes["rank"] = nearest["rank"]
-        if "max_rank" in method:
-            axes["max_rank"] = [method["max_rank"]]
+def _option_axes(entry: Document, method: Source, problem: Document, grid: Document) -> Axes:
+    nearest = _FALLBACK | grid | problem | entry
+    axes: Axes = {key: [entry[key]] for key in ("inner", "max_rank") if key in entry}
+    # A method of the user's may read a tolerance even if it has no rank.
+    if method.low_rank or method.file or method.name not in registry.BUILT_IN:
+        axes |= {key: entry[key] for key in ("tol", "rtol") if key in entry}
+    if not method.low_rank:
+        axes.pop("max_rank", None)
+    if method.chooses_steps:
+        return {"rtol": [_OWN_STEPS_RTOL]} | axes
+    if method.low_rank and ("rank" in entry or not axes.keys() & {"tol", "rtol"}):
+        axes["rank"] = nearest["rank"]
     return axes | {"steps": nearest["steps"]}
 
 
@@ -196,8 +165,13 @@ def _check_restrictions(kind: str, entries: list[Document], labels: list[str]) -
                 raise checks.unknown(f"label under {kind}s:", label, dict.fromkeys(labels))
 
 
+def _targets(study: Document, problem: Document) -> tuple[float, ...]:
+    wanted = study.get("targets", []) if problem.get("targets", True) else []
+    return tuple(sorted(wanted, reverse=True))
+
+
 def plan(study: Document) -> list[Job]:
-    """Every case, once. Imports the user's code and reads their models, but solves nothing."""
+    """Every case or search, once. Imports the user's code and reads models; solves nothing."""
     grid = study["grid"]
     problems = _resolved("problem", study["problems"], lambda entry: _problem(entry, grid))
     methods = _resolved("method", study["methods"], _method)
@@ -205,11 +179,16 @@ def plan(study: Document) -> list[Job]:
     _check_restrictions("problem", study["methods"], [source.label for source, _ in problems])
     blocks = []
     for problem_entry, (problem, problem_axes) in zip(study["problems"], problems, strict=True):
-        for method_entry, (method, low_rank) in zip(study["methods"], methods, strict=True):
+        for method_entry, (method, swept) in zip(study["methods"], methods, strict=True):
             wanted = method.label in problem_entry.get("methods", [method.label])
-            if wanted and problem.label in method_entry.get("problems", [problem.label]):
-                axes = _option_axes(method_entry, low_rank, problem_entry, grid)
-                blocks.append((problem_entry, problem, problem_axes, method_entry, method, axes))
+            if not (wanted and problem.label in method_entry.get("problems", [problem.label])):
+                continue
+            axes = _option_axes(method_entry, method, problem_entry, grid)
+            if _targets(study, problem_entry):
+                axes = {key: axes[key] for key in ("inner", "max_rank") if key in axes}
+            for point in _points(swept):
+                variant = replace(method, arguments=method.arguments | point)
+                blocks.append((problem_entry, problem, problem_axes, method_entry, variant, axes))
     if not blocks:
         raise ValueError("the study has no cases: no method is run on any problem")
     size = lambda axes: math.prod(map(len, axes.values()))
@@ -217,8 +196,9 @@ def plan(study: Document) -> list[Job]:
         raise ValueError(f"the study has {count:,} cases, beyond the limit of {MOST_CASES:,}")
 
     limits = study["repeats"], study["time_limit"], study.get("memory_limit")
-    library, jobs = plugins.library_digest(), []
+    library, jobs = digests.of_library(), []
     for problem_entry, problem, problem_axes, method_entry, method, axes in blocks:
+        targets = _targets(study, problem_entry)
         budget = problem_entry.get("budget", False) and method.label == "lowrank-strang"
         for point, options in itertools.product(_points(problem_axes), _points(axes)):
             if options.get("rank") == ADAPTIVE:
@@ -226,7 +206,7 @@ def plan(study: Document) -> list[Job]:
                 options |= {} if options.keys() & {"tol", "rtol"} else {"rtol": _ADAPTIVE_RTOL}
             instance = replace(problem, arguments=problem.arguments | point)
             reason = _skip_reason(point.get("m"), options, method_entry)
-            jobs.append(Job(instance, method, options, library, *limits, budget, reason))
+            jobs.append(Job(instance, method, options, library, *limits, budget, reason, targets))
     # One problem at a time, so that its reference is found once and its times are taken together.
     order: dict[str, int] = {}
     jobs.sort(key=lambda job: order.setdefault(repr(job.problem), len(order)))

@@ -1,29 +1,24 @@
-"""Finding problems and integrators, built in or not, and telling when their code changes."""
+"""Finding problems and integrators, built in or not."""
 
-import contextlib
 import hashlib
 import importlib.machinery
 import importlib.util
-import modulefinder
-import platform
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-import scipy
-
 from lrsolvers import checks
+from lrsolvers.errors import explained
 from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.problems import catalogue
+from lrsolvers.study import neighbours
 
 PROBLEM_GROUP = "lrsolvers.problems"
-_PACKAGE = Path(__file__).parents[1]
 
 
 def split_reference(text: str) -> dict[str, str]:
@@ -40,19 +35,21 @@ def _module(file: str) -> ModuleType:
     name = f"lrsolvers_plugin_{hashlib.sha256(file.encode()).hexdigest()[:8]}"
     module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None))
     module.__file__, sys.modules[name] = file, module
-    sys.path.append(str(path.parent))  # for the modules beside it
+    module.__dict__["__builtins__"] = neighbours.builtins_for(path.parent)
     # Cached bytecode misses an edit of the same size within the same second, so write none.
     sys.dont_write_bytecode = True
     try:
-        exec(compile(path.read_bytes(), file, "exec"), vars(module))
+        with neighbours.loading(path.parent):
+            exec(compile(path.read_bytes(), file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} could not be imported: {error!r}") from None
+        raise ValueError(f"{path} could not be imported: {explained(error)}") from None
     return module
 
 
 def _defined_in(file: str, name: str, kind: str, suits: Callable[[Any], bool]) -> Any:
     """The object of this name, or the integrator whose ``name`` it is."""
     module = _module(file)
+    neighbours.activate(Path(file).parent)
     if suits(getattr(module, name, None)):
         return getattr(module, name)
     own = {
@@ -94,39 +91,3 @@ def find_problem(name: str, file: str | None = None) -> Callable[..., Any]:
         return installed[name].load()
     except (ImportError, AttributeError) as error:
         raise ValueError(f"the package that offers {name} is broken: {error!r}") from None
-
-
-def _digest(files: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(files):
-        with path.open("rb") as file:
-            digest.update(path.name.encode() + hashlib.file_digest(file, "sha256").digest())
-    return digest.hexdigest()[:16]
-
-
-def library_digest() -> str:
-    versions = platform.python_version(), np.__version__, scipy.__version__
-    return "-".join([_digest(_PACKAGE.rglob("*.py")), *versions])
-
-
-def _with_local_imports(file: Path) -> set[Path]:
-    finder = modulefinder.ModuleFinder(path=[str(file.parent)])
-    with contextlib.suppress(SyntaxError):  # importing it reports that
-        finder.run_script(str(file))
-    imported = (getattr(module, "__file__", None) for module in finder.modules.values())
-    return {file, *(Path(name) for name in imported if name)}
-
-
-def source_digest(group: str, name: str, file: str | None = None, model: str | None = None) -> str:
-    """A digest of what a study entry brings from outside the library; empty if nothing."""
-    if model is not None:
-        path = Path(model)
-        return _digest(filter(Path.is_file, path.iterdir()) if path.is_dir() else [path])
-    if file is not None:
-        return _digest(_with_local_imports(Path(file)))
-    for entry in entry_points(group=group, name=name):
-        top = importlib.import_module(entry.module.partition(".")[0])
-        files = [f for folder in getattr(top, "__path__", []) for f in Path(folder).rglob("*.py")]
-        version = entry.dist.version if entry.dist else ""
-        return _digest(files or [Path(str(top.__file__))]) + version
-    return ""

@@ -3,9 +3,11 @@
 import contextlib
 import json
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 from filelock import FileLock, Timeout
@@ -14,12 +16,19 @@ from tqdm import tqdm
 import lrsolvers as lr
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.harness import environment
+from lrsolvers.results import portraits
+from lrsolvers.results.portraits import Portrait
 from lrsolvers.results.rows import FORMAT_VERSION, Row
 from lrsolvers.study.document import Document
-from lrsolvers.study.jobs import Job
-from lrsolvers.study.supervisor import Supervisor
+from lrsolvers.study.search import Finding
+from lrsolvers.study.storage import Folder, Runs
+from lrsolvers.study.supervisor import Supervisor, describe
+from lrsolvers.study.tasks import measure_accuracy, measure_times
+from lrsolvers.study.timing import Entrant
+from lrsolvers.study.work import Job
 
 KEPT_STUDY = "study.lock.toml"
+_DIED: Row = {"status": "failed", "reason": "every Dask worker that was given the case died"}
 
 
 @contextlib.contextmanager
@@ -38,35 +47,101 @@ def exclusive(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _case_file(folder: Path, job: Job) -> Path:
-    return folder / "cases" / f"{job.key}.json"
-
-
-def stored_row(folder: Path, job: Job) -> Row | None:
-    """The row of this very case and code, if one was stored whole."""
-    try:
-        stored = json.loads(_case_file(folder, job).read_bytes())
-        return dict(stored["row"]) if stored["version"] == FORMAT_VERSION else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def _rows(
-    jobs: list[Job], scheduler: str | None, workers: int | None
-) -> Generator[tuple[Job, Row], None, None]:
-    if jobs and (scheduler or workers):
-        from lrsolvers.study.cluster import run_on_dask
-
-        yield from run_on_dask(jobs, scheduler, workers or 1)
-        return
-    with Supervisor() as supervisor:
-        for job in jobs:
-            yield job, supervisor.run(job)
-
-
 def require_dask() -> None:
     if find_spec("distributed") is None:
         raise ValueError('--jobs and --scheduler need Dask; in the checkout, pip install ".[dask]"')
+
+
+def _progress(total: int, done: int, name: str, unit: str) -> tqdm:
+    interval = 0.2 if sys.stderr.isatty() else 15
+    return tqdm(desc=name, total=total, initial=done, unit=unit, mininterval=interval, smoothing=0)
+
+
+def _require_current(job: Job) -> None:
+    if not job.is_current():
+        raise ValueError("code or data changed during the study; run the command again")
+
+
+def _entrants(found: list[Finding]) -> list[Entrant]:
+    entrants: dict[str, Entrant] = {}
+    for each in found:
+        if (row := each.row)["status"] == "ok":
+            fresh = Entrant(each.job, row["seconds"], row.get("error"), [])
+            entrants.setdefault(each.job.key, fresh).targets += filter(None, [row.get("target")])
+    return list(entrants.values())
+
+
+class _Study:
+    """Accuracy first, a job at a time; then times, a problem at a time."""
+
+    def __init__(
+        self, folder: Folder, cluster: Callable[[], Any] | None, retry_failed: bool
+    ) -> None:
+        self._folder, self._cluster, self._retry_failed = folder, cluster, retry_failed
+        self.supervisor = Supervisor()
+
+    def _keep(self, job: Job, runs: Runs) -> None:
+        _require_current(job)
+        self._folder.keep_runs(job, runs)
+
+    def _forget_failures(self, job: Job) -> None:
+        runs = self._folder.runs(job)
+        if len(kept := {k: row for k, row in runs.items() if row["status"] != "failed"}) < len(
+            runs
+        ):
+            self._folder.keep_runs(job, kept)
+
+    def accuracy(self, jobs: list[Job]) -> list[Finding]:
+        for job in jobs if self._retry_failed else ():
+            self._forget_failures(job)
+        outcomes = {job.key: self._folder.outcome(job) for job in jobs}
+        items = [(job, self._folder.runs(job)) for job in jobs if outcomes[job.key] is None]
+        if done := len(jobs) - len(items):
+            print(f"resuming: {done} of {len(jobs)} cases are done", file=sys.stderr)
+        here = (
+            (k, measure_accuracy(self.supervisor, *item, self._keep))
+            for k, item in enumerate(items)
+        )
+        finished = self._cluster().map(measure_accuracy, items) if self._cluster and items else here
+        with _progress(len(jobs), done, "accuracy", "case") as bar:
+            for k, runs in finished:
+                job = items[k][0]
+                if runs is not None and finished is not here:
+                    self._keep(job, runs)
+                outcomes[job.key] = self._folder.outcome(job) if runs else [Finding(job, _DIED)]
+                bar.update()
+        return [finding for job in jobs for finding in outcomes[job.key] or ()]
+
+    def _is_usable(self, together: dict[str, Any]) -> bool:
+        """Times taken beside other cases do not serve a run that could take them alone."""
+        if not together or (together["where"]["shared"] and self._cluster is None):
+            return False
+        failed = any(row.get("status") == "failed" for row in together["columns"].values())
+        return not (failed and self._retry_failed)
+
+    def times(self, groups: list[list[Entrant]]) -> list[dict[str, Any]]:
+        jobs = [[entrant.job for entrant in group] for group in groups]
+        results = [self._folder.times(own) for own in jobs]
+        pending = [k for k, together in enumerate(results) if not self._is_usable(together)]
+        items = [(jobs[k][0], groups[k]) for k in pending]
+        here = ((k, measure_times(self.supervisor, *item)) for k, item in enumerate(items))
+        finished = self._cluster().map(measure_times, items) if self._cluster and items else here
+        with _progress(len(groups), len(groups) - len(items), "timing", "problem") as bar:
+            for index, together in finished:
+                k = pending[index]
+                if together is None:
+                    results[k] = {"columns": {job.key: _DIED for job in jobs[k]}, "where": {}}
+                    continue
+                if self._cluster:
+                    together["where"]["shared"] = self._cluster().is_shared(
+                        together["where"]["host"]
+                    )
+                for job in {job.method.digest: job for job in jobs[k]}.values():
+                    _require_current(job)
+                self._folder.keep_times(jobs[k], together)
+                results[k] = together
+                bar.update()
+        return results
 
 
 def run_study(
@@ -76,31 +151,40 @@ def run_study(
     scheduler: str | None = None,
     workers: int | None = None,
     retry_failed: bool = False,
-) -> list[Row]:
-    """The rows of all the jobs, in their order. The caller holds the folder."""
+) -> tuple[list[Row], list[Portrait]]:
+    """The rows of all the jobs in their order, and the problems. The caller holds the folder."""
     (folder / "cases").mkdir(exist_ok=True)
     write_atomically(folder / KEPT_STUDY, tomli_w.dumps(study))
     described = environment.describe(lr) | {"threads": 1, "library": jobs[0].library}
     described = {"version": FORMAT_VERSION} | described
     write_atomically(folder / "environment.json", json.dumps(described, indent=2) + "\n")
-    rows = {job.key: row for job in jobs if (row := stored_row(folder, job))}
-    if retry_failed:
-        rows = {key: row for key, row in rows.items() if row["status"] != "failed"}
-    remaining = [job for job in jobs if job.key not in rows]
-    if rows:
-        print(f"resuming: {len(rows)} of {len(jobs)} cases are done", file=sys.stderr)
-    interval = 0.2 if sys.stderr.isatty() else 15
-    with (
-        tqdm(
-            total=len(jobs), initial=len(rows), unit="case", mininterval=interval, smoothing=0
-        ) as bar,
-        contextlib.closing(_rows(remaining, scheduler, workers)) as finished,
-    ):
-        for job, row in finished:
-            if not job.is_current():
-                raise ValueError("code or data changed during the study; run the command again")
-            stored = {"version": FORMAT_VERSION, "case": str(job.case), "row": row}
-            write_atomically(_case_file(folder, job), json.dumps(stored))
-            rows[job.key] = row
-            bar.update()
-    return [rows[job.key] for job in jobs]
+    with contextlib.ExitStack() as stack:
+
+        @cache
+        def cluster() -> Any:
+            from lrsolvers.study.cluster import connected
+
+            return stack.enter_context(connected(scheduler, workers or 1))
+
+        work = _Study(Folder(folder), cluster if scheduler or workers else None, retry_failed)
+        stack.enter_context(work.supervisor)
+        found = work.accuracy(jobs)
+        by_problem: dict[str, list[Finding]] = {}
+        for finding in found:
+            by_problem.setdefault(repr(finding.job.problem), []).append(finding)
+        groups = {key: group for key, own in by_problem.items() if (group := _entrants(own))}
+        times = dict(zip(groups, work.times(list(groups.values())), strict=True))
+
+    def row_of(finding: Finding) -> Row:
+        together = times.get(repr(finding.job.problem), {"columns": {}, "where": {}})
+        timed = (
+            together["columns"].get(finding.job.key, {}) if finding.row["status"] == "ok" else {}
+        )
+        return describe(finding.job) | finding.row | together["where"] | timed
+
+    rows, pictures = [row_of(finding) for finding in found], {}
+    for finding, row in zip(found, rows, strict=True):
+        key = repr(finding.job.problem)
+        if row["status"] == "ok" and "summary" in (picture := times[key].get("portrait", {})):
+            pictures[key] = {name: row[name] for name in portraits.KEYS} | picture
+    return rows, list(pictures.values())

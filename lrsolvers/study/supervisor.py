@@ -13,6 +13,7 @@ import threading
 import time
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from typing import Self
 
 import psutil
@@ -20,23 +21,29 @@ import psutil
 import lrsolvers as lr
 from lrsolvers.harness import environment
 from lrsolvers.results.rows import Row, case_columns
-from lrsolvers.study.jobs import Job
+from lrsolvers.study import neighbours
+from lrsolvers.study.work import Job
 
 _POLL_SECONDS = 0.02
 # Starting up and finding a reference are not the method's doing; they get at least this long.
 _PATIENCE_SECONDS = 3600.0
 # Tracing allocations slows small solves down several times.
-_TRACING_ALLOWANCE = 10
+_TRACING_ALLOWANCE, _TIMING_ALLOWANCE = 10, 4
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+
+
+@cache
+def _environment() -> Row:
+    return environment.describe(lr)
 
 
 def describe(job: Job) -> Row:
     """The columns of a job's row that are known without running it, on this host."""
     digests = job.problem.digest, job.method.digest
     return (
-        environment.describe(lr)
+        _environment()
         | case_columns(job.case)
         | {
             "source": "compare",
@@ -52,7 +59,7 @@ class _Worker:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         # -P and the path: the worker imports what we imported, whatever the working directory.
-        paths = [os.path.abspath(path) for path in sys.path]
+        paths = [os.path.abspath(path) for path in neighbours.own_path()]
         launch = (
             f"import sys; sys.path[:] = {paths!r}; import lrsolvers.study.worker as w; w.main()"
         )
@@ -93,13 +100,15 @@ class _Worker:
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
         return ": ".join([f"the process crashed ({how})", *last_words])
 
-    def run(self, job: Job) -> Row:
+    def run(self, job: Job, task: str) -> Row:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
-            print(json.dumps(asdict(job)), file=self._process.stdin, flush=True)
+            print(json.dumps([task, asdict(job)]), file=self._process.stdin, flush=True)
         failure = lambda reason: {"status": "failed", "reason": reason}
         patience = max(_PATIENCE_SECONDS, job.time_limit)
         limits = {"reference": patience, "allocation": _TRACING_ALLOWANCE * job.time_limit}
+        # A run that met its limit once is not failed by the noise of a later round.
+        limits["timing"] = _TIMING_ALLOWANCE * job.time_limit
         limits["set-up"] = max(job.time_limit, 60.0)
         phase, limit, began, ceiling = "start-up", patience, time.monotonic(), math.inf
         while (left := began + limit - time.monotonic()) > 0:
@@ -139,14 +148,18 @@ class Supervisor:
     def __init__(self) -> None:
         self._worker: _Worker | None = None
 
-    def run(self, job: Job) -> Row:
+    def ask(self, job: Job, task: str) -> Row:
+        """The worker's answer to one of its tasks."""
+        self._worker = self._worker or _Worker()
+        row = self._worker.run(job, task)
+        if row["status"] == "failed" and not row.pop("harmless", False):
+            self.__exit__()
+        return row
+
+    def run(self, job: Job, task: str = "case") -> Row:
         if job.skip_reason:
             return describe(job) | {"status": "skipped", "reason": job.skip_reason}
-        self._worker = self._worker or _Worker()
-        row = self._worker.run(job)
-        if row["status"] == "failed":
-            self.__exit__()
-        return describe(job) | row
+        return describe(job) | self.ask(job, task)
 
     def __enter__(self) -> Self:
         return self

@@ -1,72 +1,141 @@
 """The process in which cases run, so that a crash or a hang costs one row and no more.
 
-It reads a job per line from standard input, and answers with lines of JSON: one as each phase
-begins, which restarts the supervisor's clock, and then the row.
+It reads a task and a job per line from standard input, and answers with lines of JSON: one as
+each phase begins, which restarts the supervisor's clock, and then the row.
 """
 
+import gc
 import json
 import os
 import queue
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import psutil
 
 import lrsolvers as lr
+from lrsolvers.errors import explained
 from lrsolvers.files.system import load_problem
-from lrsolvers.harness import baseline, measure
+from lrsolvers.harness import measure
 from lrsolvers.harness.workload import Skipped, Solve
-from lrsolvers.results.rows import Row, time_columns
+from lrsolvers.results import portraits
+from lrsolvers.results.rows import DIVERGED, Row
 from lrsolvers.study import plugins
-from lrsolvers.study.jobs import Job, Source
+from lrsolvers.study.work import Job, Source
 
 Announce = Callable[[str], None]
-# A case that has been timed for this long is not repeated further.
-_ENOUGH_SECONDS = 60.0
+# A solve shorter than this is repeated at once, since it finds the caches as others left them.
+_SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
 
 
-def _problem(source: Source) -> lr.Problem:
+@dataclass
+class _Instance:
+    problem: lr.Problem
+    summary: str
+    reference: Any = None
+
+
+@lru_cache(maxsize=1)
+def _instance(spelled: str) -> _Instance:
+    source = Source(**json.loads(spelled))
     if source.model is not None:
-        return load_problem(source.model, source.arguments["equation"], source.arguments["t_end"])
-    problem = plugins.find_problem(source.name, source.file)(**source.arguments)
-    if not isinstance(problem, lr.Problem):
+        summary = f"The {source.arguments['equation'].title()} equation of a model file."
+        return _Instance(load_problem(source.model, **source.arguments), summary)
+    factory = plugins.find_problem(source.name, source.file)
+    if not isinstance(problem := factory(**source.arguments), lr.Problem):
         raise TypeError(f"{source.name} returned {type(problem).__name__}, not a Problem")
-    return problem
+    return _Instance(problem, portraits.summary_of(factory))
 
 
-def _measure(job: Job, announce: Announce) -> Row:
+@dataclass(frozen=True)
+class _Clocked(Solve):
+    """Keeps the time of each call."""
+
+    times: list[float] = field(default_factory=list)
+
+    def __call__(self) -> Any:
+        start = measure.clock()
+        solution = super().__call__()
+        self.times.append(measure.clock() - start)
+        return solution
+
+
+def _solve(job: Job, announce: Announce) -> _Clocked:
     announce("set-up")
-    problem = _problem(job.problem)
-    method: Any = job.method.name
-    if method != baseline.NAME or job.method.file:
-        method = plugins.find_integrator(method, job.method.file)(**job.method.arguments)
+    source = job.problem
+    instance = _instance(json.dumps(vars(source)))
+    method = plugins.find_integrator(job.method.name, job.method.file)(**job.method.arguments)
 
     def reference() -> Any:
         announce("reference")
-        source = job.problem
-        return lr.reference(
-            problem, key=repr((job.library, source.name, source.digest, source.arguments))
-        )
+        if instance.reference is None:
+            key = repr((job.library, source.name, source.digest, source.arguments))
+            instance.reference = lr.reference(instance.problem, key=key)
+        return instance.reference
 
-    solve = Solve(lr, problem, method, job.options, reference)
+    return _Clocked(lr, instance.problem, method, job.options, reference)
+
+
+def _probe(job: Job, solve: _Clocked, announce: Announce) -> Row:
+    """The accuracy of one solve, and a first idea of its time."""
     announce("solve")
-    row = measure.accuracy(solve)  # also the warm-up
-    samples: list[float] = []
-    while len(samples) < job.repeats and sum(samples) < _ENOUGH_SECONDS:
-        announce("solve")
-        samples.append(measure.seconds(solve))
+    row: Row = measure.accuracy(solve) | {"status": "ok", "seconds": solve.times[0]}
+    row |= {"order": solve.method.order, "method_version": solve.method.version}
+    if row.get("error", 0) > DIVERGED:
+        reason = f"diverged: the error is {row.pop('error'):.1e}"
+        return row | {"status": "failed", "reason": reason, "harmless": True}
+    if job.targets and "error" in row:
+        values = range(1, len(solve.reference().singular_values()) + 1)
+        row["floors"] = [solve.reference().best_error(rank) for rank in values[:200]]
+    return row
+
+
+def _allocation(job: Job, solve: _Clocked, announce: Announce) -> Row:
     announce("allocation")
-    row["allocated_bytes"] = allocated = measure.allocated_bytes(solve)
+    allocated = measure.allocated_bytes(solve)
     if job.memory_limit and allocated > 1e6 * job.memory_limit:
         raise MemoryError(f"exceeded the memory limit of {job.memory_limit:g} MB")
+    return {"status": "ok", "allocated_bytes": allocated}
+
+
+def _case(job: Job, solve: _Clocked, announce: Announce) -> Row:
+    if (row := _probe(job, solve, announce))["status"] != "ok":
+        return row
+    row |= _allocation(job, solve, announce)
     if job.budget and "error" in row:
         try:
-            row |= measure.error_budget(replace(solve, method="lowrank-strang"))
+            row |= measure.error_budget(solve)
         except (MemoryError, ArithmeticError) as error:
             row["reason"] = "; ".join(filter(None, [row["reason"], f"no error budget: {error}"]))
-    return row | time_columns(samples) | {"status": "ok", "order": getattr(method, "order", None)}
+    return row
+
+
+def _time(job: Job, solve: _Clocked, announce: Announce) -> Row:
+    samples: list[float] = []
+    while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
+        announce("timing")
+        samples.append(measure.seconds(solve))
+    return {"status": "ok", "seconds": min(samples)}
+
+
+def _portrait(job: Job, solve: _Clocked, announce: Announce) -> Row:
+    summary = _instance(json.dumps(vars(job.problem))).summary
+    try:
+        return {"status": "ok", "summary": summary} | portraits.of_reference(solve.reference())
+    except (ValueError, ArithmeticError):
+        return {"status": "ok", "summary": summary}
+
+
+_TASKS = {
+    "probe": _probe,
+    "allocation": _allocation,
+    "case": _case,
+    "time": _time,
+    "portrait": _portrait,
+}
 
 
 def main() -> None:
@@ -88,11 +157,21 @@ def main() -> None:
     measure.pin_threads()
     process = psutil.Process()
     announce = lambda phase: send(phase=phase, rss=process.memory_info().rss)
+    imported: set[str] = set()
     while True:
         try:
-            row = _measure(Job.from_dict(json.loads(pending.get())), announce)
+            task, stored = json.loads(pending.get())
+            job = Job.from_dict(stored)
+            solve = _solve(job, announce)
+            if job.method.name not in imported:
+                imported.add(job.method.name)
+                gc.collect()
+                gc.freeze()  # or each collection before a timing would walk all of SciPy
+            row = _TASKS[task](job, solve, announce)
         except Skipped as reason:
             row = {"status": "skipped", "reason": str(reason)}
+        except (lr.BlowUpError, lr.ConvergenceError) as error:
+            row = {"status": "failed", "reason": explained(error), "harmless": True}
         except Exception as error:
-            row = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
+            row = {"status": "failed", "reason": explained(error)}
         send(row=row)

@@ -3,7 +3,6 @@ import pytest
 from helpers import rel
 
 import lrsolvers as lr
-from lrsolvers.harness import baseline
 from lrsolvers.harness.references import cache, formulas, spectral
 from lrsolvers.harness.references.reference import Reference
 from lrsolvers.problems.catalogue import BUILT_IN
@@ -23,7 +22,7 @@ def test_known_values():
 def test_each_reference_solves_the_problem_of_the_library(name):
     problem = BUILT_IN[name](14)
     reference = lr.reference(problem)
-    assert reference.relative_error(baseline.solve_flattened(problem, 1e-11).final) < 1e-9
+    assert reference.relative_error(lr.solve(problem, "scipy-rk45", rtol=1e-11).final) < 1e-9
     assert reference.error < 1e-9
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from lrsolvers.report import analysis, answers
 from lrsolvers.report.comparison import write_report
+from lrsolvers.results import ratios
 from lrsolvers.results.table import to_table
 
 
@@ -144,3 +145,52 @@ def test_only_our_own_stale_figures_are_removed(tmp_path):
     (tmp_path / "figures/mine.svg").write_text("<svg/>")
     assert "No case ran" in written([row("a", 1, None, 1, status="failed", reason="why")], tmp_path)
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.svg"]
+
+
+def searched(method, times, **others):
+    samples = ratios.spell(dict(enumerate(times)))
+    return row(
+        method, 5, 1e-7, sorted(times)[len(times) // 2], target=1e-6, samples=samples, **others
+    )
+
+
+@pytest.mark.parametrize(
+    ("factors", "expected"),
+    [
+        ([1.15, 1.14, 1.16, 1.15, 1.15, 1.16], "b, 1.2× slower (1.14 to 1.16)"),
+        ([1.9, 0.8, 1.5, 2.1, 0.9, 1.4], "b, a tie ("),
+    ],
+)
+def test_a_tie_is_what_the_rounds_cannot_break(factors, expected):
+    machine = [1, 2, 1.1, 3, 1, 1.7]
+    rows = [
+        searched("a", machine),
+        searched("b", [t * f for t, f in zip(machine, factors, strict=True)]),
+    ]
+    assert expected in answers.answer(to_table(rows))[0].rows[0][-1]
+
+
+def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
+    rows = [searched("a", [1, 1, 1]) | {"target": target} for target in (1e-2, 1e-4, 1e-6)]
+    missing = {"status": "skipped", "reason": "not reached: a floor: the error stays at 1e-3"}
+    text = written([*rows, row("b", 1, None, 1, target=1e-6) | missing], tmp_path)
+    assert (
+        text.index("![who wins where]")
+        < text.index("![performance profile]")
+        < text.index("![work")
+    )
+    assert "| 1e-02 to 1e-06 | a |" in text and "not reached: floor" in text
+
+
+def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
+    text = written([row("a", 5, 1e78, 1), *sweep("a", 1, 2, 1)], tmp_path)
+    assert "diverged: the error is 1.0e+78" in text
+    figure = (tmp_path / "figures/convergence-p-m-100-alpha-1.svg").read_text(encoding="utf-8")
+    assert "order 2.00" in figure and "1e7" not in figure
+
+
+def test_the_report_says_which_schemes_it_shows(tmp_path):
+    assert "these are our versions" in written(sweep("lie-trotter", 1, 1, 1), tmp_path)
+    assert "as published" in written(
+        sweep("lie-trotter", 1, 1, 1, options="published=true"), tmp_path
+    )

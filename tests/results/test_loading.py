@@ -85,3 +85,26 @@ def test_bad_files_are_named(tmp_path, content, cause):
         lr.load_results(tmp_path / "bad.json")
     assert main(["report", str(tmp_path), "--out", str(tmp_path / "out")]) == 2
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda table: table.to_csv(index=False, sep=";", decimal=","),
+        lambda table: table.to_csv(index=False, sep="\t"),
+        lambda table: "sep=;\r\n" + table.to_csv(index=False, sep=";"),
+        lambda table: table.astype({"format_version": float}).to_csv(index=False),
+        lambda table: table.to_csv(index=False).replace("\n1,", "\n   \n1,"),
+    ],
+)
+def test_a_table_as_spreadsheets_save_it(tmp_path, resave):
+    table = lr.load_results(SOURCES[2])
+    (tmp_path / "results.csv").write_text(resave(table), encoding="utf-8", newline="")
+    pd.testing.assert_frame_equal(lr.load_results(tmp_path), table)
+
+
+def test_an_unrelated_autosave_is_skipped_with_a_note(tmp_path):
+    shutil.copy(SOURCES[1], tmp_path / "0001.json")
+    (tmp_path / "0002.json").write_text('{"benchmarks": [], "machine_info": {}, "datetime": ""}')
+    with pytest.warns(UserWarning, match="skipped .*0002.json: it holds no results"):
+        assert len(lr.load_results(tmp_path)) == 2

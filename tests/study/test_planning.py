@@ -114,3 +114,31 @@ def test_any_changed_input_changes_the_key(tmp_path):
     scipy.io.savemat(tmp_path / "model.mat", {"A": -2.0, "B": 1.0})
     assert [old == new for old, new in zip(before, keys(), strict=True)] == [False, False, True]
     del sys.modules["own_helper"]
+
+
+def test_deep_nesting_is_named(dry_run):
+    code, printed = dry_run("title = " + "[" * 5000 + "]" * 5000)
+    assert code == 2 and "nested too deeply" in printed
+
+
+def test_lists_are_swept_unless_the_option_takes_one(dry_run, tmp_path):
+    (tmp_path / "dense.py").write_text(
+        "import lrsolvers as lr\nclass Dense(lr.integrators.FullStrang):\n"
+        "    def __init__(self, theta=0.5, weights=(1, 2)): pass\n"
+    )
+    entry = 'file = "dense.py"\nname = "Dense"\nrtol = [1e-3, 1e-7]\n'
+    options = "options = { theta = [0.5, 1], weights = [3, 4] }"
+    _, printed = dry_run(f'problems = ["cubic"]\ngrid.steps = 2\n[[methods]]\n{entry}{options}')
+    assert "rtol=1e-07 steps=2 theta=1 weights=[3, 4]" in printed and "4 cases" in printed
+
+
+def test_targets_replace_the_grid_and_steps_bring_it_back(dry_run):
+    assert "inner=rk4 to 0.001 1e-06 \n4 cases" in dry_run(STUDY, "--targets", "1e-6", "1e-3")[1]
+    assert "6 cases" in dry_run("targets = 1e-3\n" + STUDY, "--steps", "7")[1]
+
+
+def test_a_study_of_the_first_release_with_solve_ivp(dry_run):
+    _, printed = dry_run(
+        'problems = ["cubic"]\nmethods = [{ name = "solve_ivp", rtol = [1e-3, 1e-7] }]'
+    )
+    assert "method=solve_ivp rtol=1e-07 \n2 cases" in printed

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -110,7 +111,7 @@ def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     assert len(log(folder)) == 2 * SOLVES_A_CASE
     next((folder / "out/cases").iterdir()).write_text('{"version": 1, "ro')
     first = compare(folder, "--steps", "3", "4")
-    assert len(log(folder)) == 3 * SOLVES_A_CASE
+    assert len(log(folder)) == 3 * SOLVES_A_CASE - 1  # its time was kept with the other's
     again = compare(folder, study="out/study.lock.toml", out="again")
     assert again["error"].tolist() == pytest.approx(first["error"].tolist(), rel=1e-10)
     (folder / "own.py").write_text(OWN.replace("LowRankStrang", "LieTrotter"))
@@ -138,6 +139,7 @@ def test_failures_become_rows(folder):
     causes = ["Segmentation", "memory limit of 200", "exit code 3", "KeyError", "time limit of 3"]
     for cause, reason in zip([*causes, "Riccati", "", "blow-up"], table["reason"], strict=True):
         assert cause in reason
+    assert "own.py, line" in table["reason"][3]
     page = (folder / "out/index.html").read_text(encoding="utf-8")
     assert "time limit of 3" in page and "<b>no" not in page
 
@@ -193,10 +195,68 @@ def test_dask_survives_a_killed_worker(folder):
     assert "shared with other cases" in (folder / "out/report.md").read_text(encoding="utf-8")
 
 
-def test_one_local_dask_worker_shares_with_nobody(folder):
+def test_times_that_were_shared_are_taken_again(folder):
     pytest.importorskip("distributed")
-    table = compare(folder, "--jobs", "1", "--steps", "3")
-    assert table[["status", "shared"]].values.tolist() == [["ok", False]]
+    assert compare(folder, "--jobs", "2", "--steps", "3")["shared"].tolist() == [True]
+    assert compare(folder, "--steps", "3")["shared"].tolist() == [False]
+    assert len(log(folder)) == SOLVES_A_CASE + 1
+
+
+def test_a_search_on_one_local_dask_worker_shares_with_nobody(folder):
+    pytest.importorskip("distributed")
+    table = compare(folder, "--jobs", "1", "--method", "full-etdrk4", "--targets", "1e-5")
+    assert table[["status", "shared", "steps"]].values.tolist() == [["ok", False, 3]]
+
+
+def test_a_scheduler_without_workers_or_without_the_library(folder, capsys):
+    distributed = pytest.importorskip("distributed")
+    from lrsolvers.study.cluster import Cluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, processes=True, **local) as cluster:
+        process = start(folder, "--scheduler", cluster.scheduler_address)
+        assert b"has no workers; waiting" in process.stderr.readline()
+        process.kill()
+        process.communicate()
+    with pytest.raises(ValueError, match="not installed on the Dask scheduler"):
+        Cluster(SimpleNamespace(run_on_scheduler=lambda ask: False))
+
+
+def test_a_search_resumes_after_a_kill(folder):
+    process = start(folder, "--targets", "1e-4")
+    wait_for(lambda: len(log(folder)) > 3)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    table = compare(folder, "--targets", "1e-4")
+    assert [steps for steps, _ in log(folder)].count(4) == 2  # the first probe of each scheme
+    assert (table["target"] == 1e-4).all() and (table["error"] <= 1e-4).all()
+
+
+def test_each_folder_has_its_own_helpers(tmp_path):
+    method = (
+        "import lrsolvers as lr\nimport utils\nfrom lib import coef\n"
+        "class Own(lr.integrators.FullStrang):\n"
+        "    def output(self, run, X):\n"
+        "        import utils as again\n"
+        "        assert again is utils\n"
+        "        return super().output(run, X) * (utils.SCALE + coef.SHIFT)\n"
+    )
+    entries = []
+    for name, scale in (("a", 1), ("b", 2)):
+        (tmp_path / name / "lib").mkdir(parents=True)
+        (tmp_path / name / "lrsolvers").mkdir()
+        (tmp_path / name / "method.py").write_text(method)
+        (tmp_path / name / "utils.py").write_text(f"SCALE = {scale}")
+        (tmp_path / name / "lib/coef.py").write_text(f"SHIFT = {scale - 1}")
+        entries.append(f'{{ file = "{name}/method.py", name = "Own", label = "{name}" }}')
+    (tmp_path / "study.toml").write_text(
+        f'repeats = 2\nproblems = ["cubic"]\nmethods = [{", ".join(entries)}]\n'
+        "grid = { m = 8, steps = 30 }"
+    )
+    assert compare(tmp_path)["error"].tolist() == pytest.approx([0, 2], abs=1e-3)
+    (tmp_path / "b/lib/coef.py").write_text("SHIFT = 1e78")
+    table = compare(tmp_path)
+    assert table["status"].tolist() == ["ok", "failed"] and "diverged" in table["reason"][1]
 
 
 def test_changed_library_code_is_not_taken_for_current(folder):

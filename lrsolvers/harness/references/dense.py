@@ -83,7 +83,7 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
     if not (np.isfinite(X).all() and np.isfinite(check).all()):
         raise ArithmeticError(f"no reference: the solution overflows before t = {T:g}")
     estimate = norm(X - check) / (norm(X) or 1.0)
-    return Reference(X, max(4 * estimate, 2.0**active * 2e-16, ROUNDING))
+    return Reference(X, max(4 * estimate, 2.0**active * 1e-16, ROUNDING))
 
 
 def general(

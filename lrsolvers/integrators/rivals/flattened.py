@@ -1,0 +1,43 @@
+"""The equation as a system for the vector of X's entries."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.checks import Array
+from lrsolvers.errors import NotApplicableError
+from lrsolvers.integrators.run import Run
+
+_MOST_NONZEROS = 3e7
+
+
+def _bandwidth(A: Any) -> float:
+    return np.abs(np.subtract(*A.nonzero())).max(initial=0) if sp.issparse(A) else np.inf
+
+
+def kronecker_sum(run: Run) -> Any:
+    """The linear part as a sparse matrix of size mn x mn."""
+    m, n = run.problem.shape
+    plain = lambda side: side.sparse and side.E is None
+    sides = [
+        sp.csr_array(side.A if plain(side) else side.times(np.eye(side.size)))
+        if plain(side) or side.size**2 * max(m, n) < _MOST_NONZEROS
+        else None
+        for side in run.operators
+    ]
+    if sides[0] is None or sides[1] is None:
+        raise NotApplicableError("the Jacobian of the flattened equation is too dense to factor")
+    return sp.kron(sides[0], sp.eye_array(n), "csr") + sp.kron(
+        sp.eye_array(m), sides[1].conj(), "csr"
+    )
+
+
+def flat_slope(run: Run) -> Callable[[float, Array], Array]:
+    """The right-hand side in its fastest plain form."""
+    shape = run.problem.shape
+    linear: Callable[[Array], Array] = lambda x: run.linear(x.reshape(shape)).ravel()
+    if all(side.E is None and _bandwidth(side.A) <= 2 for side in run.operators):
+        linear = kronecker_sum(run).todia().__matmul__
+    return lambda t, x: linear(x) + run.G(t, x.reshape(shape)).ravel()

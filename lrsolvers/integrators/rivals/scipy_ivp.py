@@ -1,0 +1,54 @@
+"""SciPy's solve_ivp on the flattened equation: what most people try first."""
+
+from typing import Any
+
+from lrsolvers.checks import Array
+from lrsolvers.integrators.rivals.base import Rival, first_state
+from lrsolvers.integrators.rivals.flattened import flat_slope, kronecker_sum
+from lrsolvers.integrators.run import Run
+
+
+class ScipyRK45(Rival):
+    """SciPy's default. Stability sets its steps, whatever the tolerance."""
+
+    name, order, scheme = "scipy-rk45", 5, "RK45"
+    package, module = "scipy", "scipy.integrate"
+
+    def _options(self, run: Run) -> dict[str, Any]:
+        return {}
+
+    def prepare(self, run: Run) -> Array:
+        X0, atol = first_state(run)
+        self._slope = flat_slope(run)
+        self._settings = {"rtol": max(run.rtol, 3e-14), "atol": atol} | self._options(run)
+        return X0
+
+    def step(self, run: Run, t: float, h: float, state: Array) -> Array:
+        kind = getattr(self.library(), self.scheme)
+        solver = kind(self._slope, t, state.ravel(), t + h, **self._settings)
+        while solver.status == "running":
+            if message := solver.step():
+                raise FloatingPointError(f"{self.scheme} failed near t = {solver.t:.6g}: {message}")
+        return solver.y.reshape(state.shape)
+
+
+class SolveIvp(ScipyRK45):
+    """The same, under the name that stored studies use."""
+
+    name = "solve_ivp"
+
+
+class ScipyRK23(ScipyRK45):
+    """Where stability sets the steps, it needs a third fewer evaluations than RK45."""
+
+    name, order, scheme = "scipy-rk23", 3, "RK23"
+
+
+class ScipyBDF(ScipyRK45):
+    """With the linear part as a constant sparse Jacobian, since G is not stiff."""
+
+    name, order, scheme = "scipy-bdf", 5, "BDF"
+    work_arrays = 400  # the sparse factors
+
+    def _options(self, run: Run) -> dict[str, Any]:
+        return {"jac": kronecker_sum(run).tocsc()}

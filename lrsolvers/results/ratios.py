@@ -1,0 +1,49 @@
+"""The ratio of two times, with a confidence interval, from rounds in which both were taken."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+CONFIDENCE = 0.95
+#: Where a program lies in memory moves its time by about this much, in every round alike.
+RESOLUTION = 1.05
+
+Samples = dict[int, float]
+
+
+class Ratio(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+    @property
+    def is_tie(self) -> bool:
+        return self.low <= RESOLUTION and self.high >= 1 / RESOLUTION
+
+
+def spell(samples: Samples) -> str:
+    return " ".join(f"{count}:{seconds:.4g}" for count, seconds in samples.items())
+
+
+def parse(text: str) -> Samples:
+    try:
+        return {int(k): float(t) for k, t in (pair.split(":") for pair in text.split())}
+    except ValueError:  # a spreadsheet may take a lone pair for a time of day
+        return {}
+
+
+def paired(first: Samples, second: Samples) -> Ratio | None:
+    """first / second by the trimmed mean of the log ratios, with Tukey and McLaughlin's interval.
+
+    None with fewer than two common rounds.
+    """
+    logs = np.sort([math.log(first[k] / second[k]) for k in first.keys() & second.keys()])
+    if (count := len(logs)) < 2:
+        return None
+    cut = count // 5
+    kept = logs[cut : count - cut]
+    spread = logs.clip(kept[0], kept[-1]).std(ddof=1) * math.sqrt(count) / len(kept)
+    margin = min(float(stdtrit(len(kept) - 1, (1 + CONFIDENCE) / 2)) * spread, 50.0)
+    return Ratio(*(math.exp(kept.mean() + shift) for shift in (0.0, -margin, margin)))

@@ -1,0 +1,254 @@
+"""Finding a method's cheapest runs that meet each target error.
+
+A search asks ``probe`` for the row of a run, and decides from nothing else. So replaying it on
+stored rows resumes it.
+"""
+
+import itertools
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lrsolvers.results.rows import Row
+from lrsolvers.study.work import Job
+
+Options = dict[str, Any]
+Probe = Callable[[Job], Row]
+
+_FIRST_STEPS, _MOST_STEPS, _LONGEST_JUMP = 4, 10**6, 16
+# Steps are settled to within this ratio; runs this close to the cheapest are all timed.
+_BRACKET, _CONTENDER = 1.08, 1.3
+_TIGHTEST = 1e-14
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A run to be timed for the targets that it serves, or the reason why there is none."""
+
+    job: Job
+    row: Row
+
+
+class _Unreached(Exception):
+    pass
+
+
+class _Stopped(Exception):
+    """The method declines the problem, or fails on it for a reason that no setting mends."""
+
+    def __init__(self, row: Row) -> None:
+        self.row = row
+
+
+def _is_unstable(row: Row) -> bool:
+    return row["reason"].startswith(("BlowUpError", "ConvergenceError", "diverged"))
+
+
+class _Search:
+    def __init__(self, job: Job, probe: Probe) -> None:
+        self._job, self._probe, self._limit = job, probe, job.time_limit
+        self._rows: dict[str, Row] = {}
+        #: For each inner scheme, the steps and the error of its runs at a generous rank.
+        self._history: dict[str, dict[int, Row]] = {}
+
+    def job_for(self, options: Options) -> Job:
+        return replace(self._job, options=self._job.options | options, budget=False)
+
+    def row(self, options: Options) -> Row:
+        """With an infinite error if the run was unstable. Raises if it met a limit."""
+        if (key := json.dumps(options, sort_keys=True)) not in self._rows:
+            self._rows[key] = self._probe(self.job_for(options))
+        row = self._rows[key]
+        if row["status"] == "ok" and "error" in row:
+            return row
+        if row["status"] == "ok":
+            raise _Stopped(row | {"status": "skipped"})  # there is no reference to search by
+        if "exceeded the" in row["reason"]:
+            raise _Unreached(row["reason"].removeprefix("MemoryError: ").partition(" (")[0])
+        if row["status"] == "failed" and _is_unstable(row):
+            return row | {"error": math.inf, "seconds": row.get("seconds", 0.0)}
+        raise _Stopped(row)
+
+    def meets(self, options: Options, target: float) -> bool:
+        try:
+            return bool(self.row(options)["error"] <= target)
+        except _Unreached:
+            return False
+
+    def _next_steps(self, failed: dict[int, Row], target: float, ceiling: float) -> int:
+        """Extrapolate from the two finest runs, if the limits allow it."""
+        *_, (earlier, before), (steps, last) = [(0, {"error": math.inf}), *sorted(failed.items())]
+        order = self._job.method.order
+        if max(before["error"], last["error"]) < 0.5:
+            observed = math.log(before["error"] / last["error"]) / math.log(steps / earlier)
+            order = min(max(observed, 0.5), 1.2 * order) if steps > 1.5 * earlier else order
+        if last["error"] > 0.5:
+            needed = hoped = 2.0 * steps
+        else:
+            needed = 1.02 * steps * (last["error"] / target) ** (1 / order)
+            hoped = steps * (last["error"] / target) ** (1 / max(order, self._job.method.order))
+        per_step = last["seconds"] / steps
+        if before["error"] < math.inf:  # a solve has a cost that does not grow with the steps
+            per_step = min(
+                per_step,
+                max((last["seconds"] - before["seconds"]) / (steps - earlier), per_step / 4),
+            )
+        # An order seen on long runs is believed; one seen on short runs may yet improve.
+        believed = needed if last["seconds"] > ceiling / 20 else hoped
+        if (len(failed) > 1 and per_step * believed > 1.5 * ceiling) or steps >= _MOST_STEPS:
+            if last["error"] == math.inf:
+                raise _Unreached(f"instability at up to {steps} steps, and more exceed the limit")
+            raise _Unreached(
+                f"the time limit of {self._limit:g} s: the error is {last['error']:.1e} at {steps} "
+                f"steps, and some {believed:.2g} would be needed"
+            )
+        affordable = max(2 * steps, ceiling / 2 / max(per_step, 1e-9))
+        return min(
+            max(steps + 1, math.ceil(min(needed, _LONGEST_JUMP * steps, affordable))), _MOST_STEPS
+        )
+
+    def _tolerance(self, target: float, care: float) -> Options:
+        rtol = float(f"{max(target * care, _TIGHTEST):.0e}")
+        return {"rtol": rtol} if self._job.method.low_rank else {}
+
+    def fewest_steps(self, scheme: Options, target: float, ceiling: float) -> Options:
+        known, care = self._history.setdefault(str(scheme), {}), 1e-2
+        # A run for a looser target counts here only if its steps, not its tolerance, set its error.
+        failed = {n: row for n, row in known.items() if row["error"] > max(target, row["slack"])}
+        steps = self._next_steps(failed, target, ceiling) if failed else _FIRST_STEPS
+        while True:
+            options = scheme | self._tolerance(target, care)
+            try:
+                row = self.row(options | {"steps": steps})
+                known[steps] = row | {"slack": 10 * options.get("rtol", 0)}
+            except _Unreached as reason:
+                unstable = failed and all(row["error"] == math.inf for row in failed.values())
+                cause = (
+                    f"instability at up to {max(failed)} steps, and more " if unstable else "it "
+                )
+                raise _Unreached(f"{cause}{reason}") from None
+            if row["error"] <= target:
+                break
+            previous = min(
+                (r["error"] for n, r in failed.items() if n <= steps / 1.5), default=math.inf
+            )
+            flat = 0.85 * previous < row["error"] < 0.05
+            if flat and options.get("rtol", 0) > _TIGHTEST and care > 1e-6:
+                care /= 100
+            elif flat and (steps > 200 or row["error"] < 1e-9):
+                raise _Unreached(f"a floor: the error stays at {row['error']:.1e}")
+            else:
+                failed[steps] = row
+                steps = self._next_steps(failed, target, ceiling)
+        return self._narrowed(
+            options, max((n for n in failed if n < steps), default=0), steps, target
+        )
+
+    def _narrowed(self, options: Options, low: int, high: int, target: float) -> Options:
+        """Between steps that fail and steps that pass, guided by the declared order."""
+        order, cautious = self._job.method.order, False
+        while high - low > 1 and high > _BRACKET * low:
+            error = self.row(options | {"steps": high})["error"]
+            guess = math.ceil(high * (error / target) ** (1 / order))
+            if guess >= high / _BRACKET and high > 12:
+                break
+            # A low-rank method far inside its target may well be exact in time.
+            guess = 1 if low == 0 and high <= _FIRST_STEPS else min(guess, high - 1)
+            steps = (low + high) // 2 if cautious or guess <= low else guess
+            if cautious := not self.meets(options | {"steps": steps}, target):
+                low = steps
+            else:
+                high = steps
+        return options | {"steps": high}
+
+    def least_rank(self, options: Options, target: float) -> list[Options]:
+        """The loosest tolerance, and the lowest fixed rank, that still meet the target."""
+        while (looser := options | {"rtol": float(f"{10 * options['rtol']:.0e}")})["rtol"] < 0.5:
+            if looser["rtol"] > 100 * target or not self.meets(looser, target):
+                break
+            options = looser
+        row = self.row(options)
+        least = 1 + sum(floor > 0.7 * target for floor in row["floors"])
+        fixed = {key: value for key, value in options.items() if key != "rtol"}
+        ranks = range(least, min(least + 2, row["final_rank"] + 1)) if row["final_rank"] else ()
+        passing = (fixed | {"rank": r} for r in ranks if self.meets(fixed | {"rank": r}, target))
+        return [options, *itertools.islice(passing, 1)]
+
+    def loosest_tolerance(self, target: float) -> list[Options]:
+        """For a method that picks its own steps, by half decades."""
+        at = lambda level: {"rtol": float(f"{10 ** (-level / 2):.0e}")}
+        level = max(2, round(-2 * math.log10(target)))
+        try:
+            while (error := self.row(at(level))["error"]) > target:
+                if at(level)["rtol"] <= 10 * _TIGHTEST:
+                    raise _Unreached(
+                        f"a floor: the error stays at {error:.1e}"
+                        if error < 1
+                        else "instability at every tolerance"
+                    )
+                level = min(26, level + max(1, round(2 * math.log10(min(error / target, 100)))))
+        except _Unreached as reason:
+            raise _Unreached(f"it {reason}" if "exceeded" in str(reason) else str(reason)) from None
+        while level > 2 and (row := self.row(at(level)))["error"] < target / 1.5:
+            jump = min(level - 2, max(1, int(2 * math.log10(target / row["error"]))))
+            passing = (k for k in dict.fromkeys([jump, 1]) if self.meets(at(level - k), target))
+            if not (jump := next(passing, 0)):
+                break
+            level -= jump
+            if self.row(at(level))["evaluations"] > 0.97 * row["evaluations"]:
+                break  # stability sets its steps
+        return [at(level)]
+
+    def _schemes(self) -> list[Options]:
+        """Both inner schemes, if the method is seen to use them."""
+        if "inner" in self._job.options:
+            return [{}]
+        first = {"steps": _FIRST_STEPS} | self._tolerance(self._job.targets[0], 1e-2)
+        try:
+            plain, rk4 = (self.row(first | scheme) for scheme in ({}, {"inner": "rk4"}))
+        except _Unreached:
+            return [{}]
+        same = plain["error"] < math.inf and math.isclose(
+            plain["error"], rk4["error"], rel_tol=1e-3
+        )
+        return [{}] if same else [{"inner": "rk4"}, {}]
+
+    def candidates(self, target: float) -> list[Options]:
+        if self._job.method.chooses_steps:
+            return self.loosest_tolerance(target)
+        found, reasons, ceiling = list[Options](), [], self._limit
+        cost = lambda options: self.row(options)["seconds"]
+        for scheme in self._schemes():
+            try:
+                found.append(self.fewest_steps(scheme, target, ceiling))
+                ceiling = min(ceiling, _CONTENDER * cost(found[-1]))
+            except _Unreached as reason:
+                reasons.append(reason)
+        if not found:
+            raise reasons[0]
+        near = lambda runs: [r for r in runs if cost(r) <= _CONTENDER * min(map(cost, runs))]
+        if self._job.method.low_rank:
+            found = [run for options in near(found) for run in self.least_rank(options, target)]
+        return near(found)
+
+
+def search(job: Job, probe: Probe) -> list[Finding]:
+    state, findings = _Search(job, probe), list[Finding]()
+    failure = None
+    for target in job.targets:
+        try:
+            if failure is None:
+                for options in state.candidates(target):
+                    row = state.row(options) | {"target": target}
+                    findings.append(Finding(state.job_for(options), row))
+                continue
+        except _Unreached as reason:
+            failure = {"status": "skipped", "reason": f"not reached: {reason}"}
+        except _Stopped as stop:
+            failure = {key: stop.row[key] for key in ("status", "reason")}
+            return [*findings, Finding(job, failure)]
+        # A tighter target is out of reach for the same reason.
+        findings.append(Finding(job, (failure or {}) | {"target": target}))
+    return findings

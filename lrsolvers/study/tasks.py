@@ -1,0 +1,39 @@
+"""The two kinds of work in a study, the same here and on a Dask worker."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lrsolvers.results.rows import Row
+from lrsolvers.study.storage import Runs, findings
+from lrsolvers.study.supervisor import Supervisor, describe
+from lrsolvers.study.timing import Entrant, time_together
+from lrsolvers.study.work import Job
+
+#: The columns that say where and when a time was taken.
+_WHERE = ("host", "cpu", "python", "numpy", "scipy", "blas", "threads", "shared", "date")
+
+
+def measure_accuracy(
+    supervisor: Supervisor, job: Job, runs: Runs, keep: Callable[[Job, Runs], None] | None = None
+) -> Runs:
+    """``runs`` with all that the job needs. ``keep`` is told after each new one."""
+
+    def run(each: Job, task: str) -> Row:
+        runs[each.key] = supervisor.run(each, task)
+        if keep:
+            keep(job, runs)
+        return runs[each.key]
+
+    findings(job, runs, run)
+    return runs
+
+
+def measure_times(supervisor: Supervisor, job: Job, entrants: list[Entrant]) -> dict[str, Any]:
+    """For the cases of one problem, of which ``job`` is any."""
+    portrait = supervisor.ask(job, "portrait")
+    columns, described = time_together(entrants, supervisor.ask), describe(job)
+    return {
+        "columns": columns,
+        "where": {key: described[key] for key in _WHERE},
+        "portrait": portrait,
+    }

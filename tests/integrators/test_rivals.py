@@ -1,0 +1,57 @@
+import sys
+
+import numpy as np
+import pytest
+from helpers import rel
+
+import lrsolvers as lr
+from lrsolvers.integrators.registry import RIVALS, integrator_for
+
+
+def installed(name):
+    if not integrator_for(name).version:
+        pytest.skip("the extra peers is not installed")
+
+
+@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("problem", ["forced_heat", "ginzburg_landau", "variable_riccati"])
+def test_rivals_meet_an_accuracy(name, problem):
+    installed(name)
+    problem = getattr(lr.problems, problem)(12)
+    solution = lr.solve(problem, name, accuracy=1e-6, t_eval=[0.1, problem.t_span[1]])
+    assert solution.method == name and rel(solution, lr.reference(problem)) < 1e-6
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_rivals_conform(name):
+    installed(name)
+    assert [check for check in lr.check_integrator(name) if not check.passed] == []
+
+
+def test_bdf_is_not_held_back_by_stiffness():
+    problem = lr.problems.forced_heat(32)
+    work = lambda name: lr.solve(problem, name, rtol=1e-4).stats["evaluations"]
+    assert work("scipy-bdf") < work("scipy-rk23") / 10 < work("scipy-rk45") / 10
+
+
+def test_an_absent_rival_declines(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sksundae.cvode", None)
+    with pytest.raises(lr.NotApplicableError, match=r"scikit-sundae is not installed.*\[peers\]"):
+        lr.solve(lr.problems.cubic(8), "cvode", rtol=1e-3)
+
+
+def test_a_users_method_that_picks_its_own_steps():
+    class Own(lr.Integrator):
+        low_rank, chooses_steps = False, True
+
+        def step(self, run, t, h, X):
+            count = int(np.ceil(h / run.rtol**0.5))
+            for s in t + h / count * np.arange(count):
+                X = run.flow(
+                    h / count / 2, run.inner(run.G, s, run.flow(h / count / 2, X), h / count)
+                )
+            return X
+
+    problem = lr.problems.cubic(8)
+    assert lr.solve(problem, Own, rtol=1e-4).stats["evaluations"] == 60
+    assert rel(lr.solve(problem, Own, accuracy=1e-5), lr.reference(problem)) < 1e-5
