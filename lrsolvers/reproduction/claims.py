@@ -31,7 +31,7 @@ def _printed_orders(results: Results) -> Outcome:
     pairs = zip(results.runge["lowrank-strang"], PRINTED_ORDERS, strict=False)
     gaps = [abs(ours - printed) for ours, printed in pairs if ours is not None and printed]
     return max(gaps) < 0.05, (
-        f"Ours differ by {statistics.median(gaps):.2f} in the median and {max(gaps):.2f} at most. "
+        f"They differ by {statistics.median(gaps):.2f} in the median and {max(gaps):.2f} at most. "
         "The paper gives no seed and no domain, so the data cannot be the same."
     )
 
@@ -89,7 +89,8 @@ def _small_singular_values(results: Results) -> Outcome:
     high = results.table[results.table["suite"] == "rank"]["error"].iloc[0]
     full = results.line("cubic", None).set_index("steps")["error"][60]
     return high < 1.02 * full, (
-        f"From an initial value of rank 1, rank 32 has error {high:.3e}, and full rank {full:.3e}."
+        f"From an initial value of rank 1, rank 32 carries {results.carried} directions and has "
+        f"error {high:.3e}; full rank has {full:.3e}."
     )
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -44,6 +44,10 @@ class Results:
     adaptive_times: Array
     adaptive_ranks: Array
     adaptive_error: float
+    #: The most directions that the run at rank 32 carried.
+    carried: int
+    #: The same experiments with our version of the scheme; None for those themselves.
+    ours: "Results | None" = None
 
     def line(self, problem: str, rank: int | None, parameters: str = "") -> pd.DataFrame:
         """The step sweep of lowrank-strang at a rank, or of full-strang."""
@@ -78,7 +82,7 @@ def _cases(sizes: Sizes) -> list[tuple[str, Case]]:
     return [*cases, ("rank", Case.parse(fixed, f"rank=32 m={sizes.m}"))]
 
 
-def _runge_orders(sizes: Sizes, method: str) -> list[float | None]:
+def _runge_orders(sizes: Sizes, method: Any) -> list[float | None]:
     """log₂ of the ratio of successive differences, which needs no reference."""
     problem = lr.problems.random_lyapunov(sizes.random_m)
     steps = RUNGE_STEPS[: sizes.runge_levels]
@@ -89,22 +93,46 @@ def _runge_orders(sizes: Sizes, method: str) -> list[float | None]:
     return [None, None, *(math.log2(a / b) for a, b in itertools.pairwise(changes))]
 
 
+def _row(suite: str, case: Case, method: Any) -> dict[str, Any]:
+    solve = replace(workload(lr, case), method=method)
+    row = case_columns(case) | measure.accuracy(solve) | {"suite": suite}
+    if (suite, case.problem, case.options.get("rank")) == ("paper", "cubic", 2):
+        row |= measure.error_budget(solve)
+    return row
+
+
+def _experiments(sizes: Sizes, published: bool, full_rank: dict[str, Any]) -> Results:
+    """``full_rank`` keeps what both versions share."""
+    method, rows = lr.integrators.LowRankStrang(published), []
+    common = environment.describe(lr) | {"source": "reproduce", "status": "ok", "order": 2}
+    common |= {"definition": environment.definition(), "shared": False}
+    common["date"] = datetime.now(UTC).isoformat(timespec="seconds")
+    for suite, case in tqdm(_cases(sizes), "published" if published else "ours", disable=None):
+        if case.method != "full-strang":
+            rows.append(
+                common | _row(suite, case, method) | {"options": "published=true" * published}
+            )
+            continue
+        if str(case) not in full_rank:
+            full_rank[str(case)] = common | _row(suite, case, case.method)
+        rows.append(full_rank[str(case)])
+    if "runge" not in full_rank:
+        full_rank["runge"] = _runge_orders(sizes, "full-strang")
+    runge = {"lowrank-strang": _runge_orders(sizes, method), "full-strang": full_rank["runge"]}
+    cubic = lr.problems.cubic(sizes.m)
+    reference = lr.reference(cubic)
+    adaptive = lr.solve(cubic, method, tau=0.005, rank=3, tol=1e-8)
+    error = reference.relative_error(adaptive.final)
+    carried = lr.solve(cubic, method, steps=60, rank=32).stats["active_rank"]
+    return Results(
+        sizes, to_table(rows), runge, reference, adaptive.t, adaptive.ranks, error, carried
+    )
+
+
 def run_experiments(sizes: Sizes | None = None) -> Results:
-    sizes = sizes or Sizes()
-    rows: list[dict[str, Any]] = []
+    """Those of the scheme as published, with ours beside them."""
+    sizes, full_rank = sizes or Sizes(), dict[str, Any]()
     # Several ranks are too small on purpose.
     with measure.pin_threads(), warnings.catch_warnings(action="ignore"):
-        common = environment.describe(lr) | {"source": "reproduce", "status": "ok", "order": 2}
-        common |= {"definition": environment.definition(), "shared": False}
-        common["date"] = datetime.now(UTC).isoformat(timespec="seconds")
-        for suite, case in tqdm(_cases(sizes), unit="case", disable=None):
-            solve = workload(lr, case)
-            rows.append(common | case_columns(case) | measure.accuracy(solve) | {"suite": suite})
-            if (suite, case.problem, case.options.get("rank")) == ("paper", "cubic", 2):
-                rows[-1] |= measure.error_budget(solve)
-        runge = {name: _runge_orders(sizes, name) for name in ("lowrank-strang", "full-strang")}
-        cubic = lr.problems.cubic(sizes.m)
-        reference = lr.reference(cubic)
-        adaptive = lr.solve(cubic, "lowrank-strang", tau=0.005, rank=3, tol=1e-8)
-        error = reference.relative_error(adaptive.final)
-    return Results(sizes, to_table(rows), runge, reference, adaptive.t, adaptive.ranks, error)
+        published, ours = (_experiments(sizes, flag, full_rank) for flag in (True, False))
+    return replace(published, ours=ours)

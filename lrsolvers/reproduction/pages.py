@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from lrsolvers.files.atomic import write_atomically
@@ -25,8 +26,12 @@ def _runge_table(results: Results) -> Table:
     levels = results.sizes.runge_levels
     rows = [
         [f"printed, rank {RUNGE_RANK}", *shown(PRINTED_ORDERS[:levels])],
-        [f"ours, rank {RUNGE_RANK}", *shown(results.runge["lowrank-strang"])],
-        ["ours, full rank", *shown(results.runge["full-strang"])],
+        [f"as published, rank {RUNGE_RANK}", *shown(results.runge["lowrank-strang"])],
+        [
+            f"our version, rank {RUNGE_RANK}",
+            *shown((results.ours or results).runge["lowrank-strang"]),
+        ],
+        ["full rank", *shown(results.runge["full-strang"])],
     ]
     return Table(["τ", *(f"{0.3 / n:.4f}" for n in RUNGE_STEPS[:levels])], rows)
 
@@ -54,19 +59,26 @@ def _adaptive_ranks(results: Results) -> Figure:
 
 
 def _blocks(results: Results) -> list[Block]:
+    assert results.ours is not None
+    said = lambda verdict: "holds" if verdict.holds else "does not hold"
     rows = [
-        [v.claim, "holds" if v.holds else "does not hold", v.evidence] for v in verdicts(results)
+        [paper.claim, said(paper), paper.evidence, f"{said(ours).capitalize()}. {ours.evidence}"]
+        for paper, ours in zip(verdicts(results), verdicts(results.ours), strict=True)
     ]
+    for row in rows:
+        row[3] = "The same." if row[3] == f"{row[1].capitalize()}. {row[2]}" else row[3]
     budget = figures.error_budget(results.line("cubic", 2), _PALETTE)
     return [
         Heading("Verdicts"),
         Paragraph(
             "The experiments of C. Scalone and N. Guglielmi, Convergence of a Low-Rank Strang "
-            "Splitting for Stiff Matrix Differential Equations. Errors are relative, in the "
+            "Splitting for Stiff Matrix Differential Equations. The verdicts and figures are "
+            "those of the scheme as published; the last column repeats each test with our version, "
+            "which also admits the part of G that the bases miss. Errors are relative, in the "
             "Frobenius norm at T = 0.3, with Heun substeps. Hollow markers lie on a rank floor, "
             "and are left out of the fitted orders."
         ),
-        Table(["claim", "verdict", "evidence"], rows),
+        Table(["claim", "verdict", "evidence, as published", "with our version"], rows),
         Heading("Lyapunov equations"),
         Paragraph(
             "The references are closed forms. The random problem is on [−π, π]², with seed 0."
@@ -105,6 +117,7 @@ def _blocks(results: Results) -> list[Block]:
 
 
 def write_reproduction(results: Results, folder: Path) -> None:
-    write_atomically(folder / "results.csv", to_csv(results.table))
+    table = pd.concat([results.table, (results.ours or results).table]).drop_duplicates()
+    write_atomically(folder / "results.csv", to_csv(table))
     with plot_style():
         write_document("The paper, reproduced", _blocks(results), folder)

@@ -24,6 +24,12 @@ def test_verdicts(results):
     ]
 
 
+def test_the_paper_is_judged_on_its_own_scheme(results):
+    low_rank = results.table[results.table["method"] == "lowrank-strang"]
+    assert set(low_rank["options"]) == {"published=true"}
+    assert results.carried == 32 > 2 * results.ours.carried
+
+
 def test_verdicts_follow_the_data(results):
     first_order = results.table.assign(error=1.0 / results.table["steps"].astype(float))
     assert "Heat problem: second ord" in refuted(replace(results, table=first_order))
