@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
 
 Array = NDArray[Any]
 
@@ -55,6 +56,16 @@ def square_matrix(name: str, value: Any) -> Any:
     if result.shape[0] != result.shape[1]:
         raise ValueError(f"{name} must be square, but has shape {result.shape}")
     return result
+
+
+def linear_map(name: str, value: Any) -> Any:
+    """A square matrix, or a LinearOperator, which cannot be copied."""
+    if not isinstance(value, LinearOperator):
+        return square_matrix(name, value)
+    if value.shape[0] != value.shape[1]:
+        raise ValueError(f"{name} must be square, but has shape {value.shape}")
+    require_finite(f"a product with {name}", value @ np.ones(value.shape[0]))
+    return value
 
 
 def positive_number(name: str, value: Any) -> float:

@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
+from lrsolvers import checks
 from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.kernels import norm
 from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.flows.costs import Costs
 from lrsolvers.flows.linear_solvers import (
     BlockMap,
     bands_of,
     factorize,
     factorize_definite,
+    for_any_block,
     is_tridiagonal,
     tridiagonal,
     tridiagonal_definite,
@@ -22,6 +26,8 @@ from lrsolvers.flows.linear_solvers import (
 
 _SINGULAR_CONDITION = 1e14
 _FINE_GRID = 2000
+# A LinearOperator up to this size is made a matrix, which every method can do more with.
+_FORMED = 1024
 
 
 def _is_self_adjoint(M: Any) -> bool:
@@ -99,11 +105,18 @@ class Operator:
 
     def __init__(self, A: Any, E: Any = None) -> None:
         self.size: int = A.shape[0]
-        if not sp.issparse(A) and np.count_nonzero(A) <= max(3, self.size // 100) * self.size:
+        if isinstance(A, LinearOperator) and self.size <= _FORMED:
+            A = checks.matrix("A", A @ np.eye(self.size))
+        if (
+            isinstance(A, np.ndarray)
+            and np.count_nonzero(A) <= max(3, self.size // 100) * self.size
+        ):
             A = sp.csc_array(A)
         self.A = A.tocsc() if sp.issparse(A) else A
         self.sparse: bool = sp.issparse(A)
-        self.E = E if E is None else sp.csc_array(E) if self.sparse else to_array(E)
+        #: Known only through its products.
+        self.matrix_free = isinstance(A, LinearOperator)
+        self.E = E if E is None else to_array(E) if isinstance(A, np.ndarray) else sp.csc_array(E)
         self.is_real: bool = all(M is None or M.dtype.kind != "c" for M in (A, E))
         self.factorizations = 0
 
@@ -114,10 +127,18 @@ class Operator:
 
     @cached_property
     def _stiffness(self) -> BlockMap:
+        if self.matrix_free:
+            # The user's function may hand back its argument, and need not know complex numbers.
+            product = lambda block: np.array(self.A @ block)
+            return product if self.A.dtype.kind == "c" else for_any_block(product)
         return _by_differences(self.A) or self.A.__matmul__
 
     def dense_A(self) -> Array:
-        return to_array(self.A)
+        return self._stiffness(np.eye(self.size)) if self.matrix_free else to_array(self.A)
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs(self.A, self.tridiagonal)
 
     def times(self, block: Array) -> Array:
         """E⁻¹A times a block of columns."""
@@ -146,6 +167,10 @@ class Operator:
     @cached_property
     def self_adjoint(self) -> bool:
         """Whether the operator is self-adjoint in the inner product of E."""
+        if self.matrix_free:
+            probes = sketch_rng().standard_normal((self.size, 4))
+            seen = probes.T @ self._stiffness(probes)
+            return norm(seen - seen.conj().T) <= 1e-14 * norm(seen) and self.definite_mass
         return _is_self_adjoint(self.A) and self.definite_mass
 
     @cached_property
@@ -153,7 +178,7 @@ class Operator:
         """A number c such that the operator is c times a self-adjoint one, if there is one."""
         if self.self_adjoint:
             return 1
-        if self.A.dtype.kind != "c" or not self.definite_mass:
+        if self.matrix_free or self.A.dtype.kind != "c" or not self.definite_mass:
             return None
         diagonal = self.A.diagonal()
         largest = complex(diagonal[np.abs(diagonal).argmax()]) or 1j
@@ -167,8 +192,8 @@ class Operator:
 
     @cached_property
     def norm(self) -> float:
-        """A bound on the norm; with a mass matrix, an estimate with a margin."""
-        if self.E is None:
+        """A bound on the norm; without the entries, an estimate with a margin."""
+        if self.E is None and not self.matrix_free:
             return float(max(sums.max() for sums in absolute_sums(self.A)))
         block, largest = sketch_rng().standard_normal((self.size, 2)), 0.0
         for _ in range(12):

@@ -13,8 +13,9 @@ from lrsolvers.checks import Array
 from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
 from lrsolvers.flows.operator import Operator
 
-# e^x as a Chebyshev series in 2p / (p − x) − 1 is within 5e-14 on all of x ≤ 0.
-_POLE, _DEGREE = 24.0, 34
+# e^x as a Chebyshev series in 2p / (p − x) − 1, on all of x ≤ 0. Its degree is least, 34, at the
+# best p; a factorisation that is there already is used for any p in this range.
+_BEST_POLE, _POLE_RANGE, _NEGLECTED = 24.0, (6.0, 100.0), 2e-14
 
 #: Half the opening of the sector around the negative real axis on which the contour rule holds.
 SECTOR_ANGLE = np.pi / 4
@@ -46,23 +47,51 @@ def sector_vertex(operator: Operator, h: float, angle: float) -> float:
     return high / h
 
 
-def _chebyshev_coefficients() -> Array:
-    count = 4 * _DEGREE
+def _chebyshev_coefficients(pole: float) -> Array:
+    count = 256
     half_angles = np.pi * (np.arange(count) + 0.5) / (2 * count)
-    coefficients = fft.dct(np.exp(-_POLE * np.tan(half_angles) ** 2))[: _DEGREE + 1] / count
+    coefficients = fft.dct(np.exp(-pole * np.tan(half_angles) ** 2)) / count
     coefficients[0] /= 2
-    return coefficients
+    return coefficients[: np.flatnonzero(np.abs(coefficients) > _NEGLECTED)[-1] + 1]
 
 
-def shift_invert_propagator(operator: Operator, h: float) -> BlockMap:
-    """e^{hA} for self-adjoint A, from one real factorisation."""
-    vertex = sector_vertex(operator, h, 0.0)
-    solve = operator.shifted_solver(vertex + _POLE / h)
-    coefficients = np.exp(h * vertex) * _chebyshev_coefficients()
+class ShiftInvert:
+    """e^{hA} for self-adjoint A, from real factorisations that nearby step sizes share."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator, self._solvers = operator, dict[float, BlockMap]()
+        #: A vertex, and the longest step for which it is close enough.
+        self._vertex, self._horizon = 0.0, 0.0
+
+    def _vertex_for(self, h: float) -> float:
+        if h > self._horizon:
+            # Steps that have grown once may grow again.
+            for horizon in (256 * h, h) if self._horizon else (h,):
+                self._vertex = sector_vertex(self._operator, horizon, 0.0)
+                if abs(horizon * self._vertex) < _EXPONENT_RANGE:
+                    self._horizon = 2 * horizon
+                    break
+            else:
+                self._horizon = 0.0
+        return self._vertex
+
+    def propagator(self, h: float) -> BlockMap:
+        vertex, (low, high) = self._vertex_for(h), _POLE_RANGE
+        usable = (shift for shift in self._solvers if low <= h * (shift - vertex) <= high)
+        shift = next(usable, vertex + _BEST_POLE / h)
+        solve = self._solvers.pop(shift, None) or self._operator.shifted_solver(shift)
+        self._solvers = dict([*self._solvers.items(), (shift, solve)][-5:])
+        return _series_in_resolvent(self._operator, h, vertex, shift, solve)
+
+
+def _series_in_resolvent(
+    operator: Operator, h: float, vertex: float, shift: float, solve: BlockMap
+) -> BlockMap:
+    coefficients = np.exp(h * vertex) * _chebyshev_coefficients(h * (shift - vertex))
 
     def twice_mapped(block: Array) -> Array:
         result = solve(operator.mass_times(block))
-        result *= 2 * _POLE / h
+        result *= 2 * (shift - vertex)
         result -= block
         result *= 2
         return result

@@ -4,20 +4,63 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 from lrsolvers.checks import Array
+from lrsolvers.factors.kernels import norm
 from lrsolvers.flows.linear_solvers import BlockMap
-from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.operator import Operator, absolute_sums
 
 _FINE_RUNGS, _COARSE_RUNGS = 6.0, 16.0
 
 
-def shifted_inverse(operator: Operator, pole: complex) -> BlockMap:
-    """The map B -> (pole·E − A)⁻¹B, with the pole nudged if it is an eigenvalue."""
+def _factored(operator: Operator, pole: complex) -> BlockMap:
     try:
         return operator.shifted_solver(pole)
-    except np.linalg.LinAlgError:
+    except np.linalg.LinAlgError:  # the pole is an eigenvalue
         return operator.shifted_solver(1.01 * pole)
+
+
+def _iterated(operator: Operator, pole: complex, block: Array, most: int) -> Array:
+    kind = np.result_type(block, pole, float if operator.is_real else complex)
+    shifted = lambda x: pole * operator.mass_times(x) - operator.A @ x
+    M = LinearOperator((operator.size,) * 2, shifted, dtype=kind)
+    solve = cg if operator.self_adjoint and not isinstance(pole, complex) else bicgstab
+    result = np.zeros(block.shape, kind, "F")
+    for k, column in enumerate(block.T):
+        if size := norm(column):
+            result[:, k] = size * solve(M, (column / size).astype(kind), rtol=1e-9, maxiter=most)[0]
+    return result
+
+
+def shifted_inverse(operator: Operator, pole: complex) -> BlockMap:
+    """The map B -> (pole·E − A)⁻¹B, closely enough to build a subspace or to estimate an error.
+
+    It iterates until that has cost as much as a factorisation.
+    """
+    costs = operator.costs
+    if costs.always_factored or (operator.sparse and not _is_dissipative(operator)):
+        return _factored(operator, pole)
+    iterations = 10 * math.sqrt(1 + operator.norm / pole.real) * (1 if operator.E is None else 4)
+    regret = iterations * (2 * costs.product + 3e-5) - min(costs.solve, 1e9)
+    spent, factors = 0.0, None
+
+    def apply(block: Array) -> Array:
+        nonlocal spent, factors
+        spent += regret * block.shape[1]
+        if factors is None and spent > costs.factorization:
+            factors = _factored(operator, pole)
+        return factors(block) if factors else _iterated(operator, pole, block, int(20 * iterations))
+
+    return apply
+
+
+def _is_dissipative(operator: Operator) -> bool:
+    """Whether the diagonal is negative and holds its own, so that an iteration will converge."""
+    diagonal = operator.A.diagonal()
+    return operator.definite_mass and bool(
+        (absolute_sums(operator.A)[0] <= -4 * diagonal.real).all()
+    )
 
 
 class Resolvents:

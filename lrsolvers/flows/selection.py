@@ -22,6 +22,6 @@ def choose_flow(operator: Operator) -> LinearFlow:
         return DiagonalFlow(operator)
     if stencil := find_stencil(operator):
         return TransformFlow(operator, stencil)
-    if not operator.sparse or operator.size <= _SMALL:
+    if not (operator.sparse or operator.matrix_free) or operator.size <= _SMALL:
         return dense_flow(operator)
     return SparseFlow(operator)

@@ -45,6 +45,12 @@ class Subspace:
         weighted = load if self._plain else self.operator.weight @ load
         return missed + weighted - mul(self.test, inner(self.test, load))
 
+    @property
+    def dissipative(self) -> bool:
+        """Whether the fastest modes here decay about as fast as they change."""
+        A = self.projected
+        return bool(np.abs(A.damping).max() >= 0.5 * np.abs(A.generator).max())
+
     def resonance(self, h: float, S: Array) -> float:
         """How much less a step damps errors beside S than a resolvent: 1 unless S oscillates."""
         A = self.projected

@@ -13,11 +13,18 @@ def points(m: int, start: float = 0.0, end: float = 1.0) -> Array:
 
 
 def stencil(m: int, below: Any, centre: Any, above: Any) -> Any:
-    return sp.diags_array([below, centre, above], offsets=[-1, 0, 1], shape=(m, m), format="csc")
+    bands = [below, centre, above]
+    return sp.diags_array(
+        bands, offsets=[-1, 0, 1], shape=(m, m), format="csc", dtype=np.result_type(float, *bands)
+    )
 
 
 def laplacian(m: int, length: float = 1.0) -> Any:
     return stencil(m, 1.0, -2.0, 1.0) * ((m + 1) / length) ** 2
+
+
+def derivative(m: int) -> Any:
+    return stencil(m, -0.5, 0.0, 0.5) * (m + 1)
 
 
 def variable_diffusion(m: int) -> Any:

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from helpers import gaussian, random_factors, rel, rngs
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse.linalg import expm_multiply
 
 from lrsolvers.factors.conversion import to_factors
 from lrsolvers.factors.truncation import Truncation
@@ -12,11 +13,11 @@ from lrsolvers.flows import rational
 from lrsolvers.flows.krylov import PhiFunctions
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import response
+from lrsolvers.flows.polynomial import taylor_propagator
 from lrsolvers.flows.projected import whole
 from lrsolvers.flows.selection import choose_flow
-from lrsolvers.flows.sparse import taylor_propagator
 from lrsolvers.flows.sylvester import SylvesterFlow
-from lrsolvers.problems.grids import laplacian, stencil, variable_diffusion
+from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
 
 M = 420  # just large enough for the sparse methods
 
@@ -124,7 +125,7 @@ def test_sparse_propagators_match_expm(rng, log_stiffness, drift, complex_):
     A, block = sp.csc_array(symmetric + skew - skew.conj().T), gaussian(rng, 25, 2)
     vertex = rational.sector_vertex(Operator(A), 0.1, rational.SECTOR_ANGLE)
     maps = [
-        (symmetric, rational.shift_invert_propagator(Operator(symmetric), 0.1)),
+        (symmetric, rational.ShiftInvert(Operator(symmetric)).propagator(0.1)),
         (A, rational.contour_propagator(Operator(A), 0.1, vertex)),
         *([(A, taylor_propagator(Operator(A), 0.1))] if log_stiffness < 2 else []),
     ]
@@ -189,3 +190,40 @@ def test_penalty_rows_leave_the_interior_alone(m, drift):
     A[0, 0] = A[-1, -1] = -1e20
     found = choose_flow(Operator(A)).apply(0.3, np.ones((m, 1)))
     assert rel(found[1:-1], exact(A[1:-1, 1:-1], 0.3, np.ones((m - 2, 1)))) < 1e-10
+
+
+def cube(side):
+    one = laplacian(side)
+    return sp.csc_array(sp.kronsum(sp.kronsum(one, one), one))
+
+
+def windy(side):
+    return sp.csc_array(sp.kronsum(0.1 * laplacian(side) - derivative(side), 0.1 * laplacian(side)))
+
+
+@pytest.mark.parametrize(
+    "A", [0.1 * cube(14), windy(50), 0.1j * plate(50), cube(14) / 10 - 3000 * sp.eye_array(14**3)]
+)
+def test_a_large_mild_operator_is_not_factored(A):
+    flow, block = choose_flow(Operator(A)), gaussian(np.random.default_rng(0), A.shape[0], 2)
+    assert rel(flow.apply(0.01, block), expm_multiply(0.01 * A, block)) < 1e-11
+    assert (flow.name, flow.operator.factorizations) == ("chebyshev", 0)
+
+
+def test_a_large_stiff_operator_shares_its_factorisations():
+    flow, block = (
+        choose_flow(Operator(plate(50) + 1e6 * sp.kronsum(free_rod(50), 0 * laplacian(50)))),
+        np.ones((2500, 2)),
+    )
+    for h in np.geomspace(1e-3, 1e-1, 20):
+        found = flow.apply(h, block)
+    assert flow.name == "shift-invert" and flow.operator.factorizations < 20
+    assert rel(found, rational.ShiftInvert(flow.operator).propagator(0.1)(block)) < 1e-7
+
+
+@pytest.mark.parametrize("h", [0.003, 0.01, 0.04, 3.0])
+def test_a_shared_factorisation_loses_no_accuracy(h):
+    A, block = variable_diffusion(60), np.ones((60, 1))
+    shared = rational.ShiftInvert(Operator(A))
+    shared.propagator(0.01)
+    assert rel(shared.propagator(h)(block), exact(A, h, block)) < 1e-11
