@@ -16,6 +16,8 @@ from lrsolvers.problem import Problem
 from lrsolvers.solving.driver import solve
 from lrsolvers.solving.solution import Solution
 from lrsolvers.terms.entrywise import Entrywise
+from lrsolvers.terms.factored import Factored
+from lrsolvers.terms.linear import Hadamard, Product
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
 
@@ -27,11 +29,14 @@ __all__ = [
     "BlowUpError",
     "ConvergenceError",
     "Entrywise",
+    "Factored",
+    "Hadamard",
     "Integrator",
     "LowRank",
     "NotApplicableError",
     "Polynomial",
     "Problem",
+    "Product",
     "Run",
     "Solution",
     "Source",

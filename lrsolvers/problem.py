@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
@@ -38,17 +39,35 @@ def _initial_value(X0: Any, shape: tuple[int, int], square_only: bool) -> Any:
 
 
 def _same_matrix(first: Any, second: Any) -> bool:
+    if isinstance(first, LinearOperator) or isinstance(second, LinearOperator):
+        return False
     if first.shape != second.shape or sp.issparse(first) != sp.issparse(second):
         return False
     return bool(abs(first - second).max() == 0)
 
 
+def _sides(A: Any, A_right: Any, X0: Any, G: Term) -> tuple[Any, Any]:
+    """The same object twice, if they are equal."""
+    right = None if A_right is None else checks.linear_map("A_right", A_right)
+    if A is not None:
+        left = checks.linear_map("A", A)
+        return left, left if right is None or A_right is A or _same_matrix(left, right) else right
+    shapes = [np.shape(X0), *(Q.shape for _, Q in G.split_forcing((0, 0))[0])]
+    if not (shape := next((each for each in shapes if len(each) == 2 and min(each)), None)):
+        raise ValueError("with A = None, give X0 as a matrix or a LowRank, to set the shape of X")
+    left = sp.csc_array((shape[0], shape[0]))
+    if right is None:
+        right = left if shape[0] == shape[1] else sp.csc_array((shape[1], shape[1]))
+    return left, right
+
+
 class Problem:
     """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
 
-    A and A_right (default: A) are arrays or sparse matrices. G is a term, a callable G(t, X) on
-    arrays, or None. X0 is a LowRank, an array, a sparse matrix or 0. ``exact(t)``, if given,
-    returns the true solution for benchmarks to measure against. The matrices are copied.
+    A and A_right (default: A) are arrays, sparse matrices or LinearOperators; None for A is zero.
+    G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
+    or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against. The
+    matrices are copied.
     """
 
     #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
@@ -67,13 +86,10 @@ class Problem:
         *,
         exact: Callable[[float], Any] | None = None,
     ) -> None:
-        self.A = checks.square_matrix("A", A)
-        self.A_right = self.A if A_right is None else checks.square_matrix("A_right", A_right)
-        if A_right is not None and _same_matrix(self.A, self.A_right):
-            self.A_right = self.A
+        self.G: Term = as_term(G)
+        self.A, self.A_right = _sides(A, A_right, X0, self.G)
         self.shape: tuple[int, int] = self.A.shape[0], self.A_right.shape[0]
         self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
-        self.G: Term = as_term(G)
         self.G.check_shape(self.shape)
         self.t_span = _time_span(t_span)
         if exact is not None and not callable(exact):

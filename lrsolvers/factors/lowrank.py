@@ -17,7 +17,8 @@ class LowRank:
 
     The factors need not be orthonormal, and S may be given as the vector of its diagonal. A solve
     returns orthonormal U and V and a diagonal S; for a Hermitian problem V is U and S holds
-    eigenvalues. Sums, differences and scalar multiples stay factored.
+    eigenvalues. Sums, multiples and products stay factored, except that a product with a
+    vector or a thin array is an array. Indexing gives entries, as for an array.
     """
 
     __slots__ = ("S", "U", "V", "_hermitian", "_orthonormal")
@@ -88,6 +89,50 @@ class LowRank:
 
     def __sub__(self, other: LowRank) -> LowRank:
         return self + -other
+
+    def __truediv__(self, scalar: complex) -> LowRank:
+        return self * (1 / scalar) if isinstance(scalar, numbers.Complex) else NotImplemented
+
+    @property
+    def H(self) -> LowRank:
+        """The adjoint."""
+        return factored(self.V, H(self.S), self.U, self._hermitian, self._orthonormal)
+
+    def conj(self) -> LowRank:
+        U = self.U.conj()
+        V = U if self.V is self.U else self.V.conj()
+        return factored(U, self.S.conj(), V, self._hermitian, self._orthonormal)
+
+    @property
+    def T(self) -> LowRank:
+        return self.H.conj()
+
+    def __matmul__(self, other: Any) -> Any:
+        other = other if hasattr(other, "shape") else as_double("the factor", other)
+        if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
+            raise ValueError(f"cannot multiply shapes {self.shape} and {other.shape}")
+        if isinstance(other, LowRank):
+            return factored(self.U, self.S @ (H(self.V) @ other.U) @ other.S, other.V)
+        rows = np.asarray(H(self.V) @ other)
+        if isinstance(other, np.ndarray) and (other.ndim == 1 or other.shape[1] < len(other)):
+            return self.U @ (self.S @ rows)
+        return factored(self.U, self.S, H(rows))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        other = other if hasattr(other, "shape") else as_double("the factor", other)
+        if len(other.shape) not in (1, 2) or other.shape[-1] != self.shape[0]:
+            raise ValueError(f"cannot multiply shapes {other.shape} and {self.shape}")
+        return (self.T @ other.T).T
+
+    def __getitem__(self, index: Any) -> Any:
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        rows, columns = (slice(None) if part is ... else part for part in (rows, columns))
+        left, right = self.U[rows] @ self.S, self.V[columns].conj()
+        if not (isinstance(rows, slice) or isinstance(columns, slice)):
+            return np.einsum("...k,...k->...", left, right)[()]
+        counts = left.size // left.shape[-1], right.size // right.shape[-1]
+        require_dense("this block of entries", counts, itemsize=self.dtype.itemsize)
+        return np.inner(left, right)
 
     def __repr__(self) -> str:
         return f"LowRank(shape={self.shape}, rank={self.rank}, dtype={self.dtype})"

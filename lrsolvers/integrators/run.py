@@ -104,6 +104,7 @@ class Run:
         self.uncounted_G = problem.G.prepared(self._setting)
         self.G: Term = _Counted(self.uncounted_G, self.stats)
         self.hermitian = not goal.two_sided and stays_hermitian(problem, self.uncounted_G)
+        self.stats["hermitian"] = self.hermitian
         self.operators = operators(problem)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self._widest, self.in_users_units = goal.widest, goal.restore

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import checks
 from lrsolvers.checks import Array
@@ -38,6 +39,24 @@ def mass_matrix(E: Any, A: Any) -> Any:
     if E.shape != A.shape:
         raise ValueError(f"E has shape {E.shape}, but A has shape {A.shape}")
     return E
+
+
+def _system_matrix(A: Any, B: Any) -> Any:
+    if A is None and np.ndim(B):
+        return sp.csc_array((np.shape(B)[0],) * 2)
+    return checks.linear_map("A", A)
+
+
+def _adjoint(A: Any) -> Any:
+    if not isinstance(A, LinearOperator):
+        return A.conj().T
+    try:
+        A.rmatvec(np.ones(A.shape[0]))
+    except NotImplementedError:
+        raise ValueError(
+            "riccati needs products with A*: give the LinearOperator an rmatvec"
+        ) from None
+    return A.H
 
 
 def _source(E: Any, Q: Any) -> Source:
@@ -92,7 +111,7 @@ class _Gain:
 
 def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
     """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero."""
-    t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
+    t_end, A = checks.positive_number("t_end", t_end), _system_matrix(A, B)
     E, B = mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
     problem = Problem(A, _source(E, _gramian(B)), X0, (0.0, t_end))
     problem.E = E
@@ -117,7 +136,7 @@ def riccati(
 
     C, Q and R are the identity if None. In the problem, ``A`` and ``E`` are the adjoints.
     """
-    t_end, A = checks.positive_number("t_end", t_end), checks.square_matrix("A", A)
+    t_end, A = checks.positive_number("t_end", t_end), _system_matrix(A, B)
     E, size = mass_matrix(E, A), A.shape[0]
     B = thin_matrix("B", B, size, axis=0)
     if C is None:
@@ -135,6 +154,6 @@ def riccati(
     adjoint_mass = None if E is None else checks.matrix("E", E.conj().T)
     if N is not None and adjoint_mass is not None:
         N = mass_solver(adjoint_mass)(N)
-    problem = Problem(A.conj().T, _source(adjoint_mass, cost) + Quadratic(B, N), X0, (0.0, t_end))
+    problem = Problem(_adjoint(A), _source(adjoint_mass, cost) + Quadratic(B, N), X0, (0.0, t_end))
     problem.E, problem.gain = adjoint_mass, _Gain(gain_B, E, None if gain_N is None else H(gain_N))
     return problem

@@ -39,7 +39,6 @@ def _solution(
         "flow_applications": run.flow.applications,
         "factorizations": sum(operator.factorizations for operator in set(run.operators)),
         "flow": run.flow.left.name,
-        "hermitian": run.hermitian,
         "active_rank": max(result.ranks),
         "normal_part": run.normal.largest,
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
-from lrsolvers.terms.values import FactoredValue, MatrixValue, SumValue, Value
+from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
 
 #: A term in the coordinates of a frame: from t and a core, the projection of G and G itself.
 Reduced = Callable[[float, Array], tuple[Array, Value]]
@@ -68,10 +69,11 @@ class Frame:
 
 
 class Term(ABC):
-    """A part of G. Terms add up, with each other and with plain callables."""
+    """A part of G. Terms can be scaled, added and subtracted, also with plain callables."""
 
     #: Known to be real at real X.
     is_real = False
+    __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
 
     @abstractmethod
     def __call__(self, t: float, X: Array) -> Array:
@@ -124,19 +126,95 @@ class Term(ABC):
         """B and N, if the term is −(XB + N)(B*X + N*), whose flow is known. N may be None."""
         return None
 
+    def merged(self, other: Term) -> Term | None:
+        """The sum as one term, if that is better than two."""
+        return None
+
+    def scaled(self, factor: complex) -> Term:
+        return Scaled(factor, self)
+
     def __add__(self, other: Any) -> Term:
         return Sum([self, as_term(other)]) if callable(other) else NotImplemented
 
     def __radd__(self, other: Any) -> Term:
+        if isinstance(other, int) and other == 0:  # as ``sum`` begins
+            return self
         return Sum([as_term(other), self]) if callable(other) else NotImplemented
+
+    def __mul__(self, factor: complex) -> Term:
+        if not isinstance(factor, numbers.Complex):
+            return NotImplemented
+        checks.require_finite("the factor of a term", np.array(factor := complex(factor)))
+        return self.scaled(factor if factor.imag else factor.real)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Term:
+        return self * (1 / divisor) if isinstance(divisor, numbers.Complex) else NotImplemented
+
+    def __neg__(self) -> Term:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Term:
+        return self + -as_term(other) if callable(other) else NotImplemented
+
+    def __rsub__(self, other: Any) -> Term:
+        return as_term(other) + -self if callable(other) else NotImplemented
+
+
+class Scaled(Term):
+    def __init__(self, factor: complex, term: Term) -> None:
+        self._factor, self._term = factor, term
+        self.is_real = term.is_real and not factor.imag
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._factor * self._term(t, X)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return ScaledValue(self._factor, self._term.at(t, Y))
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        unscaled = self._term.galerkin(frame)
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            core, F = unscaled(t, S)
+            return self._factor * core, ScaledValue(self._factor, F)
+
+        return reduced
+
+    def signals(self, X0: LowRank) -> list[Signal]:
+        return self._term.signals(X0)
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return not self._factor.imag and self._term.keeps_hermitian(real)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        self._term.check_shape(shape)
+
+    def prepared(self, setting: Setting) -> Term:
+        return Scaled(self._factor, self._term.prepared(setting))
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        forcings, rest = self._term.split_forcing(shape)
+        return [(f, self._factor * Q) for f, Q in forcings], [G.scaled(self._factor) for G in rest]
 
 
 class Sum(Term):
     """Any number of terms; with none, G = 0."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
-        self._terms = list(terms)
+        self._terms: list[Term] = []
+        for term in (part for G in terms for part in (G._terms if isinstance(G, Sum) else [G])):
+            for k, earlier in enumerate(self._terms):
+                if both := earlier.merged(term):
+                    self._terms[k] = both
+                    break
+            else:
+                self._terms.append(term)
         self.is_real = all(term.is_real for term in terms)
+
+    def scaled(self, factor: complex) -> Term:
+        return Sum([term.scaled(factor) for term in self._terms])
 
     def __call__(self, t: float, X: Array) -> Array:
         values = [term(t, X) for term in self._terms]
@@ -209,7 +287,7 @@ class Function(Term):
         return [self._sketch_in_time(X0, X0.shape[0] * X0.shape[1])]
 
     def prepared(self, setting: Setting) -> Term:
-        purpose = "a plain callable G (Source, Polynomial and Entrywise work on the factors)"
+        purpose = "a plain callable G (terms such as Product and Factored work on the factors)"
         require_dense(purpose, setting.shape, arrays=5)
         return Function(self._G)
 

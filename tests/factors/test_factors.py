@@ -77,3 +77,26 @@ def test_to_dense_is_refused_with_the_size_it_needs():
     column = np.ones((3_000_000, 1))
     with pytest.raises(MemoryError, match="72,000.0 GB"):
         lr.LowRank(column, [1], column).to_dense()
+
+
+@given(rngs, st.booleans())
+def test_products_adjoints_and_entries(rng, complex_):
+    Y, Z = random_factors(rng, 9, 7, 3, complex_), random_factors(rng, 7, 8, 2, complex_)
+    X, L, R = Y.to_dense(), gaussian(rng, 9, 9, complex_=True), gaussian(rng, 7, 7, complex_=True)
+    factored = [(Y @ Z, X @ Z.to_dense()), (L @ Y @ R, L @ X @ R), (Y.H / 2j, X.conj().T / 2j)]
+    factored.append((sp.csr_array(L) @ Y @ sp.csr_array(R), L @ X @ R))
+    assert all(
+        isinstance(ours, lr.LowRank) and rel(ours, dense) < 1e-13 for ours, dense in factored
+    )
+    for left, right in ((L[0], R[0]), (L[:2], R[:, :2])):
+        assert np.allclose(left @ Y, left @ X) and np.allclose(Y @ right, X @ right)
+    pick = np.s_
+    for index in (
+        2,
+        pick[:, -1],
+        pick[1, 2],
+        pick[::2, 1:],
+        pick[[0, 3], [1, 2]],
+        np.ix_([0, 3], [1, 2, 4]),
+    ):
+        assert np.shape(Y[index]) == np.shape(X[index]) and np.allclose(Y[index], X[index])

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from helpers import gaussian, random_factors, rel, rngs
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse.linalg import aslinearoperator
 
 import lrsolvers as lr
 from lrsolvers.harness.measure import allocated_bytes
@@ -139,3 +140,72 @@ def test_a_callable_may_reuse_its_output_buffer():
     Y = random_factors(np.random.default_rng(0), 8, 8, 2)
     first, second = term.at(1.0, Y), term.at(2.0, Y)
     assert rel(2 * first.times(np.eye(8)), second.times(np.eye(8))) < 1e-15
+
+
+@given(rngs, st.booleans(), st.sampled_from([np.asarray, sp.csr_array, aslinearoperator]))
+def test_products_match_dense(rng, complex_, form):
+    Y = random_factors(rng, 30, 20, 3, complex_)
+    X, L, R = Y.to_dense(), *(gaussian(rng, k, k, complex_=complex_) for k in (30, 20))
+    G = (
+        lr.Product(form(L), form(R), lambda t: 2j * t)
+        - lr.Product(None, R) / 2
+        + lr.Product(L, None)
+    )
+    assert_matches(G, Y, 1j * L @ X @ R.conj().T - X @ R.conj().T / 2 + L @ X, rng)
+
+
+@given(rngs, st.booleans(), st.sampled_from(["factors", "array", "sparse", "full"]))
+def test_hadamard_products_match_dense(rng, complex_, form):
+    Y, W = (random_factors(rng, 90, 70, 3, complex_) for _ in "YW")
+    dense = W.to_dense() * ((rng.random((90, 70)) < 0.2) if form in ("sparse", "full") else 1)
+    W = {"factors": W, "sparse": sp.csr_array(dense)}.get(form, dense)
+    assert_matches(lr.Hadamard(W, np.cos), Y, np.cos(0.5) * dense * Y.to_dense(), rng)
+
+
+@given(rngs, st.sampled_from([2, -0.5, 1j, np.float64(3)]))
+def test_every_term_can_be_scaled_and_subtracted(rng, factor):
+    Y, Q = (random_factors(rng, 12, 9, 2) for _ in "YQ")
+    X, twice = Y.to_dense(), lr.Factored(lambda t, Y: 2 * Y)
+    G = lr.Source(Q, np.cos) - lr.Polynomial([1, 0, 1]) + lr.Entrywise(np.sin) - twice
+    value = np.cos(0.5) * Q.to_dense() - 1 - X * X + np.sin(X) - 2 * X
+    assert_matches((lambda t, X: X) - factor * G, Y, X - factor * value, rng)
+
+
+RNG = np.random.default_rng(0)
+L, R = (gaussian(RNG, 6, 6, complex_=True) / 3 for _ in "LR")
+SPIN = lambda t: np.exp(1j * t)
+
+
+@pytest.mark.parametrize("method", [None, "full-strang", "lowrank-strang", "exponential-galerkin"])
+@pytest.mark.parametrize(
+    ("G", "hermitian"),
+    [
+        (lr.Product(L, L, np.cos), True),
+        (lr.Product(L, R) + lr.Polynomial([0, 1]) + lr.Product(R, L), True),
+        (lr.Product(L, R, SPIN) + lr.Product(R, L, lambda t: np.conj(SPIN(t))), True),
+        (1j * lr.Hadamard(np.subtract.outer(np.arange(6), np.arange(6)) / 6), True),
+        (lr.Product(L, R), False),
+        (lr.Product(L, L, SPIN), False),
+        (lr.Product(L, L, lambda t: 1 + 1j * max(t - 0.7, 0) ** 3), False),
+    ],
+)
+def test_sums_that_keep_x_hermitian_are_seen_to(G, hermitian, method):
+    problem = lr.Problem(None, G, np.eye(6), (0, 1))
+    solution = lr.solve(problem, method, accuracy=1e-4)
+    assert solution.stats["hermitian"] == hermitian and rel(solution, lr.reference(problem)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("G", "message"),
+    [
+        (lr.Product(np.eye(3), None), r"Product's L has shape \(3, 3\)"),
+        (2 * lr.Product(None, np.eye(4)), r"Product's R has shape \(4, 4\)"),
+        (lr.Hadamard(np.ones((3, 4))), r"Hadamard's W has shape \(3, 4\)"),
+        (lr.Factored(lambda t, Y: Y.H), r"returned shape \(3, 4\)"),
+        (lr.Factored(lambda t, Y: Y.to_dense()), "must return a LowRank"),
+        (lr.Product(None, None, lambda t: [1, 2]), "must be a finite number"),
+    ],
+)
+def test_wrong_shapes_are_refused(G, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        lr.solve(lr.Problem(None, G, np.ones((4, 3)), (0, 1)))
