@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .references.lookup import NoReferenceError
-from .references.reference import distance
+from .references.reference import NoReferenceError, distance
 from .workload import Solve
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")

@@ -11,16 +11,28 @@ from lrsolvers.problems.catalogue import (
     variable_riccati,
 )
 from lrsolvers.problems.control import lyapunov, riccati
+from lrsolvers.problems.transport import (
+    boundary_control,
+    fokker_planck,
+    multiplicative_noise,
+    rotation,
+    schroedinger,
+)
 
 __all__ = [
     "allen_cahn",
+    "boundary_control",
     "convection_diffusion",
     "cubic",
+    "fokker_planck",
     "forced_heat",
     "ginzburg_landau",
     "heat",
     "lyapunov",
+    "multiplicative_noise",
     "random_lyapunov",
     "riccati",
+    "rotation",
+    "schroedinger",
     "variable_riccati",
 ]

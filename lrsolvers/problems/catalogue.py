@@ -13,7 +13,7 @@ from lrsolvers.checks import Array
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.problem import Problem
 from lrsolvers.problems.control import lyapunov, riccati
-from lrsolvers.problems.grids import laplacian, points, stencil, variable_diffusion
+from lrsolvers.problems.grids import derivative, laplacian, points, variable_diffusion
 from lrsolvers.terms.entrywise import SmoothEntrywise
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
@@ -23,7 +23,7 @@ P = ParamSpec("P")
 BUILT_IN: dict[str, Callable[..., Problem]] = {}
 
 
-def _built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
+def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
     """Register a problem, check its common parameters and record them for its reference."""
 
     @functools.wraps(factory)
@@ -60,7 +60,7 @@ def _swing(t: float) -> float:
     return 2 + math.sin(10 * t)
 
 
-@_built_in
+@built_in
 def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: float = 0.3) -> Problem:
     """The paper's v' = αΔv + sin x sin y on [−π, π]², from ten Gaussians. If swapped, the initial
     value and the source change places, which makes the singular values decay slowly.
@@ -74,7 +74,7 @@ def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: floa
     return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
 
 
-@_built_in
+@built_in
 def random_lyapunov(
     m: int = 128, alpha: float = 1.0, *, seed: int = 0, t_end: float = 0.3
 ) -> Problem:
@@ -84,7 +84,7 @@ def random_lyapunov(
     return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
 
 
-@_built_in
+@built_in
 def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem:
     """The paper's v' = αΔv + v³ on the unit square. At α = 1/50 it blows up near t = 0.75."""
     x = points(m)
@@ -92,7 +92,7 @@ def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem
     return Problem(alpha * laplacian(m), Polynomial([0, 0, 0, 1]), X0, (0.0, t_end))
 
 
-@_built_in
+@built_in
 def allen_cahn(m: int = 256, alpha: float = 0.01, *, t_end: float = 2.0) -> Problem:
     """v' = αΔv + v − v³ on the unit square, from three sine modes."""
     x = points(m)
@@ -100,7 +100,7 @@ def allen_cahn(m: int = 256, alpha: float = 0.01, *, t_end: float = 2.0) -> Prob
     return Problem(alpha * laplacian(m), Polynomial([0, 1, 0, -1]), X0, (0.0, t_end))
 
 
-@_built_in
+@built_in
 def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
     """v' = α(1 + i)Δv + v − (1 − i/2)|v|²v on the unit square, from a vortex."""
     x = points(m)
@@ -111,7 +111,7 @@ def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) ->
     return Problem(A, G, X0, (0.0, t_end), A_right=A.conj())
 
 
-@_built_in
+@built_in
 def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Problem:
     """v' = α(Δv + (2 + sin 10t)(1 + xy)) on the unit square, from sin πx sin πy.
 
@@ -123,15 +123,15 @@ def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Prob
     return Problem(alpha * laplacian(m), G, _symmetric([np.sin(np.pi * x)], [1.0]), (0.0, t_end))
 
 
-@_built_in
+@built_in
 def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.5) -> Problem:
     """X' = AX + XA* + BB* for the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs."""
     x = points(m)
-    A = alpha * laplacian(m) + stencil(m, 0.5, 0.0, -0.5) * (m + 1)
+    A = alpha * laplacian(m) - derivative(m)
     return lyapunov(A, np.array([_bump(x, 0.3), _bump(x, 0.6)]).T, t_end)
 
 
-@_built_in
+@built_in
 def variable_riccati(m: int = 256, alpha: float = 0.1, *, t_end: float = 0.5) -> Problem:
     """X' = A*X + XA + C*C − XBB*X for a rod with variable diffusion, a heater and two sensors."""
     x = points(m)

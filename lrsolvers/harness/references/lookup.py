@@ -8,21 +8,12 @@ from typing import Any
 import numpy as np
 
 from . import dense as on_arrays
-from . import spectral
+from . import planar, spectral
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
-from .reference import ROUNDING, Reference, dense, norm
+from .reference import ROUNDING, Reference, dense, norm, require_size
 
-
-class NoReferenceError(ValueError):
-    """No independent reference can be had at a reasonable cost."""
-
-
-def _require_size(size: int, limit: int) -> None:
-    if size > limit:
-        raise NoReferenceError(
-            f"no reference: a dense one is computed up to m = {limit} only, and m = {size}"
-        )
+_KNOWN = FORMULAS | planar.REFERENCES
 
 
 def _digest(data: tuple[Any, ...]) -> bytes:
@@ -30,12 +21,14 @@ def _digest(data: tuple[Any, ...]) -> bytes:
 
 
 def _compute(formula: object) -> Reference:
+    if isinstance(formula, Reference):
+        return formula
     if isinstance(formula, ForcedDiffusion):
         return spectral.forced_diffusion(formula)
     if isinstance(formula, ReactionDiffusion):
         return spectral.reaction_diffusion(formula)
     assert isinstance(formula, Riccati)
-    _require_size(len(formula.F), on_arrays.RICCATI_SIZE)
+    require_size(len(formula.F), on_arrays.RICCATI_SIZE)
     A = sum(np.diag(band, k) for k, band in enumerate(formula.bands, start=-1))
     Q, R = formula.F @ formula.F.T, formula.B @ formula.B.T
     return on_arrays.riccati(np.asarray(A), Q, R, np.zeros_like(Q), formula.t_end)
@@ -43,12 +36,12 @@ def _compute(formula: object) -> Reference:
 
 @lru_cache(maxsize=2)
 def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
-    compute = lambda: _compute(FORMULAS[name](**dict(parameters)))
+    compute = lambda: _compute(_KNOWN[name](**dict(parameters)))
     return cached(repr((name, parameters)).encode(), compute)
 
 
 def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
-    bound = inspect.signature(FORMULAS[name]).bind(**parameters)
+    bound = inspect.signature(_KNOWN[name]).bind(**parameters)
     bound.apply_defaults()
     return _built_in(name, tuple(bound.arguments.items()))
 
@@ -73,7 +66,7 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
     feedbacks = [term.feedback() for term in rest]
     is_riccati = problem.A_right is problem.A and None not in feedbacks
     limit = on_arrays.RICCATI_SIZE if is_riccati else on_arrays.GENERAL_SIZE
-    _require_size(max(problem.shape), limit)
+    require_size(max(problem.shape), limit)
     A, X0 = dense(problem.A), dense(problem.X0)
     if problem.E is not None:
         A = np.linalg.solve(dense(problem.E), A)
@@ -86,7 +79,7 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
                 A, Q = A - N @ B.conj().T, Q - N @ N.conj().T
         data = A, Q, R, X0, problem.t_span[1] - problem.t_span[0]
         return cached(_digest(data), lambda: on_arrays.riccati(*data))
-    _require_size(max(problem.shape), on_arrays.GENERAL_SIZE)
+    require_size(max(problem.shape), on_arrays.GENERAL_SIZE)
     right = A if problem.A_right is problem.A else dense(problem.A_right)
     G, autonomous = problem.G, not problem.G.signals(X0)
     compute = lambda: on_arrays.general(A, right, G, X0, problem.t_span, autonomous)

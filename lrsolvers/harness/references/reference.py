@@ -13,6 +13,17 @@ Array = NDArray[Any]
 ROUNDING = 2e-13
 
 
+class NoReferenceError(ValueError):
+    """No independent reference can be had at a reasonable cost."""
+
+
+def require_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise NoReferenceError(
+            f"no reference: a dense one is computed up to m = {limit} only, and m = {size}"
+        )
+
+
 class Factors(NamedTuple):
     U: Array
     S: Array
@@ -30,6 +41,8 @@ def dense(X: Any) -> Array:
     """An array from an array, a sparse matrix or anything with factors U, S and V."""
     if hasattr(X, "U"):
         return X.U @ X.S @ X.V.conj().T
+    if hasattr(X, "matvec"):
+        return X @ np.eye(X.shape[1])
     return X.toarray() if hasattr(X, "toarray") else np.asarray(X)
 
 
