@@ -12,7 +12,14 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 COMMAND = [sys.executable, "-m", "lrsolvers"]
 
-LOW_RANK = ["lie-trotter", "lowrank-strang", "affine-strang", "exponential-rk2"]
+LOW_RANK = [
+    "lie-trotter",
+    "lowrank-strang",
+    "affine-strang",
+    "exponential-rk2",
+    "projector-strang",
+    "parallel-strang",
+]
 GENERAL = ["full-strang", *LOW_RANK]
 FOURTH_ORDER = ["exponential-galerkin", "full-etdrk4"]
 ALL = [*GENERAL, "krylov-galerkin", *FOURTH_ORDER]

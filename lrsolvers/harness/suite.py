@@ -19,6 +19,8 @@ METHODS = [
         "krylov-galerkin",
         "exponential-galerkin",
         "full-etdrk4",
+        "projector-strang",
+        "parallel-strang",
     )
 ]
 _SIZES = [f"m={m}" for m in (128, 255, 511, 2047, 8191, 65535)]

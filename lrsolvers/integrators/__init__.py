@@ -8,6 +8,8 @@ from lrsolvers.integrators.full_strang import FullStrang
 from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.lie_trotter import LieTrotter
 from lrsolvers.integrators.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.parallel_strang import ParallelStrang
+from lrsolvers.integrators.projector_strang import ProjectorStrang
 
 __all__ = [
     "AffineStrang",
@@ -18,4 +20,6 @@ __all__ = [
     "KrylovGalerkin",
     "LieTrotter",
     "LowRankStrang",
+    "ParallelStrang",
+    "ProjectorStrang",
 ]

@@ -52,20 +52,24 @@ def augmented_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Va
     return galerkin(G, inner, t, h, Y, F, U, V)
 
 
-def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
-    """Second order, with rank up to 4r, and more only if the normal part of G demands it."""
-    F = G.at(t, Y)
-    # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
-    half = augmented_bug(G, heun, t, h / 2, Y, F)
-    F_half = G.at(t + h / 2, half)
-    FV, normal = run.normal_part(F_half, half.V, Y, h)
-    rounding = NEGLIGIBLE * (norm(half.S) / h + norm(FV))
-    U = V = augment(half.U, FV, rounding)
+def with_slope(run: Run, h: float, Y: LowRank, Z: LowRank, F: Value) -> tuple[Array, Array]:
+    """The bases of Z widened by those of F on them, and by its part normal to Y if that matters."""
+    FV, normal = run.normal_part(F, Z.V, Y, h)
+    rounding = NEGLIGIBLE * (norm(Z.S) / h + norm(FV))
+    U = V = augment(Z.U, FV, rounding)
     if not is_hermitian(Y):
-        V = augment(half.V, F_half.adjoint_times(half.U), rounding)
+        V = augment(Z.V, F.adjoint_times(Z.U), rounding)
     if normal is not None:
         weights = normal.S.diagonal()
         rounding += NEGLIGIBLE * norm(weights)
         U = augment(U, normal.U * weights, rounding)
         V = U if is_hermitian(Y) else augment(V, normal.V * weights, rounding)
-    return galerkin(G, run.inner, t, h, Y, F, U, V)
+    return U, V
+
+
+def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
+    """Second order, with rank up to 4r, and more only if the normal part of G demands it."""
+    F = G.at(t, Y)
+    # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
+    half = augmented_bug(G, heun, t, h / 2, Y, F)
+    return galerkin(G, run.inner, t, h, Y, F, *with_slope(run, h, Y, half, G.at(t + h / 2, half)))

@@ -10,7 +10,7 @@ from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.terms.values import Value
 
-_PROBES = 2
+_PROBES, _SMOOTHINGS = 2, 3
 
 
 # Poles at which the defect joins the basis, and how far apart they may be.
@@ -78,11 +78,21 @@ class Defect:
         self._h, self._rng, self._side = h, rng, side
 
     def directions(self) -> Array:
-        """The error, and the defect under weaker damping: a boundary layer needs all its scales."""
-        error, size = self._error, norm(self._error)
-        sketch = mul(self._residual, self._rng.standard_normal((error.shape[1], 1)))
-        layers = [self._resolvent.at(pole, sketch) for pole in self._poles()]
-        return beside(error, *(layer * (size / (norm(layer) or 1.0)) for layer in layers))
+        """The error, and more of its kind, so that few rounds are needed.
+
+        Under diffusion that is the defect at weaker damping: a boundary layer needs all its scales.
+        Where nothing damps them, such rough directions would ring; there the error is smoothed.
+        """
+        error, size, weights = self._error, norm(self._error), self._rng.standard_normal
+        if self._side.dissipative:
+            sketch = mul(self._residual, weights((error.shape[1], 1)))
+            extras = [self._resolvent.at(pole, sketch) for pole in self._poles()]
+        else:
+            extras = [mul(error, weights((error.shape[1], 2)))]
+            for _ in range(_SMOOTHINGS):
+                extras.append(self._resolvent.damp(self._h / 2, extras[-1]))
+            del extras[0]
+        return beside(error, *(block * (size / (norm(block) or 1.0)) for block in extras))
 
     def _poles(self) -> Array:
         lowest = 2 / self._h

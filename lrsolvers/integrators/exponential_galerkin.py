@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import NEGLIGIBLE, norm
+from lrsolvers.factors.kernels import NEGLIGIBLE, H, norm
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.resolvents import Resolvents
@@ -44,6 +44,7 @@ class _Step:
 
     def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rounding: float) -> None:
         self.space, self._end_time, self.start = space, t + h, S
+        self._h, self.dropped = h, 0.0
         self._respond, self._values = space.response(h, rounding), list[Value]()
         self._first = self._slope(t, S)
         self._loads = krogstad_loads(self._respond, self._slope, t, h, S, self._first)
@@ -58,9 +59,35 @@ class _Step:
         self._values.append(value)
         return core
 
-    def trial(self, wait: float, look_inside: bool) -> Trial:
+    def _quieten(self, drive: Array, allowed: float) -> None:
+        """Drop the fastest free oscillations, as far as they are under the tolerance.
+
+        Nothing damps what earlier steps left there, and the bases would grow to follow it.
+        """
+        left, right = self.space.left, self.space.right
+        if not (left.projected.modal and right.projected.modal) or (
+            left.dissipative and right.dissipative
+        ):
+            return
+        rates = np.add.outer(left.projected.generator, right.projected.generator.conj())
+        speeds = self._h * np.abs(rates)
+        ringing = np.where(speeds > 1, self.end + drive / np.where(speeds > 1, rates, 1.0), 0.0)
+        order = np.argsort(-speeds, axis=None)
+        kept = (
+            np.cumsum(np.abs(ringing.flat[order] / allowed) ** 2)
+            > (norm(self.end) / self.space.norm(self.end)) ** 2
+        )
+        ringing.flat[order[kept]] = 0
+        if left is right:
+            ringing = (ringing + H(ringing)) / 2
+        self.end, self.dropped = self.end - ringing, self.space.norm(ringing)
+
+    def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
         """``wait`` is the time from the step's end to the next output."""
-        response = norm(self._slope(self._end_time, self.end) - self._first)
+        drive = self._slope(self._end_time, self.end)
+        if allowed and self.end.any():
+            self._quieten(drive, allowed)
+        response = norm(drive - self._first)
         grace = min(wait / 2, self._moved / response if response else math.inf)
         first, _, middle, _, last = self._values
         inside = (self._respond(None, [self.start, *self._loads]), middle) if look_inside else None
@@ -96,8 +123,8 @@ class ExponentialGalerkin(Integrator):
         self._expected, self._rank = math.inf, Y.rank
         return Y
 
-    def _allowance(self, run: Run, space: GalerkinSpace, trial: Trial) -> float:
-        rule, start, end = run.truncation, trial.start, trial.end
+    def _allowance(self, run: Run, step: _Step) -> float:
+        rule, space, start, end = run.truncation, step.space, step.start, step.end
         allowed = max(rule.allowance(space.norm(end)), NEGLIGIBLE * space.norm(start))
         if min(end.shape) > rule.ceiling:  # there is no use in resolving what the output must drop
             allowed = max(allowed, norm(space.weights(end)[rule.ceiling :]) / 4)
@@ -117,13 +144,13 @@ class ExponentialGalerkin(Integrator):
             return step, False
         history: list[float] = []
         while True:
-            trial = step.trial(wait, look_inside=not (calm and step.gentle))
+            allowed, size = self._allowance(run, step), space.norm(step.end)
+            trial = step.trial(wait, not (calm and step.gentle), allowed)
             defects = [
                 Defect((space.left, space.right), index == 1, h, trial, resolvent, work.rng)
                 for index, resolvent in enumerate(work.resolvents)
             ]
             missed = max(defect.size for defect in defects)
-            allowed, size = self._allowance(run, space, trial), space.norm(trial.end)
             if not math.isfinite(missed):
                 raise FloatingPointError("the solution is no longer finite")
             history.append(missed / allowed if allowed else math.inf if missed else 0.0)
@@ -136,7 +163,7 @@ class ExponentialGalerkin(Integrator):
             run.carries(space.size)
             step = _Step(space, t, h, space.restrict(state), max(rule.rtol / 10, 1e-13))
         self._expected = max(history[-1], _LEAST_DEFECT)
-        run.lost(missed, allowed, size)
+        run.lost(missed + step.dropped, allowed, size)
         return step, True
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:

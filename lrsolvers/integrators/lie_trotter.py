@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrsolvers.checks import Array
 from lrsolvers.factors.bases import new_directions
 from lrsolvers.factors.kernels import H, beside, mul, qr
 from lrsolvers.factors.lowrank import LowRank, factored, hermitian_part, two_sided
@@ -12,19 +13,42 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.terms.base import Term
 
 
-def projector_splitting(run: Run, t: float, h: float, Y: LowRank, widen: bool = True) -> LowRank:
-    """One K, S, L step of Y' = G(t, Y), with V widened if the normal part of G demands it."""
-    G, inner = run.G, run.inner
-    K, V, F = mul(Y.U, Y.S), Y.V, G.at(t, Y)
-    slope, normal = run.normal_part(F, V, Y, h) if widen else (F.times(V), None)
-    if normal is not None and (extra := new_directions(V, normal.V, 1e-8)).shape[1]:
-        K = beside(K, np.zeros((len(K), extra.shape[1])))
-        V, slope = beside(V, extra), beside(slope, F.times(extra))
+def widened(
+    run: Run, t: float, h: float, Y: LowRank, later: float | None = None
+) -> tuple[Array, Array, Array]:
+    """K, V and G(t, Y) V, with V widened if the normal part of G demands it.
 
-    U, S = qr(k_step(G, inner, t, h, K, V, slope))
-    S = inner(lambda t, S: -G.at(t, factored(U, S, V, orthonormal=True)).project(U, V), t, S, h)
-    L = l_step(G, inner, t, h, U, mul(V, H(S)))
+    The first step may also look at a ``later`` time, for a source that starts from zero.
+    """
+    K, V, F = mul(Y.U, Y.S), Y.V, run.G.at(t, Y)
+    slope, normal = run.normal_part(F, V, Y, h)
+    parts = [normal]
+    if later is not None and t == run.problem.t_span[0]:
+        parts.append(run.normal_part(run.G.at(later, Y), V, Y, h)[1])
+    for part in filter(None, parts):
+        if (extra := new_directions(V, part.V, 1e-8)).shape[1]:
+            K = beside(K, np.zeros((len(K), extra.shape[1])))
+            V, slope = beside(V, extra), beside(slope, F.times(extra))
+    return K, V, slope
+
+
+def backward_step(run: Run, t: float, h: float, U: Array, S: Array, V: Array) -> Array:
+    """S' = −U* G(t, U S V*) V."""
+    slope = lambda t, S: -run.G.at(t, factored(U, S, V, orthonormal=True)).project(U, V)
+    return run.inner(slope, t, S, h)
+
+
+def projector_splitting(run: Run, t: float, h: float, Y: LowRank, widen: bool = True) -> LowRank:
+    """One K, S, L step of Y' = G(t, Y)."""
+    K, V, slope = widened(run, t, h, Y) if widen else (mul(Y.U, Y.S), Y.V, None)
+    U, S = qr(k_step(run.G, run.inner, t, h, K, V, slope))
+    L = l_step(run.G, run.inner, t, h, U, mul(V, H(backward_step(run, t, h, U, S, V))))
     return factored(U, np.eye(U.shape[1]), L)
+
+
+def symmetrized(run: Run, Y: LowRank) -> LowRank:
+    """The order of K, S and L breaks the symmetry that a Hermitian solution has."""
+    return run.truncation(hermitian_part(Y))[0] if run.hermitian else Y
 
 
 class LieTrotter(Departing):
@@ -45,9 +69,4 @@ class LieTrotter(Departing):
         return run.truncate(run.flow.on_factors(h, Y))
 
     def output(self, run: Run, state: LowRank) -> LowRank:
-        # The K, S, L order breaks the symmetry that the solution has.
-        return (
-            run.truncation(hermitian_part(state))[0]
-            if run.hermitian and not self._published
-            else state
-        )
+        return state if self._published else symmetrized(run, state)

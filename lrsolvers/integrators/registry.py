@@ -14,6 +14,8 @@ from lrsolvers.integrators.full_strang import FullStrang
 from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.lie_trotter import LieTrotter
 from lrsolvers.integrators.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.parallel_strang import ParallelStrang
+from lrsolvers.integrators.projector_strang import ProjectorStrang
 from lrsolvers.integrators.rivals.cvode import CVODE
 from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
 from lrsolvers.integrators.rivals.scipy_ivp import ScipyBDF, ScipyRK23, ScipyRK45, SolveIvp
@@ -29,6 +31,8 @@ _CLASSES: list[type[Integrator]] = [
     KrylovGalerkin,
     ExponentialGalerkin,
     FullETDRK4,
+    ProjectorStrang,
+    ParallelStrang,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 _RIVALS: list[type[Integrator]] = [

@@ -150,7 +150,7 @@ def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any)
 def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal) -> Run:
     grid, accuracy, rule, rank = request.grid, request.accuracy, request.rule, request.rank
     if accuracy is not None:
-        goal = replace(goal, accuracy=accuracy, sampling=accuracy / 100)
+        goal = replace(goal, accuracy=accuracy, sampling=accuracy / 30)
         rule, rank = Truncation(rule.ceiling, rtol=accuracy), None
     elif method.low_rank and method.needs_rank and rank is None and not rule.adaptive:
         raise ValueError(f"{name_of(method)} needs a rank, or a tolerance tol or rtol")

@@ -21,7 +21,7 @@ from lrsolvers.solving.timegrid import subdivided
 #: No result is said to be better than this.
 ROUNDING = 1e-13
 # Shares of the accuracy: what an estimate may reach, what a pass aims at, and what the rank loses.
-_ACCEPTED, _AIM, _RANK_SHARE = 0.75, 0.35, 0.15
+_ACCEPTED, _AIM, _RANK_SHARE = 0.8, 0.45, 0.15
 # An observed order is trusted only this far, and a pair of passes alone only to this order.
 _TRUST, _UNVERIFIED_ORDER = 0.8, 0.5
 _MOST_PILOTS = 4
@@ -71,6 +71,8 @@ class _Refinement:
         self.run, self.method, self.t_eval = run, method, t_eval
         self.limit, self.progress = limit, progress
         self.accuracy, self.rule = max(run.accuracy, 2 * ROUNDING), run.truncation
+        # A Galerkin step that is over its tolerance is repeated, so most stay far under it.
+        self.rank_share = _RANK_SHARE * (5 if method.samples_G else 1)
         start, end = run.problem.t_span
         signals = run.uncounted_G.signals(run.exact_initial) if not method.estimates_error else []
         features = breakpoints(signals, (start, end), self.accuracy)
@@ -180,7 +182,9 @@ class _Refinement:
             level = min(max(min(level, max(2 * levels[-1], int(hopeful))), least), most)
             expected = goal * min(max(needed / level, 1) ** declared, 30)
             growth = min(max(largest / (run.exact_initial.norm() or largest), 1), _MOST_GROWTH)
-            rtol = _RANK_SHARE * care * expected * max(decay, VANISHED) / growth / (level * count)
+            rtol = (
+                self.rank_share * care * expected * max(decay, VANISHED) / growth / (level * count)
+            )
             care /= 10 if level >= needed else 1
             coarse, result = result, self._pass(mesh, level, rtol)
             levels.append(level)

@@ -1,0 +1,32 @@
+"""Strang splitting with the second-order projector splitting of Lubich and Oseledets."""
+
+import numpy as np
+
+from lrsolvers.factors.kernels import H, mul, qr
+from lrsolvers.factors.lowrank import LowRank, factored, two_sided
+from lrsolvers.integrators.base import StrangSplitting
+from lrsolvers.integrators.bug import k_step, l_step
+from lrsolvers.integrators.lie_trotter import backward_step, symmetrized, widened
+from lrsolvers.integrators.run import Run
+
+
+class ProjectorStrang(StrangSplitting):
+    """K, S, L, S, K on G. It needs no wider bases than its rank, but takes S backwards in time."""
+
+    name = "projector-strang"
+
+    def prepare(self, run: Run) -> LowRank:
+        return two_sided(run.initial())
+
+    def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        G, inner, middle = run.G, run.inner, t + h / 2
+        K, V, slope = widened(run, t, h, state, middle)
+        U, S = qr(k_step(G, inner, t, h / 2, K, V, slope))
+        S = backward_step(run, t, h / 2, U, S, V)
+        V, R = qr(l_step(G, inner, t, h, U, mul(V, H(S))))
+        S = backward_step(run, middle, h / 2, U, H(R), V)
+        K = k_step(G, inner, middle, h / 2, mul(U, S), V)
+        return run.truncate(factored(K, np.eye(V.shape[1]), V))
+
+    def output(self, run: Run, state: LowRank) -> LowRank:
+        return symmetrized(run, super().output(run, state))
