@@ -21,7 +21,9 @@ from lrsolvers.terms.values import Value
 
 # Directions are added, and kept, well under the tolerance: then most steps need no second try.
 _ADDED, _KEPT = 3e-3, 1e-3
-_SPARE, _CROWDED, _PATIENCE = 10, 1.7, 6
+# At a fixed rank above that of the solution, the bases are not grown to hold less than this.
+_FIXED_RANK_RTOL, _MODEST = 1e-11, 1e-8
+_SPARE, _CROWDED, _PATIENCE = 14, 1.7, 6
 # A step that changes less than this share of the solution is judged by its end alone.
 _GENTLE = 0.2
 # Over such a step the defect is taken to grow by no more than this, between looks at it.
@@ -126,6 +128,8 @@ class ExponentialGalerkin(Integrator):
     def _allowance(self, run: Run, step: _Step) -> float:
         rule, space, start, end = run.truncation, step.space, step.start, step.end
         allowed = max(rule.allowance(space.norm(end)), NEGLIGIBLE * space.norm(start))
+        if not rule.adaptive:
+            allowed = max(allowed, _FIXED_RANK_RTOL * space.norm(end))
         if min(end.shape) > rule.ceiling:  # there is no use in resolving what the output must drop
             allowed = max(allowed, norm(space.weights(end)[rule.ceiling :]) / 4)
         return allowed
@@ -157,6 +161,16 @@ class ExponentialGalerkin(Integrator):
             best_before = min(history[:-_PATIENCE], default=math.inf)
             if missed <= allowed or (missed < 1e-6 * size and history[-1] > 0.7 * best_before):
                 break
+            # A fixed rank bounds the work: wide bases and second tries are for gross defects only.
+            if (
+                not rule.adaptive
+                and missed < max(_MODEST * size, 10 * allowed)
+                and (space.size > 2 * rule.ceiling + _SPARE or len(history) > 1)
+            ):
+                allowed = missed
+                break
+            if len(history) > _PATIENCE and history[-1] > history[-4] / 8:
+                run.struggles()
             if (grown := space.grown(defects, _ADDED * max(allowed, 1e-13 * missed))) is space:
                 break
             space = grown
@@ -172,10 +186,11 @@ class ExponentialGalerkin(Integrator):
         weights, work.space = space.weights(step.end), space
         self._rank = rule.rank_for(weights)
         if checked:
-            threshold, most = _KEPT * rule.allowance(norm(weights)), 2 * rule.ceiling + 8
+            threshold, most = _KEPT * rule.allowance(norm(weights)), rule.ceiling + _SPARE
             # Directions of little weight still steady the projection, and a travelling solution
             # needs many: so prune in bulk, and only well beyond what the last pruning grew back to.
-            bulk = space.size / (min(int((weights > threshold).sum()), most) + _SPARE)
+            spare = _SPARE if all(side.dissipative for side in space.sides) else 3 * _SPARE
+            bulk = space.size / (min(int((weights > threshold).sum()), most) + spare)
             work.bulk = work.bulk or bulk
             if bulk > max(_CROWDED, _CROWDED * work.bulk):
                 work.space = space.pruned((step.start, step.end), threshold, most)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from lrsolvers.checks import Array
+from lrsolvers.errors import ConvergenceError
 from lrsolvers.factors.conversion import some_entries, to_array, to_factors
 from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank, compressed, factored
@@ -116,6 +117,7 @@ class Run:
         self.step_sizes, self.ranks = step_sizes, ranks
         self.normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
         self.doubts: list[str] = []
+        self.refusals = 0
 
     @property
     def truncation(self) -> Truncation:
@@ -185,6 +187,12 @@ class Run:
         self.ranks.discarded += amount
         if amount > 10 * allowed and amount > 1e-11 * size:
             self.warn("rounding error keeps the bases from meeting the tolerance")
+
+    def struggles(self) -> None:
+        """Say that a step is hard going. While steps are being chosen, it is tried shorter."""
+        if self.refusals > 0:
+            self.refusals -= 1
+            raise ConvergenceError("the step is too long for the bases to follow")
 
     def carries(self, rank: int) -> None:
         """Tell the driver how wide the bases have grown, so that it may turn to a dense method."""

@@ -30,13 +30,13 @@ def schroedinger(m: int = 128, alpha: float = 0.01, *, t_end: float = 0.3) -> Pr
 
 
 @built_in
-def rotation(m: int = 128, alpha: float = 0.005, *, t_end: float = 0.5) -> Problem:
-    """v' = α(v_xx + v_yy/10) + η v_x − ξ v_y: a spot turns about the centre of the unit square."""
+def rotation(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
+    """v' = α(v_xx + v_yy/4) + η v_x − ξ v_y: a spot turns about the centre of the unit square."""
     x = points(m)
     D, offset = derivative(m), sp.diags_array(x - 0.5)
     X0 = LowRank(_packet(x, 0.4, 60), [1.0], _packet(x, 0.5, 150))
     G = Product(D, offset) - Product(offset, D)
-    return Problem(alpha * laplacian(m), G, X0, (0.0, t_end), A_right=alpha / 10 * laplacian(m))
+    return Problem(alpha * laplacian(m), G, X0, (0.0, t_end), A_right=alpha / 4 * laplacian(m))
 
 
 @built_in

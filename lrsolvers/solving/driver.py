@@ -155,7 +155,7 @@ def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal
     elif method.low_rank and method.needs_rank and rank is None and not rule.adaptive:
         raise ValueError(f"{name_of(method)} needs a rank, or a tolerance tol or rtol")
     elif method.samples_G:
-        goal = replace(goal, sampling=rule.rtol or 1e-12)
+        goal = replace(goal, sampling=rule.rtol or 1e-11)
     if method.keeps_spare_directions and not rule.adaptive:
         rule = replace(rule, keep_zeros=True)
     units = balanced(problem, _VERY_UNEVEN if grid else _UNEVEN)

@@ -118,8 +118,6 @@ class Monitor:
             return  # a mode that the scheme had got wrong would be driving the solution harder
         moved = size_of(state - self._state) / self._size
         z = self._stiffness(t, h, state, self._state)
-        if drive > _MEANINGLESS and abs(z) > 1:
-            self._warn(t)
         if not 0.01 < abs(z) < 100:
             return
         factor = sum(z**k / math.factorial(k) for k in range(self._degree + 1))

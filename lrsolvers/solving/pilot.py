@@ -18,6 +18,7 @@ from lrsolvers.solving.timegrid import is_instant, subdivided
 VANISHED = 1e-16
 # However short, a step may use this share of the tolerance.
 _LEAST_SHARE = 0.02
+_MOST_REFUSALS = 4
 
 
 def _doubled(stepper: Stepper, t: float, h: float) -> tuple[Stepper, list[int], Any, Any]:
@@ -45,6 +46,7 @@ def pilot(
     h = min(end - t, 1 / max(lipschitz_at_start(run, method), 1e-300))
     # A rejected step still tells how large the solution is about to become.
     ahead, known_until, tries, growth, forced = 0.0, t, 0, 4.0, 0
+    run.refusals, longest = _MOST_REFUSALS, math.inf
     for stop in stops:
         while t < stop:
             if (tries := tries + 1) > limit:
@@ -52,7 +54,7 @@ def pilot(
                     f"{name_of(method)} reached only t = {t:.6g} within max_steps, at steps of "
                     f"{h:.1e}. If G is stiff, move its linear part into A; or raise max_steps"
                 )
-            count = math.ceil((stop - t) / (1.1 * h))
+            count = math.ceil((stop - t) / (1.1 * min(h, longest)))
             later = stop if count <= 1 else t + (stop - t) / count
             step, excess, cause = later - t, math.inf, "the steps have shrunk to nothing"
             try:
@@ -65,6 +67,7 @@ def pilot(
                     ahead, known_until = size, later
             except (FloatingPointError, ConvergenceError, np.linalg.LinAlgError) as error:
                 cause = str(error)
+                longest = step / 3 if isinstance(error, ConvergenceError) else longest
             shortest = step < max(1e-11 * (t - start), 1e-40 * (end - start)) or is_instant(
                 t, later
             )
@@ -76,6 +79,7 @@ def pilot(
                 h, growth = step * max(0.2, 0.85 * excess ** (-1 / (order + 1))), 1.0
                 continue
             stepper, t, peak = fine, later, max(peak, size)
+            longest *= 1.05
             mesh.append(t)
             ranks += widths
             if t in wanted:

@@ -51,10 +51,10 @@ def schroedinger(m: int, alpha: float = 0.01, t_end: float = 0.3) -> Reference:
     return p.evolved(L, p.spot(0.45, 0.5, 100, 100), t_end)
 
 
-def rotation(m: int, alpha: float = 0.005, t_end: float = 0.5) -> Reference:
+def rotation(m: int, alpha: float = 0.02, t_end: float = 0.5) -> Reference:
     p = _Plane(m)
     turning = sp.diags_array(p.y - 0.5) @ p.dx - sp.diags_array(p.x - 0.5) @ p.dy
-    return p.evolved(alpha * (p.dxx + 0.1 * p.dyy) + turning, p.spot(0.4, 0.5, 60, 150), t_end)
+    return p.evolved(alpha * (p.dxx + 0.25 * p.dyy) + turning, p.spot(0.4, 0.5, 60, 150), t_end)
 
 
 def fokker_planck(m: int, alpha: float = 0.01, t_end: float = 0.5) -> Reference:
