@@ -5,13 +5,18 @@ from checkout_harness.suite import GATE
 
 from ._base import _Solves
 
+SOLVES = {"case": [case for case in GATE["case"] if "problem=kernel" not in case]}
 
-class Gate(_Solves, sweep=GATE):
+
+class Gate(_Solves, sweep=SOLVES):
+    """The record of these cases. The gate itself times them by its own, finer means."""
+
     timeout = 120
-    repeat = (3, 4, 0.1)
 
     def track_order(self, *_):
-        return measure.observed_order(self.call)
+        if "steps" not in self.case.options:
+            return float("nan")
+        return measure.observed_order(self.call, self._accuracy()["error"])
 
     def track_evaluations(self, *_):
         return self.call().stats["evaluations"]

@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(
             'could not measure: asv is missing; in the checkout, pip install ".[bench]"'
         )
-    from lrsolvers.gate.compare import compare
+    from lrsolvers.gate.rounds import compare
     from lrsolvers.gate.sides import CannotMeasure
 
     try:

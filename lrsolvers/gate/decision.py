@@ -4,6 +4,8 @@ import math
 import statistics
 from dataclasses import dataclass, field
 
+from lrsolvers.results import ratios
+
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
 
 #: How far each deterministic signal may rise: as a factor, plus an amount.
@@ -15,14 +17,12 @@ ALLOWANCES = {
     "factorizations": (1.0, 0.0),
 }
 ORDER_ALLOWANCE = 0.05
-SIGNALS = [*ALLOWANCES, "order"]
 
-#: A time ratio above the first is measured again; a median above the second there is a regression.
-SUSPECT_RATIO, SLOWER_RATIO = 1.08, 1.12
-#: The share of the second measurement's rounds that must agree that HEAD is slower.
-AGREEMENT = 0.7
-# The second measurement stops early once this many rounds show next to nothing.
-_ENOUGH_TO_DISMISS, _DISMISSED_RATIO = 8, 1.04
+#: A time ratio above the first is measured again; above the second there, it is a regression...
+SUSPECT_RATIO, SLOWER_RATIO = 1.035, 1.06
+#: ...if its confidence interval, from at least this many rounds, also lies above this.
+FEWEST_ROUNDS, SURELY_SLOWER = 8, 1.03
+_ENOUGH_TO_DISMISS = 4
 
 Pair = tuple[float, float]
 
@@ -52,25 +52,31 @@ def _ratio(rounds: list[Pair]) -> float:
     return statistics.median(head / base for base, head in rounds)
 
 
+def _time_verdict(again: list[Pair], margin: float = 1.0) -> str | None:
+    if len(again) < FEWEST_ROUNDS:
+        return None
+    base, head = (dict(enumerate(side)) for side in zip(*again, strict=True))
+    ratio = ratios.paired(head, base)
+    assert ratio is not None
+    if ratio.value > SLOWER_RATIO and ratio.low > SURELY_SLOWER * margin:
+        return "regression"
+    return (
+        "improved"
+        if ratio.value < 1 / SLOWER_RATIO and ratio.high < 1 / SURELY_SLOWER / margin
+        else None
+    )
+
+
 def needs_second_look(comparison: Comparison) -> bool:
     """Whether the time may have moved. Eager on purpose: a second look only costs time."""
     if comparison.missing or not comparison.times:
         return False
-    if len(comparison.times_again) >= _ENOUGH_TO_DISMISS:
-        return not 1 / SUSPECT_RATIO < _ratio(comparison.times_again) < _DISMISSED_RATIO
-    base, head = (min(side) for side in zip(*comparison.times, strict=True))
-    ratios = _ratio(comparison.times), head / base
-    return max(ratios) > SUSPECT_RATIO or max(ratios) < 1 / SLOWER_RATIO
-
-
-def _time_verdict(again: list[Pair]) -> str | None:
-    slower = sum(head > 1.03 * base for base, head in again) / len(again)
-    faster = sum(base > 1.03 * head for base, head in again) / len(again)
-    if _ratio(again) > SLOWER_RATIO and slower >= AGREEMENT:
-        return "regression"
-    if _ratio(again) < 1 / SLOWER_RATIO and faster >= AGREEMENT:
-        return "improved"
-    return None
+    if len(again := comparison.times_again) >= _ENOUGH_TO_DISMISS:
+        # Looking until a verdict appears would find one in noise, so an early one must be clear.
+        clear = _time_verdict(again, margin=SURELY_SLOWER)
+        return not (clear or 1 / SLOWER_RATIO < _ratio(again) < SUSPECT_RATIO)
+    each = sorted(head / base for base, head in comparison.times)
+    return _ratio(comparison.times) > SUSPECT_RATIO or each[-1] < 1 / SLOWER_RATIO
 
 
 def _signal_verdict(signal: str, base: float, head: float) -> str | None:

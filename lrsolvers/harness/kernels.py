@@ -21,6 +21,9 @@ def _private(lr: Any, module: str, name: str) -> Any:
 
 def _matrix(kind: str, m: int) -> Any:
     """A matrix whose structure leads to this kind of flow."""
+    if kind == "chebyshev":
+        line = _matrix("shift-invert", round(m**0.5))
+        return sp.csc_array(sp.kronsum(line, line))
     flux = (
         0.02 * (m + 1) ** 2 * (np.ones(m + 1) if kind == "transform" else np.linspace(1, 2, m + 1))
     )
@@ -35,7 +38,8 @@ def _matrix(kind: str, m: int) -> Any:
 def _flow(lr: Any, kind: str, m: int, rank: int) -> Callable[[], Any]:
     operator = _private(lr, "flows.operator", "Operator")
     choose = _private(lr, "flows.selection", "choose_flow")
-    A, block = _matrix(kind, m), np.random.default_rng(0).standard_normal((rank, m)).T
+    A = _matrix(kind, m)
+    block = np.random.default_rng(0).standard_normal((rank, A.shape[0])).T
 
     def call() -> Any:
         flow = choose(operator(A))

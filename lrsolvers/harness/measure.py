@@ -2,6 +2,7 @@
 
 import gc
 import math
+import statistics
 import time
 import tracemalloc
 import warnings
@@ -14,8 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from .references.reference import NoReferenceError, distance
 from .workload import Solve
+from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
+_RELATIVE_SECONDS, _MOST_RATIOS = 0.4, 15
 
 
 def pin_threads() -> Any:
@@ -46,6 +49,24 @@ def seconds(call: Callable[[], Any]) -> float:
         start = clock()
         call()
         return clock() - start
+
+
+def relative_time(call: Callable[[], Any], m: int, full_rank: bool) -> float:
+    """The time of a call in units of a frozen computation, which runs before and after each."""
+    measure, ratios = yardstick(m, full_rank), list[float]()
+    gc.freeze()
+    measure()
+    before, spent = seconds(measure), 0.0
+    while not ratios or (spent < _RELATIVE_SECONDS and len(ratios) < _MOST_RATIOS):
+        own, after = seconds(call), seconds(measure)
+        # A long solve has lived through more of the machine's moods than one yardstick sees.
+        after = statistics.fmean(
+            [after, *(seconds(measure) for _ in range(min(6, int(own / after / 8))))]
+        )
+        ratios.append(2 * own / (before + after))
+        before, spent = after, spent + own + after
+    gc.unfreeze()
+    return statistics.median(ratios)
 
 
 def allocated_bytes(call: Callable[[], Any]) -> int:
@@ -101,10 +122,11 @@ def accuracy(solve: Solve) -> dict[str, Any]:
     return row | {"reason": "; ".join(dict.fromkeys(notes))}
 
 
-def observed_order(solve: Solve) -> float:
-    """From the errors at the case's steps and at twice as many."""
-    finer = solve.with_steps(2 * solve.options["steps"])
-    return math.log2(accuracy(solve)["error"] / accuracy(finer)["error"])
+def observed_order(solve: Solve, error: float) -> float:
+    """From the case's error and that at twice its steps; zero if the steps do not set it."""
+    finer = accuracy(solve.with_steps(2 * solve.options["steps"]))
+    order = math.log2(error / finer["error"])
+    return 0.0 if order < 0.3 or finer["error"] <= finer["reference_error"] else order
 
 
 def error_budget(solve: Solve) -> dict[str, float]:

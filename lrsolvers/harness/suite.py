@@ -8,21 +8,24 @@ import itertools
 
 from .case import Case
 
-METHODS = [
-    f"method={name}"
-    for name in (
-        "full-strang",
-        "lie-trotter",
-        "lowrank-strang",
-        "affine-strang",
-        "exponential-rk2",
-        "krylov-galerkin",
-        "exponential-galerkin",
-        "full-etdrk4",
-        "projector-strang",
-        "parallel-strang",
-    )
+_FIRST = [
+    "full-strang",
+    "lie-trotter",
+    "lowrank-strang",
+    "affine-strang",
+    "exponential-rk2",
+    "krylov-galerkin",
 ]
+_FOURTH_ORDER = ["exponential-galerkin", "full-etdrk4"]
+
+
+def _methods(*names: str) -> list[str]:
+    return [f"method={name}" for name in names]
+
+
+METHODS = _methods(*_FIRST, *_FOURTH_ORDER, "projector-strang", "parallel-strang")
+# Each axis has two or three sweeps. One runs every method, and the others these.
+_MAIN = _methods(*_FIRST, "exponential-galerkin")
 _SIZES = [f"m={m}" for m in (128, 255, 511, 2047, 8191, 65535)]
 _RANKS = [*(f"rank={rank}" for rank in (2, 4, 8, 16, 32)), "rtol=1e-08"]
 
@@ -41,7 +44,7 @@ SWEEPS: dict[str, Sweep] = {
     },
     "SizeCubic": {
         "case": ["problem=cubic alpha=0.02 steps=20 rank=5"],
-        "method": METHODS,
+        "method": _MAIN,
         "m": _SIZES,
     },
     "SizeHeat": {
@@ -51,7 +54,7 @@ SWEEPS: dict[str, Sweep] = {
     },
     "RankCubic": {
         "case": ["problem=cubic alpha=0.02 m=511 steps=30"],
-        "method": METHODS,
+        "method": _MAIN,
         "rank": _RANKS,
     },
     "RankRandom": {
@@ -61,12 +64,12 @@ SWEEPS: dict[str, Sweep] = {
     },
     "StiffnessCubic": {
         "case": ["problem=cubic m=255 steps=30 rank=8"],
-        "method": METHODS,
+        "method": _MAIN,
         "alpha": _alphas(2e-6),
     },
     "StiffnessForced": {
         "case": ["problem=forced_heat m=255 steps=20 rank=16"],
-        "method": METHODS,
+        "method": _MAIN,
         "alpha": _alphas(1e-3),
     },
     "StiffnessRandom": {
@@ -83,6 +86,38 @@ SWEEPS: dict[str, Sweep] = {
             "problem=convection_diffusion alpha=0.01 m=511",
             "problem=variable_riccati alpha=0.1 m=511",
         ],
+    },
+    "Planar": {
+        "case": ["steps=20 rank=12"],
+        "method": _methods(
+            "lowrank-strang",
+            "krylov-galerkin",
+            *_FOURTH_ORDER,
+            "projector-strang",
+            "parallel-strang",
+        ),
+        "problem": [
+            "problem=schroedinger alpha=0.01 m=128",
+            "problem=rotation alpha=0.02 m=64",
+            "problem=fokker_planck alpha=0.01 m=128",
+            "problem=multiplicative_noise alpha=0.02 m=128",
+        ],
+    },
+    "Accuracy": {
+        "case": ["method=auto accuracy=1e-06"],
+        "problem": [
+            "problem=cubic alpha=0.02 m=500",
+            "problem=cubic alpha=0.02 m=16383",
+            "problem=allen_cahn alpha=0.01 m=1023",
+            "problem=forced_heat alpha=1.0 m=1023",
+            "problem=ginzburg_landau alpha=0.02 m=1023",
+            "problem=variable_riccati alpha=0.1 m=511",
+            "problem=boundary_control alpha=0.05 m=400",
+        ],
+    },
+    "Rivals": {
+        "case": ["problem=cubic alpha=0.02 m=64 rtol=1e-06"],
+        "method": _methods("scipy-rk23", "scipy-rk45", "scipy-bdf"),
     },
     "Terms": {
         "case": ["problem=cubic alpha=0.02 method=lowrank-strang steps=10 rank=5"],
@@ -123,11 +158,22 @@ GATE: Sweep = {
         "problem=forced_heat alpha=1.0 m=128 method=exponential-rk2 steps=12 rank=10",
         "problem=variable_riccati alpha=0.1 m=420 method=affine-strang steps=10 rtol=1e-08",
         "problem=variable_riccati alpha=0.1 m=420 method=krylov-galerkin steps=30 rtol=1e-08",
+        "problem=cubic alpha=0.02 m=500 method=exponential-galerkin steps=5 rtol=1e-08",
+        "problem=cubic alpha=0.02 m=128 method=full-etdrk4 steps=6",
+        "problem=cubic alpha=0.02 m=500 method=projector-strang steps=10 rank=5",
+        "problem=fokker_planck alpha=0.01 m=128 method=parallel-strang steps=10 rank=8",
+        "problem=allen_cahn alpha=0.01 m=255 method=auto accuracy=0.001",
+        "problem=boundary_control alpha=0.05 m=196 method=auto accuracy=1e-06",
+        "problem=kernel m=10000 method=flow-chebyshev rank=2",
     ]
 }
 
 # The largest m at which a method or kernel fits the suite's 15 minutes.
-_LARGEST = {"full-strang": 2047, "full-etdrk4": 511, "flow-eigen": 500, "flow-expm": 500}
+_LARGEST = {"full-strang": 511, "full-etdrk4": 511, "flow-eigen": 500, "flow-expm": 500}
+_LARGEST |= dict.fromkeys(
+    ["affine-strang", "exponential-rk2", "krylov-galerkin", "projector-strang", "parallel-strang"],
+    8191,
+)
 
 
 def cases(sweep: Sweep) -> list[Case]:
@@ -138,5 +184,5 @@ def beyond_budget(case: Case) -> str | None:
     """Why the suite leaves this case out, if it does."""
     largest = _LARGEST.get(case.method)
     if largest is not None and case.parameters["m"] > largest:
-        return f"dense work above m = {largest} does not fit the suite's time budget"
+        return f"above m = {largest} this does not fit the suite's time budget"
     return None
