@@ -5,8 +5,9 @@ import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
-from checkout_harness import environment, measure
+from checkout_harness import environment, measure, suite
 from checkout_harness.case import Case
+from checkout_harness.definition import definition
 from checkout_harness.workload import Skipped, workload
 
 from . import _notes
@@ -29,18 +30,18 @@ def _require_built_commit():
 class _Costs:
     """Time and memory. A subclass names its sweep: `class Name(_Costs, sweep=...)`."""
 
-    version = environment.definition()
     timeout = 600
     # Each sample is one whole call. The set-up's miniature solve is the warm-up.
     number, rounds, warmup_time, min_run_count = 1, 1, 0, 1
-    repeat = (3, 9, 0.5)
+    repeat = (2, 5, 0.15)
 
     def __init_subclass__(cls, sweep=None):
         if sweep is not None:
             cls.param_names, cls.params = list(sweep), list(sweep.values())
+            cls.version = definition(suite.cases(sweep))
 
     def _note(self, **columns):
-        _notes.record(lr, type(self).__name__, self.case, **columns)
+        _notes.record(lr, type(self).__name__, self.case, definition=self.version, **columns)
 
     @contextmanager
     def _noting_failure(self):
@@ -68,6 +69,19 @@ class _Costs:
     def time_run(self, *_):
         with self._noting_failure():
             self.call()
+
+    def track_relative_time(self, *_):
+        with self._noting_failure():
+            full_rank = self.case.method.startswith(("full-", "scipy-"))
+            ratio = measure.relative_time(self.call, self.case.parameters["m"], full_rank)
+        self._note(
+            **environment.lineage(
+                os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", ".")
+            )
+        )
+        return ratio
+
+    track_relative_time.unit = "yardsticks"
 
     def peakmem_run(self, *_):
         with self._noting_failure():

@@ -20,7 +20,7 @@ def record(lr, suite, case, **columns):
         "env_name": os.environ["ASV_ENV_NAME"],
         "suite": suite,
         "case": str(case),
-        "columns": environment.describe(lr) | {"definition": environment.definition()} | columns,
+        "columns": environment.describe(lr) | columns,
     }
     path = Path(root, results, "notes", f"{commit[:8]}.jsonl")
     path.parent.mkdir(parents=True, exist_ok=True)

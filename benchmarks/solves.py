@@ -43,3 +43,15 @@ class Models(_Solves, sweep=SWEEPS["Models"]):
 
 class Terms(_Solves, sweep=SWEEPS["Terms"]):
     pass
+
+
+class Planar(_Solves, sweep=SWEEPS["Planar"]):
+    pass
+
+
+class Accuracy(_Solves, sweep=SWEEPS["Accuracy"]):
+    pass
+
+
+class Rivals(_Solves, sweep=SWEEPS["Rivals"]):
+    pass

@@ -1,11 +1,10 @@
-"""What a result was measured on, and with which definition of its case."""
+"""What a result was measured on."""
 
-import ast
 import contextlib
-import hashlib
 import json
 import os
 import platform
+import re
 import subprocess
 from functools import cache
 from importlib import metadata
@@ -15,9 +14,6 @@ from typing import Any
 import numpy as np
 import scipy
 from threadpoolctl import threadpool_info
-
-_HERE = Path(__file__).parent
-_DEFINING_FILES = "kernels.py", "measure.py", "workload.py", "references/formulas.py"
 
 
 def host_name() -> str:
@@ -65,16 +61,18 @@ def describe(lr: Any) -> dict[str, Any]:
 
 
 @cache
-def definition() -> str:
-    """A digest of the code that says what a case means, blind to comments and layout."""
-    digest = hashlib.sha256()
-    for name in _DEFINING_FILES:
-        for node in ast.walk(ast.parse((_HERE / name).read_text(encoding="utf-8"))):
-            text = getattr(node, "value", None)
-            if isinstance(node, ast.Expr) and isinstance(text, ast.Constant):
-                text.value = ""  # a docstring; the walk reaches it after this node
-            leaves = [
-                v for _, v in ast.iter_fields(node) if isinstance(v, str | float | complex | int)
-            ]
-            digest.update(f"{type(node).__name__}{leaves}".encode())
-    return digest.hexdigest()[:12]
+def lineage(commit: str, folder: str) -> dict[str, Any]:
+    """A commit's subject and its count of ancestors, if the repository at ``folder`` has it."""
+    if re.fullmatch("[0-9a-f]{7,64}", commit):
+        ask = lambda *words: subprocess.check_output(
+            ["git", "-C", folder, *words, commit, "--"],
+            encoding="utf-8",
+            errors="replace",
+            stderr=subprocess.DEVNULL,
+        )
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            return {
+                "subject": ask("log", "-1", "--format=%s").strip(),
+                "depth": int(ask("rev-list", "--count")),
+            }
+    return {}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.problems import catalogue
-from lrsolvers.report import analysis, answers, figures, overview, verdicts, wording
+from lrsolvers.report import analysis, answers, figures, history, overview, verdicts, wording
 from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.report.document import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.report.figures import Colours
@@ -122,9 +122,8 @@ def _budgets(rows: pd.DataFrame, palette: Colours) -> list[Block]:
 
 
 def _history(rows: pd.DataFrame, palette: Colours) -> list[Block]:
-    rows = latest(rows[rows["commit"] != ""], [*CASE, "definition", "commit"])
     return [
-        Figure(f"history {name}", figures.history(each, palette))
+        Figure(f"history {name}", history.figure(each, palette))
         for each in groups(rows, ["problem"])
         if each.duplicated(CASE).any()
         for name in [each["problem"].iloc[0]]
@@ -217,6 +216,12 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
     )
     return [
+        *history.summary(table),
+        *_titled(
+            "History",
+            "One line for each case. A case whose definition changed starts a new line.",
+            timed(_history, history.measured(table)),
+        ),
         Heading("Who wins where"),
         Paragraph(opening),
         *timed(_overview, current),
@@ -246,11 +251,6 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             "The three errors of the convergence theorem for lowrank-strang, measured: that of "
             "full-rank splitting, what truncating X0 adds, and what staying at low rank adds.",
             _budgets(any_machine, palette),
-        ),
-        *_titled(
-            "History",
-            "One line for each case. A case whose definition changed starts a new line.",
-            timed(_history, table[table["status"] == "ok"]),
         ),
         *_titled(
             "Cases without an error",

@@ -265,31 +265,3 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
     log_axes(axes, "steps", "error", line["steps"])
     legend(figure, handles)
     return figure
-
-
-def history(rows: pd.DataFrame, palette: Colours) -> Canvas:
-    """Each case relative to its first commit. A changed definition starts a new line."""
-    figure, panels = canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
-    commits = list(rows.sort_values("date", kind="stable")["commit"].unique())
-    rows = rows.assign(position=rows["commit"].map(commits.index)).sort_values("position")
-    names = {"time": "time", "allocated_bytes": "peak allocation", "error": "error"}
-    shown = range(0, len(commits), 1 + len(commits) // 12)
-    for axes, (y, name) in zip(panels, names.items(), strict=True):
-        for line, look in lines_of(rows[rows[y] > 0], [*analysis.CASE, "definition"], palette):
-            line = line.sort_values("position")
-            first = float(line[y].iloc[0])
-            look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
-            axes.plot(line["position"], line[y].astype(float) / first, **look)
-            if y == "time":
-                spread = line["time_q1"] / first, line["time_q3"] / first
-                axes.vlines(line["position"], *spread, color=look["color"], linewidth=0.8)
-        axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first commit)", yscale="log")
-        low, high = axes.dataLim.intervaly
-        axes.set_ylim(min(low / 1.1, 0.45), max(high * 1.1, 2.2))
-        axes.yaxis.set_major_locator(ticker.LogLocator(2))
-        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
-        axes.minorticks_off()
-        axes.set_xticks(shown, [literal(commits[k][:7]) for k in shown], rotation=45)
-    methods = lines_of(rows, ["method"], palette)
-    legend(figure, [handle(look, line["method"].iloc[0]) for line, look in methods])
-    return figure

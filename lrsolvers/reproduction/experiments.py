@@ -14,6 +14,7 @@ import lrsolvers as lr
 from lrsolvers.checks import Array
 from lrsolvers.harness import environment, measure
 from lrsolvers.harness.case import Case
+from lrsolvers.harness.definition import definition
 from lrsolvers.harness.references.reference import Reference, distance
 from lrsolvers.harness.workload import workload
 from lrsolvers.results.rows import case_columns
@@ -95,7 +96,11 @@ def _runge_orders(sizes: Sizes, method: Any) -> list[float | None]:
 
 def _row(suite: str, case: Case, method: Any) -> dict[str, Any]:
     solve = replace(workload(lr, case), method=method)
-    row = case_columns(case) | measure.accuracy(solve) | {"suite": suite}
+    row = (
+        case_columns(case)
+        | measure.accuracy(solve)
+        | {"suite": suite, "definition": definition([case])}
+    )
     if (suite, case.problem, case.options.get("rank")) == ("paper", "cubic", 2):
         row |= measure.error_budget(solve)
     return row
@@ -105,7 +110,7 @@ def _experiments(sizes: Sizes, published: bool, full_rank: dict[str, Any]) -> Re
     """``full_rank`` keeps what both versions share."""
     method, rows = lr.integrators.LowRankStrang(published), []
     common = environment.describe(lr) | {"source": "reproduce", "status": "ok", "order": 2}
-    common |= {"definition": environment.definition(), "shared": False}
+    common |= {"shared": False}
     common["date"] = datetime.now(UTC).isoformat(timespec="seconds")
     for suite, case in tqdm(_cases(sizes), "published" if published else "ours", disable=None):
         if case.method != "full-strang":

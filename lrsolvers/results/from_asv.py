@@ -4,16 +4,19 @@ import ast
 import itertools
 import json
 import math
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from lrsolvers.harness.case import Case
+from lrsolvers.harness.environment import lineage
 from lrsolvers.results.rows import Row, case_columns
 
 _ASV_FORMAT, _NOTES_FORMAT = 2, 1
 _MEASURED_COLUMN = {
     "time_run": "time",
+    "track_relative_time": "relative_time",
     "peakmem_run": "peak_rss_bytes",
     "track_allocated": "allocated_bytes",
     "track_error": "error",
@@ -76,6 +79,18 @@ def rows_from_asv(path: Path, stored: dict[str, Any]) -> list[Row]:
         "shared": False,
         "has_notes": bool(notes),
     }
+    # The notes have these too, unless the first release wrote them.
+    noted = (
+        {key: note[key] for key in ("subject", "depth")}
+        for note in notes.values()
+        if "depth" in note
+    )
+    commit = stored["commit_hash"]
+    common |= (
+        next(noted, {})
+        or lineage(commit, str(path.resolve().parent))
+        or lineage(commit, os.getcwd())
+    )
     if not notes:
         common |= {name: stored["requirements"].get(name) for name in ("numpy", "scipy")}
         common |= {"python": stored["python"]}

@@ -20,6 +20,7 @@ import psutil
 
 import lrsolvers as lr
 from lrsolvers.harness import environment
+from lrsolvers.harness.definition import definition
 from lrsolvers.results.rows import Row, case_columns
 from lrsolvers.study import neighbours
 from lrsolvers.study.work import Job
@@ -47,7 +48,7 @@ def describe(job: Job) -> Row:
         | case_columns(job.case)
         | {
             "source": "compare",
-            "definition": "-".join(filter(None, [environment.definition(), *digests])),
+            "definition": "-".join(filter(None, [definition([job.case]), *digests])),
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
             "threads": 1,
             "shared": False,

@@ -6,19 +6,24 @@ import pytest
 
 import lrsolvers as lr
 from lrsolvers.harness import environment, measure, suite
+from lrsolvers.harness.definition import definition
 from lrsolvers.harness.workload import Skipped, workload
 from lrsolvers.results.rows import FORMAT_VERSION
 
+SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS}
+VERSIONS = {name: definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}
 CASES = [
     pytest.param(name, case, id=f"{name}-{str(case).replace(' ', ',')}")
-    for name, sweep in (suite.SWEEPS | {"Kernels": suite.KERNELS}).items()
+    for name, sweep in SWEEPS.items()
     for case in suite.cases(sweep)
 ]
+# A zero result has the error one. Only the splittings come near that, where A is very stiff.
+BOUNDS = {"Quick": 5e-3, "Accuracy": 1e-6, "Rivals": 1e-4, "Terms": 1e-3}
 
 
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_case(benchmark, untimed, name, case):
-    columns = environment.describe(lr) | {"suite": name, "definition": environment.definition()}
+    columns = environment.describe(lr) | {"suite": name, "definition": VERSIONS[name]}
     note = {"version": FORMAT_VERSION, "case": str(case), "columns": columns}
     try:
         call = workload(lr, case)
@@ -36,5 +41,11 @@ def test_case(benchmark, untimed, name, case):
     benchmark.group, benchmark.extra_info["lrsolvers"] = name, note
     with warnings.catch_warnings(action="ignore"):
         benchmark.pedantic(call, rounds=5 if case.parameters["m"] < 1000 else 3)
-    # The splittings lose the solution at the stiff end, with an error of one; more is a fault.
-    assert name == "Kernels" or columns["error"] < 1.01
+    splits_source = (
+        case.method
+        in ("full-strang", "lie-trotter", "lowrank-strang", "projector-strang", "parallel-strang")
+        or case.problem == "forced_heat"
+        and case.method == "affine-strang"
+    )
+    lost = splits_source and name in ("StiffnessForced", "StiffnessRandom")
+    assert name == "Kernels" or columns["error"] < (1.01 if lost else BOUNDS.get(name, 0.9))

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import shutil
@@ -10,7 +11,7 @@ import pytest
 from helpers import ROOT
 
 import lrsolvers as lr
-from lrsolvers.harness import environment, measure, suite
+from lrsolvers.harness import definition, measure, suite
 from lrsolvers.harness.case import Case
 from lrsolvers.harness.workload import Skipped, workload
 from lrsolvers.integrators import registry
@@ -41,6 +42,16 @@ def test_a_flow_kernel_takes_the_path_in_its_name(name):
     assert flow.name.startswith(kind)
 
 
+def test_the_gates_large_sparse_flow_is_a_polynomial():
+    from lrsolvers.flows.operator import Operator
+    from lrsolvers.flows.selection import choose_flow
+    from lrsolvers.harness import kernels
+
+    flow = choose_flow(Operator(kernels._matrix("chebyshev", 10000)))
+    flow.apply(kernels._STEP, lr.problems.cubic(10000).X0.U)
+    assert flow.name == "chebyshev"
+
+
 def test_what_an_older_commit_lacks_is_skipped(monkeypatch):
     with pytest.raises(Skipped, match="no problem cubic"):
         workload(SimpleNamespace(), CUBIC)
@@ -51,7 +62,7 @@ def test_what_an_older_commit_lacks_is_skipped(monkeypatch):
 
 def test_nothing_is_carried_from_one_solve_to_the_next():
     solve = workload(
-        lr, Case.parse("problem=variable_riccati m=420 method=affine-strang steps=2 rank=9")
+        lr, Case.parse("problem=variable_riccati m=420 method=affine-strang steps=8 rank=9")
     )
     assert solve().stats["factorizations"] == solve().stats["factorizations"] > 0
 
@@ -62,21 +73,71 @@ def test_an_error_under_the_references_is_shown_as_its_bound():
     assert row["error"] == row["reference_error"] > 0
 
 
+SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS, "Gate": suite.GATE}
+
+
+def restarted():
+    definition.fingerprint.cache_clear()
+    versions = {name: definition.definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}
+    definition.fingerprint.cache_clear()
+    return {name for name, version in versions.items() if version != definition.FIRST_VERSION}
+
+
+def test_the_histories_of_the_first_release_continue():
+    """If this fails, see harness/fingerprints.py."""
+    assert restarted() == set()
+
+
+CUBIC_SWEEPS = {
+    "Quick",
+    "SizeCubic",
+    "RankCubic",
+    "StiffnessCubic",
+    "Terms",
+    "Accuracy",
+    "Rivals",
+    "Gate",
+}
+
+
 @pytest.mark.parametrize(
-    ("old", "new", "same"),
+    ("name", "old", "new", "expected"),
     [
-        ("16.0", "16.5", False),
-        ("written down a second time", "again", True),
-        ("import numpy as np\n", "import numpy as np  # a comment\n\n", True),
+        ("references/formulas.py", "16.0", "16.5", CUBIC_SWEEPS),
+        (
+            "references/spectral.py",
+            "1023, 3200, 1e-10",
+            "1023, 3200, 1e-6",
+            {*CUBIC_SWEEPS, "Models"},
+        ),
+        ("references/planar.py", "0.25 * p.dyy", "0.2 * p.dyy", {"Planar"}),
+        ("kernels.py", "_STEP = 0.005", "_STEP = 0.004", {"Kernels", "Gate"}),
+        ("yardsticks.py", "16_000", "17_000", set(SWEEPS)),
+        ("references/formulas.py", "written down a second time", "again", set()),
+        ("references/formulas.py", "def cubic(", "# a comment\ndef cubic(", set()),
+        ("measure.py", '"error_lowrank"', '"renamed"', set()),
     ],
 )
-def test_a_changed_case_gets_a_new_version(tmp_path, monkeypatch, old, new, same):
-    before = environment.definition()
-    shutil.copytree(Path(environment.__file__).parent, tmp_path / "harness")
-    file = tmp_path / "harness/references/formulas.py"
-    file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
-    monkeypatch.setattr(environment, "_HERE", tmp_path / "harness")
-    assert (environment.definition.__wrapped__() == before) == same
+def test_an_edit_restarts_the_histories_that_it_affects(
+    tmp_path, monkeypatch, name, old, new, expected
+):
+    shutil.copytree(Path(definition.__file__).parent, tmp_path / "harness")
+    text = (file := tmp_path / "harness" / name).read_text(encoding="utf-8")
+    assert old in text
+    file.write_text(text.replace(old, new), encoding="utf-8")
+    monkeypatch.setattr(definition, "_HERE", tmp_path / "harness")
+    assert restarted() == expected
+
+
+def test_relative_time_divides_out_a_drifting_machine(monkeypatch):
+    slowness, now = itertools.count(100), [0.0]
+
+    def work(amount):
+        now[0] += amount * next(slowness) / 100
+
+    monkeypatch.setattr(measure, "clock", lambda: now[0])
+    monkeypatch.setattr(measure, "yardstick", lambda *_: lambda: work(0.01))
+    assert measure.relative_time(lambda: work(0.03), 9, False) == pytest.approx(3)
 
 
 TRACK_ERROR = f"""

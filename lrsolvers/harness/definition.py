@@ -1,0 +1,119 @@
+"""What a case means, as a digest. A history continues for as long as that stays the same.
+
+A part's fingerprint covers the definitions in this package that it can reach by name, and is blind
+to comments, docstrings and layout.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from .case import Case
+from .fingerprints import CONTINUING
+
+_HERE = Path(__file__).parent
+#: The version of every history that the first release recorded.
+FIRST_VERSION = "2e917419a79f"
+
+# How a formula is solved depends on its kind. Following the dispatch would reach every solver.
+_SOLVERS = {
+    "ForcedDiffusion": "references/spectral.py:forced_diffusion",
+    "ReactionDiffusion": "references/spectral.py:reaction_diffusion",
+    "Riccati": "references/dense.py:riccati",
+}
+_MEASURING = [
+    "measure.py:accuracy",
+    "measure.py:allocated_bytes",
+    "measure.py:relative_time",
+    "workload.py:workload",
+]
+# Parts of their own, or no part of a measurement.
+_NOT_FOLLOWED = {"built_in_reference", "kernel", "beyond_budget"}
+
+
+def _text(node: ast.AST) -> str:
+    parts = []
+    for each in ast.walk(node):
+        text = getattr(each, "value", None)
+        if isinstance(each, ast.Expr) and isinstance(text, ast.Constant):
+            text.value = ""  # a docstring; the walk reaches it after this node
+        leaves = [v for _, v in ast.iter_fields(each) if isinstance(v, str | float | complex | int)]
+        parts.append(f"{type(each).__name__}{leaves}")
+    return "".join(parts)
+
+
+@cache
+def _names(path: Path) -> dict[str, ast.AST | tuple[Path, str | None]]:
+    """Each top-level name of a module: its definition, or the module and name that it imports."""
+    found: dict[str, ast.AST | tuple[Path, str | None]] = {}
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            found[node.name] = node
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            home = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                source = (
+                    (home.with_suffix(".py"), alias.name)
+                    if node.module
+                    else (home / f"{alias.name}.py", None)
+                )
+                found[alias.asname or alias.name] = source
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            stored = (
+                n
+                for n in ast.walk(node)
+                if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
+            )
+            found |= {name.id: node for name in stored}
+    return found
+
+
+def _reached(roots: Iterable[str]) -> dict[str, str]:
+    pending = [(_HERE / file, name) for file, name in (root.split(":") for root in roots)]
+    seen, texts = set(), {}
+    while pending:
+        path, name = item = pending.pop()
+        if item in seen or (target := _names(path).get(name)) is None:
+            continue
+        seen.add(item)
+        if isinstance(target, tuple):
+            pending += [(target[0], target[1])] if target[1] and name not in _NOT_FOLLOWED else []
+            continue
+        texts[f"{path.name}:{name}"] = _text(target)
+        if name in _SOLVERS:
+            file, solver = _SOLVERS[name].split(":")
+            pending.append((_HERE / file, solver))
+        for node in ast.walk(target):
+            if isinstance(node, ast.Name):
+                pending.append((path, node.id))
+            elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+                module = _names(path).get(node.value.id)
+                pending += [(module[0], node.attr)] if isinstance(module, tuple) else []
+    return texts
+
+
+def _digest(texts: dict[str, str]) -> str:
+    return hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:12]
+
+
+@cache
+def fingerprint(part: str) -> str | None:
+    """Of "measuring", "kernel" or a built-in problem. None for a problem that is not ours."""
+    roots = {"measuring": _MEASURING, "kernel": ["kernels.py:kernel"]}.get(part)
+    texts = _reached(
+        roots or [f"references/{file}:{part}" for file in ("formulas.py", "planar.py")]
+    )
+    return _digest(texts) if texts else None
+
+
+def definition(cases: Iterable[Case]) -> str:
+    """The version of a history of these cases."""
+    parts = {"measuring", *(case.problem for case in cases)}
+    changed = {
+        part: found
+        for part in parts
+        if (found := fingerprint(part)) and found != CONTINUING.get(part)
+    }
+    return _digest(changed) if changed else FIRST_VERSION

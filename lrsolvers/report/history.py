@@ -1,0 +1,202 @@
+"""What changed over the commits, beyond the noise."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure as Canvas
+
+from lrsolvers.report import figures, wording
+from lrsolvers.report.analysis import CASE, MACHINE, groups, in_order_of_history, latest
+from lrsolvers.report.document import Block, Heading, Paragraph, Table
+from lrsolvers.report.figures import Colours
+
+#: Each column's name in the report, and the factor and the amount under which it has not changed.
+_EXACT = {
+    "allocated_bytes": ("memory", 1.1, 32_768.0),
+    "evaluations": ("evaluations", 1.0, 0.0),
+    "flow_applications": ("flow applications", 1.0, 0.0),
+    "factorizations": ("factorisations", 1.0, 0.0),
+    "error": ("error", 1.1, 1e-12),
+}
+# The least change of time that is named: against the yardstick, and in bare seconds.
+_LEAST = {"relative_time": 1.2, "time": 2.0}
+_DEVIATIONS, _LONG_HISTORY = 4.0, 8
+
+
+@dataclass(frozen=True)
+class Change:
+    """``row`` is the case at the first commit that shows it."""
+
+    row: Any
+    signal: str
+    ratio: float
+
+
+def measured(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table[(table["status"] == "ok") & (table["commit"] != "")]
+    return in_order_of_history(latest(rows, [*MACHINE, *CASE, "definition", "commit"]))
+
+
+def series(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    return [line for line in groups(rows, [*MACHINE, *CASE, "definition"]) if len(line) > 1]
+
+
+def time_column(line: pd.DataFrame) -> str:
+    return "relative_time" if line["relative_time"].notna().sum() > 1 else "time"
+
+
+def _logs(line: pd.DataFrame, column: str) -> tuple[pd.DataFrame, Any]:
+    line = line[line[column] > 0]
+    return line, np.log(line[column].to_numpy(float))
+
+
+def noise(lines: list[pd.DataFrame], column: str) -> float:
+    """The deviation of a log time, from the median jump between neighbouring commits."""
+    jumps = [np.diff(_logs(line, column)[1]) for line in lines if time_column(line) == column]
+    return (
+        float(np.median(np.abs(every)) / 0.954)
+        if len(every := np.concatenate([[], *jumps])) > 7
+        else 0.0
+    )
+
+
+def _candidates(logs: Any) -> list[int]:
+    """Where a level may begin. On a long history asv's detection also sees through outliers."""
+    if len(logs) >= _LONG_HISTORY and find_spec("asv"):
+        from asv.step_detect import detect_steps
+
+        # A change at the newest commit is one point, which that would take for an outlier.
+        return sorted(
+            {step[0] for step in detect_steps(np.exp(logs).tolist())[1:]} | {len(logs) - 1}
+        )
+    return list(range(1, len(logs)))
+
+
+def _steps(logs: Any, deviation: float, least: float) -> list[tuple[int, float]]:
+    """Neighbouring levels are merged, the closest first, until all differ beyond the noise."""
+    edges = [0, *_candidates(logs), len(logs)]
+    while len(edges) > 2:
+        levels = [logs[start:end] for start, end in itertools.pairwise(edges)]
+        gaps, strengths = [], []
+        for before, after in itertools.pairwise(levels):
+            gaps.append(float(np.median(after) - np.median(before)))
+            noisy = _DEVIATIONS * deviation * math.sqrt(1 / len(before) + 1 / len(after))
+            strengths.append(abs(gaps[-1]) / max(noisy, math.log(least)))
+        if min(strengths) > 1:
+            return [(edge, math.exp(gap)) for edge, gap in zip(edges[1:], gaps, strict=False)]
+        del edges[1 + strengths.index(min(strengths))]
+    return []
+
+
+def changes(lines: list[pd.DataFrame]) -> list[Change]:
+    deviations, found = {column: noise(lines, column) for column in _LEAST}, []
+    for line in lines:
+        rows, logs = _logs(line, column := time_column(line))
+        for position, ratio in (
+            _steps(logs, deviations[column], _LEAST[column]) if len(logs) > 1 else ()
+        ):
+            found.append(Change(rows.iloc[position], "time", ratio))
+        for column, (signal, factor, amount) in _EXACT.items():
+            rows = line[line[column].notna()]
+            for k, (old, new) in enumerate(itertools.pairwise(rows[column].tolist()), start=1):
+                # An error that the reference cannot resolve is only that reference's.
+                unresolved = column == "error" and max(old, new) <= rows["reference_error"].max()
+                if max(old, new) > factor * min(old, new) + amount and not unresolved:
+                    found.append(Change(rows.iloc[k], signal, new / old if old else math.inf))
+    return found
+
+
+def _amount(ratio: float) -> str:
+    if ratio == math.inf:
+        return "up from none"
+    return (
+        f"{ratio - 1:+.0%}"
+        if 0.34 < ratio < 3
+        else f"×{ratio:.2g}"
+        if ratio < 100
+        else f"×{ratio:,.0f}"
+    )
+
+
+def _table(found: list[Change], commits: list[str]) -> Table:
+    """The newest commit first. Cases of one method that moved alike share a line."""
+    key = lambda c: (
+        -commits.index(c.row["commit"]),
+        c.signal != "time",
+        c.signal,
+        c.row["method"],
+        c.ratio < 1,
+    )
+    lines, shown = [], None
+    for _, group in itertools.groupby(sorted(found, key=key), key):
+        same = list(group)
+        row, ratios = same[0].row, [change.ratio for change in same]
+        where = (
+            wording.problem(row)
+            if len(same) == 1
+            else f"{len(same)} cases of {wording.listed(c.row['problem'] for c in same)}"
+        )
+        commit = f"{row['commit'][:8]} {row['subject']}".strip() * (row["commit"] != shown)
+        amount = " to ".join(dict.fromkeys(_amount(ratio) for ratio in (min(ratios), max(ratios))))
+        lines.append([commit, same[0].signal, row["method"], amount, where])
+        shown = row["commit"]
+    return Table(["commit", "what", "method", "change", "where"], lines)
+
+
+def summary(table: pd.DataFrame) -> list[Block]:
+    """The opening of a report on several commits."""
+    rows = measured(table)
+    if not (lines := series(rows)):
+        return []
+    found, commits = changes(lines), list(rows["commit"].unique())
+    text = f"{len(lines)} cases were followed over {len(commits)} commits."
+    if not found:
+        text += " Nothing changed beyond the noise, in time, memory, work counts or error."
+    for column, name in (
+        ("relative_time", "Against their yardsticks, times"),
+        ("time", "Times without a yardstick"),
+    ):
+        if any(time_column(line) == column for line in lines):
+            deviation = noise(lines, column)
+            limit = max(_LEAST[column], math.exp(_DEVIATIONS * deviation * math.sqrt(2)))
+            scatter = (
+                f"scatter by {math.expm1(deviation):.1%}"
+                if deviation
+                else "are too few to show their scatter"
+            )
+            text += (
+                f" {name} {scatter}; a change between two commits is named from {limit - 1:.0%}."
+            )
+    return [Heading("What changed"), Paragraph(text), *([_table(found, commits)] if found else [])]
+
+
+def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
+    """Each case relative to its first commit. A changed definition starts a new line."""
+    canvas, panels = figures.canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
+    commits = list(rows["commit"].unique())
+    rows = rows.assign(position=rows["commit"].map(commits.index))
+    timed = "time against the yardstick" if time_column(rows) == "relative_time" else "time"
+    names = {time_column(rows): timed, "allocated_bytes": "peak allocation", "error": "error"}
+    shown = range(0, len(commits), 1 + len(commits) // 14)
+    for axes, (y, name) in zip(panels, names.items(), strict=True):
+        for line, look in figures.lines_of(rows[rows[y] > 0], [*CASE, "definition"], palette):
+            line = line.sort_values("position")
+            look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
+            axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
+        axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first)", yscale="log")
+        low, high = axes.dataLim.intervaly
+        low, high = min(low / 1.1, 0.45), max(high * 1.1, 2.2)
+        axes.set_ylim(low, high)
+        axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
+        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
+        axes.minorticks_off()
+        axes.set_xticks(shown, [figures.literal(commits[k][:7]) for k in shown], rotation=45)
+    methods = figures.lines_of(rows, ["method"], palette)
+    figures.legend(canvas, [figures.handle(look, line["method"].iloc[0]) for line, look in methods])
+    return canvas
