@@ -61,9 +61,7 @@ def loading(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        extra = list(sys.path)
-        for path in filter(extra.__contains__, before):
-            extra.remove(path)
+        extra = _path_without(before)
         _known[folder].paths += extra
         _added.extend(extra)
 
@@ -76,9 +74,11 @@ def builtins_for(folder: Path) -> dict[str, Any]:
     return vars(builtins) | {"__import__": own_import}
 
 
+def _path_without(entries: list[str]) -> list[str]:
+    # By identity: a user's folder may be on the path already, and has to keep its place there.
+    return [path for path in sys.path if not any(path is entry for entry in entries)]
+
+
 def own_path() -> list[str]:
     """``sys.path`` without what users' files have brought to it."""
-    path = list(sys.path)
-    for entry in filter(path.__contains__, _added):
-        path.remove(entry)
-    return path
+    return _path_without(_added)
