@@ -167,7 +167,7 @@ def test_f_is_called_only_near_the_data(options):
         rel(solve(lambda X: -(X**1.5), outer(g)), g @ g.T / (1 + np.sqrt(g @ g.T) / 2) ** 2) < 1e-4
     )
     start = np.full((40, 40), 1e-12)
-    if options.get("method") == "lie-trotter":  # its backward substep does go below zero
+    if options.get("method") in ("lie-trotter", "projector-strang"):  # they step back below zero
         with pytest.raises(lr.BlowUpError, match="f is defined only from 0"):
             solve(np.sqrt, start)
     else:
