@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import NotApplicableError, explained
+from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.registry import integrator_for
@@ -19,6 +18,7 @@ from lrsolvers.problems.control import riccati
 from lrsolvers.solving.driver import solve
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
+from lrsolvers.validate import Array
 
 _STEPS = (8, 16, 32, 64)
 _ORDER_SLACK, _ROUNDING, _TIGHT_RTOL = 0.2, 1e-11, 1e-9

@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.factors.conversion import checked, equals_adjoint
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import Operator
 from lrsolvers.terms.base import Term, as_term
+from lrsolvers.validate import Array
 
 
 def _time_span(t_span: Any) -> tuple[float, float]:
@@ -48,9 +48,9 @@ def _same_matrix(first: Any, second: Any) -> bool:
 
 def _sides(A: Any, A_right: Any, X0: Any, G: Term) -> tuple[Any, Any]:
     """The same object twice, if they are equal."""
-    right = None if A_right is None else checks.linear_map("A_right", A_right)
+    right = None if A_right is None else validate.linear_map("A_right", A_right)
     if A is not None:
-        left = checks.linear_map("A", A)
+        left = validate.linear_map("A", A)
         return left, left if right is None or A_right is A or _same_matrix(left, right) else right
     shapes = [np.shape(X0), *(Q.shape for _, Q in G.split_forcing((0, 0))[0])]
     if not (shape := next((each for each in shapes if len(each) == 2 and min(each)), None)):

@@ -8,7 +8,7 @@ import lrsolvers as lr
 PACKAGE = Path(lr.__file__).parent
 #: A module may import only from the layers before its own.
 LAYERS = [
-    *("errors", "checks", "memory", "factors", "flows", "terms", "problem", "problems"),
+    *("errors", "validate", "memory", "factors", "flows", "terms", "problem", "problems"),
     *("integrators", "solving", "files", "harness", "conformance", "results", "study", "report"),
     *("reproduction", "gate", "cli", "__main__"),
 ]

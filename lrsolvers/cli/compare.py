@@ -40,14 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers import checks
+    from lrsolvers import validate
     from lrsolvers.study import document, runner, storage
     from lrsolvers.study.jobs import plan
 
     if options.out is None and not options.dry_run:
         raise ValueError("--out DIR is required")
     if options.jobs is not None:
-        checks.integer("--jobs", options.jobs)
+        validate.integer("--jobs", options.jobs)
     if options.jobs or options.scheduler:
         runner.require_dask()
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}

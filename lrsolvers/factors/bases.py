@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, beside, decompose, inner, mul, norm, range_basis
+from lrsolvers.factors.algebra import H, beside, decompose, inner, mul, norm, range_basis
 from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.validate import Array
 
 
 def project_out(basis: Array, block: Array) -> Array:

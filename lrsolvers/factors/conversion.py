@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import NEGLIGIBLE, H, norm, qr
+from lrsolvers import validate
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, norm, qr
 from lrsolvers.factors.lowrank import (
     LowRank,
     compressed,
@@ -18,6 +17,7 @@ from lrsolvers.factors.lowrank import (
 )
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array
 
 # Asymmetry up to this is rounding in the user's own arithmetic, such as (U @ S) @ U.T.
 _ASYMMETRY = 2e-14
@@ -26,9 +26,9 @@ _ASYMMETRY = 2e-14
 def checked(name: str, X: Any) -> Any:
     """A private, finite copy of a LowRank, a sparse matrix or an array."""
     if not isinstance(X, LowRank):
-        return checks.matrix(name, X)
+        return validate.matrix(name, X)
     for factor in (X.U, X.S, X.V):
-        checks.require_finite(name, factor)
+        validate.require_finite(name, factor)
     U = np.array(X.U, order="F")
     return LowRank(U, X.S.copy(), U if np.array_equal(X.U, X.V) else np.array(X.V, order="F"))
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array, as_double
-from lrsolvers.factors.kernels import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
 from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array, as_double
 
 
 class LowRank:

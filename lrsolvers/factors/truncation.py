@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import NEGLIGIBLE, decompose, norm, padded
 from lrsolvers.factors.bases import augment, complete
-from lrsolvers.factors.kernels import NEGLIGIBLE, decompose, norm, padded
 from lrsolvers.factors.lowrank import (
     LowRank,
     factored,
@@ -17,6 +16,7 @@ from lrsolvers.factors.lowrank import (
     numerical_rank,
     orthonormalized,
 )
+from lrsolvers.validate import Array
 
 
 @dataclass(frozen=True)

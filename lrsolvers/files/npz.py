@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from lrsolvers.checks import Array
 from lrsolvers.files.limits import check_declared, is_extra, is_wanted, read_if_of_use
+from lrsolvers.validate import Array
 
 
 class Archive:

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_extra, is_wanted
 from lrsolvers.files.matlab import read_classic, read_hdf5
 from lrsolvers.files.matrix_market import read_folder
@@ -20,6 +19,7 @@ from lrsolvers.files.npz import read_npz
 from lrsolvers.flows.operator import mass_solver
 from lrsolvers.problem import Problem
 from lrsolvers.problems.control import lyapunov, mass_matrix, riccati, thin_matrix
+from lrsolvers.validate import Array
 
 EQUATIONS = ("lyapunov", "riccati")
 _HDF5 = b"\x89HDF"
@@ -170,7 +170,7 @@ def _assemble(variables: dict[str, Any], weights: bool | None) -> System:
     if (found := _pick(variables, "A", None)) is None:
         listed = ", ".join(map(_shown, list(variables)[:12])) or "nothing that could be read"
         raise ValueError(f"the matrix A is missing; it holds {listed}")
-    A = checks.square_matrix("A", found[1])
+    A = validate.square_matrix("A", found[1])
     B, C, E = ((_pick(variables, letter, found[0]) or (None, None))[1] for letter in "BCE")
     if (E := mass_matrix(E, A)) is not None:
         mass_solver(E)
@@ -218,7 +218,7 @@ def load_problem(
 ) -> Problem:
     """The Lyapunov or Riccati equation of the system in a file."""
     if equation not in EQUATIONS:
-        raise checks.unknown("equation", equation, EQUATIONS)
+        raise validate.unknown("equation", equation, EQUATIONS)
     if weights and equation == "lyapunov":
         raise ValueError("weights belong to the riccati equation")
     system = _load(path, None if equation == "lyapunov" else weights)

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
+from lrsolvers.validate import Array
 
 T = TypeVar("T")
 

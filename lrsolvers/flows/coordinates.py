@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import fft
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.dense import matrix_map
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.projected import Projected, whole
 from lrsolvers.flows.transform import find_stencil
+from lrsolvers.validate import Array
 
 # From these sizes on, a sine transform of a smooth length, or of any, beats a matrix product.
 _SMOOTH_LENGTH_SIZE, _ANY_LENGTH_SIZE = 200, 1200

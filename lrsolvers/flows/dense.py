@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.base import LinearFlow
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.projected import whole
 from lrsolvers.flows.squaring import expm, without_underflow
 from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array
 
 # Up to this ‖hA‖ SciPy's faster exponential loses nothing that matters.
 _PLAIN_SQUARING = 1e5

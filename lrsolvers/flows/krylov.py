@@ -6,10 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import ConvergenceError
+from lrsolvers.factors.algebra import H, beside, norm, padded, qr
 from lrsolvers.factors.bases import new_directions
-from lrsolvers.factors.kernels import H, beside, norm, padded, qr
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.base import PerStepSize
@@ -18,6 +17,7 @@ from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import phi
 from lrsolvers.flows.projected import Projected, project
 from lrsolvers.flows.resolvents import shifted_inverse
+from lrsolvers.validate import Array
 
 _DEFLATION = 1e-13
 _MOST_ROUNDS = 60

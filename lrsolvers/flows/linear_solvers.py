@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 #: A linear map on blocks of columns. It never changes its argument.
 BlockMap = Callable[[Array], Array]

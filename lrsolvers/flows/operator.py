@@ -7,10 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
+from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.kernels import norm
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.costs import Costs
 from lrsolvers.flows.linear_solvers import (
@@ -23,6 +22,7 @@ from lrsolvers.flows.linear_solvers import (
     tridiagonal,
     tridiagonal_definite,
 )
+from lrsolvers.validate import Array
 
 _SINGULAR_CONDITION = 1e14
 _FINE_GRID = 2000
@@ -106,7 +106,7 @@ class Operator:
     def __init__(self, A: Any, E: Any = None) -> None:
         self.size: int = A.shape[0]
         if isinstance(A, LinearOperator) and self.size <= _FORMED:
-            A = checks.matrix("A", A @ np.eye(self.size))
+            A = validate.matrix("A", A @ np.eye(self.size))
         if (
             isinstance(A, np.ndarray)
             and np.count_nonzero(A) <= max(3, self.size // 100) * self.size

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, norm
+from lrsolvers.factors.algebra import H, norm
 from lrsolvers.flows.projected import Projected
 from lrsolvers.flows.squaring import doublings_for, exponentials
+from lrsolvers.validate import Array
 
 _HIGHEST = 4
 _SERIES_RADIUS, _SERIES_TERMS = 0.5, 14

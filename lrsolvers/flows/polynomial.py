@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import ive
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import norm
+from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator, absolute_sums
+from lrsolvers.validate import Array
 
 _TAYLOR_REACH, _TAYLOR_TERMS = 4.0, 32
 # Terms may exceed the result by e to this power, before rounding in them would show.

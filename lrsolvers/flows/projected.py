@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import H, decompose, inner, mul
 from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.kernels import H, decompose, inner, mul
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array
 
 # Rates this far under the fastest have lost five digits to it, and are computed again.
 _SLOW = 1e-5

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
 from lrsolvers.flows.operator import Operator
+from lrsolvers.validate import Array
 
 # e^x as a Chebyshev series in 2p / (p − x) − 1, on all of x ≤ 0. Its degree is least, 34, at the
 # best p; a factorisation that is there already is used for any p in this range.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import norm
+from lrsolvers.factors.algebra import norm
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator, absolute_sums
+from lrsolvers.validate import Array
 
 _FINE_RUNGS, _COARSE_RUNGS = 6.0, 16.0
 

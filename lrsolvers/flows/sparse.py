@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.flows import polynomial, rational
 from lrsolvers.flows.base import LinearFlow
 from lrsolvers.flows.dense import dense_flow
 from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.polynomial import taylor_propagator
+from lrsolvers.validate import Array
 
 # Blocks this wide make a decomposition of a mid-sized A cheaper than sparse solves.
 _WIDE_BLOCK, _MID_SIZE = 64, 2048

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 
 def without_underflow(M: Array) -> Array:

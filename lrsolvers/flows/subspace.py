@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, inner, mul, norm
+from lrsolvers.factors.algebra import H, inner, mul, norm
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.projected import project
+from lrsolvers.validate import Array
 
 
 class Subspace:

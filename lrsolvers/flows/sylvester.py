@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, beside
+from lrsolvers.factors.algebra import H, beside
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.selection import choose_flow
+from lrsolvers.validate import Array
 
 Matrix = TypeVar("Matrix", LowRank, Array)
 

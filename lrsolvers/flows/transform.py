@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.base import LinearFlow
 from lrsolvers.flows.dense import matrix_map
 from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
 from lrsolvers.flows.operator import Operator
+from lrsolvers.validate import Array
 
 # Up to this size a matrix product beats the transforms, on the square blocks of a dense method.
 _MATRIX_SIZE = 320

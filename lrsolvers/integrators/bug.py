@@ -7,14 +7,14 @@ for all the substeps that start from it. A Hermitian Y needs the work of one sid
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, mul, norm, padded
 from lrsolvers.factors.bases import augment
-from lrsolvers.factors.kernels import NEGLIGIBLE, H, mul, norm, padded
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import Substep, heun
 from lrsolvers.terms.base import Term
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 
 def k_step(

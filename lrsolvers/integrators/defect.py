@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, beside, inner, mul, norm, padded
+from lrsolvers.factors.algebra import H, beside, inner, mul, norm, padded
 from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 _PROBES, _SMOOTHINGS = 2, 3
 

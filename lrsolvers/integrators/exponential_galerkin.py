@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import NEGLIGIBLE, H, norm
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, norm
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.resolvents import Resolvents
@@ -18,6 +17,7 @@ from lrsolvers.integrators.galerkin_space import GalerkinSpace
 from lrsolvers.integrators.krogstad import krogstad_loads
 from lrsolvers.integrators.run import Run
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 # Directions are added, and kept, well under the tolerance: then most steps need no second try.
 _ADDED, _KEPT = 3e-3, 1e-3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrsolvers.factors.kernels import H, beside, inner, mul
+from lrsolvers.factors.algebra import H, beside, inner, mul
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows.krylov import PhiFunctions

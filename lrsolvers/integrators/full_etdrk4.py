@@ -1,13 +1,13 @@
 """Krogstad's fourth-order exponential method on the full matrix."""
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H
+from lrsolvers.factors.algebra import H
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.krogstad import krogstad_loads
 from lrsolvers.integrators.modal import ModalEquation
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class FullETDRK4(Integrator):

@@ -1,9 +1,9 @@
 """Strang splitting on the full matrix."""
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H
+from lrsolvers.factors.algebra import H
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class FullStrang(StrangSplitting):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import H, decompose, inner, mul, norm
 from lrsolvers.factors.bases import augment
-from lrsolvers.factors.kernels import H, decompose, inner, mul, norm
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.integrators.defect import Defect
 from lrsolvers.terms.base import Frame, Term
+from lrsolvers.validate import Array
 
 
 class GalerkinSpace:

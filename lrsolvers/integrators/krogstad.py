@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from lrsolvers.checks import Array
 from lrsolvers.flows.phi import Response
+from lrsolvers.validate import Array
 
 
 def krogstad_loads(

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.errors import BlowUpError, ConvergenceError, NotApplicableError
+from lrsolvers.factors.algebra import H, inner, norm, padded, range_basis
 from lrsolvers.factors.bases import augment
 from lrsolvers.factors.conversion import equals_adjoint, to_array, to_factors
-from lrsolvers.factors.kernels import H, inner, norm, padded, range_basis
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.krylov import KrylovSpace, PolePicker
@@ -19,6 +18,7 @@ from lrsolvers.flows.projected import Projector, whole
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.small_riccati import ControlEquation, SmallRiccati
+from lrsolvers.validate import Array
 
 _DEFAULT_RTOL = 1e-8
 # Checking costs a small solve, so the space grows by this fraction between checks.
@@ -141,7 +141,7 @@ class KrylovGalerkin(Integrator):
     estimates_error = True
 
     def __init__(self, max_dimension: int = 1000) -> None:
-        self._max_dimension = checks.integer("max_dimension", max_dimension)
+        self._max_dimension = validate.integer("max_dimension", max_dimension)
         self._change = math.inf
 
     def _settled(self, run: Run, old: _Attempt | None, new: _Attempt) -> bool:

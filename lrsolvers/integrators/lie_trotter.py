@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import H, beside, mul, qr
 from lrsolvers.factors.bases import new_directions
-from lrsolvers.factors.kernels import H, beside, mul, qr
 from lrsolvers.factors.lowrank import LowRank, factored, hermitian_part, two_sided
 from lrsolvers.integrators import published
 from lrsolvers.integrators.base import Departing
 from lrsolvers.integrators.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.terms.base import Term
+from lrsolvers.validate import Array
 
 
 def widened(

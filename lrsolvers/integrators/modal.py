@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H
+from lrsolvers.factors.algebra import H
 from lrsolvers.flows.coordinates import Coordinates
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class ModalEquation:

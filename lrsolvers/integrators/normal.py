@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.factors.algebra import beside, norm
 from lrsolvers.factors.bases import new_directions, project_out
-from lrsolvers.factors.kernels import beside, norm
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 _PROBES = 3
 # The size is an estimate, so look closer well before it reaches the floor.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, inner, mul, norm, padded
 from lrsolvers.factors.bases import augment
-from lrsolvers.factors.kernels import NEGLIGIBLE, H, inner, mul, norm, padded
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.bug import galerkin, k_step, l_step, with_slope

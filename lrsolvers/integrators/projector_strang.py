@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrsolvers.factors.kernels import H, mul, qr
+from lrsolvers.factors.algebra import H, mul, qr
 from lrsolvers.factors.lowrank import LowRank, factored, two_sided
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.bug import k_step, l_step

@@ -4,12 +4,12 @@ They see nothing of G beyond the tangent space, carry every direction, zero or n
 both sides of a Hermitian problem. docs/mathematics.md lists how our own versions differ.
 """
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, beside, inner, mul, qr
+from lrsolvers.factors.algebra import H, beside, inner, mul, qr
 from lrsolvers.factors.lowrank import LowRank, factored, orthonormalized, two_sided
 from lrsolvers.factors.truncation import padded_to_rank
 from lrsolvers.integrators.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 def start(run: Run) -> LowRank:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrsolvers.factors.kernels import decompose
+from lrsolvers.factors.algebra import decompose
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
 

@@ -4,7 +4,7 @@ import copy
 from importlib.metadata import entry_points
 from typing import Any
 
-from lrsolvers import checks
+from lrsolvers import validate
 from lrsolvers.integrators.affine_strang import AffineStrang
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.exponential_galerkin import ExponentialGalerkin
@@ -60,7 +60,7 @@ def find_method(name: str) -> Any:
         return entry.load()
     if name in RIVALS:  # after the installed ones, which may have had such a name first
         return RIVALS[name]
-    raise checks.unknown("method", name, method_names())
+    raise validate.unknown("method", name, method_names())
 
 
 def integrator_for(method: Any) -> Integrator:

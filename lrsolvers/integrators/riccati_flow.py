@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, norm
+from lrsolvers.factors.algebra import H, norm
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.squaring import doublings_for, exp_minus_identity, without_underflow
+from lrsolvers.validate import Array
 
 # A map that magnifies more than this would lose the digits of a solution that stays bounded.
 _MOST_GROWTH = 1e3

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import ConvergenceError
+from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import some_entries, to_array, to_factors
-from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank, compressed, factored
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
 from lrsolvers.flows.sylvester import SylvesterFlow
@@ -22,6 +21,7 @@ from lrsolvers.integrators.substeps import Substep
 from lrsolvers.problem import Problem, operators, stays_hermitian
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, Sum, Term
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 T = TypeVar("T")
 

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import BlowUpError
-from lrsolvers.factors.kernels import H, inner, mul, norm
+from lrsolvers.factors.algebra import H, inner, mul, norm
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.flows.projected import Projected
 from lrsolvers.integrators.riccati_flow import RiccatiFlow
+from lrsolvers.validate import Array
 
 
 @dataclass(frozen=True)

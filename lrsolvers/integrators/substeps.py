@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 Slope = Callable[[float, Array], Array]
 

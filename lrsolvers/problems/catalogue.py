@@ -8,8 +8,7 @@ from typing import ParamSpec
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.problem import Problem
 from lrsolvers.problems.control import lyapunov, riccati
@@ -17,6 +16,7 @@ from lrsolvers.problems.grids import derivative, laplacian, points, variable_dif
 from lrsolvers.terms.entrywise import SmoothEntrywise
 from lrsolvers.terms.polynomial import Polynomial
 from lrsolvers.terms.source import Source
+from lrsolvers.validate import Array
 
 P = ParamSpec("P")
 
@@ -31,9 +31,9 @@ def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
         bound = inspect.signature(factory).bind(*args, **kwargs)
         bound.apply_defaults()
         values = bound.arguments
-        values["m"] = checks.integer("m", values["m"], least=2)
+        values["m"] = validate.integer("m", values["m"], least=2)
         for name in ("alpha", "t_end"):
-            values[name] = checks.positive_number(name, values[name])
+            values[name] = validate.positive_number(name, values[name])
         problem = factory(*bound.args, **bound.kwargs)
         problem.origin = factory.__name__, dict(values)
         return problem
@@ -79,7 +79,7 @@ def random_lyapunov(
     m: int = 128, alpha: float = 1.0, *, seed: int = 0, t_end: float = 0.3
 ) -> Problem:
     """The paper's v' = αΔv + q on [−π, π]², with random v(0) of rank 10 and q of rank 5."""
-    rng = np.random.default_rng(checks.integer("seed", seed, least=0))
+    rng = np.random.default_rng(validate.integer("seed", seed, least=0))
     X0, Q = (_symmetric(list(rng.standard_normal((k, m))), np.ones(k)) for k in (10, 5))
     return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
 

@@ -6,15 +6,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
+from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import to_array, to_factors
-from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import mass_solver
 from lrsolvers.problem import Problem
 from lrsolvers.terms.quadratic import Quadratic
 from lrsolvers.terms.source import Source
+from lrsolvers.validate import Array
 
 
 def thin_matrix(name: str, value: Any, size: int, axis: int) -> Array:
@@ -22,10 +22,10 @@ def thin_matrix(name: str, value: Any, size: int, axis: int) -> Array:
     if value is None:
         raise ValueError(f"{name} is missing")
     if not sp.issparse(value):
-        value = checks.as_double(name, value)
+        value = validate.as_double(name, value)
     if value.ndim == 1:
         value = value.reshape((-1, 1) if axis == 0 else (1, -1))
-    result = to_array(checks.matrix(name, value))
+    result = to_array(validate.matrix(name, value))
     if result.shape[axis] != size:
         side = "rows" if axis == 0 else "columns"
         raise ValueError(f"{name} has shape {result.shape}, but needs {size} {side} to match A")
@@ -35,7 +35,7 @@ def thin_matrix(name: str, value: Any, size: int, axis: int) -> Array:
 def mass_matrix(E: Any, A: Any) -> Any:
     if E is None:
         return None
-    E = checks.square_matrix("E", E)
+    E = validate.square_matrix("E", E)
     if E.shape != A.shape:
         raise ValueError(f"E has shape {E.shape}, but A has shape {A.shape}")
     return E
@@ -44,7 +44,7 @@ def mass_matrix(E: Any, A: Any) -> Any:
 def _system_matrix(A: Any, B: Any) -> Any:
     if A is None and np.ndim(B):
         return sp.csc_array((np.shape(B)[0],) * 2)
-    return checks.linear_map("A", A)
+    return validate.linear_map("A", A)
 
 
 def _adjoint(A: Any) -> Any:
@@ -74,9 +74,9 @@ def _gramian(factor: Array, weight: Any = None) -> LowRank:
 
 def _weight(name: str, value: Any, size: int, counted: str) -> Any:
     """A Hermitian matrix, from a matrix, its diagonal or a number."""
-    if not sp.issparse(value) and (value := checks.as_double(name, value)).ndim < 2:
+    if not sp.issparse(value) and (value := validate.as_double(name, value)).ndim < 2:
         value = sp.diags_array(np.full(size, value.item()) if value.size == 1 else value)
-    W = checks.matrix(name, value)
+    W = validate.matrix(name, value)
     if W.shape != (size, size):
         raise ValueError(f"{name} has shape {W.shape}, but there are {size} {counted}")
     if abs(W - W.conj().T).max() > 1e-10 * abs(W).max():
@@ -111,7 +111,7 @@ class _Gain:
 
 def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
     """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero."""
-    t_end, A = checks.positive_number("t_end", t_end), _system_matrix(A, B)
+    t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
     E, B = mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
     problem = Problem(A, _source(E, _gramian(B)), X0, (0.0, t_end))
     problem.E = E
@@ -136,7 +136,7 @@ def riccati(
 
     C, Q and R are the identity if None. In the problem, ``A`` and ``E`` are the adjoints.
     """
-    t_end, A = checks.positive_number("t_end", t_end), _system_matrix(A, B)
+    t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
     E, size = mass_matrix(E, A), A.shape[0]
     B = thin_matrix("B", B, size, axis=0)
     if C is None:
@@ -151,7 +151,7 @@ def riccati(
         root = _inverse_root(to_array(_weight("R", R, B.shape[1], "inputs")))
         B, N = B @ root, None if N is None else N @ root
         gain_B, gain_N = B @ H(root), None if N is None else N @ H(root)
-    adjoint_mass = None if E is None else checks.matrix("E", E.conj().T)
+    adjoint_mass = None if E is None else validate.matrix("E", E.conj().T)
     if N is not None and adjoint_mass is not None:
         N = mass_solver(adjoint_mass)(N)
     problem = Problem(_adjoint(A), _source(adjoint_mass, cost) + Quadratic(B, N), X0, (0.0, t_end))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 
 def points(m: int, start: float = 0.0, end: float = 1.0) -> Array:

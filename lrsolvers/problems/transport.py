@@ -5,7 +5,6 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.problem import Problem
 from lrsolvers.problems.catalogue import built_in
@@ -13,6 +12,7 @@ from lrsolvers.problems.control import riccati
 from lrsolvers.problems.grids import derivative, laplacian, points, stencil
 from lrsolvers.terms.linear import Hadamard, Product
 from lrsolvers.terms.source import Source
+from lrsolvers.validate import Array
 
 
 def _packet(x: Array, centre: float, sharpness: float) -> Array:

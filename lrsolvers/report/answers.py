@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from lrsolvers.report import analysis, verdicts, wording
-from lrsolvers.report.document import Block, Bullets, Paragraph, Table
+from lrsolvers.report.markup import Block, Bullets, Paragraph, Table
 from lrsolvers.report.verdicts import Verdict
 
 

@@ -14,8 +14,8 @@ from lrsolvers.files.atomic import write_atomically
 from lrsolvers.problems import catalogue
 from lrsolvers.report import analysis, answers, figures, history, overview, verdicts, wording
 from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
-from lrsolvers.report.document import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.report.figures import Colours
+from lrsolvers.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.results import portraits
 from lrsolvers.results.portraits import Portrait
 from lrsolvers.results.table import to_csv

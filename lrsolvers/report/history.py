@@ -13,8 +13,8 @@ from matplotlib.figure import Figure as Canvas
 
 from lrsolvers.report import figures, wording
 from lrsolvers.report.analysis import CASE, MACHINE, groups, in_order_of_history, latest
-from lrsolvers.report.document import Block, Heading, Paragraph, Table
 from lrsolvers.report.figures import Colours
+from lrsolvers.report.markup import Block, Heading, Paragraph, Table
 
 #: Each column's name in the report, and the factor and the amount under which it has not changed.
 _EXACT = {

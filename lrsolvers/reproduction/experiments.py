@@ -11,7 +11,6 @@ import pandas as pd
 from tqdm import tqdm
 
 import lrsolvers as lr
-from lrsolvers.checks import Array
 from lrsolvers.harness import environment, measure
 from lrsolvers.harness.case import Case
 from lrsolvers.harness.definition import definition
@@ -19,6 +18,7 @@ from lrsolvers.harness.references.reference import Reference, distance
 from lrsolvers.harness.workload import workload
 from lrsolvers.results.rows import case_columns
 from lrsolvers.results.table import to_table
+from lrsolvers.validate import Array
 
 #: Table 1 of the paper: τ = 0.1 / 2^k, and the orders printed for the last eight.
 RUNGE_STEPS = [3 * 2**k for k in range(11)]

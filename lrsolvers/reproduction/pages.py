@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.report import figures
 from lrsolvers.report.comparison import plot_style, provenance
-from lrsolvers.report.document import Block, Figure, Heading, Paragraph, Table, write_document
+from lrsolvers.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.reproduction.claims import verdicts
 from lrsolvers.reproduction.experiments import PRINTED_ORDERS, RUNGE_RANK, RUNGE_STEPS, Results
 from lrsolvers.results.table import to_csv

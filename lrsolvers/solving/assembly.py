@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.kernels import norm
+from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.lowrank import LowRank, distance, size_of
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator

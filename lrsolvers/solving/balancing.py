@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import equals_adjoint, some_entries
 from lrsolvers.flows.operator import absolute_sums
 from lrsolvers.problem import Problem
 from lrsolvers.terms.rescaled import Rescaled, scaled
+from lrsolvers.validate import Array
 
 
 def _first_guess(sizes: Any, mass: Array, floor: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.kernels import inner, norm
+from lrsolvers.factors.algebra import inner, norm
 from lrsolvers.factors.lowrank import LowRank, size_of
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.integrators.base import Integrator

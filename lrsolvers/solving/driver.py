@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.errors import AccuracyWarning, ConvergenceError
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator
@@ -28,6 +27,7 @@ from lrsolvers.solving.solution import Solution
 from lrsolvers.solving.threads import one_blas_thread
 from lrsolvers.solving.timegrid import TimeGrid, output_times, time_grid
 from lrsolvers.terms.base import SymmetryLost
+from lrsolvers.validate import Array
 
 DEFAULT_ACCURACY = 1e-6
 # From this size on, the square products of a dense method are worth sharing between threads.
@@ -97,19 +97,19 @@ def solve(
     grid = time_grid(problem.t_span, steps, tau, t_eval) if stepped else None
     rule = _truncation(problem, rank, tol, rtol, max_rank)
     if not isinstance(inner, str) or inner not in SUBSTEPS:
-        raise checks.unknown("inner scheme", inner, SUBSTEPS)
+        raise validate.unknown("inner scheme", inner, SUBSTEPS)
     if not stepped and accuracy is None:
         accuracy = max(DEFAULT_ACCURACY, rule.rtol)
     request = _Request(
         grid,
-        None if accuracy is None else checks.fraction("accuracy", accuracy),
+        None if accuracy is None else validate.fraction("accuracy", accuracy),
         grid.t_eval if grid else output_times(t_eval, problem.t_span),
         rule,
         rank,
         SUBSTEPS[inner],
-        checks.integer("max_steps", max_steps, least=2),
+        validate.integer("max_steps", max_steps, least=2),
         progress,
-        checks.integer("seed", seed, least=0),
+        validate.integer("seed", seed, least=0),
     )
     needs_factors = any(given is not None for given in (rank, tol, rtol, max_rank))
     *first, last = [(integrator, math.inf)] if integrator else candidates(problem, needs_factors)
@@ -135,15 +135,15 @@ def _or_default(method: Any) -> Any:
 
 def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any) -> Truncation:
     full = min(problem.shape)
-    if rank is not None and checks.integer("rank", rank) > full:
+    if rank is not None and validate.integer("rank", rank) > full:
         raise ValueError(f"rank must be between 1 and {full} for shape {problem.shape}, not {rank}")
-    ceiling = full if max_rank is None else min(full, checks.integer("max_rank", max_rank))
+    ceiling = full if max_rank is None else min(full, validate.integer("max_rank", max_rank))
     if rank is not None and rank > ceiling:
         raise ValueError(f"rank = {rank} is above max_rank = {max_rank}")
     if tol is None and rtol is None:
         return Truncation(ceiling if rank is None else int(rank))
-    tol = 0.0 if tol is None else checks.positive_number("tol", tol)
-    rtol = 0.0 if rtol is None else checks.fraction("rtol", rtol)
+    tol = 0.0 if tol is None else validate.positive_number("tol", tol)
+    rtol = 0.0 if rtol is None else validate.fraction("rtol", rtol)
     return Truncation(ceiling, tol, rtol)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.terms.base import Signal
+from lrsolvers.validate import Array
 
 _MOST_SAMPLES, _FEWEST_SAMPLES, _AFFORDABLE_ENTRIES = 2048, 64, 2**25
 # A step sees a signal if a quartic through five of its values is this close to all the others.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.kernels import H, norm
+from lrsolvers.factors.algebra import H, norm
 from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import BlowUpError
-from lrsolvers.factors.kernels import norm
+from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.lowrank import distance, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
@@ -17,6 +16,7 @@ from lrsolvers.solving.features import breakpoints
 from lrsolvers.solving.march import Pass, march
 from lrsolvers.solving.pilot import VANISHED, pilot
 from lrsolvers.solving.timegrid import subdivided
+from lrsolvers.validate import Array
 
 #: No result is said to be better than this.
 ROUNDING = 1e-13

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.validate import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

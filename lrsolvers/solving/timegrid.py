@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
+from lrsolvers.validate import Array
 
 MOST_STEPS = 10**8
 
@@ -25,8 +25,8 @@ class TimeGrid:
 
 def output_times(t_eval: Any, t_span: tuple[float, float]) -> Array:
     start, end = t_span
-    times = np.atleast_1d(checks.as_double("t_eval", [end] if t_eval is None else t_eval))
-    checks.require_finite("t_eval", times)
+    times = np.atleast_1d(validate.as_double("t_eval", [end] if t_eval is None else t_eval))
+    validate.require_finite("t_eval", times)
     if times.ndim != 1 or times.dtype.kind == "c" or (np.diff(times) <= 0).any():
         raise ValueError("t_eval must be a list of real times in increasing order")
     slack = max(1e-10 * (end - start), 4 * np.spacing(max(abs(start), abs(end))))
@@ -60,10 +60,10 @@ def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) ->
     if (steps is None) == (tau is None):
         raise ValueError("give exactly one of steps and tau")
     if steps is not None:
-        count = checks.integer("steps", steps)
+        count = validate.integer("steps", steps)
         tau = (end - start) / count
     else:
-        tau = checks.positive_number("tau", tau)
+        tau = validate.positive_number("tau", tau)
         count = max(1, math.ceil(min((end - start) / tau, 2 * MOST_STEPS) * (1 - 1e-12)))
         tau = min(tau, end - start)
     rounding = 4 * np.finfo(float).eps * max(abs(start), abs(end))

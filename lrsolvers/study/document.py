@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lrsolvers import checks
+from lrsolvers import validate
 from lrsolvers.files.system import EQUATIONS
 from lrsolvers.files.text import decode
 from lrsolvers.integrators.substeps import SUBSTEPS
@@ -31,7 +31,7 @@ def _of_type(kind: type, described: str) -> Check:
 def _one_of(known: Any) -> Check:
     def check(key: str, value: Any) -> Any:
         if not isinstance(value, str) or value not in known:
-            raise checks.unknown(key, value, known)
+            raise validate.unknown(key, value, known)
         return value
 
     return check
@@ -52,14 +52,14 @@ def _several(each: Check) -> Check:
 def _rank(key: str, value: Any) -> Any:
     if isinstance(value, str) and value != ADAPTIVE:
         raise ValueError(f'{key} must be a positive integer or "{ADAPTIVE}", not {value!r}')
-    return value if value == ADAPTIVE else checks.integer(key, value)
+    return value if value == ADAPTIVE else validate.integer(key, value)
 
 
 _text, _table = _of_type(str, "text"), _of_type(dict, "a table")
-_SHARED_AXES: dict[str, Check] = {"rank": _several(_rank), "steps": _several(checks.integer)}
+_SHARED_AXES: dict[str, Check] = {"rank": _several(_rank), "steps": _several(validate.integer)}
 _GRID: dict[str, Check] = {
-    "m": _several(checks.integer),
-    "stiffness": _several(checks.positive_number),
+    "m": _several(validate.integer),
+    "stiffness": _several(validate.positive_number),
     **_SHARED_AXES,
 }
 _NAMING: dict[str, Check] = {"name": _text, "file": _text, "label": _text}
@@ -69,7 +69,7 @@ _PROBLEM: dict[str, Check] = {
     "parameters": _table,
     "model": _text,
     "equation": _one_of(EQUATIONS),
-    "t_end": checks.positive_number,
+    "t_end": validate.positive_number,
     "methods": _several(_text),
     "targets": _of_type(bool, "true, or false for a grid"),
     "weights": _of_type(bool, "true or false"),
@@ -78,12 +78,12 @@ _PROBLEM: dict[str, Check] = {
 _METHOD: dict[str, Check] = {
     **_NAMING,
     **_SHARED_AXES,
-    "tol": _several(checks.positive_number),
-    "rtol": _several(checks.fraction),
-    "max_rank": checks.integer,
+    "tol": _several(validate.positive_number),
+    "rtol": _several(validate.fraction),
+    "max_rank": validate.integer,
     "inner": _one_of(SUBSTEPS),
     "options": _table,
-    "max_m": checks.integer,
+    "max_m": validate.integer,
     "problems": _several(_text),
 }
 
@@ -92,7 +92,7 @@ def _checked(where: str, table: Document, schema: dict[str, Check]) -> Document:
     try:
         for key in table:
             if key not in schema:
-                raise checks.unknown("key", key, schema)
+                raise validate.unknown("key", key, schema)
         return {key: schema[key](key, value) for key, value in table.items()}
     except (ValueError, TypeError) as error:
         raise ValueError(f"{where}{error}") from None
@@ -115,12 +115,12 @@ def _entries(schema: dict[str, Check]) -> Check:
 
 
 _STUDY: dict[str, Check] = {
-    "version": checks.integer,
+    "version": validate.integer,
     "title": _text,
-    "targets": _several(checks.fraction),
-    "repeats": checks.integer,
-    "time_limit": checks.positive_number,
-    "memory_limit": checks.positive_number,
+    "targets": _several(validate.fraction),
+    "repeats": validate.integer,
+    "time_limit": validate.positive_number,
+    "memory_limit": validate.positive_number,
     "grid": lambda key, value: _checked("grid: ", _table(key, value), _GRID),
     "problems": _entries(_PROBLEM),
     "methods": _entries(_METHOD),

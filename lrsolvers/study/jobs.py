@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lrsolvers import checks
+from lrsolvers import validate
 from lrsolvers.files.system import load_problem
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
@@ -30,7 +30,7 @@ def _check_arguments(function: Callable[..., Any], given: dict[str, Any], kind: 
     takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
     for key in given:
         if key not in signature.parameters and not takes_any:
-            raise checks.unknown(kind, key, signature.parameters or ["(it takes none)"])
+            raise validate.unknown(kind, key, signature.parameters or ["(it takes none)"])
     signature.bind(**given)
     json.dumps(given)  # dates and times cannot travel to a worker
 
@@ -162,7 +162,7 @@ def _check_restrictions(kind: str, entries: list[Document], labels: list[str]) -
     for entry in entries:
         for label in entry.get(f"{kind}s", []):
             if label not in labels:
-                raise checks.unknown(f"label under {kind}s:", label, dict.fromkeys(labels))
+                raise validate.unknown(f"label under {kind}s:", label, dict.fromkeys(labels))
 
 
 def _targets(study: Document, problem: Document) -> tuple[float, ...]:

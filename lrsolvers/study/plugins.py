@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from lrsolvers import checks
+from lrsolvers import validate
 from lrsolvers.errors import explained
 from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
@@ -60,7 +60,7 @@ def _defined_in(file: str, name: str, kind: str, suits: Callable[[Any], bool]) -
     for value in own.values():
         if getattr(value, "name", None) == name:
             return value
-    raise checks.unknown(f"{kind} in {file}:", name, own)
+    raise validate.unknown(f"{kind} in {file}:", name, own)
 
 
 def _is_integrator_class(value: Any) -> bool:
@@ -86,7 +86,7 @@ def find_problem(name: str, file: str | None = None) -> Callable[..., Any]:
         return catalogue.BUILT_IN[name]
     installed = entry_points(group=PROBLEM_GROUP)
     if name not in installed.names:
-        raise checks.unknown("problem", name, [*catalogue.BUILT_IN, *sorted(installed.names)])
+        raise validate.unknown("problem", name, [*catalogue.BUILT_IN, *sorted(installed.names)])
     try:
         return installed[name].load()
     except (ImportError, AttributeError) as error:

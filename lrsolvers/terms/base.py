@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
+from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.kernels import H
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
 from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
+from lrsolvers.validate import Array
 
 #: A term in the coordinates of a frame: from t and a core, the projection of G and G itself.
 Reduced = Callable[[float, Array], tuple[Array, Value]]
@@ -144,7 +144,7 @@ class Term(ABC):
     def __mul__(self, factor: complex) -> Term:
         if not isinstance(factor, numbers.Complex):
             return NotImplemented
-        checks.require_finite("the factor of a term", np.array(factor := complex(factor)))
+        validate.require_finite("the factor of a term", np.array(factor := complex(factor)))
         return self.scaled(factor if factor.imag else factor.real)
 
     __rmul__ = __mul__
@@ -270,7 +270,7 @@ class Function(Term):
         if self._latest is not None and (latest := self._latest()) is not None:
             latest.detach()
         self._latest = None
-        F = checks.as_double("the value of G", to_array(self._G(t, scratch)))
+        F = validate.as_double("the value of G", to_array(self._G(t, scratch)))
         if F.shape != scratch.shape:
             raise ValueError(f"G returned shape {F.shape}, but X has shape {scratch.shape}")
         return F

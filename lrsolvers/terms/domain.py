@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 # Entries this far outside the domain, beside the largest, are the solution's doing, not ours.
 _OVERSHOOT = 1e-2

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
 from lrsolvers.factors.lowrank import LowRank, diagonalized
 from lrsolvers.terms.base import Frame, Reduced, Setting, Term
 from lrsolvers.terms.domain import Domain
 from lrsolvers.terms.sampling import Sampled
 from lrsolvers.terms.values import RowBlockValue, Value
+from lrsolvers.validate import Array
 
 _NOT_ENTRYWISE = "f must act on each entry by itself; pass any other G as G(t, X)"
 
@@ -53,13 +53,13 @@ class Entrywise(Term):
     ) -> None:
         if not callable(f):
             raise TypeError(f"f must be a callable on arrays, not {type(f).__name__}")
-        self._f, self._sampled, self._rtol = f, sampled, checks.positive_number("rtol", rtol)
+        self._f, self._sampled, self._rtol = f, sampled, validate.positive_number("rtol", rtol)
         _try_without_data(f)
         self._domain: Domain | None = None
         self._seen_entrywise = self._smooth
 
     def _plainly(self, scratch: Array) -> Array:
-        values = checks.as_double("the value of f", self._f(scratch))
+        values = validate.as_double("the value of f", self._f(scratch))
         _require_shape(values, scratch.shape)
         return values
 

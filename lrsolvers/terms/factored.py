@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import to_factors
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.terms.base import Signal, Term
 from lrsolvers.terms.values import FactoredValue, Value
+from lrsolvers.validate import Array
 
 
 class Factored(Term):

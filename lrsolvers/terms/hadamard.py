@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H
+from lrsolvers.factors.algebra import H
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 #: A monomial is left out if its largest entry is this many bits under the leading monomial's.
 PRECISION_BITS = 52

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
+from lrsolvers import validate
+from lrsolvers.factors.algebra import H, inner, mul, norm
 from lrsolvers.factors.conversion import checked, sketch_factors, to_array
-from lrsolvers.factors.kernels import H, inner, mul, norm
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, two_sided
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, SymmetryLost, Term
 from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
+from lrsolvers.validate import Array
 
 Amplitude = Callable[[float], complex]
 _ASYMMETRY = 1e-13
@@ -259,7 +259,7 @@ class Product(Linear):
         def side(name: str, M: Any) -> Any:
             if M is None or isinstance(M, LowRank):
                 return M and checked(name, M)
-            return checks.linear_map(name, M)
+            return validate.linear_map(name, M)
 
         super().__init__(
             _piece(_Sandwich(side("the Product's L", L), side("the Product's R", R)), amplitude)

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lrsolvers import checks
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import mul, norm
+from lrsolvers import validate
+from lrsolvers.factors.algebra import mul, norm
 from lrsolvers.factors.lowrank import (
     LowRank,
     diagonalized,
@@ -27,6 +26,7 @@ from lrsolvers.terms.hadamard import (
 )
 from lrsolvers.terms.sampling import Sampled
 from lrsolvers.terms.values import FactoredValue, RowBlockValue, SumValue, Value
+from lrsolvers.validate import Array
 
 # Sizes are rounded up to this many bits, so that successive steps share their selections.
 _BITS_PER_LEVEL = 3
@@ -78,10 +78,10 @@ class Polynomial(Term):
     """G(t, X) = c[0] + c[1] X + c[2] X∘X + ..., entry by entry."""
 
     def __init__(self, coefficients: Sequence[complex] | Array) -> None:
-        values = checks.as_double("coefficients", coefficients)
+        values = validate.as_double("coefficients", coefficients)
         if values.ndim != 1 or len(values) == 0:
             raise ValueError("coefficients must be a non-empty list, lowest degree first")
-        checks.require_finite("coefficients", values)
+        validate.require_finite("coefficients", values)
         self.is_real = not values.imag.any()
         degree = int(np.flatnonzero(values).max(initial=0))
         self._coefficients = (values.real if self.is_real else values)[: degree + 1].tolist()
@@ -107,7 +107,7 @@ class Polynomial(Term):
         return result
 
     def __call__(self, t: float, X: Array) -> Array:
-        return self._of_entries(checks.as_double("X", X))
+        return self._of_entries(validate.as_double("X", X))
 
     def at(self, t: float, Y: LowRank) -> Value:
         constant, linear, *higher = self._coefficients + [0] * (len(self._coefficients) < 2)

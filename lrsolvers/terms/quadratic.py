@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, inner, mul
+from lrsolvers.factors.algebra import H, inner, mul
 from lrsolvers.factors.lowrank import LowRank, factored, with_core
 from lrsolvers.terms.base import Term
 from lrsolvers.terms.values import FactoredValue, Value
+from lrsolvers.validate import Array
 
 
 class Quadratic(Term):

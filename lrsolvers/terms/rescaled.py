@@ -5,10 +5,10 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.terms.base import Forcing, Setting, Signal, Term
 from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
 
 
 def scaled(left: Array, X: Any, right: Array) -> Any:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, beside, inner, mul, norm, range_basis
+from lrsolvers.factors.algebra import H, beside, inner, mul, norm, range_basis
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.terms.base import Frame, Reduced, Setting, Term
 from lrsolvers.terms.values import FactoredValue, Value
+from lrsolvers.validate import Array
 
 _HELD_OUT, _MOST_ROUNDS = 16, 30
 # Fitting far under the tolerance lets one fit serve for many steps.

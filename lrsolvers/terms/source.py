@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.checks import Array
 from lrsolvers.factors.conversion import checked, equals_adjoint, sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.terms.base import Forcing, Frame, Reduced, Setting, Signal, Term
 from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, Value
+from lrsolvers.validate import Array
 
 
 class Source(Term):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H, inner, mul, wide_times
+from lrsolvers.factors.algebra import H, inner, mul, wide_times
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.validate import Array
 
 _BLOCK_ENTRIES = 2**15
 

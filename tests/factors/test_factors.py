@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lrsolvers as lr
-from lrsolvers.factors import kernels
+from lrsolvers.factors import algebra
 from lrsolvers.factors.bases import augment
 from lrsolvers.factors.conversion import equals_adjoint, to_factors
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
@@ -68,9 +68,9 @@ def test_symmetry_is_detected_not_assumed():
 def test_blocked_products_match_plain_ones(rng, complex_, m):
     left, right = (gaussian(rng, m, k, complex_=complex_) for k in (30, 17))
     small, wide = gaussian(rng, 30, 20), gaussian(rng, 70, m)
-    assert rel(kernels.inner(left, right), left.conj().T @ right) < 1e-14
-    assert rel(kernels.mul(left, small), left @ small) < 1e-14
-    assert rel(kernels.wide_times(wide, right[:, :4]), wide @ right[:, :4]) < 1e-14
+    assert rel(algebra.inner(left, right), left.conj().T @ right) < 1e-14
+    assert rel(algebra.mul(left, small), left @ small) < 1e-14
+    assert rel(algebra.wide_times(wide, right[:, :4]), wide @ right[:, :4]) < 1e-14
 
 
 def test_to_dense_is_refused_with_the_size_it_needs():

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class Rival(Integrator):

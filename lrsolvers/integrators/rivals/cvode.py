@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
-from lrsolvers.factors.kernels import H
+from lrsolvers.factors.algebra import H
 from lrsolvers.integrators.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival, first_state
 from lrsolvers.integrators.rivals.flattened import flat_slope
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class CVODE(Rival):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 _MOST_NONZEROS = 3e7
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.checks import Array
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 # rkstiff's equations are autonomous. Time rides along as one more unknown, too small to be weighed.
 _CLOCK = 2.0**-400

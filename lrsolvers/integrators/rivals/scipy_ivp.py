@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from lrsolvers.checks import Array
 from lrsolvers.integrators.rivals.base import Rival, first_state
 from lrsolvers.integrators.rivals.flattened import flat_slope, kronecker_sum
 from lrsolvers.integrators.run import Run
+from lrsolvers.validate import Array
 
 
 class ScipyRK45(Rival):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from lrsolvers.checks import Array
+from lrsolvers.validate import Array
 
 #: Relative size under which a direction cannot be told from rounding error.
 NEGLIGIBLE = 4e-15
