@@ -1,7 +1,12 @@
 import ast
+import re
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
+from helpers import ROOT
 
 import lrsolvers as lr
 
@@ -14,20 +19,56 @@ LAYERS = [
 ]
 
 
-def imported_layers(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("lrsolvers"):
-            names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-            yield from names
-        elif isinstance(node, ast.Import) and any(a.name == "lrsolvers" for a in node.names):
-            yield "conformance"  # the public interface, which ends with this layer
+def imported_layers(source, package):
+    """``package`` is the dotted name against which relative imports are resolved."""
+    for node in ast.walk(ast.parse(source)):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        for top, _, rest in (name.partition(".") for name in names):
+            if top == "lrsolvers":
+                layer = rest.partition(".")[0]
+                # Anything else is the public interface, which ends with this layer.
+                yield layer if layer in LAYERS else "conformance"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import lrsolvers.cli.main",
+        "from ..cli import main",
+        "from .. import cli",
+        "from lrsolvers import cli",
+    ],
+)
+def test_every_form_of_import_is_seen(source):
+    assert list(imported_layers(source, "lrsolvers.flows")) == ["cli"]
 
 
 def test_imports_run_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        allowed = [] if own == "harness" else LAYERS[: LAYERS.index(own) + 1]
-        assert set(imported_layers(path)) <= set(allowed), path
+        parts, source = path.relative_to(PACKAGE).parts, path.read_text(encoding="utf-8")
+        own = parts[0].removesuffix(".py")
+        allowed = set(LAYERS[: LAYERS.index(own) + 1])
+        if own == "harness":  # by relative imports only; its server is pointed at a built commit
+            allowed = {"harness", *["conformance"] * (path.name == "server.py")}
+            assert "from lrsolvers" not in source, path
+        assert set(imported_layers(source, ".".join(["lrsolvers", *parts[:-1]]))) <= allowed, path
+
+
+def test_built_in_methods_use_only_what_the_manual_offers():
+    manual = (ROOT / "docs/adding-a-method.md").read_text(encoding="utf-8")
+    offers = manual.partition("| `run` offers")[2].partition("\n## ")[0]
+    public = set(re.findall(r"`(\w+)", " ".join(re.findall(r"^\| (.*?) \|", offers, re.MULTILINE))))
+    for path in set((PACKAGE / "integrators").rglob("*.py")) - {PACKAGE / "integrators/run.py"}:
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        used = {
+            n.attr
+            for n in nodes
+            if isinstance(n, ast.Attribute) and getattr(n.value, "id", "") == "run"
+        }
+        assert used <= public, path
 
 
 def test_importing_loads_nothing_heavy(tmp_path):
