@@ -1,142 +1,180 @@
-"""The figures of docs/performance.md. Takes about eight minutes; run it on an idle machine.
+"""The figures of docs/performance.md. Takes about ten minutes; run it on an idle machine.
 
 Each ratio is the median over pairs of whole solves, taken one after the other.
 """
 
 import argparse
-import cProfile
-import pstats
+import multiprocessing
 import resource
 import statistics
 import sys
-from collections import Counter
-from pathlib import Path
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import scipy.sparse as sp
+from scipy.sparse.linalg import expm_multiply
 
 import lrsolvers as lr
-from lrsolvers.harness import baseline, environment, measure
-from lrsolvers.harness.references import formulas, spectral
-from lrsolvers.problems.grids import variable_diffusion
+from lrsolvers.harness import environment, measure
+from lrsolvers.problems.catalogue import BUILT_IN
+from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
+from lrsolvers.solving import march
+
+GALERKIN = "exponential-galerkin"
 
 
-def solver(problem, method="lowrank-strang", **options):
-    problem = lr.problems.cubic(problem) if isinstance(problem, int) else problem
-    return lambda: lr.solve(problem, method, progress=False, **{"steps": 60, "rank": 5} | options)
+def solver(problem, method=None, **options):
+    return lambda: lr.solve(problem, method, progress=False, **options)
 
 
-def cubic_with(m, G=None, A=None):
-    base = lr.problems.cubic(m)
-    return lr.Problem(base.A if A is None else A, G or base.G, base.X0, base.t_span)
-
-
-def compare(label, first, second, pairs=7):
-    times = [(measure.seconds(first), measure.seconds(second)) for _ in range(pairs)]
+def compare(label, first, second, pairs=7, problem=None):
+    """With a problem, the errors are shown too."""
+    results = {}
+    keeping = lambda call: lambda: results.update({call: call()})
+    times = [[measure.seconds(keeping(call)) for call in (first, second)] for _ in range(pairs)]
     a, b = (statistics.median(side) for side in zip(*times, strict=True))
     ratio = statistics.median(a / b for a, b in times)
-    print(f"{label}: {a:.3g} s against {b:.3g} s, ratio {ratio:.3g}", flush=True)
+    text = f"{label}: {a:.3g} s against {b:.3g} s, ratio {ratio:.3g}"
+    if problem is not None:
+        errors = (
+            lr.reference(problem).relative_error(results[call].final) for call in (first, second)
+        )
+        text += "; errors " + " and ".join(f"{error:.1e}" for error in errors)
+    print(text, flush=True)
 
 
-def methods():
-    compare("full-strang / lowrank-strang, m = 500", solver(500, "full-strang"), solver(500))
-    compare("the same, m = 2047", solver(2047, "full-strang"), solver(2047), 3)
-    compare("lie-trotter / lowrank-strang, m = 500", solver(500, "lie-trotter"), solver(500))
-    compare("rank 32 / rank 5", solver(500, rank=32), solver(500))
-    compare("callable / Polynomial", solver(cubic_with(500, lambda t, X: X * X * X)), solver(500))
-
-
-def to_target():
-    problem = lr.problems.cubic(500)
-    ours, errors = solver(problem, steps=54, rank=4, inner="rk4"), {}
-    error = lambda solution: lr.reference(problem).relative_error(solution.final)
-    theirs = lambda: errors.update(theirs=baseline.solve_flattened(problem, 1e-6))
-    compare("solve_ivp / lowrank-strang with rk4, rank 4, 54 steps", theirs, ours, 1)
-    compare("that solve / 60 steps of heun", ours, solver(problem))
-    print(f"  errors {error(errors['theirs']):.2e} and {error(ours()):.2e}")
+def fourth_order():
+    """The settings are the cheapest that meet each error."""
+    cubic = lr.problems.cubic(500)
+    runs = {
+        1e-6: ({"steps": 54, "rank": 4}, {"steps": 5, "rtol": 1e-6}, 15),
+        1e-8: ({"steps": 535, "rank": 5}, {"steps": 16, "rtol": 5e-9}, 7),
+    }
+    for error, (split, galerkin, pairs) in runs.items():
+        best = solver(cubic, GALERKIN, **galerkin)
+        strang = solver(cubic, "lowrank-strang", inner="rk4", **split)
+        compare(f"cubic to {error:g}, lowrank-strang / {GALERKIN}", strang, best, pairs, cubic)
+        compare("  accuracy= / those steps", solver(cubic, accuracy=error), best, 15, cubic)
+    for name, method, second, fourth in (
+        ("allen_cahn", "lowrank-strang", {"steps": 340, "rank": 12, "inner": "rk4"}, 16),
+        ("forced_heat", "exponential-rk2", {"steps": 390, "rtol": 1e-7}, 18),
+    ):
+        problem = BUILT_IN[name](1023)
+        sides = (
+            solver(problem, method, **second),
+            solver(problem, GALERKIN, steps=fourth, rtol=3e-7),
+        )
+        compare(f"{name}(1023) to 1e-6, {method} / {GALERKIN}", *sides, 1, problem)
 
 
 def size():
-    compare("m = 65535 / m = 8191", solver(65535), solver(8191), 5)
-    print(f"  peak allocation at m = 65535: {measure.allocated_bytes(solver(65535)) / 1e6:.0f} MB")
-    compare("m = 8190 (m + 1 prime) / m = 8191", solver(8190), solver(8191))
-    compare("m = 65536 (m + 1 prime) / m = 65535", solver(65536), solver(65535), 3)
+    for name, make in BUILT_IN.items():
+        large, small = (solver(make(m), accuracy=1e-5) for m in (16383, 2047))
+        compare(f"{name} at 1e-5, m = 16383 / 2047", large, small, 3)
 
 
-def stiffness():
-    A = 1e-6 * variable_diffusion(20_000)
-    mild = solver(cubic_with(20_000, A=A))
-    for scale in (1e2, 1e4, 1e6):
-        stiff = solver(cubic_with(20_000, A=scale * A))
-        compare(f"sparse A, m = 20000, scaled by {scale:.0e} / by 1", stiff, mild, 3)
+def sparse():
+    cube = lambda n: 0.1 * sp.kronsum(sp.kronsum(laplacian(n), laplacian(n)), laplacian(n))
+    windy = 0.01 * laplacian(100) - derivative(100)
+    cases = {
+        "3-D Laplacian, 20³": (cube(20), 0.1, None),
+        "3-D Laplacian, 30³": (cube(30), 0.1, None),
+        "2-D convection–diffusion, 100²": (sp.kronsum(windy, windy), 0.5, None),
+        "2-D Laplacian, 100², 20 outputs": (
+            sp.kronsum(laplacian(100), laplacian(100)),
+            0.1,
+            np.geomspace(1e-6, 0.1, 20),
+        ),
+    }
+    for label, (A, T, outputs) in cases.items():
+        A, u = sp.csr_array(A), np.random.default_rng(0).random((A.shape[0], 1))
+        ours = solver(
+            lr.Problem(A, None, lr.LowRank(u, [1], u), (0, T)), steps=10, rank=1, t_eval=outputs
+        )
+        compare(
+            f"{label}: ten steps / expm_multiply",
+            ours,
+            lambda A=A, T=T, u=u: expm_multiply(T * A, u),
+            5,
+        )
+    base = lr.problems.cubic(20_000)
+    scaled = lambda s: solver(
+        lr.Problem(s * variable_diffusion(20_000), base.G, base.X0, base.t_span), steps=10, rank=5
+    )
+    compare("tridiagonal A, m = 20000, a million times stiffer", scaled(1.0), scaled(1e-6), 3)
 
 
-def threads():
-    def with_every_thread(call):
-        with threadpool_limits(DEFAULT_THREADS):
+def watching():
+    def unwatched(call):
+        with mock.patch.object(march, "Monitor", lambda *_: None):
             call()
 
-    for m, method in ((500, "lowrank-strang"), (8191, "lowrank-strang"), (500, "full-strang")):
-        call = solver(m, method)
-        label = f"{DEFAULT_THREADS} BLAS threads / one, {method}, m = {m}"
-        compare(label, lambda call=call: with_every_thread(call), call, 9)
+    for name, steps in (("cubic", 20), ("cubic", 60), ("heat", 60)):
+        call = solver(BUILT_IN[name](500), steps=steps, rank=5)
+        compare(
+            f"{name}, {steps} steps, watched / not", call, lambda call=call: unwatched(call), 31
+        )
 
 
-def sampling():
-    m, finals = 8191, {}
-
-    def solve(sampled):
-        problem = cubic_with(m, lr.Entrywise(np.sin, sampled=sampled))
-        return lambda: finals.update({sampled: solver(problem, steps=5)().final})
-
-    compare("Entrywise(sin), m = 8191, 5 steps, exact / sampled", solve(False), solve(True), 3)
-    truth = spectral.reaction_diffusion(
-        formulas.ReactionDiffusion(0.02, formulas.cubic(m).X0, np.sin, 0.3)
+def rail(path):
+    system = lr.load_system(path)
+    problem = lr.problems.riccati(system.A, system.B, system.C, 4500, system.E)
+    truth, call = lr.reference(problem).to_dense(), solver(problem, accuracy=1e-7)
+    solution = call()
+    pairs = (solution.to_dense(), truth), (solution.gains[0], problem.gain(truth))
+    errors = [np.linalg.norm(found - exact) / np.linalg.norm(exact) for found, exact in pairs]
+    seconds = statistics.median(measure.seconds(call) for _ in range(5))
+    print(
+        f"rail at 1e-7: {seconds:.2f} s, errors {errors[0]:.1e} in X, {errors[1]:.1e} in the gain"
     )
-    print("  errors", " and ".join(f"{truth.relative_error(X):.5e}" for X in finals.values()))
 
 
-def profile():
-    for m in (500, 65535):
-        with cProfile.Profile() as profiler:
-            solver(m)()
-        stats, shares = pstats.Stats(profiler).stats, Counter()
-
-        def charge(function, seconds, stats=stats, shares=shares):
-            """To the nearest caller in the library."""
-            path, callers = Path(function[0]), stats[function][4]
-            if "lrsolvers" in path.parts[-3:] or not callers:
-                shares[path.parent.name] += seconds
-                return
-            total = sum(entry[3] for entry in callers.values()) or 1
-            for caller, entry in callers.items():
-                if seconds > 1e-7:
-                    charge(caller, seconds * entry[3] / total)
-
-        for function, entry in stats.items():
-            charge(function, entry[2])
-        top = (f"{name} {time / shares.total():.0%}" for name, time in shares.most_common(4))
-        print(f"profile at m = {m}:", ", ".join(top))
+def _grid_control(side):
+    rng, line = np.random.default_rng(0), stencil(side, 1.0, -2.0, 1.0)
+    B, C = rng.standard_normal((side**2, 3)), rng.standard_normal((5, side**2))
+    return lr.problems.riccati(sp.kronsum(line, line), B, C, 1)
 
 
-def million():
-    seconds = measure.seconds(solver(1_048_575))
+def _peak(name, m, accuracy, options):
+    problem = BUILT_IN[name](m, **options) if name in BUILT_IN else _grid_control(m)
+    with warnings.catch_warnings(action="error"):
+        start = measure.clock()
+        estimate = solver(problem, accuracy=accuracy)().stats["error_estimate"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    print(f"m = 1,048,575: {seconds:.0f} s, the process peaked at {peak / 1e9:.2f} GB")
+    return f"{measure.clock() - start:.0f} s, {peak / 1e9:.2f} GB, estimate {estimate:.0e}"
 
 
-PARTS = [million, methods, to_target, size, stiffness, threads, sampling, profile]
-DEFAULT_THREADS = environment.describe(lr)["threads"]
+def memory():
+    """The peak of a process of its own."""
+    cases = [
+        ("cubic", 1_048_575, 1e-8, {}),
+        ("a Riccati problem on a square of side", 300, 1e-6, {}),
+    ]
+    cases += [(name, 65535, 1e-6, {"t_end": 0.01}) for name in ("schroedinger", "rotation")]
+    cases += [
+        (name, 65535, 1e-6, {})
+        for name in ("fokker_planck", "multiplicative_noise", "boundary_control")
+    ]
+    for case in cases:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            print(*case, pool.submit(_peak, *case).result(), flush=True)
+
+
+PARTS = {part.__name__: part for part in (fourth_order, size, sparse, watching, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in PARTS])
-    only = parser.parse_args().only
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--rail", metavar="FILE", help="the steel-profile model, if you have it")
+    options = parser.parse_args()
     with measure.pin_threads():
         print(environment.describe(lr))
-        solver(64)()
-        for part in PARTS:
-            if not only or part.__name__ in only:
-                part()
+        solver(lr.problems.cubic(160))()
+        for name in options.only:
+            PARTS[name]()
+        if options.rail:
+            rail(options.rail)
