@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md. Takes about ten minutes; run it on an idle machine.
+"""The figures of docs/performance.md. Run it on an idle machine.
 
 Each ratio is the median over pairs of whole solves, taken one after the other.
 """
@@ -67,12 +67,13 @@ def fourth_order():
             solver(problem, GALERKIN, steps=fourth, rtol=3e-7),
         )
         compare(f"{name}(1023) to 1e-6, {method} / {GALERKIN}", *sides, 1, problem)
+        compare("  accuracy= / those steps", solver(problem, accuracy=1e-6), sides[1], 7, problem)
 
 
 def size():
     for name, make in BUILT_IN.items():
         large, small = (solver(make(m), accuracy=1e-5) for m in (16383, 2047))
-        compare(f"{name} at 1e-5, m = 16383 / 2047", large, small, 3)
+        compare(f"{name} at 1e-5, m = 16383 / 2047", large, small, 5)
 
 
 def sparse():

@@ -56,8 +56,12 @@ def mul(tall: Array, small: Array) -> Array:
 
 def inner(left: Array, right: Array) -> Array:
     """``left* @ right`` for two tall blocks."""
-    m = len(left)
-    if m <= 2048 or m <= (rows := _rows_per_block(m, left.shape[1], right.shape[1])):
+    (m, p), q = left.shape, right.shape[1]
+    if p > q and left.dtype.kind == "c":  # conjugating copies, so conjugate the thinner block
+        return H(inner(right, left))
+    if m > 2048 and p > _THIN >= 2 * q:  # or BLAS would repack all of a wide basis
+        return np.vstack([inner(left[:, k : k + _THIN], right) for k in range(0, p, _THIN)])
+    if m <= 2048 or m <= (rows := _rows_per_block(m, p, q)):
         return left.conj().T @ right
     total = left[:rows].conj().T @ right[:rows]
     for start in range(rows, m, rows):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
 from lrsolvers.factors.algebra import H, inner, mul, norm
@@ -19,7 +20,7 @@ from lrsolvers.factors.conversion import checked, sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, two_sided
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, SymmetryLost, Term
-from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
+from lrsolvers.terms.values import MatrixValue, ScaledValue, SumValue, Value
 from lrsolvers.validate import Array
 
 Amplitude = Callable[[float], complex]
@@ -71,24 +72,29 @@ class _Sandwich(_Map):
                 )
 
 
+def _sandwich_times(L: Any, Y: LowRank, R: Any, block: Array) -> Array:
+    """L Y R* block, with L and R applied to whichever is thinner: the block or the factors."""
+    if block.shape[1] >= Y.rank or isinstance(R, LinearOperator):  # that may lack an adjoint
+        return mul(_times(L, Y.U), Y.S @ inner(_times(R, Y.V), block))
+    seen = block if R is None else _times(R.T, block.conj()).conj()
+    return _times(L, mul(Y.U, Y.S @ inner(Y.V, seen)))
+
+
 class _SandwichValue(Value):
     """Forms L U and R V only while they are used: most stages need neither."""
 
     def __init__(self, L: Any, Y: LowRank, R: Any) -> None:
         self._L, self._Y, self._R = L, Y, R
 
-    def _formed(self) -> Value:
-        Y = self._Y
-        return FactoredValue(factored(_times(self._L, Y.U), Y.S, _times(self._R, Y.V)))
-
     def times(self, V: Array) -> Array:
-        return self._formed().times(V)
+        return _sandwich_times(self._L, self._Y, self._R, V)
 
     def adjoint_times(self, U: Array) -> Array:
-        return self._formed().adjoint_times(U)
+        return _sandwich_times(self._R, self._Y.H, self._L, U)
 
     def project(self, U: Array, V: Array) -> Array:
-        return self._formed().project(U, V)
+        Y = self._Y
+        return inner(U, _times(self._L, Y.U)) @ Y.S @ inner(_times(self._R, Y.V), V)
 
 
 class _Mask(_Map):
@@ -148,6 +154,10 @@ class _Mask(_Map):
 class _Diagonal:
     def __init__(self, entries: Array) -> None:
         self._entries, self.dtype = entries[:, None], entries.dtype
+
+    @property
+    def T(self) -> _Diagonal:
+        return self
 
     def __matmul__(self, block: Array) -> Array:
         return self._entries * block

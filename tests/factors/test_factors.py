@@ -69,6 +69,8 @@ def test_blocked_products_match_plain_ones(rng, complex_, m):
     left, right = (gaussian(rng, m, k, complex_=complex_) for k in (30, 17))
     small, wide = gaussian(rng, 30, 20), gaussian(rng, 70, m)
     assert rel(algebra.inner(left, right), left.conj().T @ right) < 1e-14
+    basis = gaussian(rng, m, 110, complex_=complex_)
+    assert rel(algebra.inner(basis, right), basis.conj().T @ right) < 1e-14
     assert rel(algebra.mul(left, small), left @ small) < 1e-14
     assert rel(algebra.wide_times(wide, right[:, :4]), wide @ right[:, :4]) < 1e-14
 

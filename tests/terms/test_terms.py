@@ -142,9 +142,10 @@ def test_a_callable_may_reuse_its_output_buffer():
     assert rel(2 * first.times(np.eye(8)), second.times(np.eye(8))) < 1e-15
 
 
+@pytest.mark.parametrize("rank", [3, 6])
 @given(rngs, st.booleans(), st.sampled_from([np.asarray, sp.csr_array, aslinearoperator]))
-def test_products_match_dense(rng, complex_, form):
-    Y = random_factors(rng, 30, 20, 3, complex_)
+def test_products_match_dense(rank, rng, complex_, form):
+    Y = random_factors(rng, 30, 20, rank, complex_)
     X, L, R = Y.to_dense(), *(gaussian(rng, k, k, complex_=complex_) for k in (30, 20))
     G = (
         lr.Product(form(L), form(R), lambda t: 2j * t)
@@ -156,7 +157,7 @@ def test_products_match_dense(rng, complex_, form):
 
 @given(rngs, st.booleans(), st.sampled_from(["factors", "array", "sparse", "full"]))
 def test_hadamard_products_match_dense(rng, complex_, form):
-    Y, W = (random_factors(rng, 90, 70, 3, complex_) for _ in "YW")
+    Y, W = (random_factors(rng, 90, 70, rank, complex_) for rank in (rng.choice([3, 6]), 3))
     dense = W.to_dense() * ((rng.random((90, 70)) < 0.2) if form in ("sparse", "full") else 1)
     W = {"factors": W, "sparse": sp.csr_array(dense)}.get(form, dense)
     assert_matches(lr.Hadamard(W, np.cos), Y, np.cos(0.5) * dense * Y.to_dense(), rng)
