@@ -37,13 +37,22 @@ class Subspace:
         inside = self.test * A.generator if A.modal else mul(self.test, A.generator)
         return self.operator.weak_times(self.modes) - inside
 
-    def residual(self, coordinates: Array, load: Array | None = None) -> Array:
-        """The part of A·modes·coordinates + load that the subspace misses, times the weight."""
-        missed = mul(self._leak, coordinates)
-        if load is None:
-            return missed
-        weighted = load if self._plain else self.operator.weight @ load
-        return missed + weighted - mul(self.test, inner(self.test, load))
+    def residual(self, coordinates: Array, load: Array) -> Array:
+        """The part of A·modes·coordinates + load that the subspace misses, times the weight.
+
+        ``load`` may have more columns than ``coordinates``.
+        """
+        # In place, since at large m these blocks are the peak of a solve's memory.
+        inside, leak = inner(self.test, load), self._leak
+        missed = mul(self.test, -inside.astype(np.result_type(inside, leak, coordinates)))
+        missed += load if self._plain else self.operator.weight @ load
+        del load
+        missed[:, : coordinates.shape[1]] += mul(leak, coordinates)
+        return missed
+
+    def shed(self) -> None:
+        """Free what can be formed again."""
+        vars(self).pop("_leak", None)
 
     @property
     def dissipative(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, beside, inner, mul, norm, padded
+from lrsolvers.factors.algebra import H, beside, inner, mul, norm
 from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.terms.values import Value
@@ -58,23 +58,25 @@ class Defect:
         count, width, end = _PROBES + side.size // 16, other.size, turned(trial.end)
         probes = rng.standard_normal((count, len(other.modes))).T / np.sqrt(count)
         seen = inner(other.modes, probes)
-        loads = times(trial.slopes[1], beside(other.test, probes - mul(other.test, seen)))
-        residual = side.residual(padded(end, side.size, width + count), loads)
+        residual = side.residual(
+            end, times(trial.slopes[1], beside(other.test, probes - mul(other.test, seen)))
+        )
         poles = np.full(width + count, 2 / h)
         poles[:width] -= np.minimum(other.projected.damping, 0)
-        error = resolvent(poles, residual)
+        error, residuals = resolvent(poles, residual), [residual]
         if other.modes is not other.basis:
             error[:, :width] = mul(error[:, :width], H(other.projected.to_basis))
         if trial.inside:
             (mean, middle), (first, last) = trial.inside, trial.slopes
             average = (times(first, probes) + 4 * times(middle, probes) + times(last, probes)) / 6
             early = side.residual(turned(mean) @ seen, average)
-            residual, early = beside(residual, early), resolvent.at(2 / h, early)
+            residuals.append(early)
+            early = resolvent.at(2 / h, early)
             error = beside(error, resolvent.damp(h / 2, resolvent.damp(h / 2, early)))
         error *= 2 * side.resonance(h, end)
         lasting = trial.grace > h / 4 and side.operator.diffusive
         self.size = norm(resolvent.damp(trial.grace, error) if lasting else error)
-        self._error, self._residual, self._resolvent = error, residual, resolvent
+        self._error, self._residuals, self._resolvent = error, residuals, resolvent
         self._h, self._rng, self._side = h, rng, side
 
     def directions(self) -> Array:
@@ -85,7 +87,7 @@ class Defect:
         """
         error, size, weights = self._error, norm(self._error), self._rng.standard_normal
         if self._side.dissipative:
-            sketch = mul(self._residual, weights((error.shape[1], 1)))
+            sketch = np.sum([mul(R, weights((R.shape[1], 1))) for R in self._residuals], axis=0)
             extras = [self._resolvent.at(pole, sketch) for pole in self._poles()]
         else:
             extras = [mul(error, weights((error.shape[1], 2)))]

@@ -74,5 +74,9 @@ class GalerkinSpace:
         return self._on(bases)
 
     def grown(self, defects: list[Defect], threshold: float) -> "GalerkinSpace":
-        pairs = zip(self.sides, defects, strict=True)
-        return self._on([augment(side.basis, D.directions(), threshold) for side, D in pairs])
+        """It empties ``defects``, whose memory the wider space will need."""
+        bases = []
+        for side in self.sides:
+            side.shed()
+            bases.append(augment(side.basis, defects.pop(0).directions(), threshold))
+        return self._on(bases)
