@@ -63,7 +63,7 @@ def _dialect(text: str) -> tuple[str, str, int]:
 def rows_from_csv(text: str) -> list[Row]:
     """Also as a spreadsheet saves it: with another delimiter, decimal commas or a sep= line."""
     text, delimiter, skipped = _dialect(text.rstrip("\x1a"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True)
     header, rows = [name.strip() for name in next(reader)], []
     for cells in reader:
         if not "".join(cells).strip():

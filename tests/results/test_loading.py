@@ -92,6 +92,7 @@ def test_bad_files_are_named(tmp_path, content, cause):
     [
         lambda table: table.to_csv(index=False, sep=";", decimal=","),
         lambda table: table.to_csv(index=False, sep="\t"),
+        lambda table: table.to_csv(index=False, sep="|").replace("|", "| "),
         lambda table: "sep=;\r\n" + table.to_csv(index=False, sep=";"),
         lambda table: table.astype({"format_version": float}).to_csv(index=False),
         lambda table: table.to_csv(index=False).replace("\n1,", "\n   \n1,"),
