@@ -21,6 +21,10 @@ _LEAST_SHARE = 0.02
 _MOST_REFUSALS = 4
 
 
+class TooManySteps(ConvergenceError):
+    pass
+
+
 def _doubled(stepper: Stepper, t: float, h: float) -> tuple[Stepper, list[int], Any, Any]:
     """Two half steps, their ranks and result; and the result of one whole step."""
     fine, whole, ranks = stepper.branch(), stepper.branch(), []
@@ -50,7 +54,7 @@ def pilot(
     for stop in stops:
         while t < stop:
             if (tries := tries + 1) > limit:
-                raise ConvergenceError(
+                raise TooManySteps(
                     f"{name_of(method)} reached only t = {t:.6g} within max_steps, at steps of "
                     f"{h:.1e}. If G is stiff, move its linear part into A; or raise max_steps"
                 )

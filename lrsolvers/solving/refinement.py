@@ -14,7 +14,7 @@ from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
 from lrsolvers.solving.features import breakpoints
 from lrsolvers.solving.march import Pass, march
-from lrsolvers.solving.pilot import VANISHED, pilot
+from lrsolvers.solving.pilot import VANISHED, TooManySteps, pilot
 from lrsolvers.solving.timegrid import subdivided
 from lrsolvers.validate import Array
 
@@ -24,7 +24,7 @@ ROUNDING = 1e-13
 _ACCEPTED, _AIM, _RANK_SHARE = 0.8, 0.45, 0.15
 # An observed order is trusted only this far, and a pair of passes alone only to this order.
 _TRUST, _UNVERIFIED_ORDER = 0.8, 0.5
-_MOST_PILOTS = 4
+_MOST_PILOTS, _LOOSEST_PILOT, _PILOT_TRIES = 4, 0.02, 500
 # A solution that grows by itself magnifies what the rank loses; allow for this much of it.
 _MOST_GROWTH = 30
 
@@ -113,16 +113,32 @@ class _Refinement:
                 return self._outcome(result, estimate)
             factor = 0.1 if estimate < 10 * self.accuracy else max(self.accuracy / estimate, 1e-3)
 
+    def _piloted(
+        self, tolerance: float, may_loosen: bool
+    ) -> tuple[float, tuple[list[float], Pass, Pass | None]]:
+        """The tolerance used, and what the pilot found. The mesh need only have the right shape."""
+        (start, end), most = self.run.problem.t_span, self.limit // 2
+        while True:
+            may_loosen &= tolerance < _LOOSEST_PILOT
+            limit = len(self.stops) + (min(most, _PILOT_TRIES) if may_loosen else most)
+            self._restart([end - start], min(self.accuracy / 2, 2e-3 * tolerance))
+            try:
+                found = pilot(self.run, self.method, self.stops, self.t_eval, tolerance, limit)
+            except TooManySteps:
+                if not may_loosen:
+                    raise
+                tolerance = min(_LOOSEST_PILOT, tolerance * max(100, 10**self.method.order))
+            else:
+                return tolerance, found
+
     def by_steps(self) -> Outcome:
         """A blow-up counts only once a finer mesh finds it at much the same time."""
-        order, (start, end) = self.method.order, self.run.problem.t_span
+        order, end = self.method.order, self.run.problem.t_span[1]
         refinement = 6 if order > 2 else 12 if order > 1 else 32
-        tolerance, earlier = min(0.02, self.accuracy * refinement**order / 2), None
+        tolerance, earlier = min(_LOOSEST_PILOT, self.accuracy * refinement**order / 2), None
         for remaining in reversed(range(_MOST_PILOTS)):
             try:
-                self._restart([end - start], min(self.accuracy / 2, 2e-3 * tolerance))
-                stops, limit = self.stops, self.limit // 2 + len(self.stops)
-                found = pilot(self.run, self.method, stops, self.t_eval, tolerance, limit)
+                tolerance, found = self._piloted(tolerance, remaining == _MOST_PILOTS - 1)
                 if outcome := self._refined(*found, last_chance=not remaining):
                     return outcome
             except BlowUpError as error:

@@ -121,6 +121,7 @@ def test_a_solution_that_decays_to_nothing():
         ({"accuracy": 1e-8, "max_rank": 2}, "a rank above 2"),
         ({"accuracy": 1e-8, "max_rank": 2, "method": "lowrank-strang"}, "a rank above 2"),
         ({"accuracy": 1e-8, "max_steps": 200, "method": "full-strang"}, "beyond max_steps"),
+        ({"accuracy": 1e-9, "max_steps": 200, "method": "lie-trotter"}, "beyond max_steps"),
     ],
 )
 def test_what_cannot_be_met_is_said(options, cause):
