@@ -11,17 +11,17 @@ from lrsolvers.results.ratios import Ratio
 
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_TIE = 1.2
+# Two or three rounds can give an interval of any width. Samples this far apart are still no tie.
+_APART = 2.0
 
 
 def slowdown(row: Any, best: Any) -> tuple[float, Ratio | None, bool]:
     """The ratio of the times, its interval if there is one, and whether that is a tie."""
     together = row["date"] == best["date"] and row["source"] == best["source"]
-    found = (
-        ratios.paired(*(ratios.parse(each["samples"]) for each in (row, best)))
-        if together
-        else None
-    )
-    if found:
+    own, winners = (ratios.parse(each["samples"]) for each in (row, best))
+    if together and (found := ratios.paired(own, winners)):
+        if found.is_tie and min(own.values()) > _APART * max(winners.values()):
+            return found.value, None, False
         return found.value, found, found.is_tie or found.value < 1
     ratio = row["time"] / best["time"]
     return ratio, None, bool(row["time_q1"] <= best["time_q3"] or ratio < _UNPAIRED_TIE)

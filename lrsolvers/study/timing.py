@@ -17,8 +17,8 @@ from lrsolvers.study.work import Job
 _MOST_ROUNDS, _ENOUGH_SECONDS = 40, 60.0
 # Cases this close are worth more rounds, until their ratio is known this well.
 _CLOSE, _SETTLED = 1.4, 1.04
-# A run this far behind the best at its target cannot be placed wrongly by noise.
-_FAR_BEHIND, _ROUNDS_FAR_BEHIND = 6.0, 2
+# A run this far behind the best at its target is timed only until its interval shows as much.
+_FAR_BEHIND, _SURELY_BEHIND = 6.0, 3.0
 _LEAST_EXTRA_SECONDS = 3.0
 
 
@@ -67,10 +67,17 @@ def _unsettled(entrants: list[Entrant]) -> list[Entrant]:
 
 
 def _is_far_behind(entrant: Entrant, entrants: list[Entrant]) -> bool:
+    """At each of its targets. The runner-up never is, since the verdict quotes its ratio."""
     cost = lambda each: min(each.samples.values(), default=each.seconds)
-    best = lambda target: min(cost(each) for each in entrants if target in each.targets)
-    targets = entrant.targets
-    return bool(targets) and all(cost(entrant) > _FAR_BEHIND * best(t) for t in targets)
+    for target in entrant.targets:
+        runs = sorted((each for each in entrants if target in each.targets), key=cost)
+        best = runs[0]
+        second = next((each for each in runs if each.job.method != best.job.method), None)
+        found = ratios.paired(entrant.samples, best.samples)
+        sure = found and found.value > _FAR_BEHIND and found.low > _SURELY_BEHIND
+        if entrant is second or not sure:
+            return False
+    return bool(entrant.targets)
 
 
 def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> dict[str, Row]:
@@ -87,7 +94,7 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
             # When time is short, it goes to the cheap races, which are those for first place.
             while active and (_MOST_ROUNDS / 8) * sum(e.seconds for e in active) > allowed - spent:
                 active.pop()
-        elif count >= _ROUNDS_FAR_BEHIND:
+        else:
             active = [each for each in active if not _is_far_behind(each, order)]
         if not active or (count >= repeats and len(active) < 2):
             break

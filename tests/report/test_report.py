@@ -170,6 +170,11 @@ def test_a_tie_is_what_the_rounds_cannot_break(factors, expected):
     assert expected in answers.answer(to_table(rows))[0].rows[0][-1]
 
 
+def test_two_rounds_far_apart_are_no_tie():
+    rows = [searched("a", [0.02, 0.01]), searched("b", [1.0, 1.1])]
+    assert answers.answer(to_table(rows))[0].rows[0][-1] == "b, 74× slower"
+
+
 def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
     rows = [searched("a", [1, 1, 1]) | {"target": target} for target in (1e-2, 1e-4, 1e-6)]
     missing = {"status": "skipped", "reason": "not reached: a floor: the error stays at 1e-3"}
