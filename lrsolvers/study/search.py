@@ -21,6 +21,8 @@ _FIRST_STEPS, _MOST_STEPS, _LONGEST_JUMP = 4, 10**6, 16
 # Steps are settled to within this ratio; runs this close to the cheapest are all timed.
 _BRACKET, _CONTENDER = 1.08, 1.3
 _TIGHTEST = 1e-14
+# A solver's own tolerance is 10^(−level/2).
+_LOOSEST_LEVEL, _TIGHTEST_LEVEL = 2, 26
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,18 @@ def _is_unstable(row: Row) -> bool:
     return row["reason"].startswith(("BlowUpError", "ConvergenceError", "diverged"))
 
 
+def _at_level(level: int) -> Options:
+    return {"rtol": float(f"{10 ** (-level / 2):.0e}")}
+
+
 class _Search:
     def __init__(self, job: Job, probe: Probe) -> None:
         self._job, self._probe, self._limit = job, probe, job.time_limit
         self._rows: dict[str, Row] = {}
         #: For each inner scheme, the steps and the error of its runs at a generous rank.
         self._history: dict[str, dict[int, Row]] = {}
+        #: For a method that picks its own steps, the error at each level of tolerance.
+        self._errors: dict[int, float] = {}
 
     def job_for(self, options: Options) -> Job:
         return replace(self._job, options=self._job.options | options, budget=False)
@@ -176,23 +184,34 @@ class _Search:
         passing = (fixed | {"rank": r} for r in ranks if self.meets(fixed | {"rank": r}, target))
         return [options, *itertools.islice(passing, 1)]
 
+    def _passing_level(self, target: float) -> int:
+        """A tolerance that exceeds a limit may have been tighter than needed: then bisect."""
+        level, too_tight, obstacle = max(_LOOSEST_LEVEL, round(-2 * math.log10(target))), None, ""
+        while True:
+            try:
+                self._errors[level] = self.row(_at_level(level))["error"]
+            except _Unreached as reason:
+                too_tight, obstacle = level, f"it {reason}"
+            if passing := [known for known, error in self._errors.items() if error <= target]:
+                return min(passing)
+            failed = max(self._errors, default=_LOOSEST_LEVEL - 1)
+            if too_tight is not None:
+                if failed + 1 >= too_tight:
+                    raise _Unreached(obstacle)
+                level = (failed + too_tight) // 2 if self._errors else _LOOSEST_LEVEL
+                continue
+            error = self._errors[failed]
+            if failed >= _TIGHTEST_LEVEL:
+                floor = f"a floor: the error stays at {error:.1e}"
+                raise _Unreached(floor if error < 1 else "instability at every tolerance")
+            jump = max(1, round(2 * math.log10(min(error / target, 100))))
+            level = min(_TIGHTEST_LEVEL, failed + jump)
+
     def loosest_tolerance(self, target: float) -> list[Options]:
         """For a method that picks its own steps, by half decades."""
-        at = lambda level: {"rtol": float(f"{10 ** (-level / 2):.0e}")}
-        level = max(2, round(-2 * math.log10(target)))
-        try:
-            while (error := self.row(at(level))["error"]) > target:
-                if at(level)["rtol"] <= 10 * _TIGHTEST:
-                    raise _Unreached(
-                        f"a floor: the error stays at {error:.1e}"
-                        if error < 1
-                        else "instability at every tolerance"
-                    )
-                level = min(26, level + max(1, round(2 * math.log10(min(error / target, 100)))))
-        except _Unreached as reason:
-            raise _Unreached(f"it {reason}" if "exceeded" in str(reason) else str(reason)) from None
-        while level > 2 and (row := self.row(at(level)))["error"] < target / 1.5:
-            jump = min(level - 2, max(1, int(2 * math.log10(target / row["error"]))))
+        at, level = _at_level, self._passing_level(target)
+        while level > _LOOSEST_LEVEL and (row := self.row(at(level)))["error"] < target / 1.5:
+            jump = min(level - _LOOSEST_LEVEL, max(1, int(2 * math.log10(target / row["error"]))))
             passing = (k for k in dict.fromkeys([jump, 1]) if self.meets(at(level - k), target))
             if not (jump := next(passing, 0)):
                 break

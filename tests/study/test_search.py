@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lrsolvers.results import ratios
 from lrsolvers.study.search import search
 from lrsolvers.study.timing import Entrant, time_together
 from lrsolvers.study.work import Job, Source
@@ -58,6 +59,13 @@ def test_a_method_that_picks_its_own_steps():
     assert best == {1e-3: {"rtol": 1e-2}, 1e-6: {"rtol": 1e-5}}
 
 
+@pytest.mark.parametrize(("affordable", "tight"), [(5e-4, {"rtol": 1e-3}), (5e-3, "not reached")])
+def test_a_solver_far_better_than_its_tolerance_is_not_ruled_out_by_the_limit(affordable, tight):
+    cost = lambda options: (affordable / options["rtol"]) ** 0.2
+    best = found(lambda options: options["rtol"] / 1200, cost, chooses_steps=True)
+    assert best[1e-3] == {"rtol": 0.1} and str(best[1e-6]).startswith(str(tight))
+
+
 @pytest.mark.parametrize(
     ("error", "reason"),
     [
@@ -87,3 +95,18 @@ def test_a_machine_that_drifts_does_not_decide_a_race():
     twin, same, slow, slowest = time_together(entrants, ask).values()
     assert twin["time"] / same["time"] == pytest.approx(1, abs=0.05)
     assert twin["repeats"] >= 9 and slow["repeats"] >= 5 > slowest["repeats"]
+
+
+def test_a_run_far_behind_is_timed_until_it_is_no_tie():
+    costs, asked = {"best": 0.01, "second": 0.2, "third": 0.5}, []
+
+    def ask(each, task):
+        asked.append(label := each.method.label)
+        disturbed = label == "best" and asked.count(label) == 1
+        return {"status": "ok", "seconds": costs[label] * (1 + disturbed)}
+
+    entrants = [Entrant(job(label), cost, 1e-4, [1e-3]) for label, cost in costs.items()]
+    best, second, third = (
+        ratios.parse(row["samples"]) for row in time_together(entrants, ask).values()
+    )
+    assert len(second) == 5 and ratios.paired(third, best).low > 3
