@@ -41,8 +41,8 @@ _COLOURS = {
 }
 _OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
 # Methods often agree to every digit, so each has a marker that shows from under the others.
-_SIZES = [8, 6, 6.5, 3.5, 6, 6, 9, 5.5, 6, 6, 7, 7, 7, 8, 7, 8, 8]
-_MARKERS = dict(zip(_COLOURS, zip("svoD^P*p<>XXx+123", _SIZES, strict=True), strict=True))
+_SIZES = [8, 6, 6.5, 3.5, 6, 6, 7.5, 5.5, 6, 6, 7, 7, 7, 8, 7, 8, 8]
+_MARKERS = dict(zip(_COLOURS, zip("svoD^Pdp<>XXx+123", _SIZES, strict=True), strict=True))
 _DASHES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)), (0, (1, 4))]
 LABELS = {
     "time": "time of one solve (s)",

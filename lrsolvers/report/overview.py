@@ -55,7 +55,7 @@ def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
                 names,
                 ha="center",
                 va="center",
-                size=8.5,
+                size=8,
                 weight="bold",
                 linespacing=1.1,
             )
