@@ -105,7 +105,7 @@ def _scientific(value: float, _position: Any) -> str:
 
 
 def legend(figure: Canvas, handles: list[Any]) -> None:
-    labels = [literal(str(each.get_label()), 46) for each in handles]
+    labels = [literal(str(each.get_label()), 56) for each in handles]
     longest = max((len(line) for label in labels for line in label.splitlines()), default=1)
     columns = max(1, int(figure.get_figwidth() * 15 // (longest + 9)))
     figure.set_figheight(figure.get_figheight() + 0.17 * max(0, -(-len(labels) // columns) - 4))

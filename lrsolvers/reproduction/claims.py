@@ -24,7 +24,9 @@ def _second_order(results: Results, problem: str, ranks: tuple[int, ...]) -> Out
 
 def _order_reduction(results: Results) -> Outcome:
     low, full = (order_of(results.line("random_lyapunov", rank)) for rank in (30, None))
-    return max(low, full) < 1.7, f"Fitted orders: {low:.2f} at rank 30, {full:.2f} at full rank."
+    return max(low, full) < 1.7, (
+        f"Orders over all runs, floor included: {low:.2f} at rank 30, {full:.2f} at full rank."
+    )
 
 
 def _printed_orders(results: Results) -> Outcome:
