@@ -168,12 +168,18 @@ def _remarks(rows: pd.DataFrame) -> list[Block]:
 
 def provenance(table: pd.DataFrame) -> Table:
     lines = []
-    for same in groups(table, [*MACHINE, "source", "commit"]):
+    for same in groups(analysis.in_order_of_history(table), [*MACHINE, "source"]):
         row = same.iloc[0]
         software = f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
         if rivals := wording.listed(set(same["method_version"]) - {""}):
             software += f"; rivals from {rivals}"
-        commit = row["commit"][:8] + "-dirty" * row["commit"].endswith("-dirty") or "unknown"
+        commits = [
+            name[:8] + "-dirty" * name.endswith("-dirty") or "unknown"
+            for name in same["commit"].unique()
+        ]
+        commit = ", ".join(commits)
+        if len(commits) > 3:
+            commit = f"{len(commits)} from {commits[0]} to {commits[-1]}"
         threads = "" if pd.isna(row["threads"]) else str(row["threads"])
         lines.append(
             [wording.machine(row), software, threads, commit, row["source"], str(len(same))]

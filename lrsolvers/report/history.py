@@ -112,16 +112,14 @@ def changes(lines: list[pd.DataFrame]) -> list[Change]:
     return found
 
 
-def _amount(ratio: float) -> str:
-    if ratio == math.inf:
-        return "up from none"
-    return (
-        f"{ratio - 1:+.0%}"
-        if 0.34 < ratio < 3
-        else f"×{ratio:.2g}"
-        if ratio < 100
-        else f"×{ratio:,.0f}"
-    )
+def _amounts(ratios: list[float]) -> str:
+    """The least and the largest: in percent, or both as factors if either is far from 1."""
+    ends = min(ratios), max(ratios)
+    if ends[0] > 0.34 and ends[1] < 3:
+        texts = [f"{ratio - 1:+.0%}" for ratio in ends]
+    else:
+        texts = [f"×{ratio:.2g}" if ratio < 99 else f"×{ratio:,.0f}" for ratio in ends]
+    return " to ".join(dict.fromkeys(texts)).replace("×inf", "up from none")
 
 
 def _table(found: list[Change], commits: list[str]) -> Table:
@@ -143,8 +141,7 @@ def _table(found: list[Change], commits: list[str]) -> Table:
             else f"{len(same)} cases of {wording.listed(c.row['problem'] for c in same)}"
         )
         commit = f"{row['commit'][:8]} {row['subject']}".strip() * (row["commit"] != shown)
-        amount = " to ".join(dict.fromkeys(_amount(ratio) for ratio in (min(ratios), max(ratios))))
-        lines.append([commit, same[0].signal, row["method"], amount, where])
+        lines.append([commit, same[0].signal, row["method"], _amounts(ratios), where])
         shown = row["commit"]
     return Table(["commit", "what", "method", "change", "where"], lines)
 
@@ -196,7 +193,7 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
         axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
         axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
         axes.minorticks_off()
-        axes.set_xticks(shown, [figures.literal(commits[k][:7]) for k in shown], rotation=45)
+        axes.set_xticks(shown, [figures.literal(commits[k][:7]) for k in shown], rotation=90)
     methods = figures.lines_of(rows, ["method"], palette)
     figures.legend(canvas, [figures.handle(look, line["method"].iloc[0]) for line, look in methods])
     return canvas

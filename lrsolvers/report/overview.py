@@ -66,7 +66,7 @@ def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
     ]
     axes.set_yticks(
         range(len(table)),
-        ["\n".join(literal(part, 26) for part in label.split("\n")) for label in labels],
+        ["\n".join(literal(part, 21) for part in label.split("\n")) for label in labels],
         size=8.5,
     )
     axes.set_xticks(range(len(targets)), [wording.target(target) for target in targets])

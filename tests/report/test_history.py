@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
-from lrsolvers.report import analysis, history
+from lrsolvers.report import analysis, comparison, history
 from lrsolvers.results.table import to_table
 
 
@@ -48,6 +48,11 @@ def test_counts_and_errors_need_no_statistics():
 
     found = {(line[1], line[3]) for line in history.summary(table(3, changed))[2].rows}
     assert found == {("evaluations", "+11%"), ("error", "×100")}
+
+
+def test_a_long_history_has_one_line_of_provenance():
+    (line,) = comparison.provenance(table(9)).rows
+    assert line[3].startswith("9 from ")
 
 
 def test_commits_of_one_second_are_in_the_order_of_git(tmp_path):
