@@ -34,6 +34,7 @@ class _Costs:
     # Each sample is one whole call. The set-up's miniature solve is the warm-up.
     number, rounds, warmup_time, min_run_count = 1, 1, 0, 1
     repeat = (2, 5, 0.15)
+    relative_seconds = 0.4
 
     def __init_subclass__(cls, sweep=None):
         if sweep is not None:
@@ -73,7 +74,8 @@ class _Costs:
     def track_relative_time(self, *_):
         with self._noting_failure():
             full_rank = self.case.method.startswith(("full-", "scipy-"))
-            ratio = measure.relative_time(self.call, self.case.parameters["m"], full_rank)
+            m = self.case.parameters["m"]
+            ratio = measure.relative_time(self.call, m, full_rank, self.relative_seconds)
         self._note(
             **environment.lineage(
                 os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", ".")

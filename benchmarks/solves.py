@@ -6,7 +6,8 @@ from ._base import _Solves
 
 
 class Quick(_Solves, sweep=SWEEPS["Quick"]):
-    pass
+    # This is the suite to run over many commits, so its ratios get the time to settle.
+    relative_seconds = 1.5
 
 
 class SizeCubic(_Solves, sweep=SWEEPS["SizeCubic"]):

@@ -5,7 +5,7 @@ here, and its histories continue. After any other, leave it: they start again.
 """
 
 CONTINUING = {
-    "measuring": "b5ec36441a10",
+    "measuring": "7a76f8d2c7aa",
     "kernel": "55518d6a8ee1",
     "heat": "1d01cb66b30a",
     "random_lyapunov": "a84ca7d55791",

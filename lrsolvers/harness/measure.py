@@ -18,7 +18,8 @@ from .workload import Solve
 from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
-_RELATIVE_SECONDS, _MOST_RATIOS = 0.4, 15
+# Ratios are taken until their mean has this standard error, from at least so many.
+_SETTLED, _FEWEST_RATIOS = 0.012, 8
 
 
 def pin_threads() -> Any:
@@ -51,13 +52,21 @@ def seconds(call: Callable[[], Any]) -> float:
         return clock() - start
 
 
-def relative_time(call: Callable[[], Any], m: int, full_rank: bool) -> float:
-    """The time of a call in units of a frozen computation, which runs before and after each."""
+def _is_settled(ratios: list[float]) -> bool:
+    enough = len(ratios) >= _FEWEST_RATIOS
+    return enough and bool(np.log(ratios).std(ddof=1) < _SETTLED * math.sqrt(len(ratios)))
+
+
+def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: float = 0.4) -> float:
+    """The time of a call in units of a frozen computation, which runs before and after each.
+
+    No new call begins once ``budget`` seconds are spent.
+    """
     measure, ratios = yardstick(m, full_rank), list[float]()
     gc.freeze()
     measure()
     before, spent = seconds(measure), 0.0
-    while not ratios or (spent < _RELATIVE_SECONDS and len(ratios) < _MOST_RATIOS):
+    while spent < budget and not _is_settled(ratios):
         own, after = seconds(call), seconds(measure)
         # A long solve has lived through more of the machine's moods than one yardstick sees.
         after = statistics.fmean(

@@ -129,6 +129,24 @@ def test_an_edit_restarts_the_histories_that_it_affects(
     assert restarted() == expected
 
 
+def test_a_noisy_ratio_is_measured_for_longer(monkeypatch):
+    def calls_made(noise):
+        now, calls = [0.0], []
+
+        def work(seconds):
+            now[0] += seconds
+
+        def call():
+            calls.append(work(0.01 * (1 + noise * (-1) ** len(calls))))
+
+        monkeypatch.setattr(measure, "clock", lambda: now[0])
+        monkeypatch.setattr(measure, "yardstick", lambda *_: lambda: work(0.01))
+        measure.relative_time(call, 9, False, budget=1.0)
+        return len(calls)
+
+    assert calls_made(0.0) == 8 and 49 <= calls_made(0.3) <= 51
+
+
 def test_relative_time_divides_out_a_drifting_machine(monkeypatch):
     slowness, now = itertools.count(100), [0.0]
 
