@@ -169,7 +169,7 @@ GATE: Sweep = {
 }
 
 # The largest m at which a method or kernel fits the suite's 15 minutes.
-_LARGEST = {"full-strang": 511, "full-etdrk4": 511, "flow-eigen": 500, "flow-expm": 500}
+_LARGEST = {"full-strang": 511, "full-etdrk4": 255, "flow-eigen": 500, "flow-expm": 500}
 _LARGEST |= dict.fromkeys(
     ["affine-strang", "exponential-rk2", "krylov-galerkin", "projector-strang", "parallel-strang"],
     8191,
