@@ -17,8 +17,10 @@ CASES = [
     for name, sweep in SWEEPS.items()
     for case in suite.cases(sweep)
 ]
-# A zero result has the error one. Only the splittings come near that, where A is very stiff.
+# A zero result has the error one. Only the splittings come near that: where A is very stiff, or at
+# rank 2 on random data. They must then say so.
 BOUNDS = {"Quick": 5e-3, "Accuracy": 1e-6, "Rivals": 1e-4, "Terms": 1e-3}
+MAY_BE_LOST = ("StiffnessForced", "StiffnessRandom", "RankRandom")
 
 
 @pytest.mark.parametrize(("name", "case"), CASES)
@@ -47,5 +49,5 @@ def test_case(benchmark, untimed, name, case):
         or case.problem == "forced_heat"
         and case.method == "affine-strang"
     )
-    lost = splits_source and name in ("StiffnessForced", "StiffnessRandom")
+    lost = splits_source and name in MAY_BE_LOST and columns["reason"]
     assert name == "Kernels" or columns["error"] < (1.01 if lost else BOUNDS.get(name, 0.9))
