@@ -209,16 +209,20 @@ class _Search:
 
     def loosest_tolerance(self, target: float) -> list[Options]:
         """For a method that picks its own steps, by half decades."""
-        at, level = _at_level, self._passing_level(target)
-        while level > _LOOSEST_LEVEL and (row := self.row(at(level)))["error"] < target / 1.5:
+        level = self._passing_level(target)
+        while (
+            level > _LOOSEST_LEVEL and (row := self.row(_at_level(level)))["error"] < target / 1.5
+        ):
             jump = min(level - _LOOSEST_LEVEL, max(1, int(2 * math.log10(target / row["error"]))))
-            passing = (k for k in dict.fromkeys([jump, 1]) if self.meets(at(level - k), target))
+            passing = (
+                k for k in dict.fromkeys([jump, 1]) if self.meets(_at_level(level - k), target)
+            )
             if not (jump := next(passing, 0)):
                 break
             level -= jump
-            if self.row(at(level))["evaluations"] > 0.97 * row["evaluations"]:
+            if self.row(_at_level(level))["evaluations"] > 0.97 * row["evaluations"]:
                 break  # stability sets its steps
-        return [at(level)]
+        return [_at_level(level)]
 
     def _schemes(self) -> list[Options]:
         """Both inner schemes, if the method is seen to use them."""
