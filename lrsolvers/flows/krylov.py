@@ -16,7 +16,7 @@ from lrsolvers.flows.linear_solvers import BlockMap
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import phi
 from lrsolvers.flows.projected import Projected, project
-from lrsolvers.flows.resolvents import shifted_inverse
+from lrsolvers.flows.resolvents import Resolvents, shifted_inverse
 from lrsolvers.validate import Array
 
 _DEFLATION = 1e-13
@@ -64,6 +64,8 @@ class PolePicker:
         self._operator, self._real, self._slowest = operator, operator.is_real, 1 / duration
         self._range = np.geomspace(self._slowest, self._slowest + operator.norm, 400)
         self.used: list[complex] = []
+        #: Its lowest pole is the first one here, so the two share a factorisation.
+        self.ladder = Resolvents(operator, 2 * duration)
 
     def _pick(self, candidates: Array, count: int) -> list[complex]:
         picked: list[complex] = []
@@ -77,6 +79,8 @@ class PolePicker:
         return picked
 
     def action(self, pole: complex) -> BlockMap:
+        if pole == self._slowest:
+            return lambda block: self.ladder.damp(1 / self._slowest, block)
         return resolvent(self._operator, pole)
 
     def first(self) -> list[complex]:

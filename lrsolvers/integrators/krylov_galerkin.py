@@ -8,21 +8,25 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.errors import BlowUpError, ConvergenceError, NotApplicableError
-from lrsolvers.factors.algebra import H, inner, norm, padded, range_basis
+from lrsolvers.factors.algebra import H, beside, inner, mul, norm, padded, range_basis
 from lrsolvers.factors.bases import augment
 from lrsolvers.factors.conversion import equals_adjoint, to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.krylov import KrylovSpace, PolePicker
+from lrsolvers.flows.numerical_range import growth_rate
 from lrsolvers.flows.projected import Projector, whole
+from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.small_riccati import ControlEquation, SmallRiccati
 from lrsolvers.validate import Array
 
 _DEFAULT_RTOL = 1e-8
-# Checking costs a small solve, so the space grows by this fraction between checks.
+# Checking costs a small solve, so the space grows by up to this fraction between checks.
 _GROWTH = 0.35
+# One implicit step of the error equation has found the error to within this factor.
+_IMPLICIT_STEP_MARGIN = 2.0
 # Up to this size, and once the space is this share of the whole, a dense solve is cheaper.
 _SMALL, _DENSE_SHARE = 64, 0.45
 _MOST_SAMPLES, _MOST_DIVERGING, _PROBES = 12, 200, 12
@@ -57,6 +61,16 @@ def _start(equation: ControlEquation) -> Array:
     return basis if real else basis.astype(complex)
 
 
+def _first_tip(equation: ControlEquation, start: Array, tolerance: float) -> Array:
+    """The directions that weigh. Fainter ones are mostly rounding error, whose powers would steer
+    the space; if they matter after all, the residual brings them in."""
+    parts = [Y for Y in (equation.Q, equation.X0) if Y.norm() > 0]
+    if not parts or equation.N is not None or not is_hermitian(equation.X0):
+        return start
+    weighted = beside(*(mul(Y.U, Y.S / Y.norm()) for Y in parts)).astype(start.dtype)
+    return range_basis(weighted, tolerance, start.shape[1])
+
+
 def _sample_times(run: Run) -> list[float]:
     """The output times; of many, those nearest to a geometric sequence, and the last."""
     start, end = run.problem.t_span
@@ -76,11 +90,18 @@ class _Attempt:
     residual: float
     rounding: float
     directions: Array
+    #: The relative error that the residual causes; known under an accuracy only.
+    error: float = math.inf
 
 
 def _attempt(
-    run: Run, equation: ControlEquation, small: SmallRiccati, times: list[float]
+    run: Run,
+    equation: ControlEquation,
+    small: SmallRiccati,
+    times: list[float],
+    resolvents: Resolvents | None,
 ) -> _Attempt:
+    """The error obeys e' = L(e) + residual, so that e(t) ≈ (1/t − A)⁻¹ residual(t)."""
     rule, rng, size = run.truncation, sketch_rng(len(small.start)), len(small.start)
     count = max(_width(equation) + 2, _PROBES)
     probes = lambda: rng.standard_normal((size, count)) / math.sqrt(count)
@@ -90,18 +111,29 @@ def _attempt(
             cores.append(S := small.step(t, later - t, S))
     except BlowUpError:  # perhaps only that of the projected equation
         return _Attempt(small, [], math.inf, 0.0, small.defect(probes()))
-    sketch, rounding = np.zeros((size, count)), 0.0
+    directions, rounding, error = np.zeros(()), 0.0, 0.0
     for t, S in zip(times, cores, strict=True):
         scale = max(equation.Q.norm(), (largest := small.lift(S).norm()) / t)
         if scale == 0 and equation.X0.norm():
             # Everything has decayed, or else the space lacks the slow modes.
             return _Attempt(small, cores, math.inf, math.inf, small.defect(probes()))
         scale = max(scale, rule.tol / equation.duration / (rule.rtol or _DEFAULT_RTOL)) or 1.0
-        for side in (S,) if is_hermitian(equation.X0) else (S, H(S)):
-            sketch = sketch + side @ (H(small.projected.to_basis) @ probes()) / scale
+        sides = (S,) if is_hermitian(equation.X0) else (S, H(S))
+        residual = small.defect(sum(M @ (H(small.projected.to_basis) @ probes()) for M in sides))
+        directions = directions + residual / scale
         rounding = max(rounding, 2e-15 * equation.operator.norm * largest / scale)
-    directions = small.defect(sketch)
-    return _Attempt(small, cores, math.sqrt(2) * norm(directions), rounding, directions)
+        if resolvents and largest:
+            error = max(error, math.sqrt(2) * t * norm(resolvents.damp(t, residual)) / largest)
+    return _Attempt(small, cores, math.sqrt(2) * norm(directions), rounding, directions, error)
+
+
+def _columns_to_add(old: _Attempt | None, new: _Attempt, excess: float) -> float:
+    """Twice as many as the latest rate of convergence needs to remove a factor ``excess``."""
+    dimension = len(new.small.start)
+    if old is None or not 0 < new.residual < old.residual < math.inf or not 1 < excess < math.inf:
+        return _GROWTH * dimension
+    rate = math.log(old.residual / new.residual) / max(1, dimension - len(old.small.start))
+    return min(_GROWTH * dimension, 2 * math.log(excess) / rate)
 
 
 def _width(equation: ControlEquation) -> int:
@@ -144,26 +176,37 @@ class KrylovGalerkin(Integrator):
         self._max_dimension = validate.integer("max_dimension", max_dimension)
         self._change = math.inf
 
-    def _settled(self, run: Run, old: _Attempt | None, new: _Attempt) -> bool:
-        """Whether to stop. It leaves the estimate or the residual in the statistics."""
-        change, rule = _change(run, old, new), run.truncation
+    def _stalled(self, run: Run, old: _Attempt | None, new: _Attempt) -> bool:
+        """Whether the result has stopped improving, with the residual down to rounding."""
         on_floor = old is not None and new.residual <= new.rounding
-        run.stats["residual"] = new.residual
-        stalled = on_floor and self._change < 1e-6 and change >= 0.5 * self._change
-        self._change = change
-        if run.accuracy is not None:
-            # The change is the error of the older space; the newer is better as its residual is.
-            progress = new.residual / old.residual if old and 0 < old.residual < math.inf else 1.0
-            run.stats["error_estimate"] = estimate = change * min(1.0, 4 * progress)
-            trusted = on_floor or change == 0 or (change < 3e-2 and progress < 1)
-            return stalled or (trusted and estimate <= run.accuracy / 2)
-        target = rule.rtol or _DEFAULT_RTOL
-        if new.residual <= target or (on_floor and change <= target):
+        earlier = self._change
+        self._change = _change(run, old, new) if on_floor or run.accuracy else math.inf
+        return on_floor and earlier < 1e-6 and self._change >= 0.5 * earlier
+
+    def _meets_accuracy(
+        self, run: Run, old: _Attempt | None, new: _Attempt, magnification: float
+    ) -> bool:
+        """Two spaces can agree on a plateau, and a residual misses what has gone before it, so
+        both have to be small."""
+        assert run.accuracy is not None
+        stalled = self._stalled(run, old, new)
+        # The change is the error of the older space; the newer is better as its residual is.
+        progress = new.error / old.error if old and 0 < old.error < math.inf else 1.0
+        estimate = self._change * min(1.0, 4 * progress)
+        on_floor = new.residual <= new.rounding
+        if not on_floor:
+            estimate = max(estimate, _IMPLICIT_STEP_MARGIN * new.error * magnification)
+        run.stats["error_estimate"] = estimate
+        return stalled or (self._change < 3e-2 and estimate <= run.accuracy / 2)
+
+    def _meets_residual(self, run: Run, old: _Attempt | None, new: _Attempt) -> bool:
+        target, stalled = run.truncation.rtol or _DEFAULT_RTOL, self._stalled(run, old, new)
+        if min(new.residual, self._change) <= target:
             return True
         if stalled:
             run.warn(
                 f"the residual did not converge to {target:.1e}: rounding error stops it at "
-                f"{new.residual:.1e}, where the result still changes by {change:.1e}"
+                f"{new.residual:.1e}, where the result still changes by {self._change:.1e}"
             )
         return stalled
 
@@ -177,10 +220,16 @@ class KrylovGalerkin(Integrator):
             return None
         space, poles = KrylovSpace(start), PolePicker(operator, equation.duration)
         tolerance = run.accuracy or rule.rtol or _DEFAULT_RTOL
+        space.tip = _first_tip(equation, start, min(tolerance, 1e-6))
         project = Projector(operator, tolerance / 100 / equation.duration)
         on_start = lambda Y: inner(start, Y.U) @ Y.S @ inner(Y.V, start)
         data = on_start(equation.X0), on_start(equation.Q)
         batch, self._change = poles.first(), math.inf
+        resolvents, magnification = None, 1.0
+        if run.accuracy is not None:
+            resolvents = poles.ladder
+            growth = 2 * growth_rate(operator, 1 / equation.duration) * equation.duration
+            magnification = math.exp(min(max(growth, 0.0), 100.0))
         while True:
             before = space.basis.shape[1]
             for pole in batch:
@@ -190,9 +239,15 @@ class KrylovGalerkin(Integrator):
             if dimension > dense_from:
                 return None
             small = SmallRiccati(equation, space.basis, project(space.basis), data)
-            new = _attempt(run, equation, small, times)
-            run.stats.update(krylov_dimension=dimension, poles=len(poles.used))
-            if self._settled(run, old, new):
+            new = _attempt(run, equation, small, times, resolvents)
+            run.stats.update(
+                krylov_dimension=dimension, poles=len(poles.used), residual=new.residual
+            )
+            if (
+                self._meets_accuracy(run, old, new, magnification)
+                if run.accuracy
+                else self._meets_residual(run, old, new)
+            ):
                 return new
             if not new.cores and dimension > _MOST_DIVERGING and dense_from == math.inf:
                 return new  # the equation itself diverges, and stepping will find when
@@ -205,11 +260,13 @@ class KrylovGalerkin(Integrator):
                     "KrylovGalerkin(max_dimension=...), or use affine-strang"
                 )
             # Go on from the directions that carry the residual; converged ones drop out.
-            wanted = tolerance / (10 * new.residual or 1.0)
+            wanted = tolerance / magnification / (10 * new.residual or 1.0)
             cutoff = norm(new.directions) * max(min(1e-3, wanted), 1e-12)
             if (tip := range_basis(new.directions.copy("F"), cutoff, start.shape[1])).shape[1]:
                 space.tip = tip
-            batch = poles.next(new.small.projected, _GROWTH * dimension / space.tip.shape[1])
+            # Under an accuracy the next space has to be a fair witness of this one's error.
+            columns = _columns_to_add(None if run.accuracy else old, new, new.residual / tolerance)
+            batch = poles.next(new.small.projected, columns / space.tip.shape[1])
             old = new
 
     def prepare(self, run: Run) -> Array:
