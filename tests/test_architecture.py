@@ -14,7 +14,18 @@ PACKAGE = Path(lr.__file__).parent
 #: A module may import only from the layers before its own.
 LAYERS = [
     *("errors", "validate", "memory", "factors", "flows", "terms", "problem", "problems"),
-    *("integrators", "solving", "files", "harness", "conformance", "results", "study", "report"),
+    *(
+        "integrators",
+        "stepping",
+        "error_control",
+        "solving",
+        "files",
+        "harness",
+        "conformance",
+        "results",
+        "study",
+        "report",
+    ),
     *("reproduction", "gate", "cli", "__main__"),
 ]
 

@@ -20,7 +20,7 @@ import lrsolvers as lr
 from lrsolvers.harness import environment, measure
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
-from lrsolvers.solving import march
+from lrsolvers.stepping import march
 
 GALERKIN = "exponential-galerkin"
 

@@ -6,7 +6,7 @@ here, and its histories continue. After any other, leave it: they start again.
 
 CONTINUING = {
     "measuring": "7a76f8d2c7aa",
-    "kernel": "55518d6a8ee1",
+    "kernel": "896d7d6d78cc",
     "heat": "1d01cb66b30a",
     "random_lyapunov": "a84ca7d55791",
     "cubic": "0a7c6103ef65",

@@ -16,7 +16,12 @@ _STEP = 0.005
 
 
 def _private(lr: Any, module: str, name: str) -> Any:
-    return getattr(importlib.import_module(f"{lr.__name__}.{module}"), name)
+    try:
+        found = importlib.import_module(f"{lr.__name__}.{module}")
+    except ModuleNotFoundError:  # older commits do not group the integrators by family
+        parts = module.split(".")
+        found = importlib.import_module(f"{lr.__name__}.{parts[0]}.{parts[-1]}")
+    return getattr(found, name)
 
 
 def _matrix(kind: str, m: int) -> Any:
@@ -62,10 +67,10 @@ def kernel(lr: Any, name: str, m: int, rank: int) -> Callable[[], Any]:
         return lambda: rule(wide)
     Run, heun = _private(lr, "integrators.run", "Run"), _private(lr, "integrators.substeps", "heun")
     if name == "bug2-step":
-        bug = _private(lr, "integrators.bug", "midpoint_bug")
+        bug = _private(lr, "integrators.dynamical.bug", "midpoint_bug")
         step = lambda run: bug(run, run.G, 0.0, _STEP, Y)
     else:
-        splitting = _private(lr, "integrators.lie_trotter", "projector_splitting")
+        splitting = _private(lr, "integrators.splitting.lie_trotter", "projector_splitting")
         general = lr.LowRank(Y.U, Y.S, Y.V.copy())
         step = lambda run: splitting(run, 0.0, _STEP, general)
     return lambda: step(Run(problem, [_STEP], rule, rank, heun, 0))

@@ -5,20 +5,20 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from lrsolvers import validate
-from lrsolvers.integrators.affine_strang import AffineStrang
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.exponential_galerkin import ExponentialGalerkin
-from lrsolvers.integrators.exponential_rk2 import ExponentialRK2
-from lrsolvers.integrators.full_etdrk4 import FullETDRK4
-from lrsolvers.integrators.full_strang import FullStrang
-from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
-from lrsolvers.integrators.lie_trotter import LieTrotter
-from lrsolvers.integrators.lowrank_strang import LowRankStrang
-from lrsolvers.integrators.parallel_strang import ParallelStrang
-from lrsolvers.integrators.projector_strang import ProjectorStrang
+from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
+from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
+from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
+from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.rivals.cvode import CVODE
 from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
 from lrsolvers.integrators.rivals.scipy_ivp import ScipyBDF, ScipyRK23, ScipyRK45, SolveIvp
+from lrsolvers.integrators.splitting.affine_strang import AffineStrang
+from lrsolvers.integrators.splitting.full_strang import FullStrang
+from lrsolvers.integrators.splitting.lie_trotter import LieTrotter
+from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.splitting.parallel_strang import ParallelStrang
+from lrsolvers.integrators.splitting.projector_strang import ProjectorStrang
 
 ENTRY_POINT_GROUP = "lrsolvers.integrators"
 

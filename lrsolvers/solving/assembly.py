@@ -11,9 +11,9 @@ from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.solving.march import Pass, name_of
 from lrsolvers.solving.refinement import Outcome
 from lrsolvers.solving.solution import Solution
+from lrsolvers.stepping.march import Pass, name_of
 
 # The share of the accuracy that may be spent on giving the outputs a lower rank.
 _TRIMMING = 0.3

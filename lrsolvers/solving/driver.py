@@ -19,13 +19,13 @@ from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.problem import Problem, is_real
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import balanced
-from lrsolvers.solving.march import march, name_of
-from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.refinement import refine
 from lrsolvers.solving.selection import candidates
 from lrsolvers.solving.solution import Solution
 from lrsolvers.solving.threads import one_blas_thread
-from lrsolvers.solving.timegrid import TimeGrid, output_times, time_grid
+from lrsolvers.stepping.march import march, name_of
+from lrsolvers.stepping.monitor import check_start
+from lrsolvers.stepping.timegrid import TimeGrid, output_times, time_grid
 from lrsolvers.terms.base import SymmetryLost
 from lrsolvers.validate import Array
 

@@ -10,9 +10,9 @@ from lrsolvers.errors import BlowUpError, ConvergenceError
 from lrsolvers.factors.lowrank import distance, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.solving.march import Pass, Stepper, name_of
-from lrsolvers.solving.monitor import lipschitz_at_start
-from lrsolvers.solving.timegrid import is_instant, subdivided
+from lrsolvers.stepping.march import Pass, Stepper, name_of
+from lrsolvers.stepping.monitor import lipschitz_at_start
+from lrsolvers.stepping.timegrid import is_instant, subdivided
 
 #: Beside the largest norm so far, a solution this small counts as gone.
 VANISHED = 1e-16

@@ -13,9 +13,9 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
 from lrsolvers.solving.features import breakpoints
-from lrsolvers.solving.march import Pass, march
 from lrsolvers.solving.pilot import VANISHED, TooManySteps, pilot
-from lrsolvers.solving.timegrid import subdivided
+from lrsolvers.stepping.march import Pass, march
+from lrsolvers.stepping.timegrid import subdivided
 from lrsolvers.validate import Array
 
 #: No result is said to be better than this.

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from lrsolvers.factors.conversion import equals_adjoint, sketch_factors
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.exponential_galerkin import ExponentialGalerkin
-from lrsolvers.integrators.full_etdrk4 import FullETDRK4
-from lrsolvers.integrators.krylov_galerkin import KrylovGalerkin
+from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
+from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
+from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.memory import fits
 from lrsolvers.problem import Problem, operators
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lrsolvers.factors.algebra import H
-from lrsolvers.integrators.modal import ModalEquation
+from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival, first_state
 from lrsolvers.integrators.rivals.flattened import flat_slope
 from lrsolvers.integrators.run import Run

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lrsolvers.errors import NotApplicableError
-from lrsolvers.integrators.modal import ModalEquation
+from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array

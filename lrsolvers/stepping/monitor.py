@@ -11,7 +11,7 @@ from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import rk4
-from lrsolvers.solving import doubts
+from lrsolvers.stepping import doubts
 
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
 # the values of that product at which an explicit step is unstable, and at which it means nothing.

@@ -5,10 +5,10 @@ import numpy as np
 from lrsolvers.factors.algebra import H, beside, mul, qr
 from lrsolvers.factors.bases import new_directions
 from lrsolvers.factors.lowrank import LowRank, factored, hermitian_part, two_sided
-from lrsolvers.integrators import published
 from lrsolvers.integrators.base import Departing
-from lrsolvers.integrators.bug import k_step, l_step
+from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.splitting import published
 from lrsolvers.terms.base import Term
 from lrsolvers.validate import Array
 

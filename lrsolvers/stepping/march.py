@@ -13,8 +13,8 @@ from lrsolvers.errors import BlowUpError
 from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.solving.monitor import Monitor
-from lrsolvers.solving.timegrid import TimeGrid
+from lrsolvers.stepping.monitor import Monitor
+from lrsolvers.stepping.timegrid import TimeGrid
 
 
 def name_of(integrator: Integrator) -> str:

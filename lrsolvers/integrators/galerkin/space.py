@@ -8,7 +8,7 @@ from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.flows.subspace import Subspace
-from lrsolvers.integrators.defect import Defect
+from lrsolvers.integrators.galerkin.defect import Defect
 from lrsolvers.terms.base import Frame, Term
 from lrsolvers.validate import Array
 

@@ -7,7 +7,7 @@ both sides of a Hermitian problem. docs/mathematics.md lists how our own version
 from lrsolvers.factors.algebra import H, beside, inner, mul, qr
 from lrsolvers.factors.lowrank import LowRank, factored, orthonormalized, two_sided
 from lrsolvers.factors.truncation import padded_to_rank
-from lrsolvers.integrators.bug import k_step, l_step
+from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 

@@ -12,9 +12,9 @@ from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.defect import Defect, Trial
-from lrsolvers.integrators.galerkin_space import GalerkinSpace
-from lrsolvers.integrators.krogstad import krogstad_loads
+from lrsolvers.integrators.exponential.krogstad import krogstad_loads
+from lrsolvers.integrators.galerkin.defect import Defect, Trial
+from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
 from lrsolvers.terms.values import Value
 from lrsolvers.validate import Array

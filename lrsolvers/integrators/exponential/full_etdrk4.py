@@ -4,8 +4,8 @@ from lrsolvers.factors.algebra import H
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.krogstad import krogstad_loads
-from lrsolvers.integrators.modal import ModalEquation
+from lrsolvers.integrators.exponential.krogstad import krogstad_loads
+from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 

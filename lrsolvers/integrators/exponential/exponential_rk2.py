@@ -6,9 +6,9 @@ from lrsolvers.factors.algebra import H, beside, inner, mul
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.flows.krylov import PhiFunctions
-from lrsolvers.integrators import published
 from lrsolvers.integrators.base import Departing
 from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.splitting import published
 
 
 def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> LowRank:

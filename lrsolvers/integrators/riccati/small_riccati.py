@@ -12,7 +12,7 @@ from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.flows.projected import Projected
-from lrsolvers.integrators.riccati_flow import RiccatiFlow
+from lrsolvers.integrators.riccati.riccati_flow import RiccatiFlow
 from lrsolvers.validate import Array
 
 

@@ -6,7 +6,7 @@ from lrsolvers.factors.algebra import NEGLIGIBLE, H, inner, mul, norm, padded
 from lrsolvers.factors.bases import augment
 from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.base import StrangSplitting
-from lrsolvers.integrators.bug import galerkin, k_step, l_step, with_slope
+from lrsolvers.integrators.dynamical.bug import galerkin, k_step, l_step, with_slope
 from lrsolvers.integrators.run import Run
 
 

@@ -18,8 +18,8 @@ from lrsolvers.flows.numerical_range import growth_rate
 from lrsolvers.flows.projected import Projector, whole
 from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.riccati.small_riccati import ControlEquation, SmallRiccati
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.small_riccati import ControlEquation, SmallRiccati
 from lrsolvers.validate import Array
 
 _DEFAULT_RTOL = 1e-8

@@ -1,0 +1,1 @@
+"""Dynamical low-rank steps, and the methods that take them on the whole equation."""

@@ -1,0 +1,1 @@
+"""Methods built on the exponential of A and its φ-functions."""

@@ -1,0 +1,1 @@
+"""Bases that follow the residual: what the Galerkin methods share."""

@@ -1,0 +1,1 @@
+"""Methods that split G from the exact flow of A."""

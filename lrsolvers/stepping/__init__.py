@@ -1,0 +1,1 @@
+"""Taking an integrator over given times, and watching it there."""
