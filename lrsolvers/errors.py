@@ -5,19 +5,27 @@ import sysconfig
 import traceback
 from pathlib import Path
 
+from numpy.linalg import LinAlgError
+
 
 class BlowUpError(ArithmeticError):
-    """The solution, or the scheme, left every bound. ``t`` is the last time reached soundly."""
+    """The solution left every bound, or at given steps the scheme did.
 
-    def __init__(self, t: float, cause: str) -> None:
-        super().__init__(t, cause)
-        self.t = t
+    ``t`` is the last time reached soundly.
+    """
+
+    def __init__(self, t: float, cause: str, confirmed: bool = False) -> None:
+        super().__init__(t, cause, confirmed)
+        self.t, self.cause, self.confirmed = t, cause, confirmed
 
     def __str__(self) -> str:
-        return (
-            f"blow-up after reaching t = {self.t:.6g}: {self.args[1]}. Either the solution does "
-            "not exist much beyond that time, or the step is too long for G"
+        verdict = (
+            "Shorter steps end at the same time, so the solution does not exist much beyond it"
+            if self.confirmed
+            else "Either the solution does not exist much beyond that time, or the step is too "
+            "long for G"
         )
+        return f"blow-up after reaching t = {self.t:.6g}: {self.cause}. {verdict}"
 
 
 class NotApplicableError(ValueError):
@@ -45,3 +53,11 @@ def explained(error: BaseException) -> str:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(Path(f.filename))]
     where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{where}"
+
+
+def is_breakdown(error: ValueError) -> bool:
+    """Whether LAPACK or SciPy refused the numbers, as they do in a step that diverges, and not the
+    shapes, which is a mistake in the code. Only the message tells the two apart."""
+    if isinstance(error, LinAlgError):
+        return "dimension" not in str(error)
+    return "infs or NaNs" in str(error)

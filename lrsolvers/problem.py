@@ -27,6 +27,14 @@ def _time_span(t_span: Any) -> tuple[float, float]:
     return start, end
 
 
+def _breaks(breaks: Any, t_span: tuple[float, float]) -> Array:
+    times = np.atleast_1d(validate.as_double("breaks", () if breaks is None else breaks))
+    validate.require_finite("breaks", times)
+    if times.ndim != 1 or times.dtype.kind == "c":
+        raise ValueError("breaks must be a list of real times")
+    return np.unique(times[(t_span[0] <= times) & (times <= t_span[1])])
+
+
 def _initial_value(X0: Any, shape: tuple[int, int], square_only: bool) -> Any:
     if X0 is None or (np.isscalar(X0) and X0 == 0):
         return LowRank(np.eye(shape[0], 1), [0.0], np.eye(shape[1], 1))
@@ -66,14 +74,15 @@ class Problem:
 
     A and A_right (default: A) are arrays, sparse matrices or LinearOperators; None for A is zero.
     G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
-    or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against. The
-    matrices are copied.
+    or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against.
+    ``breaks`` are times at which G may jump: steps end there. The matrices are copied.
     """
 
     #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
     E: Any = None
     #: For a Riccati problem, the function from X to the feedback gain.
     gain: Callable[[Any], Array] | None = None
+    breaks: Array = np.empty(0)
     _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
 
     def __init__(
@@ -85,6 +94,7 @@ class Problem:
         A_right: Any = None,
         *,
         exact: Callable[[float], Any] | None = None,
+        breaks: Any = None,
     ) -> None:
         self.G: Term = as_term(G)
         self.A, self.A_right = _sides(A, A_right, X0, self.G)
@@ -92,6 +102,7 @@ class Problem:
         self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
         self.G.check_shape(self.shape)
         self.t_span = _time_span(t_span)
+        self.breaks = _breaks(breaks, self.t_span)
         if exact is not None and not callable(exact):
             raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
         self.exact = exact
@@ -139,3 +150,9 @@ def stays_hermitian(problem: Problem, G: Term) -> bool:
         and G.keeps_hermitian(is_real(problem) and G.is_real)
         and equals_adjoint(problem.X0)
     )
+
+
+def gain_of(problem: Problem, t: float, X: Any) -> Array:
+    """The feedback gain of a Riccati problem at time t."""
+    assert problem.gain is not None
+    return problem.gain(X)

@@ -13,6 +13,8 @@ from lrsolvers.validate import Array
 
 #: Relative size under which a direction cannot be told from rounding error.
 NEGLIGIBLE = 4e-15
+#: Beside the largest norm that it has had, a solution this small counts as gone.
+VANISHED = 1e-16
 
 # Multiply-adds up to which BLAS multiplies in cache, without repacking its arguments.
 _CACHED_PRODUCT = 900_000

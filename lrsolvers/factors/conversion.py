@@ -63,6 +63,17 @@ def to_factors(X: Any, hermitian: bool) -> LowRank:
     return compressed(X if is_hermitian(X) else hermitian_part(X))
 
 
+def as_factors(X: Any) -> LowRank:
+    """X as a LowRank without any work: of an array, one factor is the identity."""
+    if isinstance(X, LowRank):
+        return X
+    X = to_array(X)
+    identity = np.eye(min(X.shape))
+    if len(identity) == len(X):
+        return factored(identity, identity, H(X))
+    return factored(X, identity, identity)
+
+
 def sketch_factors(X: Array) -> LowRank | None:
     """Factors verified against X, or None if its rank is high. Far cheaper than an SVD."""
     rng, width = sketch_rng(), 16

@@ -16,6 +16,8 @@ from lrsolvers.validate import Array
 _ARNOLDI_STEPS = 8
 # A rate need not be known better than this share of itself: its exponential only sets a tolerance.
 _PRECISION = 0.1
+# Up to this many radians on each side, steps of different lengths see an oscillation differently.
+_RESOLVED = 2.0
 
 
 def _csc_or_array(M: Any) -> Any:
@@ -90,3 +92,14 @@ def frequency(operator: Operator) -> float:
     if operator.matrix_free or operator.E is not None:
         return operator.norm
     return float(absolute_sums(_csc_or_array(operator.A - operator.A.conj().T))[0].max()) / 2
+
+
+def rings(operator: Operator, time: float) -> bool:
+    """Whether a mode may turn by several radians in this time, and outlast that.
+
+    If the numerical range lies in a sector, every fast mode decays within a turn.
+    """
+    if frequency(operator) * time <= _RESOLVED:
+        return False
+    testable = operator.costs.always_factored and operator.definite_mass
+    return not (testable and operator.lies_in_sector(_RESOLVED / 2 / time, np.pi / 3))

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import norm
+from lrsolvers.factors.algebra import H, norm
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.costs import Costs
@@ -22,6 +22,7 @@ from lrsolvers.flows.linear_solvers import (
     tridiagonal,
     tridiagonal_definite,
 )
+from lrsolvers.flows.products import from_left, from_right
 from lrsolvers.validate import Array
 
 _SINGULAR_CONDITION = 1e14
@@ -144,6 +145,17 @@ class Operator:
         """E⁻¹A times a block of columns."""
         product = self._stiffness(block)
         return product if self.E is None else self.mass_solve(product)
+
+    @cached_property
+    def on_arrays(self) -> tuple[BlockMap, BlockMap]:
+        """X -> AX and X -> XA* on full matrices."""
+        if self.E is None and not self.matrix_free and self.size <= _FINE_GRID:
+            return from_left(self.A), from_right(self.A)
+        return self.times, lambda X: H(self.times(H(X)))
+
+    @property
+    def is_zero(self) -> bool:
+        return self.sparse and self.A.nnz == 0
 
     @property
     def weight(self) -> Any:

@@ -98,6 +98,9 @@ def _in_modes(
     if phase not in (None, 1):
         K = K / phase
         K = K if K.imag.any() else K.real
+    # A complex basis can give a real K, on which A is complex all the same.
+    if K.dtype.kind != "c" and lift(np.zeros((len(K), 1))).dtype.kind == "c":
+        K = K.astype(complex)
     real = K.dtype.kind != "c"
     rates, vectors = _ritz_pairs(lambda W: turned(W).real if real else turned(W), lift, K, M, blur)
     if phase is None and 1e-15 * np.abs(rates).max() < blur:

@@ -6,17 +6,20 @@ import numbers
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrsolvers import validate
 from lrsolvers.factors.algebra import H
-from lrsolvers.factors.conversion import to_array
+from lrsolvers.factors.conversion import as_factors, to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.memory import require_dense
+from lrsolvers.terms import growth
+from lrsolvers.terms.autonomy import ignores_time
 from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
 from lrsolvers.validate import Array
 
@@ -32,6 +35,13 @@ class SymmetryLost(Exception):
     """A term that was taken to keep X Hermitian has found that it does not."""
 
 
+@dataclass
+class Care:
+    """How much tighter than asked a term must approximate, as the equation magnifies errors."""
+
+    factor: float = 1.0
+
+
 @dataclass(frozen=True)
 class Setting:
     """What one solve tells its terms. They may add figures to ``stats``."""
@@ -45,6 +55,7 @@ class Setting:
     #: The relative error to which terms may be sampled, and whether an accuracy was asked for.
     sampling: float | None = None
     accuracy: bool = False
+    care: Care = field(default_factory=Care)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +84,8 @@ class Term(ABC):
 
     #: Known to be real at real X.
     is_real = False
+    #: Whether it forms a full matrix even at factors.
+    is_full = False
     __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
 
     @abstractmethod
@@ -92,13 +105,29 @@ class Term(ABC):
 
         return reduced
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        """How the term depends on t, for finding pulses and jumps before stepping over them."""
+    def signals(self, X: Any) -> list[Signal]:
+        """How the term depends on t at X, for finding pulses and jumps before stepping."""
         return []
 
-    def _sketch_in_time(self, X0: LowRank, cost: int) -> Signal:
-        left, right = (sketch_rng().standard_normal((size, 1)) for size in X0.shape)
-        return lambda t: self.at(t, X0).project(left, right).item(), cost
+    def _sketch_in_time(self, X: Any, cost: int) -> Signal:
+        left, right = (sketch_rng().standard_normal((size, 1)) for size in X.shape)
+        Y = to_factors(X, hermitian=False) if sp.issparse(X) else as_factors(X)
+        return lambda t: self.at(t, Y).project(left, right).item(), cost
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        """The term as a sum of multiples of terms that are neither."""
+        return [(1.0, self)]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        """The largest rate at which ``factor`` times the term makes a small change of X grow.
+
+        Rates under ``slowest`` need not be told apart.
+        """
+        return growth.on_factors(lambda Y: ScaledValue(factor, self.at(t, Y)), as_factors(X))
+
+    def passes(self, t: float, X0: Any) -> float:
+        """The cost of an evaluation on an array, in passes over its entries."""
+        return 6.0
 
     def keeps_hermitian(self, real: bool) -> bool:
         """Whether G is known to be Hermitian at Hermitian X (real symmetric X, if ``real``)."""
@@ -182,8 +211,11 @@ class Scaled(Term):
 
         return reduced
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return self._term.signals(X0)
+    def signals(self, X: Any) -> list[Signal]:
+        return self._term.signals(X)
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        return [(self._factor * factor, leaf) for factor, leaf in self._term.leaves()]
 
     def keeps_hermitian(self, real: bool) -> bool:
         return not self._factor.imag and self._term.keeps_hermitian(real)
@@ -236,8 +268,11 @@ class Sum(Term):
 
         return reduced
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return [signal for term in self._terms for signal in term.signals(X0)]
+    def signals(self, X: Any) -> list[Signal]:
+        return [signal for term in self._terms for signal in term.signals(X)]
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        return [leaf for term in self._terms for leaf in term.leaves()]
 
     def keeps_hermitian(self, real: bool) -> bool:
         return all(term.keeps_hermitian(real) for term in self._terms)
@@ -261,6 +296,8 @@ class Sum(Term):
 class Function(Term):
     """A plain callable G(t, X), which has to be evaluated on the dense matrix."""
 
+    is_full = True
+
     def __init__(self, G: Callable[[float, Array], Any]) -> None:
         self._G = G
         self._latest: weakref.ref[MatrixValue] | None = None
@@ -283,8 +320,17 @@ class Function(Term):
         self._latest = weakref.ref(value)
         return value
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return [self._sketch_in_time(X0, X0.shape[0] * X0.shape[1])]
+    def signals(self, X: Any) -> list[Signal]:
+        if ignores_time(self._G):
+            return []
+        X, (left, right) = to_array(X), (sketch_rng().standard_normal(size) for size in X.shape)
+        return [(lambda t: (left @ self._evaluate(t, X.copy()) @ right).item(), X.size)]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return growth.on_arrays(lambda X: factor * self(t, X), X)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return 10.0
 
     def prepared(self, setting: Setting) -> Term:
         purpose = "a plain callable G (terms such as Product and Factored work on the factors)"

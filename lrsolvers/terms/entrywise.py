@@ -11,6 +11,7 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.factors.lowrank import LowRank, diagonalized
+from lrsolvers.terms import growth
 from lrsolvers.terms.base import Frame, Reduced, Setting, Term
 from lrsolvers.terms.domain import Domain
 from lrsolvers.terms.sampling import Sampled
@@ -95,6 +96,12 @@ class Entrywise(Term):
     def galerkin(self, frame: Frame) -> Reduced:
         small = len(frame.U) * len(frame.V) <= 2**20
         return frame.on_all_entries(self._of_entries) if small else super().galerkin(frame)
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return growth.of_entrywise(lambda entries: factor * self._guarded(entries), X)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return 12.0
 
     def keeps_hermitian(self, real: bool) -> bool:
         return real and self.is_real

@@ -1,9 +1,13 @@
 """Any G that its author can evaluate on the factors."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
-from lrsolvers.factors.conversion import to_factors
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.conversion import as_factors, to_factors
+from lrsolvers.factors.lowrank import LowRank, factored
+from lrsolvers.factors.truncation import Truncation, padded_to_rank
+from lrsolvers.terms.autonomy import ignores_time
 from lrsolvers.terms.base import Signal, Term
 from lrsolvers.terms.values import FactoredValue, Value
 from lrsolvers.validate import Array
@@ -20,20 +24,33 @@ class Factored(Term):
             raise TypeError(f"f must be a callable f(t, Y), not {type(f).__name__}")
         self._f = f
 
-    def _evaluate(self, t: float, Y: LowRank) -> LowRank:
-        F = self._f(t, LowRank(Y.U.copy("K"), Y.S.copy(), Y.V.copy("K")))
+    def _checked(self, t: float, Y: LowRank) -> LowRank:
+        F = self._f(t, factored(Y.U.copy("K"), Y.S.copy(), Y.V.copy("K")))
         if not isinstance(F, LowRank):
             raise TypeError(f"G: Factored's f must return a LowRank, not {type(F).__name__}")
         if F.shape != Y.shape:
             raise ValueError(f"G: Factored's f returned shape {F.shape}, but X has shape {Y.shape}")
+        return F
+
+    def _evaluate(self, t: float, Y: LowRank) -> LowRank:
         # Values outlive the next call, in which f may write to what it returned.
+        F = self._checked(t, Y)
         return LowRank(F.U.copy("K"), F.S.copy(), F.V.copy("K"))
 
     def __call__(self, t: float, X: Array) -> Array:
-        return self._evaluate(t, to_factors(X, hermitian=False)).to_dense()
+        return self._checked(t, as_factors(X)).to_dense()
 
     def at(self, t: float, Y: LowRank) -> Value:
         return FactoredValue(self._evaluate(t, Y))
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return [self._sketch_in_time(X0, 64 * sum(X0.shape))]
+    def signals(self, X: Any) -> list[Signal]:
+        return [] if ignores_time(self._f) else [self._sketch_in_time(X, 64 * sum(X.shape))]
+
+    def passes(self, t: float, X0: Any) -> float:
+        """At full rank, by how the width of f's result grows with that of its argument."""
+        full, Y = min(X0.shape), Truncation(1)(to_factors(X0, hermitian=False))[0]
+        width = float(full)
+        if full > 8:
+            narrow, wide = (self._evaluate(t, padded_to_rank(Y, rank)).rank for rank in (4, 8))
+            width = wide * (full / 8) ** math.log2(wide / narrow)
+        return 8 + (full + width) / 10

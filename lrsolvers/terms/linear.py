@@ -19,7 +19,10 @@ from lrsolvers.factors.algebra import H, inner, mul, norm
 from lrsolvers.factors.conversion import checked, sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, two_sided
 from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.flows.products import from_left, from_right, passes
+from lrsolvers.terms import growth
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, SymmetryLost, Term
+from lrsolvers.terms.growth import Sandwich
 from lrsolvers.terms.values import MatrixValue, ScaledValue, SumValue, Value
 from lrsolvers.validate import Array
 
@@ -39,6 +42,13 @@ class _Map(ABC):
     @abstractmethod
     def check_shape(self, shape: tuple[int, int]) -> None: ...
 
+    @abstractmethod
+    def passes(self) -> float: ...
+
+    @abstractmethod
+    def sides(self) -> list[tuple[Any, Any]] | None:
+        """Pairs (L, R) of arrays, sparse matrices or None, if the map is the sum of such LXR*."""
+
     def projected(self, frame: Frame) -> Callable[[Array], Array]:
         return lambda S: self.at(frame.lift(S)).project(frame.test_U, frame.test_V)
 
@@ -53,7 +63,23 @@ class _Sandwich(_Map):
         self.is_real = all(M is None or M.dtype.kind != "c" for M in (L, R))
 
     def __call__(self, X: Array) -> Array:
-        return _times(self._L, H(_times(self._R, H(X))))
+        left, right = self._on_arrays
+        return left(right(X))
+
+    @cached_property
+    def _on_arrays(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        return from_left(self._L), from_right(self._R)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_on_arrays"}
+
+    def passes(self) -> float:
+        return passes(self._L) + passes(self._R)
+
+    def sides(self) -> list[tuple[Any, Any]] | None:
+        pair = tuple(M.matrix() if isinstance(M, _Diagonal) else M for M in (self._L, self._R))
+        explicit = not any(isinstance(M, LinearOperator | LowRank) for M in pair)
+        return [(pair[0], pair[1])] if explicit else None
 
     def at(self, Y: LowRank) -> Value:
         return _SandwichValue(self._L, Y, self._R)
@@ -127,6 +153,19 @@ class _Mask(_Map):
     def __call__(self, X: Array) -> Array:
         return self._dense * X
 
+    def passes(self) -> float:
+        return 1.0
+
+    def sides(self) -> list[tuple[Any, Any]] | None:
+        if not isinstance(self._W, LowRank):
+            return None
+        return [pair for part in self._parts for pair in part.sides() or []]
+
+    def entries(self) -> Array:
+        """Enough of them to span their range."""
+        W = self._given
+        return np.append(W.data, 0) if sp.issparse(W) else growth.telling_entries(W)
+
     def at(self, Y: LowRank) -> Value:
         W = self._W
         if isinstance(W, LowRank):
@@ -158,6 +197,9 @@ class _Diagonal:
     @property
     def T(self) -> _Diagonal:
         return self
+
+    def matrix(self) -> Any:
+        return sp.diags_array(self._entries[:, 0], format="csc")
 
     def __matmul__(self, block: Array) -> Array:
         return self._entries * block
@@ -243,8 +285,35 @@ class Linear(Term):
 
         return reduced
 
-    def signals(self, X0: LowRank) -> list[Signal]:
+    def signals(self, X: Any) -> list[Signal]:
         return [(piece.weight, 1) for piece in self._pieces if piece.amplitude]
+
+    def sandwiches(self, t: float) -> list[Sandwich]:
+        """The pieces whose matrices are at hand."""
+        return [(p.weight(t), *pair) for p in self._pieces for pair in p.map.sides() or []]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return self.growth_beside([], t, X, factor, slowest)
+
+    def growth_beside(
+        self, others: list[Sandwich], t: float, X: Any, factor: complex, slowest: float
+    ) -> float:
+        """Of the sum with other products, which may hold these down."""
+        rate, sandwiches, opaque = 0.0, list(others), []
+        for piece in self._pieces:
+            weight = factor * piece.weight(t)
+            if isinstance(piece.map, _Mask):
+                rate += float((weight * piece.map.entries()).real.max())
+            elif sides := piece.map.sides():
+                sandwiches += [(weight, *pair) for pair in sides]
+            else:
+                opaque.append(piece)
+        if opaque:
+            rate += Term.growth(Linear(opaque), t, X, factor, slowest)
+        return rate + growth.of_sandwiches(sandwiches, X.shape, slowest)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return sum(2 + piece.map.passes() for piece in self._pieces)
 
     def check_shape(self, shape: tuple[int, int]) -> None:
         for piece in self._pieces:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lrsolvers.factors.lowrank import (
     factored,
     is_hermitian,
 )
+from lrsolvers.terms import growth
 from lrsolvers.terms.base import Forcing, Setting, Term
 from lrsolvers.terms.hadamard import (
     PRECISION_BITS,
@@ -160,6 +162,12 @@ class Polynomial(Term):
                 self._selections.clear()
             self._selections[key] = select_monomials(np.array(bits_down), degree, most)
         return self._selections[key]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return growth.of_entrywise(lambda entries: factor * self._of_entries(entries), X)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return len(self._coefficients)
 
     def keeps_hermitian(self, real: bool) -> bool:
         return self.is_real

@@ -1,5 +1,7 @@
 """The quadratic term of the Riccati equation."""
 
+from typing import Any
+
 import numpy as np
 
 from lrsolvers.factors.algebra import H, inner, mul
@@ -26,6 +28,10 @@ class Quadratic(Term):
         left = self._offset(mul(Y.U, Y.S @ inner(Y.V, self._B)))
         right = self._offset(mul(Y.V, H(Y.S) @ inner(Y.U, self._B)))
         return FactoredValue(factored(left, -np.eye(self._B.shape[1]), right))
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        """Feedback only damps."""
+        return 0.0
 
     def keeps_hermitian(self, real: bool) -> bool:
         return True

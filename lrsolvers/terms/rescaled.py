@@ -55,8 +55,14 @@ class Rescaled(Term):
     def at(self, t: float, Y: LowRank) -> Value:
         return _RescaledValue(self._term.at(t, self._outward(Y)), self._left, self._right)
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return self._term.signals(self._outward(X0))
+    def signals(self, X: Any) -> list[Signal]:
+        return self._term.signals(self._outward(X))
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        return [(factor, self._wrapping(leaf)) for factor, leaf in self._term.leaves()]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return self._term.growth(t, self._outward(X), factor, slowest)
 
     def keeps_hermitian(self, real: bool) -> bool:
         return self._term.keeps_hermitian(real)

@@ -79,7 +79,7 @@ class Sampled(Term):
     def __init__(
         self, exact: Term, f: Callable[[Array], Array], rtol: float, setting: Setting
     ) -> None:
-        self._exact, self._f, self._rtol = exact, f, max(rtol, FINEST)
+        self._exact, self._f, self._asked, self._care = exact, f, rtol, setting.care
         self._rng, self._stats = sketch_rng(setting.seed), setting.stats
         self._rate = 0.0 if setting.sampling is None else 1 / setting.duration
         self._fit: tuple[_Interpolation, _Interpolation] | None = None
@@ -87,6 +87,10 @@ class Sampled(Term):
         self._failures = self._pause = self._unchecked = self._fresh_width = 0
         self.is_real = exact.is_real
         self._stats.update(sampling_error=0.0, sampling_fallbacks=0)
+
+    @property
+    def _rtol(self) -> float:
+        return max(self._asked / self._care.factor, FINEST)
 
     def __call__(self, t: float, X: Array) -> Array:
         return self._exact(t, X)

@@ -79,10 +79,16 @@ class Source(Term):
         core = F.project(frame.test_U, frame.test_V)
         return lambda t, S: ((amplitude := self._amplitude_at(t)) * core, ScaledValue(amplitude, F))
 
-    def signals(self, X0: LowRank) -> list[Signal]:
+    def signals(self, X: Any) -> list[Signal]:
         if self._varies:
-            return [self._sketch_in_time(X0, 16 * sum(X0.shape))]
+            return [self._sketch_in_time(_zero(X.shape), 16 * sum(X.shape))]
         return [(self._amplitude_at, 1)] if self._amplitude else []
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return 0.0
+
+    def passes(self, t: float, X0: Any) -> float:
+        return 4.0 if self._varies else 2.0
 
     def keeps_hermitian(self, real: bool) -> bool:
         return not self._varies and equals_adjoint(self._Q)
@@ -100,6 +106,10 @@ class Source(Term):
         if self._varies:
             return [], [self]
         return [(self._amplitude_at if self._amplitude else None, self._Q)], []
+
+
+def _zero(shape: tuple[int, int]) -> LowRank:
+    return LowRank(np.zeros((shape[0], 1)), [0.0], np.zeros((shape[1], 1)))
 
 
 def _factored_if_cheap(Q: Any) -> Any:

@@ -1,13 +1,13 @@
 """References for any A, on dense matrices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg as la
 
 from .reference import ROUNDING, Array, Reference, norm
-from .timeline import pieces_of
+from .timeline import margin, pieces_of
 
 #: Beyond these sizes a reference would take far longer than the study that it serves.
 RICCATI_SIZE, GENERAL_SIZE = 1500, 512
@@ -93,25 +93,26 @@ def general(
     X0: Array,
     t_span: tuple[float, float],
     autonomous: bool = False,
+    breaks: Sequence[float] = (),
 ) -> Reference:
     """X' = AX + XB* + G by Lawson's fourth-order method, with steps doubled until it settles."""
     T = t_span[1] - t_span[0]
     units = [_units(M, T) for M in (A, B)]
     tamed = [M * d / d[:, None] for M, d in zip((A, B), units, strict=True)]
-    pieces = [(*t_span, 50)] if autonomous else pieces_of(G, X0, t_span)
+    pieces = [(*t_span, 50)] if autonomous else pieces_of(G, X0, t_span, np.array(breaks))
 
     def across(X: Array, start: float, end: float, steps: int) -> Array:
-        h, margin = (end - start) / steps, 4 * math.ulp(max(abs(start), abs(end)))
+        h, inset = (end - start) / steps, min(margin(t_span), (end - start) / 4)
         left, right = (
             _flush(la.expm(h / 2 * M)) * d[:, None] / d for M, d in zip(tamed, units, strict=True)
         )
         flow = lambda X: left @ X @ right.conj().T
         for k in range(steps):
             t = start + k * h
-            midway, k1 = flow(X), flow(G(max(t, start + margin), X))
+            midway, k1 = flow(X), flow(G(max(t, start + inset), X))
             k2 = G(t + h / 2, midway + h / 2 * k1)
             k3 = G(t + h / 2, midway + h / 2 * k2)
-            k4 = G(min(t + h, end - margin), flow(midway + h * k3))
+            k4 = G(min(t + h, end - inset), flow(midway + h * k3))
             X = flow(midway + h / 6 * (k1 + 2 * (k2 + k3))) + h / 6 * k4
         return X
 

@@ -82,7 +82,8 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
     require_size(max(problem.shape), on_arrays.GENERAL_SIZE)
     right = A if problem.A_right is problem.A else dense(problem.A_right)
     G, autonomous = problem.G, not problem.G.signals(X0)
-    compute = lambda: on_arrays.general(A, right, G, X0, problem.t_span, autonomous)
+    breaks = problem.breaks.tolist()
+    compute = lambda: on_arrays.general(A, right, G, X0, problem.t_span, autonomous, breaks)
     if not key:
         return compute()
-    return cached(key.encode() + _digest((A, right, X0, problem.t_span)), compute)
+    return cached(key.encode() + _digest((A, right, X0, problem.t_span, breaks)), compute)

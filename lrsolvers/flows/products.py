@@ -1,0 +1,52 @@
+"""Products with a full matrix from either side, in the form that is fastest for the factor."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.factors.algebra import H
+from lrsolvers.factors.conversion import to_array
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.flows.linear_solvers import BlockMap
+
+# A dense product does this many multiply-adds in the time of one pass over an array's entries.
+_DENSE_SPEEDUP = 20
+
+
+def is_diagonal(M: Any) -> bool:
+    return sp.issparse(M) and np.count_nonzero(M.diagonal()) == np.count_nonzero(M.data)
+
+
+def from_left(M: Any) -> BlockMap:
+    """X -> M X. None is the identity."""
+    if M is None:
+        return lambda X: X
+    if is_diagonal(M):
+        return M.diagonal()[:, None].__mul__
+    return M.tocsr().__matmul__ if sp.issparse(M) else lambda X: to_array(M @ X)
+
+
+def from_right(M: Any) -> BlockMap:
+    """X -> X M*. None is the identity."""
+    if M is None:
+        return lambda X: X
+    if is_diagonal(M):
+        return M.diagonal().conj().__mul__
+    if isinstance(M, np.ndarray):
+        return np.ascontiguousarray(H(M)).__rmatmul__
+    if sp.issparse(M):
+        conjugate = M.conj().tocsr()
+        return lambda X: (conjugate @ X.T).T
+    return lambda X: H(to_array(M @ H(X)))
+
+
+def passes(M: Any) -> float:
+    """The cost of such a product, in passes over the entries of X."""
+    if M is None or is_diagonal(M):
+        return float(M is not None)
+    if sp.issparse(M):
+        return 2 + M.nnz / M.shape[0]
+    if isinstance(M, LowRank):
+        return 2 + 2 * M.rank / _DENSE_SPEEDUP
+    return 1 + M.shape[0] / _DENSE_SPEEDUP if isinstance(M, np.ndarray) else 20.0
