@@ -1,8 +1,10 @@
 """The built-in integrators, for passing to ``solve`` as objects or for subclassing."""
 
+from lrsolvers.integrators.explicit.full_explicit import FullExplicit
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
+from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.splitting.affine_strang import AffineStrang
 from lrsolvers.integrators.splitting.full_strang import FullStrang
@@ -16,6 +18,8 @@ __all__ = [
     "ExponentialGalerkin",
     "ExponentialRK2",
     "FullETDRK4",
+    "FullExplicit",
+    "FullLawson4",
     "FullStrang",
     "KrylovGalerkin",
     "LieTrotter",

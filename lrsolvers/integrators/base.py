@@ -53,6 +53,10 @@ class Integrator(ABC):
         """The solution that the state stands for. Stepping continues from the state."""
         return state
 
+    def interpolate(self, run: Run, t: float) -> Any:
+        """The solution at a time within the latest step, if the method can give it cheaply."""
+        raise NotImplementedError
+
     def rank_of(self, state: Any) -> int:
         """The rank to report for the latest state."""
         return state.rank if isinstance(state, LowRank) else min(state.shape)
@@ -60,6 +64,14 @@ class Integrator(ABC):
     def split_part(self, run: Run) -> Term | None:
         """The part of G that is split from A, if any; the driver then watches for order loss."""
         return None
+
+
+def interpolates(method: Integrator) -> bool:
+    """Not if a subclass has changed the steps that an inherited ``interpolate`` relies on."""
+    for kind in type(method).__mro__:
+        if {"step", "output", "interpolate"}.intersection(vars(kind)):
+            return kind is not Integrator and "interpolate" in vars(kind)
+    return False
 
 
 class StrangSplitting(Integrator):

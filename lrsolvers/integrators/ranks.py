@@ -8,6 +8,13 @@ import numpy as np
 from lrsolvers.factors.algebra import decompose
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
+from lrsolvers.validate import Array
+
+
+def _from_root(root: Array) -> LowRank:
+    """root·root*, whose small entries survive since those of the root span half as many decades."""
+    U, roots, _ = decompose(root, hermitian=False)
+    return factored(U, np.diag(roots**2), U, hermitian=True, orthonormal=True)
 
 
 def _keeping_small_entries(Y: LowRank) -> LowRank:
@@ -15,9 +22,18 @@ def _keeping_small_entries(Y: LowRank) -> LowRank:
     s = Y.S.diagonal().real
     if not is_hermitian(Y) or s.min() < -1e-12 * s.max():
         return Truncation(Y.rank, keep_zeros=True)(Y)[0]
-    # From the root, whose entries span half as many decades.
-    U, roots, _ = decompose(Y.U * np.sqrt(np.maximum(s, 0)), hermitian=False)
-    return factored(U, np.diag(roots**2), U, hermitian=True, orthonormal=True)
+    return _from_root(Y.U * np.sqrt(np.maximum(s, 0)))
+
+
+def _if_definite(Y: LowRank) -> LowRank | None:
+    """Y in singular value form from its Cholesky factor, if it is positive definite."""
+    if not is_hermitian(Y):
+        return None
+    try:
+        root = np.linalg.cholesky(Y.S)
+    except np.linalg.LinAlgError:
+        return None
+    return _from_root(Y.U @ root)
 
 
 @dataclass
@@ -34,6 +50,8 @@ class Ranks:
     #: X0 as it was truncated, and whether that overruled the tolerance.
     first: LowRank | None = None
     started_short: bool = False
+    #: Whether a definite output keeps its full rank, however small some directions are.
+    keeps_small_entries: bool = False
 
     @property
     def fixed(self) -> int | None:
@@ -60,6 +78,8 @@ class Ranks:
 
     def presented(self, Y: LowRank, in_users_units: Callable[[LowRank], LowRank]) -> LowRank:
         """An output: in singular value form, and with as many columns as a fixed rank asks."""
+        if self.keeps_small_entries and (definite := _if_definite(in_users_units(Y))):
+            return definite
         Y = compressed(Y)
         if (restored := in_users_units(Y)) is not Y:
             # What is small in the user's units is no rounding error.

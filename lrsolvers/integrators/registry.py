@@ -6,9 +6,11 @@ from typing import Any
 
 from lrsolvers import validate
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.explicit.full_explicit import FullExplicit
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
+from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.rivals.cvode import CVODE
 from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
@@ -33,6 +35,8 @@ _CLASSES: list[type[Integrator]] = [
     FullETDRK4,
     ProjectorStrang,
     ParallelStrang,
+    FullLawson4,
+    FullExplicit,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 _RIVALS: list[type[Integrator]] = [

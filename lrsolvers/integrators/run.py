@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from lrsolvers.errors import ConvergenceError
-from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import some_entries, to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank, compressed, factored
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
 from lrsolvers.flows.sylvester import SylvesterFlow
+from lrsolvers.integrators.clock import Clock
 from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
@@ -26,29 +24,31 @@ from lrsolvers.validate import Array
 T = TypeVar("T")
 
 
-class _Counted(Term):
-    def __init__(self, term: Term, stats: dict[str, Any]) -> None:
-        self._term, self._stats = term, stats
+class _Clocked(Term):
+    """A term that is called only at times that the clock allows. It counts into ``stats``."""
+
+    def __init__(self, term: Term, clock: Clock, stats: dict[str, Any]) -> None:
+        self._term, self._clock, self._stats = term, clock, stats
 
     def __call__(self, t: float, X: Array) -> Array:
         self._stats["evaluations"] += 1
-        return self._term(t, X)
+        return self._term(self._clock(t), X)
 
     def at(self, t: float, Y: LowRank) -> Value:
         self._stats["evaluations"] += 1
-        return self._term.at(t, Y)
+        return self._term.at(self._clock(t), Y)
 
     def galerkin(self, frame: Frame) -> Reduced:
-        uncounted = self._term.galerkin(frame)
+        unclocked, clock, stats = self._term.galerkin(frame), self._clock, self._stats
 
         def reduced(t: float, S: Array) -> tuple[Array, Value]:
-            self._stats["evaluations"] += 1
-            return uncounted(t, S)
+            stats["evaluations"] += 1
+            return unclocked(clock(t), S)
 
         return reduced
 
-    def signals(self, X0: LowRank) -> list[Signal]:
-        return self._term.signals(X0)
+    def signals(self, X: Any) -> list[Signal]:
+        return self._term.signals(X)
 
     def feedback(self) -> tuple[Array, Array | None] | None:
         return self._term.feedback()
@@ -63,14 +63,38 @@ class Goal:
     #: The relative error to which G may be sampled.
     sampling: float | None = None
     two_sided: bool = False
-    #: The width of the bases at which a dense method would take over.
-    widest: float = math.inf
     #: From a matrix of the balanced problem to the user's.
     restore: Callable[[Any], Any] = lambda X: X
 
 
-class RankTooHigh(Exception):
-    """Low rank no longer pays."""
+class Listener:
+    """Hears how a pass is going, and may end it by raising an error. This one never does."""
+
+    def struggles(self) -> None:
+        """The present step is hard going."""
+
+    def carries(self, width: int) -> None:
+        """The bases have this many columns."""
+
+    def reached(self, done: float) -> None:
+        """This share of the pass is done."""
+
+
+@dataclass
+class Record:
+    """What belongs to one pass over the time span."""
+
+    step_sizes: Sequence[float]
+    ranks: Ranks
+    normal: NormalProbe
+    listener: Listener
+    #: A value to start from in place of X0.
+    start: Any = None
+    doubts: list[str] = field(default_factory=list)
+    #: The ends of the steps that a method chose for itself, if it tells them.
+    own_times: list[float] = field(default_factory=list)
+    #: Whether the method has measured what its bases leave out.
+    accounted: bool = False
 
 
 class Run:
@@ -102,22 +126,33 @@ class Run:
             goal.sampling,
             goal.accuracy is not None,
         )
-        self.uncounted_G = problem.G.prepared(self._setting)
-        self.G: Term = _Counted(self.uncounted_G, self.stats)
-        self.hermitian = not goal.two_sided and stays_hermitian(problem, self.uncounted_G)
+        self.care, self.clock = self._setting.care, Clock(problem.t_span, problem.breaks.tolist())
+        prepared = problem.G.prepared(self._setting)
+        self.uncounted_G: Term = _Clocked(prepared, self.clock, {"evaluations": 0})
+        self.G: Term = _Clocked(prepared, self.clock, self.stats)
+        self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
         self.stats["hermitian"] = self.hermitian
         self.operators = operators(problem)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
-        self._widest, self.in_users_units = goal.widest, goal.restore
+        self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
-        self.restart(step_sizes, Ranks(truncation, rank))
+        self.begin(step_sizes, Ranks(truncation, rank))
 
-    def restart(self, step_sizes: Sequence[float], ranks: Ranks) -> None:
-        """Begin another pass over the time span. Factorisations and work counts carry over."""
-        self.step_sizes, self.ranks = step_sizes, ranks
-        self.normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
-        self.doubts: list[str] = []
-        self.refusals = 0
+    def begin(
+        self,
+        step_sizes: Sequence[float],
+        ranks: Ranks,
+        listener: Listener | None = None,
+        start: Any = None,
+    ) -> None:
+        """Open the record of another pass. Factorisations and work counts carry over."""
+        normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
+        self.record = Record(step_sizes, ranks, normal, listener or Listener(), start)
+        self.clock.enter(self.problem.t_span[0], 0.0)
+
+    @property
+    def ranks(self) -> Ranks:
+        return self.record.ranks
 
     @property
     def truncation(self) -> Truncation:
@@ -134,8 +169,8 @@ class Run:
 
     def warn(self, doubt: str) -> None:
         """Have the driver raise an AccuracyWarning, if this pass is the one that it returns."""
-        if doubt not in self.doubts:
-            self.doubts.append(doubt)
+        if doubt not in self.record.doubts:
+            self.record.doubts.append(doubt)
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
@@ -154,8 +189,13 @@ class Run:
         return self._kept[name]
 
     @cached_property
-    def exact_initial(self) -> LowRank:
+    def _factored_X0(self) -> LowRank:
         return to_factors(self.problem.X0, self.hermitian)
+
+    @property
+    def exact_initial(self) -> LowRank:
+        start = self.record.start
+        return self._factored_X0 if start is None else to_factors(start, self.hermitian)
 
     def initial(self, spare: bool = True) -> LowRank:
         """X0 at the starting rank, in singular value form; if ``spare``, with any spare columns."""
@@ -164,19 +204,27 @@ class Run:
         Y = self.ranks.start(self.exact_initial, rule)
         if spare and rule.keep_zeros and Y.rank < rule.ceiling:
             F = self.G.at(self.problem.t_span[0], Y)
-            Y = padded_to_rank(Y, rule.ceiling, self.normal_part(F, Y.V, Y, self.step_sizes[0])[1])
+            normal = self.normal_part(F, Y.V, Y, self.record.step_sizes[0])[1]
+            Y = padded_to_rank(Y, rule.ceiling, normal)
         return Y
 
     def initial_dense(self) -> Array:
         """X0 as an array of the integrator's own."""
-        return to_array(self.problem.X0).copy()
+        start = self.record.start
+        return to_array(self.problem.X0 if start is None else start).copy()
 
     def linear(self, X: Any) -> Any:
         """AX + XA_right*, of an array or a LowRank, with the mass matrix if there is one."""
         left, right = self.operators
         if not isinstance(X, LowRank):
-            return left.times(X) + H(right.times(H(X)))
+            return left.on_arrays[0](X) + right.on_arrays[1](X)
         return factored(left.times(X.U), X.S, X.V) + factored(X.U, X.S, right.times(X.V))
+
+    def slope(self, t: float, X: Array) -> Array:
+        """The whole right-hand side, on an array."""
+        (left, right), F = self.operators, self.G(t, X)
+        F = F if left.is_zero else F + left.on_arrays[0](X)
+        return F if right.is_zero else F + right.on_arrays[1](X)
 
     def truncate(self, Y: LowRank) -> LowRank:
         """Y at the rank or tolerance that the user chose, in singular value form."""
@@ -185,19 +233,23 @@ class Run:
     def lost(self, amount: float, allowed: float, size: float) -> None:
         """Count what a step left out of a solution of this size, other than by ``truncate``."""
         self.ranks.discarded += amount
+        self.record.accounted = True
         if amount > 10 * allowed and amount > 1e-11 * size:
             self.warn("rounding error keeps the bases from meeting the tolerance")
 
     def struggles(self) -> None:
         """Say that a step is hard going. While steps are being chosen, it is tried shorter."""
-        if self.refusals > 0:
-            self.refusals -= 1
-            raise ConvergenceError("the step is too long for the bases to follow")
+        self.record.listener.struggles()
 
     def carries(self, rank: int) -> None:
-        """Tell the driver how wide the bases have grown, so that it may turn to a dense method."""
-        if rank > self._widest:
-            raise RankTooHigh
+        """Tell how wide the bases have grown, so that a cheaper method may take over."""
+        self.record.listener.carries(rank)
+
+    def reached(self, t: float) -> None:
+        """Tell the end of a step that the method has chosen for itself."""
+        start, end = self.problem.t_span
+        self.record.own_times.append(t)
+        self.record.listener.reached((t - start) / (end - start))
 
     @property
     def last_tail(self) -> float:
@@ -207,7 +259,8 @@ class Run:
         self, F: Value, block: Array, Y: LowRank, h: float
     ) -> tuple[Array, LowRank | None]:
         """F @ block, and the part of F normal to Y if truncation could keep a step h of it."""
-        return self.normal.alongside(F, block, Y, h)
+        self.record.accounted = True
+        return self.record.normal.alongside(F, block, Y, h)
 
     def split_source(self) -> tuple[LowRank | None, Term | None]:
         """G as a constant plus the rest; either may be absent."""
@@ -219,10 +272,12 @@ class Run:
     def split_forcing(self) -> tuple[list[tuple[Any, Array]], Term | None]:
         """G as pairs of an amplitude (or None) and an array, plus the rest if there is any."""
         forcings, others = self.problem.G.split_forcing(self.problem.shape)
-        return [(amplitude, to_array(Q)) for amplitude, Q in forcings], self._together(others)
+        clock = self.clock
+        clocked = lambda amplitude: amplitude and (lambda t: amplitude(clock(t)))
+        return [(clocked(f), to_array(Q)) for f, Q in forcings], self._together(others)
 
     def _together(self, terms: list[Term]) -> Term | None:
         if not terms:
             return None
         total = terms[0] if len(terms) == 1 else Sum(terms)
-        return _Counted(total.prepared(self._setting), self.stats)
+        return _Clocked(total.prepared(self._setting), self.clock, self.stats)

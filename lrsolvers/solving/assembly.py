@@ -1,75 +1,108 @@
 """From a pass to the Solution that the user gets."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lrsolvers.error_control.estimate import Obstacle
+from lrsolvers.error_control.passes import Outcome
 from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.lowrank import LowRank, distance, size_of
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.solving.refinement import Outcome
+from lrsolvers.problem import gain_of
 from lrsolvers.solving.solution import Solution
 from lrsolvers.stepping.march import Pass, name_of
 
 # The share of the accuracy that may be spent on giving the outputs a lower rank.
 _TRIMMING = 0.3
+# Up to this size a lower rank saves nothing worth having, and would lose the small entries.
+_KEPT_WHOLE = 64
+
+
+def _history(method: Integrator, result: Pass, ranks: Ranks, shown: dict[float, Any]) -> Any:
+    """Every step's end and every output time, and the rank there."""
+    extra = np.array([*result.record.own_times, *shown])
+    places = np.searchsorted(result.times, extra).clip(max=len(result.times) - 1)
+    times = np.sort(np.append(result.times, np.unique(extra[result.times[places] != extra])))
+    carried = np.array(result.ranks)[
+        np.searchsorted(result.times, times).clip(max=len(result.times) - 1)
+    ]
+    if method.low_rank:
+        pairs = zip(times.tolist(), carried.tolist(), strict=True)
+        carried = np.array(ranks.history([getattr(shown.get(t), "rank", r) for t, r in pairs]))
+    return times, carried
 
 
 def _solution(
-    run: Run, method: Integrator, result: Pass, ranks: Ranks, gains: dict[int, Any] | None = None
+    run: Run,
+    method: Integrator,
+    result: Pass,
+    ranks: Ranks,
+    due: list[float],
+    outputs: dict[float, Any],
+    gains: dict[float, Any],
 ) -> Solution:
-    grid, gain = result.grid, run.problem.gain
-    kept = {
-        k: ranks.presented(X, run.in_users_units)
-        if isinstance(X, LowRank)
-        else run.in_users_units(X)
-        for k, X in result.kept.items()
+    """``outputs`` has the solution at the times ``due`` and at the end; ``gains`` has those that
+    their factors cannot hold."""
+    record, gain, units = result.record, run.problem.gain, run.in_users_units
+    shown = {
+        t: ranks.presented(X, units) if isinstance(X, LowRank) else units(X)
+        for t, X in outputs.items()
     }
-    history = result.ranks
-    if method.low_rank:
-        history = ranks.history([getattr(kept.get(k), "rank", r) for k, r in enumerate(history)])
     stats = run.stats | {
-        "initial_error": run.ranks.initial_error,
-        "discarded": run.ranks.discarded,
-        "steps": len(grid.sizes),
+        "initial_error": record.ranks.initial_error,
+        "discarded": record.ranks.discarded,
+        "steps": result.steps,
         "flow_applications": run.flow.applications,
         "factorizations": sum(operator.factorizations for operator in set(run.operators)),
         "flow": run.flow.left.name,
         "active_rank": max(result.ranks),
-        "normal_part": run.normal.largest,
+        "normal_part": record.normal.largest,
     }
-    exact = dict(gains or {})
-    for k, Z in result.kept.items():
+
+    def gain_at(t: float) -> Any:
         # Orthonormal factors in the user's units keep too few digits of the small states.
-        if gain and (X := run.in_users_units(Z)) is not Z:
-            exact.setdefault(k, gain(X))
+        X = units(outputs[t])
+        return (
+            gains[t] if t in gains else gain_of(run.problem, t, shown[t] if X is outputs[t] else X)
+        )
+
+    times, history = _history(method, result, ranks, shown)
     return Solution(
         method=name_of(method),
-        final=kept[len(grid.sizes)],
-        t=grid.times,
-        ranks=np.array(history),
-        t_eval=grid.t_eval,
-        states=[kept[k] for k in grid.outputs],
-        gains=[exact[k] if k in exact else gain(kept[k]) for k in grid.outputs] if gain else None,
+        final=shown[result.times[-1]],
+        t=times,
+        ranks=history,
+        t_eval=result.t_eval,
+        states=[shown[t] for t in due],
+        gains=[gain_at(t) for t in due] if gain else None,
         stats=stats,
     )
 
 
-def at_steps(run: Run, method: Integrator, result: Pass) -> Solution:
-    return _solution(run, method, result, run.ranks)
+def _by_time(result: Pass, due: list[float]) -> dict[float, Any]:
+    return dict(zip(due, result.states, strict=True)) | {float(result.times[-1]): result.final}
 
 
-def _trimmed(run: Run, Y: LowRank, rule: Truncation, budget: float) -> tuple[LowRank, float, Any]:
+def at_steps(run: Run, method: Integrator, result: Pass, due: list[float]) -> Solution:
+    return _solution(run, method, result, result.record.ranks, due, _by_time(result, due), {})
+
+
+def _trimmed(
+    run: Run, t: float, Y: LowRank, rule: Truncation, budget: float
+) -> tuple[LowRank, float, Any]:
     """Y without the directions that neither it nor its gain needs, and the relative loss.
 
     The last value is the gain, if the factors cannot hold it: it may rest on entries of X that
     lie below rounding error beside the others.
     """
-    X, gain, rtol = run.in_users_units(Y), run.problem.gain, budget
+    X, rtol = run.in_users_units(Y), budget
+    gain = run.problem.gain and partial(gain_of, run.problem, t)
     size, K = size_of(X), gain(X) if gain else np.zeros(0)
     while True:
         Z, tail = replace(rule, rtol=max(rtol, rule.rtol))(Y)
@@ -85,33 +118,40 @@ def _trimmed(run: Run, Y: LowRank, rule: Truncation, budget: float) -> tuple[Low
 
 def at_accuracy(
     run: Run, method: Integrator, outcome: Outcome, rule: Truncation, rank: int | None
-) -> Solution:
-    """``rule`` and ``rank`` are the user's: under an accuracy they shape the outputs."""
+) -> tuple[Solution, list[str]]:
+    """With the warning, if one is due. ``rule`` and ``rank`` are the user's: under an accuracy
+    they shape the outputs."""
     assert run.accuracy is not None
-    result, estimate, obstacle = outcome.result, outcome.estimate, outcome.obstacle
-    budget = max(min(_TRIMMING * run.accuracy, 0.9 * run.accuracy - estimate), 1e-15)
-    kept, gains, loss = dict(result.kept), dict[int, Any](), 0.0
-    for k, X in result.kept.items():
-        if isinstance(X, LowRank):
-            kept[k], lost, K = _trimmed(run, X, rule, budget)
-            loss, gains = max(loss, lost), gains | ({} if K is None else {k: K})
+    result, obstacle, error = outcome.result, outcome.estimate.obstacle, outcome.estimate.total
+    budget = max(min(_TRIMMING * run.accuracy, 0.9 * run.accuracy - error), 1e-15)
+    due, gains, loss = result.t_eval.tolist(), dict[float, Any](), 0.0
+    outputs, smaller = _by_time(result, due), min(run.problem.shape)
+    whole = max(run.problem.shape) <= _KEPT_WHOLE and rule == Truncation(smaller)
+    for t, X in outputs.items():
+        if isinstance(X, LowRank) and not whole:
+            outputs[t], lost, K = _trimmed(run, t, X, rule, budget)
+            loss, gains = max(loss, lost), gains | ({} if K is None else {t: K})
+        elif run.problem.gain:
+            gains[t] = gain_of(run.problem, t, run.in_users_units(X))
         # Rounding is relative to the balanced solution, which the user's units may dwarf.
         if (shown := run.in_users_units(X)) is not X and (size := size_of(shown)):
-            estimate = max(estimate, 1e-15 * size_of(X) / size)
-    if loss > 1.01 * budget and loss > estimate:
-        limited = any(getattr(X, "rank", 0) == rule.ceiling for X in kept.values())
-        if limited:
-            obstacle = f"it needs a rank above {rule.ceiling}"
+            error = max(error, 1e-15 * size_of(X) / size)
+    if loss > 1.01 * budget and loss > error:
+        if any(getattr(X, "rank", 0) == rule.ceiling for X in outputs.values()):
+            obstacle = Obstacle.RANK
         elif rule.adaptive:
-            obstacle = "tol or rtol discards more"
-    run.stats["error_estimate"] = estimate = estimate + loss
+            obstacle = Obstacle.TOLERANCE
+    error, parts = error + loss, outcome.estimate
+    run.stats.update(
+        error_estimate=float(error), error_step=parts.step, error_rank=float(parts.rank + loss)
+    )
+    doubts = []
     # A tolerance that the user gave may be spent in full, on top of the steps' error.
-    if estimate <= run.accuracy + (min(loss, run.accuracy) if rule.adaptive else 0.0):
-        run.doubts.clear()
-    else:
-        run.doubts[:] = [
-            f"the accuracy {run.accuracy:.1e} was not met, because {obstacle}; the error is about "
-            f"{estimate:.1e}"
-        ]
-    ranks = Ranks(rule, None if rule.adaptive else rank)
-    return _solution(run, method, replace(result, kept=kept), ranks, gains)
+    if error > run.accuracy + (min(loss, run.accuracy) if rule.adaptive else 0.0):
+        reason = obstacle.value.format(ceiling=rule.ceiling, steps=parts.steps)
+        doubts.append(
+            f"the accuracy {run.accuracy:.1e} was not met, because {reason}; the error is about "
+            f"{error:.1e}"
+        )
+    ranks = Ranks(rule, None if rule.adaptive else rank, keeps_small_entries=whole)
+    return _solution(run, method, result, ranks, due, outputs, gains), doubts

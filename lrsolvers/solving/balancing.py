@@ -8,11 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from lrsolvers.factors.conversion import equals_adjoint, some_entries
+from lrsolvers.factors.algebra import H
+from lrsolvers.factors.conversion import equals_adjoint, some_entries, to_array
 from lrsolvers.flows.operator import absolute_sums
-from lrsolvers.problem import Problem
+from lrsolvers.problem import Problem, operators
 from lrsolvers.terms.rescaled import Rescaled, scaled
 from lrsolvers.validate import Array
+
+# Up to this size the eigenvalues of a Hamiltonian cost less than the solve.
+_DENSE_SIZE = 200
 
 
 def _first_guess(sizes: Any, mass: Array, floor: Array) -> Array:
@@ -57,6 +61,22 @@ def _units(A: Any, E: Any, rate: float) -> Array:
     return 2.0 ** np.rint(np.log2(d / d.max()))
 
 
+def _settling_rate(problem: Problem) -> float:
+    """The slowest rate at which a small Riccati solution settles: that of its Hamiltonian.
+
+    Beyond that time nothing changes, so a longer span must not make weak couplings count.
+    """
+    sources, rest = problem.G.split_source(problem.shape)
+    feedback = rest[0].feedback() if len(rest) == 1 else None
+    if feedback is None or problem.shape[0] > _DENSE_SIZE:
+        return 0.0
+    A, (B, N) = operators(problem)[0].times(np.eye(problem.shape[0])), feedback
+    Q = sum(map(to_array, sources), np.zeros(problem.shape))
+    if N is not None:
+        A, Q = A - N @ H(B), Q - N @ H(N)
+    return float(np.abs(np.linalg.eigvals(np.block([[-H(A), B @ H(B)], [Q, A]])).real).min())
+
+
 @dataclass(frozen=True)
 class Balanced:
     """``problem`` is that of Z, where X = diag(left) Z diag(right); or the user's own."""
@@ -72,6 +92,8 @@ def balanced(problem: Problem, spread: float) -> Balanced:
     """The problem in other units, if those differ among themselves by ``spread`` or more."""
     rate, one_sided = 1 / (problem.t_span[1] - problem.t_span[0]), problem.A_right is problem.A
     left = _units(problem.A, problem.E, rate)
+    if left.min() * spread <= 1 and (settling := _settling_rate(problem)) > rate:
+        left = _units(problem.A, problem.E, settling)
     right = left if one_sided else _units(problem.A_right, None, rate)
     if min(left.min(), right.min()) * spread > 1:
         return Balanced(problem)

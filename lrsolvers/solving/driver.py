@@ -1,26 +1,29 @@
 """``solve``: the one function to learn."""
 
-import math
 import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.errors import AccuracyWarning, ConvergenceError
+from lrsolvers.error_control.candidates import candidates, is_control
+from lrsolvers.error_control.choice import FallsBehind, Meter, next_turn
+from lrsolvers.error_control.passes import Task
+from lrsolvers.error_control.refinement import refine
+from lrsolvers.error_control.scan import Scanner
+from lrsolvers.errors import AccuracyWarning, ConvergenceError, NotApplicableError, is_breakdown
 from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
-from lrsolvers.integrators.run import Goal, RankTooHigh, Run
+from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
+from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.problem import Problem, is_real
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import balanced
-from lrsolvers.solving.refinement import refine
-from lrsolvers.solving.selection import candidates
 from lrsolvers.solving.solution import Solution
 from lrsolvers.solving.threads import one_blas_thread
 from lrsolvers.stepping.march import march, name_of
@@ -49,6 +52,14 @@ class _Request:
     max_steps: int
     progress: bool | None
     seed: int
+    scanner: Scanner | None = None
+
+
+class _Answer(NamedTuple):
+    solution: Solution
+    doubts: list[str]
+    #: False if another method might meet the accuracy that this one missed.
+    is_final: bool = True
 
 
 def solve(
@@ -94,7 +105,7 @@ def solve(
     integrator = None if method is None and not stepped else integrator_for(_or_default(method))
     if integrator and integrator.chooses_steps and not stepped and accuracy is None and rtol:
         steps, stepped = 1, True  # the method's own tolerance, unchecked
-    grid = time_grid(problem.t_span, steps, tau, t_eval) if stepped else None
+    grid = time_grid(problem.t_span, steps, tau, t_eval, problem.breaks) if stepped else None
     rule = _truncation(problem, rank, tol, rtol, max_rank)
     if not isinstance(inner, str) or inner not in SUBSTEPS:
         raise validate.unknown("inner scheme", inner, SUBSTEPS)
@@ -112,21 +123,52 @@ def solve(
         validate.integer("seed", seed, least=0),
     )
     needs_factors = any(given is not None for given in (rank, tol, rtol, max_rank))
-    *first, last = [(integrator, math.inf)] if integrator else candidates(problem, needs_factors)
-    for candidate in first:
-        try:
-            solution, doubts = _solve_with(problem, request, *candidate)
-            break
-        except RankTooHigh:
-            continue
-        except ConvergenceError:
-            if not candidate[0].estimates_error:
-                raise
-    else:
-        solution, doubts = _solve_with(problem, request, *last)
+    keep_freed_blocks()
+    with np.errstate(all="ignore"):
+        # NumPy copies broadcast rows shorter than its buffer; errstate restores the size.
+        np.setbufsize(256)
+        if request.accuracy:
+            with one_blas_thread():
+                request = replace(request, scanner=Scanner(problem, request.accuracy, request.seed))
+        if integrator:
+            solution, doubts, _ = _solve_with(problem, request, integrator, Meter())
+        else:
+            solution, doubts, _ = _by_the_best_method(problem, request, needs_factors)
     for doubt in doubts:
         warnings.warn(f"{solution.method}: {doubt}", AccuracyWarning, stacklevel=2)
     return solution
+
+
+def _by_the_best_method(problem: Problem, request: _Request, needs_factors: bool) -> _Answer:
+    assert request.accuracy is not None and request.scanner is not None
+    task = Task(request.t_eval, request.max_steps, request.progress, request.scanner)
+    answers, failures = list[_Answer](), list[Exception]()
+
+    def settles(method: Integrator, meter: Meter) -> bool:
+        try:
+            answers.append(_solve_with(problem, request, method, meter))
+        except (ConvergenceError, NotApplicableError) as error:
+            failures.append(error)
+            return False
+        return answers[-1].is_final
+
+    # It has no steps to count, and no rival that is ever as fast.
+    if is_control(problem) and settles(KrylovGalerkin(), Meter()):
+        return answers[-1]
+    with one_blas_thread():
+        field = candidates(problem, request.accuracy, task, needs_factors)
+    forecasts = [candidate.forecast for candidate in field]
+    while field:
+        index, rival = next_turn(forecasts)
+        try:
+            if settles(field[index].method, Meter(field[index].price, rival)):
+                return answers[-1]
+            del field[index], forecasts[index]
+        except FallsBehind as behind:
+            forecasts[index] = behind.forecast
+    if not answers:
+        raise failures[0]
+    return min(answers, key=lambda answer: answer.solution.stats["error_estimate"])
 
 
 def _or_default(method: Any) -> Any:
@@ -165,23 +207,28 @@ def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal
 
 
 def _solve_with(
-    problem: Problem, request: _Request, method: Integrator, widest: float, two_sided: bool = False
-) -> tuple[Solution, list[str]]:
+    problem: Problem, request: _Request, method: Integrator, meter: Meter, two_sided: bool = False
+) -> _Answer:
     if not method.low_rank:
         arrays = method.work_arrays + len(request.t_eval) * (1 if request.grid else 2)
         require_dense(name_of(method), problem.shape, arrays, 8 if is_real(problem) else 16)
-    keep_freed_blocks()
     threaded = not method.low_rank and min(problem.shape) >= _THREADED_SIZE
     try:
-        with nullcontext() if threaded else one_blas_thread(), np.errstate(all="ignore"):
-            # NumPy copies broadcast rows shorter than its buffer; errstate restores the size.
-            np.setbufsize(256)
-            run = _new_run(problem, request, method, Goal(widest=widest, two_sided=two_sided))
+        with nullcontext() if threaded else one_blas_thread():
+            run = _new_run(problem, request, method, Goal(two_sided=two_sided))
             check_start(run, method.low_rank)
-            if request.grid:
-                result = march(run, method, request.grid, request.progress, watched=True)
-                return at_steps(run, method, result), run.doubts
-            outcome = refine(run, method, request.t_eval, request.max_steps, request.progress)
-            return at_accuracy(run, method, outcome, request.rule, request.rank), run.doubts
+            if grid := request.grid:
+                result = march(run, method, grid, request.progress, watched=True)
+                return _Answer(at_steps(run, method, result, grid.due), result.record.doubts)
+            assert request.scanner is not None
+            task = Task(request.t_eval, request.max_steps, request.progress, request.scanner)
+            outcome = refine(run, method, meter, task)
+            solution, doubts = at_accuracy(run, method, outcome, request.rule, request.rank)
+            missed = outcome.estimate.is_the_methods_fault(run.accuracy or 0.0)
+            return _Answer(solution, doubts, is_final=not missed)
     except SymmetryLost:
-        return _solve_with(problem, request, method, widest, two_sided=True)
+        return _solve_with(problem, request, method, meter, two_sided=True)
+    except (ValueError, FloatingPointError) as error:
+        if isinstance(error, ValueError) and not is_breakdown(error):
+            raise
+        raise ConvergenceError(f"{name_of(method)} broke down: {error}") from error

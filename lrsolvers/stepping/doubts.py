@@ -43,7 +43,7 @@ def about_rank(run: Run, outputs: dict[float, Any], largest: float) -> str | Non
     if ranks.overruled:
         return f"the tolerance needs a rank above max_rank = {rule.ceiling}"
     if isinstance(final, LowRank) and not rule.adaptive:
-        lost = ranks.initial_error + ranks.discarded + run.normal.left_out
+        lost = ranks.initial_error + ranks.discarded + run.record.normal.left_out
         largest = max(largest, final.norm())
         weakest = final.singular_values()[min(rule.ceiling, final.rank) - 1]
         if lost > 1e-3 * largest and lost > min(weakest, 4 * _MUCH * largest):
@@ -63,7 +63,7 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
     """Splitting needs A to change G little within a step. A rough or ill-fitting source fails."""
     if (G := integrator.split_part(run)) is None or G.feedback() is not None:
         return None
-    (t, X), h = max(outputs.items(), key=lambda pair: pair[0]), max(run.step_sizes)
+    (t, X), h = max(outputs.items(), key=lambda pair: pair[0]), max(run.record.step_sizes)
     F = G.at(t, X) if isinstance(X, LowRank) else MatrixValue(G(t, X))
     sides = [(run.flow.left, F.times), (run.flow.right, F.adjoint_times)][: 2 - run.hermitian]
     for (flow, times), size in zip(sides, X.shape[::-1], strict=False):
@@ -90,7 +90,7 @@ def about_riccati_splitting(
     G = integrator.split_part(run)
     if G is None or (feedback := G.feedback()) is None:
         return None
-    B, h = feedback[0], max(run.step_sizes)
+    B, h = feedback[0], max(run.record.step_sizes)
     later = [X for t, X in outputs.items() if t > run.problem.t_span[0]]
     speed = h * max(np.linalg.norm(inner(B, X.U) @ X.S @ inner(X.V, B), 2) for X in later)
     if speed <= _FAST_FEEDBACK:

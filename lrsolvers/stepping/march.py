@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.errors import BlowUpError
+from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.run import Record, Run
 from lrsolvers.stepping.monitor import Monitor
-from lrsolvers.stepping.timegrid import TimeGrid
+from lrsolvers.stepping.timegrid import TimeGrid, is_instant
+from lrsolvers.validate import Array
+
+# The shares of the span after which a sample of the solution is kept, for probes to start from.
+_MARKS = (0.0, 0.25, 0.6)
 
 
 def name_of(integrator: Integrator) -> str:
@@ -51,10 +55,8 @@ class Stepper:
         return self.integrator.rank_of(self.state)
 
     def branch(self) -> "Stepper":
-        """What a user's method changes in place must not reach the original."""
+        """What a method changes in place must not reach the original."""
         integrator = copy.copy(self.integrator)
-        if type(integrator).__module__.startswith("lrsolvers."):
-            return Stepper(self.run, integrator, self.state)
         for key, value in vars(integrator).items():
             if isinstance(value, list | dict):
                 setattr(integrator, key, copy.copy(value))
@@ -62,11 +64,19 @@ class Stepper:
 
     def step(self, t: float, h: float) -> float:
         """Advance, and return the norm of the new state."""
-        state = self.integrator.step(self.run, t, h, self.state)
+        self.run.clock.enter(t, h)
+        try:
+            state = self.integrator.step(self.run, t, h, self.state)
+        except ValueError as error:
+            if not is_breakdown(error):
+                raise
+            raise FloatingPointError(f"a decomposition failed ({error})") from error
         _require_matrix(self.integrator, "step", state)
         self.state = orthonormalized(state) if isinstance(state, LowRank) else state
         if not math.isfinite(size := size_of(self.state)):
             raise FloatingPointError("the solution is no longer finite")
+        if isinstance(self.state, LowRank):
+            self.run.record.listener.carries(self.state.rank)
         return size
 
     def output(self) -> Any:
@@ -81,13 +91,60 @@ class Stepper:
 
 @dataclass(frozen=True)
 class Pass:
-    """``kept`` has the solution at each output and at the end, by index into the grid's times."""
+    """``ranks`` and ``norms`` go with ``times``, and ``states`` with ``t_eval``."""
 
-    grid: TimeGrid
-    kept: dict[int, Any]
+    times: Array
     ranks: list[int]
-    #: For each kept solution, the largest norm up to its time.
-    peaks: dict[int, float]
+    norms: Array
+    t_eval: Array
+    states: list[Any]
+    final: Any
+    #: A few times with the solution there; the last is the end.
+    samples: list[tuple[float, Any]]
+    record: Record
+
+    @property
+    def longest_step(self) -> float:
+        return float(np.diff(np.union1d(self.times, self.record.own_times)).max())
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1 + len(self.record.own_times)
+
+
+class Recorder:
+    """Collects a pass, step by step."""
+
+    def __init__(self, stepper: Stepper, t_eval: Array, due: list[float], sampled: bool) -> None:
+        start, end = stepper.run.problem.t_span
+        self._t_eval, self._due, self._states = t_eval, due, list[Any]()
+        self._times, self._ranks, self._norms = list[float](), list[int](), list[float]()
+        self._marks = [start + share * (end - start) for share in _MARKS if sampled]
+        self._samples, self._latest = list[tuple[float, Any]](), None
+        self.note(start, stepper, size_of(stepper.state))
+
+    def note(self, t: float, stepper: Stepper, size: float, X: Any = None) -> None:
+        """A step has ended at t. X is the solution there, if the caller has it already."""
+        self._times.append(t)
+        self._ranks.append(stepper.rank)
+        self._norms.append(size)
+        while len(self._states) < len(self._due):
+            if not is_instant(t, due := self._due[len(self._states)]):
+                break
+            if is_instant(due, t):
+                self._states.append(X := stepper.output() if X is None else X)
+            else:
+                self._states.append(stepper.integrator.interpolate(stepper.run, due))
+        if self._marks and t > self._marks[0]:
+            self._marks = [mark for mark in self._marks if mark >= t]
+            self._samples.append((t, X := stepper.output() if X is None else X))
+        self._latest = X
+
+    def finished(self, stepper: Stepper) -> Pass:
+        end, final = self._times[-1], stepper.output() if self._latest is None else self._latest
+        samples = [*(sample for sample in self._samples if sample[0] < end), (end, final)]
+        times, norms, record = np.array(self._times), np.array(self._norms), stepper.run.record
+        return Pass(times, self._ranks, norms, self._t_eval, self._states, final, samples, record)
 
 
 def _with_progress(count: int, name: str, progress: bool | None) -> Iterable[int]:
@@ -100,26 +157,33 @@ def _with_progress(count: int, name: str, progress: bool | None) -> Iterable[int
 
 
 def march(
-    run: Run, method: Integrator, grid: TimeGrid, progress: bool | None, watched: bool = False
+    run: Run,
+    method: Integrator,
+    grid: TimeGrid,
+    progress: bool | None,
+    watched: bool = False,
+    sampled: bool = False,
 ) -> Pass:
     """``watched`` has a Monitor look for what steps that nobody checks can get wrong."""
-    times, wanted = grid.times.tolist(), {*grid.outputs, len(grid.sizes)}
+    times, count = grid.times.tolist(), len(grid.sizes)
     t = times[0]
     try:
         stepper = Stepper.start(run, method)
         monitor = Monitor(run, stepper.integrator, stepper.state) if watched else None
-        ranks, peak = [stepper.rank], size_of(stepper.state)
-        kept, peaks = ({0: stepper.output()}, {0: peak}) if 0 in wanted else ({}, {})
-        for k in _with_progress(len(grid.sizes), name_of(method), progress):
+        recorder = Recorder(stepper, grid.t_eval, grid.due, sampled)
+        for k in _with_progress(count, name_of(method), progress):
             t, h = times[k], grid.sizes[k]
-            peak = max(peak, size := stepper.step(t, h))
-            ranks.append(stepper.rank)
+            size = stepper.step(t, h)
             if monitor:
                 monitor.after_step(times[k + 1], h, stepper.state, size)
-            if k + 1 in wanted:
-                kept[k + 1], peaks[k + 1] = stepper.output(), peak
+            recorder.note(times[k + 1], stepper, size)
+            if not method.chooses_steps:
+                run.record.listener.reached((k + 1) / count)
+        result = recorder.finished(stepper)
         if monitor:
-            monitor.finish({times[k]: X for k, X in kept.items()})
+            monitor.finish(
+                dict(zip(grid.due, result.states, strict=True)) | {times[-1]: result.final}
+            )
     except FloatingPointError as error:
         raise BlowUpError(t, str(error)) from None
-    return Pass(grid, kept, ranks, peaks)
+    return result

@@ -114,7 +114,10 @@ class Monitor:
             return
         V = state.V if isinstance(state, LowRank) else None
         drive = h * norm(_slope(self._run, t, state, V)) / size
-        if drive < 0.1 and len(self._run.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2:
+        if (
+            drive < 0.1
+            and len(self._run.record.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2
+        ):
             return  # a mode that the scheme had got wrong would be driving the solution harder
         moved = size_of(state - self._state) / self._size
         z = self._stiffness(t, h, state, self._state)
@@ -135,7 +138,7 @@ class Monitor:
         if self._explicit and max(size, self._size) > 1e-290:
             if max(size, self._size) > _SUSPICIOUS_CHANGE * min(size, self._size):
                 self._after_leap(t, h, state, size)
-            due = self._count % _LOOK_EVERY == 0 or self._count == len(self._run.step_sizes)
+            due = self._count % _LOOK_EVERY == 0 or self._count == len(self._run.record.step_sizes)
             if due and not self._warned:
                 self._routine_look(t, h, state, size)
         self._state, self._size, self._largest = state, size, max(size, self._largest)

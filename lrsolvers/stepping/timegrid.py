@@ -15,12 +15,13 @@ MOST_STEPS = 10**8
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """``sizes[k]`` leads from ``times[k]`` to the next; ``outputs`` are indices into ``times``."""
+    """``sizes[k]`` leads from ``times[k]`` to the next; ``due`` has the time at which
+    each output is taken, which is that of ``t_eval`` up to rounding."""
 
     times: Array
     sizes: list[float]
     t_eval: Array
-    outputs: list[int]
+    due: list[float]
 
 
 def output_times(t_eval: Any, t_span: tuple[float, float]) -> Array:
@@ -40,22 +41,21 @@ def is_instant(earlier: float, later: float) -> bool:
     return later - earlier <= 64 * math.ulp(max(abs(earlier), abs(later)))
 
 
-def subdivided(mesh: list[float], parts: int, t_eval: Array, every: bool = False) -> TimeGrid:
-    """Each step of a mesh that holds ``t_eval`` in equal parts; an instant only if ``every``."""
-    times, sizes, index = list[float](), list[float](), {}
+def subdivided(mesh: list[float], parts: int, t_eval: Array) -> TimeGrid:
+    """Each step of a mesh in equal parts, unless it is an instant."""
+    times, sizes = list[float](), list[float]()
     for t, later in itertools.pairwise(mesh):
-        count = parts if every or not is_instant(t, later) else 1
-        index[t], h = len(times), (later - t) / count
+        count = 1 if is_instant(t, later) else parts
+        h = (later - t) / count
         times += [t + k * h for k in range(count)]
         sizes += [h] * count
-    index[mesh[-1]] = len(times)
-    return TimeGrid(
-        np.array([*times, mesh[-1]]), sizes, t_eval, [index[t] for t in t_eval.tolist()]
-    )
+    return TimeGrid(np.array([*times, mesh[-1]]), sizes, t_eval, t_eval.tolist())
 
 
-def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) -> TimeGrid:
-    """Equal steps. The last is shortened to end at T, and an output time splits its step."""
+def time_grid(
+    t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any, breaks: Array
+) -> TimeGrid:
+    """Equal steps. The last is shortened to end at T, and an output or a break splits its step."""
     start, end = t_span
     if (steps is None) == (tau is None):
         raise ValueError("give exactly one of steps and tau")
@@ -71,7 +71,8 @@ def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) ->
         name = "tau is too small" if steps is None else "steps is too large"
         raise ValueError(f"{name}: at most {MOST_STEPS:,} steps, each of which must advance t")
     times = np.append(start + tau * np.arange(count), end)
-    wanted = output_times(t_eval, t_span)
+    outputs = output_times(t_eval, t_span)
+    wanted = np.union1d(outputs, breaks)
     # An output is taken at a step's end only if that is close beside the time elapsed, too.
     slack = np.maximum(
         1e-10 * np.minimum(tau, wanted - start), 4 * np.spacing(np.maximum(abs(start), abs(wanted)))
@@ -81,7 +82,8 @@ def time_grid(t_span: tuple[float, float], steps: Any, tau: Any, t_eval: Any) ->
     # Whole steps share one number, so that what was prepared for it is found again.
     sizes = np.diff(times)
     sizes[np.abs(sizes - tau) <= max(1e-10 * tau, rounding)] = tau
-    outputs = nearest()
-    inside = (outputs > 0) & (outputs < len(sizes))
-    times[outputs[inside]] = wanted[inside]
-    return TimeGrid(times, sizes.tolist(), wanted, outputs.tolist())
+    places = nearest()
+    inside = (places > 0) & (places < len(sizes))
+    times[places[inside]] = wanted[inside]
+    due = times[places[np.searchsorted(wanted, outputs)]]
+    return TimeGrid(times, sizes.tolist(), outputs, due.tolist())

@@ -19,8 +19,8 @@ def error(solution, problem):
 
 @pytest.mark.parametrize("seed", range(10, 10 + len(BATTERY["KINDS"])))
 def test_a_quick_part_of_the_battery(seed):
-    for ratio, warned, label in BATTERY["trial"](seed, [1e-3, 1e-7]):
-        assert ratio <= 1 and not warned, label
+    for row in BATTERY["trial"](seed, [1e-3, 1e-7]):
+        assert row.excess <= 1 and not row.warned, row.label
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -34,7 +34,8 @@ def test_the_default_accuracy_on_every_built_in_problem(name):
 def test_every_method_takes_an_accuracy(method):
     problem = lr.problems.variable_riccati(16)
     solution = lr.solve(problem, method, accuracy=1e-3, t_eval=[0, 0.1, 0.5])
-    assert solution.method == method and 1e-6 < error(solution, problem) <= 1e-3
+    assert solution.method == method and error(solution, problem) <= 1e-3
+    assert method == "krylov-galerkin" or error(solution, problem) > 1e-6  # that one is exact here
     assert (
         rel(solution.states[1], lr.reference(lr.problems.variable_riccati(16, t_end=0.1))) <= 1e-3
     )
@@ -63,15 +64,15 @@ def test_a_users_method_that_works_in_place():
 
 def test_the_choice_of_method():
     chosen = lambda problem, **options: lr.solve(problem, accuracy=1e-3, **options).method
-    assert chosen(lr.problems.cubic(32)) == "full-etdrk4"
+    assert chosen(lr.problems.cubic(32)).startswith("full-")
     assert chosen(lr.problems.cubic(32), max_rank=9) == "exponential-galerkin"
     assert chosen(lr.problems.cubic(500)) == "exponential-galerkin"
     assert chosen(lr.problems.variable_riccati(500)) == "krylov-galerkin"
     high_rank = lr.Problem(laplacian(150) / 1e5, lr.Polynomial([0, 0, -1]), np.eye(150), (0, 1))
-    assert chosen(high_rank) == "full-etdrk4"
+    assert chosen(high_rank).startswith("full-")
     noise = np.random.default_rng(0).standard_normal((150, 150))
     growing = lr.Problem(laplacian(150) / 1e5, lambda t, X: t * noise, 0, (0, 1))
-    assert chosen(growing) == "full-etdrk4"
+    assert chosen(growing).startswith("full-")
     assert lr.solve(lr.problems.cubic(32), steps=6, rank=5).method == "lowrank-strang"
 
 

@@ -4,7 +4,7 @@ from lrsolvers.factors.algebra import H
 from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.phi import Response, response
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.exponential.krogstad import krogstad_loads
+from lrsolvers.integrators.exponential.krogstad import DenseOutput, krogstad_loads
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
@@ -29,7 +29,12 @@ class FullETDRK4(Integrator):
         sides = equation.left.projected, equation.right.projected
         respond = self._responses.get(h, lambda h: response(*sides, h, 3, equation.rounding))
         loads = krogstad_loads(respond, equation.slope, t, h, S, equation.slope(t, S, state))
+        response_over = lambda s: response(*sides, s, 4, equation.rounding)
+        self._latest = DenseOutput(response_over, equation.slope, t, h, S, loads)
         return equation.solution(respond(S, loads))
+
+    def interpolate(self, run: Run, t: float) -> Array:
+        return self.output(run, self._equation.leave(self._latest(t)))
 
     def output(self, run: Run, state: Array) -> Array:
         return (state + H(state)) / 2 if run.hermitian else state

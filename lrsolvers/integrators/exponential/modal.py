@@ -9,7 +9,8 @@ from lrsolvers.validate import Array
 
 
 class ModalEquation:
-    """Where A has none that cost less than ``rounding``, its own coordinates stay."""
+    """Eigenvectors magnify rounding by their condition number. Where that would lose more than
+    ``rounding``, A is left as a dense matrix."""
 
     def __init__(self, run: Run, rounding: float | None = None) -> None:
         left, right = run.operators

@@ -119,7 +119,9 @@ def _attempt(
             return _Attempt(small, cores, math.inf, math.inf, small.defect(probes()))
         scale = max(scale, rule.tol / equation.duration / (rule.rtol or _DEFAULT_RTOL)) or 1.0
         sides = (S,) if is_hermitian(equation.X0) else (S, H(S))
-        residual = small.defect(sum(M @ (H(small.projected.to_basis) @ probes()) for M in sides))
+        residual = small.defect(
+            np.sum([M @ (H(small.projected.to_basis) @ probes()) for M in sides], axis=0)
+        )
         directions = directions + residual / scale
         rounding = max(rounding, 2e-15 * equation.operator.norm * largest / scale)
         if resolvents and largest:

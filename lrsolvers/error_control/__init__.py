@@ -1,0 +1,1 @@
+"""Meeting an accuracy: evidence of the error, the plan of the next pass, the choice of method."""
