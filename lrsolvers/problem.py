@@ -1,8 +1,9 @@
 """An initial value problem X' = AX + XA_right* + G(t, X)."""
 
 import math
+import numbers
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,28 +55,50 @@ def _same_matrix(first: Any, second: Any) -> bool:
     return bool(abs(first - second).max() == 0)
 
 
+def _is_zero(M: Any) -> bool:
+    return isinstance(M, numbers.Number) and M == 0
+
+
 def _sides(A: Any, A_right: Any, X0: Any, G: Term) -> tuple[Any, Any]:
     """The same object twice, if they are equal."""
-    right = None if A_right is None else validate.linear_map("A_right", A_right)
-    if A is not None:
-        left = validate.linear_map("A", A)
-        return left, left if right is None or A_right is A or _same_matrix(left, right) else right
-    shapes = [np.shape(X0), *(Q.shape for _, Q in G.split_forcing((0, 0))[0])]
-    if not (shape := next((each for each in shapes if len(each) == 2 and min(each)), None)):
-        raise ValueError("with A = None, give X0 as a matrix or a LowRank, to set the shape of X")
-    left = sp.csc_array((shape[0], shape[0]))
-    if right is None:
-        right = left if shape[0] == shape[1] else sp.csc_array((shape[1], shape[1]))
-    return left, right
+    left, right = (
+        None if M is None or _is_zero(M) else validate.linear_map(name, M)
+        for name, M in (("A", A), ("A_right", A_right))
+    )
+    if left is not None and (A_right is None or A_right is A):
+        return left, left
+    if left is None or right is None:
+        shapes = [np.shape(X0), *(Q.shape for _, Q in G.split_forcing((0, 0))[0])]
+        if not (shape := next((each for each in shapes if len(each) == 2 and min(each)), None)):
+            zero = "A = None" if left is None else "A_right = 0"
+            raise ValueError(
+                f"with {zero}, give X0 as a matrix or a LowRank, to set the shape of X"
+            )
+        left, right = (
+            sp.csc_array((size, size)) if M is None else M
+            for M, size in zip((left, right), shape, strict=True)
+        )
+    return left, left if _same_matrix(left, right) else right
+
+
+def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
+    named = {} if given is None else given
+    if not isinstance(named, Mapping) or not all(
+        isinstance(name, str) and callable(f) for name, f in named.items()
+    ):
+        raise TypeError(f"invariants must map names to functions of X, not {given!r}")
+    return dict(named)
 
 
 class Problem:
     """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
 
-    A and A_right (default: A) are arrays, sparse matrices or LinearOperators; None for A is zero.
+    A and A_right (default: A) are arrays, sparse matrices or LinearOperators; None for A is zero,
+    and so is 0 for either.
     G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
     or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against.
-    ``breaks`` are times at which G may jump: steps end there. The matrices are copied.
+    ``breaks`` are times at which G may jump: steps end there. ``invariants`` names functions of X
+    that the equation conserves, whose drift a study records. The matrices are copied.
     """
 
     #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
@@ -83,6 +106,7 @@ class Problem:
     #: For a Riccati problem, the function from X to the feedback gain.
     gain: Callable[[Any], Array] | None = None
     breaks: Array = np.empty(0)
+    invariants: Mapping[str, Callable[[Any], complex]] = {}
     _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
 
     def __init__(
@@ -95,6 +119,7 @@ class Problem:
         *,
         exact: Callable[[float], Any] | None = None,
         breaks: Any = None,
+        invariants: Mapping[str, Callable[[Any], complex]] | None = None,
     ) -> None:
         self.G: Term = as_term(G)
         self.A, self.A_right = _sides(A, A_right, X0, self.G)
@@ -103,6 +128,7 @@ class Problem:
         self.G.check_shape(self.shape)
         self.t_span = _time_span(t_span)
         self.breaks = _breaks(breaks, self.t_span)
+        self.invariants = _invariants(invariants)
         if exact is not None and not callable(exact):
             raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
         self.exact = exact

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from lrsolvers.factors.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.factors.entrywise import Pairs, significant_pairs
 from lrsolvers.memory import require_dense
-from lrsolvers.validate import Array, as_double
+from lrsolvers.validate import Array, as_double, fraction, integer, positive_number
 
 
 class LowRank:
@@ -18,7 +19,8 @@ class LowRank:
     The factors need not be orthonormal, and S may be given as the vector of its diagonal. A solve
     returns orthonormal U and V and a diagonal S; for a Hermitian problem V is U and S holds
     eigenvalues. Sums, multiples and products stay factored, except that a product with a
-    vector or a thin array is an array. Indexing gives entries, as for an array.
+    vector or a thin array is an array. ``*`` of two is entrywise.
+    Indexing gives entries, as for an array.
     """
 
     __slots__ = ("S", "U", "V", "_hermitian", "_orthonormal")
@@ -64,6 +66,41 @@ class LowRank:
     def singular_values(self) -> Array:
         return np.linalg.svd(orthonormalized(self).S, compute_uv=False)
 
+    def truncated(self, rank: int | None = None, *, tol: float = 0, rtol: float = 0) -> LowRank:
+        """The best approximation of at most this rank, or of the least whose error is within the
+        larger of ``tol`` and ``rtol`` times the norm. With neither, at the numerical rank."""
+        from lrsolvers.factors.truncation import Truncation  # which builds on this module
+
+        ceiling = min(self.shape) if rank is None else integer("rank", rank)
+        tol, rtol = tol and positive_number("tol", tol), rtol and fraction("rtol", rtol)
+        return Truncation(ceiling, tol, rtol)(self)[0]
+
+    def trace(self) -> complex:
+        size = min(self.shape)
+        return np.vdot(self.V[:size], self.U[:size] @ self.S).item()
+
+    def sum(self, axis: int | None = None) -> Any:
+        """Of all entries, or along an axis, as for an array."""
+        if axis not in (None, 0, 1, -1, -2):
+            raise ValueError(f"axis must be None, 0 or 1, not {axis!r}")
+        left = self.U if axis in (1, -1) else self.U.sum(axis=0)
+        return left @ self.S @ H(self.V if axis in (0, -2) else self.V.sum(axis=0))
+
+    def __radd__(self, other: int) -> LowRank:
+        return (
+            self if isinstance(other, int) and other == 0 else NotImplemented
+        )  # as ``sum`` begins
+
+    def _entrywise(self, other: LowRank) -> LowRank:
+        if other.shape != self.shape:
+            raise ValueError(
+                f"cannot multiply shapes {self.shape} and {other.shape} entry by entry"
+            )
+        P, Q = compressed(self), compressed(other)
+        first, second, weights = significant_pairs(P, Q, 0.0)
+        U, V = Pairs(P.U, first, Q.U, second), Pairs(P.V, first, Q.V, second)
+        return factored(U.formed(), np.diag(weights), V.formed())
+
     def __add__(self, other: LowRank) -> LowRank:
         if not isinstance(other, LowRank):
             return NotImplemented
@@ -76,7 +113,9 @@ class LowRank:
         S[self.S.shape[0] :, self.S.shape[1] :] = other.S
         return factored(U, S, V, hermitian=hermitian)
 
-    def __mul__(self, scalar: complex) -> LowRank:
+    def __mul__(self, scalar: complex | LowRank) -> LowRank:
+        if isinstance(scalar, LowRank):
+            return self._entrywise(scalar)
         if not isinstance(scalar, numbers.Complex):
             return NotImplemented
         hermitian = self._hermitian and scalar.imag == 0
@@ -150,6 +189,11 @@ def factored(
 def is_hermitian(Y: LowRank) -> bool:
     """Whether Y is stored with one basis, so that the work of one side is enough."""
     return Y._hermitian
+
+
+def is_diagonal(Y: LowRank) -> bool:
+    rows, columns = Y.S.shape
+    return rows == columns and np.count_nonzero(Y.S) == np.count_nonzero(Y.S.diagonal())
 
 
 def two_sided(Y: LowRank) -> LowRank:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class Truncation:
     def tightened(self) -> Truncation:
         """A stricter rule for intermediate results, so that they do not set the error."""
         return Truncation(2 * self.ceiling + 8, self.tol / 100, self.rtol / 100)
+
+    def for_stages(self) -> Truncation:
+        """The same rank, but a tenth of the tolerances."""
+        return replace(self, tol=self.tol / 10, rtol=self.rtol / 10)
 
     def rank_for(self, s: Array) -> int:
         rank = len(s) if self.keep_zeros else numerical_rank(s)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.factors.algebra import norm
+from lrsolvers.factors.algebra import inner, norm
+from lrsolvers.factors.bases import augment
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.linear_solvers import factorize_definite
 from lrsolvers.flows.operator import Operator, absolute_sums
@@ -103,3 +104,15 @@ def rings(operator: Operator, time: float) -> bool:
         return False
     testable = operator.costs.always_factored and operator.definite_mass
     return not (testable and operator.lies_in_sector(_RESOLVED / 2 / time, np.pi / 3))
+
+
+def ritz_values(operator: Operator) -> Array:
+    """Estimates of the outer eigenvalues, from within the numerical range."""
+    space = sketch_rng().standard_normal((operator.size, 1))
+    space = space.astype(float if operator.is_real else complex) / norm(space)
+    while space.shape[1] < min(operator.size, 3 * _ARNOLDI_STEPS):
+        image = operator.times(space[:, -1:])
+        if (wider := augment(space, image, 1e-10 * norm(image))) is space:
+            break
+        space = wider
+    return np.linalg.eigvals(inner(space, operator.times(space))).astype(complex)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import to_array
 from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.flows.linear_solvers import BlockMap
+from lrsolvers.flows.linear_solvers import BlockMap, for_any_block
 
 # A dense product does this many multiply-adds in the time of one pass over an array's entries.
 _DENSE_SPEEDUP = 20
@@ -24,6 +25,8 @@ def from_left(M: Any) -> BlockMap:
         return lambda X: X
     if is_diagonal(M):
         return M.diagonal()[:, None].__mul__
+    if isinstance(M, LinearOperator) and M.dtype.kind != "c":
+        return for_any_block(M.__matmul__)
     return M.tocsr().__matmul__ if sp.issparse(M) else lambda X: to_array(M @ X)
 
 
@@ -38,7 +41,8 @@ def from_right(M: Any) -> BlockMap:
     if sp.issparse(M):
         conjugate = M.conj().tocsr()
         return lambda X: (conjugate @ X.T).T
-    return lambda X: H(to_array(M @ H(X)))
+    left = from_left(M)
+    return lambda X: H(left(H(X)))
 
 
 def passes(M: Any) -> float:

@@ -17,10 +17,18 @@ from lrsolvers.factors.algebra import H
 from lrsolvers.factors.conversion import as_factors, to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.factors.truncation import Truncation
 from lrsolvers.memory import require_dense
 from lrsolvers.terms import growth
 from lrsolvers.terms.autonomy import ignores_time
-from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, SumValue, Value
+from lrsolvers.terms.values import (
+    FactoredValue,
+    MatrixValue,
+    ScaledValue,
+    SumValue,
+    Value,
+    factors_of,
+)
 from lrsolvers.validate import Array
 
 #: A term in the coordinates of a frame: from t and a core, the projection of G and G itself.
@@ -57,6 +65,11 @@ class Setting:
     accuracy: bool = False
     care: Care = field(default_factory=Care)
 
+    @property
+    def argument_rtol(self) -> float:
+        """The relative error to which a term may round its argument, or its own factors."""
+        return (self.sampling or 0.0) / (10 * self.care.factor)
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -80,7 +93,8 @@ class Frame:
 
 
 class Term(ABC):
-    """A part of G. Terms can be scaled, added and subtracted, also with plain callables."""
+    """A part of G. Terms can be scaled, added, subtracted and multiplied entry by entry, also
+    with plain callables."""
 
     #: Known to be real at real X.
     is_real = False
@@ -95,6 +109,15 @@ class Term(ABC):
     @abstractmethod
     def at(self, t: float, Y: LowRank) -> Value:
         """G(t, Y) on factors."""
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        """G(t, Y) as a LowRank, for a term that multiplies it."""
+        return factors_of(self.at(t, Y), Y.shape)
+
+    @staticmethod
+    def _argument(Y: LowRank, setting: Setting | None) -> LowRank:
+        """Y at its numerical rank. The bases of a Galerkin step are much wider than that."""
+        return Truncation(Y.rank, rtol=setting.argument_rtol if setting else 0.0)(Y)[0]
 
     def galerkin(self, frame: Frame) -> Reduced:
         """G for many cores in one frame, so that the work on its bases need be done only once."""
@@ -170,7 +193,11 @@ class Term(ABC):
             return self
         return Sum([as_term(other), self]) if callable(other) else NotImplemented
 
-    def __mul__(self, factor: complex) -> Term:
+    def __mul__(self, factor: Any) -> Term:
+        if callable(factor):
+            from lrsolvers.terms.multiplied import Multiplied  # which is a Term itself
+
+            return Multiplied(self, as_term(factor))
         if not isinstance(factor, numbers.Complex):
             return NotImplemented
         validate.require_finite("the factor of a term", np.array(factor := complex(factor)))
@@ -201,6 +228,9 @@ class Scaled(Term):
 
     def at(self, t: float, Y: LowRank) -> Value:
         return ScaledValue(self._factor, self._term.at(t, Y))
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        return self._factor * self._term.factors(t, Y)
 
     def galerkin(self, frame: Frame) -> Reduced:
         unscaled = self._term.galerkin(frame)
@@ -256,6 +286,10 @@ class Sum(Term):
         if not self._terms:
             return FactoredValue(factored(Y.U[:, :1], np.zeros((1, 1)), Y.V[:, :1]))
         return SumValue([term.at(t, Y) for term in self._terms])
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        parts = [term.factors(t, Y) for term in self._terms] or [0.0 * Y]
+        return sum(parts[1:], parts[0])
 
     def galerkin(self, frame: Frame) -> Reduced:
         if not self._terms:

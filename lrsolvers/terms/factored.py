@@ -1,5 +1,6 @@
 """Any G that its author can evaluate on the factors."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ from lrsolvers.factors.conversion import as_factors, to_factors
 from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.factors.truncation import Truncation, padded_to_rank
 from lrsolvers.terms.autonomy import ignores_time
-from lrsolvers.terms.base import Signal, Term
+from lrsolvers.terms.base import Setting, Signal, Term
 from lrsolvers.terms.values import FactoredValue, Value
 from lrsolvers.validate import Array
 
@@ -16,13 +17,20 @@ from lrsolvers.validate import Array
 class Factored(Term):
     """G(t, Y) = f(t, Y), for an f that takes a LowRank and returns one.
 
-    The factors of Y need not be orthonormal, nor its core diagonal. f may change them.
+    A low-rank method passes Y at its numerical rank. A full-rank method passes X with an identity
+    as one factor. f may change the factors.
     """
 
     def __init__(self, f: Callable[[float, LowRank], LowRank]) -> None:
         if not callable(f):
             raise TypeError(f"f must be a callable f(t, Y), not {type(f).__name__}")
         self._f = f
+        self._setting: Setting | None = None
+
+    def prepared(self, setting: Setting) -> Term:
+        term = copy.copy(self)
+        term._setting = setting
+        return term
 
     def _checked(self, t: float, Y: LowRank) -> LowRank:
         F = self._f(t, factored(Y.U.copy("K"), Y.S.copy(), Y.V.copy("K")))
@@ -41,7 +49,7 @@ class Factored(Term):
         return self._checked(t, as_factors(X)).to_dense()
 
     def at(self, t: float, Y: LowRank) -> Value:
-        return FactoredValue(self._evaluate(t, Y))
+        return FactoredValue(self._evaluate(t, self._argument(Y, self._setting)))
 
     def signals(self, X: Any) -> list[Signal]:
         return [] if ignores_time(self._f) else [self._sketch_in_time(X, 64 * sum(X.shape))]

@@ -19,11 +19,12 @@ from lrsolvers.factors.algebra import H, inner, mul, norm
 from lrsolvers.factors.conversion import checked, sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, two_sided
 from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.flows.linear_solvers import for_any_block
 from lrsolvers.flows.products import from_left, from_right, passes
 from lrsolvers.terms import growth
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, SymmetryLost, Term
 from lrsolvers.terms.growth import Sandwich
-from lrsolvers.terms.values import MatrixValue, ScaledValue, SumValue, Value
+from lrsolvers.terms.values import MatrixValue, ScaledValue, SumValue, Value, factors_of
 from lrsolvers.validate import Array
 
 Amplitude = Callable[[float], complex]
@@ -42,6 +43,9 @@ class _Map(ABC):
     @abstractmethod
     def check_shape(self, shape: tuple[int, int]) -> None: ...
 
+    def factors(self, Y: LowRank) -> LowRank:
+        return factors_of(self.at(Y), Y.shape)
+
     @abstractmethod
     def passes(self) -> float: ...
 
@@ -54,6 +58,8 @@ class _Map(ABC):
 
 
 def _times(M: Any, block: Array) -> Array:
+    if isinstance(M, LinearOperator) and M.dtype.kind != "c":  # it need not know complex numbers
+        return for_any_block(M.__matmul__)(block)
     return block if M is None else to_array(M @ block)
 
 
@@ -63,8 +69,18 @@ class _Sandwich(_Map):
         self.is_real = all(M is None or M.dtype.kind != "c" for M in (L, R))
 
     def __call__(self, X: Array) -> Array:
+        if isinstance(R := self._R, LowRank):  # so that L acts on a few columns only
+            return _times(self._L, X @ R.V) @ H(R.U @ R.S)
         left, right = self._on_arrays
         return left(right(X))
+
+    def factors(self, Y: LowRank) -> LowRank:
+        L, R = self._L, self._R
+        if isinstance(R, LowRank) and R.rank < Y.rank:
+            return factored(_times(L, mul(Y.U, Y.S @ inner(Y.V, R.V))), H(R.S), R.U)
+        if isinstance(L, LowRank) and L.rank < Y.rank:
+            return _Sandwich(R, L).factors(Y.H).H
+        return factored(_times(L, Y.U), Y.S, _times(R, Y.V))
 
     @cached_property
     def _on_arrays(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
@@ -74,7 +90,7 @@ class _Sandwich(_Map):
         return {key: value for key, value in vars(self).items() if key != "_on_arrays"}
 
     def passes(self) -> float:
-        return passes(self._L) + passes(self._R)
+        return (0 if isinstance(self._R, LowRank) else passes(self._L)) + passes(self._R)
 
     def sides(self) -> list[tuple[Any, Any]] | None:
         pair = tuple(M.matrix() if isinstance(M, _Diagonal) else M for M in (self._L, self._R))
@@ -265,7 +281,14 @@ class Linear(Term):
         return weights
 
     def __call__(self, t: float, X: Array) -> Array:
-        parts = [w * piece.map(X) for w, piece in zip(self._weights(t), self._pieces, strict=True)]
+        pairs = zip(self._weights(t), self._pieces, strict=True)
+        parts = [piece.map(X) if w == 1 else w * piece.map(X) for w, piece in pairs]
+        total = sum(parts[1:], parts[0])
+        return X.copy() if total is X else total
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        pairs = zip(self._weights(t), self._pieces, strict=True)
+        parts = [weight * piece.map.factors(Y) for weight, piece in pairs]
         return sum(parts[1:], parts[0])
 
     def _value(self, weights: list[complex], Y: LowRank) -> Value:

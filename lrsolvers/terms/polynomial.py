@@ -11,10 +11,12 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.factors.algebra import mul, norm
+from lrsolvers.factors.entrywise import largest_entries
 from lrsolvers.factors.lowrank import (
     LowRank,
     diagonalized,
     factored,
+    is_diagonal,
     is_hermitian,
 )
 from lrsolvers.terms import growth
@@ -42,11 +44,10 @@ def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
 
 def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
     """Y with a diagonal core. A Galerkin stage is wide, and is compressed to its rank."""
-    rows, columns = Y.S.shape
-    if rows == columns and np.count_nonzero(Y.S) == np.count_nonzero(Y.S.diagonal()):
+    if is_diagonal(Y):
         return Y
     if not compress and not is_hermitian(Y):
-        return factored(mul(Y.U, Y.S), np.eye(columns), Y.V)
+        return factored(mul(Y.U, Y.S), np.eye(Y.S.shape[1]), Y.V)
     return diagonalized(Y)
 
 
@@ -56,12 +57,6 @@ def _tamed(Y: LowRank, degree: int) -> LowRank:
     if degree * max(abs(math.log2(left)), abs(math.log2(right))) < 300 or left + right == math.inf:
         return Y
     return factored(Y.U / left, Y.S * left * right, Y.V / right)
-
-
-def _largest_entries(factor: Array) -> Array:
-    if factor.dtype.kind == "c" or len(factor) <= 2048:
-        return np.abs(factor).max(axis=0)
-    return np.maximum(factor.max(axis=0), -factor.min(axis=0))
 
 
 def _bits_down(sizes: list[float]) -> tuple[int, ...]:
@@ -137,8 +132,8 @@ class Polynomial(Term):
         s = Y.S.diagonal()
         bits_down = (0,) * len(s)
         if self._worth_pruning(Y):
-            peaks = _largest_entries(Y.U)
-            sizes = np.abs(s) * peaks * (peaks if Y.V is Y.U else _largest_entries(Y.V))
+            peaks = largest_entries(Y.U)
+            sizes = np.abs(s) * peaks * (peaks if Y.V is Y.U else largest_entries(Y.V))
             bits_down = _bits_down(sizes.tolist())
         if not bits_down:
             return []

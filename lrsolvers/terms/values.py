@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, inner, mul, wide_times
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.algebra import NEGLIGIBLE, H, beside, inner, mul, norm, wide_times
+from lrsolvers.factors.bases import new_directions
+from lrsolvers.factors.lowrank import LowRank, compressed, factored
+from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _BLOCK_ENTRIES = 2**15
@@ -108,3 +110,18 @@ class SumValue(Value):
 
     def project(self, U: Array, V: Array) -> Array:
         return sum((part.project(U, V) for part in self._others), self._first.project(U, V))
+
+
+def factors_of(F: Value, shape: tuple[int, int]) -> LowRank:
+    """F to rounding error, from ever wider sketches of its range if it is not factored already."""
+    if isinstance(F, FactoredValue):
+        return F._F
+    rng, basis, width = sketch_rng(), np.zeros((shape[0], 0)), 16
+    while True:
+        sketch = F.times(rng.standard_normal((width, shape[1])).T)
+        fresh = new_directions(basis, sketch, 10 * NEGLIGIBLE * norm(sketch))
+        basis = beside(basis, fresh)
+        if fresh.shape[1] < width - 4:  # the spare probes found nothing more
+            basis = basis if basis.shape[1] else np.eye(shape[0], 1)
+            return compressed(factored(basis, np.eye(basis.shape[1]), F.adjoint_times(basis)))
+        width = basis.shape[1] + 4
