@@ -103,7 +103,8 @@ def fingerprint(part: str) -> str | None:
     """Of "measuring", "kernel" or a built-in problem. None for a problem that is not ours."""
     roots = {"measuring": _MEASURING, "kernel": ["kernels.py:kernel"]}.get(part)
     texts = _reached(
-        roots or [f"references/{file}:{part}" for file in ("formulas.py", "planar.py")]
+        roots
+        or [f"references/{file}:{part}" for file in ("formulas.py", "planar.py", "literature.py")]
     )
     return _digest(texts) if texts else None
 

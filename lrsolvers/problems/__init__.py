@@ -11,6 +11,8 @@ from lrsolvers.problems.catalogue import (
     variable_riccati,
 )
 from lrsolvers.problems.control import lyapunov, riccati
+from lrsolvers.problems.kinetic import landau_damping, plane_source, two_stream
+from lrsolvers.problems.literature import burgers, jaynes_cummings, lattice_schroedinger
 from lrsolvers.problems.transport import (
     boundary_control,
     fokker_planck,
@@ -22,17 +24,23 @@ from lrsolvers.problems.transport import (
 __all__ = [
     "allen_cahn",
     "boundary_control",
+    "burgers",
     "convection_diffusion",
     "cubic",
     "fokker_planck",
     "forced_heat",
     "ginzburg_landau",
     "heat",
+    "jaynes_cummings",
+    "landau_damping",
+    "lattice_schroedinger",
     "lyapunov",
     "multiplicative_noise",
+    "plane_source",
     "random_lyapunov",
     "riccati",
     "rotation",
     "schroedinger",
+    "two_stream",
     "variable_riccati",
 ]

@@ -1,4 +1,4 @@
-"""The built-in problems. Each has a size ``m``, and a diffusion ``alpha`` for its stiffness."""
+"""The built-in problems. Each has a size ``m``, and most a diffusion ``alpha``."""
 
 import functools
 import inspect
@@ -32,14 +32,19 @@ def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
         bound.apply_defaults()
         values = bound.arguments
         values["m"] = validate.integer("m", values["m"], least=2)
-        for name in ("alpha", "t_end"):
-            values[name] = validate.positive_number(name, values[name])
+        for name in values.keys() & {"alpha", "t_end"}:
+            if values[name] is not None or bound.signature.parameters[name].default is not None:
+                values[name] = validate.positive_number(name, values[name])
         problem = factory(*bound.args, **bound.kwargs)
         problem.origin = factory.__name__, dict(values)
         return problem
 
     BUILT_IN[factory.__name__] = build
     return build
+
+
+def columns(n: int | None, default: int) -> int:
+    return default if n is None else validate.integer("n", n, least=2)
 
 
 def _symmetric(columns: list[Array], weights: list[float] | Array) -> LowRank:

@@ -31,3 +31,9 @@ def variable_diffusion(m: int) -> Any:
     """(a u')' on the unit interval, for a(x) = 1 + sin(2πx)/2."""
     a = (1 + 0.5 * np.sin(2 * np.pi * (np.arange(m + 1) + 0.5) / (m + 1))) * (m + 1) ** 2
     return stencil(m, a[1:-1], -(a[:-1] + a[1:]), a[1:-1])
+
+
+def periodic_derivative(m: int, length: float) -> Any:
+    """The same differences on m points of a circle."""
+    shift = sp.eye_array(m, k=1) + sp.eye_array(m, k=1 - m)
+    return sp.csc_array(shift - shift.T) * (m / (2 * length))

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from . import dense as on_arrays
-from . import planar, spectral
+from . import literature, planar, spectral
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
 from .reference import ROUNDING, Reference, dense, norm, require_size
 
-_KNOWN = FORMULAS | planar.REFERENCES
+_KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES
 
 
 def _digest(data: tuple[Any, ...]) -> bytes:

@@ -1,0 +1,80 @@
+"""Kinetic equations from the literature on low-rank integrators. Rows are x; columns are velocity."""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator
+
+from lrsolvers import validate
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.problem import Problem
+from lrsolvers.problems import invariants
+from lrsolvers.problems.catalogue import built_in, columns
+from lrsolvers.problems.grids import periodic_derivative, stencil
+from lrsolvers.terms.linear import Product
+from lrsolvers.validate import Array
+
+_TOP_SPEED = 6.0
+
+
+class _Field(LinearOperator):
+    """From a periodic density ρ to the field of mean zero with ∂ₓE = mean(ρ) − ρ."""
+
+    def __init__(self, m: int, length: float) -> None:
+        super().__init__(float, (m, m))
+        self._symbol = np.append(0, 1j * length / (2 * np.pi * np.arange(1, m // 2 + 1)))[:, None]
+
+    def _matmat(self, density: Array) -> Array:
+        return fft.irfft(self._symbol * fft.rfft(density, axis=0), self.shape[0], axis=0)
+
+
+def _vlasov(
+    m: int, n: int, wave_number: float, ripple: float, beams: list[float], t_end: float
+) -> Problem:
+    length, dv = 2 * np.pi / wave_number, 2 * _TOP_SPEED / n
+    x, v = length * np.arange(m) / m, dv * (np.arange(n) + 0.5) - _TOP_SPEED
+    profile = np.exp(-((v[:, None] - beams) ** 2) / 2).mean(axis=1) / np.sqrt(2 * np.pi)
+    X0 = LowRank((1 + ripple * np.cos(wave_number * x))[:, None], [1.0], profile[:, None])
+    field = Product(_Field(m, length), LowRank(np.ones((n, 1)), [dv], np.ones((n, 1))))
+    streaming = Product(periodic_derivative(m, length), sp.diags_array(v))
+    G = field * Product(None, periodic_derivative(n, 2 * _TOP_SPEED)) - streaming
+    conserved = {"mass": invariants.total, "norm": invariants.norm}
+    return Problem(None, G, X0, (0.0, t_end), invariants=conserved)
+
+
+@built_in
+def landau_damping(m: int = 64, n: int | None = None, *, t_end: float = 40.0) -> Problem:
+    """Vlasov–Poisson, f' = −v∂ₓf + E∂ᵥf with ∂ₓE = 1 − ∫f dv, from a Maxwellian with a ripple of 1%.
+    The field decays at the rate 0.153. Data of Einkemmer and Lubich (arXiv 1801.01103)."""
+    return _vlasov(m, columns(n, 4 * m), 0.5, 0.01, [0.0], t_end)
+
+
+@built_in
+def two_stream(m: int = 128, n: int | None = None, *, t_end: float = 40.0) -> Problem:
+    """Vlasov–Poisson from two beams at v = ±2.4. The rank grows once their instability saturates.
+    After Einkemmer and Lubich (arXiv 1801.01103)."""
+    return _vlasov(m, columns(n, m), 0.2, 0.001, [-2.4, 2.4], t_end)
+
+
+@built_in
+def plane_source(
+    m: int = 300, n: int | None = None, *, knudsen: float = 1.0, t_end: float = 2.0
+) -> Problem:
+    """Radiative transfer, f' = −μ∂ₓf/ε + (⟨f⟩ − f)/ε², in n Legendre moments with upwinding, from a
+    narrow pulse on [−5, 5]. Ganapol's benchmark, as Kusch and others run it; ε is ``knudsen``."""
+    n, knudsen = columns(n, max(m // 6, 2)), validate.positive_number("knudsen", knudsen)
+    x, h, k = np.linspace(-5, 5, m), 10 / (m - 1), np.arange(1, n)
+    coupling = k / np.sqrt(4.0 * k * k - 1)
+    speeds, modes = la.eigh_tridiagonal(np.zeros(n), coupling)
+    smoothing = Product(stencil(m, 1.0, -2.0, 1.0), modes * np.abs(speeds) @ modes.T)
+    streaming = Product(stencil(m, -1.0, 0.0, 1.0), stencil(n, coupling, 0.0, coupling))
+    pulse = np.maximum(1e-4, np.exp(-((x / 0.03) ** 2) / 2) / (0.03 * np.sqrt(2 * np.pi)))
+    return Problem(
+        None,
+        (smoothing - streaming) / (2 * h * knudsen),
+        LowRank(pulse[:, None], [1.0], np.eye(n, 1)),
+        (0.0, t_end),
+        sp.diags_array(np.append(0, np.full(n - 1, -1 / knudsen**2))),
+        invariants={"mass": invariants.total_of_first_column},
+    )
