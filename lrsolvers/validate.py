@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,9 +93,18 @@ def integer(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
-    """The error for a name that is not in ``known``, with the nearest one suggested."""
-    known = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+def unknown(
+    kind: str, name: object, known: Iterable[str], aliases: Mapping[str, str] | None = None
+) -> ValueError:
+    """The error for a name that is not in ``known``, with the near ones suggested.
+
+    ``aliases`` leads from other names that people use to the known ones.
+    """
+    known, wanted = list(known), re.sub("[ _]", "-", str(name).lower())
+    meant = {each: each for each in known} | dict(aliases or {})
+    containing = [each for each in meant if len(wanted) > 2 and wanted in each]
+    near = [wanted] if wanted in meant else containing[:5]
+    near = near or difflib.get_close_matches(str(name).lower(), meant, n=1)
+    options = " or ".join(map(repr, dict.fromkeys(meant[each] for each in near)))
+    hint = f" Did you mean {options}?" if near else ""
     return ValueError(f"unknown {kind} {name!r}.{hint} Known: {', '.join(known)}")

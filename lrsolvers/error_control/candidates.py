@@ -121,7 +121,7 @@ def candidates(
             pieces if interpolates(method) else max(pieces, len(task.t_eval)),
         )
         if method.chooses_steps:
-            steps = 2.2 * max(stable, 0.5 * accuracy ** (-1 / 5))
+            steps = 2.2 * max(stable, 4 + accuracy ** (-1 / 8) * 2)
         else:
             steps = max(5 * stable, 6 + accuracy ** (-1 / method.order))
         arrays = method.work_arrays + 2 * len(task.t_eval)

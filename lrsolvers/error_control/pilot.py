@@ -45,16 +45,21 @@ class Doubled:
     halves: list[tuple[Stepper, float]]
     X: Any
     gap: float
+    #: What the half steps lost to their rank.
+    lost: float
 
 
 def doubled(stepper: Stepper, t: float, h: float) -> Doubled:
     halves, fine, whole = [], stepper, stepper.branch()
+    ranks = stepper.run.ranks
+    before = ranks.discarded
     for start in (t, t + h / 2):
         fine = fine.branch()
         halves.append((fine, fine.step(start, h / 2)))
+    lost = ranks.discarded - before
     whole.step(t, h)
     X = fine.output()
-    return Doubled(halves, X, distance(X, whole.output()))
+    return Doubled(halves, X, distance(X, whole.output()), lost)
 
 
 class _Pilot:
@@ -63,7 +68,7 @@ class _Pilot:
     ) -> None:
         self._run, self._controller = run, controller
         #: The sum of the local errors of the whole steps, each relative to the solution.
-        self._error = 0.0
+        self._error = self._lost = 0.0
         self._stepper = Stepper.start(run, method)
         self.recorder = Recorder(self._stepper, t_eval, t_eval.tolist(), sampled=True)
         self._t, self._peak = run.problem.t_span[0], size_of(self._stepper.state)
@@ -116,6 +121,7 @@ class _Pilot:
         self._stepper, self._t = trial.halves[1][0], later
         self._peak = max(self._peak, size_of(trial.X))
         self._workable *= _RELAXATION
+        self._lost += trial.lost
         self._error += min(excess, 1.0) * self._controller.allowed(h, 1.0)
 
     def fly(self, stops: Sequence[float], longest: float, limit: int) -> Pass:
@@ -132,6 +138,7 @@ class _Pilot:
                     self._error, self._run.accuracy, self._controller.order
                 )
                 supervisor.reached((self._t - start) / self._controller.duration)
+        self._run.ranks.discarded = self._lost  # without the trials that were thrown away
         return self.recorder.finished(self._stepper)
 
 

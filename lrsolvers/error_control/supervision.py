@@ -1,10 +1,11 @@
 """Listening to a pass: counting its work, and ending it if that is too much."""
 
-import math
-
 from lrsolvers.error_control.choice import Meter
 from lrsolvers.errors import ConvergenceError
 from lrsolvers.integrators.run import Listener, Run
+
+# The share of a pass that is taken to be done while its first step is still under way.
+_BARELY_BEGUN = 0.1
 
 
 class TooManySteps(ConvergenceError):
@@ -34,7 +35,7 @@ class Supervisor(Listener):
     def _account(self) -> None:
         count, self._counted = self._counted, self._run.stats["evaluations"]
         self._meter.spent += (self._counted - count) * self._meter.price(self._width)
-        whole = self.work / self._done if self._done else math.inf
+        whole = self.work / (self._done or _BARELY_BEGUN)
         self._meter.project(whole * (1 + self.sequel) - self.work, self.work)
 
     def carries(self, width: int) -> None:

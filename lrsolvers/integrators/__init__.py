@@ -1,5 +1,9 @@
 """The built-in integrators, for passing to ``solve`` as objects or for subclassing."""
 
+from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
+from lrsolvers.integrators.dynamical.projected_rk import ProjectedRK
+from lrsolvers.integrators.dynamical.randomized_rk import RandomizedRK
+from lrsolvers.integrators.dynamical.rk_bug import RKBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
@@ -15,6 +19,7 @@ from lrsolvers.integrators.splitting.projector_strang import ProjectorStrang
 
 __all__ = [
     "AffineStrang",
+    "AugmentedBUG",
     "ExponentialGalerkin",
     "ExponentialRK2",
     "FullETDRK4",
@@ -25,5 +30,8 @@ __all__ = [
     "LieTrotter",
     "LowRankStrang",
     "ParallelStrang",
+    "ProjectedRK",
     "ProjectorStrang",
+    "RKBUG",
+    "RandomizedRK",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.substeps import rk4
 from lrsolvers.terms.base import Term
 
 
@@ -38,6 +39,8 @@ class Integrator(ABC):
     estimates_error: bool = False
     #: True if G may be sampled, to a checked error under the tolerance, at given steps too.
     samples_G: bool = False
+    #: True if it can solve a problem whose A depends on t, which it then finds within G.
+    handles_varying_A: bool = False
     #: How many full matrices a method on arrays holds, so that what cannot fit is refused.
     work_arrays: int = 8
 
@@ -60,6 +63,11 @@ class Integrator(ABC):
     def rank_of(self, state: Any) -> int:
         """The rank to report for the latest state."""
         return state.rank if isinstance(state, LowRank) else min(state.shape)
+
+    def _degree(self, run: Run) -> int:
+        """That of the stability polynomial with which G is integrated, for the driver's watch."""
+        in_substeps = run.inner is rk4 and self.split_part(run) is not None
+        return 4 if in_substeps or self.order > 2 else 2
 
     def split_part(self, run: Run) -> Term | None:
         """The part of G that is split from A, if any; the driver then watches for order loss."""

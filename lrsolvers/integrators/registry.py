@@ -6,6 +6,10 @@ from typing import Any
 
 from lrsolvers import validate
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
+from lrsolvers.integrators.dynamical.projected_rk import ProjectedRK
+from lrsolvers.integrators.dynamical.randomized_rk import RandomizedRK
+from lrsolvers.integrators.dynamical.rk_bug import RKBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
@@ -37,6 +41,10 @@ _CLASSES: list[type[Integrator]] = [
     ParallelStrang,
     FullLawson4,
     FullExplicit,
+    AugmentedBUG,
+    ProjectedRK,
+    RKBUG,
+    RandomizedRK,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 _RIVALS: list[type[Integrator]] = [
@@ -49,6 +57,17 @@ _RIVALS: list[type[Integrator]] = [
     RkstiffETD35,
 ]
 RIVALS = {kind.name: kind for kind in _RIVALS}
+
+
+#: The literature's names for steps that are taken inside our splitting methods.
+_INSIDE = {
+    "midpoint-bug": "lowrank-strang",
+    "bug2": "lowrank-strang",
+    "parallel-bug": "parallel-strang",
+    "projector-splitting": "projector-strang",
+    "ksl": "lie-trotter",
+    "prk": "projected-rk",
+}
 
 
 def method_names() -> list[str]:
@@ -64,7 +83,7 @@ def find_method(name: str) -> Any:
         return entry.load()
     if name in RIVALS:  # after the installed ones, which may have had such a name first
         return RIVALS[name]
-    raise validate.unknown("method", name, method_names())
+    raise validate.unknown("method", name, method_names(), _INSIDE)
 
 
 def integrator_for(method: Any) -> Integrator:

@@ -16,6 +16,7 @@ from lrsolvers.integrators.clock import Clock
 from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
+from lrsolvers.integrators.whole import Whole
 from lrsolvers.problem import Problem, operators, stays_hermitian
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, Sum, Term
 from lrsolvers.terms.values import Value
@@ -133,6 +134,7 @@ class Run:
         self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
         self.stats["hermitian"] = self.hermitian
         self.operators = operators(problem)
+        self.F: Term = Whole(*self.operators, self.G)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
@@ -149,6 +151,10 @@ class Run:
         normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
         self.record = Record(step_sizes, ranks, normal, listener or Listener(), start)
         self.clock.enter(self.problem.t_span[0], 0.0)
+
+    @property
+    def step_sizes(self) -> Sequence[float]:
+        return self.record.step_sizes
 
     @property
     def ranks(self) -> Ranks:
@@ -219,12 +225,6 @@ class Run:
         if not isinstance(X, LowRank):
             return left.on_arrays[0](X) + right.on_arrays[1](X)
         return factored(left.times(X.U), X.S, X.V) + factored(X.U, X.S, right.times(X.V))
-
-    def slope(self, t: float, X: Array) -> Array:
-        """The whole right-hand side, on an array."""
-        (left, right), F = self.operators, self.G(t, X)
-        F = F if left.is_zero else F + left.on_arrays[0](X)
-        return F if right.is_zero else F + right.on_arrays[1](X)
 
     def truncate(self, Y: LowRank) -> LowRank:
         """Y at the rank or tolerance that the user chose, in singular value form."""

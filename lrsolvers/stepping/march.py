@@ -185,5 +185,6 @@ def march(
                 dict(zip(grid.due, result.states, strict=True)) | {times[-1]: result.final}
             )
     except FloatingPointError as error:
-        raise BlowUpError(t, str(error)) from None
+        doubts = run.record.doubts if watched else []
+        raise BlowUpError(t, "; ".join([str(error), *doubts])) from None
     return result

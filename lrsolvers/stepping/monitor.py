@@ -10,7 +10,6 @@ from lrsolvers.factors.algebra import H, norm
 from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.substeps import rk4
 from lrsolvers.stepping import doubts
 
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
@@ -68,8 +67,7 @@ class Monitor:
         self._size = self._largest = size_of(state)
         self._count = self._looked = 0
         self._drift, self._warned = 0.0, False
-        uses_rk4 = run.inner is rk4 and integrator.split_part(run) is not None
-        self._degree = 4 if uses_rk4 or integrator.order > 2 else 2
+        self._degree = max(integrator._degree(run), 2)
 
     def _decay_rate(self, X: Any) -> float:
         """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""

@@ -11,8 +11,9 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 
-#: Under this tolerance the pair of order eight needs fewer evaluations than that of order five.
-HIGH_ORDER_RTOL = 3e-8
+# The pair of order eight is as stable for each evaluation, and far more so on the imaginary axis.
+# But where this many stops set the steps, the pair of order five takes half the evaluations.
+_MANY_STOPS = 50
 # From zero, errors are measured against this share of what the slope would add in the interval.
 _SHARE_OF_RISE = 1e-4
 
@@ -27,13 +28,13 @@ class FullExplicit(Integrator):
     order = 5
     low_rank = False
     chooses_steps = True
+    handles_varying_A = True
     work_arrays = 24
 
     def prepare(self, run: Run) -> Array:
         # Not at the top: importing it takes as long as all the rest of the library.
         library = importlib.import_module("scipy.integrate")
-        tight = (run.accuracy or run.rtol) < HIGH_ORDER_RTOL
-        self._pair = library.DOP853 if tight else library.RK45
+        self._pair = library.RK45 if len(run.step_sizes) > _MANY_STOPS else library.DOP853
         X0, self._h, self._peak = run.initial_dense(), 0.0, 0.0
         return X0
 
@@ -42,7 +43,7 @@ class FullExplicit(Integrator):
         is_complex = X.dtype.kind == "c"
 
         def slope(t: float, x: Array) -> Array:
-            F = run.slope(t, x.reshape(X.shape))
+            F = run.F(t, x.reshape(X.shape))
             if F.dtype.kind == "c" and not is_complex:
                 raise _TurnsComplex
             return F.ravel()

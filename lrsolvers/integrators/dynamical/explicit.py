@@ -1,0 +1,145 @@
+"""What the methods share that take explicit low-rank steps on the whole right-hand side F."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from lrsolvers import validate
+from lrsolvers.factors.algebra import NEGLIGIBLE, beside, norm, padded
+from lrsolvers.factors.bases import augment, project_out
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.flows.numerical_range import ritz_values
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.dynamical.tableaux import TABLEAUX
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.values import Value
+from lrsolvers.validate import Array
+
+# Under this h‖A‖ no scheme here does harm in a solve of ordinary length.
+_SURELY_STABLE = 0.1
+# A normal part is told if it adds up to this share of X, and to this many times what the rank
+# loses anyway.
+_UNSEEN_SHARE, _UNSEEN_RATIO = 1e-3, 3.0
+_PROBES = 3
+
+
+def excess_growth(rates: Array, h: float, degree: int) -> float:
+    """max |R(hλ)| / max(1, |e^{hλ}|), for the stability polynomial R of this degree."""
+    z = h * rates
+    R = sum(z**k / math.factorial(k) for k in range(degree + 1))
+    return float((np.abs(R) / np.exp(z.real.clip(0, 700))).max())
+
+
+class ExplicitLowRank(Integrator):
+    """Warns of a step beyond its stability limit, and of a part of G that its bases miss."""
+
+    handles_varying_A = True
+
+    def prepare(self, run: Run) -> LowRank:
+        Y, self._unseen, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
+        self._checked_step = 0.0
+        self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
+        return Y
+
+    @abstractmethod
+    def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank: ...
+
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if run.accuracy is not None:
+            return self._step(run, t, h, self._widened(run, t, h, state))
+        if h > self._checked_step:
+            self._check_stability(run, h)
+        Y = self._step(run, t, h, state)
+        self._lost, self._peak = self._lost + run.last_tail, max(self._peak, norm(Y.S))
+        explained = _UNSEEN_RATIO * (self._lost + run.truncation.floor(Y))
+        if self._unseen > max(_UNSEEN_SHARE * self._peak, explained):
+            run.warn(
+                "a part of G is normal to both bases, so the method cannot see it; use "
+                "randomized-rk or exponential-galerkin, or give accuracy= in place of the steps"
+            )
+        return Y
+
+    def _widened(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
+        """An accuracy is a promise, so the normal part of G gets directions of weight zero."""
+        normal = run.normal_part(run.G.at(t + h / 2, Y), Y.V[:, :0], Y, h)[1]
+        if normal is None:
+            return Y
+        U = augment(Y.U, normal.U, 1e-8)
+        V = U if is_hermitian(Y) else augment(Y.V, normal.V, 1e-8)
+        return factored(U, padded(Y.S, U.shape[1], V.shape[1]), V, is_hermitian(Y), True)
+
+    def _check_stability(self, run: Run, h: float) -> None:
+        self._checked_step, (start, end) = h, run.problem.t_span
+        left, right = run.operators
+        if h * (left.norm + right.norm) < _SURELY_STABLE:
+            return
+        rates = ritz_values(left)
+        rates = np.add.outer(rates, (rates if right is left else ritz_values(right)).conj())
+        if (end - start) / h * math.log(excess_growth(rates, h, self._degree(run))) > math.log(2):
+            run.warn(
+                f"the step is beyond the stability limit of a method that is explicit in A "
+                f"(h|λ| = {h * np.abs(rates).max():.3g}); take more steps, or use "
+                "exponential-galerkin"
+            )
+
+    def _note_unseen(self, run: Run, h: float, F: Value, U: Array, V: Array) -> None:
+        """Add h‖(I − UU*)F(I − VV*)‖, from a sketch."""
+        if run.accuracy is None:
+            normal = project_out(U, F.times(project_out(V, self._probes)))
+            self._unseen += h * norm(normal) / math.sqrt(_PROBES)
+
+
+class LowRankRungeKutta(ExplicitLowRank):
+    """Each stage, and the result, is a low-rank approximation of Y + h Σ a·F(stage)."""
+
+    order = 4
+
+    def __init__(self, order: int = 4) -> None:
+        if validate.integer("order", order) not in TABLEAUX:
+            raise ValueError(f"order must be 1, 2, 3 or 4, not {order}")
+        self.order = int(order)
+
+    def _degree(self, run: Run) -> int:
+        return int(self.order)
+
+    @abstractmethod
+    def _slope(self, run: Run, t: float, Z: LowRank) -> Any:
+        """What ``_combined`` needs of F(t, Z)."""
+
+    @abstractmethod
+    def _combined(self, run: Run, Y: LowRank, parts: list[tuple[float, Any]], h: float) -> LowRank:
+        """Y + Σ weight·slope, not yet truncated. h is zero for an inner stage."""
+
+    def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
+        tableau, slopes = TABLEAUX[int(self.order)], [self._slope(run, t, Y)]
+        weighted = lambda row: [(h * a, slope) for a, slope in zip(row, slopes, strict=True) if a]
+        # A direction too faint for the result may still be a stage's only trace of a new one.
+        rule = run.truncation.for_stages()
+        for row in tableau.a:
+            Z = rule(self._combined(run, Y, weighted(row), 0.0))[0]
+            slopes.append(self._slope(run, t + h * sum(row), Z))
+        return run.truncate(self._combined(run, Y, weighted(tableau.b), h))
+
+
+class Tangent:
+    """F at Z = USV*, with FV and F*U: all that its projection on the tangent space needs."""
+
+    def __init__(self, F: Value, Z: LowRank) -> None:
+        self.F, self.Z, self.FV = F, Z, F.times(Z.V)
+        self.FU = self.FV if is_hermitian(Z) else F.adjoint_times(Z.U)
+
+
+def spanning_bases(Y: LowRank, slopes: list[Tangent]) -> tuple[Array, Array]:
+    """Those of Y, widened by the tangent spaces of these stages."""
+
+    def widened(basis: Array, blocks: list[Array]) -> Array:
+        fresh = [block / size for block in blocks if block is not basis and (size := norm(block))]
+        return augment(basis, beside(*fresh), NEGLIGIBLE) if fresh else basis
+
+    U = widened(Y.U, [block for K in slopes for block in (K.Z.U, K.FV)])
+    if is_hermitian(Y):
+        return U, U
+    return U, widened(Y.V, [block for K in slopes for block in (K.Z.V, K.FU)])

@@ -1,0 +1,28 @@
+"""The projected Runge–Kutta methods of Kieri and Vandereycken (2019)."""
+
+from lrsolvers.factors.algebra import inner, padded
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.integrators.dynamical.explicit import LowRankRungeKutta, Tangent, spanning_bases
+from lrsolvers.integrators.run import Run
+
+
+class ProjectedRK(LowRankRungeKutta):
+    """Slopes are projected on the tangent space, P(Z)F = UU*F + (I − UU*)FVV*."""
+
+    name = "projected-rk"
+
+    def _slope(self, run: Run, t: float, Z: LowRank) -> Tangent:
+        return Tangent(run.F.at(t, Z), Z)
+
+    def _combined(
+        self, run: Run, Y: LowRank, parts: list[tuple[float, Tangent]], h: float
+    ) -> LowRank:
+        U, V = spanning_bases(Y, [K for _, K in parts])
+        S = padded(Y.S, U.shape[1], V.shape[1])
+        for weight, K in parts:
+            left, right = inner(U, K.Z.U), inner(K.Z.V, V)
+            outside = inner(U, K.FV) - left @ inner(K.Z.U, K.FV)
+            S = S + weight * (left @ inner(K.FU, V) + outside @ right)
+        if h:
+            self._note_unseen(run, h, (last := parts[-1][1]).F, last.Z.U, last.Z.V)
+        return factored(U, S, V, is_hermitian(Y), orthonormal=True)

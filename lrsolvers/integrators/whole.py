@@ -1,0 +1,50 @@
+"""The whole right-hand side F = AX + XA_right* + G, as a term."""
+
+from functools import cached_property
+
+from lrsolvers.factors.algebra import H, inner, mul
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.flows.operator import Operator
+from lrsolvers.terms.base import Term
+from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.validate import Array
+
+
+class _LinearValue(Value):
+    """AY + YA_right*, from one product with each side for all uses."""
+
+    def __init__(self, left: Operator, right: Operator, Y: LowRank) -> None:
+        self._left, self._right, self._Y = left, right, Y
+
+    @cached_property
+    def _images(self) -> tuple[Array, Array]:
+        AU, Y = self._left.times(self._Y.U), self._Y
+        return AU, AU if self._right is self._left and Y.V is Y.U else self._right.times(Y.V)
+
+    def times(self, V: Array) -> Array:
+        (AU, AV), Y = self._images, self._Y
+        return mul(AU, Y.S @ inner(Y.V, V)) + mul(Y.U, Y.S @ inner(AV, V))
+
+    def adjoint_times(self, U: Array) -> Array:
+        (AU, AV), Y = self._images, self._Y
+        return mul(Y.V, H(Y.S) @ inner(AU, U)) + mul(AV, H(Y.S) @ inner(Y.U, U))
+
+    def project(self, U: Array, V: Array) -> Array:
+        (AU, AV), Y = self._images, self._Y
+        return inner(U, AU) @ Y.S @ inner(Y.V, V) + inner(U, Y.U) @ Y.S @ inner(AV, V)
+
+
+class Whole(Term):
+    def __init__(self, left: Operator, right: Operator, G: Term) -> None:
+        self._left, self._right, self._G = left, right, G
+
+    def __call__(self, t: float, X: Array) -> Array:
+        F = self._G(t, X)
+        F = F if self._left.is_zero else F + self._left.on_arrays[0](X)
+        return F if self._right.is_zero else F + self._right.on_arrays[1](X)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        G = self._G.at(t, Y)
+        if self._left.is_zero and self._right.is_zero:
+            return G
+        return SumValue([G, _LinearValue(self._left, self._right, Y)])
