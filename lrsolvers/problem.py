@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
 from lrsolvers.factors.conversion import checked, equals_adjoint
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import Operator
 from lrsolvers.terms.base import Term, as_term
+from lrsolvers.terms.varying import VaryingMatrix, is_function, varying_side
 from lrsolvers.validate import Array
 
 
@@ -47,9 +47,9 @@ def _initial_value(X0: Any, shape: tuple[int, int], square_only: bool) -> Any:
     return X0
 
 
-def _same_matrix(first: Any, second: Any) -> bool:
-    if isinstance(first, LinearOperator) or isinstance(second, LinearOperator):
-        return False
+def same_matrix(first: Any, second: Any) -> bool:
+    if callable(first) or callable(second):  # an operator, or a function of time
+        return first is second
     if first.shape != second.shape or sp.issparse(first) != sp.issparse(second):
         return False
     return bool(abs(first - second).max() == 0)
@@ -59,10 +59,14 @@ def _is_zero(M: Any) -> bool:
     return isinstance(M, numbers.Number) and M == 0
 
 
-def _sides(A: Any, A_right: Any, X0: Any, G: Term) -> tuple[Any, Any]:
+def _sides(A: Any, A_right: Any, X0: Any, G: Term, start: float) -> tuple[Any, Any]:
     """The same object twice, if they are equal."""
     left, right = (
-        None if M is None or _is_zero(M) else validate.linear_map(name, M)
+        None
+        if M is None or _is_zero(M)
+        else varying_side(name, M, start)
+        if is_function(M)
+        else validate.linear_map(name, M)
         for name, M in (("A", A), ("A_right", A_right))
     )
     if left is not None and (A_right is None or A_right is A):
@@ -78,7 +82,7 @@ def _sides(A: Any, A_right: Any, X0: Any, G: Term) -> tuple[Any, Any]:
             sp.csc_array((size, size)) if M is None else M
             for M, size in zip((left, right), shape, strict=True)
         )
-    return left, left if _same_matrix(left, right) else right
+    return left, left if same_matrix(left, right) else right
 
 
 def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
@@ -93,8 +97,8 @@ def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
 class Problem:
     """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
 
-    A and A_right (default: A) are arrays, sparse matrices or LinearOperators; None for A is zero,
-    and so is 0 for either.
+    A and A_right (default: A) are arrays, sparse matrices, LinearOperators, or functions of t
+    that return one. None for A is zero, and so is 0 for either.
     G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
     or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against.
     ``breaks`` are times at which G may jump: steps end there. ``invariants`` names functions of X
@@ -103,8 +107,8 @@ class Problem:
 
     #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
     E: Any = None
-    #: For a Riccati problem, the function from X to the feedback gain.
-    gain: Callable[[Any], Array] | None = None
+    #: For a Riccati problem, the function from X to the feedback gain; from X and t if that varies.
+    gain: Callable[..., Array] | None = None
     breaks: Array = np.empty(0)
     invariants: Mapping[str, Callable[[Any], complex]] = {}
     _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
@@ -122,11 +126,11 @@ class Problem:
         invariants: Mapping[str, Callable[[Any], complex]] | None = None,
     ) -> None:
         self.G: Term = as_term(G)
-        self.A, self.A_right = _sides(A, A_right, X0, self.G)
+        self.t_span = _time_span(t_span)
+        self.A, self.A_right = _sides(A, A_right, X0, self.G, self.t_span[0])
         self.shape: tuple[int, int] = self.A.shape[0], self.A_right.shape[0]
         self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
         self.G.check_shape(self.shape)
-        self.t_span = _time_span(t_span)
         self.breaks = _breaks(breaks, self.t_span)
         self.invariants = _invariants(invariants)
         if exact is not None and not callable(exact):
@@ -181,4 +185,8 @@ def stays_hermitian(problem: Problem, G: Term) -> bool:
 def gain_of(problem: Problem, t: float, X: Any) -> Array:
     """The feedback gain of a Riccati problem at time t."""
     assert problem.gain is not None
-    return problem.gain(X)
+    return problem.gain(X, t) if getattr(problem.gain, "varies", False) else problem.gain(X)
+
+
+def has_varying_A(problem: Problem) -> bool:
+    return isinstance(problem.A, VaryingMatrix) or isinstance(problem.A_right, VaryingMatrix)

@@ -16,20 +16,24 @@ from lrsolvers.factors.conversion import equals_adjoint, sketch_factors, to_arra
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.factors.sketching import sketch_rng
 from lrsolvers.flows.numerical_range import frequency, rings
-from lrsolvers.flows.operator import Operator, absolute_sums
+from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.products import is_diagonal, passes
 from lrsolvers.integrators.base import Integrator, interpolates
+from lrsolvers.integrators.dynamical.rk_bug import RKBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
+from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
 from lrsolvers.memory import fits
 from lrsolvers.problem import Problem, is_real, operators
-from lrsolvers.terms.linear import Linear
+from lrsolvers.terms.stiff import LinearPart, split_linear
 
 # h·λ up to which the explicit schemes here are stable, roughly, along either axis.
 _STABLE = 3.0
+# From this T·λ on, linear terms may be worth treating implicitly.
+_STIFF = 30.0
 # A is said to oscillate if it rings within this share of the span.
 _SHORT_TIME = 1 / 8
 
@@ -59,17 +63,6 @@ def _rank_bound(X: Any) -> int:
     return min(X.shape)
 
 
-def _rate_of_products(problem: Problem) -> float:
-    """A bound on the norm of the products in G, at the start."""
-    size = lambda M: 1.0 if M is None else math.sqrt(math.prod(s.max() for s in absolute_sums(M)))
-    return sum(
-        abs(factor * weight) * size(L) * size(R)
-        for factor, leaf in problem.G.leaves()
-        if isinstance(leaf, Linear)
-        for weight, L, R in leaf.sandwiches(problem.t_span[0])
-    )
-
-
 def _turning_of_start(problem: Problem, sides: tuple[Operator, Operator]) -> float:
     """How fast A turns X0: ‖(A − A*)X0‖ / 2‖X0‖ from each side, seen through a sketch."""
     X0, total = problem.X0, 0.0
@@ -97,7 +90,7 @@ def _traits(problem: Problem, sides: tuple[Operator, Operator]) -> work.Traits:
 
 
 def candidates(
-    problem: Problem, accuracy: float, task: Task, needs_factors: bool
+    problem: Problem, accuracy: float, task: Task, needs_factors: bool, A_varies: bool
 ) -> list[Candidate]:
     """A forecast is the price times the evaluations of all passes on a smooth problem of this
     stiffness. It errs on the low side: a method that does worse will show that soon enough."""
@@ -109,13 +102,16 @@ def candidates(
     )
     data = [problem.X0, *(Q for _, Q in problem.G.split_forcing(problem.shape)[0])]
     rank = min(*problem.shape, max(map(_rank_bound, data)) - 2 * round(math.log10(accuracy)))
-    rate_of_A, rate_of_G = sum(side.norm for side in sides), _rate_of_products(problem)
+    linear = LinearPart(split_linear(problem.G)[0], problem.shape, problem.t_span)
+    rate_of_A, rate_of_G = sum(side.norm for side in sides), linear.rate()
     oscillates = any(rings(side, _SHORT_TIME * duration) for side in set(sides))
     turning = sum(map(frequency, sides))
     # Diffusion in A steadies transport in G: a rate c·m beside αm² acts like c²/α.
     felt = rate_of_G * min(1.0, rate_of_G / max(rate_of_A - turning, 1e-300))
 
     def enter(method: Integrator, price: Any, evaluations: int, rate: float, width: int) -> None:
+        if A_varies and not method.handles_varying_A:
+            return
         stable = max(
             duration * rate / _STABLE,
             pieces if interpolates(method) else max(pieces, len(task.t_eval)),
@@ -134,10 +130,17 @@ def candidates(
             field.append(Candidate(method, partial(price, traits), forecast))
 
     # The φ-functions need G to change little within a step, though A turns X.
-    followed = max(felt, _turning_of_start(problem, sides) if oscillates else 0.0)
+    turned = _turning_of_start(problem, sides) if oscillates else 0.0
+    if A_varies or felt * duration > _STIFF:
+        enter(ImplicitGalerkin(), work.implicit, 40, turned, min(*problem.shape, rank + 20))
+    followed = max(felt, turned)
     enter(ExponentialGalerkin(), work.galerkin, 6, followed, min(*problem.shape, rank + 10))
     enter(FullETDRK4(), work.dense_exponential, 4, followed, rank)
     enter(FullExplicit(), work.explicit, 6, rate_of_A + rate_of_G, rank)
+    if (
+        felt * duration > _STIFF and linear.frequency() > felt / 2
+    ):  # transport: its narrow bases hold few of the fast waves
+        enter(RKBUG(), work.tangent, 5, rate_of_A + felt / 8, rank)
     if oscillates:
         enter(FullLawson4(), work.lawson, 6, felt, rank)
         enter(LowRankStrang(), work.splitting, 8, felt, rank)

@@ -1,31 +1,22 @@
 """Evidence that does not share a method's blind spots. Passes that share one agree on it."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lrsolvers.error_control.magnification import Growth
-from lrsolvers.error_control.pilot import doubled
 from lrsolvers.error_control.plan import RANK_FLOOR
-from lrsolvers.factors.algebra import VANISHED, norm
+from lrsolvers.factors.algebra import norm
 from lrsolvers.factors.bases import project_out
-from lrsolvers.factors.lowrank import LowRank, factored, orthonormalized, size_of
+from lrsolvers.factors.lowrank import LowRank, factored, orthonormalized
 from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.numerical_range import frequency, growth_rate, rings
+from lrsolvers.flows.numerical_range import growth_rate
 from lrsolvers.flows.resolvents import Resolvents
-from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.stepping.march import Pass, Stepper
+from lrsolvers.stepping.march import Pass
 from lrsolvers.terms.growth import Sandwich
 from lrsolvers.terms.linear import Linear
 
-# Local errors may add up to this many times the accuracy, and still cancel or be damped.
-_EXCUSED = 10.0
-# Each probing step is this much shorter than the last: one falls where a blind scheme errs most.
-# It is no whole number, so that two of them do not alias alike.
-_RUNG = 7.3
 #: A perturbed pass starts this many times further off than truncation can put it.
 NUDGE = 1e4
 
@@ -71,56 +62,6 @@ class GrowthProbe:
         found = dict(zip(known.times, known.rates, strict=True)) if known else {}
         found |= {t: self._rate(t, X) for t, X in samples}
         return Growth(sorted(found), [found[t] for t in sorted(found)])
-
-
-@dataclass(frozen=True)
-class Resonance:
-    """A step at which the scheme errs more, for each unit of time, than at its own longer ones."""
-
-    step: float
-    #: The relative error if that goes on for the whole span.
-    error: float
-
-
-def _error_rate(run: Run, method: Integrator, t: float, X: Any, h: float, rtol: float) -> float:
-    """The local error per unit time, beyond what truncation and rounding explain."""
-    run.begin([h], Ranks(replace(run.truncation, rtol=max(rtol, RANK_FLOOR))), start=X)
-    gap = doubled(Stepper.start(run, method), t, h).gap
-    return max(0.0, gap - 2 * run.ranks.discarded - 1e-14 * size_of(X)) / h
-
-
-def resonance(
-    run: Run, method: Integrator, result: Pass, samples: list[tuple[float, Any]]
-) -> Resonance | None:
-    """Steps that span many periods of A can all average G alike, or alias it alike.
-
-    A sound scheme has local errors to match its result, and errs less per unit time as its steps
-    shrink. So try its own step and ever shorter ones, down to the fastest period.
-    Damping is excused: the samples lie where it has done its work.
-    """
-    assert run.accuracy is not None
-    (start, end), fastest = run.problem.t_span, sum(map(frequency, run.operators))
-    own, rtol = result.longest_step, result.record.ranks.rule.rtol
-    if not any(rings(operator, own) for operator in set(run.operators)):
-        return None
-    # Without a forcing, no oscillation can come and go between the first sample and the last.
-    if not run.uncounted_G.signals(result.final):
-        samples = [*samples[:-1][:1], samples[-1]]
-    h, explained, found = own, _EXCUSED * run.accuracy, list[Resonance]()
-    while True:
-        error = 0.0
-        for t, X in samples:
-            if scale := max(size_of(X), VANISHED * result.norms.max()) / (end - start):
-                rate = _error_rate(run, method, max(start, min(t, end - own)), X, h, rtol * h / own)
-                error = max(error, rate / scale)
-        found += [Resonance(h, error)] * bool(error > explained)
-        explained = max(2 * error, 0.1 * run.accuracy if h == own else explained)
-        if h * fastest <= _RUNG:
-            break
-        h /= _RUNG
-    if not found:
-        return None
-    return Resonance(min(each.step for each in found), max(each.error for each in found))
 
 
 def unseen_normal_part(run: Run, result: Pass) -> float:

@@ -21,6 +21,7 @@ from lrsolvers.error_control.estimate import (
     is_same_blow_up,
 )
 from lrsolvers.error_control.passes import Outcome, Passes, Task
+from lrsolvers.error_control.resonance import resonance
 from lrsolvers.error_control.supervision import TooManySteps
 from lrsolvers.errors import BlowUpError, ConvergenceError
 from lrsolvers.factors.algebra import VANISHED
@@ -165,7 +166,7 @@ def _converged(passes: Passes) -> Outcome:
             else:
                 diverged_at = error.t
         else:
-            blind = probes.resonance(passes.run, method, outcome.result, first.samples)
+            blind = resonance(passes.run, method, outcome.result, first.samples)
             if blind is None:
                 return outcome
             passes.longest, needed = min(blind.step, passes.longest) / 2, 8 * duration / blind.step

@@ -74,3 +74,13 @@ def galerkin(p: Traits, width: int) -> float:
 def splitting(p: Traits, width: int) -> float:
     bases = p.products(_rows(p), width + 50, 30 * width)
     return 4e-4 + bases + _G_on_factors(p, 3 * width)
+
+
+def implicit(p: Traits, width: int) -> float:
+    """An evaluation is mostly one iteration of a stage, and some forty make a step."""
+    bases = p.products(_rows(p), width + 150, width / 2)
+    return 1e-4 + 10 * p.products(width, width, width) + bases + _G_on_factors(p, width) / 6
+
+
+def tangent(p: Traits, width: int) -> float:
+    return 6e-4 + p.products(_rows(p), width + 50, 20 * width) + _G_on_factors(p, 3 * width)

@@ -104,7 +104,10 @@ def fingerprint(part: str) -> str | None:
     roots = {"measuring": _MEASURING, "kernel": ["kernels.py:kernel"]}.get(part)
     texts = _reached(
         roots
-        or [f"references/{file}:{part}" for file in ("formulas.py", "planar.py", "literature.py")]
+        or [
+            f"references/{file}:{part}"
+            for file in ("formulas.py", "planar.py", "literature.py", "coefficients.py")
+        ]
     )
     return _digest(texts) if texts else None
 

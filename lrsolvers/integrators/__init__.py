@@ -9,6 +9,8 @@ from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGa
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
+from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
+from lrsolvers.integrators.implicit.rail import RAIL
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.splitting.affine_strang import AffineStrang
 from lrsolvers.integrators.splitting.full_strang import FullStrang
@@ -26,12 +28,14 @@ __all__ = [
     "FullExplicit",
     "FullLawson4",
     "FullStrang",
+    "ImplicitGalerkin",
     "KrylovGalerkin",
     "LieTrotter",
     "LowRankStrang",
     "ParallelStrang",
     "ProjectedRK",
     "ProjectorStrang",
+    "RAIL",
     "RKBUG",
     "RandomizedRK",
 ]

@@ -41,6 +41,8 @@ class Integrator(ABC):
     samples_G: bool = False
     #: True if it can solve a problem whose A depends on t, which it then finds within G.
     handles_varying_A: bool = False
+    #: True if Product and Hadamard terms are integrated implicitly, so that they may be stiff.
+    implicit_in_linear_terms: bool = False
     #: How many full matrices a method on arrays holds, so that what cannot fit is refused.
     work_arrays: int = 8
 

@@ -15,6 +15,8 @@ from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGa
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
+from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
+from lrsolvers.integrators.implicit.rail import RAIL
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.rivals.cvode import CVODE
 from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
@@ -45,6 +47,8 @@ _CLASSES: list[type[Integrator]] = [
     ProjectedRK,
     RKBUG,
     RandomizedRK,
+    ImplicitGalerkin,
+    RAIL,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 _RIVALS: list[type[Integrator]] = [

@@ -19,6 +19,7 @@ from lrsolvers.integrators.substeps import Substep
 from lrsolvers.integrators.whole import Whole
 from lrsolvers.problem import Problem, operators, stays_hermitian
 from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, Sum, Term
+from lrsolvers.terms.stiff import LinearPart, split_linear
 from lrsolvers.terms.values import Value
 from lrsolvers.validate import Array
 
@@ -275,6 +276,17 @@ class Run:
         clock = self.clock
         clocked = lambda amplitude: amplitude and (lambda t: amplitude(clock(t)))
         return [(clocked(f), to_array(Q)) for f, Q in forcings], self._together(others)
+
+    def split_linear(self) -> tuple[LinearPart, Term | None, Term | None]:
+        """G as its Product and Hadamard terms with any A that varies; its sources; and the rest."""
+        linear, others = split_linear(self.problem.G)
+        prepared: Any = [(factor, term.prepared(self._setting)) for factor, term in linear]
+        is_source = lambda term: all(leaf.is_source for _, leaf in term.leaves())
+        return (
+            LinearPart(prepared, self.problem.shape, self.problem.t_span, self.clock),
+            self._together([term for term in others if is_source(term)]),
+            self._together([term for term in others if not is_source(term)]),
+        )
 
     def _together(self, terms: list[Term]) -> Term | None:
         if not terms:

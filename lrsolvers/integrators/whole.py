@@ -10,7 +10,7 @@ from lrsolvers.terms.values import SumValue, Value
 from lrsolvers.validate import Array
 
 
-class _LinearValue(Value):
+class LinearValue(Value):
     """AY + YA_right*, from one product with each side for all uses."""
 
     def __init__(self, left: Operator, right: Operator, Y: LowRank) -> None:
@@ -47,4 +47,4 @@ class Whole(Term):
         G = self._G.at(t, Y)
         if self._left.is_zero and self._right.is_zero:
             return G
-        return SumValue([G, _LinearValue(self._left, self._right, Y)])
+        return SumValue([G, LinearValue(self._left, self._right, Y)])

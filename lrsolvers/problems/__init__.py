@@ -10,9 +10,11 @@ from lrsolvers.problems.catalogue import (
     random_lyapunov,
     variable_riccati,
 )
+from lrsolvers.problems.coefficients import anisotropic_diffusion, moving_riccati
 from lrsolvers.problems.control import lyapunov, riccati
 from lrsolvers.problems.kinetic import landau_damping, plane_source, two_stream
 from lrsolvers.problems.literature import burgers, jaynes_cummings, lattice_schroedinger
+from lrsolvers.problems.manufactured import tunable
 from lrsolvers.problems.transport import (
     boundary_control,
     fokker_planck,
@@ -23,6 +25,7 @@ from lrsolvers.problems.transport import (
 
 __all__ = [
     "allen_cahn",
+    "anisotropic_diffusion",
     "boundary_control",
     "burgers",
     "convection_diffusion",
@@ -35,12 +38,14 @@ __all__ = [
     "landau_damping",
     "lattice_schroedinger",
     "lyapunov",
+    "moving_riccati",
     "multiplicative_noise",
     "plane_source",
     "random_lyapunov",
     "riccati",
     "rotation",
     "schroedinger",
+    "tunable",
     "two_stream",
     "variable_riccati",
 ]

@@ -1,5 +1,7 @@
 """Differential Lyapunov and Riccati equations of a system E x' = A x + B u, y = C x."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,15 @@ from lrsolvers.factors.conversion import to_array, to_factors
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import mass_solver
 from lrsolvers.problem import Problem
+from lrsolvers.problems.varying_control import VaryingCost, VaryingFeedback
+from lrsolvers.terms.base import Term
 from lrsolvers.terms.quadratic import Quadratic
 from lrsolvers.terms.source import Source
+from lrsolvers.terms.varying import VaryingMatrix, is_function
 from lrsolvers.validate import Array
+
+# Up to this size an array is quicker to make than a sparse matrix.
+_SMALL = 32
 
 
 def thin_matrix(name: str, value: Any, size: int, axis: int) -> Array:
@@ -41,13 +49,27 @@ def mass_matrix(E: Any, A: Any) -> Any:
     return E
 
 
+def _checked(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
+    return VaryingMatrix(name, value, check, 0.0) if is_function(value) else check(name, value)
+
+
+def _varies(*matrices: Any) -> bool:
+    return any(isinstance(M, VaryingMatrix) for M in matrices)
+
+
+def _at(t: float, M: Any) -> Any:
+    return M(t) if _varies(M) else M
+
+
 def _system_matrix(A: Any, B: Any) -> Any:
-    if A is None and np.ndim(B):
+    if A is None and np.ndim(B := B(0.0) if is_function(B) else B):
         return sp.csc_array((np.shape(B)[0],) * 2)
-    return validate.linear_map("A", A)
+    return _checked("A", A, validate.linear_map)
 
 
 def _adjoint(A: Any) -> Any:
+    if _varies(A):
+        return A.adjoint(_adjoint)
     if not isinstance(A, LinearOperator):
         return A.conj().T
     try:
@@ -59,23 +81,11 @@ def _adjoint(A: Any) -> Any:
     return A.H
 
 
-def _source(E: Any, Q: Any) -> Source:
-    """E⁻¹ Q E⁻*."""
-    if E is None:
-        return Source(Q)
-    Q = Q if isinstance(Q, LowRank) else to_factors(Q, hermitian=True)
-    factor = mass_solver(E)(Q.U)
-    return Source(LowRank(factor, Q.S, factor))
-
-
-def _gramian(factor: Array, weight: Any = None) -> LowRank:
-    return LowRank(factor, np.ones(factor.shape[1]) if weight is None else to_array(weight), factor)
-
-
 def _weight(name: str, value: Any, size: int, counted: str) -> Any:
     """A Hermitian matrix, from a matrix, its diagonal or a number."""
     if not sp.issparse(value) and (value := validate.as_double(name, value)).ndim < 2:
-        value = sp.diags_array(np.full(size, value.item()) if value.size == 1 else value)
+        diagonal = np.full(size, value.item()) if value.size == 1 else value
+        value = np.diag(diagonal) if size <= _SMALL else sp.diags_array(diagonal)
     W = validate.matrix(name, value)
     if W.shape != (size, size):
         raise ValueError(f"{name} has shape {W.shape}, but there are {size} {counted}")
@@ -84,7 +94,7 @@ def _weight(name: str, value: Any, size: int, counted: str) -> Any:
     return (W + W.conj().T) / 2
 
 
-def _inverse_root(R: Array) -> Array:
+def _inverse_root(name: str, R: Array) -> Array:
     """W with W W* = R⁻¹. R is judged with a unit diagonal, so its inputs may have any units."""
     sizes = R.diagonal().real
     if sizes.min() > 0:
@@ -92,28 +102,94 @@ def _inverse_root(R: Array) -> Array:
         if values[0] > 1e-14 * values[-1]:
             return vectors / np.sqrt(values) / np.sqrt(sizes)[:, None]
     raise ValueError(
-        "R must be positive definite, so that every input has a cost; its smallest eigenvalue is "
-        f"{np.linalg.eigvalsh(R)[0]:.3g}"
+        f"{name} must be positive definite, so that every input has a cost; its smallest "
+        f"eigenvalue is {np.linalg.eigvalsh(R)[0]:.3g}"
     )
 
 
-class _Gain:
-    """X -> B* X E + offset."""
+class _WithMass:
+    def __init__(self, E: Any) -> None:
+        self._E = E
 
-    def __init__(self, B: Array, E: Any, offset: Array | None) -> None:
-        self._B, self._E, self._offset = B, E, offset
+    @cached_property
+    def _solve(self) -> Callable[[Array], Array]:
+        return mass_solver(self._E)
 
-    def __call__(self, X: Any) -> Array:
-        BX = H(self._B) @ X.U @ X.S @ H(X.V) if isinstance(X, LowRank) else H(self._B) @ X
-        K = BX if self._E is None else BX @ self._E
-        return K if self._offset is None else K + self._offset
+    def _after_mass(self, block: Array) -> Array:
+        return block if self._E is None else self._solve(block)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_solve"}
+
+
+class _Cost(_WithMass):
+    """E⁻¹ F W F* E⁻* for F = ``factor``, or its adjoint. None for F or W is the identity."""
+
+    def __init__(self, E: Any, factor: Any, weight: Any, adjoint: bool) -> None:
+        super().__init__(E)
+        self._factor, self._weight, self._adjoint = factor, weight, adjoint
+
+    def __call__(self, t: float) -> Any:
+        F, W = _at(t, self._factor), _at(t, self._weight)
+        if _varies(self._weight):  # an array of the right shape has passed only the quick check
+            W = _weight(f"Q({t:.6g})", W, W.shape[0], "outputs")
+        if F is None and self._E is None:
+            return W
+        if F is None:
+            W = to_factors(W, hermitian=True)
+            F, W = W.U, W.S
+        elif self._adjoint:
+            F = H(F)
+        F = self._after_mass(F)
+        return LowRank(F, np.eye(F.shape[1]) if W is None else to_array(W), F)
+
+    def term(self) -> Term:
+        first, matrices = self(0.0), (self._factor, self._weight, self._E)
+        return VaryingCost(self, matrices) if _varies(*matrices) else Source(first)
+
+
+class _Feedback(_WithMass):
+    """The gain R⁻¹(B* X E + N*), and the quadratic term. It is given the adjoint of E."""
+
+    def __init__(self, E: Any, B: Any, R: Any, N: Any) -> None:
+        super().__init__(E)
+        self._B, self._R, self._N, self.varies = B, R, N, _varies(B, R, N)
+        self._root = None if R is None or _varies(R) else _inverse_root("R", to_array(R))
+
+    def _scaled(self, t: float) -> tuple[Array, Array | None, Array | None]:
+        """BW, NW and W, where WW* = R⁻¹."""
+        B, N, root = _at(t, self._B), _at(t, self._N), self._root
+        if _varies(self._R):
+            name = f"R({t:.6g})"
+            root = _inverse_root(name, to_array(_weight(name, self._R(t), B.shape[1], "inputs")))
+        return (B, N, None) if root is None else (B @ root, None if N is None else N @ root, root)
+
+    def _quadratic(self, t: float) -> Term:
+        B, N, _ = self._scaled(t)
+        return Quadratic(B, None if N is None else self._after_mass(N))
+
+    def term(self) -> Term:
+        first, matrices = self._quadratic(0.0), (self._B, self._R, self._N, self._E)
+        return VaryingFeedback(self._quadratic, matrices) if self.varies else first
+
+    def __call__(self, X: Any, t: float | None = None) -> Array:
+        if t is None and self.varies:
+            raise ValueError("this gain depends on time: call it as gain(X, t)")
+        B, N, root = self._scaled(t or 0.0)
+        K = H(B) @ X.U @ X.S @ H(X.V) if isinstance(X, LowRank) else H(B) @ X
+        K = K if self._E is None else H(self._E @ H(K))
+        K = K if N is None else K + H(N)
+        return K if root is None else root @ K
 
 
 def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
-    """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero."""
+    """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero.
+
+    A and B may be functions of t.
+    """
     t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
-    E, B = mass_matrix(E, A), thin_matrix("B", B, A.shape[0], axis=0)
-    problem = Problem(A, _source(E, _gramian(B)), X0, (0.0, t_end))
+    E, B = mass_matrix(E, A), _checked("B", B, partial(thin_matrix, size=A.shape[0], axis=0))
+    problem = Problem(A, _Cost(E, B, None, adjoint=False).term(), X0, (0.0, t_end))
     problem.E = E
     return problem
 
@@ -134,26 +210,27 @@ def riccati(
 
     E* X' E = A* X E + E* X A + C* Q C − K* R K, with the gain K = R⁻¹(B* X E + N*).
 
-    C, Q and R are the identity if None. In the problem, ``A`` and ``E`` are the adjoints.
+    C, Q and R are the identity if None. All but E may be functions of the equation's own t. In the
+    problem, ``A`` and ``E`` are the adjoints.
     """
     t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
     E, size = mass_matrix(E, A), A.shape[0]
-    B = thin_matrix("B", B, size, axis=0)
+    thin = lambda name, M, axis: _checked(name, M, partial(thin_matrix, size=size, axis=axis))
+    weight = lambda name, M, k, counted: _checked(
+        name, M, partial(_weight, size=k, counted=counted)
+    )
+    B = thin("B", B, 0)
     if C is None:
-        cost = _weight("Q", 1.0 if Q is None else Q, size, "states")
+        Q = weight("Q", 1.0 if Q is None else Q, size, "states")
     else:
-        C = thin_matrix("C", C, size, axis=1)
-        cost = _gramian(H(C), None if Q is None else _weight("Q", Q, len(C), "outputs"))
-    if N is not None and (N := thin_matrix("N", N, size, axis=0)).shape != B.shape:
+        C = thin("C", C, 1)
+        Q = None if Q is None else weight("Q", Q, C.shape[0], "outputs")
+    if N is not None and (N := thin("N", N, 0)).shape != B.shape:
         raise ValueError(f"N has shape {N.shape}, but B has shape {B.shape}")
-    gain_B, gain_N = B, N
-    if R is not None:
-        root = _inverse_root(to_array(_weight("R", R, B.shape[1], "inputs")))
-        B, N = B @ root, None if N is None else N @ root
-        gain_B, gain_N = B @ H(root), None if N is None else N @ H(root)
-    adjoint_mass = None if E is None else validate.matrix("E", E.conj().T)
-    if N is not None and adjoint_mass is not None:
-        N = mass_solver(adjoint_mass)(N)
-    problem = Problem(_adjoint(A), _source(adjoint_mass, cost) + Quadratic(B, N), X0, (0.0, t_end))
-    problem.E, problem.gain = adjoint_mass, _Gain(gain_B, E, None if gain_N is None else H(gain_N))
+    R = None if R is None else weight("R", R, B.shape[1], "inputs")
+    mass = None if E is None else validate.matrix("E", E.conj().T)
+    feedback = _Feedback(mass, B, R, N)
+    G = _Cost(mass, C, Q, adjoint=True).term() + feedback.term()
+    problem = Problem(_adjoint(A), G, X0, (0.0, t_end))
+    problem.E, problem.gain = mass, feedback
     return problem

@@ -27,10 +27,20 @@ def derivative(m: int) -> Any:
     return stencil(m, -0.5, 0.0, 0.5) * (m + 1)
 
 
+def faces(m: int) -> Array:
+    """Midway between the points, and between them and the walls."""
+    return (np.arange(m + 1) + 0.5) / (m + 1)
+
+
+def diffusion(coefficient: Array) -> Any:
+    """(a u')' on the unit interval, from a at the faces."""
+    a = coefficient * len(coefficient) ** 2
+    return stencil(len(a) - 1, a[1:-1], -(a[:-1] + a[1:]), a[1:-1])
+
+
 def variable_diffusion(m: int) -> Any:
-    """(a u')' on the unit interval, for a(x) = 1 + sin(2πx)/2."""
-    a = (1 + 0.5 * np.sin(2 * np.pi * (np.arange(m + 1) + 0.5) / (m + 1))) * (m + 1) ** 2
-    return stencil(m, a[1:-1], -(a[:-1] + a[1:]), a[1:-1])
+    """For a(x) = 1 + sin(2πx)/2."""
+    return diffusion(1 + 0.5 * np.sin(2 * np.pi * (np.arange(m + 1) + 0.5) / (m + 1)))
 
 
 def periodic_derivative(m: int, length: float) -> Any:

@@ -1,4 +1,4 @@
-"""Kinetic equations from the literature on low-rank integrators. Rows are x; columns are velocity."""
+"""Kinetic equations from the literature. Rows are x; columns are velocity."""
 
 import numpy as np
 import scipy.linalg as la
@@ -45,7 +45,7 @@ def _vlasov(
 
 @built_in
 def landau_damping(m: int = 64, n: int | None = None, *, t_end: float = 40.0) -> Problem:
-    """Vlasov–Poisson, f' = −v∂ₓf + E∂ᵥf with ∂ₓE = 1 − ∫f dv, from a Maxwellian with a ripple of 1%.
+    """Vlasov–Poisson, f' = −v∂ₓf + E∂ᵥf with ∂ₓE = 1 − ∫f dv, from a rippled Maxwellian.
     The field decays at the rate 0.153. Data of Einkemmer and Lubich (arXiv 1801.01103)."""
     return _vlasov(m, columns(n, 4 * m), 0.5, 0.01, [0.0], t_end)
 

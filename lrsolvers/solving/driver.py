@@ -21,15 +21,17 @@ from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
 from lrsolvers.memory import keep_freed_blocks, require_dense
-from lrsolvers.problem import Problem, is_real
+from lrsolvers.problem import Problem, has_varying_A, is_real
 from lrsolvers.solving.assembly import at_accuracy, at_steps
-from lrsolvers.solving.balancing import balanced
+from lrsolvers.solving.balancing import Balanced, balanced
+from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
 from lrsolvers.solving.solution import Solution
 from lrsolvers.solving.threads import one_blas_thread
 from lrsolvers.stepping.march import march, name_of
 from lrsolvers.stepping.monitor import check_start
 from lrsolvers.stepping.timegrid import TimeGrid, output_times, time_grid
 from lrsolvers.terms.base import SymmetryLost
+from lrsolvers.terms.stiff import split_linear
 from lrsolvers.validate import Array
 
 DEFAULT_ACCURACY = 1e-6
@@ -83,7 +85,7 @@ def solve(
 
     Args:
         method: A name, an Integrator or its class. By default it is chosen for the problem, or is
-            lowrank-strang if steps are given.
+            lowrank-strang if steps are given (implicit-galerkin if A varies).
         accuracy: The relative error allowed at each output time, and in each gain; 1e-6 unless
             steps are given. ``stats["error_estimate"]`` says what was reached.
         steps, tau: The number of steps, or their size; the last one is shortened to end at T.
@@ -102,7 +104,9 @@ def solve(
     stepped = steps is not None or tau is not None
     if stepped and accuracy is not None:
         raise ValueError("give either an accuracy or steps (or tau), not both")
-    integrator = None if method is None and not stepped else integrator_for(_or_default(method))
+    integrator = (
+        None if method is None and not stepped else integrator_for(_or_default(method, problem))
+    )
     if integrator and integrator.chooses_steps and not stepped and accuracy is None and rtol:
         steps, stepped = 1, True  # the method's own tolerance, unchecked
     grid = time_grid(problem.t_span, steps, tau, t_eval, problem.breaks) if stepped else None
@@ -123,6 +127,12 @@ def solve(
         validate.integer("seed", seed, least=0),
     )
     needs_factors = any(given is not None for given in (rank, tol, rtol, max_rank))
+    A_varies, problem = has_varying_A(problem), with_varying_sides_in_G(problem)
+    if A_varies and integrator and not integrator.handles_varying_A:
+        raise NotApplicableError(
+            f"{name_of(integrator)} needs an A that is constant in time; use implicit-galerkin or "
+            "full-explicit, or leave the method to be chosen"
+        )
     keep_freed_blocks()
     with np.errstate(all="ignore"):
         # NumPy copies broadcast rows shorter than its buffer; errstate restores the size.
@@ -133,13 +143,16 @@ def solve(
         if integrator:
             solution, doubts, _ = _solve_with(problem, request, integrator, Meter())
         else:
-            solution, doubts, _ = _by_the_best_method(problem, request, needs_factors)
+            solution, doubts, _ = _by_the_best_method(problem, request, needs_factors, A_varies)
     for doubt in doubts:
         warnings.warn(f"{solution.method}: {doubt}", AccuracyWarning, stacklevel=2)
     return solution
 
 
-def _by_the_best_method(problem: Problem, request: _Request, needs_factors: bool) -> _Answer:
+def _by_the_best_method(
+    problem: Problem, request: _Request, needs_factors: bool, A_varies: bool
+) -> _Answer:
+    problem = with_one_sided_products_in_A(problem)
     assert request.accuracy is not None and request.scanner is not None
     task = Task(request.t_eval, request.max_steps, request.progress, request.scanner)
     answers, failures = list[_Answer](), list[Exception]()
@@ -156,7 +169,7 @@ def _by_the_best_method(problem: Problem, request: _Request, needs_factors: bool
     if is_control(problem) and settles(KrylovGalerkin(), Meter()):
         return answers[-1]
     with one_blas_thread():
-        field = candidates(problem, request.accuracy, task, needs_factors)
+        field = candidates(problem, request.accuracy, task, needs_factors, A_varies)
     forecasts = [candidate.forecast for candidate in field]
     while field:
         index, rival = next_turn(forecasts)
@@ -171,8 +184,9 @@ def _by_the_best_method(problem: Problem, request: _Request, needs_factors: bool
     return min(answers, key=lambda answer: answer.solution.stats["error_estimate"])
 
 
-def _or_default(method: Any) -> Any:
-    return "lowrank-strang" if method is None else method
+def _or_default(method: Any, problem: Problem) -> Any:
+    default = "implicit-galerkin" if has_varying_A(problem) else "lowrank-strang"
+    return default if method is None else method
 
 
 def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any) -> Truncation:
@@ -200,7 +214,9 @@ def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal
         goal = replace(goal, sampling=rule.rtol or 1e-11)
     if method.keeps_spare_directions and not rule.adaptive:
         rule = replace(rule, keep_zeros=True)
-    units = balanced(problem, _VERY_UNEVEN if grid else _UNEVEN)
+    # In other units, the linear terms would no longer be seen as such.
+    as_given = method.implicit_in_linear_terms and split_linear(problem.G)[0]
+    units = Balanced(problem) if as_given else balanced(problem, _VERY_UNEVEN if grid else _UNEVEN)
     goal = replace(goal, output_times=request.t_eval.tolist(), restore=units.restored)
     sizes = grid.sizes if grid else [problem.t_span[1] - problem.t_span[0]]
     return Run(units.problem, sizes, rule, rank, request.inner, request.seed, goal)

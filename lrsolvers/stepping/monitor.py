@@ -11,6 +11,7 @@ from lrsolvers.factors.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.stepping import doubts
+from lrsolvers.terms.base import Term
 
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
 # the values of that product at which an explicit step is unstable, and at which it means nothing.
@@ -34,35 +35,45 @@ def _seen(X: Any, V: Any) -> Any:
     return X if V is None else X.U @ (X.S @ (H(X.V) @ V))
 
 
-def _slope(run: Run, t: float, X: Any, V: Any) -> Any:
-    return run.uncounted_G(t, X) if V is None else run.uncounted_G.at(t, X).times(V)
+def _slope(G: Term, t: float, X: Any, V: Any) -> Any:
+    return G(t, X) if V is None else G.at(t, X).times(V)
 
 
-def _secant(run: Run, t: float, old: Any, new: Any) -> complex:
+def _secant(G: Term, t: float, old: Any, new: Any) -> complex:
     """The eigenvalue of G′ that the difference of two states would have, if it were a mode."""
     V = (new if new.norm() > old.norm() else old).V if isinstance(new, LowRank) else None
     difference = _seen(new, V) - _seen(old, V)
     if (size := norm(difference)) <= 1e-11 * size_of(new):
         return 0.0
-    change = (_slope(run, t, new, V) - _slope(run, t, old, V)) / size
+    change = (_slope(G, t, new, V) - _slope(G, t, old, V)) / size
     along, rate = float(np.vdot(difference / size, change).real), norm(change)
     return complex(along, rate * math.sqrt(max(0.0, 1 - (along / rate) ** 2)) if rate else 0.0)
+
+
+def _explicit_part(run: Run, method: Integrator) -> Term | None:
+    """The part of G that depends on X and is integrated explicitly."""
+    if not (method.explicit and run.problem.G.split_forcing(run.problem.shape)[1]):
+        return None
+    if not method.implicit_in_linear_terms:
+        return run.uncounted_G
+    return run.split_linear()[2]
 
 
 def lipschitz_at_start(run: Run, method: Integrator) -> float:
     """A rough size of G′ at X0."""
     if not (method.explicit and run.problem.G.split_forcing(run.problem.shape)[1]):
         return 0.0
+    G = run.uncounted_G
     X0 = run.exact_initial if method.low_rank else run.initial_dense()
-    rate = abs(_secant(run, run.problem.t_span[0], X0, (1 - 1e-4) * X0))
+    rate = abs(_secant(G, run.problem.t_span[0], X0, (1 - 1e-4) * X0))
     return rate if math.isfinite(rate) else 0.0
 
 
 class Monitor:
     def __init__(self, run: Run, integrator: Integrator, state: Any) -> None:
         self._run, self._integrator = run, integrator
-        self._explicit = integrator.explicit and not integrator.chooses_steps
-        self._explicit &= bool(run.problem.G.split_forcing(run.problem.shape)[1])
+        G = None if integrator.chooses_steps else _explicit_part(run, integrator)
+        self._explicit, self._G = G is not None, G or run.uncounted_G
         self._state = orthonormalized(state) if isinstance(state, LowRank) else state
         self._size = self._largest = size_of(state)
         self._count = self._looked = 0
@@ -77,7 +88,7 @@ class Monitor:
         return -sum(float(np.vdot(side, operator.times(side)).real) for operator, side in pairs)
 
     def _stiffness(self, t: float, h: float, larger: Any, other: Any) -> complex:
-        z = h * _secant(self._run, t, larger, other)
+        z = h * _secant(self._G, t, larger, other)
         if abs(z) > 0.5:
             # Where A damps the solution faster than a step, G acts for that long only.
             z /= 1 + h * max(0.0, self._decay_rate(larger))
@@ -111,7 +122,7 @@ class Monitor:
         if min(size, self._size) < 1e-290:
             return
         V = state.V if isinstance(state, LowRank) else None
-        drive = h * norm(_slope(self._run, t, state, V)) / size
+        drive = h * norm(_slope(self._G, t, state, V)) / size
         if (
             drive < 0.1
             and len(self._run.record.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2

@@ -100,6 +100,8 @@ class Term(ABC):
     is_real = False
     #: Whether it forms a full matrix even at factors.
     is_full = False
+    #: Whether it is independent of X.
+    is_source = False
     __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
 
     @abstractmethod

@@ -122,21 +122,34 @@ def _top_mode(M: Any, slowest: float) -> tuple[float, Array]:
     return rate, mul(mode, np.full((1, 1), 1 / norm(mode)))
 
 
-def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float) -> float:
-    """Of a sum of products with explicit matrices.
-
-    A bound term by term cannot see one term hold another down, as diffusion does a mixed
-    derivative. Where it is large, the best Z = uv* is sought instead, a side at a time.
-    """
-    bound = sum(_bound(*sandwich, shape[0]) for sandwich in sandwiches)
-    if bound <= _WORTH_REFINING * slowest:
-        return bound
+def slowest_pair(
+    sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float
+) -> tuple[Array, Array]:
+    """Unit u and v for which uv* decays least, or grows most, found a side at a time."""
     # To begin with, as if u suited every L at once.
     hopeful: Any = sp.csc_array((shape[1],) * 2)
     for weight, L, R in sandwiches:
         top = _ranges(weight * _identity_for(L, shape[0]))[0][1]
         hopeful = hopeful + top * _identity_for(R, shape[1])
     u = _top_mode(seen_from_left(sandwiches, shape[0], _top_mode(hopeful, slowest)[1]), slowest)[1]
-    v = _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
-    last = hermitian_part(seen_from_left(sandwiches, shape[0], v))
+    return u, _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
+
+
+def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float) -> float:
+    """Of a sum of products with explicit matrices.
+
+    A bound term by term cannot see one term hold another down, as diffusion does a mixed
+    derivative. Where it is large, the best Z = uv* is sought instead.
+    """
+    bound = sum(_bound(*sandwich, shape[0]) for sandwich in sandwiches)
+    if bound <= _WORTH_REFINING * slowest:
+        return bound
+    last = hermitian_part(
+        seen_from_left(sandwiches, shape[0], slowest_pair(sandwiches, shape, slowest)[1])
+    )
     return min(bound, top_eigenvalue(last, slowest))
+
+
+def frequency_of(sandwiches: Sequence[Sandwich], size: int) -> float:
+    """A bound on how fast a sum of products turns a mode."""
+    return max(sum(_bound(turn * w, L, R, size) for w, L, R in sandwiches) for turn in (1j, -1j))

@@ -5,13 +5,15 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from lrsolvers.factors.algebra import inner
 from lrsolvers.factors.conversion import checked, equals_adjoint, sketch_factors, to_array
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.factors.lowrank import LowRank, factored
 from lrsolvers.terms.base import Forcing, Frame, Reduced, Setting, Signal, Term
 from lrsolvers.terms.values import FactoredValue, MatrixValue, ScaledValue, Value
 from lrsolvers.validate import Array
@@ -23,6 +25,8 @@ class Source(Term):
     Q is a LowRank, a sparse matrix or an array, or a callable of t that returns one. ``amplitude``
     returns a real number; this form lets a Hermitian problem be recognised as such.
     """
+
+    is_source = True
 
     def __init__(self, Q: Any, amplitude: Callable[[float], float] | None = None) -> None:
         if amplitude is not None and not callable(amplitude):
@@ -106,6 +110,64 @@ class Source(Term):
         if self._varies:
             return [], [self]
         return [(self._amplitude_at if self._amplitude else None, self._Q)], []
+
+
+class HarmonicSource(Term):
+    """W S(t) W* for real W, where the symmetric S is the trigonometric polynomial through an odd
+    number of samples, spread evenly over a period. One W for all harmonics keeps it cheap."""
+
+    is_real = is_source = True
+
+    def __init__(self, W: Array, samples: Array, frequency: float) -> None:
+        self._W, self._samples, self._frequency = np.asfortranarray(W), samples, frequency
+
+    def _weight(self, index: int, t: float) -> float:
+        """Dirichlet's kernel about this sample."""
+        count = len(self._samples)
+        angle = self._frequency * t - 2 * math.pi * index / count
+        return (1 + 2 * sum(math.cos(k * angle) for k in range(1, count // 2 + 1))) / count
+
+    def _mixed(self, t: float, samples: Array) -> Array:
+        weights = np.array([self._weight(k, t) for k in range(len(samples))])
+        return (weights @ samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
+
+    def _value(self, S: Array) -> LowRank:
+        return factored(self._W, S, self._W, hermitian=True)
+
+    @cached_property
+    def _arrays(self) -> Array:
+        return np.array([self._value(S).to_dense() for S in self._samples])
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._mixed(t, self._arrays)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return FactoredValue(self._value(self._mixed(t, self._samples)))
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        left = inner(frame.test_U, self._W)
+        right = left.conj().T if frame.hermitian else inner(self._W, frame.test_V)
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            core = self._mixed(t, self._samples)
+            return left @ core @ right, FactoredValue(self._value(core))
+
+        return reduced
+
+    def signals(self, X: Any) -> list[Signal]:
+        return [(partial(self._weight, 0), 1)]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return 0.0
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return True
+
+    def prepared(self, setting: Setting) -> Term:
+        return HarmonicSource(self._W, self._samples, self._frequency)
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        return [(partial(self._weight, k), self._value(S)) for k, S in enumerate(self._samples)], []
 
 
 def _zero(shape: tuple[int, int]) -> LowRank:

@@ -222,8 +222,9 @@ def test_a_full_rank_method_does_not_factor_x_for_a_factored_term(monkeypatch):
 def test_many_outputs_are_interpolated(method):
     m = 64 if method else 400
     problem, times = lr.problems.cubic(m), np.linspace(0, 0.3, 301)
-    few, many = (lr.solve(problem, method, t_eval=t_eval) for t_eval in (None, times))
-    assert many.stats["evaluations"] < 6 * few.stats["evaluations"] and set(times) <= set(many.t)
+    many, more = (lr.solve(problem, method, t_eval=t) for t in (times, np.linspace(0, 0.3, 901)))
+    assert many.stats["steps"] < 80 and set(times) <= set(many.t)
+    assert more.stats["evaluations"] < 1.5 * many.stats["evaluations"]
     for k in (1, 77, 200):
         assert rel(many.states[k], lr.reference(lr.problems.cubic(m, t_end=times[k]))) < 1e-6
 

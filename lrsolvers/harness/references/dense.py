@@ -1,5 +1,6 @@
 """References for any A, on dense matrices."""
 
+import importlib
 import math
 from collections.abc import Callable, Sequence
 
@@ -11,6 +12,7 @@ from .timeline import margin, pieces_of
 
 #: Beyond these sizes a reference would take far longer than the study that it serves.
 RICCATI_SIZE, GENERAL_SIZE = 1500, 512
+VARYING_SIZE = 160
 
 
 def _flush(M: Array) -> Array:
@@ -135,3 +137,32 @@ def general(
     error = 2.5 * change if change < max(0.7 * earlier, 1e-9) else max(30 * change, 2.5 * earlier)
     rounding = 1e-16 * T * sum(float(np.linalg.norm(M, 1)) for M in tamed)
     return Reference(X, max(error, rounding, ROUNDING))
+
+
+def unsplit(
+    slope: Callable[[float, Array], Array], X0: Array, t_span: tuple[float, float], breaks: Array
+) -> Reference:
+    """X' = slope(t, X) by SciPy's DOP853 from piece to piece, at two tolerances."""
+    solve_ivp, inset = importlib.import_module("scipy.integrate").solve_ivp, margin(t_span)
+    first, found = slope(t_span[0] + inset, X0), []
+    scale = np.abs(X0).max() or 1e-3 * (t_span[1] - t_span[0]) * np.abs(first).max() or 1e-6
+    pieces = pieces_of(slope, X0, t_span, breaks)
+    for rtol in (3e-12, 1e-13):
+        x = (X0 + 0 * first).ravel()
+        for start, end, _ in pieces:
+
+            def flat(
+                t: float, x: Array, low: float = start + inset, high: float = end - inset
+            ) -> Array:
+                return slope(min(max(t, low), high), x.reshape(X0.shape)).ravel()
+
+            result = solve_ivp(
+                flat, (start, end), x, "DOP853", [end], rtol=rtol, atol=rtol * scale / 100
+            )
+            if not result.success:
+                raise ArithmeticError(f"no reference: the solution blows up before t = {end:g}")
+            x = result.y[:, 0]
+        found.append(x.reshape(X0.shape))
+    return Reference(
+        found[1], max(norm(found[0] - found[1]) / (norm(found[1]) or 1.0), 5 * ROUNDING)
+    )

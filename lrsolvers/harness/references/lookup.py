@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from . import coefficients, literature, planar, spectral
 from . import dense as on_arrays
-from . import literature, planar, spectral
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
 from .reference import ROUNDING, Reference, dense, norm, require_size
 
-_KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES
+_KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES | coefficients.REFERENCES
 
 
 def _digest(data: tuple[Any, ...]) -> bytes:
@@ -46,6 +46,24 @@ def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
     return _built_in(name, tuple(bound.arguments.items()))
 
 
+def _of_varying_sides(problem: Any) -> Reference:
+    require_size(max(problem.shape), on_arrays.VARYING_SIZE)
+    inverse = None if problem.E is None else np.linalg.inv(dense(problem.E))
+
+    def times(A: Any, t: float, X: Any) -> Any:
+        product = (A(t) if callable(A) and not hasattr(A, "matvec") else A) @ X
+        return product if inverse is None else inverse @ product
+
+    def slope(t: float, X: Any) -> Any:
+        return (
+            times(problem.A, t, X)
+            + times(problem.A_right, t, X.conj().T).conj().T
+            + problem.G(t, X)
+        )
+
+    return on_arrays.unsplit(slope, dense(problem.X0), problem.t_span, problem.breaks)
+
+
 def reference(problem: Any, *, key: str | None = None) -> Reference:
     """X(T) of ``problem``, from code that the integrators do not share, with a stated error.
 
@@ -62,6 +80,8 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
         if not np.isfinite(found.norm()):
             raise ArithmeticError("no reference: exact(T) is not finite")
         return found
+    if any(callable(A) and not hasattr(A, "matvec") for A in (problem.A, problem.A_right)):
+        return _of_varying_sides(problem)
     sources, rest = problem.G.split_source(problem.shape)
     feedbacks = [term.feedback() for term in rest]
     is_riccati = problem.A_right is problem.A and None not in feedbacks

@@ -7,23 +7,19 @@ from typing import Any
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import NEGLIGIBLE, beside, norm, padded
-from lrsolvers.factors.bases import augment, project_out
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.factors.algebra import NEGLIGIBLE, beside, norm
+from lrsolvers.factors.bases import augment
+from lrsolvers.factors.lowrank import LowRank, is_hermitian
 from lrsolvers.flows.numerical_range import ritz_values
-from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.dynamical.tableaux import TABLEAUX
+from lrsolvers.integrators.dynamical.tangent import TangentMethod
+from lrsolvers.integrators.implicit.equation import ImplicitEquation
 from lrsolvers.integrators.run import Run
 from lrsolvers.terms.values import Value
 from lrsolvers.validate import Array
 
 # Under this h‖A‖ no scheme here does harm in a solve of ordinary length.
 _SURELY_STABLE = 0.1
-# A normal part is told if it adds up to this share of X, and to this many times what the rank
-# loses anyway.
-_UNSEEN_SHARE, _UNSEEN_RATIO = 1e-3, 3.0
-_PROBES = 3
 
 
 def excess_growth(rates: Array, h: float, degree: int) -> float:
@@ -33,47 +29,21 @@ def excess_growth(rates: Array, h: float, degree: int) -> float:
     return float((np.abs(R) / np.exp(z.real.clip(0, 700))).max())
 
 
-class ExplicitLowRank(Integrator):
-    """Warns of a step beyond its stability limit, and of a part of G that its bases miss."""
+class ExplicitLowRank(TangentMethod):
+    """Warns of a step beyond its stability limit."""
 
     handles_varying_A = True
-
-    def prepare(self, run: Run) -> LowRank:
-        Y, self._unseen, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
-        self._checked_step = 0.0
-        self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
-        return Y
-
-    @abstractmethod
-    def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank: ...
+    _checked_step = 0.0
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        if run.accuracy is not None:
-            return self._step(run, t, h, self._widened(run, t, h, state))
-        if h > self._checked_step:
+        if run.accuracy is None and h > self._checked_step:
             self._check_stability(run, h)
-        Y = self._step(run, t, h, state)
-        self._lost, self._peak = self._lost + run.last_tail, max(self._peak, norm(Y.S))
-        explained = _UNSEEN_RATIO * (self._lost + run.truncation.floor(Y))
-        if self._unseen > max(_UNSEEN_SHARE * self._peak, explained):
-            run.warn(
-                "a part of G is normal to both bases, so the method cannot see it; use "
-                "randomized-rk or exponential-galerkin, or give accuracy= in place of the steps"
-            )
-        return Y
-
-    def _widened(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
-        """An accuracy is a promise, so the normal part of G gets directions of weight zero."""
-        normal = run.normal_part(run.G.at(t + h / 2, Y), Y.V[:, :0], Y, h)[1]
-        if normal is None:
-            return Y
-        U = augment(Y.U, normal.U, 1e-8)
-        V = U if is_hermitian(Y) else augment(Y.V, normal.V, 1e-8)
-        return factored(U, padded(Y.S, U.shape[1], V.shape[1]), V, is_hermitian(Y), True)
+        return super().step(run, t, h, state)
 
     def _check_stability(self, run: Run, h: float) -> None:
         self._checked_step, (start, end) = h, run.problem.t_span
-        left, right = run.operators
+        # Of the whole linear part, which may lie in G or vary in time.
+        left, right = ImplicitEquation(run).operators
         if h * (left.norm + right.norm) < _SURELY_STABLE:
             return
         rates = ritz_values(left)
@@ -84,12 +54,6 @@ class ExplicitLowRank(Integrator):
                 f"(h|λ| = {h * np.abs(rates).max():.3g}); take more steps, or use "
                 "exponential-galerkin"
             )
-
-    def _note_unseen(self, run: Run, h: float, F: Value, U: Array, V: Array) -> None:
-        """Add h‖(I − UU*)F(I − VV*)‖, from a sketch."""
-        if run.accuracy is None:
-            normal = project_out(U, F.times(project_out(V, self._probes)))
-            self._unseen += h * norm(normal) / math.sqrt(_PROBES)
 
 
 class LowRankRungeKutta(ExplicitLowRank):

@@ -15,6 +15,7 @@ from lrsolvers.validate import Array
 class Rival(Integrator):
     low_rank = False
     chooses_steps = True
+    handles_varying_A = True
     work_arrays = 30
     #: The distribution that has the solver, and the module to import from it.
     package: str

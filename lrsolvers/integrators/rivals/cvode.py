@@ -3,17 +3,20 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrsolvers.factors.algebra import H
+from lrsolvers.flows.linear_solvers import factorize
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival, first_state
-from lrsolvers.integrators.rivals.flattened import flat_slope
+from lrsolvers.integrators.rivals.flattened import STIFF, flat_slope, jacobian
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 
 
 class CVODE(Rival):
-    """BDF with GMRES, preconditioned by the exact inverse of I − γL, if A has eigenvectors."""
+    """BDF with GMRES, preconditioned by the exact inverse of I − γL: in the eigenvectors of A if
+    it has them, or by a sparse factorisation if G has stiff linear terms too."""
 
     name, order = "cvode", 5
     package, module = "scikit-sundae", "sksundae.cvode"
@@ -21,6 +24,34 @@ class CVODE(Rival):
     def __init__(self, preconditioned: bool = True) -> None:
         super().__init__()
         self._preconditioned = preconditioned
+
+    def _preconditioner(self, run: Run, X0: Array) -> tuple[Any, Any] | None:
+        """CVODE's functions for the set-up and the solve."""
+        (start, end), typed = run.problem.t_span, lambda y: y.view(X0.dtype)
+        inverse: Any = None
+        if (end - start) * run.split_linear()[0].rate() > STIFF:
+            at, identity = jacobian(run)[0], sp.eye_array(X0.size, format="csc")
+
+            def set_up(t, y, yp, jok, jnew, gamma):  # type: ignore[no-untyped-def]
+                nonlocal inverse
+                solve, jnew[0] = factorize(identity - gamma * at(t)), 1
+                inverse = lambda gamma, x: solve(x)
+
+        elif (rates := (equation := ModalEquation(run, rounding=1e-4)).rates()) is not None:
+            set_up = None  # type: ignore[assignment]
+
+            def inverse(gamma: float, x: Array) -> Array:
+                S = equation.enter(x.reshape(X0.shape)) / (1 - gamma * rates)
+                return equation.left.leave(H(equation.right.leave(H(S))))
+
+        else:
+            return None
+
+        def precondition(t, y, yp, residual, result, gamma, delta, side):  # type: ignore[no-untyped-def]
+            X = inverse(gamma, typed(residual))
+            typed(result)[:] = (X if X0.dtype.kind == "c" else X.real).ravel()
+
+        return set_up, precondition
 
     def prepare(self, run: Run) -> Array:
         library, (X0, atol), slope = self.library(), first_state(run), flat_slope(run)
@@ -31,15 +62,8 @@ class CVODE(Rival):
             typed(result)[:] = slope(t, typed(y))
 
         options: dict[str, Any] = {"rtol": run.rtol, "atol": atol, "max_num_steps": 10**7}
-        equation = ModalEquation(run, rounding=1e-4) if self._preconditioned else None
-        if equation and (rates := equation.rates()) is not None:
-
-            def precondition(t, y, yp, residual, result, gamma, delta, side):  # type: ignore[no-untyped-def]
-                S = equation.enter(typed(residual).reshape(X0.shape)) / (1 - gamma * rates)
-                X = equation.left.leave(H(equation.right.leave(H(S))))
-                typed(result)[:] = (X if X0.dtype.kind == "c" else X.real).ravel()
-
-            options["precond"] = library.CVODEPrecond(None, precondition)
+        if self._preconditioned and (functions := self._preconditioner(run, X0)):
+            options["precond"] = library.CVODEPrecond(*functions)
         else:
             options["krylov_dim"] = 20
         self._solver = library.CVODE(rate, method="BDF", linsolver="gmres", **options)

@@ -8,9 +8,11 @@ import scipy.sparse as sp
 
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.run import Run
+from lrsolvers.terms.maps import MOST_NONZEROS
 from lrsolvers.validate import Array
 
-_MOST_NONZEROS = 3e7
+# From this T·λ on, the linear terms of G need a place in a preconditioner.
+STIFF = 30.0
 
 
 def _bandwidth(A: Any) -> float:
@@ -23,7 +25,7 @@ def kronecker_sum(run: Run) -> Any:
     plain = lambda side: side.sparse and side.E is None
     sides = [
         sp.csr_array(side.A if plain(side) else side.times(np.eye(side.size)))
-        if plain(side) or side.size**2 * max(m, n) < _MOST_NONZEROS
+        if plain(side) or side.size**2 * max(m, n) < MOST_NONZEROS
         else None
         for side in run.operators
     ]
@@ -34,10 +36,20 @@ def kronecker_sum(run: Run) -> Any:
     )
 
 
+def jacobian(run: Run) -> tuple[Callable[[float], Any], bool]:
+    """Of A and of the linear terms in G, as a function of t; and whether it varies."""
+    own, linear = kronecker_sum(run), run.split_linear()[0]
+    return lambda t: sp.csc_array(own + linear.kronecker(t)), linear.varies
+
+
 def flat_slope(run: Run) -> Callable[[float, Array], Array]:
     """The right-hand side in its fastest plain form."""
     shape = run.problem.shape
-    linear: Callable[[Array], Array] = lambda x: run.linear(x.reshape(shape)).ravel()
-    if all(side.E is None and _bandwidth(side.A) <= 2 for side in run.operators):
-        linear = kronecker_sum(run).todia().__matmul__
-    return lambda t, x: linear(x) + run.G(t, x.reshape(shape)).ravel()
+    if (
+        run.operators[0].is_zero
+        and run.operators[1].is_zero
+        or not all(side.E is None and _bandwidth(side.A) <= 2 for side in run.operators)
+    ):
+        return lambda t, x: run.F(t, x.reshape(shape)).ravel()
+    linear = kronecker_sum(run).todia()
+    return lambda t, x: linear @ x + run.G(t, x.reshape(shape)).ravel()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lrsolvers.integrators.rivals.base import Rival, first_state
-from lrsolvers.integrators.rivals.flattened import flat_slope, kronecker_sum
+from lrsolvers.integrators.rivals.flattened import flat_slope, jacobian
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 
@@ -44,11 +44,18 @@ class ScipyRK23(ScipyRK45):
     name, order, scheme = "scipy-rk23", 3, "RK23"
 
 
+class ScipyDOP853(ScipyRK45):
+    """The strongest general solver where the problem is not stiff."""
+
+    name, order, scheme = "scipy-dop853", 8, "DOP853"
+
+
 class ScipyBDF(ScipyRK45):
-    """With the linear part as a constant sparse Jacobian, since G is not stiff."""
+    """With all that is linear in X as its sparse Jacobian."""
 
     name, order, scheme = "scipy-bdf", 5, "BDF"
     work_arrays = 400  # the sparse factors
 
     def _options(self, run: Run) -> dict[str, Any]:
-        return {"jac": kronecker_sum(run).tocsc()}
+        at, varies = jacobian(run)
+        return {"jac": (lambda t, x: at(t)) if varies else at(run.problem.t_span[0])}

@@ -1,0 +1,75 @@
+"""What the methods share whose bases grow only from products of F with the other basis."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from lrsolvers.factors.algebra import norm, padded
+from lrsolvers.factors.bases import augment, project_out
+from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Term
+from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.validate import Array
+
+# A normal part is told if it adds up to this share of X, and to this many times what the rank
+# loses anyway.
+_UNSEEN_SHARE, _UNSEEN_RATIO = 1e-3, 3.0
+_PROBES = 3
+
+
+class TangentMethod(Integrator):
+    """At given steps it runs as published, and warns of a part of G that its bases miss."""
+
+    def prepare(self, run: Run) -> LowRank:
+        Y, self._unseen, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
+        self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
+        return Y
+
+    @abstractmethod
+    def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank: ...
+
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if run.accuracy is not None:
+            return self._step(run, t, h, self._widened(run, t, h, state))
+        Y = self._step(run, t, h, state)
+        self._lost, self._peak = self._lost + run.last_tail, max(self._peak, norm(Y.S))
+        explained = _UNSEEN_RATIO * (self._lost + run.truncation.floor(Y))
+        if self._unseen > max(_UNSEEN_SHARE * self._peak, explained):
+            run.warn(
+                "a part of G is normal to both bases, so the method cannot see it; use "
+                "randomized-rk or exponential-galerkin, or give accuracy= in place of the steps"
+            )
+        return Y
+
+    def _driving(self, run: Run) -> list[Term]:
+        """The terms whose normal part no damping makes up for."""
+        return [run.G]
+
+    def _widened(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
+        """An accuracy is a promise, so the normal part of G gets directions of weight zero."""
+        values = [term.at(t + h / 2, Y) for term in self._driving(run)]
+        normal = run.normal_part(SumValue(values), Y.V[:, :0], Y, h)[1] if values else None
+        if normal is None:
+            return Y
+        U = augment(Y.U, normal.U, 1e-8)
+        V = U if is_hermitian(Y) else augment(Y.V, normal.V, 1e-8)
+        return factored(U, padded(Y.S, U.shape[1], V.shape[1]), V, is_hermitian(Y), True)
+
+    def _note_unseen(
+        self,
+        run: Run,
+        h: float,
+        F: Value,
+        U: Array,
+        V: Array,
+        damp: Callable[[Array], Array] = np.asarray,
+    ) -> None:
+        """Add h‖(I − UU*)F(I − VV*)‖, from a sketch, after what A does to it in a step."""
+        if run.accuracy is None:
+            normal = project_out(U, F.times(project_out(V, self._probes)))
+            self._unseen += h * norm(damp(normal)) / math.sqrt(_PROBES)

@@ -1,0 +1,1 @@
+"""Low-rank methods that are implicit in all of the linear part."""

@@ -1,0 +1,147 @@
+"""The equation as linear part + source + the rest, and its projection on a pair of bases."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from lrsolvers.factors.algebra import H
+from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.subspace import Subspace
+from lrsolvers.integrators.implicit.iteration import MinimalResidual
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Frame, Term
+from lrsolvers.terms.growth import Sandwich
+from lrsolvers.terms.linear import of_maps
+from lrsolvers.terms.maps import Map, TwoSided
+from lrsolvers.terms.stiff import Maps, nearest_sylvester
+from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.validate import Array
+
+
+class _Negated(TwoSided):
+    """−AX or −XA* for an operator with a mass matrix."""
+
+    def __init__(self, operator: Operator, on_left: bool) -> None:
+        kind, times = float if operator.is_real else complex, lambda block: -operator.times(block)
+        A = LinearOperator((operator.size,) * 2, times, matmat=times, dtype=kind)
+        super().__init__(*((A, None) if on_left else (None, A)))
+
+
+class ImplicitEquation(Term):
+    """X' = PX + XQ* + remainder(t)X + source(t) + explicit(t, X).
+
+    ``operators`` are P and Q: the Sylvester operator nearest to the whole linear part, however the
+    user has divided that between A and G. As a term, this is all but their part.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.linear, self.source, self.explicit = run.split_linear()
+        self.operators, self._correction, self._stats = run.operators, Maps(), run.stats
+        left, right = run.operators
+        if mean := self.linear.mean_with_mass():
+            self.operators = mean, mean
+            self._correction = [(1.0, _Negated(mean, side)) for side in (True, False)]
+        elif all(A.E is None and not A.matrix_free for A in run.operators) and (
+            products := self.linear.mean_sandwiches()
+        ):
+            own: list[Sandwich] = [(1.0, left.A, None), (1.0, None, right.A)]
+            start, end = run.problem.t_span
+            P, Q = nearest_sylvester(own + products, run.problem.shape, end - start)
+            first = Operator(P)
+            self.operators = first, first if run.hermitian else Operator(Q)
+            rest = left.A - P, right.A - (P if run.hermitian else Q)
+            self._correction = [(1.0, TwoSided(rest[0], None)), (1.0, TwoSided(None, rest[1]))]
+
+    def remainder(self, t: float) -> Maps:
+        return self.linear.maps(t) + self._correction
+
+    def __call__(self, t: float, X: Array) -> Array:
+        raise NotImplementedError("it is used on factors only")
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        parts = [term.at(t, Y) for term in (self.source, self.explicit) if term]
+        maps = self.remainder(t) or [(0.0, TwoSided(None, None))]
+        return SumValue([of_maps(maps).at(t, Y), *parts])
+
+    def galerkin(self, frame: Frame) -> "OnCores":  # type: ignore[override]
+        return OnCores(self, frame)
+
+    def solve(self, solver: MinimalResidual, load: Array, guess: Array, rtol: float) -> Array:
+        """Each product with the linear part counts as an evaluation."""
+        before, result = solver.products, solver(load, guess, max(rtol, 1e-14))
+        self._stats["evaluations"] += solver.products - before + 1
+        return result
+
+
+class OnCores:
+    """The parts of the equation in one frame."""
+
+    def __init__(self, equation: ImplicitEquation, frame: Frame) -> None:
+        self.equation, self.frame = equation, frame
+        self._small: dict[Map, Any] = {}
+
+    @cached_property
+    def source(self) -> Callable[[float], Array] | None:
+        if self.equation.source is None:
+            return None
+        reduced, zero = self.equation.source.galerkin(self.frame), self._zero()
+        return lambda t: reduced(t, zero)[0]
+
+    @cached_property
+    def explicit(self) -> Callable[[float, Array], Array] | None:
+        if self.equation.explicit is None:
+            return None
+        reduced = self.equation.explicit.galerkin(self.frame)
+        return lambda t, S: reduced(t, S)[0]
+
+    def _zero(self) -> Array:
+        return np.zeros((self.frame.U.shape[1], self.frame.V.shape[1]))
+
+    def linear(self, t: float, left: Subspace, right: Subspace) -> "CoreOperator":
+        parts = [(w, part) for w, each in self.equation.remainder(t) for part in each.parts()]
+        self._small = {
+            part: self._small.get(part)
+            or part.small_sides(self.frame)
+            or part.projected(self.frame)
+            for _, part in parts
+        }
+        pieces = [(weight, self._small[part]) for weight, part in parts]
+        return CoreOperator(left.projected.matrix, H(right.projected.matrix), pieces)
+
+
+class CoreOperator:
+    """S -> Σ left·S·right, plus any maps that have no such form."""
+
+    def __init__(self, left: Array, right: Array, pieces: list[tuple[complex, Any]]) -> None:
+        pairs, self._others = [], [(weight, f) for weight, f in pieces if callable(f)]
+        for weight, sides in pieces:
+            if callable(sides):
+                continue
+            if sides[1] is None:
+                left = left + weight * (np.eye(len(left)) if sides[0] is None else sides[0])
+            elif sides[0] is None:
+                right = right + weight * sides[1]
+            else:
+                pairs.append((weight * sides[0], sides[1]))
+        self._left, self._right, self._pairs = left, right, pairs
+        self._diagonal = np.add.outer(left.diagonal(), right.diagonal())
+        self._diagonal = sum(
+            (np.outer(L.diagonal(), R.diagonal()) for L, R in pairs), self._diagonal
+        )
+
+    def __call__(self, S: Array) -> Array:
+        total = self._left @ S + S @ self._right
+        for L, R in self._pairs:
+            total = total + L @ S @ R
+        return sum((weight * f(S) for weight, f in self._others), total)
+
+    def stage_solver(self, step: float) -> MinimalResidual:
+        """For (I − step·M)S = load. In the modes of P and Q, the diagonal holds the stiffness."""
+        damped = np.where(
+            self._diagonal.real < 0, self._diagonal, self._diagonal - self._diagonal.real
+        )
+        return MinimalResidual(lambda S: S - step * self(S), (1 / (1 - step * damped)).__mul__)

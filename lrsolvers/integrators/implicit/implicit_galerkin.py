@@ -1,0 +1,76 @@
+"""An implicit–explicit Runge–Kutta method on a basis that follows its own residual."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lrsolvers.flows.operator import Operator
+from lrsolvers.integrators.galerkin.defect import Trial
+from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
+from lrsolvers.integrators.galerkin.space import GalerkinSpace
+from lrsolvers.integrators.implicit.equation import ImplicitEquation, OnCores
+from lrsolvers.integrators.implicit.tableaux import KENNEDY_CARPENTER
+from lrsolvers.integrators.run import Run
+from lrsolvers.terms.base import Term
+from lrsolvers.validate import Array
+
+
+def _weighted(weights: Sequence[float], slopes: Sequence[Array]) -> Any:
+    return sum(weight * slope for weight, slope in zip(weights, slopes, strict=False))
+
+
+class _Step(CoreStep):
+    """Kennedy and Carpenter's step on the core S. The slopes are kept times h."""
+
+    def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rtol: float) -> None:
+        cores, (gamma, implicit_rows, explicit_rows) = space.G, KENNEDY_CARPENTER
+        assert isinstance(cores, OnCores)
+        self._cores, self._t, self._h = cores, t, h
+        source, M = cores.source or (lambda t: 0.0), cores.linear(t, space.left, space.right)
+        solver, stages, stiff = M.stage_solver(gamma * h), [S], [h * (M(S) + source(t))]
+        mild = [h * cores.explicit(t, S)] if cores.explicit else []
+        for implicit, explicit in zip(implicit_rows, explicit_rows, strict=True):
+            s = t + h * (sum(implicit) + gamma)
+            if cores.equation.linear.varies:
+                solver = cores.linear(s, space.left, space.right).stage_solver(gamma * h)
+            known = S + _weighted(implicit, stiff) + _weighted(explicit, mild)
+            stages.append(
+                cores.equation.solve(solver, known + gamma * h * source(s), stages[-1], rtol)
+            )
+            # From the stage's equation: a product with M would magnify the error of its solution.
+            stiff.append((stages[-1] - known) / gamma)
+            mild += [h * cores.explicit(s, stages[-1])] if cores.explicit else []
+        weights = (*implicit_rows[-1], gamma)
+        self._mean = _weighted(weights, stages)
+        super().__init__(
+            space, S, stages[-1] + _weighted(weights, mild) - _weighted(explicit, mild)
+        )
+
+    def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
+        value = lambda t, S: self._cores.equation.at(t, self._cores.frame.lift(S))
+        last = value(self._t + self._h, self.end)
+        # What the remainder does with an error while it waits is not known, so none is excused.
+        if not look_inside:
+            return Trial(self.start, self.end, (last, last), None, 0.0)
+        # The defect weights the start, the middle and the end as Simpson's rule does.
+        middle = value(self._t + self._h / 2, self._mean)
+        inside = (5 * self._mean + self.end) / 6, middle
+        return Trial(self.start, self.end, (middle, last), inside, 0.0)
+
+
+class ImplicitGalerkin(GalerkinMethod):
+    """Fourth order and L-stable in A, in sums of products and in the sources; explicit in the rest.
+
+    Use it where G has stiff linear terms, or where a stiff A varies in time.
+    """
+
+    name = "implicit-galerkin"
+    order = 4
+    handles_varying_A = True
+    implicit_in_linear_terms = True
+
+    def _equation(self, run: Run) -> tuple[tuple[Operator, Operator], Term]:
+        equation = ImplicitEquation(run)
+        return equation.operators, equation
+
+    def _core_step(self, run: Run, space: GalerkinSpace, t: float, h: float, S: Array) -> _Step:
+        return _Step(space, t, h, S, (run.truncation.rtol or 1e-11) / 20)

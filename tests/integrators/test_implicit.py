@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse as sp
+from helpers import observed_order, rel
+
+import lrsolvers as lr
+from lrsolvers.integrators import RAIL
+from lrsolvers.problems.grids import derivative, laplacian, points
+
+
+@pytest.mark.parametrize("method", ["implicit-galerkin", "rail", RAIL(1), RAIL(3)])
+def test_they_conform(method):
+    assert all(check.passed for check in lr.check_integrator(method))
+
+
+@pytest.mark.parametrize("contrast", [4, 100])
+def test_variable_diffusion(contrast):
+    problem = lr.problems.anisotropic_diffusion(60, contrast=contrast, t_end=0.5 / contrast**0.5)
+    solution = lr.solve(problem, accuracy=1e-4)
+    assert solution.method == "implicit-galerkin" and rel(solution, lr.reference(problem)) < 1e-4
+    assert rel(lr.solve(problem, "rail", steps=16, rtol=1e-6), lr.reference(problem)) < 1e-2
+
+
+def forced(alpha, m=24):
+    """Stiff products with convection, and a source that keeps the solution smooth and known."""
+    x, L, D = points(m), laplacian(m), derivative(m)
+    G = alpha * (
+        lr.Product(L, sp.diags_array(1 + x))
+        + lr.Product(None, L)
+        + lr.Product(D, sp.diags_array(3 * x))
+    )
+    first, second = (np.outer(np.sin(np.pi * x), np.sin(k * np.pi * x)) for k in (1, 2))
+    exact = lambda t: np.cos(2 * t) * first + np.sin(t) * second
+    source = lr.Source(lambda t: np.cos(t) * second - 2 * np.sin(2 * t) * first - G(t, exact(t)))
+    return lr.Problem(None, G + source, exact(0), (0, 1), exact=exact)
+
+
+@pytest.mark.parametrize(("method", "order"), [("implicit-galerkin", 4), ("rail", 2)])
+def test_six_decades_of_stiffness(method, order):
+    """The order falls where stiffness acts on a source that varies, but the error stays small."""
+    assert observed_order(forced(1e-3), method, (8, 16), rtol=1e-13) > order - 0.2
+    for problem in map(forced, (1e-3, 1e-1, 10, 1e3)):
+        assert rel(lr.solve(problem, method, steps=16, rtol=1e-12), problem.exact(1)) < 16.0**-order
+
+
+def test_the_division_between_a_and_g_does_not_matter():
+    m = 100
+    L, u = laplacian(m), np.sin(np.pi * points(m))[:, None] ** 3
+    solve = lambda A, G: lr.solve(lr.Problem(A, G + lr.Polynomial([0, 0, 1]), u @ u.T, (0, 0.1)))
+    in_A = solve(L, 0 * lr.Product(None, None))
+    in_G = solve(None, lr.Product(L, sp.eye_array(m)) + lr.Product(None, L))
+    assert rel(in_G, in_A) < 2e-6 and in_G.stats["evaluations"] < 2 * in_A.stats["evaluations"]
+
+
+def test_stiff_relaxation():
+    problem = lr.problems.plane_source(100, knudsen=0.02, t_end=0.5)
+    assert rel(lr.solve(problem, "implicit-galerkin", accuracy=1e-4), lr.reference(problem)) < 1e-4
+    x = points(80)
+    W = -1e6 * (np.hypot(*np.meshgrid(x - 0.5, x - 0.5)) < 0.1)
+    penalised = lr.Problem(None, lr.Hadamard(W), np.ones((80, 80)), (0, 1))
+    assert rel(lr.solve(penalised, accuracy=1e-3), np.exp(W)) < 1e-3
+
+
+@pytest.mark.parametrize("faint", [1, 1e-2])
+def test_an_oscillation_is_not_damped_away(faint):
+    J = np.array([[0, 0, 0], [0, 0, 300], [0, -300, 0]])
+    problem = lr.Problem(
+        None, lr.Product(J, [[1, 0], [0, 2]]), [[1, 1], [faint, 0], [0, 0]], (0, 1)
+    )
+    assert (
+        rel(
+            lr.solve(problem, "implicit-galerkin", accuracy=1e-3),
+            np.column_stack([la.expm(J) @ [1, faint, 0], [1, 0, 0]]),
+        )
+        < 1e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["scipy-bdf", "cvode"])
+def test_rivals_treat_the_products_implicitly(name):
+    problem = lr.problems.anisotropic_diffusion(40, alpha=1.0, t_end=0.1)  # ‖L‖T = 4000
+    solution = lr.solve(problem, name, rtol=1e-6)
+    assert rel(solution, lr.reference(problem)) < 1e-3 and solution.stats["evaluations"] < 700
