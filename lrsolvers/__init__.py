@@ -24,6 +24,8 @@ from lrsolvers.terms.source import Source
 if TYPE_CHECKING:
     import pandas
 
+__version__ = "0.3.0"
+
 __all__ = [
     "AccuracyWarning",
     "BlowUpError",

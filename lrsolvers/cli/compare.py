@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("study", metavar="STUDY.toml", type=Path, nargs="?", help="default: a quick built-in study")
     add("--out", type=Path, metavar="DIR", help="the same DIR resumes an interrupted study")
     add("--dry-run", action="store_true", help="list the cases and stop")
+    add(
+        "--replay",
+        type=Path,
+        metavar="DIR",
+        help="run again what the study there found, with no search",
+    )
     add("--retry-failed", action="store_true", help="run again the cases that are stored as failed")
     add = parser.add_argument_group("in place of what the study says").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -39,6 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
 
 
+def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
+    from lrsolvers.study.replay import disagreement
+
+    found = [(job, disagreement(*pair)) for job, *pair in zip(jobs, stored, rows, strict=True)]
+    differing = [f"{job.case}: {text}" for job, text in found if text]
+    count = sum(row["status"] == "ok" and row["error"] is not None for row in stored)
+    print(
+        *differing,
+        f"{count - len(differing)} of {count} errors agree with the stored ones",
+        sep="\n",
+    )
+    return int(bool(differing))
+
+
 def run(options: argparse.Namespace) -> int:
     from lrsolvers import validate
     from lrsolvers.study import document, runner, storage
@@ -51,6 +71,14 @@ def run(options: argparse.Namespace) -> int:
     if options.jobs or options.scheduler:
         runner.require_dask()
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
+    if options.replay:
+        if options.study or changes:
+            raise ValueError(
+                "--replay runs what is stored, so it takes no study and no changes to one"
+            )
+        if options.out and options.out.resolve() == options.replay.resolve():
+            raise ValueError("--out would overwrite the results that are to be replayed")
+        options.study = options.replay / runner.KEPT_STUDY
     if options.study is None and "problems" in changes:
         changes["title"] = "Comparison"
     if options.study is None and changes.keys() - {"repeats", "memory_limit"}:
@@ -59,7 +87,14 @@ def run(options: argparse.Namespace) -> int:
         changes.setdefault("time_limit", 600.0 if grid else 10.0)
     study = document.read_document(options.study or document.DEFAULT_STUDY)
     study = document.overridden(study, changes)
-    jobs = plan(study)
+    jobs, replay = plan(study), None
+    if options.replay:
+        from lrsolvers.results.loading import load_results
+        from lrsolvers.study.replay import replayed
+
+        table = load_results(options.replay).astype(object)
+        replay = replayed(jobs, table.where(table.notna(), None).to_dict("records"))
+        jobs = [each.job for each in replay]
     if options.dry_run:
         for job in jobs:
             done = options.out and storage.Folder(options.out).outcome(job)
@@ -77,7 +112,7 @@ def run(options: argparse.Namespace) -> int:
         where = options.scheduler, options.jobs
         try:
             rows, portraits = runner.run_study(
-                study, jobs, options.out, *where, options.retry_failed
+                study, jobs, options.out, *where, options.retry_failed, replay
             )
         except KeyboardInterrupt:
             print("finished cases are kept: the same command resumes", file=sys.stderr)
@@ -86,4 +121,4 @@ def run(options: argparse.Namespace) -> int:
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")
-    return 0
+    return 0 if replay is None else _agreement([each.stored for each in replay], rows, jobs)

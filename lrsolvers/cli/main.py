@@ -4,8 +4,8 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from lrsolvers import __version__
 from lrsolvers.cli import check, compare, conform, report, reproduce, solve
 from lrsolvers.errors import BlowUpError, ConvergenceError
 
@@ -17,7 +17,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lrsolvers", description="Compare integrators for X' = AX + XA* + G(t, X)."
     )
-    parser.add_argument("--version", action="version", version=version("lrsolvers"))
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", required=True)
     for command in _COMMANDS:
         name = command.__name__.rpartition(".")[2]

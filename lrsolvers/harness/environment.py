@@ -15,6 +15,11 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_info
 
+#: What holds every BLAS to one thread in a process that is yet to start.
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+
 
 def host_name() -> str:
     return os.environ.get("LRSOLVERS_HOST") or platform.node()
@@ -44,6 +49,12 @@ def _commit(package: Path) -> str:
     return ""
 
 
+def _version(lr: Any) -> str:
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        return str(getattr(lr, "__version__", "") or metadata.version("lrsolvers"))
+    return ""
+
+
 def describe(lr: Any) -> dict[str, Any]:
     """The columns that go with every result. Call it with the threads pinned as they were."""
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
@@ -56,6 +67,7 @@ def describe(lr: Any) -> dict[str, Any]:
         "scipy": scipy.__version__,
         "blas": ", ".join(sorted(name.strip() for name in names)) or "unknown",
         "threads": max((pool["num_threads"] for pool in pools), default=None),
+        "lrsolvers": _version(lr),
         "commit": os.environ.get("ASV_COMMIT") or _commit(Path(lr.__file__).parent),
     }
 

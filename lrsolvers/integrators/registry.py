@@ -18,9 +18,16 @@ from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
 from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.implicit.rail import RAIL
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
+from lrsolvers.integrators.rivals.closed_form import ClosedForm
 from lrsolvers.integrators.rivals.cvode import CVODE
-from lrsolvers.integrators.rivals.rkstiff_etd import RkstiffETD4, RkstiffETD35
-from lrsolvers.integrators.rivals.scipy_ivp import ScipyBDF, ScipyRK23, ScipyRK45, SolveIvp
+from lrsolvers.integrators.rivals.rkstiff import RkstiffETD4, RkstiffETD35, RkstiffIF4, RkstiffIF34
+from lrsolvers.integrators.rivals.scipy_ivp import (
+    ScipyBDF,
+    ScipyDOP853,
+    ScipyRK23,
+    ScipyRK45,
+    SolveIvp,
+)
 from lrsolvers.integrators.splitting.affine_strang import AffineStrang
 from lrsolvers.integrators.splitting.full_strang import FullStrang
 from lrsolvers.integrators.splitting.lie_trotter import LieTrotter
@@ -51,6 +58,8 @@ _CLASSES: list[type[Integrator]] = [
     RAIL,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
+#: Names that no installed package can have had before us.
+RESERVED = list(BUILT_IN)[:10]
 _RIVALS: list[type[Integrator]] = [
     ScipyRK23,
     ScipyRK45,
@@ -59,6 +68,10 @@ _RIVALS: list[type[Integrator]] = [
     CVODE,
     RkstiffETD4,
     RkstiffETD35,
+    RkstiffIF4,
+    RkstiffIF34,
+    ScipyDOP853,
+    ClosedForm,
 ]
 RIVALS = {kind.name: kind for kind in _RIVALS}
 
@@ -81,12 +94,14 @@ def method_names() -> list[str]:
 
 
 def find_method(name: str) -> Any:
-    if name in BUILT_IN:
+    if name in RESERVED:
         return BUILT_IN[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return entry.load()
-    if name in RIVALS:  # after the installed ones, which may have had such a name first
-        return RIVALS[name]
+    if found := (BUILT_IN | RIVALS).get(
+        name
+    ):  # after the installed ones, which may have been first
+        return found
     raise validate.unknown("method", name, method_names(), _INSIDE)
 
 

@@ -9,6 +9,8 @@ from scipy.special import stdtrit
 CONFIDENCE = 0.95
 #: Where a program lies in memory moves its time by about this much, in every round alike.
 RESOLUTION = 1.05
+#: Two times are equal, for any purpose here, if their ratio is shown to lie within this.
+EQUAL = 1.1
 
 Samples = dict[int, float]
 
@@ -20,7 +22,20 @@ class Ratio(NamedTuple):
 
     @property
     def is_tie(self) -> bool:
-        return self.low <= RESOLUTION and self.high >= 1 / RESOLUTION
+        """A shown equality. An interval that merely includes 1 is undecided."""
+        return 1 / EQUAL <= self.low and self.high <= EQUAL
+
+    @property
+    def is_above_one(self) -> bool:
+        return self.low > RESOLUTION and not self.is_tie
+
+    @property
+    def is_below_one(self) -> bool:
+        return self.high < 1 / RESOLUTION and not self.is_tie
+
+    def is_known_to(self, factor: float) -> bool:
+        """The one rule for when to stop timing: the interval lies within this factor of the value."""
+        return self.high <= factor * self.value
 
 
 def spell(samples: Samples) -> str:

@@ -1,5 +1,6 @@
 """The columns of the results table, and rows as plain dictionaries."""
 
+import enum
 import statistics
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,21 @@ DIVERGED = 10.0
 
 Row = dict[str, Any]
 
+
+class Cause(enum.StrEnum):
+    """Why a row has no result. The reason says the same to people."""
+
+    TIME = "time limit"
+    MEMORY = "memory limit"
+    FLOOR = "floor"
+    INSTABILITY = "instability"
+    RULED_OUT = "ruled out"
+    DECLINED = "declined"
+    LEFT_OUT = "left out"
+    NO_REFERENCE = "no reference"
+    ERROR = "error"
+
+
 #: Each column and its pandas type. docs/reports.md says what they mean.
 COLUMNS = {
     "format_version": "Int64",
@@ -23,8 +39,9 @@ COLUMNS = {
     **dict.fromkeys(["rank", "steps"], "Int64"),
     **dict.fromkeys(["tau", "order", "target"], "float64"),
     "method_version": "str",
-    **dict.fromkeys(["status", "reason"], "str"),
-    **dict.fromkeys(["error", "reference_error", "best_error"], "float64"),
+    **dict.fromkeys(["status", "cause", "reason"], "str"),
+    **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
+    **dict.fromkeys(["invariant", "chosen"], "str"),
     **dict.fromkeys(["time", "time_q1", "time_q3", "relative_time"], "float64"),
     "samples": "str",
     **dict.fromkeys(["repeats", "allocated_bytes", "peak_rss_bytes", "final_rank"], "Int64"),
@@ -34,12 +51,13 @@ COLUMNS = {
     "subject": "str",
     "depth": "Int64",
     "shared": "boolean",
-    **dict.fromkeys(["python", "numpy", "scipy", "blas"], "str"),
+    **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
     **dict.fromkeys(["threads", "seed"], "Int64"),
 }
 
 #: Columns that a stored table may lack.
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
+OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -65,6 +83,21 @@ def case_columns(case: Case) -> Row:
     parameters = {k: v for k, v in parameters.items() if (k, v) != ("seed", 0)}
     names = {"problem": case.problem, "method": case.method}
     return row | names | {"parameters": spell(parameters), "options": spell(options)}
+
+
+def cause_of_stored(status: str, reason: str) -> str:
+    """For results that were stored without a cause, or by asv, from the words of that time."""
+    if status == "ok":
+        return ""
+    for words, cause in (
+        (("instability", "BlowUpError", "ConvergenceError", "diverged"), Cause.INSTABILITY),
+        (("a floor",), Cause.FLOOR),
+        (("memory limit", "MemoryError"), Cause.MEMORY),
+        (("time limit", "timed out"), Cause.TIME),
+    ):
+        if any(word in reason for word in words):
+            return cause
+    return Cause.DECLINED if status == "skipped" else Cause.ERROR
 
 
 def time_columns(samples: Sequence[float]) -> Row:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from lrsolvers.results.rows import COLUMNS, FORMAT_VERSION, OPTIONAL, Row
+from lrsolvers.results.rows import COLUMNS, FORMAT_VERSION, OPTIONAL, Row, cause_of_stored
 
 _TEXT = [name for name, kind in COLUMNS.items() if kind == "str"]
 # A spreadsheet would run a cell that starts like this. The apostrophe is included to be reversible.
@@ -20,6 +20,14 @@ _BOOLEANS |= dict.fromkeys(["false", "0", "falsch", "faux", "falso", "onwaar"], 
 def to_table(rows: Iterable[Row]) -> pd.DataFrame:
     table = pd.DataFrame(list(rows), columns=list(COLUMNS), dtype=object)
     table["format_version"] = FORMAT_VERSION
+    table["cause"] = [
+        str(cause)
+        if isinstance(cause, str) and cause
+        else str(cause_of_stored(str(status), str(reason)))
+        for cause, status, reason in zip(
+            table["cause"], table["status"], table["reason"], strict=True
+        )
+    ]
     for name, kind in COLUMNS.items():
         filled = [("" if kind == "str" else None) if pd.isna(v) else v for v in table[name]]
         table[name] = pd.Series(filled, dtype=object).astype(kind)

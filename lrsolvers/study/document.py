@@ -56,6 +56,19 @@ def _rank(key: str, value: Any) -> Any:
 
 
 _text, _table = _of_type(str, "text"), _of_type(dict, "a table")
+
+
+def _own_targets(key: str, value: Any) -> Any:
+    return value if isinstance(value, bool) else _several(validate.fraction)(key, value)
+
+
+def _sweep(key: str, value: Any) -> Any:
+    for name, values in _table(key, value).items():
+        if not isinstance(values, list) or not values:
+            raise ValueError(f"{key}: {name} must be a list of values, not {values!r}")
+    return value
+
+
 _SHARED_AXES: dict[str, Check] = {"rank": _several(_rank), "steps": _several(validate.integer)}
 _GRID: dict[str, Check] = {
     "m": _several(validate.integer),
@@ -71,7 +84,9 @@ _PROBLEM: dict[str, Check] = {
     "equation": _one_of(EQUATIONS),
     "t_end": validate.positive_number,
     "methods": _several(_text),
-    "targets": _of_type(bool, "true, or false for a grid"),
+    "targets": _own_targets,
+    "sweep": _sweep,
+    "time_limit": validate.positive_number,
     "weights": _of_type(bool, "true or false"),
     "budget": _of_type(bool, "true or false"),
 }
@@ -172,7 +187,11 @@ def overridden(document: Document, changes: Document) -> Document:
         if "targets" in changes:
             raise ValueError("--targets searches the steps and the rank, so give it without them")
         result.pop("targets", None)
-    dropped = {*axes, *(changes.keys() & {"problems", "methods"})}
+    dropped = {*axes, *(changes.keys() & {"problems", "methods", "time_limit"})}
     for key in {"problems", "methods"} - changes.keys():
         result[key] = [{k: v for k, v in e.items() if k not in dropped} for e in document[key]]
+    if "targets" in changes or "targets" in document.keys() - result.keys():
+        for entry in result["problems"]:
+            if isinstance(entry, dict) and isinstance(entry.get("targets"), list):
+                del entry["targets"]
     return checked_document(result, Path.cwd())

@@ -36,7 +36,7 @@ def _check_arguments(function: Callable[..., Any], given: dict[str, Any], kind: 
 
 
 def _model(entry: Document) -> tuple[Source, Axes]:
-    if extra := entry.keys() & {"name", "file", "parameters", "m", "stiffness"}:
+    if extra := entry.keys() & {"name", "file", "parameters", "sweep", "m", "stiffness"}:
         raise ValueError(f"{', '.join(sorted(extra))} cannot go with model; use label to name it")
     if missing := {"equation", "t_end"} - entry.keys():
         raise ValueError(f"a model needs {' and '.join(sorted(missing))}")
@@ -47,6 +47,14 @@ def _model(entry: Document) -> tuple[Source, Axes]:
     digest = digests.of_source("", "", model=entry["model"])
     label = entry.get("label", Path(entry["model"]).stem)
     return Source("", label, arguments, model=entry["model"], digest=digest), {"m": [size]}
+
+
+def _refuses(factory: Callable[..., Any], arguments: dict[str, Any]) -> bool:
+    try:
+        factory(**arguments)
+    except (TypeError, ValueError):
+        return True
+    return False
 
 
 def _problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
@@ -66,9 +74,21 @@ def _problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
             axes[parameter] = entry.get(key) or grid[key]
         elif parameter in accepted and isinstance(accepted[parameter].default, int | float):
             axes[parameter] = [accepted[parameter].default]
-    _check_arguments(factory, arguments | {k: values[0] for k, values in axes.items()}, "parameter")
+    axes |= entry.get("sweep", {})
+    first = lambda: {key: values[0] for key, values in axes.items()}
+    _check_arguments(factory, arguments | first(), "parameter")
+    lists = {key: value for key, value in arguments.items() if isinstance(value, list) and value}
+    for key, values in lists.items():
+        single = isinstance(getattr(accepted.get(key), "default", None), int | float)
+        others = {other: each[0] for other, each in lists.items() if other != key}
+        if single and _refuses(factory, arguments | first() | others):
+            axes[key] = values
+    arguments = {key: value for key, value in arguments.items() if key not in axes}
     if factory is catalogue.BUILT_IN.get(name):
-        factory(**arguments, m=min(8, *axes["m"]))
+        for point in _points(
+            axes | {"m": [min(8, *axes["m"])], **({"n": [2]} if "n" in axes else {})}
+        ):
+            factory(**arguments | point)
     digest = digests.of_source(plugins.PROBLEM_GROUP, name, file)
     return Source(name, entry.get("label") or name, arguments, file, digest=digest), axes
 
@@ -91,6 +111,10 @@ def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, A
 def _method(entry: Document) -> tuple[Source, Axes]:
     """The method, and the values of those of its options that are swept."""
     name, file, arguments = entry["name"], entry.get("file"), entry.get("options", {})
+    if (automatic := Source(name, entry.get("label") or name, {}, file)).is_automatic:
+        if extra := entry.keys() - {"name", "label", "max_m", "max_rank", "problems"}:
+            raise ValueError(f"it chooses everything for itself, so it takes no {min(extra)}")
+        return automatic, {}
     kind = plugins.find_integrator(name, file)
     _check_arguments(kind, arguments, "option")
     lists = {key: value for key, value in arguments.items() if isinstance(value, list)}
@@ -103,11 +127,13 @@ def _method(entry: Document) -> tuple[Source, Axes]:
             swept[key] = values
     integrator = [kind(**arguments | point) for point in _points(swept)][0]
     label: str = entry.get("label") or (integrator.name if file else "") or name
-    if registry.BUILT_IN.get(label, kind) is not kind:
+    if label in registry.RESERVED and registry.BUILT_IN[label] is not kind:
         if "label" in entry or name == label:
             raise ValueError(f"{label} is a built-in method; give this one another label")
         label = name  # a subclass that inherited its name
-    elif registry.RIVALS.get(label, kind) is not kind and "label" not in entry:
+    elif (registry.BUILT_IN | registry.RIVALS).get(
+        label, kind
+    ) is not kind and "label" not in entry:
         label = name
     if integrator.chooses_steps and "steps" in entry:
         raise ValueError("it picks its own steps, and takes rtol in place of them")
@@ -135,9 +161,14 @@ def _option_axes(entry: Document, method: Source, problem: Document, grid: Docum
     nearest = _FALLBACK | grid | problem | entry
     axes: Axes = {key: [entry[key]] for key in ("inner", "max_rank") if key in entry}
     # A method of the user's may read a tolerance even if it has no rank.
-    if method.low_rank or method.file or method.name not in registry.BUILT_IN:
+    if (
+        method.low_rank
+        or method.file
+        or method.chooses_steps
+        or method.name not in registry.BUILT_IN
+    ):
         axes |= {key: entry[key] for key in ("tol", "rtol") if key in entry}
-    if not method.low_rank:
+    if not (method.low_rank or method.is_automatic):
         axes.pop("max_rank", None)
     if method.chooses_steps:
         return {"rtol": [_OWN_STEPS_RTOL]} | axes
@@ -166,8 +197,15 @@ def _check_restrictions(kind: str, entries: list[Document], labels: list[str]) -
 
 
 def _targets(study: Document, problem: Document) -> tuple[float, ...]:
-    wanted = study.get("targets", []) if problem.get("targets", True) else []
+    own = problem.get("targets", True)
+    wanted = own if isinstance(own, list) else study.get("targets", []) if own else []
     return tuple(sorted(wanted, reverse=True))
+
+
+def _searched_options(method: Source) -> Axes:
+    rival = registry.RIVALS.get(method.name) if method.file is None else None
+    options: Axes = getattr(rival, "searched_options", {})
+    return {key: values for key, values in options.items() if key not in method.arguments}
 
 
 def plan(study: Document) -> list[Job]:
@@ -184,9 +222,13 @@ def plan(study: Document) -> list[Job]:
             if not (wanted and problem.label in method_entry.get("problems", [problem.label])):
                 continue
             axes = _option_axes(method_entry, method, problem_entry, grid)
+            searched: Axes = {}
             if _targets(study, problem_entry):
                 axes = {key: axes[key] for key in ("inner", "max_rank") if key in axes}
-            for point in _points(swept):
+                searched = _searched_options(method)
+            elif method.is_automatic:
+                continue  # it needs an accuracy to aim at
+            for point in _points(searched | swept):
                 variant = replace(method, arguments=method.arguments | point)
                 blocks.append((problem_entry, problem, problem_axes, method_entry, variant, axes))
     if not blocks:
@@ -195,10 +237,11 @@ def plan(study: Document) -> list[Job]:
     if (count := sum(size(block[2]) * size(block[5]) for block in blocks)) > MOST_CASES:
         raise ValueError(f"the study has {count:,} cases, beyond the limit of {MOST_CASES:,}")
 
-    limits = study["repeats"], study["time_limit"], study.get("memory_limit")
     library, jobs = digests.of_library(), []
     for problem_entry, problem, problem_axes, method_entry, method, axes in blocks:
         targets = _targets(study, problem_entry)
+        time_limit = problem_entry.get("time_limit", study["time_limit"])
+        limits = study["repeats"], time_limit, study.get("memory_limit")
         budget = problem_entry.get("budget", False) and method.label == "lowrank-strang"
         for point, options in itertools.product(_points(problem_axes), _points(axes)):
             if options.get("rank") == ADAPTIVE:
@@ -212,6 +255,8 @@ def plan(study: Document) -> list[Job]:
     jobs.sort(key=lambda job: order.setdefault(repr(job.problem), len(order)))
     unique: dict[str, Job] = {}
     for job in jobs:
-        if job.budget or str(job.case) not in unique:
-            unique[str(job.case)] = job
+        if earlier := unique.get(str(job.case)):  # two entries overlap: the case serves both
+            targets = tuple(sorted({*earlier.targets, *job.targets}, reverse=True))
+            job = replace(job if job.budget else earlier, targets=targets)
+        unique[str(job.case)] = job
     return list(unique.values())

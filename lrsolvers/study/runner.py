@@ -18,8 +18,10 @@ from lrsolvers.files.atomic import write_atomically
 from lrsolvers.harness import environment
 from lrsolvers.results import portraits
 from lrsolvers.results.portraits import Portrait
-from lrsolvers.results.rows import FORMAT_VERSION, Row
+from lrsolvers.results.rows import FORMAT_VERSION, Cause, Row
 from lrsolvers.study.document import Document
+from lrsolvers.study.pruning import pruned
+from lrsolvers.study.replay import Replayed, as_findings
 from lrsolvers.study.search import Finding
 from lrsolvers.study.storage import Folder, Runs
 from lrsolvers.study.supervisor import Supervisor, describe
@@ -28,7 +30,11 @@ from lrsolvers.study.timing import Entrant
 from lrsolvers.study.work import Job
 
 KEPT_STUDY = "study.lock.toml"
-_DIED: Row = {"status": "failed", "reason": "every Dask worker that was given the case died"}
+_DIED: Row = {
+    "status": "failed",
+    "cause": Cause.ERROR,
+    "reason": "every Dask worker that was given the case died",
+}
 
 
 @contextlib.contextmanager
@@ -72,7 +78,7 @@ def _entrants(found: list[Finding]) -> list[Entrant]:
 
 
 class _Study:
-    """Accuracy first, a job at a time; then times, a problem at a time."""
+    """Accuracy first, a job at a time; then times, a problem with all its sweeps at a time."""
 
     def __init__(
         self, folder: Folder, cluster: Callable[[], Any] | None, retry_failed: bool
@@ -91,26 +97,43 @@ class _Study:
         ):
             self._folder.keep_runs(job, kept)
 
+    def _here(self, jobs: list[Job]) -> Iterator[list[Finding]]:
+        """One after the other, so that each can spare what the earlier ones have ruled out."""
+        known: list[Finding] = []
+        for job in jobs:
+            left, ruled_out = pruned(job, known)
+            found = self._folder.outcome(left) if left.targets or not ruled_out else []
+            if found is None:
+                measure_accuracy(self.supervisor, left, self._folder.runs(left), self._keep)
+                found = self._folder.outcome(left) or []
+            known += [each for each in found if each.row["status"] != "ok"]
+            yield found + ruled_out
+
+    def _on_cluster(self, jobs: list[Job], bar: tqdm) -> list[list[Finding]]:
+        assert self._cluster is not None
+        outcomes = [self._folder.outcome(job) for job in jobs]
+        pending = [k for k, outcome in enumerate(outcomes) if outcome is None]
+        items = [(jobs[k], self._folder.runs(jobs[k])) for k in pending]
+        bar.update(len(jobs) - len(pending))
+        for index, runs in self._cluster().map(measure_accuracy, items) if items else ():
+            job = jobs[k := pending[index]]
+            if runs is not None:
+                self._keep(job, runs)
+            outcomes[k] = self._folder.outcome(job) if runs else [Finding(job, _DIED)]
+            bar.update()
+        return [outcome or [] for outcome in outcomes]
+
     def accuracy(self, jobs: list[Job]) -> list[Finding]:
         for job in jobs if self._retry_failed else ():
             self._forget_failures(job)
-        outcomes = {job.key: self._folder.outcome(job) for job in jobs}
-        items = [(job, self._folder.runs(job)) for job in jobs if outcomes[job.key] is None]
-        if done := len(jobs) - len(items):
+        if done := sum(self._folder.outcome(job) is not None for job in jobs):
             print(f"resuming: {done} of {len(jobs)} cases are done", file=sys.stderr)
-        here = (
-            (k, measure_accuracy(self.supervisor, *item, self._keep))
-            for k, item in enumerate(items)
-        )
-        finished = self._cluster().map(measure_accuracy, items) if self._cluster and items else here
-        with _progress(len(jobs), done, "accuracy", "case") as bar:
-            for k, runs in finished:
-                job = items[k][0]
-                if runs is not None and finished is not here:
-                    self._keep(job, runs)
-                outcomes[job.key] = self._folder.outcome(job) if runs else [Finding(job, _DIED)]
-                bar.update()
-        return [finding for job in jobs for finding in outcomes[job.key] or ()]
+        found: list[Finding] = []
+        with _progress(len(jobs), 0, "accuracy", "case") as bar:
+            for outcome in self._on_cluster(jobs, bar) if self._cluster else self._here(jobs):
+                found += outcome
+                bar.update(self._cluster is None)
+        return found
 
     def _is_usable(self, together: dict[str, Any]) -> bool:
         """Times taken beside other cases do not serve a run that could take them alone."""
@@ -151,8 +174,12 @@ def run_study(
     scheduler: str | None = None,
     workers: int | None = None,
     retry_failed: bool = False,
+    replay: list[Replayed] | None = None,
 ) -> tuple[list[Row], list[Portrait]]:
-    """The rows of all the jobs in their order, and the problems. The caller holds the folder."""
+    """The rows of all the jobs in their order, or else those of a replay; and the problems.
+
+    The caller holds the folder.
+    """
     (folder / "cases").mkdir(exist_ok=True)
     write_atomically(folder / KEPT_STUDY, tomli_w.dumps(study))
     described = environment.describe(lr) | {"threads": 1, "library": jobs[0].library}
@@ -168,23 +195,24 @@ def run_study(
 
         work = _Study(Folder(folder), cluster if scheduler or workers else None, retry_failed)
         stack.enter_context(work.supervisor)
-        found = work.accuracy(jobs)
-        by_problem: dict[str, list[Finding]] = {}
+        if replay is None:
+            found = work.accuracy(jobs)
+        else:
+            runs = {each.job.key: each.job for each in replay if each.stored["status"] == "ok"}
+            outcomes = work.accuracy(list(runs.values()))
+            found = as_findings(replay, {each.job.key: each.row for each in outcomes})
+        by_sweep: dict[str, list[Finding]] = {}
         for finding in found:
-            by_problem.setdefault(repr(finding.job.problem), []).append(finding)
-        groups = {key: group for key, own in by_problem.items() if (group := _entrants(own))}
+            by_sweep.setdefault(finding.job.problem.label, []).append(finding)
+        groups = {key: group for key, own in by_sweep.items() if (group := _entrants(own))}
         times = dict(zip(groups, work.times(list(groups.values())), strict=True))
 
-    def row_of(finding: Finding) -> Row:
-        together = times.get(repr(finding.job.problem), {"columns": {}, "where": {}})
-        timed = (
-            together["columns"].get(finding.job.key, {}) if finding.row["status"] == "ok" else {}
-        )
-        return describe(finding.job) | finding.row | together["where"] | timed
-
-    rows, pictures = [row_of(finding) for finding in found], {}
-    for finding, row in zip(found, rows, strict=True):
-        key = repr(finding.job.problem)
-        if row["status"] == "ok" and "summary" in (picture := times[key].get("portrait", {})):
-            pictures[key] = {name: row[name] for name in portraits.KEYS} | picture
+    rows, pictures = [], {}
+    for job, measured in ((each.job, each.row) for each in found):
+        together = times.get(job.problem.label, {"columns": {}, "where": {}})
+        timed = together["columns"].get(job.key, {}) if measured["status"] == "ok" else {}
+        rows.append(row := describe(job) | measured | together["where"] | timed)
+        picture = together.get("portraits", {}).get(job.instance, {})
+        if row["status"] == "ok" and "summary" in picture:
+            pictures[job.instance] = {name: row[name] for name in portraits.KEYS} | picture
     return rows, list(pictures.values())

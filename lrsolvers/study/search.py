@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lrsolvers.results.rows import Row
+from lrsolvers.results.rows import Cause, Row
 from lrsolvers.study.work import Job
 
 Options = dict[str, Any]
@@ -34,7 +34,9 @@ class Finding:
 
 
 class _Unreached(Exception):
-    pass
+    def __init__(self, cause: Cause, reason: str) -> None:
+        super().__init__(reason)
+        self.cause = cause
 
 
 class _Stopped(Exception):
@@ -42,10 +44,6 @@ class _Stopped(Exception):
 
     def __init__(self, row: Row) -> None:
         self.row = row
-
-
-def _is_unstable(row: Row) -> bool:
-    return row["reason"].startswith(("BlowUpError", "ConvergenceError", "diverged"))
 
 
 def _at_level(level: int) -> Options:
@@ -72,10 +70,15 @@ class _Search:
         if row["status"] == "ok" and "error" in row:
             return row
         if row["status"] == "ok":
-            raise _Stopped(row | {"status": "skipped"})  # there is no reference to search by
-        if "exceeded the" in row["reason"]:
-            raise _Unreached(row["reason"].removeprefix("MemoryError: ").partition(" (")[0])
-        if row["status"] == "failed" and _is_unstable(row):
+            raise _Stopped(row | {"status": "skipped", "cause": Cause.NO_REFERENCE})
+        if row["cause"] in (Cause.TIME, Cause.MEMORY):
+            limit = (
+                f"the time limit of {self._limit:g} s"
+                if row["cause"] == Cause.TIME
+                else "the memory limit"
+            )
+            raise _Unreached(Cause(row["cause"]), f"exceeded {limit}")
+        if row["cause"] == Cause.INSTABILITY:
             return row | {"error": math.inf, "seconds": row.get("seconds", 0.0)}
         raise _Stopped(row)
 
@@ -107,10 +110,14 @@ class _Search:
         believed = needed if last["seconds"] > ceiling / 20 else hoped
         if (len(failed) > 1 and per_step * believed > 1.5 * ceiling) or steps >= _MOST_STEPS:
             if last["error"] == math.inf:
-                raise _Unreached(f"instability at up to {steps} steps, and more exceed the limit")
+                raise _Unreached(
+                    Cause.INSTABILITY,
+                    f"instability at up to {steps} steps, and more exceed the limit",
+                )
             raise _Unreached(
+                Cause.TIME,
                 f"the time limit of {self._limit:g} s: the error is {last['error']:.1e} at {steps} "
-                f"steps, and some {believed:.2g} would be needed"
+                f"steps, and some {believed:.2g} would be needed",
             )
         affordable = max(2 * steps, ceiling / 2 / max(per_step, 1e-9))
         return min(
@@ -133,10 +140,10 @@ class _Search:
                 known[steps] = row | {"slack": 10 * options.get("rtol", 0)}
             except _Unreached as reason:
                 unstable = failed and all(row["error"] == math.inf for row in failed.values())
-                cause = (
-                    f"instability at up to {max(failed)} steps, and more " if unstable else "it "
-                )
-                raise _Unreached(f"{cause}{reason}") from None
+                if unstable:
+                    opening = f"instability at up to {max(failed)} steps, and more"
+                    raise _Unreached(Cause.INSTABILITY, f"{opening} {reason}") from None
+                raise _Unreached(reason.cause, f"it {reason}") from None
             if row["error"] <= target:
                 break
             previous = min(
@@ -146,7 +153,7 @@ class _Search:
             if flat and options.get("rtol", 0) > _TIGHTEST and care > 1e-6:
                 care /= 100
             elif flat and (steps > 200 or row["error"] < 1e-9):
-                raise _Unreached(f"a floor: the error stays at {row['error']:.1e}")
+                raise _Unreached(Cause.FLOOR, f"a floor: the error stays at {row['error']:.1e}")
             else:
                 failed[steps] = row
                 steps = self._next_steps(failed, target, ceiling)
@@ -186,24 +193,29 @@ class _Search:
 
     def _passing_level(self, target: float) -> int:
         """A tolerance that exceeds a limit may have been tighter than needed: then bisect."""
-        level, too_tight, obstacle = max(_LOOSEST_LEVEL, round(-2 * math.log10(target))), None, ""
+        level, too_tight, obstacle = (
+            max(_LOOSEST_LEVEL, round(-2 * math.log10(target))),
+            None,
+            _Unreached(Cause.TIME, ""),
+        )
         while True:
             try:
                 self._errors[level] = self.row(_at_level(level))["error"]
             except _Unreached as reason:
-                too_tight, obstacle = level, f"it {reason}"
+                too_tight, obstacle = level, _Unreached(reason.cause, f"it {reason}")
             if passing := [known for known, error in self._errors.items() if error <= target]:
                 return min(passing)
             failed = max(self._errors, default=_LOOSEST_LEVEL - 1)
             if too_tight is not None:
                 if failed + 1 >= too_tight:
-                    raise _Unreached(obstacle)
+                    raise obstacle
                 level = (failed + too_tight) // 2 if self._errors else _LOOSEST_LEVEL
                 continue
             error = self._errors[failed]
             if failed >= _TIGHTEST_LEVEL:
-                floor = f"a floor: the error stays at {error:.1e}"
-                raise _Unreached(floor if error < 1 else "instability at every tolerance")
+                if error < 1:
+                    raise _Unreached(Cause.FLOOR, f"a floor: the error stays at {error:.1e}")
+                raise _Unreached(Cause.INSTABILITY, "instability at every tolerance")
             jump = max(1, round(2 * math.log10(min(error / target, 100))))
             level = min(_TIGHTEST_LEVEL, failed + jump)
 
@@ -239,6 +251,14 @@ class _Search:
         return [{}] if same else [{"inner": "rk4"}, {}]
 
     def candidates(self, target: float) -> list[Options]:
+        if self._job.method.is_automatic:  # what a user gets, with no reference to tune against
+            try:
+                error = self.row({"accuracy": target})["error"]
+            except _Unreached as reason:
+                raise _Unreached(reason.cause, f"it {reason}") from None
+            if error == math.inf:
+                raise _Unreached(Cause.INSTABILITY, "the solve raised an error")
+            return [{"accuracy": target}]
         if self._job.method.chooses_steps:
             return self.loosest_tolerance(target)
         found, reasons, ceiling = list[Options](), [], self._limit
@@ -268,9 +288,13 @@ def search(job: Job, probe: Probe) -> list[Finding]:
                     findings.append(Finding(state.job_for(options), row))
                 continue
         except _Unreached as reason:
-            failure = {"status": "skipped", "reason": f"not reached: {reason}"}
+            failure = {
+                "status": "skipped",
+                "cause": reason.cause,
+                "reason": f"not reached: {reason}",
+            }
         except _Stopped as stop:
-            failure = {key: stop.row[key] for key in ("status", "reason")}
+            failure = {key: stop.row[key] for key in ("status", "cause", "reason")}
             return [*findings, Finding(job, failure)]
         # A tighter target is out of reach for the same reason.
         findings.append(Finding(job, (failure or {}) | {"target": target}))

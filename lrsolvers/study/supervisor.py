@@ -21,7 +21,7 @@ import psutil
 import lrsolvers as lr
 from lrsolvers.harness import environment
 from lrsolvers.harness.definition import definition
-from lrsolvers.results.rows import Row, case_columns
+from lrsolvers.results.rows import Cause, Row, case_columns
 from lrsolvers.study import neighbours
 from lrsolvers.study.work import Job
 
@@ -30,9 +30,6 @@ _POLL_SECONDS = 0.02
 _PATIENCE_SECONDS = 3600.0
 # Tracing allocations slows small solves down several times.
 _TRACING_ALLOWANCE, _TIMING_ALLOWANCE = 10, 4
-_ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
 
 
 @cache
@@ -70,7 +67,7 @@ class _Worker:
             stdout=subprocess.PIPE,
             stderr=self._log,
             text=True,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | environment.ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for us, and must not look like a crashed case
         )
         self._messages: queue.Queue[str] = queue.Queue()
@@ -105,7 +102,7 @@ class _Worker:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
             print(json.dumps([task, asdict(job)]), file=self._process.stdin, flush=True)
-        failure = lambda reason: {"status": "failed", "reason": reason}
+        failure = lambda cause, reason: {"status": "failed", "cause": cause, "reason": reason}
         patience = max(_PATIENCE_SECONDS, job.time_limit)
         limits = {"reference": patience, "allocation": _TRACING_ALLOWANCE * job.time_limit}
         # A run that met its limit once is not failed by the noise of a later round.
@@ -119,10 +116,12 @@ class _Worker:
                 )
             except queue.Empty:
                 if ceiling < math.inf and self._rss() > ceiling:
-                    return failure(f"exceeded the memory limit of {job.memory_limit:g} MB")
+                    return failure(
+                        Cause.MEMORY, f"exceeded the memory limit of {job.memory_limit:g} MB"
+                    )
                 continue
             if not line.endswith("\n"):
-                return failure(self._cause_of_death())
+                return failure(Cause.ERROR, self._cause_of_death())
             message = json.loads(line)
             if "row" in message:
                 return dict(message["row"])
@@ -130,7 +129,7 @@ class _Worker:
             limit = limits.get(phase, job.time_limit)
             allowed = job.memory_limit if phase != "reference" else None
             ceiling = message["rss"] + 1e6 * (allowed or math.inf)
-        return failure(f"exceeded the time limit of {limit:g} s ({phase})")
+        return failure(Cause.TIME, f"exceeded the time limit of {limit:g} s ({phase})")
 
     def stop(self) -> None:
         for process in self._family():
@@ -159,7 +158,11 @@ class Supervisor:
 
     def run(self, job: Job, task: str = "case") -> Row:
         if job.skip_reason:
-            return describe(job) | {"status": "skipped", "reason": job.skip_reason}
+            return describe(job) | {
+                "status": "skipped",
+                "cause": Cause.LEFT_OUT,
+                "reason": job.skip_reason,
+            }
         return describe(job) | self.ask(job, task)
 
     def __enter__(self) -> Self:

@@ -30,10 +30,11 @@ def measure_accuracy(
 
 def measure_times(supervisor: Supervisor, job: Job, entrants: list[Entrant]) -> dict[str, Any]:
     """For the cases of one problem, of which ``job`` is any."""
-    portrait = supervisor.ask(job, "portrait")
+    instances = {each.job.instance: each.job for each in entrants}
+    portraits = {name: supervisor.ask(each, "portrait") for name, each in instances.items()}
     columns, described = time_together(entrants, supervisor.ask), describe(job)
     return {
         "columns": columns,
         "where": {key: described[key] for key in _WHERE},
-        "portrait": portrait,
+        "portraits": portraits,
     }

@@ -1,7 +1,7 @@
 """Timing the cases of one problem against each other, in interleaved rounds.
 
-A round times every case once, neighbours in cost one after the other. What slows the machine
-then slows a whole round, and is divided out. Close verdicts get more rounds.
+A round times every case once, over all the problem's sweeps, so that no drift of the machine shows
+along one. What slows a whole round is divided out. Close and quoted ratios get more rounds.
 """
 
 import itertools
@@ -10,6 +10,7 @@ import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from lrsolvers.integrators.registry import RIVALS
 from lrsolvers.results import ratios
 from lrsolvers.results.rows import Row, time_columns
 from lrsolvers.study.work import Job
@@ -17,6 +18,8 @@ from lrsolvers.study.work import Job
 _MOST_ROUNDS, _ENOUGH_SECONDS = 40, 60.0
 # Cases this close are worth more rounds, until their ratio is known this well.
 _CLOSE, _SETTLED = 1.4, 1.04
+# The winner's lead over the next method, and over the best rival, is timed until known this well.
+_QUOTED = 1.2
 # A run this far behind the best at its target is timed only until its interval shows as much.
 _FAR_BEHIND, _SURELY_BEHIND = 6.0, 3.0
 _LEAST_EXTRA_SECONDS = 3.0
@@ -34,6 +37,8 @@ class Entrant:
     failure: Row | None = None
 
     def competes_with(self, other: "Entrant") -> bool:
+        if self.job.instance != other.job.instance:
+            return False
         if self.targets or other.targets:
             return bool({*self.targets} & {*other.targets})
         return not (self.error and other.error) or 0.3 < self.error / other.error < 3.3
@@ -53,36 +58,72 @@ def _levelled(entrants: list[Entrant]) -> list[dict[int, float]]:
     return [{k: math.exp(t - slowness[k] + usual) for k, t in own.items()} for own in logs]
 
 
-def _unsettled(entrants: list[Entrant]) -> list[Entrant]:
-    """Those in a close race whose ratio is not yet known well."""
-    wanted = set()
+def _cost(entrant: Entrant) -> float:
+    return statistics.median(entrant.samples.values()) if entrant.samples else entrant.seconds
+
+
+def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
+    """At each target: the winner with the next method, with the best run across the divide between
+    ours and the rivals, and with the automatic choice."""
+    races: dict[tuple[str, float], list[Entrant]] = {}
+    for each in sorted(entrants, key=_cost):
+        for target in each.targets:
+            races.setdefault((each.job.instance, target), []).append(each)
+    pairs, is_rival = [], lambda each: each.job.method.name in RIVALS
+    for runs in races.values():
+        best, *others = [each for each in runs if not each.job.method.is_automatic] or runs
+        pairs += [
+            (best, each) for each in runs if each.job.method.is_automatic and each is not best
+        ]
+        for group in (
+            [each for each in others if each.job.method.label != best.job.method.label],
+            [each for each in others if is_rival(each) != is_rival(best)],
+        ):
+            pairs += [(best, each) for each in group[:1]]
+    return pairs
+
+
+def _unsettled(entrants: list[Entrant]) -> tuple[list[Entrant], list[Entrant]]:
+    """Those with a ratio that is not yet known well enough: a quoted one, and a close one."""
+    quoted, close = set(), set()
+    for first, second in _quoted(entrants):
+        found = ratios.paired(first.samples, second.samples)
+        if not (found and found.is_known_to(_QUOTED)):
+            quoted |= {id(first), id(second)}
     for first, second in itertools.combinations(entrants, 2):
-        if first.job.method == second.job.method or not first.competes_with(second):
+        if not first.competes_with(second) or first.job.method == second.job.method:
             continue
         found = ratios.paired(first.samples, second.samples)
-        close = found and found.low < _CLOSE and found.high > 1 / _CLOSE
-        if found and close and (found.high > _SETTLED**2 * found.low or len(first.samples) < 9):
-            wanted |= {id(first), id(second)}
-    return [each for each in entrants if id(each) in wanted]
+        is_close = found and found.low < _CLOSE and found.high > 1 / _CLOSE
+        if found and is_close and not (found.is_known_to(_SETTLED) and len(first.samples) > 8):
+            close |= {id(first), id(second)}
+    return [e for e in entrants if id(e) in quoted], [
+        e for e in entrants if id(e) in close - quoted
+    ]
 
 
-def _is_far_behind(entrant: Entrant, entrants: list[Entrant]) -> bool:
-    """At each of its targets. The runner-up never is, since the verdict quotes its ratio."""
-    cost = lambda each: min(each.samples.values(), default=each.seconds)
-    for target in entrant.targets:
-        runs = sorted((each for each in entrants if target in each.targets), key=cost)
-        best = runs[0]
-        second = next((each for each in runs if each.job.method != best.job.method), None)
+def _far_behind(entrants: list[Entrant]) -> set[int]:
+    """The ids of those that are surely so at each of their targets, and in no quoted ratio."""
+    pairs = _quoted(entrants)
+    winners = {(best.job.instance, t): best for best, _ in pairs[::-1] for t in best.targets}
+
+    def is_behind(entrant: Entrant, target: float) -> bool:
+        best = winners.get((entrant.job.instance, target), entrant)
         found = ratios.paired(entrant.samples, best.samples)
-        sure = found and found.value > _FAR_BEHIND and found.low > _SURELY_BEHIND
-        if entrant is second or not sure:
-            return False
-    return bool(entrant.targets)
+        return bool(found and found.value > _FAR_BEHIND and found.low > _SURELY_BEHIND)
+
+    behind = {id(e) for e in entrants if e.targets and all(is_behind(e, t) for t in e.targets)}
+    return behind - {id(each) for pair in pairs for each in pair}
 
 
 def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> dict[str, Row]:
     """By key, the columns to add to each case's row."""
-    order, repeats = sorted(entrants, key=lambda each: each.seconds), entrants[0].job.repeats
+    # An instance's cases stay together, since a worker holds one problem at a time.
+    places = {
+        name: k for k, name in enumerate(dict.fromkeys(each.job.instance for each in entrants))
+    }
+    in_order = lambda some: sorted(some, key=lambda each: (places[each.job.instance], each.seconds))
+    order, repeats = in_order(entrants), entrants[0].job.repeats
     spent, allowed = 0.0, math.inf
     for count in range(_MOST_ROUNDS + repeats):
         order = [each for each in order if not each.failure]
@@ -90,12 +131,15 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
         if count == repeats:
             allowed = spent + max(spent / 2, _LEAST_EXTRA_SECONDS)
         if count >= repeats:
-            active = _unsettled(active) if repeats > 1 else []
+            quoted, close = _unsettled(active) if repeats > 1 else ([], [])
             # When time is short, it goes to the cheap races, which are those for first place.
-            while active and (_MOST_ROUNDS / 8) * sum(e.seconds for e in active) > allowed - spent:
-                active.pop()
+            close.sort(key=lambda each: each.seconds)
+            while close and (_MOST_ROUNDS / 8) * sum(e.seconds for e in close) > allowed - spent:
+                close.pop()
+            active = in_order(quoted * (count < repeats + _MOST_ROUNDS // 4) + close)
         else:
-            active = [each for each in active if not _is_far_behind(each, order)]
+            behind = _far_behind(order)
+            active = [each for each in active if id(each) not in behind]
         if not active or (count >= repeats and len(active) < 2):
             break
         for each in active[:: -1 if count % 2 else 1]:
@@ -106,10 +150,12 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
                 each.failure = answer
     timed = [each for each in entrants if not each.failure]
     columns = {each.job.key: each.failure for each in entrants if each.failure}
+    behind = _far_behind(timed)
     for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
-        found = time_columns(list(samples.values())) | {"samples": ratios.spell(each.samples)}
-        # A grid's cases have theirs already. Tracing is slow, and the slowest runs matter least.
-        if each.targets and (each.job.memory_limit or not _is_far_behind(each, timed)):
+        found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
+        # A grid's cases have theirs already. Tracing is slow, so a run far behind goes without,
+        # unless memory is in question: along a sweep the slowest may be the smallest.
+        if each.targets and (each.job.memory_limit or len(places) > 1 or id(each) not in behind):
             found |= ask(each.job, "allocation")
         columns[each.job.key] = found
     return columns

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from lrsolvers.harness.case import Case
+from lrsolvers.harness.case import AUTOMATIC, Case, spell
 from lrsolvers.integrators import registry
 from lrsolvers.study import digests, plugins
 
@@ -25,6 +25,11 @@ class Source:
     order: float = 1
     low_rank: bool = False
     chooses_steps: bool = False
+
+    @property
+    def is_automatic(self) -> bool:
+        """For the "method" that leaves every choice to ``solve``."""
+        return self.name == AUTOMATIC and self.file is None
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,11 @@ class Job:
     def case(self) -> Case:
         options = self.method.arguments | self.options
         return Case(self.problem.label, self.method.label, self.problem.arguments, options)
+
+    @property
+    def instance(self) -> str:
+        """The problem with the values of its parameters."""
+        return f"{self.problem.label} {spell(self.problem.arguments)}"
 
     @cached_property
     def key(self) -> str:

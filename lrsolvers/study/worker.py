@@ -22,8 +22,9 @@ from lrsolvers.files.system import load_problem
 from lrsolvers.harness import measure
 from lrsolvers.harness.workload import Skipped, Solve
 from lrsolvers.results import portraits
-from lrsolvers.results.rows import DIVERGED, Row
+from lrsolvers.results.rows import DIVERGED, Cause, Row
 from lrsolvers.study import plugins
+from lrsolvers.study.drift import drift
 from lrsolvers.study.work import Job, Source
 
 Announce = Callable[[str], None]
@@ -52,14 +53,16 @@ def _instance(spelled: str) -> _Instance:
 
 @dataclass(frozen=True)
 class _Clocked(Solve):
-    """Keeps the time of each call."""
+    """Keeps the time of each call, and the latest solution if it is asked to."""
 
+    kept: list[Any] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
 
     def __call__(self) -> Any:
         start = measure.clock()
         solution = super().__call__()
         self.times.append(measure.clock() - start)
+        self.kept[:] = [solution] * len(self.kept)
         return solution
 
 
@@ -67,7 +70,9 @@ def _solve(job: Job, announce: Announce) -> _Clocked:
     announce("set-up")
     source = job.problem
     instance = _instance(json.dumps(vars(source)))
-    method = plugins.find_integrator(job.method.name, job.method.file)(**job.method.arguments)
+    method = None
+    if not job.method.is_automatic:
+        method = plugins.find_integrator(job.method.name, job.method.file)(**job.method.arguments)
 
     def reference() -> Any:
         announce("reference")
@@ -82,11 +87,22 @@ def _solve(job: Job, announce: Announce) -> _Clocked:
 def _probe(job: Job, solve: _Clocked, announce: Announce) -> Row:
     """The accuracy of one solve, and a first idea of its time."""
     announce("solve")
+    solve.kept.append(None)
     row: Row = measure.accuracy(solve) | {"status": "ok", "seconds": solve.times[0]}
-    row |= {"order": solve.method.order, "method_version": solve.method.version}
+    solution = solve.kept.pop()
+    if solve.method is None:
+        row["chosen"] = solution.method
+    else:
+        row |= {"order": solve.method.order, "method_version": solve.method.version}
+    row |= drift(solve.problem, solution.final, solve.reference() if "error" in row else None)
     if row.get("error", 0) > DIVERGED:
         reason = f"diverged: the error is {row.pop('error'):.1e}"
-        return row | {"status": "failed", "reason": reason, "harmless": True}
+        return row | {
+            "status": "failed",
+            "cause": Cause.INSTABILITY,
+            "reason": reason,
+            "harmless": True,
+        }
     if job.targets and "error" in row:
         values = range(1, len(solve.reference().singular_values()) + 1)
         row["floors"] = [solve.reference().best_error(rank) for rank in values[:200]]
@@ -169,9 +185,15 @@ def main() -> None:
                 gc.freeze()  # or each collection before a timing would walk all of SciPy
             row = _TASKS[task](job, solve, announce)
         except Skipped as reason:
-            row = {"status": "skipped", "reason": str(reason)}
+            row = {"status": "skipped", "cause": Cause.DECLINED, "reason": str(reason)}
         except (lr.BlowUpError, lr.ConvergenceError) as error:
-            row = {"status": "failed", "reason": explained(error), "harmless": True}
+            row = {
+                "status": "failed",
+                "cause": Cause.INSTABILITY,
+                "reason": explained(error),
+                "harmless": True,
+            }
         except Exception as error:
-            row = {"status": "failed", "reason": explained(error)}
+            cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.ERROR
+            row = {"status": "failed", "cause": cause, "reason": explained(error)}
         send(row=row)

@@ -20,6 +20,8 @@ class Rival(Integrator):
     #: The distribution that has the solver, and the module to import from it.
     package: str
     module: str
+    #: Values of arguments of its class that a study with targets tries, unless it gives its own.
+    searched_options: dict[str, list[Any]] = {}
 
     def __init__(self) -> None:
         # Now, so that the first solve is not charged for the import.
