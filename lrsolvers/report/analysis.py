@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrsolvers.results.rows import DIVERGED
+from lrsolvers.results.rows import DIVERGED, Cause
 
 #: Times may be compared only between rows that agree in all of these.
 MACHINE = ["host", "cpu", "shared", "python", "numpy", "scipy", "blas", "threads"]
@@ -42,6 +42,7 @@ def without_diverged(table: pd.DataFrame) -> pd.DataFrame:
         "failed",
         pd.Series(reasons, table.index[diverged], str),
     )
+    table.loc[diverged, "cause"] = str(Cause.INSTABILITY)
     return table
 
 

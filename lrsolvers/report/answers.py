@@ -4,22 +4,37 @@ from typing import Any
 
 import pandas as pd
 
-from lrsolvers.report import analysis, verdicts, wording
+from lrsolvers.harness.case import AUTOMATIC
+from lrsolvers.report import analysis, origins, verdicts, wording
 from lrsolvers.report.markup import Block, Bullets, Paragraph, Table
-from lrsolvers.report.verdicts import Verdict
+from lrsolvers.report.verdicts import Standing, Verdict
+from lrsolvers.results.rows import Cause
+
+# An interval wider than this says nothing that "slower" does not.
+_WIDEST_INTERVAL = 1e4
 
 
-def _behind(row: Any, best: Any) -> str:
-    ratio, interval, tied = verdicts.slowdown(row, best)
-    text = "a tie" if tied else f"{wording.factor(ratio)} slower"
-    if interval is None or interval.high > 1e4:
-        return f"{row['method']}, {text}"
-    return f"{row['method']}, {text} ({interval.low:.3g} to {interval.high:.3g})"
+def standing(row: Any, other: Any) -> str:
+    """Of the first against the second, with the confidence interval of the factor."""
+    ratio, interval, found = verdicts.slowdown(row, other)
+    ends = [] if interval is None else [interval.low, interval.high]
+    if found is Standing.AHEAD:
+        ratio, ends = 1 / ratio, [1 / end for end in ends[::-1]]
+    text = {
+        Standing.TIE: "a tie",
+        Standing.UNDECIDED: "undecided",
+        Standing.BEHIND: f"{wording.factor(ratio)} slower",
+        Standing.AHEAD: f"{wording.factor(ratio)} faster",
+    }[found]
+    return (
+        f"{text} ({ends[0]:.3g} to {ends[1]:.3g})" if ends and ends[1] < _WIDEST_INTERVAL else text
+    )
 
 
 def _followers(verdict: Verdict) -> str:
-    shown = [*verdict.tied, *([] if verdict.runner_up is None else [verdict.runner_up])]
-    return "; ".join(_behind(row, verdict.ranking[0]) for row in shown) or "no other run reaches it"
+    shown = [*verdict.level, *([] if verdict.runner_up is None else [verdict.runner_up])]
+    behind = (f"{row['method']}, {standing(row, verdict.ranking[0])}" for row in shown)
+    return "; ".join(behind) or "no other run reaches it"
 
 
 def _rank(row: Any) -> str:
@@ -63,24 +78,47 @@ def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
     return lines
 
 
+def _why_none(own: pd.DataFrame, target: float) -> str:
+    asked = own[own["target"] == target]
+    if (asked["status"] == "ok").any():
+        return f"missed: {asked['error'].min():.0e}"
+    return next(iter(asked["cause"]), "not run")
+
+
 def every_method(rows: pd.DataFrame) -> list[Block]:
     """For one searched instance: each method's best time at each target, or why it has none."""
-    found, lines = verdicts.verdicts(rows), []
+    found, lines, declined = verdicts.verdicts(rows), [], []
+    has_drift = rows["drift"].notna().any()
     for method, own in rows.groupby("method", sort=False):
-        cells, total = [], 0.0
+        if (own["cause"] == Cause.DECLINED).all():
+            declined.append(method)
+            continue
+        cells, total, tightest = [], 0.0, None
         for verdict in found:
-            best = next((row for row in verdict.ranking if row["method"] == method), None)
-            reasons = " ".join(own.loc[own["target"] == verdict.target, "reason"])
-            cause = next(
-                (word for word in ("floor", "instability", "limit") if word in reasons), "failed"
+            runs = [verdict.automatic] if method == AUTOMATIC else verdict.ranking
+            if (
+                best := next((r for r in runs if r is not None and r["method"] == method), None)
+            ) is None:
+                cells.append(_why_none(own, verdict.target))
+                total += 1e9
+            else:
+                cells.append(wording.duration((tightest := best)["time"]))
+                total += best["time"] / verdict.ranking[0]["time"]
+        if has_drift:
+            cells += (
+                ["", ""] if tightest is None else [f"{tightest[k]:.0e}" for k in ("error", "drift")]
             )
-            cells.append(
-                f"not reached: {cause}" if best is None else wording.duration(best["time"])
-            )
-            total += 1e9 if best is None else best["time"] / verdict.ranking[0]["time"]
-        lines.append((total, [str(method), *cells]))
-    header = ["method", *(wording.target(verdict.target) for verdict in found)]
-    return [Table(header, [cells for _, cells in sorted(lines)])]
+        lines.append((total, [str(method), origins.of_method(str(method)), *cells]))
+    header = ["method", "by", *(wording.target(verdict.target) for verdict in found)]
+    notes = [f"Declined: {wording.listed(declined)}."] * bool(declined)
+    if has_drift:
+        header += ["error", "drift"]
+        names = wording.joined(sorted(set(rows["invariant"]) - {""}))
+        notes.append(f"Error and drift (of {names}) are those of the method's most accurate run.")
+    if chosen := set(rows["chosen"]) - {""}:
+        notes.append(f"{AUTOMATIC} chose {wording.joined(sorted(chosen))}.")
+    table = Table(header, [cells for _, cells in sorted(lines)])
+    return [table, *[Paragraph(" ".join(notes))] * bool(notes)]
 
 
 def _crossover(found: analysis.Crossover) -> str:

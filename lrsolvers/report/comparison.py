@@ -1,6 +1,5 @@
 """The comparison report, section by section."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,15 +11,37 @@ import pandas as pd
 
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.problems import catalogue
-from lrsolvers.report import analysis, answers, figures, history, overview, verdicts, wording
+from lrsolvers.report import (
+    advice,
+    analysis,
+    answers,
+    atlas,
+    figures,
+    history,
+    origins,
+    overview,
+    remarks,
+    sweeps,
+    verdicts,
+    wording,
+)
 from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.report.figures import Colours
-from lrsolvers.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
+from lrsolvers.report.markup import (
+    Block,
+    Columns,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    write_document,
+)
 from lrsolvers.results import portraits
 from lrsolvers.results.portraits import Portrait
 from lrsolvers.results.table import to_csv
 
 Section = Callable[[pd.DataFrame], list[Block]]
+_MOST_PROBLEMS_IN_A_COLUMN = 10
 
 
 @contextmanager
@@ -44,16 +65,25 @@ def _per_machine(rows: pd.DataFrame, section: Section, named: bool) -> list[Bloc
     return blocks
 
 
+def _outside_sweeps(rows: pd.DataFrame) -> pd.DataFrame:
+    """The points of a sweep are shown on its maps, and not one by one."""
+    return rows.drop(index=[k for sweep in sweeps.sweeps(rows) for k in sweep.rows.index])
+
+
 def _overview(rows: pd.DataFrame, palette: Colours) -> list[Block]:
-    table = [verdicts.verdicts(each) for each in verdicts.instances(rows)]
+    table = [verdicts.verdicts(each) for each in verdicts.instances(_outside_sweeps(rows))]
     if not any(verdict.ranking for line in table for verdict in line):
         return []
     lead = "The factor is the winner's lead over the next method."
     higher = "Higher is better. A curve ends at the share of the targets that the method reached."
-    return [
-        Figure("who wins where", overview.winners(table, palette), lead),
-        Figure("performance profile", overview.profile(table, palette), higher),
-    ]
+    profile = Figure("performance profile", overview.profile(table, palette), higher)
+    if len(table) <= _MOST_PROBLEMS_IN_A_COLUMN:
+        return [Figure("who wins where", overview.winners(table, palette), lead), profile]
+    # The profile is about as tall as seven problems.
+    cut = (len(table) + 7) // 2
+    first = Figure("who wins where", overview.winners(table[:cut], palette), lead)
+    second = Figure("who wins where, continued", overview.winners(table[cut:], palette))
+    return [Columns([first], [second, profile])]
 
 
 def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
@@ -67,18 +97,29 @@ def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
     return {"summary": portraits.summary_of(factory) if factory else ""}
 
 
+def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
+    first = rows.iloc[0]
+    name, portrait = wording.problem(first), _portrait_of(first, known)
+    text = f"{portrait['summary']} By: {origins.of_problem(first['problem'])}."
+    plots: list[Block] = []
+    if "entries" in portrait:
+        plots.append(Figure(f"solution {name}", overview.solution(portrait)))
+    if not (ran := verdicts.timed(rows)).empty:
+        prominent = verdicts.prominent(verdicts.verdicts(rows))
+        plots.append(
+            Figure(f"work-precision {name}", figures.work_precision(ran, palette, prominent))
+        )
+    if rows["target"].notna().any():
+        plots = [Columns(plots, answers.every_method(rows))]
+    return [Heading(name, 3), Paragraph(text.strip()), *plots]
+
+
 def _problems(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
-    blocks: list[Block] = []
-    for each in verdicts.instances(rows):
-        name, portrait = wording.problem(each.iloc[0]), _portrait_of(each.iloc[0], known)
-        blocks += [Heading(name, 3), *[Paragraph(portrait["summary"])] * bool(portrait["summary"])]
-        if "entries" in portrait:
-            blocks.append(Figure(f"solution {name}", overview.solution(portrait)))
-        if not (ran := verdicts.timed(each)).empty:
-            blocks.append(Figure(f"work-precision {name}", figures.work_precision(ran, palette)))
-        if each["target"].notna().any():
-            blocks += answers.every_method(each)
-    return blocks
+    """A sweep is shown by the point at which most runs met their target."""
+    reached = lambda each: len(verdicts.timed(each))
+    samples = [max(verdicts.instances(sweep.rows), key=reached) for sweep in sweeps.sweeps(rows)]
+    shown = verdicts.instances(_outside_sweeps(rows)) + samples
+    return [block for each in shown for block in _problem(each, palette, known)]
 
 
 def _which_schemes(table: pd.DataFrame) -> str:
@@ -146,31 +187,12 @@ def _times_only(rows: pd.DataFrame) -> list[Block]:
     return [Table(header, lines)] if lines else []
 
 
-def _remarks(rows: pd.DataFrame) -> list[Block]:
-    """Cases that differ only in the numbers in their reason share a line."""
-    rows = rows[(rows["status"] != "ok") | (rows["reason"] != "")]
-    rows = rows.assign(gist=[re.sub(r"\d[\d.e+-]*", "", reason) for reason in rows["reason"]])
-    lines = []
-    for same in groups(rows.sort_values("status", kind="stable"), ["status", "method", "gist"]):
-        first = same.iloc[0]
-        where = [wording.listed(same["problem"])]
-        for key in ("m", "rank", "steps", "target"):
-            if same[key].notna().any():
-                where.append(f"{key} = {wording.listed(same[key].dropna().tolist())}")
-        status = "warned" if first["status"] == "ok" else first["status"]
-        status = "not reached" if first["reason"].startswith("not reached") else status
-        reason = "for example, " * (same["reason"].nunique() > 1) + first["reason"].removeprefix(
-            "not reached: "
-        )
-        lines.append([status, first["method"], "; ".join(where), str(len(same)), reason])
-    return [Table(["status", "method", "where", "cases", "reason"], lines)] if lines else []
-
-
 def provenance(table: pd.DataFrame) -> Table:
     lines = []
     for same in groups(analysis.in_order_of_history(table), [*MACHINE, "source"]):
         row = same.iloc[0]
-        software = f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
+        software = f"lrsolvers {row['lrsolvers']}, " * bool(row["lrsolvers"])
+        software += f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
         if rivals := wording.listed(set(same["method_version"]) - {""}):
             software += f"; rivals from {rivals}"
         commits = [
@@ -211,12 +233,13 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     if (table["samples"] != "").any():
         sureness += (
             " A problem's cases were timed in interleaved rounds. In brackets is the 95% "
-            "confidence interval of the ratio, and a tie is one that comes within 5% of 1."
+            "confidence interval of the ratio. A tie is an interval within 10% of 1; any other "
+            "that comes within 5% of 1 is undecided."
         )
     if (table["time"].notna() & (table["samples"] == "")).any():
         sureness += (
             " Cases without an interval were timed one after another, so even a factor of two "
-            "between them can be noise; their ties are gaps under 20%, or overlapping quartiles."
+            "between them can be noise; a gap under 20%, or overlapping quartiles, is undecided."
         )
     verdict = (
         _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
@@ -229,8 +252,18 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             timed(_history, history.measured(table)),
         ),
         Heading("Who wins where"),
-        Paragraph(opening),
+        *_per_machine(current, advice.opening, named),
+        Paragraph(f"{opening} {origins.KEY}"),
         *timed(_overview, current),
+        *_titled("Atlas", atlas.INTRODUCTION, timed(atlas.section, current)),
+        *_titled(
+            "Against other libraries",
+            "At the tightest error that both sides reached within the study's limits. In brackets "
+            "is the 95% confidence interval. The last column is solve(problem, accuracy=E).",
+            _per_machine(
+                current, lambda own: advice.against_libraries(_outside_sweeps(own)), named
+            ),
+        ),
         *_titled(
             "The problems",
             "In each diagram of time against error, lower left is better. Vertical bars span the "
@@ -263,7 +296,9 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             "Kernels, and cases whose error was not measured.",
             _per_machine(ran, _times_only, named),
         ),
-        *_titled("Failed, skipped and warned", "Every case with a remark.", _remarks(current)),
+        *_titled(
+            "Failed, skipped and warned", "Every case with a remark.", remarks.section(current)
+        ),
         *_titled("Provenance", "results.csv has every row, with its seed.", [provenance(table)]),
     ]
 

@@ -19,30 +19,44 @@ from lrsolvers.report.analysis import SERIES, groups
 Colours = dict[str, Any]
 
 # First Okabe and Ito's palette, which readers with colour blindness can tell apart.
-_COLOURS = {
-    "full-strang": "#000000",
-    "lie-trotter": "#E69F00",
-    "lowrank-strang": "#0072B2",
-    "affine-strang": "#009E73",
-    "exponential-rk2": "#D55E00",
-    "krylov-galerkin": "#CC79A7",
-    "exponential-galerkin": "#7B3294",
-    "full-etdrk4": "#56B4E9",
-    "projector-strang": "#8C510A",
-    "parallel-strang": "#B8B000",
-    # Rivals are muted.
-    "solve_ivp": "#999999",
-    "scipy-rk45": "#999999",
-    "scipy-rk23": "#777777",
-    "scipy-bdf": "#4F6272",
-    "cvode": "#A68A7B",
-    "rkstiff-etd4": "#6F9A8D",
-    "rkstiff-etd35": "#8E8DBE",
-}
-_OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
 # Methods often agree to every digit, so each has a marker that shows from under the others.
-_SIZES = [8, 6, 6.5, 3.5, 6, 6, 7.5, 5.5, 6, 6, 7, 7, 7, 8, 7, 8, 8]
-_MARKERS = dict(zip(_COLOURS, zip("svoD^Pdp<>XXx+123", _SIZES, strict=True), strict=True))
+_LOOKS = {
+    "full-strang": ("#000000", "s", 8),
+    "lie-trotter": ("#E69F00", "v", 6),
+    "lowrank-strang": ("#0072B2", "o", 6.5),
+    "affine-strang": ("#009E73", "D", 3.5),
+    "exponential-rk2": ("#D55E00", "^", 6),
+    "krylov-galerkin": ("#CC79A7", "P", 6),
+    "exponential-galerkin": ("#7B3294", "d", 7.5),
+    "full-etdrk4": ("#56B4E9", "p", 5.5),
+    "projector-strang": ("#8C510A", "<", 6),
+    "parallel-strang": ("#B8B000", ">", 6),
+    "implicit-galerkin": ("#00A087", "d", 6),
+    "full-lawson4": ("#3C5488", "p", 7),
+    "full-explicit": ("#F0C808", "s", 5),
+    "augmented-bug": ("#5AAE61", "o", 4.5),
+    "projected-rk": ("#F4826B", "^", 7),
+    "rk-bug": ("#A6761D", "v", 7),
+    "randomized-rk": ("#66A61E", "P", 5),
+    "rail": ("#01665E", "D", 5),
+    "auto": ("#D7191C", "*", 9),
+    # Rivals are muted.
+    "solve_ivp": ("#999999", "X", 7),
+    "scipy-rk45": ("#8A8A5C", "X", 7),
+    "scipy-rk23": ("#777777", "x", 7),
+    "scipy-dop853": ("#5C7A8A", "X", 6),
+    "scipy-bdf": ("#4F6272", "+", 8),
+    "closed-form": ("#556B2F", "H", 7),
+    "cvode": ("#A68A7B", "1", 7),
+    "rkstiff-etd4": ("#6F9A8D", "2", 8),
+    "rkstiff-etd35": ("#8E8DBE", "3", 8),
+    "rkstiff-if4": ("#9A6F7C", "4", 8),
+    "rkstiff-if34": ("#7C6F9A", "1", 8),
+}
+_COLOURS = {name: look[0] for name, look in _LOOKS.items()}
+_OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
+#: The look of the many curves that are there for context.
+RECEDING: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1.5}
 _DASHES = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)), (0, (1, 4))]
 LABELS = {
     "time": "time of one solve (s)",
@@ -115,7 +129,7 @@ def legend(figure: Canvas, handles: list[Any]) -> None:
 
 
 def look_of(method: str, palette: Colours) -> dict[str, Any]:
-    marker, size = _MARKERS.get(method, ("h", 6.5))
+    _, marker, size = _LOOKS.get(method, ("", "h", 6.5))
     return {"color": palette[method], "marker": marker, "markersize": size, "linestyle": "-"}
 
 
@@ -132,7 +146,7 @@ def lines_of(rows: pd.DataFrame, keys: list[str], palette: Colours) -> list[tupl
 def uncover(axes: Axes) -> None:
     """Where curves coincide, widen the lower ones, so that each shows from under the next."""
     curves = [line for line in axes.get_lines() if line.get_linestyle() != "None"]
-    curves = [line for line in curves if np.size(line.get_xydata())]
+    curves = [c for c in curves if np.size(c.get_xydata()) and c.get_zorder() > RECEDING["zorder"]]
     points = [np.log(np.maximum(np.asarray(line.get_xydata()), 1e-300)) for line in curves]
     span = np.ptp(np.vstack(points), axis=0).clip(1.0) if points else 1.0
 
@@ -146,9 +160,12 @@ def uncover(axes: Axes) -> None:
             line.set_markersize(line.get_markersize() + 2 * min(above, 4))
 
 
+def _values(line: pd.DataFrame, key: str) -> Any:
+    return line[key].to_numpy(float, na_value=np.nan) / (1e6 if key == "allocated_bytes" else 1)
+
+
 def _draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any = None) -> None:
-    xs, ys = (line[key].to_numpy(float, na_value=np.nan) for key in (x, y))
-    ys = ys / 1e6 if y == "allocated_bytes" else ys
+    xs, ys = _values(line, x), _values(line, y)
     axes.plot(xs, ys, **look, linewidth=1.3)
     if y == "time":
         axes.vlines(
@@ -164,15 +181,35 @@ def handle(look: Any, label: str) -> Line2D:
     return Line2D([], [], **look, linewidth=1.3, label=label)
 
 
-def work_precision(rows: pd.DataFrame, palette: Colours) -> Canvas:
+def receding_handle(count: int) -> list[Line2D]:
+    return [Line2D([], [], **RECEDING, label=f"{count} more, in the table")] * bool(count)
+
+
+def draw_curves(
+    axes: Axes, curves: list[tuple[pd.DataFrame, Any, str]], x: str, y: str, prominent: set[str]
+) -> list[Line2D]:
+    """From each method's rows, look and label. The legend is that of the prominent ones."""
+    handles = []
+    for line, look, label in curves:
+        if line["method"].iloc[0] in prominent:
+            _draw(axes, line, x, y, look)
+            handles.append(handle(look, label))
+        else:
+            axes.plot(_values(line, x), _values(line, y), marker="o", markersize=2.5, **RECEDING)
+    return handles + receding_handle(len(curves) - len(handles))
+
+
+def work_precision(rows: pd.DataFrame, palette: Colours, prominent: set[str]) -> Canvas:
     figure, (axes,) = canvas(wording.problem(rows.iloc[0]))
     handles = []
     if rows["target"].notna().any():
         # Each method's best run for each target, whatever its options.
         best = rows.sort_values("time").drop_duplicates(["method", "target"])
-        for line, look in lines_of(best, ["method"], palette):
-            _draw(axes, line.sort_values("error"), "error", "time", look)
-            handles.append(handle(look, line["method"].iloc[0]))
+        curves = [
+            (line.sort_values("error"), look, line["method"].iloc[0])
+            for line, look in lines_of(best, ["method"], palette)
+        ]
+        handles = draw_curves(axes, curves, "error", "time", prominent)
     else:
         # A method that picks its own steps makes one line across its tolerances.
         rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))

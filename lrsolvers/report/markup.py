@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -50,6 +50,8 @@ class Table:
     kind: ClassVar = "table"
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    #: If given, a page shows these words, and the table once they are clicked.
+    folded_under: str = ""
 
     def markdown(self) -> str:
         lines = [f"| {' | '.join(map(_escaped, row))} |" for row in (self.header, *self.rows)]
@@ -78,7 +80,27 @@ class Figure:
         return f"{image}\n\n{_escaped(self.caption)}".strip()
 
 
-Block = Heading | Paragraph | Bullets | Table | Figure
+@dataclass(frozen=True)
+class Columns:
+    """Side by side where the page is wide enough."""
+
+    kind: ClassVar = "columns"
+    left: Sequence["Block"]
+    right: Sequence["Block"]
+
+    def markdown(self) -> str:
+        return "\n\n".join(block.markdown() for block in (*self.left, *self.right))
+
+
+Block = Heading | Paragraph | Bullets | Table | Figure | Columns
+
+
+def _figures_in(blocks: Sequence[Block]) -> Iterator[Figure]:
+    for block in blocks:
+        if isinstance(block, Columns):
+            yield from _figures_in([*block.left, *block.right])
+        elif isinstance(block, Figure):
+            yield block
 
 
 def _escaped(text: str) -> str:
@@ -104,7 +126,7 @@ def _write_figures(figures: list[Figure], folder: Path) -> None:
 
 def write_document(title: str, blocks: Sequence[Block], folder: Path) -> None:
     """index.html, which needs no other file; and report.md with its figures."""
-    _write_figures([block for block in blocks if isinstance(block, Figure)], folder / "figures")
+    _write_figures(list(_figures_in(blocks)), folder / "figures")
     parts = [block.markdown() for block in (Heading(title, 1), *blocks)]
     write_atomically(folder / "report.md", "\n\n".join(parts) + "\n")
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")

@@ -1,38 +1,49 @@
 """The figures that sum a comparison up, and the picture of a problem."""
 
 import math
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure as Canvas
 from matplotlib.patches import Rectangle
 
-from lrsolvers.report import figures, verdicts, wording
+from lrsolvers.report import figures, origins, verdicts, wording
 from lrsolvers.report.figures import Colours, literal
 from lrsolvers.report.verdicts import Verdict
 from lrsolvers.results.portraits import Portrait
 
-_MOST_NAMED, _WIDEST_RATIO = 3, 1000
+_MOST_NAMED, _MOST_PROFILED, _WIDEST_RATIO = 3, 6, 1000
 
 
-def _tint(colour: object, strength: float = 0.3) -> tuple[float, ...]:
-    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))  # type: ignore[arg-type]
+def tint(colour: Any, strength: float = 0.3) -> tuple[float, float, float]:
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return red, green, blue
+
+
+def share(axes: Axes, x: int, y: int, colours: list[Any]) -> None:
+    """Fill a cell of a map with these colours side by side; with none, grey."""
+    tints = list(map(tint, colours)) or [(0.96, 0.96, 0.96)]
+    width = 0.97 / len(tints)
+    for k, each in enumerate(tints):
+        axes.add_patch(Rectangle((x - 0.485 + k * width, y - 0.47), width, 0.94, color=each, lw=0))
 
 
 def _cell_text(verdict: Verdict) -> tuple[str, str]:
     if not verdict.ranking:
         return "", "not reached"
-    names = [literal(row["method"], 22) for row in (verdict.ranking[0], *verdict.tied)]
+    names = [literal(row["method"], 22) for row in (verdict.ranking[0], *verdict.level)]
     if len(names) > 1:
-        more = len(names) - _MOST_NAMED
-        return "\n".join(names[:_MOST_NAMED]), f"tied, with {more} more" if more > 0 else "tied"
+        more, word = len(names) - _MOST_NAMED, "tied" if verdict.is_tie else "undecided"
+        return "\n".join(names[:_MOST_NAMED]), f"{word}, with {more} more" if more > 0 else word
     if (second := verdict.runner_up) is None:
         return names[0], "alone"
     return names[0], f"by {wording.factor(verdicts.slowdown(second, verdict.ranking[0])[0])}"
 
 
 def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
-    """Problems by target. A tie shares its cell among the colours of those in it."""
+    """Problems by target. Those that are not shown to be behind share the cell."""
     targets = sorted({verdict.target for line in table for verdict in line}, reverse=True)
     figure = Canvas(
         (max(6.4, 1.9 + 1.5 * len(targets)), 0.75 + 0.68 * len(table)), layout="constrained"
@@ -40,13 +51,8 @@ def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
     axes = figure.subplots()
     for y, line in enumerate(table):
         for verdict in line:
-            x, sharers = targets.index(verdict.target), [*verdict.ranking[:1], *verdict.tied]
-            tints = [_tint(palette[row["method"]]) for row in sharers] or [(0.97,) * 3]
-            for k, tint in enumerate(tints):
-                width = 0.97 / len(tints)
-                axes.add_patch(
-                    Rectangle((x - 0.485 + k * width, y - 0.47), width, 0.94, color=tint, lw=0)
-                )
+            x, sharers = targets.index(verdict.target), [*verdict.ranking[:1], *verdict.level]
+            share(axes, x, y, [palette[row["method"]] for row in sharers])
             names, note = _cell_text(verdict)
             rise = 0.095 * (names.count("\n") + 1) * bool(names)
             axes.text(
@@ -88,16 +94,27 @@ def profile(table: list[list[Verdict]], palette: Colours) -> Canvas:
     widest = min(_WIDEST_RATIO, 1.5 * max(max(own) for own in ratios.values()))
     area = lambda method: sum(max(0.0, math.log(widest / ratio)) for ratio in ratios[method])
     figure, (axes,) = figures.canvas(f"Performance profile over {len(races)} problems and targets")
-    handles = []
-    for k, method in enumerate(sorted(ratios, key=area, reverse=True)):
+    handles, ranked = [], sorted(ratios, key=area, reverse=True)
+    of_origin = lambda origin: [name for name in ranked if origins.of_method(name) == origin]
+    prominent = {
+        *ranked[:_MOST_PROFILED],
+        *of_origin(origins.LIBRARY)[:1],
+        *of_origin(origins.USER),
+    }
+    prominent.add(origins.PAPER_METHODS[0])
+    for k, method in enumerate(ranked):
         xs = [1, *sorted(ratios[method]), widest * 10]
         # Curves share their levels, so each is shifted by a line's width to stay in sight.
         shares = np.append(np.arange(len(xs) - 1), len(xs) - 2) / len(races) * 100
         shares += (len(ratios) / 2 - k) * min(0.5, 30 / len(races) / len(ratios))
+        if method not in prominent:
+            axes.step(xs, shares, where="post", **figures.RECEDING)
+            continue
         look = figures.look_of(method, palette)
         axes.step(xs, shares, where="post", color=look["color"], linewidth=1.3)
         axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
         handles.append(figures.handle(look, method))
+    handles += figures.receding_handle(len(ranked) - len(handles))
     axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
     axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
     axes.xaxis.set_major_formatter("{x:g}")

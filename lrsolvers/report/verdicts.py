@@ -1,46 +1,84 @@
 """Who wins where, and how surely."""
 
+import enum
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from lrsolvers.report import analysis
+from lrsolvers.harness.case import AUTOMATIC
+from lrsolvers.report import analysis, origins
 from lrsolvers.results import ratios
 from lrsolvers.results.ratios import Ratio
 
 # Without paired rounds, times this close cannot be told apart.
-_UNPAIRED_TIE = 1.2
-# Two or three rounds can give an interval of any width. Samples this far apart are still no tie.
+_UNPAIRED_RESOLUTION = 1.2
+# Two or three rounds can give an interval of any width. Samples this far apart still decide.
 _APART = 2.0
+# With no more methods than this, a diagram has room for all.
+_FEW_METHODS = 6
 
 
-def slowdown(row: Any, best: Any) -> tuple[float, Ratio | None, bool]:
-    """The ratio of the times, its interval if there is one, and whether that is a tie."""
-    together = row["date"] == best["date"] and row["source"] == best["source"]
-    own, winners = (ratios.parse(each["samples"]) for each in (row, best))
-    if together and (found := ratios.paired(own, winners)):
-        if found.is_tie and min(own.values()) > _APART * max(winners.values()):
-            return found.value, None, False
-        return found.value, found, found.is_tie or found.value < 1
-    ratio = row["time"] / best["time"]
-    return ratio, None, bool(row["time_q1"] <= best["time_q3"] or ratio < _UNPAIRED_TIE)
+class Standing(enum.Enum):
+    BEHIND = enum.auto()
+    AHEAD = enum.auto()
+    #: The times are shown to be equal.
+    TIE = enum.auto()
+    #: Neither a gap nor equality is shown.
+    UNDECIDED = enum.auto()
+
+
+class Slowdown(NamedTuple):
+    ratio: float
+    interval: Ratio | None
+    standing: Standing
+
+
+def slowdown(row: Any, other: Any) -> Slowdown:
+    """The time of one run over that of another."""
+    together = row["date"] == other["date"] and row["source"] == other["source"]
+    own, others = (ratios.parse(each["samples"]) for each in (row, other))
+    if together and (found := ratios.paired(own, others)):
+        if found.is_tie:
+            return Slowdown(found.value, found, Standing.TIE)
+        gap = Standing.BEHIND if found.value > 1 else Standing.AHEAD
+        if found.is_above_one or found.is_below_one:
+            return Slowdown(found.value, found, gap)
+        slow, fast = (own, others) if found.value > 1 else (others, own)
+        if min(slow.values()) > _APART * max(fast.values()):
+            return Slowdown(found.value, None, gap)
+        return Slowdown(found.value, found, Standing.UNDECIDED)
+    ratio = row["time"] / other["time"]
+    slower, faster = (row, other) if ratio > 1 else (other, row)
+    if slower["time_q1"] <= faster["time_q3"] or max(ratio, 1 / ratio) < _UNPAIRED_RESOLUTION:
+        return Slowdown(ratio, None, Standing.UNDECIDED)
+    return Slowdown(ratio, None, Standing.BEHIND if ratio > 1 else Standing.AHEAD)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """At one target: each method's quickest run, quickest first, and those tied with the first."""
+    """At one target: each method's quickest run, quickest first.
+
+    ``level`` are those not shown to be behind the first. The ``automatic`` run is not tuned as the
+    others are, so it stands beside the ranking.
+    """
 
     instance: Any
     target: float
     ranking: list[Any]
-    tied: list[Any]
+    level: list[Any]
+    automatic: Any | None = None
+
+    @property
+    def is_tie(self) -> bool:
+        standings = {slowdown(row, self.ranking[0]).standing for row in self.level}
+        return standings == {Standing.TIE}
 
     @property
     def runner_up(self) -> Any | None:
         """The quickest that is clearly behind."""
-        tied = {row["method"] for row in self.tied}
-        return next((row for row in self.ranking[1:] if row["method"] not in tied), None)
+        level = {row["method"] for row in self.level}
+        return next((row for row in self.ranking[1:] if row["method"] not in level), None)
 
 
 def targets_of(rows: pd.DataFrame) -> list[float]:
@@ -56,10 +94,29 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
     """For the rows of one instance on one machine."""
     found = []
     for target in targets_of(rows):
-        ranking = analysis.fastest(timed(rows), target)
-        tied = [row for row in ranking[1:] if slowdown(row, ranking[0])[2]]
-        found.append(Verdict(rows.iloc[0], target, ranking, tied))
+        # A user who asks for one error does not get the run that asked for another.
+        is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
+        asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
+        automatic = analysis.fastest(asked, target)
+        ranking = analysis.fastest(ran[~is_automatic], target) or automatic
+        # Paired rounds know better than two medians do.
+        for k in range(1, len(ranking)):
+            if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
+                ranking.insert(0, ranking.pop(k))
+        level = [r for r in ranking[1:] if slowdown(r, ranking[0]).standing is not Standing.BEHIND]
+        found.append(Verdict(rows.iloc[0], target, ranking, level, *automatic[:1]))
     return found
+
+
+def prominent(races: list[Verdict]) -> set[str]:
+    """The methods that a diagram shows off: the winners, the best rival in each race, the paper's
+    method, the automatic choice and the user's own."""
+    every = {row["method"] for race in races for row in race.ranking}
+    chosen = {name for name in every if origins.of_method(name) == origins.USER}
+    for race in races:
+        names = [row["method"] for row in race.ranking]
+        chosen |= {*names[:1], *[n for n in names if origins.of_method(n) == origins.LIBRARY][:1]}
+    return (every if len(every) <= _FEW_METHODS else chosen) | {origins.PAPER_METHODS[0], AUTOMATIC}
 
 
 def instances(rows: pd.DataFrame) -> list[pd.DataFrame]:

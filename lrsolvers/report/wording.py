@@ -11,7 +11,7 @@ def duration(seconds: float) -> str:
 
 
 def megabytes(count: Any) -> str:
-    return "" if pd.isna(count) else f"{count / 1e6:,.1f} MB"
+    return "" if pd.isna(count) else f"{count / 1e6:,.{1 if count >= 1e5 else 2}f} MB"
 
 
 def error(row: Any) -> str:
@@ -62,3 +62,16 @@ def factor(ratio: float) -> str:
 
 def target(error: float) -> str:
     return f"{error:.0e}" if float(f"{error:.0e}") == error else f"{error:.2e}"
+
+
+def joined(parts: Iterable[str]) -> str:
+    *most, last = list(parts) or [""]
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def symbol(axis: str) -> str:
+    return {"alpha": "α", "target": "error"}.get(axis, axis)
+
+
+def exponent(power: float) -> str:
+    return f"{round(power, 1) + 0.0:.1f}"
