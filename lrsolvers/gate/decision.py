@@ -5,17 +5,10 @@ import statistics
 from dataclasses import dataclass, field
 
 from lrsolvers.results import ratios
+from lrsolvers.results.thresholds import has_risen
 
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
 
-#: How far each deterministic signal may rise: as a factor, plus an amount.
-ALLOWANCES = {
-    "error": (1.02, 1e-12),
-    "allocated": (1.10, 32_768.0),
-    "evaluations": (1.0, 0.0),
-    "flow_applications": (1.0, 0.0),
-    "factorizations": (1.0, 0.0),
-}
 ORDER_ALLOWANCE = 0.05
 
 #: A time ratio above the first is measured again; above the second there, it is a regression...
@@ -85,9 +78,18 @@ def _signal_verdict(signal: str, base: float, head: float) -> str | None:
     if signal == "order":
         worse, better = head < base - ORDER_ALLOWANCE, head > base + ORDER_ALLOWANCE
     else:
-        factor, amount = ALLOWANCES[signal]
-        worse, better = head > factor * base + amount, base > factor * head + amount
+        worse, better = has_risen(signal, base, head), has_risen(signal, head, base)
     return "regression" if worse else "improved" if better else None
+
+
+def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
+    """That at twice the steps, error / 2^order. An order also falls when the error meets a floor."""
+    if "error" not in signals:
+        return True
+    finer = (
+        error / 2**order for error, order in zip(signals["error"], signals["order"], strict=True)
+    )
+    return not math.isfinite(signals["order"][1]) or has_risen("error", *finer)
 
 
 def _change(ratio: float) -> str:
@@ -103,10 +105,17 @@ def findings(comparison: Comparison) -> list[Finding]:
         return [Finding(case, "run", base_state, head_state, "", verdict)]
     found = []
     for signal, (base, head) in comparison.signals.items():
-        if moved := _signal_verdict(signal, base, head):
+        moved = _signal_verdict(signal, base, head)
+        if (signal, moved) == ("order", "regression") and not _finer_error_has_risen(
+            comparison.signals
+        ):
+            continue
+        if moved:
             change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
             found.append(Finding(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
-    if (again := comparison.times_again) and (moved := _time_verdict(again)):
+    again = comparison.times_again
+    looks_slower = bool(again) and _ratio(again) > SLOWER_RATIO
+    if moved := _time_verdict(again) or ("undecided" if looks_slower else None):
         shown = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*again, strict=True))
         found.append(Finding(case, "time", next(shown), next(shown), _change(_ratio(again)), moved))
     return found
@@ -125,11 +134,13 @@ def summary(comparisons: list[Comparison], base: str, head: str) -> str:
     """The verdict and a Markdown table of what moved."""
     headline = {CLEAN: "No regression", REGRESSION: "Regression", UNMEASURED: "Could not measure"}
     compared = sum(not c.missing for c in comparisons)
+    moved = [finding for comparison in comparisons for finding in findings(comparison)]
+    if any(finding.verdict == "undecided" for finding in moved):
+        headline[CLEAN] = "Undecided"
     lines = [
         f"**{headline[exit_code(comparisons)]}** from {base[:8]} to {head[:8]}: "
         f"{compared} of {len(comparisons)} cases compared."
     ]
-    moved = [finding for comparison in comparisons for finding in findings(comparison)]
     if moved:
         lines += ["", "| case | signal | base | head | change | verdict |", "|---" * 6 + "|"]
     for f in sorted(moved, key=lambda finding: finding.verdict != "regression"):

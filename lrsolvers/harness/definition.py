@@ -33,22 +33,26 @@ _MEASURING = [
 _NOT_FOLLOWED = {"built_in_reference", "kernel", "beyond_budget"}
 
 
-def _text(node: ast.AST) -> str:
-    parts = []
-    for each in ast.walk(node):
-        text = getattr(each, "value", None)
-        if isinstance(each, ast.Expr) and isinstance(text, ast.Constant):
-            text.value = ""  # a docstring; the walk reaches it after this node
-        leaves = [v for _, v in ast.iter_fields(each) if isinstance(v, str | float | complex | int)]
-        parts.append(f"{type(each).__name__}{leaves}")
-    return "".join(parts)
+def _text(node: object) -> str:
+    """The whole tree, each child under its field's name, so that a move within it shows.
+
+    Empty fields are left out, since each version of Python adds some.
+    """
+    if isinstance(node, list):
+        return f"[{','.join(filter(None, map(_text, node)))}]"
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return ""  # a docstring
+    fields = (f"{k}={_text(v)}" for k, v in ast.iter_fields(node) if v is not None and v != [])
+    return f"{type(node).__name__}({','.join(fields)})"
 
 
 @cache
 def _names(path: Path) -> dict[str, ast.AST | tuple[Path, str | None]]:
     """Each top-level name of a module: its definition, or the module and name that it imports."""
     found: dict[str, ast.AST | tuple[Path, str | None]] = {}
-    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+    for node in ast.parse(path.read_bytes()).body if path.is_file() else []:
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             found[node.name] = node
         elif isinstance(node, ast.ImportFrom) and node.level:
@@ -71,7 +75,7 @@ def _names(path: Path) -> dict[str, ast.AST | tuple[Path, str | None]]:
 
 
 def _reached(roots: Iterable[str]) -> dict[str, str]:
-    pending = [(_HERE / file, name) for file, name in (root.split(":") for root in roots)]
+    pending = [(_HERE / file, name) for file, name in (root.rsplit(":", 1) for root in roots)]
     seen, texts = set(), {}
     while pending:
         path, name = item = pending.pop()
@@ -110,6 +114,11 @@ def fingerprint(part: str) -> str | None:
         ]
     )
     return _digest(texts) if texts else None
+
+
+def of_function(file: str, name: str) -> str:
+    """The fingerprint of a function in any file, with what it reaches there by name."""
+    return _digest(_reached([f"{file}:{name}"]))
 
 
 def definition(cases: Iterable[Case]) -> str:

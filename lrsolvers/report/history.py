@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,24 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.report import figures, wording
+from lrsolvers.report import figures, origins, wording
 from lrsolvers.report.analysis import CASE, MACHINE, groups, in_order_of_history, latest
 from lrsolvers.report.figures import Colours
 from lrsolvers.report.markup import Block, Heading, Paragraph, Table
+from lrsolvers.report.steps import DEVIATIONS, steps
+from lrsolvers.results.rows import STUDY_SUITE
+from lrsolvers.results.thresholds import has_risen
 
-#: Each column's name in the report, and the factor and the amount under which it has not changed.
+#: Each column that does not depend on the clock: its signal, and its name in the report.
 _EXACT = {
-    "allocated_bytes": ("memory", 1.1, 32_768.0),
-    "evaluations": ("evaluations", 1.0, 0.0),
-    "flow_applications": ("flow applications", 1.0, 0.0),
-    "factorizations": ("factorisations", 1.0, 0.0),
-    "error": ("error", 1.1, 1e-12),
+    "allocated_bytes": ("allocated", "memory"),
+    "evaluations": ("evaluations", "evaluations"),
+    "flow_applications": ("flow_applications", "flow applications"),
+    "factorizations": ("factorizations", "factorisations"),
+    "error": ("error", "error"),
 }
 # The least change of time that is named: against the yardstick, and in bare seconds.
 _LEAST = {"relative_time": 1.2, "time": 2.0}
-_DEVIATIONS, _LONG_HISTORY = 4.0, 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Change:
 
 def measured(table: pd.DataFrame) -> pd.DataFrame:
     rows = table[(table["status"] == "ok") & (table["commit"] != "")]
+    # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
+    library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
+    rows = rows.assign(definition=rows["definition"] + library)
     return in_order_of_history(latest(rows, [*MACHINE, *CASE, "definition", "commit"]))
 
 
@@ -66,49 +70,24 @@ def noise(lines: list[pd.DataFrame], column: str) -> float:
     )
 
 
-def _candidates(logs: Any) -> list[int]:
-    """Where a level may begin. On a long history asv's detection also sees through outliers."""
-    if len(logs) >= _LONG_HISTORY and find_spec("asv"):
-        from asv.step_detect import detect_steps
-
-        # A change at the newest commit is one point, which that would take for an outlier.
-        return sorted(
-            {step[0] for step in detect_steps(np.exp(logs).tolist())[1:]} | {len(logs) - 1}
-        )
-    return list(range(1, len(logs)))
-
-
-def _steps(logs: Any, deviation: float, least: float) -> list[tuple[int, float]]:
-    """Neighbouring levels are merged, the closest first, until all differ beyond the noise."""
-    edges = [0, *_candidates(logs), len(logs)]
-    while len(edges) > 2:
-        levels = [logs[start:end] for start, end in itertools.pairwise(edges)]
-        gaps, strengths = [], []
-        for before, after in itertools.pairwise(levels):
-            gaps.append(float(np.median(after) - np.median(before)))
-            noisy = _DEVIATIONS * deviation * math.sqrt(1 / len(before) + 1 / len(after))
-            strengths.append(abs(gaps[-1]) / max(noisy, math.log(least)))
-        if min(strengths) > 1:
-            return [(edge, math.exp(gap)) for edge, gap in zip(edges[1:], gaps, strict=False)]
-        del edges[1 + strengths.index(min(strengths))]
-    return []
+def _can_change(row: Any) -> bool:
+    """A user's commit changes none of our methods. Those show the noise, and take no blame."""
+    return row["suite"] != STUDY_SUITE or origins.of_method(row["method"]) == origins.USER
 
 
 def changes(lines: list[pd.DataFrame]) -> list[Change]:
     deviations, found = {column: noise(lines, column) for column in _LEAST}, []
-    for line in lines:
+    for line in (line for line in lines if _can_change(line.iloc[0])):
         rows, logs = _logs(line, column := time_column(line))
-        for position, ratio in (
-            _steps(logs, deviations[column], _LEAST[column]) if len(logs) > 1 else ()
-        ):
+        for position, ratio in steps(logs, deviations[column], _LEAST[column]):
             found.append(Change(rows.iloc[position], "time", ratio))
-        for column, (signal, factor, amount) in _EXACT.items():
+        for column, (signal, name) in _EXACT.items():
             rows = line[line[column].notna()]
             for k, (old, new) in enumerate(itertools.pairwise(rows[column].tolist()), start=1):
                 # An error that the reference cannot resolve is only that reference's.
                 unresolved = column == "error" and max(old, new) <= rows["reference_error"].max()
-                if max(old, new) > factor * min(old, new) + amount and not unresolved:
-                    found.append(Change(rows.iloc[k], signal, new / old if old else math.inf))
+                if has_risen(signal, *sorted([old, new])) and not unresolved:
+                    found.append(Change(rows.iloc[k], name, new / old if old else math.inf))
     return found
 
 
@@ -161,7 +140,7 @@ def summary(table: pd.DataFrame) -> list[Block]:
     ):
         if any(time_column(line) == column for line in lines):
             deviation = noise(lines, column)
-            limit = max(_LEAST[column], math.exp(_DEVIATIONS * deviation * math.sqrt(2)))
+            limit = max(_LEAST[column], math.exp(DEVIATIONS * deviation * math.sqrt(2)))
             scatter = (
                 f"scatter by {math.expm1(deviation):.1%}"
                 if deviation

@@ -63,7 +63,11 @@ def _finish(row: Row, note: Row) -> Row | None:
     else:
         status, reason = "skipped", "skipped or not selected; asv keeps no reason"
     known = {key: value for key, value in row.items() if value is not None}
-    return note | known | {"status": status, "reason": reason}
+    # A user's labels and options need not survive being spelled as a case, so the notes have them.
+    named = {
+        key: note[key] for key in ("problem", "parameters", "method", "options") if key in note
+    }
+    return note | known | named | {"status": status, "reason": reason}
 
 
 def rows_from_asv(path: Path, stored: dict[str, Any]) -> list[Row]:

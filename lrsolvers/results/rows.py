@@ -12,6 +12,9 @@ FORMAT_VERSION = 1
 #: A run with a larger error has diverged, and says nothing of cost or order.
 DIVERGED = 10.0
 
+#: The suite of a study that is followed over the commits of a user's repository.
+STUDY_SUITE = "Study"
+
 Row = dict[str, Any]
 
 

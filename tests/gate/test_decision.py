@@ -82,3 +82,18 @@ def test_a_case_that_did_not_run(missing, code):
 
 def test_having_measured_nothing_is_not_clean():
     assert exit_code([]) == exit_code([Comparison("new", missing={"base": "skipped"})]) == 2
+
+
+def test_an_order_lost_to_a_much_smaller_error_is_an_improvement():
+    floor = Comparison("c", {"error": (3e-5, 4e-9), "order": (2.0, 0.0)}, [(1.0, 1.0)])
+    assert [(f.signal, f.verdict) for f in findings(floor)] == [("error", "improved")]
+    lucky = Comparison("c", {"error": (3e-5, 2.5e-5), "order": (2.0, 1.0)}, [(1.0, 1.0)])
+    assert exit_code([floor]) == 0 and exit_code([lucky]) == 1
+
+
+def test_a_slowdown_that_noise_leaves_open_is_shown_as_undecided():
+    noisy = [(1.0, 1.16 * factor) for factor in (0.6, 0.8, 1.0, 1.25, 1.65) * 4]
+    comparisons = [Comparison("c", {"error": (1e-5, 1e-5)}, noisy[:3], noisy)]
+    text = summary(comparisons, "a", "b")
+    assert text.startswith("**Undecided**") and "| +16% | undecided |" in text
+    assert exit_code(comparisons) == 0

@@ -1,3 +1,4 @@
+import ast
 import itertools
 import json
 import os
@@ -189,3 +190,15 @@ def test_a_fault_in_the_commit_cannot_move_its_own_reference(tmp_path):
 def test_a_library_from_outside_asvs_environment_is_refused(tmp_path):
     done = track_error(tmp_path, ASV_ENV_TYPE="virtualenv", ASV_ENV_DIR=str(tmp_path / "env"))
     assert "asv built into" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("x[k:]", "x[:k]"),
+        ("if a:\n    b\n    c()", "if a:\n    b\nelse:\n    c()"),
+        ("f(g(a), b)", "f(g(a, b))"),
+    ],
+)
+def test_a_move_within_the_tree_changes_a_fingerprint(old, new):
+    assert definition._text(ast.parse(old)) != definition._text(ast.parse(new))

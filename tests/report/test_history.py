@@ -9,6 +9,7 @@ from helpers import DATA
 
 import lrsolvers as lr
 from lrsolvers.report import analysis, comparison, history
+from lrsolvers.report.steps import steps
 from lrsolvers.results.table import to_table
 
 
@@ -67,3 +68,35 @@ def test_commits_of_one_second_are_in_the_order_of_git(tmp_path):
         )
     results = lr.load_results(tmp_path / "a.json", tmp_path / "z.json")
     assert set(analysis.latest(results, analysis.CASE)["subject"]) == {"Child"}
+
+
+@pytest.mark.parametrize("earlier", [1.0, 0.1, 8.0])
+def test_a_step_is_put_at_its_commit_whatever_came_before(earlier):
+    rng, right, false, trials = np.random.default_rng(1), 0, 0, 300
+    for _ in range(trials):
+        count = int(rng.integers(6, 60))
+        first, second = sorted(rng.choice(np.arange(1, count), 2, replace=False))
+        logs = rng.normal(0, 0.03, count) + np.log(earlier) * (np.arange(count) >= first)
+        logs[second:] += np.log(1.3)
+        deviation = np.median(np.abs(np.diff(logs))) / 0.954 if count > 8 else 0.0
+        named = {position for position, _ in steps(logs, deviation, 1.2)}
+        right += second in named
+        false += bool(named - {second, first if earlier != 1 else second})
+    print(f"{right / trials:.1%} right, {false / trials:.1%} false")
+    assert right >= 0.95 * trials and false < 0.05 * trials
+
+
+def test_a_lone_outlier_in_a_long_history_is_not_named():
+    def busy(row, k):
+        row["relative_time"] *= 1.6 if k == 5 else 1
+
+    assert "Nothing changed" in history.summary(table(12, busy))[1].text
+
+
+def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
+    def changed(row, k):
+        row |= {"suite": "Study", "lrsolvers": "1" if k < 3 else "2"}
+        row["method"] = "rail" if row["method"] == "a" else row["method"]
+        row["error"] *= 2 ** (k if row["method"] == "rail" else k >= 3)
+
+    assert "Nothing changed" in history.summary(table(6, changed))[1].text
