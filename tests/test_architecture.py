@@ -26,7 +26,7 @@ LAYERS = [
         "study",
         "report",
     ),
-    *("reproduction", "gate", "cli", "__main__"),
+    *("reproduction", "repository", "gate", "cli", "__main__"),
 ]
 
 
@@ -62,8 +62,8 @@ def test_imports_run_one_way():
         parts, source = path.relative_to(PACKAGE).parts, path.read_text(encoding="utf-8")
         own = parts[0].removesuffix(".py")
         allowed = set(LAYERS[: LAYERS.index(own) + 1])
-        if own == "harness":  # by relative imports only; its server is pointed at a built commit
-            allowed = {"harness", *["conformance"] * (path.name == "server.py")}
+        if own == "harness":  # by relative imports only; its worker is pointed at a built commit
+            allowed = {"harness", *["conformance"] * (path.name == "worker.py")}
             assert "from lrsolvers" not in source, path
         assert set(imported_layers(source, ".".join(["lrsolvers", *parts[:-1]]))) <= allowed, path
 

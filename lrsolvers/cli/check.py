@@ -14,6 +14,9 @@ from lrsolvers.gate import decision
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("base", metavar="BASE", help="the revision to compare against")
     parser.add_argument("head", metavar="HEAD", nargs="?", default="HEAD", help="default: HEAD")
+    parser.add_argument(
+        "--study", type=Path, metavar="STUDY.toml", help="the cases, for your own repository"
+    )
     parser.add_argument("--select", default="", metavar="REGEX", help="only the cases that match")
     parser.add_argument(
         "--samples", type=Path, metavar="FILE", help="keep the measurements as JSON"
@@ -21,15 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    if find_spec("asv") is None:
+    if options.study is None and find_spec("asv") is None:
         raise ValueError(
             'could not measure: asv is missing; in the checkout, pip install ".[bench]"'
         )
-    from lrsolvers.gate.rounds import compare
-    from lrsolvers.gate.sides import CannotMeasure
+    from lrsolvers.gate.commits import compare
+    from lrsolvers.repository.git import CannotMeasure
 
     try:
-        comparisons, base, head = compare(options.base, options.head, options.select)
+        comparisons, base, head = compare(options.base, options.head, options.select, options.study)
     except CannotMeasure as error:
         raise ValueError(f"could not measure: {error}") from None
     except Exception:

@@ -83,7 +83,7 @@ def _signal_verdict(signal: str, base: float, head: float) -> str | None:
 
 
 def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
-    """That at twice the steps, error / 2^order. An order also falls when the error meets a floor."""
+    """At twice the steps it is error / 2^order. An order also falls when a floor is met."""
     if "error" not in signals:
         return True
     finer = (

@@ -34,15 +34,22 @@ def _cpu() -> str:
     return platform.processor() or platform.machine()
 
 
+def commit_at(folder: Path, part: str = ":/") -> str:
+    """That of the repository around the folder, marked if this part of it has changes."""
+    git = lambda *words: subprocess.check_output(
+        ["git", "--no-optional-locks", "-C", str(folder), *words], stderr=subprocess.DEVNULL
+    )
+    with contextlib.suppress(OSError, subprocess.CalledProcessError):
+        head = git("rev-parse", "HEAD").decode().strip()
+        return head + ("-dirty" if git("status", "--porcelain", part) else "")
+    return ""
+
+
 @cache
 def _commit(package: Path) -> str:
     """The commit of a checkout, or the one that pip installed from; empty if unknown."""
-    if (package.parent / ".git").exists():
-        git = ["git", "-C", str(package.parent)]
-        with contextlib.suppress(OSError, subprocess.CalledProcessError):
-            head = subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
-            changes = subprocess.check_output([*git, "status", "--porcelain", package.name])
-            return head + ("-dirty" if changes else "")
+    if (package.parent / ".git").exists() and (found := commit_at(package.parent, package.name)):
+        return found
     with contextlib.suppress(metadata.PackageNotFoundError):
         source = json.loads(metadata.distribution("lrsolvers").read_text("direct_url.json") or "{}")
         return str(source.get("vcs_info", {}).get("commit_id", ""))

@@ -138,6 +138,17 @@ def observed_order(solve: Solve, error: float) -> float:
     return 0.0 if order < 0.3 or finer["error"] <= finer["reference_error"] else order
 
 
+def signals(call: Any) -> dict[str, float]:
+    """All that the gate compares and that does not depend on the clock."""
+    found: dict[str, Any] = {"allocated": allocated_bytes(call)}
+    if isinstance(call, Solve):
+        row = accuracy(call)
+        found |= {key: row.get(key) for key in ("error", *WORK_COUNTS)}
+        if "error" in row and "steps" in call.options:
+            found["order"] = observed_order(call, row["error"])
+    return {key: float(value) for key, value in found.items() if value is not None}
+
+
 def error_budget(solve: Solve) -> dict[str, float]:
     """The three errors of the convergence theorem of low-rank Strang splitting, measured."""
     lr, problem, reference = solve.lr, solve.problem, solve.reference()

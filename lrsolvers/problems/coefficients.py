@@ -46,6 +46,6 @@ def _heater(m: int, t: float) -> Array:
 
 @built_in
 def moving_riccati(m: int = 64, alpha: float = 0.1, *, t_end: float = 0.5) -> Problem:
-    """The Riccati equation of a rod whose conductivity 1 + sin(2π(x − t))/2 and heater both move."""
+    """The Riccati equation of a rod whose conductivity 1 + sin(2π(x − t))/2 and heater move."""
     C = 3 / math.sqrt(m + 1) * np.array([np.ones(m), points(m)])
     return riccati(partial(_conduction, m, alpha), partial(_heater, m), C, t_end)

@@ -65,7 +65,7 @@ class Sweep:
         """Size with each other axis, at each target; an axis that is in none, with the error."""
         found, shown = [], set()
         for other in (axis for axis in self.axes if axis != "m" and "m" in self.axes):
-            sizes = lambda cut, by=column(other): cut.rows.groupby(by)[column("m")].nunique()
+            sizes = lambda cut, by=other: cut.rows.groupby(column(by))[column("m")].nunique()
             plane = max(self._cuts("m", other), key=lambda cut: sizes(cut).sum())
             for cut in map(plane.at, plane.values(TARGET)):
                 if (sizes(cut) > 1).sum() > 1:

@@ -34,7 +34,7 @@ class Ratio(NamedTuple):
         return self.high < 1 / RESOLUTION and not self.is_tie
 
     def is_known_to(self, factor: float) -> bool:
-        """The one rule for when to stop timing: the interval lies within this factor of the value."""
+        """When a study stops timing: the interval lies within this factor of the value."""
         return self.high <= factor * self.value
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,8 @@ class Source:
     order: float = 1
     low_rank: bool = False
     chooses_steps: bool = False
+    #: Folders whose modules stand in for those of the same name: the code of some commit.
+    roots: Sequence[str] = ()
 
     @property
     def is_automatic(self) -> bool:

@@ -1,9 +1,9 @@
 """The process in which cases run, so that a crash or a hang costs one row and no more.
 
-It reads a task and a job per line from standard input, and answers with lines of JSON: one as
-each phase begins, which restarts the supervisor's clock, and then the row.
+It reads a task and a job per line, by the protocol of ``process``.
 """
 
+import contextlib
 import gc
 import json
 import os
@@ -23,7 +23,7 @@ from lrsolvers.harness import measure
 from lrsolvers.harness.workload import Skipped, Solve
 from lrsolvers.results import portraits
 from lrsolvers.results.rows import DIVERGED, Cause, Row
-from lrsolvers.study import plugins
+from lrsolvers.study import overlay, plugins
 from lrsolvers.study.drift import drift
 from lrsolvers.study.work import Job, Source
 
@@ -66,10 +66,13 @@ class _Clocked(Solve):
         return solution
 
 
-def _solve(job: Job, announce: Announce) -> _Clocked:
+def solve_of(job: Job, announce: Announce = lambda phase: None) -> _Clocked:
+    """The problem and its reference owe nothing to the commit that the method may come from."""
     announce("set-up")
     source = job.problem
+    overlay.use(source.roots)
     instance = _instance(json.dumps(vars(source)))
+    overlay.use(job.method.roots)
     method = None
     if not job.method.is_automatic:
         method = plugins.find_integrator(job.method.name, job.method.file)(**job.method.arguments)
@@ -78,7 +81,11 @@ def _solve(job: Job, announce: Announce) -> _Clocked:
         announce("reference")
         if instance.reference is None:
             key = repr((job.library, source.name, source.digest, source.arguments))
-            instance.reference = lr.reference(instance.problem, key=key)
+            overlay.use(source.roots)
+            try:
+                instance.reference = lr.reference(instance.problem, key=key)
+            finally:
+                overlay.use(job.method.roots)
         return instance.reference
 
     return _Clocked(lr, instance.problem, method, job.options, reference)
@@ -137,6 +144,15 @@ def _time(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return {"status": "ok", "seconds": min(samples)}
 
 
+def _signals(job: Job, solve: _Clocked, announce: Announce) -> Row:
+    announce("solve")
+    measure.seconds(solve)  # what the first call imports is no allocation of the method's
+    with contextlib.suppress(ValueError, ArithmeticError):
+        solve.reference()
+    announce("allocation")
+    return {"status": "ok", "signals": measure.signals(solve)}
+
+
 def _portrait(job: Job, solve: _Clocked, announce: Announce) -> Row:
     summary = _instance(json.dumps(vars(job.problem))).summary
     try:
@@ -150,6 +166,7 @@ _TASKS = {
     "allocation": _allocation,
     "case": _case,
     "time": _time,
+    "signals": _signals,
     "portrait": _portrait,
 }
 
@@ -178,7 +195,7 @@ def main() -> None:
         try:
             task, stored = json.loads(pending.get())
             job = Job.from_dict(stored)
-            solve = _solve(job, announce)
+            solve = solve_of(job, announce)
             if job.method.name not in imported:
                 imported.add(job.method.name)
                 gc.collect()

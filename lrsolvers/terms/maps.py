@@ -49,7 +49,7 @@ class Map(ABC):
         raise NotImplementedError
 
     def small_sides(self, frame: Frame) -> tuple[Array | None, Array | None] | None:
-        """Matrices with left @ S @ right for its projection, if it has them. None is the identity."""
+        """If its projection is left @ S @ right, those two. None is the identity."""
         return None
 
     @abstractmethod

@@ -12,9 +12,9 @@ import pytest
 from helpers import COMMAND, ROOT
 
 import lrsolvers as lr
-from lrsolvers.gate import rounds
+from lrsolvers.gate import commits, rounds
 from lrsolvers.gate.decision import Comparison, findings
-from lrsolvers.gate.sides import DidNotRun, Side
+from lrsolvers.gate.sides import DidNotRun, LibrarySide
 
 CASE = "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=30 rank=5"
 
@@ -24,7 +24,7 @@ def side(name, folder, old="", new=""):
     shutil.copytree(Path(lr.__file__).parent, folder / name / "lrsolvers")
     file = folder / name / "lrsolvers/integrators/substeps.py"
     file.write_text(file.read_text().replace(old, new))
-    return Side(name, sys.executable, ROOT, folder / name)
+    return LibrarySide(name, sys.executable, ROOT, folder / name)
 
 
 def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
@@ -47,7 +47,7 @@ def test_a_crash_costs_one_case(tmp_path):
         "    k2 = f(t + h, y",
         "    __import__('os')._exit(1)\n    k2 = f(t + h, y",
     )
-    with pytest.raises(DidNotRun, match="failed: it crashed"):
+    with pytest.raises(DidNotRun, match="failed: the process crashed"):
         crashing.measure("time", CASE)
     with pytest.raises(DidNotRun, match="skipped"):
         crashing.measure("time", CASE.replace("lowrank-strang", "absent"))
@@ -60,7 +60,7 @@ class Scripted:
     def __init__(self, name, costs, log):
         self.name, self.costs, self.log = name, costs, log
 
-    def restart(self):
+    def close(self):
         self.log.append("restart")
 
     def measure(self, task, case):
@@ -97,7 +97,7 @@ def test_stopping_leaves_no_process_behind(tmp_path, stop, code):
         time.sleep(0.02)
     os.kill(process.pid, stop)
     assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == code
-    assert not any(map(rounds._is_alive, family))
+    assert not any(map(commits._is_alive, family))
 
 
 def is_building(process):

@@ -1,4 +1,4 @@
-"""The problems with variable coefficients, and the one with a known solution, written down again."""
+"""The problems with variable coefficients, and the tunable one, written down again."""
 
 import math
 from collections.abc import Callable

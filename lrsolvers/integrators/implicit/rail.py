@@ -35,7 +35,7 @@ def _reduced(first: Array, *others: Array) -> Array:
 
 
 class RAIL(TangentMethod):
-    """At each stage, implicit K- and L-steps give new bases, and an implicit Galerkin step the core.
+    """At each stage, implicit K- and L-steps give the bases, an implicit Galerkin step the core.
 
     Later stages take their K- and L-steps on bases that a first-order step has predicted.
     """

@@ -16,7 +16,7 @@ class Pair(NamedTuple):
 
 
 #: ARK4(3)6L[2]SA of Kennedy and Carpenter (2003). Its implicit stages are of second order, which
-#: limits the loss of order on stiff problems. The last implicit row weights the explicit slopes too.
+#: limits the loss of order on stiff problems. The last implicit row also weights explicit slopes.
 KENNEDY_CARPENTER = Pair(
     1 / 4,
     (

@@ -2,19 +2,27 @@
 
 import json
 import os
+import re
 from pathlib import Path
+from typing import Any
 
-from checkout_harness import environment
+from . import environment
+from .case import Case
 
 FORMAT_VERSION = 1
 
 
-def record(lr, suite, case, **columns):
+def record(lr: Any, suite: str, case: Case, **columns: Any) -> None:
     """Append a line to the notes of this commit, beside asv's own results."""
     commit, root = os.environ.get("ASV_COMMIT"), os.environ.get("ASV_CONF_DIR")
     if not commit or not root or os.environ.get("LRSOLVERS_NO_NOTES"):
         return
-    results = json.loads(Path(root, "asv.conf.json").read_text())["results_dir"]
+    # asv allows comments in this file, so it is not read as JSON.
+    named = re.search(
+        r'(?m)^(?!\s*//).*?"results_dir"\s*:\s*(".*?")',
+        Path(root, "asv.conf.json").read_text("utf-8"),
+    )
+    results = json.loads(named[1]) if named else "results"
     note = {
         "version": FORMAT_VERSION,
         "env_name": os.environ["ASV_ENV_NAME"],

@@ -1,0 +1,44 @@
+"""Make `asv run`, pytest-benchmark and a GitHub workflow work on a study in your repository."""
+
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY.toml", type=Path)
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers.repository import runs, scaffold, trees
+    from lrsolvers.repository.git import top_level
+
+    here, study = Path.cwd().resolve(), options.study.resolve()
+    if not study.is_relative_to(root := top_level(here)):
+        raise ValueError(f"{options.study} is outside the repository, where CI could not find it")
+    files, frozen = scaffold.files(root, here, study), here / "benchmarks" / runs.FILE
+    with tempfile.TemporaryDirectory() as scratch:
+        jobs = runs.planned(study, trees.of_working_tree(root, study.parent, Path(scratch)))
+        if any(job.targets for job in jobs) and not frozen.exists():
+            print("searching the study's targets, once for all commits", file=sys.stderr)
+            files[frozen] = runs.frozen(jobs)
+    for path, text in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+            print(f"wrote {os.path.relpath(path)}")
+        except FileExistsError:
+            differs = text and (not path.is_file() or path.read_text("utf-8", "replace") != text)
+            print(f"kept {os.path.relpath(path)}")
+            if differs:
+                print(f"note: {os.path.relpath(path)} differs from this:\n{text}", file=sys.stderr)
+    if scaffold.source_for_ci(root) is None:
+        print(
+            "note: this lrsolvers came from a place that CI cannot reach. Set the GitHub variable "
+            f"{scaffold.VARIABLE} to its git URL, or to the path of its wheel in the repository.",
+            file=sys.stderr,
+        )
+    return 0

@@ -1,0 +1,104 @@
+"""What the asv classes have in common: ours, and that of a user's study."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from . import environment, measure, notes
+from .case import Case
+from .workload import Skipped
+
+
+class Costs:
+    """Time and memory. A subclass has asv's ``params`` and ``version``, and a ``prepare``."""
+
+    timeout = 600
+    # Each sample is one whole call. The set-up's miniature solve is the warm-up.
+    number, rounds, warmup_time, min_run_count = 1, 1, 0, 1
+    repeat = (2, 5, 0.15)
+    relative_seconds = 0.4
+
+    #: The lrsolvers that is measured.
+    library: Any
+    version: str
+
+    def prepare(self, case: Case) -> Any:
+        """What to call for this case. Raises Skipped."""
+        raise NotImplementedError
+
+    def work(self) -> tuple[int, bool]:
+        """The size and whether the rank is full, which choose the yardstick."""
+        return self.case.parameters["m"], self.case.method.startswith(("full-", "scipy-"))
+
+    def _note(self, **columns: Any) -> None:
+        notes.record(
+            self.library, type(self).__name__, self.case, definition=self.version, **columns
+        )
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Skipped as reason:
+            self._note(status="skipped", reason=str(reason))
+            raise NotImplementedError(str(reason)) from None
+        except Exception as error:
+            self._note(status="failed", reason=f"{type(error).__name__}: {error}")
+            raise
+
+    def setup(self, *fragments: str) -> None:
+        case = Case.parse(*fragments)
+        if getattr(self, "case", None) == case:
+            return  # asv sets up again before each sample; a workload holds no state to reset
+        measure.pin_threads()
+        warnings.simplefilter("ignore")
+        self.case: Case = case
+        with self._noting_failure():
+            self.call = self.prepare(case)
+        self._note()
+
+    def time_run(self, *_: str) -> Any:
+        with self._noting_failure():
+            self.call()
+
+    def track_relative_time(self, *_: str) -> Any:
+        with self._noting_failure():
+            ratio = measure.relative_time(self.call, *self.work(), self.relative_seconds)
+        self._note(
+            **environment.lineage(
+                os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", ".")
+            )
+        )
+        return ratio
+
+    track_relative_time.unit = "yardsticks"  # type: ignore[attr-defined]
+
+    def peakmem_run(self, *_: str) -> Any:
+        with self._noting_failure():
+            self.call()
+
+    def track_allocated(self, *_: str) -> Any:
+        with self._noting_failure():
+            return measure.allocated_bytes(self.call)
+
+    track_allocated.unit = "bytes"  # type: ignore[attr-defined]
+
+
+class Solves(Costs):
+    """Time, memory and accuracy."""
+
+    def _accuracy(self) -> dict[str, Any]:
+        with self._noting_failure():
+            row = measure.accuracy(self.call)
+        self._note(status="ok", **row)
+        return row
+
+    def track_error(self, *_: str) -> Any:
+        return self._accuracy().get("error", float("nan"))
+
+    def track_reference_error(self, *_: str) -> Any:
+        return self.call.reference().error
+
+    track_error.unit = track_reference_error.unit = "relative error"  # type: ignore[attr-defined]

@@ -1,0 +1,51 @@
+"""Answers the gate's questions about one built commit, by the protocol of ``study.process``.
+
+It runs in the environment that asv built, beside the checkout's copy of this package.
+"""
+
+import gc
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from . import measure
+from .case import Case
+from .suite import GATE
+from .workload import Skipped, workload
+
+
+def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str, Any]:
+    if task == "cases":
+        return {"cases": GATE["case"]}
+    import lrsolvers as lr
+
+    if not Path(lr.__file__).resolve().is_relative_to(home):
+        raise RuntimeError(f"asv built into {home}, but {lr.__file__} was imported")
+    if name not in calls:
+        calls[name] = workload(lr, Case.parse(name))
+        calls[name]()  # the first call of a size finds no plans and no memory
+        gc.freeze()  # or each collection before a timing would walk all of SciPy
+    if task == "signals":
+        return {"signals": measure.signals(calls[name])}
+    return {"seconds": measure.seconds(calls[name])}
+
+
+def serve(home: str = sys.prefix) -> None:
+    """``home`` is where the library has to come from."""
+    sys.path.insert(0, home)
+    answers, calls = os.fdopen(os.dup(1), "w"), dict[str, Any]()
+    os.dup2(2, 1)  # whatever the commit prints is no answer
+    warnings.simplefilter("ignore")
+    send = lambda **message: print(json.dumps(message), file=answers, flush=True)
+    for line in sys.stdin:
+        send(phase="solve", rss=0)
+        try:
+            row = {"status": "ok"} | _answer(calls, Path(home).resolve(), *json.loads(line))
+        except Skipped as reason:
+            row = {"status": "skipped", "reason": str(reason)}
+        except Exception as error:
+            row = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
+        send(row=row)

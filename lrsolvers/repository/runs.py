@@ -1,0 +1,86 @@
+"""The runs of a study that are compared between commits. A target is searched once, for all."""
+
+import json
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from lrsolvers.repository.trees import Tree
+from lrsolvers.results.rows import Row
+from lrsolvers.study.document import read_document
+from lrsolvers.study.jobs import plan
+from lrsolvers.study.search import Finding, search
+from lrsolvers.study.supervisor import Supervisor
+from lrsolvers.study.work import Job
+
+FILE, FORMAT_VERSION = "runs.json", 1
+
+
+def planned(study: Path, checkout: Tree | None) -> list[Job]:
+    """With the working tree's packages in place of any that were installed earlier."""
+    if checkout is not None:
+        sys.path.insert(0, str(checkout.site))
+    return [job for job in plan(read_document(study)) if not job.skip_reason]
+
+
+def _findings(job: Job, supervisor: Supervisor) -> list[Finding]:
+    probes: dict[str, Row] = {}
+
+    def probe(each: Job) -> Row:
+        if each.key not in probes:
+            probes[each.key] = supervisor.run(each, "probe")
+        return probes[each.key]
+
+    return search(job, probe)
+
+
+def searched(jobs: list[Job], tree: Tree | None) -> dict[str, Job | Row]:
+    """By name, each run; or for a target that the code of ``tree`` does not reach, its row."""
+    found: dict[str, Job | Row] = {}
+    with Supervisor() as supervisor:
+        for job in jobs:
+            if not job.targets:
+                found[str(job.case)] = job
+                continue
+            for each in _findings(tree.placed(job) if tree else job, supervisor):
+                if each.row["status"] == "ok":
+                    run = replace(job, options=each.job.options, targets=())
+                    found[str(run.case)] = run
+                else:
+                    found[f"{job.case} target={each.row['target']}"] = each.row
+    return found
+
+
+def _search_name(job: Job) -> str:
+    return f"{job.case} to {' '.join(map(str, job.targets))}"
+
+
+def frozen(jobs: list[Job]) -> str:
+    """The text of ``FILE``, from a search now: a history needs the same runs for good."""
+    searches = {}
+    with Supervisor() as supervisor:
+        for job in (job for job in jobs if job.targets):
+            found = _findings(job, supervisor)
+            searches[_search_name(job)] = [f.job.options for f in found if f.row["status"] == "ok"]
+            for reason in {f.row["reason"] for f in found if f.row["status"] != "ok"}:
+                warnings.warn(f"{job.case} has a target without a run: {reason}", stacklevel=2)
+    return json.dumps({"version": FORMAT_VERSION, "searches": searches}, indent=1) + "\n"
+
+
+def thawed(jobs: list[Job], file: Path) -> list[Job]:
+    """Each search replaced by the runs that ``file`` has for it."""
+    stored = json.loads(file.read_bytes()) if file.is_file() else {"version": 1, "searches": {}}
+    if stored["version"] > FORMAT_VERSION:
+        raise ValueError(f"{file} has format version {stored['version']}; upgrade lrsolvers")
+    found: dict[str, Job] = {}
+    for job in jobs:
+        if job.targets and _search_name(job) not in stored["searches"]:
+            raise ValueError(
+                f"{file} lacks the search for {_search_name(job)}: "
+                "delete that file, and run `lrsolvers init` again"
+            )
+        for options in stored["searches"][_search_name(job)] if job.targets else [job.options]:
+            run = replace(job, options=options, targets=())
+            found[str(run.case)] = run
+    return list(found.values())
