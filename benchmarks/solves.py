@@ -56,3 +56,19 @@ class Accuracy(_Solves, sweep=SWEEPS["Accuracy"]):
 
 class Rivals(_Solves, sweep=SWEEPS["Rivals"]):
     pass
+
+
+class Literature(_Solves, sweep=SWEEPS["Literature"]):
+    pass
+
+
+class Dynamical(_Solves, sweep=SWEEPS["Dynamical"]):
+    pass
+
+
+class FullRank(_Solves, sweep=SWEEPS["FullRank"]):
+    pass
+
+
+class Implicit(_Solves, sweep=SWEEPS["Implicit"]):
+    pass

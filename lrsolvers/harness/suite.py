@@ -115,6 +115,34 @@ SWEEPS: dict[str, Sweep] = {
             "problem=boundary_control alpha=0.05 m=400",
         ],
     },
+    "Literature": {
+        "case": ["method=auto accuracy=0.001"],
+        "problem": [
+            "problem=landau_damping m=64 t_end=5.0",
+            "problem=two_stream m=128 t_end=5.0",
+            "problem=plane_source m=300",
+            "problem=burgers m=150",
+            "problem=lattice_schroedinger m=100",
+            "problem=jaynes_cummings m=150 t_end=0.5",
+            "problem=moving_riccati m=48",
+            "problem=tunable m=511",
+        ],
+    },
+    # These are explicit in A, so they have a problem that is not stiff.
+    "Dynamical": {
+        "case": ["problem=lattice_schroedinger t_end=0.5 steps=10 rank=10"],
+        "method": _methods("augmented-bug", "projected-rk", "rk-bug", "randomized-rk"),
+        "m": ["m=100", "m=400"],
+    },
+    "FullRank": {
+        "case": ["problem=lattice_schroedinger m=100 t_end=0.5 steps=10"],
+        "method": _methods("full-lawson4", "full-explicit"),
+    },
+    "Implicit": {
+        "case": ["problem=anisotropic_diffusion steps=5 rank=10"],
+        "method": _methods("implicit-galerkin", "rail"),
+        "m": ["m=64", "m=128"],
+    },
     "Rivals": {
         "case": ["problem=cubic alpha=0.02 m=64 rtol=1e-06"],
         "method": _methods("scipy-rk23", "scipy-rk45", "scipy-bdf"),
@@ -162,6 +190,16 @@ GATE: Sweep = {
         "problem=cubic alpha=0.02 m=128 method=full-etdrk4 steps=6",
         "problem=cubic alpha=0.02 m=500 method=projector-strang steps=10 rank=5",
         "problem=fokker_planck alpha=0.01 m=128 method=parallel-strang steps=10 rank=8",
+        *(
+            f"problem=lattice_schroedinger m=100 t_end=0.5 method={name} steps=5"
+            for name in ("full-lawson4", "full-explicit")
+        ),
+        *(
+            f"problem=lattice_schroedinger m=100 t_end=0.5 method={name} steps=5 rank=10"
+            for name in ("augmented-bug", "projected-rk", "rk-bug", "randomized-rk")
+        ),
+        "problem=anisotropic_diffusion m=64 method=implicit-galerkin steps=3 rank=8",
+        "problem=anisotropic_diffusion m=64 method=rail steps=2 rank=6",
         "problem=allen_cahn alpha=0.01 m=255 method=auto accuracy=0.001",
         "problem=boundary_control alpha=0.05 m=196 method=auto accuracy=1e-06",
         "problem=kernel m=10000 method=flow-chebyshev rank=2",

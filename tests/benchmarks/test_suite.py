@@ -19,7 +19,7 @@ CASES = [
 ]
 # A zero result has the error one. Only the splittings come near that: where A is very stiff, or at
 # rank 2 on random data. They must then say so.
-BOUNDS = {"Quick": 5e-3, "Accuracy": 1e-6, "Rivals": 1e-4, "Terms": 1e-3}
+BOUNDS = {"Quick": 5e-3, "Accuracy": 1e-6, "Rivals": 1e-4, "Terms": 1e-3, "Literature": 1e-3}
 MAY_BE_LOST = ("StiffnessForced", "StiffnessRandom", "RankRandom")
 
 

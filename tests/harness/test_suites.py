@@ -16,6 +16,7 @@ from lrsolvers.harness import definition, measure, suite
 from lrsolvers.harness.case import Case
 from lrsolvers.harness.workload import Skipped, workload
 from lrsolvers.integrators import registry
+from lrsolvers.problems import catalogue
 
 CUBIC = Case.parse("problem=cubic m=40 method=lowrank-strang steps=10 rank=5")
 
@@ -26,9 +27,13 @@ def test_every_case_spells_itself_out():
             assert Case.parse(str(case)) == case
 
 
-def test_every_integrator_is_on_every_axis():
+def test_every_integrator_and_problem_has_a_place():
+    swept = [case for sweep in suite.SWEEPS.values() for case in suite.cases(sweep)]
+    for cases in (swept, suite.cases(suite.GATE)):
+        assert {case.method for case in cases} >= set(registry.BUILT_IN)
+    assert {case.problem for case in swept} == set(catalogue.BUILT_IN)
     for name in ("SizeHeat", "RankRandom", "StiffnessRandom"):
-        assert {case.method for case in suite.cases(suite.SWEEPS[name])} == set(registry.BUILT_IN)
+        assert {case.method for case in suite.cases(suite.SWEEPS[name])} == set(registry.RESERVED)
 
 
 @pytest.mark.parametrize("name", [n for n in suite.KERNELS["method"] if "flow" in n])
