@@ -70,32 +70,41 @@ def _first_pass(passes: Passes, tolerance: float, may_loosen: bool) -> Pass:
     return passes.pilot(tolerance, len(passes.stops) + most)
 
 
-def _coarse_mesh(passes: Passes, number: int) -> list[float]:
+def _coarse_mesh(passes: Passes, number: int, pieces: int = 1) -> list[float]:
     """For a method that picks its own steps: the stops, and cuts at the longest step allowed,
     which differ from pass to pass."""
     mesh, longest = [passes.start], passes.longest / 1.5**number
     for stop in passes.stops:
-        count = max(1, math.ceil((stop - mesh[-1]) / longest))
+        count = max(pieces, math.ceil((stop - mesh[-1]) / longest))
         mesh += [*np.linspace(mesh[-1], stop, count + 1)[1:-1].tolist(), stop]
     return mesh
 
 
 def _by_tolerance(passes: Passes, result: Pass) -> Outcome:
-    """Tighten the method's own tolerance until two results agree."""
-    indices, error = checkpoints(result), 0.0
+    """Tighten the method's own tolerance until two results agree.
+
+    If a tighter one changes nothing, the method's own estimate may be blind, and the agreement is
+    no evidence. From then on each pass cuts the span into three times as many pieces.
+    """
+    indices, error, pieces = checkpoints(result), 0.0, 1
     for number in itertools.count(1):
         coarse, rtol = result, result.record.ranks.rule.rtol
         steps = coarse.steps if coarse.record.own_times else 1
         rtol = plan.next_tolerance(rtol, error, passes.accuracy, steps)
         try:
-            result = passes.march(_coarse_mesh(passes, min(number, 4)), 1, rtol)
+            result = passes.march(_coarse_mesh(passes, min(number, 4), pieces), 1, rtol)
         except TooManySteps:
             cut_short = Estimate(error or 1.0, obstacle=Obstacle.MAX_STEPS, steps=2 * passes.limit)
             return Outcome(coarse, cut_short)
         gap = float(differences(passes.run, coarse, result, indices).max())
         counts = (coarse.steps, result.steps) if coarse.record.own_times else (1, 1)
         error = error_by_tolerance(gap, counts, passes.method.order)
-        if error <= ACCEPTED * passes.accuracy or rtol < ROUNDING:
+        is_met = error <= ACCEPTED * passes.accuracy
+        is_unmoved = pieces == 1 and gap <= ROUNDING and not coarse.record.own_times
+        if is_unmoved or (pieces > 1 and not is_met):
+            if (pieces := 3 * pieces) * len(passes.stops) > passes.limit:
+                break
+        elif is_met or rtol < ROUNDING:
             break
     obstacle = Obstacle.OWN_TOLERANCE if error > NEAR_ROUNDING else Obstacle.ROUNDING
     return Outcome(result, Estimate(error, obstacle=obstacle))

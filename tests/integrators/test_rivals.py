@@ -13,16 +13,31 @@ def installed(name):
         pytest.skip("the extra peers is not installed")
 
 
-@pytest.mark.parametrize("name", RIVALS)
+GENERAL = [name for name in RIVALS if name != "closed-form"]
+
+
+@pytest.mark.parametrize("problem", ["heat", "convection_diffusion"])
+def test_the_closed_form_is_exact_where_there_is_one(problem):
+    problem = getattr(lr.problems, problem)(20)
+    assert rel(lr.solve(problem, "closed-form"), lr.reference(problem)) < 1e-10
+    with pytest.raises(lr.NotApplicableError, match="constant Source"):
+        lr.solve(lr.problems.cubic(8), "closed-form")
+
+
+@pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.parametrize("problem", ["forced_heat", "ginzburg_landau", "variable_riccati"])
 def test_rivals_meet_an_accuracy(name, problem):
     installed(name)
+    if (name, problem) == ("rkstiff-if34", "forced_heat"):  # its estimate cannot see a source
+        with pytest.raises(lr.NotApplicableError, match="exactly zero"):
+            lr.solve(lr.problems.forced_heat(12), name, t_eval=[0.1, 0.3])
+        return
     problem = getattr(lr.problems, problem)(12)
     solution = lr.solve(problem, name, accuracy=1e-6, t_eval=[0.1, problem.t_span[1]])
     assert solution.method == name and rel(solution, lr.reference(problem)) < 1e-6
 
 
-@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("name", GENERAL)
 def test_rivals_conform(name):
     installed(name)
     assert [check for check in lr.check_integrator(name) if not check.passed] == []
@@ -55,3 +70,21 @@ def test_a_users_method_that_picks_its_own_steps():
     problem = lr.problems.cubic(8)
     assert lr.solve(problem, Own, rtol=1e-4).stats["evaluations"] == 60
     assert rel(lr.solve(problem, Own, accuracy=1e-5), lr.reference(problem)) < 1e-5
+
+
+def test_cvodes_preconditioner_keeps_stiffness_from_costing_it():
+    pytest.importorskip("sksundae")
+    problem = lr.problems.forced_heat(40)
+    work = lambda method: lr.solve(problem, method, rtol=1e-6).stats["evaluations"]
+    assert 2 * work("cvode") < work(RIVALS["cvode"](preconditioned=False))
+
+
+def test_a_solver_that_ignores_its_tolerance_is_not_believed():
+    class Deaf(lr.Integrator):
+        order, low_rank, chooses_steps = 2, False, True
+
+        def step(self, run, t, h, X):
+            return X + h * run.F(t + h / 2, X + h / 2 * run.F(t, X))
+
+    problem = lr.Problem(-np.eye(2), lambda t, X: np.cos(3 * t) - X * X, np.eye(2), (0, 1))
+    assert rel(lr.solve(problem, Deaf, accuracy=1e-4), lr.reference(problem)) < 1e-4

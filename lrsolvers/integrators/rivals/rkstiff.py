@@ -16,6 +16,7 @@ from lrsolvers.validate import Array
 _CLOCK = 2.0**-400
 # After this many error estimates of exactly zero, rkstiff is taken to be stuck on them.
 _MOST_ZEROS = 30
+_STUCK = "its error estimate is exactly zero here, which rkstiff takes for a failure of the step"
 
 
 class _Unknowns:
@@ -127,16 +128,15 @@ class RkstiffETD35(_Rkstiff):
             nonlocal zeros
             factor = controller(solver, u, error)
             if (zeros := zeros + (factor == np.inf)) > _MOST_ZEROS:
-                raise NotApplicableError(
-                    "the scheme is exact here, and rkstiff takes an error estimate of zero for a "
-                    "failure: it shortens its step for ever"
-                )
+                raise NotApplicableError(_STUCK)
             return factor
 
         solver._compute_s = watched
         try:
             return solver.evolve(state, t, t + h, self._first_step * h, store_data=False)
         except RuntimeError as error:
+            if zeros:
+                raise NotApplicableError(_STUCK) from None
             raise FloatingPointError(f"rkstiff failed: {error}") from None
 
 
