@@ -11,12 +11,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers.files.atomic import write_atomically
     from lrsolvers.report.comparison import write_report
     from lrsolvers.results import portraits
     from lrsolvers.results.loading import load_results
+    from lrsolvers.study.runner import KEPT_STUDY
 
     write_report(
         load_results(*options.paths), options.out, options.title, portraits.read(*options.paths)
     )
+    # With its study beside it, the report of one comparison can be replayed.
+    if len(options.paths) == 1 and (study := options.paths[0] / KEPT_STUDY).is_file():
+        write_atomically(options.out / KEPT_STUDY, study.read_bytes())
     print(f"report: {options.out / 'index.html'}")
     return 0

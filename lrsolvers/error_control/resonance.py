@@ -86,7 +86,7 @@ def resonance(
     probe, fastest = _Probe(run, method, result), in_G + sum(map(frequency, run.operators))
     sizes, found = np.diff(result.times), list[Resonance]()
     for t, X in samples:
-        own = h = float(sizes[min(np.searchsorted(result.times, t), len(sizes) - 1)])
+        own = h = float(sizes[min(int(np.searchsorted(result.times, t)), len(sizes) - 1)])
         t, explained = max(start, min(t, end - (_FOLLOWED / 4 + 1) * own)), _EXCUSED * run.accuracy
         while own * fastest > 1 and size_of(X):
             if (error := probe.error(t, X, h, explained)) > explained:

@@ -14,7 +14,7 @@ from .workload import Skipped
 class Costs:
     """Time and memory. A subclass has asv's ``params`` and ``version``, and a ``prepare``."""
 
-    timeout = 600
+    timeout: float = 600
     # Each sample is one whole call. The set-up's miniature solve is the warm-up.
     number, rounds, warmup_time, min_run_count = 1, 1, 0, 1
     repeat = (2, 5, 0.15)

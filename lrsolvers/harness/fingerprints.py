@@ -15,7 +15,7 @@ CONTINUING = {
     "forced_heat": "67651e00e1d5",
     "convection_diffusion": "5e005881130c",
     "variable_riccati": "0d686494b764",
-    "anisotropic_diffusion": "40dab502dae2",
+    "anisotropic_diffusion": "f24588787b2f",
     "moving_riccati": "03910ed13cb7",
     "landau_damping": "93040f6cef87",
     "two_stream": "b5c75b5cb9e1",

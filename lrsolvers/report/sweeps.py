@@ -99,4 +99,5 @@ def exponent(line: pd.DataFrame, axis: str, cost: str) -> float | None:
     last = usable.sort_values(column(axis)).tail(_FITTED_POINTS)
     if len(last) < 2:
         return None
-    return float(np.polyfit(*(np.log(last[k].to_numpy(float)) for k in (column(axis), cost)), 1)[0])
+    x, y = (np.log(last[key].to_numpy(float)) for key in (column(axis), cost))
+    return float(np.polyfit(x, y, 1)[0])

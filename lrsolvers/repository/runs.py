@@ -70,7 +70,7 @@ def frozen(jobs: list[Job]) -> str:
 
 def thawed(jobs: list[Job], file: Path) -> list[Job]:
     """Each search replaced by the runs that ``file`` has for it."""
-    stored = json.loads(file.read_bytes()) if file.is_file() else {"version": 1, "searches": {}}
+    stored = json.loads(file.read_bytes() if file.is_file() else frozen([]))
     if stored["version"] > FORMAT_VERSION:
         raise ValueError(f"{file} has format version {stored['version']}; upgrade lrsolvers")
     found: dict[str, Job] = {}

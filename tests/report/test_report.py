@@ -158,10 +158,11 @@ def searched(method, times, **others):
     ("factors", "expected"),
     [
         ([1.15, 1.14, 1.16, 1.15, 1.15, 1.16], "b, 1.2× slower (1.14 to 1.16)"),
-        ([1.9, 0.8, 1.5, 2.1, 0.9, 1.4], "b, a tie ("),
+        ([1.9, 0.8, 1.5, 2.1, 0.9, 1.4], "b, undecided ("),
+        ([1.02, 1.0, 1.03, 1.01, 0.99, 1.02], "b, a tie ("),
     ],
 )
-def test_a_tie_is_what_the_rounds_cannot_break(factors, expected):
+def test_a_tie_is_a_shown_equality(factors, expected):
     machine = [1, 2, 1.1, 3, 1, 1.7]
     rows = [
         searched("a", machine),
@@ -184,7 +185,7 @@ def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
         < text.index("![performance profile]")
         < text.index("![work")
     )
-    assert "| 1e-02 to 1e-06 | a |" in text and "not reached: floor" in text
+    assert "| 1e-02 to 1e-06 | a |" in text and "| floor |" in text
 
 
 def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):

@@ -109,3 +109,11 @@ def test_an_unrelated_autosave_is_skipped_with_a_note(tmp_path):
     (tmp_path / "0002.json").write_text('{"benchmarks": [], "machine_info": {}, "datetime": ""}')
     with pytest.warns(UserWarning, match="skipped .*0002.json: it holds no results"):
         assert len(lr.load_results(tmp_path)) == 2
+
+
+def test_a_search_stored_without_causes_gets_them_and_a_report(tmp_path):
+    table = lr.load_results(DATA / "compare-v1-targets")
+    assert len(table) == 61 and table["drift"].isna().all()
+    assert list(table["cause"] == "") == list(table["status"] == "ok")
+    assert "time limit" in set(table["cause"])
+    assert main(["report", str(DATA / "compare-v1-targets"), "--out", str(tmp_path)]) == 0

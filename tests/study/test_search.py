@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lrsolvers.results import ratios
+from lrsolvers.results.rows import Cause
 from lrsolvers.study.search import search
 from lrsolvers.study.timing import Entrant, time_together
 from lrsolvers.study.work import Job, Source
@@ -18,9 +19,9 @@ def found(error, cost=lambda options: 1e-4 * options["steps"], **traits):
     def probe(each):
         seconds, value = cost(each.options), error(each.options)
         if seconds > each.time_limit:
-            return {"status": "failed", "reason": "exceeded the time limit of 1 s (solve)"}
+            return {"status": "failed", "cause": Cause.TIME, "reason": "too slow"}
         if value > 10:
-            return {"status": "failed", "reason": "diverged"}
+            return {"status": "failed", "cause": Cause.INSTABILITY, "reason": "diverged"}
         row = {"status": "ok", "reason": "", "error": value, "seconds": seconds, "final_rank": 9}
         return row | {"floors": [10.0**-r for r in range(1, 15)], "evaluations": seconds}
 

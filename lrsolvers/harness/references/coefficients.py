@@ -15,7 +15,7 @@ from .reference import ROUNDING, Array, Factors, Reference, norm, require_size
 def _by_shift_and_invert(L: Any, start: Array, T: float, shape: tuple[int, int]) -> Reference:
     """e^{TL} start for symmetric L, on the Krylov space of (I − TL/12)⁻¹."""
     solve = splu(sp.csc_array(sp.eye_array(len(start)) - T / 12 * L), "MMD_AT_PLUS_A").solve
-    basis, images = np.zeros((0, len(start))), []
+    basis, images = np.zeros((0, len(start))), list[Array]()
     vector, found = start, []
     while len(basis) < min(60, len(start)) and norm(vector) > 1e-13 * norm(
         images[-1] if images else start

@@ -21,6 +21,11 @@ def _weighted(weights: Sequence[float], slopes: Sequence[Array]) -> Any:
 class _Step(CoreStep):
     """Kennedy and Carpenter's step on the core S. The slopes are kept times h."""
 
+    _cores: OnCores
+    _t: float
+    _h: float
+    _mean: Array
+
     def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rtol: float) -> None:
         cores, (gamma, implicit_rows, explicit_rows) = space.G, KENNEDY_CARPENTER
         assert isinstance(cores, OnCores)
