@@ -244,8 +244,36 @@ def kinetic(rng):
     return general(A, collisions, term, G, U, np.ones((n, 1)), rng.uniform(0.2, 1))
 
 
+def stiff_products(rng):
+    """Diffusion with a coefficient a(x)b(y) and a mixed derivative, all of it in G."""
+    m = size(rng)
+    L, D = diffusion(rng, m, 10 ** rng.uniform(2.3, 3.2), rng.choice([0, 0.3])), difference(m)
+    b = sp.diags_array(1 + rng.uniform(0, 3) * grid(m) ** 2).tocsr()
+    mixed = rng.uniform(0, 0.1) * abs(L).max() / m**2
+    term = lr.Product(L, b) + lr.Product(b, L) + mixed * lr.Product(D, D)
+    right = lambda X, R: (R @ X.T).T
+    G = lambda t, X: right(L @ X, b) + right(b @ X, L) + mixed * right(D @ X, D)
+    U, V = bumps(rng, m, 1), bumps(rng, m, 1)
+    return general(sp.csr_array((m, m)), None, term, G, U, V, rng.uniform(0.2, 0.6))
+
+
+def moving_control(rng):
+    """A Riccati equation whose plant and input vary in time."""
+    m, w = size(rng), rng.uniform(1, 8)
+    A0, A1 = diffusion(rng, m, 150), diffusion(rng, m, 60, rng.uniform(0, 0.4))
+    B0, B1, C = bumps(rng, m, 1), bumps(rng, m, 1), grid(m)[None] / m**0.5
+    A, B = lambda t: A0 + np.sin(w * t) ** 2 * A1, lambda t: B0 + t * B1
+
+    def slope(t, X):
+        AX, XB = A(t).T @ X, X @ B(t)
+        return AX + AX.T + C.T @ C - XB @ XB.T
+
+    problem = lr.problems.riccati(A, B, C, rng.uniform(0.3, 1))
+    return Entry(problem, slope, np.zeros((m, m)), lambda X, t: B(t).T @ X)
+
+
 KINDS = [
     *(reaction, rectangular, forced, pulse, schroedinger, near_blow_up, non_normal, decaying),
     *(small_control, large_control, open_system, switch, steady, invasion, seed, unstable_plant),
-    *(advection, vortex, kinetic),
+    *(advection, vortex, kinetic, stiff_products, moving_control),
 ]

@@ -16,7 +16,8 @@ from scratch import DRIVER, HEUN, START, SUBSTEPS, cloned, commit, equivalent, g
 
 from lrsolvers.integrators.registry import BUILT_IN
 
-METHODS = list(BUILT_IN)
+# Every other one first, so that ten trials reach each family.
+METHODS = [*list(BUILT_IN)[::2], *list(BUILT_IN)[1::2]]
 
 
 def slowdown(trial):

@@ -4,23 +4,28 @@ Each ratio is the median over pairs of whole solves, taken one after the other.
 """
 
 import argparse
+import functools
 import multiprocessing
 import resource
 import statistics
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import expm_multiply
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import expm_multiply, splu
 
 import lrsolvers as lr
 from lrsolvers.harness import environment, measure
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
+from lrsolvers.report import origins
 from lrsolvers.stepping import march
+from lrsolvers.terms.stiff import LinearPart, split_linear
 
 GALERKIN = "exponential-galerkin"
 
@@ -71,8 +76,9 @@ def fourth_order():
 
 
 def size():
-    for name, make in BUILT_IN.items():
-        large, small = (solver(make(m), accuracy=1e-5) for m in (16383, 2047))
+    # The literature's problems have no diffusion, so their steps shrink as m grows.
+    for name in (name for name in BUILT_IN if origins.of_problem(name) != origins.LITERATURE):
+        large, small = (solver(BUILT_IN[name](m), accuracy=1e-5) for m in (16383, 2047))
         compare(f"{name} at 1e-5, m = 16383 / 2047", large, small, 5)
 
 
@@ -132,6 +138,80 @@ def rail(path):
     )
 
 
+def literature():
+    """Against SciPy's RK45 on the full matrix, at the tolerance that gives it about that error."""
+    cases = [(name, {}) for name in BUILT_IN if origins.of_problem(name) == origins.LITERATURE]
+    for name, options in [
+        *cases,
+        ("burgers", {"m": 500, "n": 500}),
+        ("lattice_schroedinger", {"m": 600}),
+    ]:
+        problem = BUILT_IN[name](**options)
+        sides = solver(problem, accuracy=1e-4), solver(problem, "scipy-rk45", rtol=1e-5)
+        compare(f"{name} {options} at 1e-4, default / RK45", *sides, 1 if options else 3, problem)
+
+
+@functools.cache
+def _kronecker_sum(problem):
+    linear = LinearPart(split_linear(problem.G)[0], problem.shape, problem.t_span)
+    return sp.kronsum(problem.A, problem.A) + linear.kronecker(0.0)
+
+
+def _sdirk(problem, steps):
+    """Hairer and Wanner's L-stable SDIRK4, with one sparse LU of the Kronecker sum."""
+    rows = [[], [1 / 2], [17 / 50, -1 / 25], [371 / 1360, -137 / 2720, 15 / 544]]
+    rows.append([25 / 24, -49 / 48, 125 / 16, -85 / 12])
+    J, h = _kronecker_sum(problem), problem.t_span[1] / steps
+    x = problem.X0.to_dense().ravel()
+    solve = splu(sp.csc_array(sp.eye_array(len(x)) - h / 4 * J), "MMD_AT_PLUS_A").solve
+    for _ in range(steps):
+        slopes = []
+        for row in rows:
+            known = x + sum(a * k for a, k in zip(row, slopes, strict=True))
+            slopes.append(4 * ((stage := solve(known)) - known))
+        x = stage
+    return SimpleNamespace(final=x.reshape(problem.shape))
+
+
+def stiff_terms():
+    problem = lr.problems.anisotropic_diffusion(256)
+    ours, error = solver(problem, accuracy=1e-6), lr.reference(problem).relative_error
+    steps = next(n for n in range(6, 99, 2) if error(_sdirk(problem, n).final) < 1e-6)
+    compare(f"SDIRK at {steps} steps / default", lambda: _sdirk(problem, steps), ours, 3, problem)
+    compare("scipy-bdf / default", solver(problem, "scipy-bdf", rtol=1e-6), ours, 1, problem)
+    harder = solver(lr.problems.anisotropic_diffusion(256, contrast=100), accuracy=1e-6)
+    compare("a contrast of 100 / of 4", harder, ours, 1)
+    large, small = (
+        solver(lr.problems.anisotropic_diffusion(m), accuracy=1e-6) for m in (16383, 2047)
+    )
+    compare("m = 16383 / 2047", large, small, 1)
+
+
+def varying():
+    """Two coupled pendulums, linearised along a swing."""
+    B = np.array([[0.0], [0.0], [1.0], [0.5]])
+
+    def A(t):
+        pull = [[9.8 * np.cos(np.sin(t)) - 2, 2], [2, 4.9 * np.cos(t) - 2]]
+        return np.block([[np.zeros((2, 2)), np.eye(2)], [np.array(pull), -0.1 * np.eye(2)]])
+
+    def slope(t, x):
+        X = x.reshape(4, 4)
+        AX, XB = A(t).T @ X, X @ B
+        return (AX + AX.T + np.eye(4) - XB @ XB.T).ravel()
+
+    problem = lr.problems.riccati(A, B, None, 5.0)
+    ours, error = solver(problem, accuracy=1e-6), lr.reference(problem).relative_error
+    plain = lambda rtol: SimpleNamespace(
+        final=solve_ivp(slope, (0, 5), np.zeros(16), rtol=rtol, atol=rtol / 1e3)
+        .y[:, -1]
+        .reshape(4, 4)
+    )
+    reached = error(ours().final)
+    rtol = next(r for r in np.logspace(-5, -13, 17) if error(plain(r).final) <= reached)
+    compare("4 states, default / solve_ivp at its error", ours, lambda: plain(rtol), 9, problem)
+
+
 def _grid_control(side):
     rng, line = np.random.default_rng(0), stencil(side, 1.0, -2.0, 1.0)
     B, C = rng.standard_normal((side**2, 3)), rng.standard_normal((5, side**2))
@@ -160,12 +240,20 @@ def memory():
         (name, 65535, 1e-6, {})
         for name in ("fokker_planck", "multiplicative_noise", "boundary_control")
     ]
+    cases += [
+        ("burgers", 1000, 1e-4, {"n": 100_000}),
+        ("anisotropic_diffusion", 16383, 1e-6, {}),
+        ("moving_riccati", 10_000, 1e-5, {}),
+    ]
     for case in cases:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             print(*case, pool.submit(_peak, *case).result(), flush=True)
 
 
-PARTS = {part.__name__: part for part in (fourth_order, size, sparse, watching, memory)}
+PARTS = {
+    part.__name__: part
+    for part in (fourth_order, size, sparse, watching, literature, stiff_terms, varying, memory)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
