@@ -82,3 +82,15 @@ def test_rivals_treat_the_products_implicitly(name):
     problem = lr.problems.anisotropic_diffusion(40, alpha=1.0, t_end=0.1)  # ‖L‖T = 4000
     solution = lr.solve(problem, name, rtol=1e-6)
     assert rel(solution, lr.reference(problem)) < 1e-3 and solution.stats["evaluations"] < 700
+
+
+def test_a_finer_grid_does_not_widen_the_bases(monkeypatch):
+    widths = []
+    monkeypatch.setattr(lr.Run, "carries", lambda self, width: widths.append(width))
+
+    def widest(m):
+        problem = lr.problems.anisotropic_diffusion(m, t_end=0.02)
+        lr.solve(problem, "implicit-galerkin", steps=4, rtol=1e-8)
+        return max(widths)
+
+    assert 1.5 * widest(255) > widest(6000)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrsolvers.factors.algebra import H, beside, inner, mul, norm
+from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.terms.values import Value
@@ -15,6 +16,10 @@ _PROBES, _SMOOTHINGS = 2, 3
 
 # Poles at which the defect joins the basis, and how far apart they may be.
 _LAYERS, _WIDEST_SPACING = 4, 8.0
+# Within a band of the spectrum, the damping of a probe is understated by up to this factor.
+_BAND_RATIO = 100.0
+
+Bands = list[tuple[float, Array]]
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,24 @@ class Trial:
         return self.start, self.end, *(self.inside[:1] if self.inside else ())
 
 
+def _bands(probes: Array, lowest: float, operator: Operator, resolvent: Resolvents) -> Bands:
+    """The probes as a sum of bands of the operator's spectrum, each with the least rate in it."""
+    bands, below, rate, edge = [], 0 * probes, 0.0, lowest
+    while edge < operator.norm:
+        passed = resolvent.damp(1 / edge, probes)
+        bands.append((rate, passed - below))
+        below, rate, edge = passed, edge, _BAND_RATIO * edge
+    return [*bands, (rate, probes - below)]
+
+
 class Defect:
     """An error e outside the space obeys e' = L(e) + defect; one implicit step of that gives it.
 
     The step costs a solve for each mode of the other side. Random probes add the defect normal to
     both sides, and its mean over the step, which A has had longer to damp.
+
+    Stiff terms make the defect rough on the other side too. With that side's resolvent ``across``,
+    the probes are damped there as well; without, they would overstate e by up to h‖A‖.
     """
 
     def __init__(
@@ -51,6 +69,7 @@ class Defect:
         trial: Trial,
         resolvent: Resolvents,
         rng: np.random.Generator,
+        across: Resolvents | None = None,
     ) -> None:
         side, other = sides[::-1] if adjoint else sides
         turned = H if adjoint else np.asarray
@@ -58,11 +77,16 @@ class Defect:
         count, width, end = _PROBES + side.size // 16, other.size, turned(trial.end)
         probes = rng.standard_normal((count, len(other.modes))).T / np.sqrt(count)
         seen = inner(other.modes, probes)
-        residual = side.residual(
-            end, times(trial.slopes[1], beside(other.test, probes - mul(other.test, seen)))
-        )
-        poles = np.full(width + count, 2 / h)
-        poles[:width] -= np.minimum(other.projected.damping, 0)
+        bands = [(0.0, probes)]
+        if across and other.operator.diffusive:
+            bands = _bands(probes, 2 / h, other.operator, across)
+            seen = inner(other.modes, probes := bands[0][1])
+            outside = [band - mul(other.test, inner(other.modes, band)) for _, band in bands]
+        else:
+            outside = [probes - mul(other.test, seen)]
+        residual = side.residual(end, times(trial.slopes[1], beside(other.test, *outside)))
+        rates = np.repeat([rate for rate, _ in bands], count)
+        poles = 2 / h + np.append(-np.minimum(other.projected.damping, 0), rates)
         error, residuals = resolvent(poles, residual), [residual]
         if other.modes is not other.basis:
             error[:, :width] = mul(error[:, :width], H(other.projected.to_basis))

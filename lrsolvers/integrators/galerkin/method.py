@@ -125,9 +125,11 @@ class GalerkinMethod(Integrator):
 
     def _defects(self, step: CoreStep, h: float, trial: Trial) -> tuple[list[Defect], float]:
         sides = step.space.left, step.space.right
+        resolvents, rng = self._work.resolvents, self._work.rng
+        across = resolvents[::-1] if self.implicit_in_linear_terms else [None] * len(resolvents)
         defects = [
-            Defect(sides, index == 1, h, trial, resolvent, self._work.rng)
-            for index, resolvent in enumerate(self._work.resolvents)
+            Defect(sides, index == 1, h, trial, resolvent, rng, across[index])
+            for index, resolvent in enumerate(resolvents)
         ]
         if not math.isfinite(missed := max(defect.size for defect in defects)):
             raise FloatingPointError("the solution is no longer finite")
