@@ -11,7 +11,7 @@ from lrsolvers.flows.transform import find_stencil
 from lrsolvers.validate import Array
 
 # From these sizes on, a sine transform of a smooth length, or of any, beats a matrix product.
-_SMOOTH_LENGTH_SIZE, _ANY_LENGTH_SIZE = 200, 1200
+_SMOOTH_LENGTH_SIZE, _ANY_LENGTH_SIZE = 100, 1200
 
 
 def _unchanged(block: Array) -> Array:

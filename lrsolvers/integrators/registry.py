@@ -1,6 +1,8 @@
 """Finding an integrator by name."""
 
 import copy
+import sys
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -93,15 +95,21 @@ def method_names() -> list[str]:
     return [*BUILT_IN, *RIVALS, *installed]
 
 
+@cache
+def _installed(name: str, _path: tuple[str, ...]) -> Any:
+    """Looking takes longer than a small solve, so it is done once for each ``sys.path``."""
+    return next(iter(entry_points(group=ENTRY_POINT_GROUP, name=name)), None)
+
+
 def find_method(name: str) -> Any:
     if name in RESERVED:
         return BUILT_IN[name]
+    # An installed package may have had the name before us.
+    if name in BUILT_IN or name in RIVALS:
+        entry = _installed(name, tuple(sys.path))
+        return entry.load() if entry else (BUILT_IN | RIVALS)[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return entry.load()
-    if found := (BUILT_IN | RIVALS).get(
-        name
-    ):  # after the installed ones, which may have been first
-        return found
     raise validate.unknown("method", name, method_names(), _INSIDE)
 
 

@@ -1,5 +1,6 @@
 """What the rivals have in common."""
 
+import functools
 import importlib
 from importlib import metadata
 from typing import Any
@@ -10,6 +11,9 @@ from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
+
+# Reading it takes longer than a small solve.
+_version = functools.cache(metadata.version)
 
 
 class Rival(Integrator):
@@ -27,7 +31,7 @@ class Rival(Integrator):
         # Now, so that the first solve is not charged for the import.
         try:
             importlib.import_module(self.module)
-            self.version = f"{self.package} {metadata.version(self.package)}"
+            self.version = f"{self.package} {_version(self.package)}"
         except ImportError:
             self.version = ""
 
