@@ -42,6 +42,7 @@ from lrsolvers.results.table import to_csv
 
 Section = Callable[[pd.DataFrame], list[Block]]
 _MOST_PROBLEMS_IN_A_COLUMN = 10
+_MOST_METHODS_BESIDE_A_PLOT = 10
 
 
 @contextmanager
@@ -110,7 +111,9 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
             Figure(f"work-precision {name}", figures.work_precision(ran, palette, prominent))
         )
     if rows["target"].notna().any():
-        plots = [Columns(plots, answers.every_method(rows))]
+        # A short table leaves room under it for the picture of the solution.
+        moved = len(plots) > 1 and rows["method"].nunique() <= _MOST_METHODS_BESIDE_A_PLOT
+        plots = [Columns(plots[moved:], [*answers.every_method(rows), *plots[:moved]])]
     return [Heading(name, 3), Paragraph(text.strip()), *plots]
 
 

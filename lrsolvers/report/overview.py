@@ -15,6 +15,7 @@ from lrsolvers.report.verdicts import Verdict
 from lrsolvers.results.portraits import Portrait
 
 _MOST_NAMED, _MOST_PROFILED, _WIDEST_RATIO = 3, 6, 1000
+_FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def tint(colour: Any, strength: float = 0.3) -> tuple[float, float, float]:
@@ -117,6 +118,7 @@ def profile(table: list[list[Verdict]], palette: Colours) -> Canvas:
     handles += figures.receding_handle(len(ranked) - len(handles))
     axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
     axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
+    axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
     figures.legend(figure, handles)
