@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import gaussian, random_factors, rel, rngs
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import lrsolvers as lr
@@ -35,6 +35,7 @@ def test_arithmetic_matches_dense(rng, complex_):
 def test_truncation_keeps_the_least_rank_within_the_tolerance(rng, scale, rtol):
     Y = random_factors(rng, 30, 20, 12, decay=0.1)
     s = np.diag(Y.S) / Y.norm()
+    assume(all(abs(np.linalg.norm(s[r:]) / rtol - 1) > 1e-4 for r in range(12)))  # no ties
     rank = next(r for r in range(1, 13) if np.linalg.norm(s[r:]) <= rtol)
     for rule in (Truncation(20, rtol=rtol), Truncation(20, tol=rtol * scale * Y.norm())):
         kept, tail = rule(scale * Y)

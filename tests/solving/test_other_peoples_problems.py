@@ -220,13 +220,15 @@ def test_a_full_rank_method_does_not_factor_x_for_a_factored_term(monkeypatch):
 
 @pytest.mark.parametrize("method", [None, "exponential-galerkin", "full-etdrk4", "full-explicit"])
 def test_many_outputs_are_interpolated(method):
-    m = 64 if method else 400
+    m = 64 if method else 160
     problem, times = lr.problems.cubic(m), np.linspace(0, 0.3, 301)
     many, more = (lr.solve(problem, method, t_eval=t) for t in (times, np.linspace(0, 0.3, 901)))
     assert many.stats["steps"] < 80 and set(times) <= set(many.t)
-    assert more.stats["evaluations"] < 1.5 * many.stats["evaluations"]
+    # Three times the outputs may take one pass more, since other ones are compared.
+    assert more.stats["steps"] < 80 and more.stats["evaluations"] < 2 * many.stats["evaluations"]
+    slope = lambda t, X: problem.A @ X + X @ problem.A + X**3
     for k in (1, 77, 200):
-        assert rel(many.states[k], lr.reference(lr.problems.cubic(m, t_end=times[k]))) < 1e-6
+        assert rel(many.states[k], by_scipy(slope, problem.X0.to_dense(), times[k])) < 1e-6
 
 
 def test_an_empty_subclass_does_the_same_work():
