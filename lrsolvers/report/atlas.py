@@ -15,7 +15,8 @@ _COSTS = {"time": "time", "memory": maps.MEMORY}
 INTRODUCTION = (
     "Every run here meets the error that it is compared at. A cell names the winner and its cost; "
     "(+n) counts the methods that are not shown to cost more, and they share its colour. A blank "
-    "was not run. Memory is the peak allocation of a method's fastest run, without "
+    "was not run, and the study may run only a few methods at its largest sizes. "
+    "Memory is the peak allocation of a method's fastest run, without "
     f"{' and '.join(maps.UNTRACED)}, whose own cannot be traced."
 )
 
@@ -51,7 +52,8 @@ def _growth(sweep: Sweep, palette: Colours) -> list[Block]:
             continue  # it has no logarithm
         prominent = verdicts.prominent([verdict for race in races for verdict in race])
         for noun, cost in _measured_costs(cut.rows):
-            canvas = maps.costs(cut, cost, palette, prominent)
+            shown = prominent | maps.smallest(cut) if cost == maps.MEMORY else prominent
+            canvas = maps.costs(cut, cost, palette, shown)
             plots.append(Figure(f"{noun} against {axis} {cut.title}", canvas))
             for line in maps.best_lines(cut, cost):
                 if (power := sweeps.exponent(line, axis, cost)) is not None:

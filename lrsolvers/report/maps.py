@@ -50,15 +50,15 @@ def _cell(rows: pd.DataFrame, cost: str) -> Cell | None:
     return Cell(best, [row for row in others if row[cost] <= ratios.EQUAL * best[cost]])
 
 
-def cells(cut: Cut, cost: str) -> dict[tuple[float, float], Cell | None]:
-    """By the values of the two axes. None where every method that was run fell short."""
+def cells(cut: Cut, cost: str) -> dict[tuple[float, ...], Cell | None]:
+    """By the values of the axes. None where every method that was run fell short."""
     keys = [column(axis) for axis in cut.axes]
     return {tuple(rows.iloc[0][keys]): _cell(rows, cost) for rows in groups(cut.rows, keys)}
 
 
 def _text(cell: Cell | None, cost: str) -> tuple[str, str]:
     if cell is None:
-        return "", "none\nreached it"
+        return "", "none within\nthe limits"
     name = literal(cell.best["method"].replace("-", "- ", 1), 12).replace("- ", "-")
     amount = (wording.megabytes if cost == MEMORY else wording.duration)(cell.best[cost])
     return name, amount + f" (+{len(cell.level)})" * bool(cell.level)
@@ -90,7 +90,7 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
             axes.plot([x + dx - 0.5, x + 0.5], [y + dy - 0.5, y + 0.5], **_BORDER)
             has_border = True
     for axis, name, values in ((axes.xaxis, across, xs), (axes.yaxis, down, ys)):
-        spell = wording.target if name == TARGET else "{:g}".format
+        spell = wording.target if name == TARGET else "{:.10g}".format
         axis.set_ticks(range(len(values)), list(map(spell, values)))
         axis.set_label_text(_label(name))
     axes.set(xlim=(-0.55, len(xs) - 0.45), ylim=(-0.55, len(ys) - 0.45), frame_on=False)
@@ -110,6 +110,11 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
 def _label(axis: str) -> str:
     known = {TARGET: "relative error", "alpha": "stiffness α", "rank": "rank of the solution"}
     return known.get(axis) or (figures.LABELS["m"] if axis == "m" else literal(axis))
+
+
+def smallest(cut: Cut) -> set[str]:
+    """The methods that need the least memory somewhere along a cut at one target."""
+    return {cell.best["method"] for cell in cells(cut, MEMORY).values() if cell}
 
 
 def best_lines(cut: Cut, cost: str) -> list[pd.DataFrame]:
