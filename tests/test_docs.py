@@ -1,6 +1,7 @@
 """The manual's examples run, its commands parse, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 
 import pytest
@@ -44,7 +45,7 @@ def test_commands_parse():
     used = {
         build_parser().parse_args(shlex.split(line, comments=True)).command for line in commands
     }
-    assert used == {"compare", "report", "reproduce", "check", "solve", "conform"}
+    assert used == {"compare", "report", "reproduce", "check", "init", "solve", "conform"}
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -55,6 +56,11 @@ def test_links(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readmes_figures_are_those_of_the_stored_results():
+    """If this fails, run tools/readme.py."""
+    assert runpy.run_path(str(ROOT / "tools/readme.py"))["headline"]() in text("README.md")
 
 
 def test_every_column_is_described():
