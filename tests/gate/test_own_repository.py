@@ -41,7 +41,9 @@ def tools(tmp_path_factory):
     )
     (site,) = folder.glob("venv/lib/*/site-packages")
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    environ = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {"HOME": str(folder)}
+    # pytest-benchmark switches itself off if it takes its process for a worker of this run.
+    environ = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHONPATH", "PYTEST_"))}
+    environ["HOME"] = str(folder)
     return lambda cwd, *words: subprocess.run(
         [python, "-m", *words], cwd=cwd, env=environ, capture_output=True, text=True, timeout=500
     )
@@ -150,7 +152,7 @@ def test_init_overwrites_nothing_and_freezes_a_search(tools, loose):
     done = tools(loose, "lrsolvers", "init", "study.toml")
     assert "kept asv.conf.json" in done.stdout and (loose / "asv.conf.json").read_text() == "mine"
     searches = json.loads((loose / "benchmarks/runs.json").read_text())["searches"]
-    assert len(searches) == 2 and all("steps" in run for (run,) in searches.values())
+    assert len(searches) == 2 and all("steps" in run for run, *_ in searches.values())
     workflow = loose.parent / ".github/workflows/lrsolvers.yml"
     assert "'--study=sub folder/study.toml'" in workflow.read_text()
     done = tools(loose, "check_jsonschema", "--builtin-schema", "vendor.github-workflows", workflow)
