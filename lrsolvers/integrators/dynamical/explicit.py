@@ -69,9 +69,9 @@ class LowRankRungeKutta(ExplicitLowRank):
     def _degree(self, run: Run) -> int:
         return int(self.order)
 
-    @abstractmethod
     def _slope(self, run: Run, t: float, Z: LowRank) -> Any:
-        """What ``_combined`` needs of F(t, Z)."""
+        """What ``_combined`` needs of F(t, Z); by default, its tangent part."""
+        return Tangent(run.F.at(t, Z), Z)
 
     @abstractmethod
     def _combined(self, run: Run, Y: LowRank, parts: list[tuple[float, Any]], h: float) -> LowRank:

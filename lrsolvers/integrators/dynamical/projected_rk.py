@@ -11,9 +11,6 @@ class ProjectedRK(LowRankRungeKutta):
 
     name = "projected-rk"
 
-    def _slope(self, run: Run, t: float, Z: LowRank) -> Tangent:
-        return Tangent(run.F.at(t, Z), Z)
-
     def _combined(
         self, run: Run, Y: LowRank, parts: list[tuple[float, Tangent]], h: float
     ) -> LowRank:
