@@ -10,7 +10,8 @@ from lrsolvers.repository.trees import Tree
 from lrsolvers.results.rows import Row
 from lrsolvers.study.document import read_document
 from lrsolvers.study.jobs import plan
-from lrsolvers.study.search import Finding, search
+from lrsolvers.study.search import Finding
+from lrsolvers.study.storage import Runs, findings
 from lrsolvers.study.supervisor import Supervisor
 from lrsolvers.study.work import Job
 
@@ -25,17 +26,13 @@ def planned(study: Path, checkout: Tree | None) -> list[Job]:
 
 
 def _findings(job: Job, supervisor: Supervisor) -> list[Finding]:
-    probes: dict[str, Row] = {}
-
-    def probe(each: Job) -> Row:
-        if each.key not in probes:
-            probes[each.key] = supervisor.run(each, "probe")
-        return probes[each.key]
-
-    return search(job, probe)
+    probes: Runs = {}
+    return findings(
+        job, probes, lambda each, task: probes.setdefault(each.key, supervisor.run(each, task))
+    )
 
 
-def searched(jobs: list[Job], tree: Tree | None) -> dict[str, Job | Row]:
+def searched(jobs: list[Job], tree: Tree) -> dict[str, Job | Row]:
     """By name, each run; or for a target that the code of ``tree`` does not reach, its row."""
     found: dict[str, Job | Row] = {}
     with Supervisor() as supervisor:
@@ -43,7 +40,7 @@ def searched(jobs: list[Job], tree: Tree | None) -> dict[str, Job | Row]:
             if not job.targets:
                 found[str(job.case)] = job
                 continue
-            for each in _findings(tree.placed(job) if tree else job, supervisor):
+            for each in _findings(tree.placed(job), supervisor):
                 if each.row["status"] == "ok":
                     run = replace(job, options=each.job.options, targets=())
                     found[str(run.case)] = run
