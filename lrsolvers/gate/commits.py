@@ -6,7 +6,6 @@ import signal
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,6 @@ from lrsolvers.repository import runs, trees
 from lrsolvers.repository.git import CannotMeasure, git, resolve, top_level
 from lrsolvers.study.work import Job
 
-# A study's time limit is there to end its search. Here it only has to catch a hang.
-_PATIENCE = 10
 
 
 @contextlib.contextmanager
@@ -87,16 +84,16 @@ def _study_sides(
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lrsolvers-"))).resolve()
     checkout = trees.of_working_tree(root, study.parent, scratch / "checkout")
     jobs = runs.planned(study, checkout)
-    built = {}
-    for name, commit in commits.items():
-        say(f"building {name}, {commit[:8]}")
-        built[name] = trees.of_commit(root, commit, study.parent, scratch / name)
     own = [job for job in jobs if checkout.owns(job.method)]
     if not own:
         raise CannotMeasure(
             f"no method of {study.name} is code of this repository, so both sides would run the "
             "same; the problems are always those of the working tree"
         )
+    built = {}
+    for name, commit in commits.items():
+        say(f"building {name}, {commit[:8]}")
+        built[name] = trees.of_commit(root, commit, study.parent, scratch / name)
     files = {job.problem.file or job.problem.model for job in own} - {None}
     inside = [str(file) for file in files if Path(str(file)).is_relative_to(root)]
     if inside and git(root, "diff", "--name-only", *commits.values(), "--", *inside):
@@ -104,12 +101,9 @@ def _study_sides(
     if any(job.targets for job in own):
         say("searching the study's targets, on base")
     found = runs.searched(own, built["base"])
-    patient = lambda job: replace(job, time_limit=_PATIENCE * job.time_limit)
+    on = lambda tree, run: runs.patient(tree.placed(run)) if isinstance(run, Job) else run
     return [
-        StudySide(
-            name,
-            {k: patient(tree.placed(r)) if isinstance(r, Job) else r for k, r in found.items()},
-        )
+        StudySide(name, {case: on(tree, run) for case, run in found.items()})
         for name, tree in built.items()
     ]
 

@@ -25,6 +25,11 @@ def planned(study: Path, checkout: Tree | None) -> list[Job]:
     return [job for job in plan(read_document(study)) if not job.skip_reason]
 
 
+def patient(job: Job) -> Job:
+    """A study's time limit is there to end its search. Between commits it only catches a hang."""
+    return replace(job, time_limit=10 * job.time_limit)
+
+
 def _findings(job: Job, supervisor: Supervisor) -> list[Finding]:
     probes: Runs = {}
     return findings(

@@ -61,16 +61,14 @@ def for_asv(file: str, study: str) -> type:
     class Study(asv_suite.Solves):
         library, version, relative_seconds = lr, _version(every), 1.0
         param_names, params = ["case"], [[str(job.case) for job in every]]
-        timeout = max([600, *(10 * job.time_limit for job in every)])
+        timeout = max([600, *(runs.patient(job).time_limit for job in every)])
 
         def prepare(self, case: Case) -> Any:
             job = jobs[str(case)]
-            solve = solve_of(commit.placed(job) if commit else job)
-            self._work = solve.problem.shape[0], not hasattr(solve().final, "rank")
-            return solve
+            return solve_of(commit.placed(job) if commit else job)
 
         def work(self) -> tuple[int, bool]:
-            return self._work
+            return self.call.problem.shape[0], not hasattr(self.call().final, "rank")
 
         def _note(self, **columns: Any) -> None:
             named = case_columns(jobs[str(self.case)].case)
