@@ -19,7 +19,7 @@ from sksundae.cvode import CVODE, CVODEPrecond
 
 import lrsolvers as lr
 from lrsolvers.harness import measure
-from lrsolvers.results.ratios import EQUAL, paired
+from lrsolvers.harness.ratios import EQUAL, paired
 
 M, RTOL, STEPS, PAIRS = 127, 1e-6, 40, 7
 CUBIC, HEAT = lr.problems.cubic(M), lr.problems.heat(M, swapped=True)

@@ -20,7 +20,6 @@ from lrsolvers.repository.git import CannotMeasure, git, resolve, top_level
 from lrsolvers.study.work import Job
 
 
-
 @contextlib.contextmanager
 def _leaving_nothing_behind() -> Iterator[None]:
     """On Ctrl-C or SIGTERM, end every descendant: asv gives its own a process group apart."""

@@ -4,7 +4,8 @@ import math
 import statistics
 from dataclasses import dataclass, field
 
-from lrsolvers.results import ratios
+from lrsolvers.harness import ratios
+from lrsolvers.harness.stopping import Stopping
 from lrsolvers.results.thresholds import has_risen
 
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
@@ -15,7 +16,11 @@ ORDER_ALLOWANCE = 0.05
 SUSPECT_RATIO, SLOWER_RATIO = 1.035, 1.06
 #: ...if its confidence interval, from at least this many rounds, also lies above this.
 FEWEST_ROUNDS, SURELY_SLOWER = 8, 1.03
-_ENOUGH_TO_DISMISS = 4
+# Looking until a verdict appears would find one in noise. So a second look ends early only when
+# the whole interval is on one side of each threshold: after four rounds, if it finds no change.
+_THRESHOLDS = ((SLOWER_RATIO,) * 2, (1 / SLOWER_RATIO,) * 2)
+_TO_DISMISS = Stopping(in_question=_THRESHOLDS, fewest_to_answer=4)
+_TO_CONFIRM = Stopping(in_question=_THRESHOLDS, fewest_to_answer=FEWEST_ROUNDS)
 
 Pair = tuple[float, float]
 
@@ -45,29 +50,25 @@ def _ratio(rounds: list[Pair]) -> float:
     return statistics.median(head / base for base, head in rounds)
 
 
-def _time_verdict(again: list[Pair], margin: float = 1.0) -> str | None:
-    if len(again) < FEWEST_ROUNDS:
+def _interval(rounds: list[Pair]) -> ratios.Ratio | None:
+    return ratios.of_rounds(head / base for base, head in rounds)
+
+
+def _time_verdict(again: list[Pair]) -> str | None:
+    if (ratio := _interval(again)) is None or ratio.rounds < FEWEST_ROUNDS:
         return None
-    base, head = (dict(enumerate(side)) for side in zip(*again, strict=True))
-    ratio = ratios.paired(head, base)
-    assert ratio is not None
-    if ratio.value > SLOWER_RATIO and ratio.low > SURELY_SLOWER * margin:
+    if ratio.value > SLOWER_RATIO and ratio.low > SURELY_SLOWER:
         return "regression"
-    return (
-        "improved"
-        if ratio.value < 1 / SLOWER_RATIO and ratio.high < 1 / SURELY_SLOWER / margin
-        else None
-    )
+    return "improved" if ratio.value < 1 / SLOWER_RATIO and ratio.high < 1 / SURELY_SLOWER else None
 
 
 def needs_second_look(comparison: Comparison) -> bool:
     """Whether the time may have moved. Eager on purpose: a second look only costs time."""
     if comparison.missing or not comparison.times:
         return False
-    if len(again := comparison.times_again) >= _ENOUGH_TO_DISMISS:
-        # Looking until a verdict appears would find one in noise, so an early one must be clear.
-        clear = _time_verdict(again, margin=SURELY_SLOWER)
-        return not (clear or 1 / SLOWER_RATIO < _ratio(again) < SUSPECT_RATIO)
+    if ratio := _interval(comparison.times_again):
+        unchanged = 1 / SLOWER_RATIO < ratio.value < SLOWER_RATIO
+        return not (_TO_DISMISS if unchanged else _TO_CONFIRM).is_met(ratio)
     each = sorted(head / base for base, head in comparison.times)
     return _ratio(comparison.times) > SUSPECT_RATIO or each[-1] < 1 / SLOWER_RATIO
 

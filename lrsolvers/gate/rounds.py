@@ -5,15 +5,20 @@ import statistics
 import sys
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from lrsolvers.gate.decision import Comparison, Pair, needs_second_look
 from lrsolvers.gate.sides import DidNotRun, Side
+from lrsolvers.harness.ratios import of_rounds
+from lrsolvers.harness.stopping import Stopping
 from lrsolvers.repository.git import CannotMeasure
 
 _FIRST_ROUNDS, _SECOND_ROUNDS = 3, 20
-# Within a round, a case alternates between the sides for about this long.
-_FEWEST_PAIRS, _MOST_PAIRS, _FIRST_SECONDS, _SECOND_SECONDS = 2, 12, 0.25, 0.6
+# Within a round, a case alternates between the sides until their ratio is known far better than
+# the few percent by which it differs between rounds.
+_FIRST_LOOK = Stopping(within=1.01, fewest_to_know=4, most_rounds=12, most_seconds=0.25)
+_SECOND_LOOK = replace(_FIRST_LOOK, most_seconds=0.6)
 
 
 def say(phase: str) -> None:
@@ -30,12 +35,10 @@ def _both(sides: Sequence[Side], task: str, comparison: Comparison) -> tuple[Any
     return None if comparison.missing else (values["base"], values["head"])
 
 
-def _timed(sides: Sequence[Side], comparison: Comparison, seconds: float) -> Pair | None:
+def _timed(sides: Sequence[Side], comparison: Comparison, stopping: Stopping) -> Pair | None:
     """Single solves in turn, each side going first as often. The pair has their median ratio."""
     pairs: list[Pair] = []
-    while len(pairs) < _FEWEST_PAIRS or (
-        len(pairs) < _MOST_PAIRS and sum(map(sum, pairs)) < seconds
-    ):
+    while not stopping.is_met(of_rounds(h / b for b, h in pairs), sum(map(sum, pairs))):
         for order in (sides, sides[::-1]):
             if not (pair := _both(order, "time", comparison)):
                 return None
@@ -57,7 +60,7 @@ def interleave(sides: Sequence[Side], comparisons: list[Comparison], again: bool
         for side in order if again or count else ():
             side.close()
         for comparison in cases:
-            if pair := _timed(order, comparison, _SECOND_SECONDS if again else _FIRST_SECONDS):
+            if pair := _timed(order, comparison, _SECOND_LOOK if again else _FIRST_LOOK):
                 (comparison.times_again if again else comparison.times).append(pair)
 
 

@@ -5,7 +5,7 @@ here, and its histories continue. After any other, leave it: they start again.
 """
 
 CONTINUING = {
-    "measuring": "a618f0dfce04",
+    "measuring": "7733bd53f723",
     "kernel": "ebbd51875093",
     "heat": "fa91b3d8d0e0",
     "random_lyapunov": "e561d1c1dfec",

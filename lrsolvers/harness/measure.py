@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .ratios import of_rounds
 from .references.reference import NoReferenceError, distance
+from .stopping import Stopping
 from .workload import Solve
 from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
-# Ratios are taken until their mean has this standard error, from at least so many.
-_SETTLED, _FEWEST_RATIOS = 0.012, 8
+# The history names changes from 20%, and each of its two sides has this uncertainty.
+_RELATIVE_TIME = Stopping(within=1.03, fewest_to_know=8)
 
 
 def pin_threads() -> Any:
@@ -52,11 +54,6 @@ def seconds(call: Callable[[], Any]) -> float:
         return clock() - start
 
 
-def _is_settled(ratios: list[float]) -> bool:
-    enough = len(ratios) >= _FEWEST_RATIOS
-    return enough and bool(np.log(ratios).std(ddof=1) < _SETTLED * math.sqrt(len(ratios)))
-
-
 def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: float = 0.4) -> float:
     """The time of a call in units of a frozen computation, which runs before and after each.
 
@@ -66,7 +63,8 @@ def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: floa
     gc.freeze()
     measure()
     before, spent = seconds(measure), 0.0
-    while spent < budget and not _is_settled(ratios):
+    stopping = replace(_RELATIVE_TIME, most_seconds=budget)
+    while not stopping.is_met(of_rounds(ratios), spent):
         own, after = seconds(call), seconds(measure)
         # A long solve has lived through more of the machine's moods than one yardstick sees.
         after = statistics.fmean(

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
+from lrsolvers.harness import ratios
 from lrsolvers.harness.case import AUTOMATIC
 from lrsolvers.report import figures, overview, sweeps, verdicts, wording
 from lrsolvers.report.analysis import groups
 from lrsolvers.report.figures import Colours, literal
 from lrsolvers.report.sweeps import TARGET, Cut, column
-from lrsolvers.results import ratios
 
 MEMORY = "allocated_bytes"
 #: These keep most of their memory in compiled code, where tracing does not see it.

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from lrsolvers.harness import ratios
 from lrsolvers.harness.case import AUTOMATIC
+from lrsolvers.harness.ratios import Ratio
 from lrsolvers.report import analysis, origins
-from lrsolvers.results import ratios
-from lrsolvers.results.ratios import Ratio
 
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2

@@ -10,18 +10,19 @@ import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from lrsolvers.harness import ratios
+from lrsolvers.harness.stopping import Stopping
 from lrsolvers.integrators.registry import RIVALS
-from lrsolvers.results import ratios
 from lrsolvers.results.rows import Row, time_columns
 from lrsolvers.study.work import Job
 
 _MOST_ROUNDS, _ENOUGH_SECONDS = 40, 60.0
-# Cases this close are worth more rounds, until their ratio is known this well.
-_CLOSE, _SETTLED = 1.4, 1.04
-# The winner's lead over the next method, and over the best rival, is timed until known this well.
-_QUOTED = 1.2
-# A run this far behind the best at its target is timed only until its interval shows as much.
-_FAR_BEHIND, _SURELY_BEHIND = 6.0, 3.0
+# Cases within 1.4 of each other are worth more rounds.
+_CLOSE = Stopping(within=1.04, fewest_to_know=9, in_question=((1 / 1.4, 1.4),))
+# The winner's lead over the next method, and over the best rival, which the report quotes.
+_QUOTED = Stopping(within=1.2)
+# A run this far behind the best at its target is timed only until it is surely three times slower.
+_FAR_BEHIND, _SURELY_BEHIND = 6.0, Stopping(in_question=((0.0, 3.0),))
 _LEAST_EXTRA_SECONDS = 3.0
 
 
@@ -87,15 +88,13 @@ def _unsettled(entrants: list[Entrant]) -> tuple[list[Entrant], list[Entrant]]:
     """Those with a ratio that is not yet known well enough: a quoted one, and a close one."""
     quoted, close = set(), set()
     for first, second in _quoted(entrants):
-        found = ratios.paired(first.samples, second.samples)
-        if not (found and found.is_known_to(_QUOTED)):
+        if not _QUOTED.is_met(ratios.paired(first.samples, second.samples)):
             quoted |= {id(first), id(second)}
     for first, second in itertools.combinations(entrants, 2):
         if not first.competes_with(second) or first.job.method == second.job.method:
             continue
         found = ratios.paired(first.samples, second.samples)
-        is_close = found and found.low < _CLOSE and found.high > 1 / _CLOSE
-        if found and is_close and not (found.is_known_to(_SETTLED) and len(first.samples) > 8):
+        if found and not _CLOSE.is_met(found):
             close |= {id(first), id(second)}
     return [e for e in entrants if id(e) in quoted], [
         e for e in entrants if id(e) in close - quoted
@@ -110,7 +109,7 @@ def _far_behind(entrants: list[Entrant]) -> set[int]:
     def is_behind(entrant: Entrant, target: float) -> bool:
         best = winners.get((entrant.job.instance, target), entrant)
         found = ratios.paired(entrant.samples, best.samples)
-        return bool(found and found.value > _FAR_BEHIND and found.low > _SURELY_BEHIND)
+        return bool(found and found.value > _FAR_BEHIND and _SURELY_BEHIND.is_met(found))
 
     behind = {id(e) for e in entrants if e.targets and all(is_behind(e, t) for t in e.targets)}
     return behind - {id(each) for pair in pairs for each in pair}

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lrsolvers.harness import ratios
 from lrsolvers.report import advice, atlas, maps, sweeps, verdicts
 from lrsolvers.report.verdicts import Standing
-from lrsolvers.results import ratios
 from lrsolvers.results.table import to_table
 
 COSTS = {

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from lrsolvers.harness import ratios
 from lrsolvers.report import analysis, answers
 from lrsolvers.report.comparison import write_report
-from lrsolvers.results import ratios
 from lrsolvers.results.table import to_table
 
 

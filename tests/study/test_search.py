@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lrsolvers.results import ratios
+from lrsolvers.harness import ratios
 from lrsolvers.results.rows import Cause
 from lrsolvers.study.search import search
 from lrsolvers.study.timing import Entrant, time_together

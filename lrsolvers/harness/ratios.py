@@ -1,6 +1,7 @@
 """The ratio of two times, with a confidence interval, from rounds in which both were taken."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ class Ratio(NamedTuple):
     value: float
     low: float
     high: float
+    rounds: int
 
     @property
     def is_tie(self) -> bool:
@@ -33,10 +35,6 @@ class Ratio(NamedTuple):
     def is_below_one(self) -> bool:
         return self.high < 1 / RESOLUTION and not self.is_tie
 
-    def is_known_to(self, factor: float) -> bool:
-        """When a study stops timing: the interval lies within this factor of the value."""
-        return self.high <= factor * self.value
-
 
 def spell(samples: Samples) -> str:
     return " ".join(f"{count}:{seconds:.4g}" for count, seconds in samples.items())
@@ -49,16 +47,22 @@ def parse(text: str) -> Samples:
         return {}
 
 
-def paired(first: Samples, second: Samples) -> Ratio | None:
-    """first / second by the trimmed mean of the log ratios, with Tukey and McLaughlin's interval.
+def of_rounds(each: Iterable[float]) -> Ratio | None:
+    """The trimmed mean of the rounds' log ratios, with Tukey and McLaughlin's interval.
 
-    None with fewer than two common rounds.
+    None with fewer than two rounds.
     """
-    logs = np.sort([math.log(first[k] / second[k]) for k in first.keys() & second.keys()])
+    logs = np.sort([math.log(ratio) for ratio in each])
     if (count := len(logs)) < 2:
         return None
     cut = count // 5
     kept = logs[cut : count - cut]
     spread = logs.clip(kept[0], kept[-1]).std(ddof=1) * math.sqrt(count) / len(kept)
     margin = min(float(stdtrit(len(kept) - 1, (1 + CONFIDENCE) / 2)) * spread, 50.0)
-    return Ratio(*(math.exp(kept.mean() + shift) for shift in (0.0, -margin, margin)))
+    value, low, high = (math.exp(kept.mean() + shift) for shift in (0.0, -margin, margin))
+    return Ratio(value, low, high, count)
+
+
+def paired(first: Samples, second: Samples) -> Ratio | None:
+    """first / second, from the rounds that they have in common."""
+    return of_rounds(first[k] / second[k] for k in first.keys() & second.keys())
