@@ -19,12 +19,18 @@ def is_diagonal(M: Any) -> bool:
     return sp.issparse(M) and np.count_nonzero(M.diagonal()) == np.count_nonzero(M.data)
 
 
+def scaling(factors: Any) -> BlockMap:
+    """X -> factors∘X. NumPy would take the owner of a bound ``__mul__`` for a temporary, and
+    overwrite it with the product if it has 256 kB."""
+    return lambda X: factors * X
+
+
 def from_left(M: Any) -> BlockMap:
     """X -> M X. None is the identity."""
     if M is None:
         return lambda X: X
     if is_diagonal(M):
-        return M.diagonal()[:, None].__mul__
+        return scaling(M.diagonal()[:, None])
     if isinstance(M, LinearOperator) and M.dtype.kind != "c":
         return for_any_block(M.__matmul__)
     return M.tocsr().__matmul__ if sp.issparse(M) else lambda X: to_array(M @ X)
@@ -35,7 +41,7 @@ def from_right(M: Any) -> BlockMap:
     if M is None:
         return lambda X: X
     if is_diagonal(M):
-        return M.diagonal().conj().__mul__
+        return scaling(M.diagonal().conj())
     if isinstance(M, np.ndarray):
         return np.ascontiguousarray(H(M)).__rmatmul__
     if sp.issparse(M):

@@ -6,6 +6,8 @@ from helpers import observed_order, rel
 
 import lrsolvers as lr
 from lrsolvers.integrators import RAIL
+from lrsolvers.integrators.implicit.equation import CoreOperator
+from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.problems.grids import derivative, laplacian, points
 
 
@@ -94,3 +96,21 @@ def test_a_finer_grid_does_not_widen_the_bases(monkeypatch):
         return max(widths)
 
     assert 1.5 * widest(255) > widest(6000)
+
+
+@pytest.mark.parametrize("size", [20, 190])
+@pytest.mark.parametrize("phase", [1, 1 + 1j])
+def test_a_stage_is_solved_on_a_wide_core(size, phase):
+    rng = np.random.default_rng(size)
+    rates, (coupling, load) = np.diag(-np.logspace(0, 4, size)), rng.normal(size=(2, size, size))
+    M = CoreOperator(phase * rates + coupling, rates, [])
+    exact = la.solve_sylvester(np.eye(size) - phase * rates / 50 - coupling / 50, -rates / 50, load)
+    solver = M.stage_solver(1 / 50)
+    assert rel(solver(load, 0 * load, 1e-10), exact) < 1e-8
+    assert rel(solver(2 * load, load, 1e-10), 2 * exact) < 1e-8
+
+
+def test_a_residual_that_stagnates_does_not_end_the_iteration():
+    shift, load = np.roll(np.eye(12), 1, axis=0), np.eye(12, 1)
+    found = MinimalResidual(lambda x: shift @ x, lambda x: x)(load, 0 * load, 1e-12)
+    assert rel(found, shift.T @ load) < 1e-12

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from lrsolvers.factors.algebra import H
 from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.flows.operator import Operator
+from lrsolvers.flows.products import scaling
 from lrsolvers.flows.subspace import Subspace
 from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.integrators.run import Run
@@ -144,4 +145,4 @@ class CoreOperator:
         damped = np.where(
             self._diagonal.real < 0, self._diagonal, self._diagonal - self._diagonal.real
         )
-        return MinimalResidual(lambda S: S - step * self(S), (1 / (1 - step * damped)).__mul__)
+        return MinimalResidual(lambda S: S - step * self(S), scaling(1 / (1 - step * damped)))
