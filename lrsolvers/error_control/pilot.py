@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lrsolvers.error_control.plan import work_after_pilot
-from lrsolvers.error_control.stepsize import StepController
+from lrsolvers.error_control.stepsize import StepController, Trial
 from lrsolvers.error_control.supervision import Supervisor, TooManySteps
 from lrsolvers.errors import BlowUpError, ConvergenceError
 from lrsolvers.factors.algebra import VANISHED
@@ -75,7 +75,8 @@ class _Pilot:
         self._h = min(controller.duration, 1 / max(lipschitz_at_start(run, method), 1e-300))
         #: A rejected step still tells how large the solution is about to become, and by when.
         self._foreseen = 0.0, self._t
-        self._workable, self._forced, self._rejected = math.inf, 0, False
+        self._workable, self._forced = math.inf, 0
+        self._rejected: Trial | None = None
 
     def _excess(self, trial: Doubled, later: float) -> float:
         size, (ahead, until) = size_of(trial.X), self._foreseen
@@ -104,7 +105,7 @@ class _Pilot:
             self._workable = h / 3 if isinstance(error, ConvergenceError) else self._workable
             excess = math.inf
         proposal = self._controller.next_step(h, excess, self._rejected)
-        self._rejected = excess > 1 and not shortest
+        self._rejected = Trial(h, excess) if excess > 1 and not shortest else None
         if self._rejected:
             self._h = proposal
             return

@@ -1,6 +1,13 @@
 """The controller of the pilot's steps."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Trial(NamedTuple):
+    h: float
+    excess: float
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,15 @@ class StepController:
         """tolerance·(h/T + least_share)·‖X‖: error per unit step."""
         return self.tolerance * (h / self.duration + self.least_share) * size
 
-    def next_step(self, h: float, excess: float, after_rejection: bool = False) -> float:
-        factor = self.safety * max(excess, 1e-9) ** (-1 / (self.order + 1))
-        return h * min(max(factor, self.min_factor), 1.0 if after_rejection else self.max_factor)
+    def next_step(self, h: float, excess: float, rejected: Trial | None = None) -> float:
+        """``rejected`` is the trial before this one, if it failed.
+
+        In a stiff layer the error falls more slowly than the order says. So after two failures the
+        exponent is the one that they show (Gustafsson, 1994).
+        """
+        exponent = self.order + 1
+        if rejected and 1 < excess < rejected.excess < math.inf and h < rejected.h:
+            shown = math.log(rejected.excess / excess) / math.log(rejected.h / h)
+            exponent = min(max(shown, 1.0), exponent)
+        factor = self.safety * max(excess, 1e-9) ** (-1 / exponent)
+        return h * min(max(factor, self.min_factor), 1.0 if rejected else self.max_factor)

@@ -11,7 +11,7 @@ from lrsolvers.error_control.choice import FallsBehind, Meter, next_turn
 from lrsolvers.error_control.estimate import Convergence, error_by_tolerance, is_same_blow_up
 from lrsolvers.error_control.magnification import Growth
 from lrsolvers.error_control.scan import Scanner
-from lrsolvers.error_control.stepsize import StepController
+from lrsolvers.error_control.stepsize import StepController, Trial
 from lrsolvers.terms.autonomy import ignores_time
 
 
@@ -50,7 +50,10 @@ def test_a_blow_up_has_to_stay_where_it_is():
 def test_the_controller():
     controller = StepController(order=4, tolerance=1e-3, duration=1)
     assert controller.next_step(1, 32) == pytest.approx(0.425)
-    assert controller.next_step(1, 0) == 4 and controller.next_step(1, 0, after_rejection=True) == 1
+    assert controller.next_step(1, 0) == 4 and controller.next_step(1, 0, Trial(2, 9)) == 1
+    # The error fell like h² between two failures, and like h⁶, which is not believed.
+    assert controller.next_step(1, 4, Trial(2, 16)) == pytest.approx(0.425)
+    assert controller.next_step(1, 32, Trial(2, 2048)) == pytest.approx(0.425)
 
 
 def test_magnification_is_relative_to_the_solution():
