@@ -29,9 +29,9 @@ def hermitian_part(M: Any) -> Any:
     return _csc_or_array((M + M.conj().T) / 2)
 
 
-def gershgorin(M: Any) -> tuple[float, float]:
-    """Bounds on the eigenvalues of a Hermitian array or CSC matrix."""
-    centres = M.diagonal().real
+def gershgorin(M: Any, skew: bool = False) -> tuple[float, float]:
+    """Bounds on the eigenvalues of a Hermitian array or CSC matrix; if ``skew``, of M/i."""
+    centres = M.diagonal().imag if skew else M.diagonal().real
     radii = absolute_sums(M)[0] - np.abs(centres)
     # Rows that add up to zero do so only to rounding.
     radii = radii - 4 * np.finfo(float).eps * radii

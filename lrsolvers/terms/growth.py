@@ -22,6 +22,7 @@ from lrsolvers.validate import Array
 
 #: weight·L X R*, where None is the identity.
 Sandwich = tuple[complex, Any, Any]
+Ranges = tuple[tuple[float, float], tuple[float, float]]
 
 # The relative step of a difference quotient: about the root of the rounding unit.
 _NUDGE = 1e-7
@@ -76,21 +77,30 @@ def on_factors(G: Callable[[LowRank], Value], Y: LowRank) -> float:
     return arnoldi_top(lambda v: (nudged(u, v).adjoint_times(u) - base) / nudge, v)[0]
 
 
-def _ranges(M: Any) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Intervals that hold the real and the imaginary part of the numerical range."""
+def _ranges(M: Any, weight: complex = 1.0) -> Ranges:
+    """Intervals that hold the real and the imaginary part of the numerical range of weight·M."""
     if M is None:
-        return (1.0, 1.0), (0.0, 0.0)
-    return gershgorin(hermitian_part(M)), gershgorin(hermitian_part(-1j * M))
+        return (weight.real, weight.real), (weight.imag, weight.imag)
+    M = M.tocsc() if sp.issparse(M) else M
+    M = M if weight == 1 else weight * M
+    adjoint = M.conj().T.tocsc() if sp.issparse(M) else H(M)
+    (a, b), (c, d) = gershgorin(M + adjoint), gershgorin(M - adjoint, skew=True)
+    return (a / 2, b / 2), (c / 2, d / 2)
 
 
 def _identity_for(M: Any, size: int) -> Any:
     return sp.eye_array(size, format="csc") if M is None else M
 
 
-def _bound(weight: complex, L: Any, R: Any, size: int) -> float:
+def _bound(left: Ranges, right: Ranges) -> float:
     """The Hermitian part of L ⊗ R̄ is Re L ⊗ Re R + Im L ⊗ Im R."""
-    parts = zip(_ranges(weight * _identity_for(L, size)), _ranges(R), strict=True)
-    return sum(max(a * b for a in left for b in right) for left, right in parts)
+    return sum(max(a * b for a in L for b in R) for L, R in zip(left, right, strict=True))
+
+
+def _turned(ranges: Ranges) -> Ranges:
+    """Those of i times the matrix."""
+    real, (low, high) = ranges
+    return (-high, -low), real
 
 
 def rayleigh(M: Any, unit: Array) -> complex:
@@ -129,7 +139,7 @@ def slowest_pair(
     # To begin with, as if u suited every L at once.
     hopeful: Any = sp.csc_array((shape[1],) * 2)
     for weight, L, R in sandwiches:
-        top = _ranges(weight * _identity_for(L, shape[0]))[0][1]
+        top = _ranges(L, weight)[0][1]
         hopeful = hopeful + top * _identity_for(R, shape[1])
     u = _top_mode(seen_from_left(sandwiches, shape[0], _top_mode(hopeful, slowest)[1]), slowest)[1]
     return u, _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
@@ -141,7 +151,7 @@ def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowes
     A bound term by term cannot see one term hold another down, as diffusion does a mixed
     derivative. Where it is large, the best Z = uv* is sought instead.
     """
-    bound = sum(_bound(*sandwich, shape[0]) for sandwich in sandwiches)
+    bound = sum(_bound(_ranges(L, weight), _ranges(R)) for weight, L, R in sandwiches)
     if bound <= _WORTH_REFINING * slowest:
         return bound
     last = hermitian_part(
@@ -150,6 +160,7 @@ def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowes
     return min(bound, top_eigenvalue(last, slowest))
 
 
-def frequency_of(sandwiches: Sequence[Sandwich], size: int) -> float:
-    """A bound on how fast a sum of products turns a mode."""
-    return max(sum(_bound(turn * w, L, R, size) for w, L, R in sandwiches) for turn in (1j, -1j))
+def frequency_of(weight: complex, L: Any, R: Any) -> float:
+    """A bound on how fast a product turns a mode, in either sense."""
+    left, right = _ranges(L, weight), _ranges(R)
+    return max(_bound(_turned(left), right), _bound(left, _turned(right)))

@@ -15,7 +15,7 @@ from lrsolvers.factors.algebra import H, inner, mul
 from lrsolvers.factors.conversion import sketch_factors, to_array
 from lrsolvers.factors.lowrank import LowRank, compressed, factored, two_sided
 from lrsolvers.flows.linear_solvers import for_any_block
-from lrsolvers.flows.products import from_left, from_right, passes
+from lrsolvers.flows.products import from_left, from_right, is_diagonal, passes
 from lrsolvers.terms import growth
 from lrsolvers.terms.base import Frame
 from lrsolvers.terms.values import MatrixValue, SumValue, Value, factors_of
@@ -107,8 +107,13 @@ class TwoSided(Map):
         explicit = not any(isinstance(M, LinearOperator | LowRank) for M in pair)
         return [(pair[0], pair[1])] if explicit else None
 
+    @cached_property
+    def _on_blocks(self) -> tuple[_Side, _Side]:
+        return _Side(self._L), _Side(self._R)
+
     def at(self, Y: LowRank) -> Value:
-        return _SandwichValue(self._L, Y, self._R)
+        left, right = self._on_blocks
+        return _SandwichValue(left, Y, right)
 
     def matrices(self) -> tuple[Any, Any]:
         return self._L, self._R
@@ -140,18 +145,35 @@ class TwoSided(Map):
                 )
 
 
-def _sandwich_times(L: Any, Y: LowRank, R: Any, block: Array) -> Array:
+class _Side:
+    """L or R of a product, with what makes its products with thin blocks cheap."""
+
+    def __init__(self, M: Any) -> None:
+        self.has_adjoint = not isinstance(M, LinearOperator)
+        self._M = _Diagonal(M.diagonal()) if is_diagonal(M) else M
+
+    @cached_property
+    def _transpose(self) -> Any:
+        return None if self._M is None else self._M.T
+
+    def times(self, block: Array) -> Array:
+        return _times(self._M, block)
+
+    def adjoint_times(self, block: Array) -> Array:
+        return _times(self._transpose, block.conj()).conj()
+
+
+def _sandwich_times(L: _Side, Y: LowRank, R: _Side, block: Array) -> Array:
     """L Y R* block, with L and R applied to whichever is thinner: the block or the factors."""
-    if block.shape[1] >= Y.rank or isinstance(R, LinearOperator):  # that may lack an adjoint
-        return mul(_times(L, Y.U), Y.S @ inner(_times(R, Y.V), block))
-    seen = block if R is None else _times(R.T, block.conj()).conj()
-    return _times(L, mul(Y.U, Y.S @ inner(Y.V, seen)))
+    if block.shape[1] >= Y.rank or not R.has_adjoint:
+        return mul(L.times(Y.U), Y.S @ inner(R.times(Y.V), block))
+    return L.times(mul(Y.U, Y.S @ inner(Y.V, R.adjoint_times(block))))
 
 
 class _SandwichValue(Value):
     """Forms L U and R V only while they are used: most stages need neither."""
 
-    def __init__(self, L: Any, Y: LowRank, R: Any) -> None:
+    def __init__(self, L: _Side, Y: LowRank, R: _Side) -> None:
         self._L, self._Y, self._R = L, Y, R
 
     def times(self, V: Array) -> Array:
@@ -162,7 +184,7 @@ class _SandwichValue(Value):
 
     def project(self, U: Array, V: Array) -> Array:
         Y = self._Y
-        return inner(U, _times(self._L, Y.U)) @ Y.S @ inner(_times(self._R, Y.V), V)
+        return inner(U, self._L.times(Y.U)) @ Y.S @ inner(self._R.times(Y.V), V)
 
 
 class Mask(Map):

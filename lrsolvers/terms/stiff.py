@@ -93,7 +93,7 @@ class LinearPart:
             if isinstance(each, Mask):
                 return float(np.abs((weight * each.entries()).imag).max())
             if sides := each.sides():
-                return growth.frequency_of([(weight, *sides[0])], self._shape[0])
+                return growth.frequency_of(weight, *sides[0])
             return abs(weight) * math.prod(map(size_of_side, each.matrices()))
 
         return max(sum(turning(*pair) for pair in self._maps(t)) for t in self.looks)
