@@ -6,6 +6,7 @@ from helpers import observed_order, rel
 
 import lrsolvers as lr
 from lrsolvers.integrators import RAIL
+from lrsolvers.integrators.implicit import iteration
 from lrsolvers.integrators.implicit.equation import CoreOperator
 from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.problems.grids import derivative, laplacian, points
@@ -114,3 +115,21 @@ def test_a_residual_that_stagnates_does_not_end_the_iteration():
     shift, load = np.roll(np.eye(12), 1, axis=0), np.eye(12, 1)
     found = MinimalResidual(lambda x: shift @ x, lambda x: x)(load, 0 * load, 1e-12)
     assert rel(found, shift.T @ load) < 1e-12
+
+
+def test_few_kept_directions_solve_a_dissipative_stage(monkeypatch):
+    monkeypatch.setattr(iteration, "_MOST_KEPT", 4)
+    x, L = points(30), laplacian(30).toarray()
+    modes = la.eigh(L)[1]
+    weight, rates = modes.T @ np.diag(300 * x**4) @ modes, modes.T @ L @ modes
+    M, S = CoreOperator(rates, rates, [(1.0, (rates, weight))]), np.ones((30, 30))
+    assert rel(M.stage_solver(0.1)(S - 0.1 * M(S), 0 * S, 1e-11), S) < 1e-8
+
+
+@pytest.mark.parametrize(("contrast", "accuracy"), [(30, 1e-8), (100, 1e-6)])
+def test_a_strong_contrast_does_not_fill_the_bases(monkeypatch, contrast, accuracy):
+    widths = []
+    monkeypatch.setattr(lr.Run, "carries", lambda self, width: widths.append(width))
+    problem = lr.problems.anisotropic_diffusion(150, contrast=contrast, t_end=3 / contrast)
+    solution = lr.solve(problem, "implicit-galerkin", accuracy=accuracy)
+    assert rel(solution, lr.reference(problem)) < accuracy and max(widths) < 100

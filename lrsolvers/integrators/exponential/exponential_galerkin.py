@@ -1,7 +1,6 @@
 """An exponential Runge–Kutta method on a basis that follows its own residual."""
 
 import bisect
-import math
 
 import numpy as np
 
@@ -64,8 +63,7 @@ class _Step(CoreStep):
         drive = self._slope(self._t + self._h, self.end)
         if allowed and self.end.any():
             self._quieten(drive, allowed)
-        response = norm(drive - self._first)
-        grace = min(wait / 2, self.moved / response if response else math.inf)
+        grace = self._grace(wait, drive - self._first)
         first, _, middle, _, last = self._values
         inside = (self._respond(None, [self.start, *self._loads]), middle) if look_inside else None
         return Trial(self.start, self.end, (first, last), inside, grace)

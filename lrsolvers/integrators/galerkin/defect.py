@@ -92,7 +92,9 @@ class Defect:
             error[:, :width] = mul(error[:, :width], H(other.projected.to_basis))
         if trial.inside:
             (mean, middle), (first, last) = trial.inside, trial.slopes
-            average = (times(first, probes) + 4 * times(middle, probes) + times(last, probes)) / 6
+            centre = times(middle, probes)
+            outset = centre if first is middle else times(first, probes)
+            average = (outset + 4 * centre + times(last, probes)) / 6
             early = side.residual(turned(mean) @ seen, average)
             residuals.append(early)
             early = resolvent.at(2 / h, early)

@@ -51,6 +51,13 @@ class CoreStep(ABC):
         self.moved = norm(end - start)
         self.gentle = self.moved < _GENTLE * size
 
+    def _grace(self, wait: float, response: Array) -> float:
+        """How long an error is damped before it matters: to the next output, or through G.
+
+        G reacts at the rate ‖response‖/moved, where ``response`` is its change over the step.
+        """
+        return min(wait / 2, self.moved / size if (size := norm(response)) else math.inf)
+
     @abstractmethod
     def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
         """What the defect is found from. ``wait`` is the time from the end to the next output."""
@@ -65,6 +72,14 @@ class _Workspace:
     rng: np.random.Generator
     #: The width of the bases for each direction in use, as it was after the last pruning.
     bulk: float = 1.0
+    #: The latest time for which the bases were grown, and their width then.
+    grown_for: tuple[float, int] = (-math.inf, 0)
+
+    def will_be_needed(self, t: float, width: int) -> bool:
+        """Bases from an earlier pass, or from a long trial step, are too wide only for now. Grown
+        back in short steps they would end up twice as wide."""
+        until, width_then = self.grown_for
+        return t < until and width <= _CROWDED * width_then
 
 
 def _on_rounding_floor(excesses: list[float], share: float) -> bool:
@@ -158,6 +173,7 @@ class GalerkinMethod(Integrator):
             if (wider := space.grown(defects, _ADDED * max(allowed, 1e-13 * missed))) is space:
                 break
             run.carries(wider.size)
+            self._work.grown_for = max(self._work.grown_for, (t + h, wider.size))
             del space, step, trial  # at large m these are the peak of the memory
             step = self._core_step(run, wider, t, h, wider.restrict(state))
         self._expected = max(excesses[-1], _LEAST_DEFECT)
@@ -174,7 +190,7 @@ class GalerkinMethod(Integrator):
         work.bulk = work.bulk or bulk
         if bulk <= _CROWDED * max(1.0, work.bulk):
             return space
-        work.bulk, self._expected = 0.0, math.inf
+        work.bulk, work.grown_for, self._expected = 0.0, (-math.inf, 0), math.inf
         return space.pruned((step.start, step.end), threshold, most)
 
     def _advance(self, run: Run, t: float, h: float, state: LowRank) -> tuple[CoreStep, LowRank]:
@@ -189,7 +205,8 @@ class GalerkinMethod(Integrator):
             step = self._within_tolerance(run, t, h, state, step, calm)
         weights = step.space.weights(step.end)
         self._rank = rule.rank_for(weights)
-        work.space = self._pruned(run, step, weights) if checked else step.space
+        may_prune = checked and not work.will_be_needed(t + h, step.space.size)
+        work.space = self._pruned(run, step, weights) if may_prune else step.space
         Y = step.space.lift(step.end)
         return step, Y if work.space is step.space else work.space.lift(work.space.restrict(Y))
 

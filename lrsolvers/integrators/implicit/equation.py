@@ -1,5 +1,6 @@
 """The equation as linear part + source + the rest, and its projection on a pair of bases."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -84,6 +85,7 @@ class OnCores:
     def __init__(self, equation: ImplicitEquation, frame: Frame) -> None:
         self.equation, self.frame = equation, frame
         self._small: dict[Map, Any] = {}
+        self._linear: CoreOperator | None = None
 
     @cached_property
     def source(self) -> Callable[[float], Array] | None:
@@ -103,6 +105,11 @@ class OnCores:
         return np.zeros((self.frame.U.shape[1], self.frame.V.shape[1]))
 
     def linear(self, t: float, left: Subspace, right: Subspace) -> "CoreOperator":
+        if self._linear is None or self.equation.linear.varies:
+            self._linear = self._linear_at(t, left, right)
+        return self._linear
+
+    def _linear_at(self, t: float, left: Subspace, right: Subspace) -> "CoreOperator":
         parts = [(w, part) for w, each in self.equation.remainder(t) for part in each.parts()]
         self._small = {
             part: self._small.get(part)
@@ -128,21 +135,34 @@ class CoreOperator:
                 right = right + weight * sides[1]
             else:
                 pairs.append((weight * sides[0], sides[1]))
-        self._left, self._right, self._pairs = left, right, pairs
-        self._diagonal = np.add.outer(left.diagonal(), right.diagonal())
+        self._left, self._right = left, right
         self._diagonal = sum(
-            (np.outer(L.diagonal(), R.diagonal()) for L, R in pairs), self._diagonal
+            (np.outer(L.diagonal(), R.diagonal()) for L, R in pairs),
+            np.add.outer(left.diagonal(), right.diagonal()),
         )
+        # Σ L S R in two products: the rows of each S R are interleaved, and so are the L's columns.
+        self._stacked = pairs and (
+            np.stack([L for L, _ in pairs], axis=-1).reshape(len(left), -1),
+            np.hstack([R for _, R in pairs]),
+        )
+        self._latest: tuple[float, MinimalResidual] | None = None
 
     def __call__(self, S: Array) -> Array:
         total = self._left @ S + S @ self._right
-        for L, R in self._pairs:
-            total = total + L @ S @ R
-        return sum((weight * f(S) for weight, f in self._others), total)
+        if self._stacked:
+            total = total + self._stacked[0] @ (S @ self._stacked[1]).reshape(-1, S.shape[1])
+        for weight, f in self._others:
+            total = total + weight * f(S)
+        return total
 
     def stage_solver(self, step: float) -> MinimalResidual:
-        """For (I − step·M)S = load. In the modes of P and Q, the diagonal holds the stiffness."""
-        damped = np.where(
-            self._diagonal.real < 0, self._diagonal, self._diagonal - self._diagonal.real
-        )
-        return MinimalResidual(lambda S: S - step * self(S), scaling(1 / (1 - step * damped)))
+        """For (I − step·M)S = load. In the modes of P and Q, the diagonal holds the stiffness.
+
+        Steps of one length share a solver, and the directions that it has found.
+        """
+        if self._latest is None or self._latest[0] != step:
+            damped = self._diagonal - np.maximum(self._diagonal.real, 0)
+            half, M = scaling((1 - step * damped) ** -0.5), copy.copy(self)
+            M._latest = None  # no cycle may keep a solver's memory alive
+            self._latest = step, MinimalResidual(lambda S: S - step * M(S), half, half)
+        return self._latest[1]

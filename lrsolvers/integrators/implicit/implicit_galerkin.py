@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from lrsolvers.factors.algebra import H
 from lrsolvers.flows.operator import Operator
 from lrsolvers.integrators.galerkin.defect import Trial
 from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.implicit.equation import ImplicitEquation, OnCores
-from lrsolvers.integrators.implicit.tableaux import KENNEDY_CARPENTER
+from lrsolvers.integrators.implicit.tableaux import KENNEDY_CARPENTER, slope_predictors
 from lrsolvers.integrators.run import Run
 from lrsolvers.terms.base import Term
 from lrsolvers.validate import Array
@@ -25,6 +26,8 @@ class _Step(CoreStep):
     _t: float
     _h: float
     _mean: Array
+    #: Of the whole slope, from the start to the end.
+    _change: Array
 
     def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rtol: float) -> None:
         cores, (gamma, implicit_rows, explicit_rows) = space.G, KENNEDY_CARPENTER
@@ -33,19 +36,20 @@ class _Step(CoreStep):
         source, M = cores.source or (lambda t: 0.0), cores.linear(t, space.left, space.right)
         solver, stages, stiff = M.stage_solver(gamma * h), [S], [h * (M(S) + source(t))]
         mild = [h * cores.explicit(t, S)] if cores.explicit else []
-        for implicit, explicit in zip(implicit_rows, explicit_rows, strict=True):
+        rows = implicit_rows, explicit_rows, slope_predictors(KENNEDY_CARPENTER)
+        for implicit, explicit, predictor in zip(*rows, strict=True):
             s = t + h * (sum(implicit) + gamma)
             if cores.equation.linear.varies:
                 solver = cores.linear(s, space.left, space.right).stage_solver(gamma * h)
             known = S + _weighted(implicit, stiff) + _weighted(explicit, mild)
-            stages.append(
-                cores.equation.solve(solver, known + gamma * h * source(s), stages[-1], rtol)
-            )
+            guess = known + gamma * _weighted(predictor, stiff)
+            stages.append(cores.equation.solve(solver, known + gamma * h * source(s), guess, rtol))
             # From the stage's equation: a product with M would magnify the error of its solution.
             stiff.append((stages[-1] - known) / gamma)
             mild += [h * cores.explicit(s, stages[-1])] if cores.explicit else []
         weights = (*implicit_rows[-1], gamma)
         self._mean = _weighted(weights, stages)
+        self._change = (stiff[-1] - stiff[0] + (mild[-1] - mild[0] if mild else 0.0)) / h
         super().__init__(
             space, S, stages[-1] + _weighted(weights, mild) - _weighted(explicit, mild)
         )
@@ -53,13 +57,15 @@ class _Step(CoreStep):
     def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
         value = lambda t, S: self._cores.equation.at(t, self._cores.frame.lift(S))
         last = value(self._t + self._h, self.end)
-        # What the remainder does with an error while it waits is not known, so none is excused.
+        P, Q = (side.projected.matrix for side in (self.space.left, self.space.right))
+        moved = self.end - self.start
+        grace = self._grace(wait, self._change - P @ moved - moved @ H(Q))
         if not look_inside:
-            return Trial(self.start, self.end, (last, last), None, 0.0)
+            return Trial(self.start, self.end, (last, last), None, grace)
         # The defect weights the start, the middle and the end as Simpson's rule does.
         middle = value(self._t + self._h / 2, self._mean)
         inside = (5 * self._mean + self.end) / 6, middle
-        return Trial(self.start, self.end, (middle, last), inside, 0.0)
+        return Trial(self.start, self.end, (middle, last), inside, grace)
 
 
 class ImplicitGalerkin(GalerkinMethod):

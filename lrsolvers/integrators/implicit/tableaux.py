@@ -1,7 +1,10 @@
 """Pairs of an L-stable, diagonally implicit scheme and an explicit one at the same nodes."""
 
 import math
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -54,6 +57,21 @@ KENNEDY_CARPENTER = Pair(
         ),
     ),
 )
+
+
+@cache
+def slope_predictors(pair: Pair) -> list[list[float]]:
+    """For each stage after the first, weights that give its implicit slope from those before it.
+
+    They match as many terms of its Taylor series as they can: those in 1, c, c², Ac² and c³.
+    """
+    A = np.zeros((len(pair.implicit) + 1,) * 2)
+    for k, row in enumerate(pair.implicit, 1):
+        A[k, : k + 1] = *row, pair.diagonal
+    c = A.sum(axis=1)
+    terms = np.array([c**0, c, c**2, A @ c**2, c**3])
+    return [np.linalg.lstsq(terms[:k, :k], terms[:k, k])[0].tolist() for k in range(1, len(A))]
+
 
 _NU = 1 - math.sqrt(2) / 2
 _DELTA = 1 - 1 / (2 * _NU)
