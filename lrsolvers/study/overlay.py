@@ -22,9 +22,9 @@ def _provided(roots: Roots) -> set[str]:
     # A folder without __init__.py hides no other module, but may be a package all the same.
     for folder in (path for root in roots for path in Path(root).iterdir() if path.is_dir()):
         module = sys.modules.get(folder.name)
-        if getattr(module, "__file__", None) is None and folder.name not in sys.stdlib_module_names:
+        if getattr(module, "__file__", None) is None:
             names.add(folder.name)
-    return names - {"lrsolvers", "__main__"}
+    return names - {"lrsolvers", "__main__", *sys.stdlib_module_names}
 
 
 def use(folders: Sequence[str]) -> None:
