@@ -24,7 +24,7 @@ from lrsolvers.terms.source import Source
 if TYPE_CHECKING:
     import pandas
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 __all__ = [
     "AccuracyWarning",
