@@ -12,8 +12,6 @@ from lrsolvers.terms.values import Value
 from lrsolvers.validate import Array
 
 _PROBES, _SMOOTHINGS = 2, 3
-
-
 # Poles at which the defect joins the basis, and how far apart they may be.
 _LAYERS, _WIDEST_SPACING = 4, 8.0
 # Within a band of the spectrum, the damping of a probe is understated by up to this factor.
