@@ -16,11 +16,12 @@ ORDER_ALLOWANCE = 0.05
 SUSPECT_RATIO, SLOWER_RATIO = 1.035, 1.06
 #: ...if its confidence interval, from at least this many rounds, also lies above this.
 FEWEST_ROUNDS, SURELY_SLOWER = 8, 1.03
-# Looking until a verdict appears would find one in noise. So a second look ends early only when
-# the whole interval is on one side of each threshold: after four rounds, if it finds no change.
-_THRESHOLDS = ((SLOWER_RATIO,) * 2, (1 / SLOWER_RATIO,) * 2)
-_TO_DISMISS = Stopping(in_question=_THRESHOLDS, fewest_to_answer=4)
-_TO_CONFIRM = Stopping(in_question=_THRESHOLDS, fewest_to_answer=FEWEST_ROUNDS)
+# Looking until a verdict appears would find one in noise, so an early one must be clear of its
+# threshold. A time that looks unchanged is dismissed once a change of 10% is ruled out.
+_TO_CONFIRM = Stopping(
+    in_question=((1 / SLOWER_RATIO, SLOWER_RATIO),), fewest_to_answer=FEWEST_ROUNDS
+)
+_TO_DISMISS = Stopping(in_question=((0.0, 1 / 1.1), (1.1, math.inf)), fewest_to_answer=4)
 
 Pair = tuple[float, float]
 
@@ -67,7 +68,7 @@ def needs_second_look(comparison: Comparison) -> bool:
     if comparison.missing or not comparison.times:
         return False
     if ratio := _interval(comparison.times_again):
-        unchanged = 1 / SLOWER_RATIO < ratio.value < SLOWER_RATIO
+        unchanged = 1 / SLOWER_RATIO < ratio.value < SUSPECT_RATIO
         return not (_TO_DISMISS if unchanged else _TO_CONFIRM).is_met(ratio)
     each = sorted(head / base for base, head in comparison.times)
     return _ratio(comparison.times) > SUSPECT_RATIO or each[-1] < 1 / SLOWER_RATIO
