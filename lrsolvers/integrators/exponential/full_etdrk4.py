@@ -25,6 +25,7 @@ class FullETDRK4(Integrator):
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
         equation = self._equation
+        self._latest: DenseOutput | None = None  # its loads would add to this step's peak
         S = equation.coordinates(state)
         sides = equation.left.projected, equation.right.projected
         respond = self._responses.get(h, lambda h: response(*sides, h, 3, equation.rounding))
@@ -34,6 +35,7 @@ class FullETDRK4(Integrator):
         return equation.solution(respond(S, loads))
 
     def interpolate(self, run: Run, t: float) -> Array:
+        assert self._latest is not None
         return self.output(run, self._equation.leave(self._latest(t)))
 
     def output(self, run: Run, state: Array) -> Array:
