@@ -194,7 +194,9 @@ def provenance(table: pd.DataFrame) -> Table:
     lines = []
     for same in groups(analysis.in_order_of_history(table), [*MACHINE, "source"]):
         row = same.iloc[0]
-        software = f"lrsolvers {row['lrsolvers']}, " * bool(row["lrsolvers"])
+        versions = [version for version in same["lrsolvers"].unique() if version]
+        ends = dict.fromkeys(versions[:1] + versions[-1:])
+        software = f"lrsolvers {' to '.join(ends)}, " * bool(ends)
         software += f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
         if rivals := wording.listed(set(same["method_version"]) - {""}):
             software += f"; rivals from {rivals}"

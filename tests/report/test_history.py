@@ -100,3 +100,10 @@ def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
         row["error"] *= 2 ** (k if row["method"] == "rail" else k >= 3)
 
     assert "Nothing changed" in history.summary(table(6, changed))[1].text
+
+
+def test_the_provenance_spans_the_versions():
+    ((_, software, *_),) = comparison.provenance(
+        table(4, lambda row, k: row.update(lrsolvers=f"0.{k}.0"))
+    ).rows
+    assert software.startswith("lrsolvers 0.0.0 to 0.3.0, ")
