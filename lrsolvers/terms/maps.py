@@ -97,7 +97,7 @@ class TwoSided(Map):
         return from_left(self._L), from_right(self._R)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_on_arrays"}
+        return {"_L": self._L, "_R": self._R, "is_real": self.is_real}  # a copy has no caches
 
     def passes(self) -> float:
         return (0 if isinstance(self._R, LowRank) else passes(self._L)) + passes(self._R)
