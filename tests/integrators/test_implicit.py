@@ -133,3 +133,12 @@ def test_a_strong_contrast_does_not_fill_the_bases(monkeypatch, contrast, accura
     problem = lr.problems.anisotropic_diffusion(150, contrast=contrast, t_end=3 / contrast)
     solution = lr.solve(problem, "implicit-galerkin", accuracy=accuracy)
     assert rel(solution, lr.reference(problem)) < accuracy and max(widths) < 100
+
+
+def test_kept_directions_that_have_drifted_are_noticed(monkeypatch):
+    monkeypatch.setattr(iteration, "_MOST_KEPT", 8)
+    rates, (first, second) = np.linspace(1, 30, 200), np.random.default_rng(0).normal(size=(2, 200))
+    solver = MinimalResidual(lambda x: rates * x, lambda x: x)
+    solver(first, 0 * first, 1e-10)
+    rates *= 1.001
+    assert rel(solver(second, 0 * second, 1e-10), second / rates) < 1e-9

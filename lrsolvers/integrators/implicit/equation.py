@@ -75,7 +75,7 @@ class ImplicitEquation(Term):
     def solve(self, solver: MinimalResidual, load: Array, guess: Array, rtol: float) -> Array:
         """Each product with the linear part counts as an evaluation."""
         before, result = solver.products, solver(load, guess, max(rtol, 1e-14))
-        self._stats["evaluations"] += solver.products - before + 1
+        self._stats["evaluations"] += solver.products - before
         return result
 
 

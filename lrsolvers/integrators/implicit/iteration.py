@@ -56,9 +56,25 @@ class MinimalResidual:
         self._count = 0
         return self._kept[:0]
 
+    def _excess(self, load: Array, X: Array) -> Array:
+        self.products += 1
+        return self._precondition(self._apply(X) - load)
+
     def __call__(self, load: Array, guess: Array, rtol: float) -> Array:
-        """X with apply(X) = load."""
-        excess, shape = self._precondition(self._apply(guess) - load), load.shape
+        """X with apply(X) = load.
+
+        Each row is formed from the others, so their rounding could pile up over many steps.
+        Whenever all have been replaced, the residual is formed anew to see that it has not.
+        """
+        before, X = self._count, self._iterated(load, guess, rtol)
+        is_due = self._count and self._count // len(self._kept) > before // len(self._kept)
+        if is_due and norm(self._finish(self._excess(load, X))) > 2 * rtol * norm(X):
+            self._count = 0
+            return self._iterated(load, X, rtol)
+        return X
+
+    def _iterated(self, load: Array, guess: Array, rtol: float) -> Array:
+        excess, shape = self._excess(load, guess), load.shape
         state, size = np.concatenate([excess.ravel(), guess.ravel()]), guess.size
         rows, before, rounding = self._kept[: self._count], math.inf, None
         for _ in range(_MOST_ITERATIONS):
