@@ -177,10 +177,11 @@ def stiff_terms():
     problem = lr.problems.anisotropic_diffusion(256)
     ours, error = solver(problem, accuracy=1e-6), lr.reference(problem).relative_error
     steps = next(n for n in range(6, 99, 2) if error(_sdirk(problem, n).final) < 1e-6)
-    compare(f"SDIRK at {steps} steps / default", lambda: _sdirk(problem, steps), ours, 3, problem)
+    compare(f"SDIRK at {steps} steps / default", lambda: _sdirk(problem, steps), ours, 7, problem)
     compare("scipy-bdf / default", solver(problem, "scipy-bdf", rtol=1e-6), ours, 1, problem)
-    harder = solver(lr.problems.anisotropic_diffusion(256, contrast=100), accuracy=1e-4)
-    compare("at 1e-4, a contrast of 100 / of 4", harder, solver(problem, accuracy=1e-4), 1)
+    harder = lr.problems.anisotropic_diffusion(256, contrast=100)
+    sides = solver(harder, accuracy=1e-6), solver(harder, "scipy-bdf", rtol=1e-6)
+    compare("a contrast of 100, default / scipy-bdf", *sides, 1, harder)
     large, small = (
         solver(lr.problems.anisotropic_diffusion(m), accuracy=1e-6) for m in (16383, 2047)
     )
