@@ -1,6 +1,5 @@
 """The equation as linear part + source + the rest, and its projection on a pair of bases."""
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers.factors.algebra import H
 from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.flows.base import PerStepSize
 from lrsolvers.flows.operator import Operator
 from lrsolvers.flows.products import scaling
 from lrsolvers.flows.subspace import Subspace
@@ -86,6 +86,8 @@ class OnCores:
         self.equation, self.frame = equation, frame
         self._small: dict[Map, Any] = {}
         self._linear: CoreOperator | None = None
+        #: Steps of one length share a solver, and the directions that it has found.
+        self.solvers: PerStepSize[MinimalResidual] = PerStepSize(1)
 
     @cached_property
     def source(self) -> Callable[[float], Array] | None:
@@ -145,7 +147,6 @@ class CoreOperator:
             np.stack([L for L, _ in pairs], axis=-1).reshape(len(left), -1),
             np.hstack([R for _, R in pairs]),
         )
-        self._latest: tuple[float, MinimalResidual] | None = None
 
     def __call__(self, S: Array) -> Array:
         total = self._left @ S + S @ self._right
@@ -156,13 +157,7 @@ class CoreOperator:
         return total
 
     def stage_solver(self, step: float) -> MinimalResidual:
-        """For (I − step·M)S = load. In the modes of P and Q, the diagonal holds the stiffness.
-
-        Steps of one length share a solver, and the directions that it has found.
-        """
-        if self._latest is None or self._latest[0] != step:
-            damped = self._diagonal - np.maximum(self._diagonal.real, 0)
-            half, M = scaling((1 - step * damped) ** -0.5), copy.copy(self)
-            M._latest = None  # no cycle may keep a solver's memory alive
-            self._latest = step, MinimalResidual(lambda S: S - step * M(S), half, half)
-        return self._latest[1]
+        """For (I − step·M)S = load. In the modes of P and Q, the diagonal holds the stiffness."""
+        damped = self._diagonal - np.maximum(self._diagonal.real, 0)
+        half = scaling((1 - step * damped) ** -0.5)
+        return MinimalResidual(lambda S: S - step * self(S), half, half)

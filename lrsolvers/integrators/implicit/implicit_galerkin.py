@@ -34,13 +34,15 @@ class _Step(CoreStep):
         assert isinstance(cores, OnCores)
         self._cores, self._t, self._h = cores, t, h
         source, M = cores.source or (lambda t: 0.0), cores.linear(t, space.left, space.right)
-        solver, stages, stiff = M.stage_solver(gamma * h), [S], [h * (M(S) + source(t))]
+        stages, stiff = [S], [h * (M(S) + source(t))]
         mild = [h * cores.explicit(t, S)] if cores.explicit else []
         rows = implicit_rows, explicit_rows, slope_predictors(KENNEDY_CARPENTER)
         for implicit, explicit, predictor in zip(*rows, strict=True):
             s = t + h * (sum(implicit) + gamma)
             if cores.equation.linear.varies:
                 solver = cores.linear(s, space.left, space.right).stage_solver(gamma * h)
+            else:
+                solver = cores.solvers.get(gamma * h, M.stage_solver)
             known = S + _weighted(implicit, stiff) + _weighted(explicit, mild)
             guess = known + gamma * _weighted(predictor, stiff)
             stages.append(cores.equation.solve(solver, known + gamma * h * source(s), guess, rtol))
