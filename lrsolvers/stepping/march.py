@@ -1,5 +1,6 @@
 """One pass of an integrator over given times."""
 
+import contextlib
 import copy
 import math
 import sys
@@ -25,14 +26,26 @@ def name_of(integrator: Integrator) -> str:
     return integrator.name or type(integrator).__name__
 
 
-def _require_matrix(integrator: Integrator, method: str, X: Any) -> None:
-    if not hasattr(X, "shape"):
-        code = getattr(getattr(integrator, method), "__code__", None)
-        where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
-        raise TypeError(
-            f"{method} of {name_of(integrator)}{where} returned {type(X).__name__}, not an array "
-            "or a LowRank" + "; is a return missing?" * (X is None)
-        )
+def _as_matrix(integrator: Integrator, method: str, X: Any, is_state: bool = False) -> Any:
+    """What a method has returned, with another library's array or a list made NumPy's.
+
+    A state may also be of the method's own type, if that has a shape.
+    """
+    if isinstance(X, np.ndarray | LowRank):
+        return X
+    if is_state and hasattr(X, "shape") and not hasattr(X, "__array__"):
+        return X
+    with contextlib.suppress(ValueError, TypeError):
+        array = np.asarray(X)
+        if array.ndim and array.dtype.kind in "iufc":
+            return array.copy()  # a view of a JAX array is read-only
+    code = getattr(getattr(integrator, method), "__code__", None)
+    where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+    hint = "; is a return missing?" if X is None else ""
+    raise TypeError(
+        f"{method} of {name_of(integrator)}{where} returned {type(X).__name__}, not an array "
+        f"or a LowRank{hint}"
+    )
 
 
 @dataclass
@@ -46,8 +59,7 @@ class Stepper:
     @classmethod
     def start(cls, run: Run, method: Integrator) -> "Stepper":
         integrator = copy.copy(method)
-        state = integrator.prepare(run)
-        _require_matrix(integrator, "prepare", state)
+        state = _as_matrix(integrator, "prepare", integrator.prepare(run), is_state=True)
         return cls(run, integrator, state)
 
     @property
@@ -71,7 +83,7 @@ class Stepper:
             if not is_breakdown(error):
                 raise
             raise FloatingPointError(f"a decomposition failed ({error})") from error
-        _require_matrix(self.integrator, "step", state)
+        state = _as_matrix(self.integrator, "step", state, is_state=True)
         self.state = orthonormalized(state) if isinstance(state, LowRank) else state
         if not math.isfinite(size := size_of(self.state)):
             raise FloatingPointError("the solution is no longer finite")
@@ -81,7 +93,7 @@ class Stepper:
 
     def output(self) -> Any:
         X, shape = self.integrator.output(self.run, self.state), self.run.problem.shape
-        _require_matrix(self.integrator, "output", X)
+        X = _as_matrix(self.integrator, "output", X)
         if X.shape != shape:
             raise ValueError(f"{name_of(self.integrator)} returned shape {X.shape}, not {shape}")
         if not np.isfinite(size_of(X)):
@@ -134,7 +146,8 @@ class Recorder:
             if is_instant(due, t):
                 self._states.append(X := stepper.output() if X is None else X)
             else:
-                self._states.append(stepper.integrator.interpolate(stepper.run, due))
+                between = stepper.integrator.interpolate(stepper.run, due)
+                self._states.append(_as_matrix(stepper.integrator, "interpolate", between))
         if self._marks and t > self._marks[0]:
             self._marks = [mark for mark in self._marks if mark >= t]
             self._samples.append((t, X := stepper.output() if X is None else X))
