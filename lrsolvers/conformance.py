@@ -22,6 +22,9 @@ from lrsolvers.validate import Array
 
 _STEPS = (8, 16, 32, 64)
 _ORDER_SLACK, _ROUNDING, _TIGHT_RTOL = 0.2, 1e-11, 1e-9
+# A wrapped library may stop converging at a tolerance of its own, or at single precision. An error
+# that stalls higher than this is a fault of the method.
+_HIGHEST_FLOOR = 1e-6
 
 
 class Check(NamedTuple):
@@ -97,9 +100,24 @@ def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
     visible = [error for error in errors if error > max(_ROUNDING, 10 * truth.error)]
     if len(visible) < 2:
         return errors[-1] < 1e3 * _ROUNDING, f"exact to {errors[-1]:.0e}", intact
-    observed = float(np.log2(visible[-2] / visible[-1]))
-    detail = f"observed order {observed:.2f}, declared {declared:g}; error {errors[-1]:.1e}"
-    return observed >= declared - _ORDER_SLACK, detail, intact
+    passed, seen = _judge_order(visible, declared)
+    listed = ", ".join(f"{error:.1e}" for error in errors)
+    steps = f"{_STEPS[0]} to {_STEPS[-1]} steps"
+    return passed, f"{seen}, declared {declared:g}; errors {listed} at {steps}", intact
+
+
+def _judge_order(errors: list[float], declared: float) -> tuple[bool, str]:
+    """Whether errors at steps that halve show the declared order, and what they show."""
+    orders, least = np.log2(np.divide(errors[:-1], errors[1:])), declared - _ORDER_SLACK
+    floor = errors[-1]
+    if orders[-1] >= min(0.5, least) or floor >= _HIGHEST_FLOOR:
+        return bool(orders[-1] >= least), f"observed order {orders[-1]:.2f}"
+    # Near the floor the order sags, so only the pairs that end well above it are sure to show it.
+    clear = sum(error > 4 * floor for error in errors[1:])
+    observed = max(orders[max(clear - 1, 0) : clear + 1])
+    if not clear and observed < least:
+        return True, f"a floor at {floor:.1e} hides the order"
+    return bool(observed >= least), f"observed order {observed:.2f}, then a floor at {floor:.1e}"
 
 
 def check_integrator(method: Any) -> list[Check]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lrsolvers as lr
+from lrsolvers.cli.main import main
 
 
 def failures(method):
@@ -82,3 +83,44 @@ def test_a_failure_names_the_users_line(step, cause):
     first = lr.check_integrator(type("Faulty", (lr.Integrator,), {"step": step}))[0]
     assert not first.passed and cause in first.detail
     assert f"test_conformance.py, line {step.__code__.co_firstlineno}" in first.detail
+
+
+FLOORED = """
+import lrsolvers as lr
+
+class Floored(lr.integrators.FullETDRK4):
+    def __init__(self, bias):
+        self.bias = bias
+
+    def output(self, run, state):
+        return (1 + self.bias) * super().output(run, state)
+"""
+
+
+@pytest.mark.parametrize(("bias", "code"), [("3e-8", 0), ("1e-4", 1)])
+def test_a_low_floor_is_told_from_a_wrong_order(tmp_path, capsys, bias, code):
+    (tmp_path / "floored.py").write_text(FLOORED)
+    assert main(["conform", f"{tmp_path}/floored.py:Floored", "--option", f"bias={bias}"]) == code
+    first = capsys.readouterr().out.splitlines()[0]
+    assert ("then a floor" in first) == (code == 0) and " at 8 to 64 steps" in first
+
+
+class Foreign:
+    """An array of another library, which NumPy can read and no more."""
+
+    def __init__(self, X):
+        self.shape, self._X = X.shape, X
+
+    def __array__(self, dtype=None, copy=None):
+        view = self._X.view()
+        view.flags.writeable = False
+        return view
+
+
+@pytest.mark.parametrize("convert", [Foreign, np.ndarray.tolist])
+def test_a_step_may_return_anything_that_numpy_takes(convert):
+    class Wrapped(lr.integrators.FullStrang):
+        def step(self, run, t, h, state):
+            return convert(super().step(run, t, h, state))
+
+    assert failures(Wrapped) == []
