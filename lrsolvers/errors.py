@@ -40,6 +40,16 @@ class AccuracyWarning(UserWarning):
     """A result was returned, but it may be less accurate than was asked."""
 
 
+def _cure(error: BaseException) -> str:
+    if not isinstance(error, ModuleNotFoundError) or not error.name:
+        return ""
+    if "None in sys.modules" in str(error):  # see plugins._beside
+        return "; two folders of the study have it, so import it at the top of the file"
+    if "." in error.name:
+        return ""
+    return f"; install the package that has it beside lrsolvers, as with `pip install {error.name}`"
+
+
 def explained(error: BaseException) -> str:
     """The error, with the file and line of the user's own code that led to it, if any did."""
     library = Path(__file__).parent
@@ -52,7 +62,7 @@ def explained(error: BaseException) -> str:
 
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(Path(f.filename))]
     where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{where}"
+    return f"{type(error).__name__}: {error}{where}{_cure(error)}"
 
 
 def is_breakdown(error: ValueError) -> bool:

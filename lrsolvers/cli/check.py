@@ -5,7 +5,6 @@ import json
 import sys
 import traceback
 from dataclasses import asdict
-from importlib.util import find_spec
 from pathlib import Path
 
 from lrsolvers.gate import decision
@@ -13,7 +12,12 @@ from lrsolvers.gate import decision
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("base", metavar="BASE", help="the revision to compare against")
-    parser.add_argument("head", metavar="HEAD", nargs="?", default="HEAD", help="default: HEAD")
+    parser.add_argument("head", metavar="HEAD", nargs="?", help="default: HEAD")
+    parser.add_argument(
+        "--worktree",
+        action="store_true",
+        help="in place of HEAD, the working tree with its untracked files",
+    )
     parser.add_argument(
         "--study", type=Path, metavar="STUDY.toml", help="the cases, for your own repository"
     )
@@ -24,16 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.study is None and find_spec("asv") is None:
-        raise ValueError(
-            'could not measure: asv is missing; in the checkout, pip install ".[bench]"'
-        )
+    if options.worktree and options.head is not None:
+        raise ValueError("--worktree takes the place of HEAD, so give only BASE")
     from lrsolvers.gate.commits import compare
-    from lrsolvers.repository.git import CannotMeasure
 
+    revision = None if options.worktree else options.head or "HEAD"
     try:
-        comparisons, base, head = compare(options.base, options.head, options.select, options.study)
-    except CannotMeasure as error:
+        comparisons, base, head = compare(options.base, revision, options.select, options.study)
+    except (ValueError, OSError) as error:
         raise ValueError(f"could not measure: {error}") from None
     except Exception:
         # Left alone, Python would exit with 1, which means a regression.

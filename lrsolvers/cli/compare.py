@@ -59,10 +59,10 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
     return int(bool(differing))
 
 
-def run(options: argparse.Namespace) -> int:
+def _study(options: argparse.Namespace) -> dict[str, Any]:
+    """The study that the command line asks for."""
     from lrsolvers import validate
-    from lrsolvers.study import document, runner, storage
-    from lrsolvers.study.jobs import plan
+    from lrsolvers.study import document, runner
 
     if options.out is None and not options.dry_run:
         raise ValueError("--out DIR is required")
@@ -86,8 +86,22 @@ def run(options: argparse.Namespace) -> int:
         grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
         changes.setdefault("time_limit", 600.0 if grid else 10.0)
     study = document.read_document(options.study or document.DEFAULT_STUDY)
-    study = document.overridden(study, changes)
-    jobs, replay = plan(study), None
+    return document.overridden(study, changes)
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers.study.supervisor import Supervisor
+
+    study = _study(options)
+    with Supervisor() as supervisor:
+        return _run(options, study, supervisor)
+
+
+def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
+    from lrsolvers.study import runner, storage
+    from lrsolvers.study.jobs import plan
+
+    jobs, replay = plan(study, supervisor), None
     if options.replay:
         from lrsolvers.results.loading import load_results
         from lrsolvers.study.replay import replayed
@@ -112,11 +126,12 @@ def run(options: argparse.Namespace) -> int:
         where = options.scheduler, options.jobs
         try:
             rows, portraits = runner.run_study(
-                study, jobs, options.out, *where, options.retry_failed, replay
+                study, jobs, options.out, supervisor, *where, options.retry_failed, replay
             )
         except KeyboardInterrupt:
             print("finished cases are kept: the same command resumes", file=sys.stderr)
             raise
+        supervisor.close()
         write_report(to_table(rows), options.out, study["title"], portraits)
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))

@@ -12,18 +12,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.repository import runs, scaffold, trees
-    from lrsolvers.repository.git import top_level
+    from lrsolvers.repository import export, runs, scaffold
+    from lrsolvers.study.document import named_files, read_document
+    from lrsolvers.study.git import top_level
+    from lrsolvers.study.supervisor import Supervisor
 
     here, study = Path.cwd().resolve(), options.study.resolve()
     if not study.is_relative_to(root := top_level(here)):
         raise ValueError(f"{options.study} is outside the repository, where CI could not find it")
-    files, frozen = scaffold.files(root, here, study), here / "benchmarks" / runs.FILE
+    document, layout = read_document(study), scaffold.layout_in(here)
+    frozen = here / layout.benchmarks / runs.FILE
     with tempfile.TemporaryDirectory() as scratch:
-        jobs = runs.planned(study, trees.of_working_tree(root, study.parent, Path(scratch)))
-        if any(job.targets for job in jobs) and not frozen.exists():
-            print("searching the study's targets, once for all commits", file=sys.stderr)
-            files[frozen] = runs.frozen(jobs)
+        tree = export.of_working_tree(root, study.parent, Path(scratch).resolve())
+        with Supervisor(export.borrowing(tree, named_files(document))) as supervisor:
+            jobs = runs.planned(document, supervisor)
+            imported = {path: digest for job in jobs for path, digest in job.files.items()}
+            files = scaffold.files(root, here, layout, study, imported)
+            if any(job.targets for job in jobs) and not frozen.exists():
+                print("searching the study's targets, once for all commits", file=sys.stderr)
+                files[frozen] = runs.frozen(jobs, supervisor)
     for path, text in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -35,6 +42,12 @@ def run(options: argparse.Namespace) -> int:
             print(f"kept {os.path.relpath(path)}")
             if differs:
                 print(f"note: {os.path.relpath(path)} differs from this:\n{text}", file=sys.stderr)
+    is_usual = layout.configuration.startswith("asv.conf.")
+    flag = "" if is_usual else f" --config {layout.configuration}"
+    print(
+        f"next: asv machine --yes && asv run{flag} ALL --steps 10\n"
+        f"      lrsolvers report {layout.output}/results --out out/history"
+    )
     if scaffold.source_for_ci(root) is None:
         print(
             "note: this lrsolvers came from a place that CI cannot reach. Set the GitHub variable "

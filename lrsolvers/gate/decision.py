@@ -23,6 +23,9 @@ _TO_CONFIRM = Stopping(
 )
 _TO_DISMISS = Stopping(in_question=((0.0, 1 / 1.1), (1.1, math.inf)), fewest_to_answer=4)
 
+#: How a reason in ``Comparison.missing`` opens, unless the case "failed".
+SKIPPED, NOT_MEASURED = "skipped", "not measured"
+
 Pair = tuple[float, float]
 
 
@@ -35,6 +38,8 @@ class Comparison:
     times: list[Pair] = field(default_factory=list)
     times_again: list[Pair] = field(default_factory=list)
     missing: dict[str, str] = field(default_factory=dict)
+    #: Whether it is of a method that BASE had, and of which no case could be compared.
+    lost: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,8 @@ def findings(comparison: Comparison) -> list[Finding]:
     case, missing = comparison.case, comparison.missing
     if missing:
         base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
-        verdict = "not compared" if "base" in missing else "regression"
+        is_blamed = "base" not in missing and not head_state.startswith(NOT_MEASURED)
+        verdict = "regression" if is_blamed else "not compared"
         return [Finding(case, "run", base_state, head_state, "", verdict)]
     found = []
     for signal, (base, head) in comparison.signals.items():
@@ -124,10 +130,13 @@ def findings(comparison: Comparison) -> list[Finding]:
 
 
 def exit_code(comparisons: list[Comparison]) -> int:
-    """Clean only if something was measured, and every case that HEAD has runs there."""
+    """Clean only if something was measured, every case runs on HEAD, and no method is lost."""
     if any(f.verdict == "regression" for c in comparisons for f in findings(c)):
         return REGRESSION
-    broken = any(c.missing.get("head", "").startswith("failed") for c in comparisons)
+    broken = any(
+        c.lost or c.missing.get("head", "").startswith(("failed", NOT_MEASURED))
+        for c in comparisons
+    )
     measured = any(c.signals and c.times and not c.missing for c in comparisons)
     return CLEAN if measured and not broken else UNMEASURED
 
@@ -140,7 +149,7 @@ def summary(comparisons: list[Comparison], base: str, head: str) -> str:
     if any(finding.verdict == "undecided" for finding in moved):
         headline[CLEAN] = "Undecided"
     lines = [
-        f"**{headline[exit_code(comparisons)]}** from {base[:8]} to {head[:8]}: "
+        f"**{headline[exit_code(comparisons)]}** from {base} to {head}: "
         f"{compared} of {len(comparisons)} cases compared."
     ]
     if moved:

@@ -1,16 +1,18 @@
 """One commit, ready to be measured: of lrsolvers itself, or of a user's repository."""
 
+import sys
 from pathlib import Path
 from typing import Any, Protocol
 
-from lrsolvers.repository.git import CannotMeasure
-from lrsolvers.results.rows import Row
+from lrsolvers.gate.decision import NOT_MEASURED, SKIPPED
+from lrsolvers.results.rows import Cause, Row
 from lrsolvers.study.process import Worker
 from lrsolvers.study.supervisor import Supervisor
 from lrsolvers.study.work import Job
 
-_PATIENCE_SECONDS, _LONGEST_REASON = 120, 200
-_SETTINGS = {
+_PATIENCE_SECONDS, _LONGEST_REASON = 120, 400
+#: The environment of the gate's workers.
+SETTINGS = {
     # Whether glibc returns freed blocks to the system depends on accidents of heap layout, and
     # moves times by 20%. Allocation has a signal of its own.
     "MALLOC_TRIM_THRESHOLD_": str(2**30),
@@ -23,7 +25,7 @@ spec = importlib.util.spec_from_file_location("checkout_harness", sys.argv[1])
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
 from checkout_harness.worker import serve
-serve(*sys.argv[2:])
+serve(sys.argv[2])
 """
 
 
@@ -31,58 +33,69 @@ class DidNotRun(Exception):
     """One case failed or was skipped on one side."""
 
 
-def build(name: str, commit: str) -> str:
-    """Have asv install the commit in the environment of this name, and return its Python."""
-    from asv import config, environment, repo, util
-
-    try:
-        conf = config.Config.load("asv.conf.json")
-        conf.env_dir = str(Path(conf.env_dir).with_name("gate") / name)
-        if (built := next(iter(environment.get_environments(conf, None)), None)) is None:
-            pythons = ", ".join(conf.pythons)
-            raise ValueError(f"asv found no Python {pythons} for a {conf.environment_type}")
-        built.create()
-        built.install_project(conf, repo.get_repo(conf), commit)
-        return str(built.find_executable("python"))
-    except (util.UserError, util.ProcessError, ValueError) as error:
-        raise CannotMeasure(f"could not build {name} ({commit[:8]}): {error}") from None
-
-
 class Side(Protocol):
     """Both sides stay running, so that their solves can alternate within milliseconds."""
 
     name: str
 
-    def measure(self, task: str, case: str = "") -> Any:
-        """The "cases" of the gate; or of one of them, its "signals" or the "time" of one solve."""
+    def cases(self) -> list[str]: ...
+
+    def start(self, cases: list[str]) -> None:
+        """Start the interpreters for these cases, and return at once."""
+
+    def wait(self) -> None:
+        """Until they have started."""
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        """All that does not depend on the clock; and a digest of the problem that was solved."""
+
+    def seconds(self, case: str) -> float:
+        """The time of one solve."""
 
     def close(self) -> None:
         """The next measurement gets a new interpreter, whose memory owes nothing to the last."""
 
 
-def _value(row: Row, task: str) -> Any:
+def _succeeded(row: Row) -> Row:
+    if row["status"] == "ok":
+        return row
+    reason = " ".join(row["reason"].split())[:_LONGEST_REASON]
     if row["status"] == "skipped":
-        raise DidNotRun("skipped")
-    if row["status"] == "failed":
-        raise DidNotRun(f"failed: {row['reason']}".splitlines()[0][:_LONGEST_REASON])
-    return row["seconds" if task == "time" else task]
+        raise DidNotRun(f"{SKIPPED}: {reason}")
+    opening = NOT_MEASURED if row.get("cause") == Cause.NOT_MEASURED else "failed"
+    raise DidNotRun(f"{opening}: {reason}")
 
 
 class LibrarySide:
-    """``home`` is where the library has to come from; by default, the environment of ``python``."""
+    """The lrsolvers in the folder ``home``, on the cases and references of ``checkout``."""
 
-    def __init__(self, name: str, python: str, checkout: Path, home: Path | None = None) -> None:
+    def __init__(self, name: str, checkout: Path, home: Path) -> None:
         self.name = name
         harness = checkout / "lrsolvers/harness/__init__.py"
-        # -I: no path of the user's may come between the interpreter and the built commit.
-        self._command = [python, "-I", "-c", _LAUNCH, str(harness), *([str(home)] if home else [])]
+        self._command = [sys.executable, "-P", "-c", _LAUNCH, str(harness), str(home)]
         self._worker: Worker | None = None
 
-    def measure(self, task: str, case: str = "") -> Any:
-        self._worker = self._worker or Worker(self._command, _SETTINGS)
+    def _ask(self, task: str, case: str = "") -> Any:
+        self.start([case])
+        assert self._worker is not None
         if (row := self._worker.ask(task, case, _PATIENCE_SECONDS))["status"] == "failed":
             self.close()
-        return _value(row, task)
+        return _succeeded(row)[task]
+
+    def cases(self) -> list[str]:
+        return list(self._ask("cases"))
+
+    def start(self, cases: list[str]) -> None:
+        self._worker = self._worker or Worker(self._command, SETTINGS)
+
+    def wait(self) -> None:
+        self.cases()
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        return self._ask("signals", case), ""  # the references say what the problems are
+
+    def seconds(self, case: str) -> float:
+        return float(self._ask("seconds", case))
 
     def close(self) -> None:
         if self._worker is not None:
@@ -91,22 +104,39 @@ class LibrarySide:
 
 
 class StudySide:
-    """``runs`` are by name: a job on this side's code, or why the search found none."""
+    """``runs`` are by name: a job on this side's code, or the row that says why there is none."""
 
-    def __init__(self, name: str, runs: dict[str, Job | Row]) -> None:
-        self.name, self._runs = name, runs
-        self._supervisor, self._warm = Supervisor(_SETTINGS), ""
+    def __init__(self, name: str, supervisor: Supervisor, runs: dict[str, Job | Row]) -> None:
+        self.name, self._supervisor, self._runs, self._warm = name, supervisor, runs, ""
+        #: Every file that its cases have loaded.
+        self.files: dict[str, str] = {}
 
-    def measure(self, task: str, case: str = "") -> Any:
-        if task == "cases":
-            return list(self._runs)
+    def _ask(self, task: str, case: str) -> Row:
         if not isinstance(job := self._runs[case], Job):
-            return _value(job, task)
-        if task == "time" and self._warm != case:
-            _value(self._supervisor.ask(job, task), task)  # the first call finds cold caches
+            return _succeeded(job)
+        row = self._supervisor.ask(job, task)
+        self.files |= job.files | row.get("loaded", {})
         self._warm = case
-        return _value(self._supervisor.ask(job, task), task)
+        return _succeeded(row)
+
+    def cases(self) -> list[str]:
+        return list(self._runs)
+
+    def start(self, cases: list[str]) -> None:
+        self._supervisor.start(job for job in map(self._runs.get, cases) if isinstance(job, Job))
+
+    def wait(self) -> None:
+        self._supervisor.wait()
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        row = self._ask("signals", case)
+        return row["signals"], row["problem_digest"]
+
+    def seconds(self, case: str) -> float:
+        if self._warm != case:
+            self._ask("time", case)  # the first call finds cold caches
+        return float(self._ask("time", case)["seconds"])
 
     def close(self) -> None:
-        self._supervisor.__exit__()
+        self._supervisor.close()
         self._warm = ""

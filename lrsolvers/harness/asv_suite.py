@@ -32,6 +32,10 @@ class Costs:
         """The size and whether the rank is full, which choose the yardstick."""
         return self.case.parameters["m"], self.case.method.startswith(("full-", "scipy-"))
 
+    def explain(self, error: Exception) -> str:
+        """The reason to note for a failure."""
+        return f"{type(error).__name__}: {error}"
+
     def _note(self, **columns: Any) -> None:
         notes.record(
             self.library, type(self).__name__, self.case, definition=self.version, **columns
@@ -45,7 +49,7 @@ class Costs:
             self._note(status="skipped", reason=str(reason))
             raise NotImplementedError(str(reason)) from None
         except Exception as error:
-            self._note(status="failed", reason=f"{type(error).__name__}: {error}")
+            self._note(status="failed", reason=self.explain(error))
             raise
 
     def setup(self, *fragments: str) -> None:

@@ -1,6 +1,6 @@
-"""Answers the gate's questions about one built commit, by the protocol of ``study.process``.
+"""Answers the gate's questions about one commit, by the protocol of ``study.process``.
 
-It runs in the environment that asv built, beside the checkout's copy of this package.
+It runs on an exported commit, beside the checkout's copy of this package.
 """
 
 import gc
@@ -23,7 +23,7 @@ def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str
     import lrsolvers as lr
 
     if not Path(lr.__file__).resolve().is_relative_to(home):
-        raise RuntimeError(f"asv built into {home}, but {lr.__file__} was imported")
+        raise RuntimeError(f"the commit is in {home}, but {lr.__file__} was imported")
     if name not in calls:
         calls[name] = workload(lr, Case.parse(name))
         calls[name]()  # the first call of a size finds no plans and no memory
@@ -33,7 +33,7 @@ def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str
     return {"seconds": measure.seconds(calls[name])}
 
 
-def serve(home: str = sys.prefix) -> None:
+def serve(home: str) -> None:
     """``home`` is where the library has to come from."""
     sys.path.insert(0, home)
     answers, calls = os.fdopen(os.dup(1), "w"), dict[str, Any]()

@@ -38,6 +38,7 @@ from lrsolvers.report.markup import (
 )
 from lrsolvers.results import portraits
 from lrsolvers.results.portraits import Portrait
+from lrsolvers.results.rows import Cause
 from lrsolvers.results.table import to_csv
 
 Section = Callable[[pd.DataFrame], list[Block]]
@@ -214,6 +215,31 @@ def provenance(table: pd.DataFrame) -> Table:
     return Table(["machine", "software", "BLAS threads", "commit", "source", "cases"], lines)
 
 
+def _users_code(rows: pd.DataFrame) -> list[Block]:
+    """The files from outside lrsolvers that the cases ran."""
+    lines = [
+        [
+            wording.listed(same["method"]),
+            wording.listed(same["problem"]),
+            first["files"],
+            first["digest"],
+        ]
+        for same in groups(rows[rows["files"] != ""], ["files", "digest"])
+        for first in [same.iloc[0]]
+    ]
+    return [Table(["method", "problem", "files that were run", "digest"], lines)] if lines else []
+
+
+def _unfinished(table: pd.DataFrame) -> list[Block]:
+    if not (count := (table["cause"] == Cause.UNFINISHED).sum()):
+        return []
+    text = (
+        f"This study is unfinished: {count} of its {len(table)} cases are yet to be run or timed, "
+        "so a verdict below may change. The same compare command resumes it."
+    )
+    return [Paragraph(text)]
+
+
 def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     table = analysis.without_diverged(table)
     palette = figures.colours(table["method"])
@@ -250,6 +276,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
     )
     return [
+        *_unfinished(table),
         *history.summary(table),
         *_titled(
             "History",
@@ -301,10 +328,9 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             "Kernels, and cases whose error was not measured.",
             _per_machine(ran, _times_only, named),
         ),
-        *_titled(
-            "Failed, skipped and warned", "Every case with a remark.", remarks.section(current)
-        ),
+        *_titled("Failed, skipped and warned", "Every case with a remark.", remarks.section(table)),
         *_titled("Provenance", "results.csv has every row, with its seed.", [provenance(table)]),
+        *_users_code(current),
     ]
 
 

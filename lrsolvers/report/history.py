@@ -15,7 +15,7 @@ from lrsolvers.report.analysis import CASE, MACHINE, groups, in_order_of_history
 from lrsolvers.report.figures import Colours
 from lrsolvers.report.markup import Block, Heading, Paragraph, Table
 from lrsolvers.report.steps import DEVIATIONS, steps
-from lrsolvers.results.rows import STUDY_SUITE
+from lrsolvers.results.rows import STUDY_SUITE, Cause
 from lrsolvers.results.thresholds import has_risen
 
 #: Each column that does not depend on the clock: its signal, and its name in the report.
@@ -28,6 +28,7 @@ _EXACT = {
 }
 # The least change of time that is named: against the yardstick, and in bare seconds.
 _LEAST = {"relative_time": 1.2, "time": 2.0}
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class Change:
 def measured(table: pd.DataFrame) -> pd.DataFrame:
     rows = table[(table["status"] == "ok") & (table["commit"] != "")]
     # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
+    # So does another problem under the same name.
     library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
-    rows = rows.assign(definition=rows["definition"] + library)
+    rows = rows.assign(definition=rows["definition"] + library + rows["problem_digest"])
     return in_order_of_history(latest(rows, [*MACHINE, *CASE, "definition", "commit"]))
 
 
@@ -125,11 +127,44 @@ def _table(found: list[Change], commits: list[str]) -> Table:
     return Table(["commit", "what", "method", "change", "where"], lines)
 
 
+def _unmeasured(table: pd.DataFrame) -> list[Block]:
+    """The commits at which a case that has a history gave no result."""
+    rows = in_order_of_history(latest(table, [*MACHINE, *CASE, "commit"]))
+    gaps = rows[(rows["status"] == "failed") | (rows["cause"] == Cause.NOT_MEASURED)]
+    if gaps.empty or rows["commit"].nunique() < 2:
+        return []
+    commits = [commit[:8] for commit in gaps["commit"].unique()]
+    named = ", ".join(commits[:_MOST_NAMED]) + ", …" * (len(commits) > _MOST_NAMED)
+    text = (
+        f"At {len(commits)} of {rows['commit'].nunique()} commits a case could not be measured: "
+        f"{named}. The causes are under “Failed, skipped and warned”. A change that shows after "
+        "such a gap may have come within it."
+    )
+    return [Paragraph(text)]
+
+
+def _restarts(rows: pd.DataFrame) -> list[Block]:
+    """The commits that pose another problem under the same name."""
+    commits: dict[str, list[str]] = {}
+    for line in groups(rows[rows["problem_digest"] != ""], [*MACHINE, *CASE]):
+        for (_, before), (_, row) in itertools.pairwise(line.iterrows()):
+            if before["problem_digest"] != row["problem_digest"]:
+                commits.setdefault(row["problem"], []).append(row["commit"][:8])
+    return [
+        Paragraph(
+            f"The problem {problem} changed at {', '.join(dict.fromkeys(own))}. Its results "
+            "before and after are not compared."
+        )
+        for problem, own in commits.items()
+    ]
+
+
 def summary(table: pd.DataFrame) -> list[Block]:
     """The opening of a report on several commits."""
     rows = measured(table)
+    caveats = [*_unmeasured(table), *_restarts(rows)]
     if not (lines := series(rows)):
-        return []
+        return [Heading("What changed"), *caveats] if caveats else []
     found, commits = changes(lines), list(rows["commit"].unique())
     text = f"{len(lines)} cases were followed over {len(commits)} commits."
     if not found:
@@ -149,7 +184,8 @@ def summary(table: pd.DataFrame) -> list[Block]:
             text += (
                 f" {name} {scatter}; a change between two commits is named from {limit - 1:.0%}."
             )
-    return [Heading("What changed"), Paragraph(text), *([_table(found, commits)] if found else [])]
+    changed = [_table(found, commits)] if found else []
+    return [Heading("What changed"), Paragraph(text), *changed, *caveats]
 
 
 def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from lrsolvers.report import wording
-from lrsolvers.report.analysis import groups
+from lrsolvers.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.report.markup import Block, Table
 from lrsolvers.results.rows import Cause
 
@@ -19,32 +19,46 @@ _MEANING = {
     Cause.LEFT_OUT: "the study leaves the case out",
     Cause.NO_REFERENCE: "the error cannot be measured",
     Cause.ERROR: "the solve raised an error, or crashed",
+    Cause.NOT_MEASURED: "the commit's code did not run",
+    Cause.UNFINISHED: "the study was stopped before the case was run or timed",
     "": "the solve ended, with a warning",
 }
+_NOT_OF_A_SEARCH = ("", Cause.DECLINED, Cause.ERROR, Cause.NOT_MEASURED, Cause.UNFINISHED)
+_VARYING = re.compile(r"\b[0-9a-f]{8}\b|\d[\d.e+-]*")
 # More lines than this are summed up, and folded away.
 _MOST_IN_SIGHT = 12
 
 
-def _line(same: pd.DataFrame) -> list[str]:
+def _line(same: pd.DataFrame, with_commits: bool) -> list[str]:
     first = same.iloc[0]
     where = [wording.listed(same["problem"])]
     for key in ("m", "rank", "steps", "target"):
         if same[key].notna().any():
             where.append(f"{key} = {wording.listed(same[key].dropna().tolist())}")
+    if with_commits:
+        where.append(f"at {', '.join(commit[:8] for commit in same['commit'].unique())}")
     status = "warned" if first["status"] == "ok" else first["status"]
-    if pd.notna(first["target"]) and first["cause"] not in ("", Cause.DECLINED, Cause.ERROR):
+    if pd.notna(first["target"]) and first["cause"] not in _NOT_OF_A_SEARCH:
         status = "not reached"
     reason = first["reason"].removeprefix("not reached: ")
     reason = "for example, " * (same["reason"].nunique() > 1) + reason
     return [status, first["method"], "; ".join(where), str(len(same)), reason]
 
 
-def section(rows: pd.DataFrame) -> list[Block]:
-    """Cases that differ only in the numbers in their reason share a line."""
+def section(table: pd.DataFrame) -> list[Block]:
+    """The latest result of each case; and in a history, each commit that gave none.
+
+    Cases that differ only in the numbers or the commit in their reason share a line.
+    """
+    each_commit = latest(table, [*MACHINE, *CASE, "commit"])
+    is_gap = (each_commit["status"] == "failed") | (each_commit["cause"] == Cause.NOT_MEASURED)
+    rows = each_commit[is_gap | each_commit.index.isin(latest(table, [*MACHINE, *CASE]).index)]
+    with_commits = table["commit"].nunique() > 1
     rows = rows[(rows["status"] != "ok") | (rows["reason"] != "")]
-    rows = rows.assign(gist=[re.sub(r"\d[\d.e+-]*", "", reason) for reason in rows["reason"]])
+    rows = rows.assign(gist=[_VARYING.sub("", reason) for reason in rows["reason"]])
     alike = groups(rows.sort_values("status", kind="stable"), ["status", "method", "gist"])
-    header, lines = ["status", "method", "where", "cases", "reason"], list(map(_line, alike))
+    header = ["status", "method", "where", "cases", "reason"]
+    lines = [_line(same, with_commits) for same in alike]
     if len(lines) <= _MOST_IN_SIGHT:
         return [Table(header, lines)] if lines else []
     causes = [

@@ -13,8 +13,10 @@ from asv import environment, util
 from asv.console import log
 
 from lrsolvers.harness.environment import ONE_THREAD
-from lrsolvers.repository import trees
-from lrsolvers.repository.git import CannotMeasure, top_level
+from lrsolvers.harness.notes import RESULTS_VARIABLE
+from lrsolvers.repository import export
+from lrsolvers.repository.suite import TREE_FILE
+from lrsolvers.study.git import CannotMeasure, top_level
 
 
 class StudyEnvironment(environment.Environment):
@@ -23,13 +25,25 @@ class StudyEnvironment(environment.Environment):
     def __init__(self, conf: Any, python: str, requirements: Any, variables: Any) -> None:
         self._requirements = requirements  # the base class names its folder by them first
         super().__init__(conf, python, requirements, variables)
+        self._global_env_vars[RESULTS_VARIABLE] = os.path.abspath(conf.results_dir)
+
+    def _lay_out(self, name: str, commit: str | None = None) -> None:
+        """``suite.for_asv`` finds the tree by this name."""
+        shutil.rmtree(scratch := Path(self._path, name).resolve(), ignore_errors=True)
+        root = top_level(here := Path.cwd().resolve())
+        if commit is None:
+            tree = export.of_working_tree(root, here, scratch)
+        else:
+            tree = export.of_commit(root, commit, here, scratch)
+        if tree.build_error:
+            log.warning(f"could not build {tree.name}, so its source is used:\n{tree.build_error}")
+        (scratch / TREE_FILE).write_text(tree.to_json(), encoding="utf-8")
 
     def create(self) -> None:
         if not self._is_setup:  # type: ignore[has-type]
             shutil.rmtree(self._path, ignore_errors=True)
-            here = Path.cwd().resolve()
             try:
-                trees.of_working_tree(top_level(here), here, Path(self._path, "checkout"))
+                self._lay_out("checkout")
             except CannotMeasure as error:
                 raise util.UserError(str(error)) from None
             self._set_commit_hash(None)
@@ -39,13 +53,11 @@ class StudyEnvironment(environment.Environment):
         if self._global_env_vars.get("ASV_COMMIT") == commit_hash:
             return
         self._set_commit_hash(None)
-        shutil.rmtree(scratch := Path(self._path, "commit"), ignore_errors=True)
-        here = Path.cwd().resolve()
         try:
-            trees.of_commit(top_level(here), commit_hash, here, scratch)
+            self._lay_out("commit", commit_hash)
         except CannotMeasure as error:
             log.error(str(error))
-            raise util.ProcessError(["pip", "install"], 1, "", str(error)) from None
+            raise util.ProcessError(["git", "checkout"], 1, "", str(error)) from None
         self._set_commit_hash(commit_hash)
         self._set_installed_commit_hash(commit_hash)
 

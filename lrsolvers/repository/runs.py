@@ -1,14 +1,13 @@
 """The runs of a study that are compared between commits. A target is searched once, for all."""
 
 import json
-import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from lrsolvers.repository.trees import Tree
 from lrsolvers.results.rows import Row
-from lrsolvers.study.document import read_document
+from lrsolvers.study.document import Document
 from lrsolvers.study.jobs import plan
 from lrsolvers.study.search import Finding
 from lrsolvers.study.storage import Runs, findings
@@ -18,11 +17,9 @@ from lrsolvers.study.work import Job
 FILE, FORMAT_VERSION = "runs.json", 1
 
 
-def planned(study: Path, checkout: Tree | None) -> list[Job]:
-    """With the working tree's packages in place of any that were installed earlier."""
-    if checkout is not None:
-        sys.path.insert(0, str(checkout.site))
-    return [job for job in plan(read_document(study)) if not job.skip_reason]
+def planned(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
+    """The jobs that the study does not leave out."""
+    return [job for job in plan(study, supervisor) if not job.skip_reason]
 
 
 def patient(job: Job) -> Job:
@@ -37,20 +34,17 @@ def _findings(job: Job, supervisor: Supervisor) -> list[Finding]:
     )
 
 
-def searched(jobs: list[Job], tree: Tree) -> dict[str, Job | Row]:
-    """By name, each run; or for a target that the code of ``tree`` does not reach, its row."""
+def searched(job: Job, supervisor: Supervisor) -> dict[str, Job | Row]:
+    """By name, each run of a job; or for a target that it does not reach, the row that says why."""
+    if not job.targets:
+        return {str(job.case): job}
     found: dict[str, Job | Row] = {}
-    with Supervisor() as supervisor:
-        for job in jobs:
-            if not job.targets:
-                found[str(job.case)] = job
-                continue
-            for each in _findings(tree.placed(job), supervisor):
-                if each.row["status"] == "ok":
-                    run = replace(job, options=each.job.options, targets=())
-                    found[str(run.case)] = run
-                else:
-                    found[f"{job.case} target={each.row['target']}"] = each.row
+    for each in _findings(job, supervisor):
+        if each.row["status"] == "ok":
+            run = replace(job, options=each.job.options, targets=())
+            found[str(run.case)] = run
+        else:
+            found[f"{job.case} target={each.row.get('target', job.targets[0])}"] = each.row
     return found
 
 
@@ -58,21 +52,22 @@ def _search_name(job: Job) -> str:
     return f"{job.case} to {' '.join(map(str, job.targets))}"
 
 
-def frozen(jobs: list[Job]) -> str:
+def frozen(jobs: list[Job], supervisor: Supervisor) -> str:
     """The text of ``FILE``, from a search now: a history needs the same runs for good."""
     searches = {}
-    with Supervisor() as supervisor:
-        for job in (job for job in jobs if job.targets):
-            found = _findings(job, supervisor)
-            searches[_search_name(job)] = [f.job.options for f in found if f.row["status"] == "ok"]
-            for reason in {f.row["reason"] for f in found if f.row["status"] != "ok"}:
-                warnings.warn(f"{job.case} has a target without a run: {reason}", stacklevel=2)
+    for job in (job for job in jobs if job.targets):
+        found = _findings(job, supervisor)
+        searches[_search_name(job)] = [f.job.options for f in found if f.row["status"] == "ok"]
+        for reason in {f.row["reason"] for f in found if f.row["status"] != "ok"}:
+            warnings.warn(f"{job.case} has a target without a run: {reason}", stacklevel=2)
     return json.dumps({"version": FORMAT_VERSION, "searches": searches}, indent=1) + "\n"
 
 
 def thawed(jobs: list[Job], file: Path) -> list[Job]:
     """Each search replaced by the runs that ``file`` has for it."""
-    stored = json.loads(file.read_bytes() if file.is_file() else frozen([]))
+    stored: dict[str, Any] = {"version": FORMAT_VERSION, "searches": {}}
+    if file.is_file():
+        stored = json.loads(file.read_bytes())
     if stored["version"] > FORMAT_VERSION:
         raise ValueError(f"{file} has format version {stored['version']}; upgrade lrsolvers")
     found: dict[str, Job] = {}

@@ -3,12 +3,13 @@
 import json
 import os
 import shlex
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from lrsolvers.repository import trees
-from lrsolvers.repository.git import tracked
+from lrsolvers.repository import export
+from lrsolvers.study import git, loaded
 
 _BENCHMARKS = '''"""{purpose}"""
 
@@ -31,7 +32,8 @@ jobs:
       # HEAD is the pull request merged into its target, and the target is its first parent.
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 2
+          fetch-depth: 0  # a build may take its version from the tags
+          submodules: recursive
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
@@ -45,6 +47,35 @@ jobs:
         run: {check}
 """
 VARIABLE = "LRSOLVERS_SOURCE"
+_PLUGIN = "lrsolvers.repository.asv_environment"
+_REQUIREMENTS = "requirements.txt"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names of asv's configuration, of the folder of benchmarks, and of that of results."""
+
+    configuration: str = "asv.conf.json"
+    benchmarks: str = "benchmarks"
+    output: str = ".asv"
+
+
+def _mentions(file: Path, text: str) -> bool:
+    return file.is_file() and text in file.read_text("utf-8", "replace")
+
+
+def layout_in(folder: Path) -> Layout:
+    """asv's usual names, unless the user has a suite or a folder of their own under them."""
+    apart = Layout("asv.lrsolvers.json", "lrsolvers_benchmarks", ".asv-lrsolvers")
+    present = [name for name in ("asv.conf.json", "asv.conf.jsonc") if (folder / name).exists()]
+    if not all(_mentions(folder / name, _PLUGIN) for name in present):
+        return apart
+    configuration = present[0] if present else Layout.configuration
+    if (folder / apart.configuration).exists() and not present:
+        return apart
+    usual = folder / Layout.benchmarks
+    is_taken = usual.exists() and not _mentions(usual / "study.py", "lrsolvers.repository")
+    return Layout(configuration, apart.benchmarks if is_taken else Layout.benchmarks)
 
 
 def source_for_ci(root: Path) -> str | None:
@@ -67,10 +98,23 @@ def source_for_ci(root: Path) -> str | None:
     return str(url.geturl())
 
 
-def _workflow(root: Path, study: Path) -> str:
-    near = study.parent.relative_to(root)
-    own = [f"./{folder.as_posix()}" for folder in trees.packages(root, near, tracked(root))]
-    own += ["-r", "requirements.txt"] * (root / "requirements.txt").is_file()
+def _distributions(files: loaded.Files) -> list[str]:
+    """The packages from an index that these files belong to. A script declares them nowhere."""
+    installed = filter(None, (loaded.installed_name(Path(file)) for file in files))
+    modules = {name.parts[0].partition(".")[0] for name in installed}
+    by_module = metadata.packages_distributions()
+    names = {name for module in modules for name in by_module.get(module, [])}
+    # What came from a folder or a URL may be a stranger's package on an index.
+    return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
+
+
+def _workflow(root: Path, study: Path, imported: loaded.Files) -> str:
+    near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
+    own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
+    for folder in (near, *near.parents):
+        if (root / folder / _REQUIREMENTS).is_file():
+            own += ["-r", (folder / _REQUIREMENTS).as_posix()]
+    own += _distributions(imported)
     where = f"--study={study.relative_to(root).as_posix()}"
     if "${{" in where + "".join(own):
         raise ValueError("a workflow would read the ${{ in this path as an expression; rename it")
@@ -87,30 +131,32 @@ def _workflow(root: Path, study: Path) -> str:
     )
 
 
-def files(root: Path, folder: Path, study: Path) -> dict[Path, str]:
-    """By path. asv is to be run in ``folder``."""
-    benchmarks = folder / "benchmarks"
+def files(
+    root: Path, folder: Path, layout: Layout, study: Path, imported: loaded.Files
+) -> dict[Path, str]:
+    """By path. asv is to be run in ``folder``; ``imported`` is what the study's code loads."""
+    benchmarks = folder / layout.benchmarks
     relative = Path(os.path.relpath(study, benchmarks)).as_posix()
     settings = {
         "version": 1,
         "project": root.name,
         "repo": Path(os.path.relpath(root, folder)).as_posix(),
         "branches": ["HEAD"],
-        "plugins": [".lrsolvers.repository.asv_environment"],
+        "plugins": [f".{_PLUGIN}"],
         "environment_type": "lrsolvers",
-        "benchmark_dir": "benchmarks",
-        **{f"{name}_dir": f".asv/{name}" for name in ("env", "results", "html")},
+        "benchmark_dir": layout.benchmarks,
+        **{f"{name}_dir": f"{layout.output}/{name}" for name in ("env", "results", "html")},
     }
     module = lambda purpose, name, function: _BENCHMARKS.format(
         purpose=purpose, name=name, function=function, study=relative
     )
     return {
-        folder / "asv.conf.json": json.dumps(settings, indent=4) + "\n",
-        folder / ".asv/.gitignore": "*\n",
+        folder / layout.configuration: json.dumps(settings, indent=4) + "\n",
+        folder / layout.output / ".gitignore": "*\n",
         benchmarks / "__init__.py": "",
         benchmarks / "study.py": module("The study under `asv run`.", "Study", "for_asv"),
         benchmarks / "test_study.py": module(
             "The study under pytest-benchmark.", "test_study", "for_pytest"
         ),
-        root / ".github/workflows/lrsolvers.yml": _workflow(root, study),
+        root / ".github/workflows/lrsolvers.yml": _workflow(root, study, imported),
     }

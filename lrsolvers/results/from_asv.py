@@ -56,6 +56,7 @@ def _finish(row: Row, note: Row) -> Row | None:
         reason = note["reason"] if note.get("status") == "failed" else "crashed or timed out"
     elif measured:
         status, reason = "ok", note["reason"] if note.get("status") == "ok" else ""
+        reason = "; ".join(filter(None, [reason, note.get("warning")]))
     elif note.get("status") == "skipped":
         status, reason = "skipped", note["reason"]
     elif row.pop("has_notes"):

@@ -13,7 +13,7 @@ from lrsolvers.files.text import decode
 from lrsolvers.harness.case import Case
 from lrsolvers.results import portraits
 from lrsolvers.results.from_asv import rows_from_asv
-from lrsolvers.results.rows import FORMAT_VERSION, Row, case_columns
+from lrsolvers.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
 from lrsolvers.results.table import rows_from_csv, to_table
 
 _ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
@@ -41,6 +41,16 @@ def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
     ]
 
 
+def _rows_of_unfinished_study(stored: dict[str, Any]) -> list[Row]:
+    """From the rows that a running study keeps of itself, or from the runs of one of its cases."""
+    if stored["version"] != FORMAT_VERSION:
+        raise ValueError(f"it has format version {stored['version']}; upgrade lrsolvers")
+    if "unfinished" in stored:
+        return list(stored["unfinished"])
+    runs = [stored["row"]] if "row" in stored else stored["probes"].values()
+    return [untimed(row) for row in runs]
+
+
 def _rows_in(path: Path) -> list[Row]:
     text = decode(path.read_bytes())
     if not text.strip():
@@ -55,6 +65,8 @@ def _rows_in(path: Path) -> list[Row]:
         return rows_from_asv(path, stored)
     if "benchmarks" in stored and "machine_info" in stored:
         return _rows_from_pytest(stored)
+    if "version" in stored and any(key in stored for key in ("unfinished", "row", "probes")):
+        return _rows_of_unfinished_study(stored)
     raise _NotOurs("not results of asv, pytest-benchmark or lrsolvers compare")
 
 
@@ -63,10 +75,12 @@ def _files(path: Path) -> list[Path]:
         raise FileNotFoundError(f"{path}: no such file or folder")
     if not path.is_dir():
         return [path]
+    if (path / UNFINISHED_FILE).is_file():  # newer than any results.csv beside it
+        return [path / UNFINISHED_FILE]
     if (path / "results.csv").is_file():
         return [path / "results.csv"]
     if (path / "cases").is_dir():
-        raise ValueError(f"{path}: the study is unfinished; run the same compare command again")
+        return sorted((path / "cases").glob("*.json"))  # all that a study stopped early may have
     if (path / "results" / "benchmarks.json").is_file():
         path = path / "results"  # asv's folder, which has its environments too
     stored = [file for file in path.glob("*.json") if file.name not in _ASV_INDEX_FILES]

@@ -15,6 +15,9 @@ DIVERGED = 10.0
 #: The suite of a study that is followed over the commits of a user's repository.
 STUDY_SUITE = "Study"
 
+#: Where a study keeps its rows so far, until it has ended.
+UNFINISHED_FILE = "unfinished.json"
+
 Row = dict[str, Any]
 
 
@@ -30,6 +33,8 @@ class Cause(enum.StrEnum):
     LEFT_OUT = "left out"
     NO_REFERENCE = "no reference"
     ERROR = "error"
+    NOT_MEASURED = "not measured"
+    UNFINISHED = "unfinished"
 
 
 #: Each column and its pandas type. docs/reports.md says what they mean.
@@ -51,7 +56,7 @@ COLUMNS = {
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
     **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
-    "subject": "str",
+    **dict.fromkeys(["subject", "files", "digest", "problem_digest"], "str"),
     "depth": "Int64",
     "shared": "boolean",
     **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
@@ -61,6 +66,7 @@ COLUMNS = {
 #: Columns that a stored table may lack.
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
+OPTIONAL |= {"files", "digest", "problem_digest"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -94,6 +100,7 @@ def cause_of_stored(status: str, reason: str) -> str:
         return ""
     for words, cause in (
         (("instability", "BlowUpError", "ConvergenceError", "diverged"), Cause.INSTABILITY),
+        (("loaded no file of", "was loaded", "has no module"), Cause.NOT_MEASURED),
         (("a floor",), Cause.FLOOR),
         (("memory limit", "MemoryError"), Cause.MEMORY),
         (("time limit", "timed out"), Cause.TIME),
@@ -101,6 +108,14 @@ def cause_of_stored(status: str, reason: str) -> str:
         if any(word in reason for word in words):
             return cause
     return Cause.DECLINED if status == "skipped" else Cause.ERROR
+
+
+def untimed(row: Row) -> Row:
+    """The row of a run whose study was stopped before it could be timed."""
+    if row["status"] != "ok":
+        return row
+    reason = "; ".join(filter(None, [row.get("reason"), "not timed: the study is unfinished"]))
+    return row | {"cause": Cause.UNFINISHED, "reason": reason}
 
 
 def time_columns(samples: Sequence[float]) -> Row:

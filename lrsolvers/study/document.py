@@ -163,12 +163,18 @@ def checked_document(document: Document, folder: Path) -> Document:
     return document
 
 
-def read_document(path: Path) -> Document:
+def named_files(study: Document) -> list[str]:
+    """The Python files of its problems and methods."""
+    return [entry["file"] for entry in study["problems"] + study["methods"] if "file" in entry]
+
+
+def read_document(path: Path, folder: Path | None = None) -> Document:
+    """The paths in it are relative to ``folder``; by default, to its own."""
     if not path.is_file():
         raise FileNotFoundError(f"{path}: no such study file")
     try:
         text = decode(path.read_bytes()).rstrip("\x1a")
-        return checked_document(tomllib.loads(text), path.parent)
+        return checked_document(tomllib.loads(text), folder or path.parent)
     except tomllib.TOMLDecodeError as error:
         hint = "; it has typographic quotes or spaces" if set(text) & set("“”‘’\xa0") else ""
         raise ValueError(f"{path}: not valid TOML: {error}{hint}") from None

@@ -1,153 +1,29 @@
 """From a checked study to the list of its cases."""
 
-import inspect
 import itertools
-import json
 import math
-import re
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from lrsolvers import validate
-from lrsolvers.files.system import load_problem
 from lrsolvers.integrators import registry
-from lrsolvers.problems import catalogue
-from lrsolvers.study import digests, plugins
+from lrsolvers.study import loaded
 from lrsolvers.study.document import ADAPTIVE, Document
+from lrsolvers.study.entries import Axes, points
+from lrsolvers.study.supervisor import Supervisor
 from lrsolvers.study.work import Job, Source
 
 MOST_CASES = 10_000
 _ADAPTIVE_RTOL, _OWN_STEPS_RTOL = 1e-8, 1e-6
 _FALLBACK: Document = {"steps": [15, 30, 60, 120], "rank": [ADAPTIVE]}
 
-Axes = dict[str, list[Any]]
 
-
-def _check_arguments(function: Callable[..., Any], given: dict[str, Any], kind: str) -> None:
-    signature = inspect.signature(function)
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    for key in given:
-        if key not in signature.parameters and not takes_any:
-            raise validate.unknown(kind, key, signature.parameters or ["(it takes none)"])
-    signature.bind(**given)
-    json.dumps(given)  # dates and times cannot travel to a worker
-
-
-def _model(entry: Document) -> tuple[Source, Axes]:
-    if extra := entry.keys() & {"name", "file", "parameters", "sweep", "m", "stiffness"}:
-        raise ValueError(f"{', '.join(sorted(extra))} cannot go with model; use label to name it")
-    if missing := {"equation", "t_end"} - entry.keys():
-        raise ValueError(f"a model needs {' and '.join(sorted(missing))}")
-    arguments: dict[str, Any] = {
-        key: entry[key] for key in ("equation", "t_end", "weights") if key in entry
-    }
-    size = load_problem(entry["model"], **arguments).shape[0]
-    digest = digests.of_source("", "", model=entry["model"])
-    label = entry.get("label", Path(entry["model"]).stem)
-    return Source("", label, arguments, model=entry["model"], digest=digest), {"m": [size]}
-
-
-def _refuses(factory: Callable[..., Any], arguments: dict[str, Any]) -> bool:
-    try:
-        factory(**arguments)
-    except (TypeError, ValueError):
-        return True
-    return False
-
-
-def _problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
-    """The grid's m and stiffness reach the problems that take ``m`` and ``alpha``."""
-    if "model" in entry:
-        return _model(entry)
-    if stray := entry.keys() & {"equation", "weights"}:
-        raise ValueError(f"{min(stray)} goes with model")
-    name, file = entry["name"], entry.get("file")
-    factory = plugins.find_problem(name, file)
-    arguments = entry.get("parameters", {}) | {k: entry[k] for k in entry.keys() & {"t_end"}}
-    accepted, axes = inspect.signature(factory).parameters, {}
-    for key, parameter in (("m", "m"), ("stiffness", "alpha")):
-        if parameter in arguments:
-            raise ValueError(f"give {parameter} as `{key} = ...`, not under parameters")
-        if key in entry or (key in grid and parameter in accepted):
-            axes[parameter] = entry.get(key) or grid[key]
-        elif parameter in accepted and isinstance(accepted[parameter].default, int | float):
-            axes[parameter] = [accepted[parameter].default]
-    axes |= entry.get("sweep", {})
-    first = lambda: {key: values[0] for key, values in axes.items()}
-    _check_arguments(factory, arguments | first(), "parameter")
-    lists = {key: value for key, value in arguments.items() if isinstance(value, list) and value}
-    for key, values in lists.items():
-        single = isinstance(getattr(accepted.get(key), "default", None), int | float)
-        others = {other: each[0] for other, each in lists.items() if other != key}
-        if single and _refuses(factory, arguments | first() | others):
-            axes[key] = values
-    arguments = {key: value for key, value in arguments.items() if key not in axes}
-    if factory is catalogue.BUILT_IN.get(name):
-        for point in _points(
-            axes | {"m": [min(8, *axes["m"])], **({"n": [2]} if "n" in axes else {})}
-        ):
-            factory(**arguments | point)
-    digest = digests.of_source(plugins.PROBLEM_GROUP, name, file)
-    return Source(name, entry.get("label") or name, arguments, file, digest=digest), axes
-
-
-def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, Any]) -> bool:
-    """Whether an option takes this list whole: by its default, its annotation, or its refusal."""
-    parameter = inspect.signature(kind).parameters.get(key)
-    if parameter and (
-        isinstance(parameter.default, list | tuple)
-        or re.search("list|tuple|sequence|array", str(parameter.annotation), re.IGNORECASE)
-    ):
-        return not all(isinstance(value, list) for value in values) or not values
-    try:
-        kind(**arguments | {key: values[0]})
-    except (TypeError, IndexError):
-        return True
-    return False
-
-
-def _method(entry: Document) -> tuple[Source, Axes]:
-    """The method, and the values of those of its options that are swept."""
-    name, file, arguments = entry["name"], entry.get("file"), entry.get("options", {})
-    if (automatic := Source(name, entry.get("label") or name, {}, file)).is_automatic:
-        if extra := entry.keys() - {"name", "label", "max_m", "max_rank", "problems"}:
-            raise ValueError(f"it chooses everything for itself, so it takes no {min(extra)}")
-        return automatic, {}
-    kind = plugins.find_integrator(name, file)
-    _check_arguments(kind, arguments, "option")
-    lists = {key: value for key, value in arguments.items() if isinstance(value, list)}
-    firsts = arguments | {key: value[0] for key, value in lists.items() if value}
-    swept: Axes = {}
-    for key, values in lists.items():
-        if _is_one_value(kind, key, values, firsts):
-            firsts[key] = values
-        else:
-            swept[key] = values
-    integrator = [kind(**arguments | point) for point in _points(swept)][0]
-    label: str = entry.get("label") or (integrator.name if file else "") or name
-    if label in registry.RESERVED and registry.BUILT_IN[label] is not kind:
-        if "label" in entry or name == label:
-            raise ValueError(f"{label} is a built-in method; give this one another label")
-        label = name  # a subclass that inherited its name
-    elif (registry.BUILT_IN | registry.RIVALS).get(
-        label, kind
-    ) is not kind and "label" not in entry:
-        label = name
-    if integrator.chooses_steps and "steps" in entry:
-        raise ValueError("it picks its own steps, and takes rtol in place of them")
-    digest = digests.of_source(registry.ENTRY_POINT_GROUP, name, file)
-    traits = integrator.order, integrator.low_rank, integrator.chooses_steps
-    return Source(name, label, arguments, file, None, digest, *traits), swept
-
-
-def _resolved(kind: str, entries: list[Document], resolve: Callable[[Document], Any]) -> list[Any]:
-    results: list[Any] = []
+def _resolved(kind: str, study: Document, supervisor: Supervisor) -> list[tuple[Source, Axes]]:
+    results = []
     meanings: dict[str, Any] = {}
-    for entry in entries:
+    for entry in study[f"{kind}s"]:
         try:
-            results.append(resolve(entry))
+            results.append(supervisor.resolve(kind, entry, study["grid"]))
         except Exception as error:  # the user's own code may raise anything
             raise ValueError(f"{kind} {entry.get('name') or entry['model']}: {error}") from None
         source = results[-1][0]
@@ -177,10 +53,6 @@ def _option_axes(entry: Document, method: Source, problem: Document, grid: Docum
     return axes | {"steps": nearest["steps"]}
 
 
-def _points(axes: Axes) -> list[dict[str, Any]]:
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
 def _skip_reason(m: int | None, options: dict[str, Any], method: Document) -> str:
     if m is not None and m > method.get("max_m", m):
         return f"m is above this study's max_m = {method['max_m']} for the method"
@@ -208,11 +80,18 @@ def _searched_options(method: Source) -> Axes:
     return {key: values for key, values in options.items() if key not in method.arguments}
 
 
-def plan(study: Document) -> list[Job]:
-    """Every case or search, once. Imports the user's code and reads models; solves nothing."""
+def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
+    """Every case or search, once. Loads the user's code and reads models; solves nothing.
+
+    The user's code is loaded in the workers of ``supervisor``, and from its tree if it has one.
+    """
+    if supervisor is None:
+        with Supervisor() as own:
+            return plan(study, own)
     grid = study["grid"]
-    problems = _resolved("problem", study["problems"], lambda entry: _problem(entry, grid))
-    methods = _resolved("method", study["methods"], _method)
+    supervisor.start_for_entries(study)
+    problems = _resolved("problem", study, supervisor)
+    methods = _resolved("method", study, supervisor)
     _check_restrictions("method", study["problems"], [source.label for source, _ in methods])
     _check_restrictions("problem", study["methods"], [source.label for source, _ in problems])
     blocks = []
@@ -228,7 +107,7 @@ def plan(study: Document) -> list[Job]:
                 searched = _searched_options(method)
             elif method.is_automatic:
                 continue  # it needs an accuracy to aim at
-            for point in _points(searched | swept):
+            for point in points(searched | swept):
                 variant = replace(method, arguments=method.arguments | point)
                 blocks.append((problem_entry, problem, problem_axes, method_entry, variant, axes))
     if not blocks:
@@ -237,13 +116,13 @@ def plan(study: Document) -> list[Job]:
     if (count := sum(size(block[2]) * size(block[5]) for block in blocks)) > MOST_CASES:
         raise ValueError(f"the study has {count:,} cases, beyond the limit of {MOST_CASES:,}")
 
-    library, jobs = digests.of_library(), []
+    library, jobs = loaded.library_digest(), []
     for problem_entry, problem, problem_axes, method_entry, method, axes in blocks:
         targets = _targets(study, problem_entry)
         time_limit = problem_entry.get("time_limit", study["time_limit"])
         limits = study["repeats"], time_limit, study.get("memory_limit")
         budget = problem_entry.get("budget", False) and method.label == "lowrank-strang"
-        for point, options in itertools.product(_points(problem_axes), _points(axes)):
+        for point, options in itertools.product(points(problem_axes), points(axes)):
             if options.get("rank") == ADAPTIVE:
                 del options["rank"]
                 options |= {} if options.keys() & {"tol", "rtol"} else {"rtol": _ADAPTIVE_RTOL}

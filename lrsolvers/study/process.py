@@ -1,7 +1,8 @@
 """A worker process under limits of time and memory, for studies and for the gate.
 
 The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase", "rss"}`` as each
-phase begins, which restarts the clock, and then ``{"row"}`` with a ``status``.
+phase begins, which restarts the clock; ``{"files"}`` as it loads the user's code; and then
+``{"row"}`` with a ``status``.
 """
 
 import contextlib
@@ -30,6 +31,8 @@ _TRACING_ALLOWANCE, _TIMING_ALLOWANCE = 10, 4
 
 class Worker:
     def __init__(self, command: list[str], settings: dict[str, str]) -> None:
+        #: The worker's record of loaded files. It is kept here, where it outlives a crash.
+        self.files: dict[str, str] = {}
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             command,
@@ -95,6 +98,9 @@ class Worker:
             message = json.loads(line)
             if "row" in message:
                 return dict(message["row"])
+            if "files" in message:
+                self.files |= message["files"]
+                continue
             phase, began = message["phase"], time.monotonic()
             limit = limits.get(phase, time_limit)
             allowed = memory_limit if phase != "reference" else None

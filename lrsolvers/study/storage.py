@@ -9,6 +9,7 @@ from typing import Any
 
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.results.rows import FORMAT_VERSION, Row
+from lrsolvers.study import loaded
 from lrsolvers.study.search import Finding, search
 from lrsolvers.study.work import Job
 
@@ -22,6 +23,14 @@ def findings(job: Job, runs: Runs, run: Callable[[Job, str], Row]) -> list[Findi
     if job.targets and not job.skip_reason:
         return search(job, lambda each: known(each, "probe"))
     return [Finding(job, known(job, "case"))]
+
+
+def is_fresh(stored: dict[str, Any]) -> bool:
+    """Whether the files that were loaded during these solves are unchanged.
+
+    Those that were loaded before, on import, are part of the job's key.
+    """
+    return not loaded.changed(stored.get("loaded", {}))
 
 
 class _Missing(Exception):
@@ -49,8 +58,10 @@ class Folder:
         write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION, **contents}))
 
     def runs(self, job: Job) -> Runs:
+        """Without those that loaded a file which has changed since."""
         stored = self._read(f"cases/{job.key}.json")
-        return {job.key: stored["row"]} if "row" in stored else stored.get("probes", {})
+        runs = {job.key: stored["row"]} if "row" in stored else stored.get("probes", {})
+        return {key: row for key, row in runs.items() if is_fresh(row)}
 
     def keep_runs(self, job: Job, runs: Runs) -> None:
         single = job.key in runs and len(runs) == 1
@@ -68,7 +79,8 @@ class Folder:
 
     def times(self, jobs: list[Job]) -> dict[str, Any]:
         """What was stored when these very cases were timed together."""
-        return self._read(self._times_file(jobs)).get("together", {})
+        together = self._read(self._times_file(jobs)).get("together", {})
+        return together if is_fresh(together) else {}
 
     def keep_times(self, jobs: list[Job], together: dict[str, Any]) -> None:
         self._write(self._times_file(jobs), together=together)

@@ -1,19 +1,38 @@
-"""Running cases in a worker process, under their limits of time and memory."""
+"""Running cases in worker processes, under their limits of time and memory.
 
+Each pair of a user's method and a user's problem has a process of its own. So no case sees the
+modules of another, and what a process has loaded is what its cases ran.
+"""
+
+import json
 import os
 import sys
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cache
-from typing import Self
+from importlib.metadata import entry_points
+from typing import Any, Self
 
 import lrsolvers as lr
 from lrsolvers.harness import environment
 from lrsolvers.harness.definition import definition
+from lrsolvers.integrators import registry
+from lrsolvers.problems import catalogue
 from lrsolvers.results.rows import Cause, Row, case_columns
-from lrsolvers.study import neighbours
+from lrsolvers.study import entries, plugins
+from lrsolvers.study.document import Document
 from lrsolvers.study.process import Worker
-from lrsolvers.study.work import Job
+from lrsolvers.study.tree import Tree
+from lrsolvers.study.work import Job, Source
+
+#: The owners of a process's method and problem; see ``Source.owner``.
+Owners = tuple[str, str]
+
+# Beyond this many processes, those of other problems than the present one are ended.
+_MOST_WORKERS = 8
+_GROUPS = {"method": registry.ENTRY_POINT_GROUP, "problem": plugins.PROBLEM_GROUP}
+_NEVER_REPLACED = {"method": registry.RESERVED, "problem": catalogue.BUILT_IN}
 
 
 @cache
@@ -37,27 +56,94 @@ def describe(job: Job) -> Row:
     )
 
 
-def _command() -> list[str]:
+def _command(tree: Tree | None) -> list[str]:
     # -P and the path: the worker imports what we imported, whatever the working directory.
-    paths = [os.path.abspath(path) for path in neighbours.own_path()]
+    paths = [os.path.abspath(path) for path in sys.path]
     launch = f"import sys; sys.path[:] = {paths!r}; import lrsolvers.study.worker as w; w.main()"
-    return [sys.executable, "-B", "-P", "-c", launch]
+    return [sys.executable, "-B", "-P", "-c", launch, *([tree.to_json()] if tree else [])]
+
+
+def _owners(job: Job) -> Owners:
+    return job.method.owner, job.problem.owner
 
 
 class Supervisor:
-    """Keeps one worker for case after case, and replaces it after a failure."""
+    """Keeps its workers for case after case, and replaces one after a failure.
 
-    def __init__(self, settings: dict[str, str] | None = None) -> None:
-        self._worker: Worker | None = None
-        self._settings = settings or {}
+    With a ``tree``, they take the user's code from that commit. ``settings`` are variables of
+    their environment.
+    """
+
+    def __init__(self, tree: Tree | None = None, settings: dict[str, str] | None = None) -> None:
+        self.tree, self._settings = tree, settings or {}
+        self._workers: dict[Owners, Worker] = {}
+        self._offered: dict[str, set[str]] = {}
+
+    def _worker(self, owners: Owners) -> Worker:
+        if owners not in self._workers:
+            others = [each for each in self._workers if each[1] != owners[1]]
+            if others and len(self._workers) >= _MOST_WORKERS:
+                self._workers.pop(others[0]).stop()
+            self._workers[owners] = Worker(_command(self.tree), self._settings)
+        return self._workers[owners]
+
+    def _start(self, wanted: Iterable[Owners]) -> None:
+        for owners in list(dict.fromkeys(wanted))[:_MOST_WORKERS]:
+            self._worker(owners)
+
+    def start(self, jobs: Iterable[Job]) -> None:
+        """Start the workers of these jobs side by side, and not each when it is first needed."""
+        self._start(map(_owners, jobs))
+
+    def wait(self) -> None:
+        """Until every worker has started: one that is starting would disturb another's timing."""
+        for worker in self._workers.values():
+            worker.ask("ready", None, 0.0)
+
+    def _entry_owners(self, kind: str, entry: Document) -> Owners:
+        if kind not in self._offered:
+            names = entry_points(group=_GROUPS[kind]).names
+            names |= self.tree.offered(_GROUPS[kind]) if self.tree else set()
+            self._offered[kind] = names - set(_NEVER_REPLACED[kind])
+        owner = entry.get("file", "")
+        if not owner and entry.get("name") in self._offered[kind]:
+            owner = entry["name"]
+        return (owner, "") if kind == "method" else ("", owner)
+
+    def start_for_entries(self, study: Document) -> None:
+        """As ``start``, for the workers that ``resolve`` will need."""
+        wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
+        self._start(filter(any, wanted))
+
+    def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Source, entries.Axes]:
+        """What an entry of a study names. ``kind`` is "method" or "problem"."""
+        if not any(owners := self._entry_owners(kind, entry)):
+            return entries.method(entry) if kind == "method" else entries.problem(entry, grid)
+        json.dumps(entry)  # dates and times cannot travel to a worker
+        worker = self._worker(owners)
+        answer = self._ask(owners, "resolve", [kind, entry, grid])
+        if answer["status"] != "ok":
+            raise ValueError(answer["reason"].removeprefix("ValueError: "))
+        source = replace(Source(**answer["source"]), file=entry.get("file"), files={**worker.files})
+        return source, answer["axes"]
+
+    def _ask(
+        self, owners: Owners, task: str, what: Any, seconds: float = 0, memory: float | None = None
+    ) -> Row:
+        row = self._worker(owners).ask(task, what, seconds, memory)
+        if row["status"] == "failed" and not row.pop("harmless", False):
+            self._workers.pop(owners).stop()
+        return row
 
     def ask(self, job: Job, task: str) -> Row:
-        """The worker's answer to one of its tasks."""
-        self._worker = self._worker or Worker(_command(), self._settings)
-        row = self._worker.ask(task, asdict(job), job.time_limit, job.memory_limit)
-        if row["status"] == "failed" and not row.pop("harmless", False):
-            self.__exit__()
-        return row
+        """A worker's answer to one of its tasks.
+
+        Under "loaded" are the files that the user's code has loaded beyond those of the job.
+        """
+        worker, known = self._worker(_owners(job)), job.files
+        row = self._ask(_owners(job), task, asdict(job), job.time_limit, job.memory_limit)
+        more = {path: each for path, each in worker.files.items() if known.get(path) != each}
+        return row | ({"loaded": more} if more and any(_owners(job)) else {})
 
     def run(self, job: Job, task: str = "case") -> Row:
         if job.skip_reason:
@@ -68,10 +154,13 @@ class Supervisor:
             }
         return describe(job) | self.ask(job, task)
 
+    def close(self) -> None:
+        """End every worker. The next task starts a new one."""
+        while self._workers:
+            self._workers.popitem()[1].stop()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._worker is not None:
-            self._worker.stop()
-            self._worker = None
+        self.close()

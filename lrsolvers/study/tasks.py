@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lrsolvers.results.rows import Row
+from lrsolvers.study import loaded
 from lrsolvers.study.storage import Runs, findings
 from lrsolvers.study.supervisor import Supervisor, describe
 from lrsolvers.study.timing import Entrant, time_together
@@ -30,10 +31,20 @@ def measure_accuracy(
 
 def measure_times(supervisor: Supervisor, job: Job, entrants: list[Entrant]) -> dict[str, Any]:
     """For the cases of one problem, of which ``job`` is any."""
+    files: loaded.Files = {}
+
+    def ask(each: Job, task: str) -> Row:
+        answer = supervisor.ask(each, task)
+        files.update(answer.pop("loaded", {}))
+        return answer
+
+    supervisor.start(each.job for each in entrants)
+    supervisor.wait()
     instances = {each.job.instance: each.job for each in entrants}
-    portraits = {name: supervisor.ask(each, "portrait") for name, each in instances.items()}
-    columns, described = time_together(entrants, supervisor.ask), describe(job)
+    portraits = {name: ask(each, "portrait") for name, each in instances.items()}
+    columns, described = time_together(entrants, ask), describe(job)
     return {
+        "loaded": files,
         "columns": columns,
         "where": {key: described[key] for key in _WHERE},
         "portraits": portraits,

@@ -2,32 +2,42 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from lrsolvers.harness.case import AUTOMATIC, Case, spell
-from lrsolvers.integrators import registry
-from lrsolvers.study import digests, plugins
+from lrsolvers.integrators.registry import RIVALS
+from lrsolvers.study import loaded
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where a problem or a method comes from, what it is given, and a digest of its own code."""
+    """Where a problem or a method comes from, what it is given, and which files it loads."""
 
     name: str
     label: str
     arguments: dict[str, Any]
     file: str | None = None
     model: str | None = None
-    digest: str = ""
+    #: The model's files, or those that importing the user's code has loaded.
+    files: loaded.Files = field(default_factory=dict, repr=False)
     #: Of a method: the order that it declares, whether it uses a rank, and who picks its steps.
     order: float = 1
     low_rank: bool = False
     chooses_steps: bool = False
-    #: Folders whose modules stand in for those of the same name: the code of some commit.
-    roots: Sequence[str] = ()
+
+    @property
+    def owner(self) -> str:
+        """The user's file or entry point that this comes from. Empty if lrsolvers has the code."""
+        return self.file or (self.name if self.files and not self.model else "")
+
+    @cached_property
+    def digest(self) -> str:
+        """Of what it brings from outside lrsolvers; empty if nothing."""
+        if self.name in RIVALS and not self.owner:
+            return RIVALS[self.name]().version
+        return loaded.digest(self.files)
 
     @property
     def is_automatic(self) -> bool:
@@ -64,19 +74,21 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Without paths, so that a study can move; and a search serves any targets."""
-        described: dict[str, Any] = asdict(self) | {"targets": bool(self.targets)}
-        for part in ("problem", "method"):
-            described[part] |= {"file": None, "model": None}
+        described = vars(self) | {"targets": bool(self.targets)}
+        for part, source in (("problem", self.problem), ("method", self.method)):
+            described[part] = [source.name, source.label, source.arguments, source.digest]
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
+
+    @property
+    def files(self) -> loaded.Files:
+        return self.problem.files | self.method.files
 
     def is_current(self) -> bool:
         """Whether the code and data on this host are still those that the key stands for."""
-        problem, method = self.problem, self.method
-        return (self.library, problem.digest, method.digest) == (
-            digests.of_library(),
-            digests.of_source(plugins.PROBLEM_GROUP, problem.name, problem.file, problem.model),
-            digests.of_source(registry.ENTRY_POINT_GROUP, method.name, method.file),
-        )
+        # A copy asks this host for the version of a rival's library.
+        same_rival = replace(self.method).digest == self.method.digest
+        same_library = self.library == loaded.library_digest()
+        return same_rival and same_library and not loaded.changed(self.files)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Job":

@@ -8,90 +8,30 @@ import gc
 import json
 import os
 import queue
+import sys
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import asdict
 from typing import Any
 
 import psutil
 
 import lrsolvers as lr
-from lrsolvers.errors import explained
-from lrsolvers.files.system import load_problem
 from lrsolvers.harness import measure
-from lrsolvers.harness.workload import Skipped, Solve
+from lrsolvers.harness.workload import Skipped
 from lrsolvers.results import portraits
 from lrsolvers.results.rows import DIVERGED, Cause, Row
-from lrsolvers.study import overlay, plugins
+from lrsolvers.study import entries
+from lrsolvers.study.document import Document
 from lrsolvers.study.drift import drift
-from lrsolvers.study.work import Job, Source
+from lrsolvers.study.solves import Announce, Clocked, Loader, NothingLoaded
+from lrsolvers.study.tree import Tree
+from lrsolvers.study.work import Job
 
-Announce = Callable[[str], None]
 # A solve shorter than this is repeated at once, since it finds the caches as others left them.
 _SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
 
 
-@dataclass
-class _Instance:
-    problem: lr.Problem
-    summary: str
-    reference: Any = None
-
-
-@lru_cache(maxsize=1)
-def _instance(spelled: str) -> _Instance:
-    source = Source(**json.loads(spelled))
-    if source.model is not None:
-        summary = f"The {source.arguments['equation'].title()} equation of a model file."
-        return _Instance(load_problem(source.model, **source.arguments), summary)
-    factory = plugins.find_problem(source.name, source.file)
-    if not isinstance(problem := factory(**source.arguments), lr.Problem):
-        raise TypeError(f"{source.name} returned {type(problem).__name__}, not a Problem")
-    return _Instance(problem, portraits.summary_of(factory))
-
-
-@dataclass(frozen=True)
-class _Clocked(Solve):
-    """Keeps the time of each call, and the latest solution if it is asked to."""
-
-    kept: list[Any] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-
-    def __call__(self) -> Any:
-        start = measure.clock()
-        solution = super().__call__()
-        self.times.append(measure.clock() - start)
-        self.kept[:] = [solution] * len(self.kept)
-        return solution
-
-
-def solve_of(job: Job, announce: Announce = lambda phase: None) -> _Clocked:
-    """The problem and its reference owe nothing to the commit that the method may come from."""
-    announce("set-up")
-    source = job.problem
-    overlay.use(source.roots)
-    instance = _instance(json.dumps(vars(source)))
-    overlay.use(job.method.roots)
-    method = None
-    if not job.method.is_automatic:
-        method = plugins.find_integrator(job.method.name, job.method.file)(**job.method.arguments)
-
-    def reference() -> Any:
-        announce("reference")
-        if instance.reference is None:
-            key = repr((job.library, source.name, source.digest, source.arguments))
-            overlay.use(source.roots)
-            try:
-                instance.reference = lr.reference(instance.problem, key=key)
-            finally:
-                overlay.use(job.method.roots)
-        return instance.reference
-
-    return _Clocked(lr, instance.problem, method, job.options, reference)
-
-
-def _probe(job: Job, solve: _Clocked, announce: Announce) -> Row:
+def _probe(job: Job, solve: Clocked, announce: Announce) -> Row:
     """The accuracy of one solve, and a first idea of its time."""
     announce("solve")
     solve.kept.append(None)
@@ -116,7 +56,7 @@ def _probe(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return row
 
 
-def _allocation(job: Job, solve: _Clocked, announce: Announce) -> Row:
+def _allocation(job: Job, solve: Clocked, announce: Announce) -> Row:
     announce("allocation")
     allocated = measure.allocated_bytes(solve)
     if job.memory_limit and allocated > 1e6 * job.memory_limit:
@@ -124,7 +64,7 @@ def _allocation(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return {"status": "ok", "allocated_bytes": allocated}
 
 
-def _case(job: Job, solve: _Clocked, announce: Announce) -> Row:
+def _case(job: Job, solve: Clocked, announce: Announce) -> Row:
     if (row := _probe(job, solve, announce))["status"] != "ok":
         return row
     row |= _allocation(job, solve, announce)
@@ -136,7 +76,7 @@ def _case(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return row
 
 
-def _time(job: Job, solve: _Clocked, announce: Announce) -> Row:
+def _time(job: Job, solve: Clocked, announce: Announce) -> Row:
     samples: list[float] = []
     while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
         announce("timing")
@@ -144,7 +84,7 @@ def _time(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return {"status": "ok", "seconds": min(samples)}
 
 
-def _signals(job: Job, solve: _Clocked, announce: Announce) -> Row:
+def _signals(job: Job, solve: Clocked, announce: Announce) -> Row:
     announce("solve")
     measure.seconds(solve)  # what the first call imports is no allocation of the method's
     with contextlib.suppress(ValueError, ArithmeticError):
@@ -153,12 +93,11 @@ def _signals(job: Job, solve: _Clocked, announce: Announce) -> Row:
     return {"status": "ok", "signals": measure.signals(solve)}
 
 
-def _portrait(job: Job, solve: _Clocked, announce: Announce) -> Row:
-    summary = _instance(json.dumps(vars(job.problem))).summary
+def _portrait(job: Job, solve: Clocked, announce: Announce) -> Row:
     try:
-        return {"status": "ok", "summary": summary} | portraits.of_reference(solve.reference())
+        return {"status": "ok"} | portraits.of_reference(solve.reference())
     except (ValueError, ArithmeticError):
-        return {"status": "ok", "summary": summary}
+        return {"status": "ok"}
 
 
 _TASKS = {
@@ -169,6 +108,42 @@ _TASKS = {
     "signals": _signals,
     "portrait": _portrait,
 }
+
+
+def _resolve(loader: Loader, kind: str, entry: Document, grid: Document) -> Row:
+    if "file" in entry:
+        entry["file"] = loader.placed(entry["file"])
+    source, axes = entries.method(entry) if kind == "method" else entries.problem(entry, grid)
+    loader.prove()
+    return {"status": "ok", "source": asdict(source), "axes": axes}
+
+
+def _measure(loader: Loader, task: str, job: Job, announce: Announce, frozen: set[str]) -> Row:
+    solve = loader.solve(job, announce)
+    if job.method.name not in frozen:
+        frozen.add(job.method.name)
+        gc.collect()
+        gc.freeze()  # or each collection before a timing would walk all of SciPy
+    row = _TASKS[task](job, solve, announce)
+    loader.prove()
+    loader.require_commit(job)
+    if task == "portrait":
+        row["summary"] = loader.instance(job.problem).summary
+    if task == "signals":
+        row["problem_digest"] = loader.instance(job.problem).fingerprint
+    return row
+
+
+def _failure(error: Exception, loader: Loader) -> Row:
+    row: Row = {"status": "failed", "cause": Cause.ERROR, "reason": loader.explain(error)}
+    if loader.is_blameless(error):
+        return row | {"cause": Cause.NOT_MEASURED}
+    if isinstance(error, Skipped):
+        cause = Cause.NOT_MEASURED if isinstance(error, NothingLoaded) else Cause.DECLINED
+        return {"status": "skipped", "cause": cause, "reason": str(error)}
+    if isinstance(error, lr.BlowUpError | lr.ConvergenceError):
+        return row | {"cause": Cause.INSTABILITY, "harmless": True}
+    return row | {"cause": Cause.MEMORY} if isinstance(error, MemoryError) else row
 
 
 def main() -> None:
@@ -184,33 +159,25 @@ def main() -> None:
         os._exit(0)  # the supervisor is gone, perhaps killed
 
     def send(**message: Any) -> None:
-        print(json.dumps(message, default=lambda number: number.item()), file=answers, flush=True)
+        # In one write, since any thread of the user's may load a file.
+        answers.write(json.dumps(message, default=lambda number: number.item()) + "\n")
+        answers.flush()
 
     threading.Thread(target=listen, daemon=True).start()
     measure.pin_threads()
     process = psutil.Process()
     announce = lambda phase: send(phase=phase, rss=process.memory_info().rss)
-    imported: set[str] = set()
+    tree = Tree.from_json(sys.argv.pop()) if sys.argv[1:] else None
+    loader, frozen = Loader(tree, lambda files: send(files=files)), set[str]()
     while True:
+        task, what = json.loads(pending.get())
         try:
-            task, stored = json.loads(pending.get())
-            job = Job.from_dict(stored)
-            solve = solve_of(job, announce)
-            if job.method.name not in imported:
-                imported.add(job.method.name)
-                gc.collect()
-                gc.freeze()  # or each collection before a timing would walk all of SciPy
-            row = _TASKS[task](job, solve, announce)
-        except Skipped as reason:
-            row = {"status": "skipped", "cause": Cause.DECLINED, "reason": str(reason)}
-        except (lr.BlowUpError, lr.ConvergenceError) as error:
-            row = {
-                "status": "failed",
-                "cause": Cause.INSTABILITY,
-                "reason": explained(error),
-                "harmless": True,
-            }
+            if task == "ready":
+                row = {"status": "ok"}
+            elif task == "resolve":
+                row = _resolve(loader, *what)
+            else:
+                row = _measure(loader, task, Job.from_dict(what), announce, frozen)
         except Exception as error:
-            cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.ERROR
-            row = {"status": "failed", "cause": cause, "reason": explained(error)}
+            row = _failure(error, loader)
         send(row=row)

@@ -106,10 +106,9 @@ def test_asv_names_the_two_commits_and_no_other(tools, loose):
     assert set(table["method"]) == {"lawson-heun", "lowrank-strang"}
     assert set(table["lrsolvers"]) == {lr.__version__}
     found = history.changes(history.series(history.measured(table)))
-    assert {(c.row["subject"], c.signal) for c in found} == {
-        ("Slower", "time"),
-        ("Less accurate", "error"),
-    }
+    assert {c.row["subject"] for c in found if c.signal != "time"} == {"Less accurate"}
+    # A sleep does not slow down with the machine as the yardstick does, so load moves its ratio.
+    assert {c.row["subject"] for c in found if c.signal == "time"} - {"Less accurate"} == {"Slower"}
     done = tools(loose, "pytest", "benchmarks", "--benchmark-json=out.json")
     assert done.returncode == 0, done.stdout
     assert lr.load_results(loose / "out.json")["error"].notna().sum() == 2
@@ -128,7 +127,7 @@ entry-points."lrsolvers.problems".fisher = "mine.fisher:fisher"
 """
 
 
-def test_a_package_is_searched_once_and_cannot_move_its_problem(tools, tmp_path):
+def test_a_package_is_searched_once_and_a_changed_problem_is_not_compared(tools, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "src/mine", ignore=shutil.ignore_patterns("__*"))
     (tmp_path / "src/mine/__init__.py").touch()
     (tmp_path / "pyproject.toml").write_text(PACKAGE)
@@ -139,19 +138,21 @@ def test_a_package_is_searched_once_and_cannot_move_its_problem(tools, tmp_path)
     commit(tmp_path, "Another problem", "src/mine/fisher.py", "(0, 1)", "(0, 1.5)")
     commit(tmp_path, "Less accurate", "src/mine/lawson_heun.py", "h / 2 * K2", "h / 2.5 * K2")
     check = lambda *words: tools(tmp_path, "lrsolvers", "check", *words, "--study", "study.toml")
-    done = check("HEAD~2", "HEAD~1", "--samples", "samples.json")
+    done = check("HEAD~2", "HEAD~1")
+    assert done.returncode == 2 and "the problem changed" in done.stdout, done.stderr
+    assert "No regression" not in done.stdout
+    done = check("HEAD~1", "--samples", "samples.json")
     (comparison,) = json.loads((tmp_path / "samples.json").read_text())["comparisons"]
-    base, head = comparison["signals"]["error"]
-    assert base == pytest.approx(head) and base < 3e-2, done.stderr
-    assert "error" in regressions(check("HEAD~1"))[1]
+    assert comparison["signals"]["error"][0] < 3e-2 and "error" in regressions(done)[1]
 
 
 def test_init_overwrites_nothing_and_freezes_a_search(tools, loose):
     (loose / "study.toml").write_text("targets = [3e-2]\n" + STUDY)
     (loose / "asv.conf.json").write_text("mine")
     done = tools(loose, "lrsolvers", "init", "study.toml")
-    assert "kept asv.conf.json" in done.stdout and (loose / "asv.conf.json").read_text() == "mine"
-    searches = json.loads((loose / "benchmarks/runs.json").read_text())["searches"]
+    assert (loose / "asv.conf.json").read_text() == "mine"
+    assert "--config asv.lrsolvers.json" in done.stdout
+    searches = json.loads((loose / "lrsolvers_benchmarks/runs.json").read_text())["searches"]
     assert len(searches) == 2 and all("steps" in run for run, *_ in searches.values())
     workflow = loose.parent / ".github/workflows/lrsolvers.yml"
     assert "'--study=sub folder/study.toml'" in workflow.read_text()

@@ -3,7 +3,6 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def side(name, folder, old="", new=""):
     shutil.copytree(Path(lr.__file__).parent, folder / name / "lrsolvers")
     file = folder / name / "lrsolvers/integrators/substeps.py"
     file.write_text(file.read_text().replace(old, new))
-    return LibrarySide(name, sys.executable, ROOT, folder / name)
+    return LibrarySide(name, ROOT, folder / name)
 
 
 def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
@@ -48,9 +47,9 @@ def test_a_crash_costs_one_case(tmp_path):
         "    __import__('os')._exit(1)\n    k2 = f(t + h, y",
     )
     with pytest.raises(DidNotRun, match="failed: the process crashed"):
-        crashing.measure("time", CASE)
+        crashing.seconds(CASE)
     with pytest.raises(DidNotRun, match="skipped"):
-        crashing.measure("time", CASE.replace("lowrank-strang", "absent"))
+        crashing.seconds(CASE.replace("lowrank-strang", "absent"))
     crashing.close()
 
 
@@ -63,7 +62,13 @@ class Scripted:
     def close(self):
         self.log.append("restart")
 
-    def measure(self, task, case):
+    def start(self, cases):
+        pass
+
+    def wait(self):
+        pass
+
+    def seconds(self, case):
         self.log.append(self.name)
         return 0.03 * self.costs[case] * (1 + abs(len(self.log) % 200 - 100) / 100)
 
@@ -83,14 +88,13 @@ def test_interleaving_finds_a_tenth_under_a_swing_of_two():
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_stopping_leaves_no_process_behind(tmp_path, stop, code):
-    (tmp_path / "asv.conf.json").write_text(
-        '{"version": 1, "project": "p", "repo": ".", "branches": ["HEAD"], "environment_type": '
-        '"virtualenv", "build_command": ["python -c \'import time; time.sleep(99)\'"]}'
-    )
+    (tmp_path / "setup.py").write_text("import time; time.sleep(99)")
+    (tmp_path / "study.toml").write_text('problems = ["cubic"]\nmethods = ["lie-trotter"]')
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for arguments in (["init"], ["add", "."], ["commit", "-m", "Start"]):
         subprocess.run([*git, *arguments], cwd=tmp_path, check=True, capture_output=True)
-    process = psutil.Popen([*COMMAND, "check", "HEAD"], cwd=tmp_path, stderr=subprocess.PIPE)
+    command = [*COMMAND, "check", "HEAD", "--study", "study.toml"]
+    process = psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE)
     assert b"building base" in process.stderr.readline()
     while not (family := [p for p in process.children(recursive=True) if is_building(p)]):
         assert process.poll() is None
@@ -102,6 +106,6 @@ def test_stopping_leaves_no_process_behind(tmp_path, stop, code):
 
 def is_building(process):
     try:
-        return any(word in process.cmdline() for word in ("-mvirtualenv", "-mpip", "pip"))
+        return "pip" in process.cmdline()
     except psutil.Error:
         return False

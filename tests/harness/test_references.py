@@ -18,12 +18,40 @@ def test_known_values():
     assert swapped.norm() == pytest.approx(139.831514112, rel=1e-11)
 
 
+#: At m = 14. If one changes, its history has to start anew: see REVISIONS in definition.py.
+NORMS = {
+    "heat": 2.74101288,
+    "random_lyapunov": 15.5880181,
+    "cubic": 8.75714432,
+    "allen_cahn": 5.84238864,
+    "ginzburg_landau": 4.89344938,
+    "forced_heat": 1.95433948,
+    "convection_diffusion": 0.748209794,
+    "variable_riccati": 1.44762201,
+    "anisotropic_diffusion": 0.893455759,
+    "moving_riccati": 1.30232972,
+    "landau_damping": 4.2931474,
+    "two_stream": 1.52020806,
+    "plane_source": 0.000343249477,
+    "burgers": 1.27955137,
+    "lattice_schroedinger": 2.90219209,
+    "jaynes_cummings": 0.986039223,
+    "tunable": 9.57770229,
+    "schroedinger": 1.81264702,
+    "rotation": 1.03092094,
+    "fokker_planck": 1.25327456,
+    "multiplicative_noise": 0.407891986,
+    "boundary_control": 1004.83648,
+}
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_reference_solves_the_problem_of_the_library(name):
     problem = BUILT_IN[name](14)
     reference = lr.reference(problem)
     assert reference.relative_error(lr.solve(problem, "scipy-rk45", rtol=1e-11).final) < 1e-9
     assert reference.error < 1e-9
+    assert reference.norm() == pytest.approx(NORMS[name], rel=1e-7)
 
 
 @pytest.mark.parametrize("name", ["heat", "random_lyapunov", "forced_heat"])

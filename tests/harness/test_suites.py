@@ -1,4 +1,4 @@
-import ast
+import hashlib
 import itertools
 import json
 import os
@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT
 
 import lrsolvers as lr
-from lrsolvers.harness import definition, measure, suite
+from lrsolvers.harness import definition, measure, suite, yardsticks
 from lrsolvers.harness.case import Case
 from lrsolvers.harness.workload import Skipped, workload
 from lrsolvers.integrators import registry
@@ -83,56 +83,27 @@ SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS, "Gate": suite.GATE}
 
 
 def restarted():
-    definition.fingerprint.cache_clear()
     versions = {name: definition.definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}
-    definition.fingerprint.cache_clear()
     return {name for name, version in versions.items() if version != definition.FIRST_VERSION}
 
 
 def test_the_histories_of_the_first_release_continue():
-    """If this fails, see harness/fingerprints.py."""
     assert restarted() == set()
 
 
-CUBIC_SWEEPS = {
-    "Quick",
-    "SizeCubic",
-    "RankCubic",
-    "StiffnessCubic",
-    "Terms",
-    "Accuracy",
-    "Rivals",
-    "Gate",
-}
-
-
 @pytest.mark.parametrize(
-    ("name", "old", "new", "expected"),
-    [
-        ("references/formulas.py", "16.0", "16.5", CUBIC_SWEEPS),
-        (
-            "references/spectral.py",
-            "1023, 3200, 1e-10",
-            "1023, 3200, 1e-6",
-            {*CUBIC_SWEEPS, "Models"},
-        ),
-        ("references/planar.py", "0.25 * p.dyy", "0.2 * p.dyy", {"Planar"}),
-        ("kernels.py", "_STEP = 0.005", "_STEP = 0.004", {"Kernels", "Gate"}),
-        ("yardsticks.py", "16_000", "17_000", set(SWEEPS)),
-        ("references/formulas.py", "written down a second time", "again", set()),
-        ("references/formulas.py", "def cubic(", "# a comment\ndef cubic(", set()),
-        ("measure.py", '"error_lowrank"', '"renamed"', set()),
-    ],
+    ("part", "expected"),
+    [("kernel", {"Kernels", "Gate"}), ("measuring", set(SWEEPS)), ("burgers", {"Literature"})],
 )
-def test_an_edit_restarts_the_histories_that_it_affects(
-    tmp_path, monkeypatch, name, old, new, expected
-):
-    shutil.copytree(Path(definition.__file__).parent, tmp_path / "harness")
-    text = (file := tmp_path / "harness" / name).read_text(encoding="utf-8")
-    assert old in text
-    file.write_text(text.replace(old, new), encoding="utf-8")
-    monkeypatch.setattr(definition, "_HERE", tmp_path / "harness")
+def test_a_revision_restarts_the_histories_that_it_affects(monkeypatch, part, expected):
+    monkeypatch.setitem(definition.REVISIONS, part, 1)
     assert restarted() == expected
+
+
+def test_the_yardsticks_are_frozen():
+    """If their work changes, revise "measuring" in definition.py; then enter the new digest."""
+    code = Path(yardsticks.__file__).read_bytes()
+    assert hashlib.sha256(code).hexdigest()[:12] == "49b57715ef0e"
 
 
 def test_a_noisy_ratio_is_measured_for_longer(monkeypatch):
@@ -195,15 +166,3 @@ def test_a_fault_in_the_commit_cannot_move_its_own_reference(tmp_path):
 def test_a_library_from_outside_asvs_environment_is_refused(tmp_path):
     done = track_error(tmp_path, ASV_ENV_TYPE="virtualenv", ASV_ENV_DIR=str(tmp_path / "env"))
     assert "asv built into" in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("x[k:]", "x[:k]"),
-        ("if a:\n    b\n    c()", "if a:\n    b\nelse:\n    c()"),
-        ("f(g(a), b)", "f(g(a, b))"),
-    ],
-)
-def test_a_move_within_the_tree_changes_a_fingerprint(old, new):
-    assert definition._text(ast.parse(old)) != definition._text(ast.parse(new))

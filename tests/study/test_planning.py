@@ -1,5 +1,3 @@
-import sys
-
 import pytest
 import scipy.io
 from helpers import DATA, ROOT
@@ -113,7 +111,6 @@ def test_any_changed_input_changes_the_key(tmp_path):
     (tmp_path / "own_helper.py").write_text("SIZE = 9\n")
     scipy.io.savemat(tmp_path / "model.mat", {"A": -2.0, "B": 1.0})
     assert [old == new for old, new in zip(before, keys(), strict=True)] == [False, False, True]
-    del sys.modules["own_helper"]
 
 
 def test_deep_nesting_is_named(dry_run):

@@ -265,3 +265,14 @@ def test_changed_library_code_is_not_taken_for_current(folder):
     file = folder / "lrsolvers/integrators/substeps.py"
     file.write_text(file.read_text().replace("h / 2 * (k1 + k2)", "h * k1"))
     assert compare(folder, "--steps", "8")["error"].item() > 10 * before
+
+
+def test_a_study_that_was_stopped_while_timing_has_a_report(folder):
+    process = start(folder, "--steps", "3", "4")
+    wait_for(lambda: len(log(folder)) > 4)  # past the error and the allocation of both cases
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    assert run_cli("report", "out", "--out", "page", cwd=folder).returncode == 0
+    assert "unfinished" in (folder / "page/report.md").read_text()
+    table = lr.load_results(folder / "page")
+    assert table["error"].notna().all() and set(table["cause"]) == {"unfinished"}

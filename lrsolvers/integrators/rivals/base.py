@@ -37,9 +37,7 @@ class Rival(Integrator):
 
     def library(self) -> Any:
         if not self.version:
-            raise NotApplicableError(
-                f'{self.package} is not installed; in the checkout, pip install ".[peers]"'
-            )
+            raise NotApplicableError(f"{self.package} is not installed; pip install {self.package}")
         return importlib.import_module(self.module)
 
 

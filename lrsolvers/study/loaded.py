@@ -1,0 +1,115 @@
+"""The record of the files that a process has loaded, each with a digest of its contents.
+
+A process runs one of the user's methods on one of their problems, so its record is the code of
+that case. It shows which tree was measured, and whether a stored result is stale.
+"""
+
+import hashlib
+import os
+import platform
+import sys
+import sysconfig
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+import lrsolvers
+
+#: The digest of each file's contents, by its absolute path.
+Files = dict[str, str]
+
+LIBRARY = Path(lrsolvers.__file__).resolve().parent
+_SITE_FOLDERS = ("site-packages", "dist-packages")
+
+
+def installed_name(path: Path) -> Path | None:
+    """The path below site-packages, if the file is that of an installed package."""
+    for parent in path.parents:
+        if parent.name in _SITE_FOLDERS:
+            return path.relative_to(parent)
+    return None
+
+
+def is_standard(path: Path) -> bool:
+    """Whether this file or folder belongs to Python's standard library."""
+    in_site = any(part in _SITE_FOLDERS for part in path.parts)
+    return path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()) and not in_site
+
+
+@cache
+def _hashed(path: Path, _modified: int, _size: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _digest_of(path: Path) -> str:
+    """Empty if the file is gone. Another host may have a package installed in another place."""
+    places = [path]
+    if not path.exists() and (name := installed_name(path)):
+        places = [Path(folder, name) for folder in sys.path]
+    for place in filter(Path.is_file, places):
+        status = place.stat()
+        return _hashed(place, status.st_mtime_ns, status.st_size)
+    return ""
+
+
+def of_paths(paths: Iterable[Path]) -> Files:
+    """The record of these files as they are now."""
+    return {str(path): _digest_of(path) for path in paths}
+
+
+def changed(files: Files) -> list[str]:
+    """Those that are no longer as they were recorded."""
+    return [path for path, recorded in files.items() if _digest_of(Path(path)) != recorded]
+
+
+def digest(files: Files) -> str:
+    """One digest for all, and empty for none. It ignores folders, so that a study can move."""
+    named = sorted((os.path.basename(path), contents) for path, contents in files.items())
+    return hashlib.sha256(repr(named).encode()).hexdigest()[:16] if files else ""
+
+
+def library_digest() -> str:
+    """Of lrsolvers and what it runs on. The record of a process leaves these out."""
+    versions = platform.python_version(), np.__version__, scipy.__version__
+    return "-".join([digest(of_paths(LIBRARY.rglob("*.py"))), *versions])
+
+
+class Record:
+    """What this process loads from now on. ``report`` is told of each file as it is found."""
+
+    def __init__(self, report: Callable[[Files], None] = lambda files: None) -> None:
+        self.files: Files = {}
+        #: The file of each imported module among them.
+        self.modules: dict[str, Path] = {}
+        self._report, self._seen = report, set(sys.modules)
+        self._libraries = [LIBRARY, *(Path(M.__path__[0]).resolve() for M in (np, scipy))]
+        sys.addaudithook(self._on_event)
+
+    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        # Python announces all code that it executes, also from a file that is run by its path.
+        if event == "exec":
+            self._add(getattr(arguments[0], "co_filename", ""))
+
+    def _add(self, name: str) -> Path | None:
+        if not os.path.isfile(name):
+            return None
+        path = Path(name).resolve()
+        if is_standard(path) or any(map(path.is_relative_to, self._libraries)):
+            return None
+        if str(path) not in self.files:
+            self.files |= (found := of_paths([path]))
+            self._report(found)
+        return path
+
+    def update(self) -> None:
+        """Look through the imported modules: compiled ones are not announced."""
+        for name in sys.modules.keys() - self._seen:
+            self._seen.add(name)
+            file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+            if isinstance(file, str) and (path := self._add(file)):
+                self.modules[name] = path
