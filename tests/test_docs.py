@@ -1,8 +1,12 @@
 """The manual's examples run, its commands parse, and its links lead somewhere."""
 
+import os
 import re
 import runpy
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -24,13 +28,37 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+@pytest.mark.parametrize(
+    "name", [name for name in PAGES if blocks(name, "python") and name != "tutorial.md"]
+)
 def test_python_examples(name, tmp_path, monkeypatch):
     (tmp_path / "reports").symlink_to(ROOT / "reports")
     monkeypatch.chdir(tmp_path)
     namespace = {}
     exec("\n".join(blocks(name, "python")), namespace)
     assert "lr" in namespace
+
+
+def test_the_tutorial_word_for_word(tmp_path):
+    """In an empty folder. Its search is left out: that takes minutes, and has tests of its own."""
+    page = text("tutorial.md")
+    for name, contents in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", page, re.S | re.M):
+        (tmp_path / name).write_text(contents, encoding="utf-8")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/index.html").touch()
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
+    variables |= {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    variables |= {"HOME": str(tmp_path / "out")}
+    (tmp_path / "out/.gitconfig").write_text("[user]\nname = test\nemail = t@example.invalid\n")
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        if not line.startswith("lrsolvers compare"):
+            done = subprocess.run(
+                line, shell=True, cwd=tmp_path, env=variables, capture_output=True
+            )
+            assert done.returncode == line.startswith("lrsolvers check"), (line, done.stderr)
+    assert "Change a weight" in (tmp_path / "out/history/report.md").read_text().split("\n## ")[1]
+    assert b"out/" not in subprocess.check_output(["git", "ls-files"], cwd=tmp_path)
+    assert (tmp_path / "bloom.png").is_file()
 
 
 def test_the_example_study(tmp_path):
