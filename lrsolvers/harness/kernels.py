@@ -3,7 +3,7 @@
 These reach into the library's private modules. A commit that lacks one skips the kernel.
 """
 
-import importlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -15,13 +15,13 @@ FLOW_APPLICATIONS = 10
 _STEP = 0.005
 
 
-def _private(lr: Any, module: str, name: str) -> Any:
-    try:
-        found = importlib.import_module(f"{lr.__name__}.{module}")
-    except ModuleNotFoundError:  # older commits do not group the integrators by family
-        parts = module.split(".")
-        found = importlib.import_module(f"{lr.__name__}.{parts[0]}.{parts[-1]}")
-    return getattr(found, name)
+def _private(lr: Any, name: str) -> Any:
+    """A function or class of the library, in whichever module this commit keeps it."""
+    for module in list(sys.modules.values()):
+        found = getattr(module, "__dict__", {}).get(name)
+        if getattr(found, "__module__", "").startswith(f"{lr.__name__}."):
+            return found
+    raise AttributeError(f"no module has {name}")
 
 
 def _matrix(kind: str, m: int) -> Any:
@@ -41,8 +41,8 @@ def _matrix(kind: str, m: int) -> Any:
 
 
 def _flow(lr: Any, kind: str, m: int, rank: int) -> Callable[[], Any]:
-    operator = _private(lr, "flows.operator", "Operator")
-    choose = _private(lr, "flows.selection", "choose_flow")
+    operator = _private(lr, "Operator")
+    choose = _private(lr, "choose_flow")
     A = _matrix(kind, m)
     block = np.random.default_rng(0).standard_normal((rank, A.shape[0])).T
 
@@ -58,19 +58,19 @@ def kernel(lr: Any, name: str, m: int, rank: int) -> Callable[[], Any]:
         return _flow(lr, name.removeprefix("flow-"), m, rank)
     problem = lr.problems.cubic(m)
     Y = lr.solve(problem, "lowrank-strang", steps=4, rank=rank).final
-    rule = _private(lr, "factors.truncation", "Truncation")(rank)
+    rule = _private(lr, "Truncation")(rank)
     if name == "truncation":
         rng = np.random.default_rng(0)
         U, V = (np.linalg.qr(rng.standard_normal((m, 4 * rank)))[0].copy("F") for _ in "UV")
-        factored = _private(lr, "factors.lowrank", "factored")
+        factored = _private(lr, "factored")
         wide = factored(U, rng.standard_normal((4 * rank, 4 * rank)), V, orthonormal=True)
         return lambda: rule(wide)
-    Run, heun = _private(lr, "integrators.run", "Run"), _private(lr, "integrators.substeps", "heun")
+    Run, heun = _private(lr, "Run"), _private(lr, "heun")
     if name == "bug2-step":
-        bug = _private(lr, "integrators.dynamical.bug", "midpoint_bug")
+        bug = _private(lr, "midpoint_bug")
         step = lambda run: bug(run, run.G, 0.0, _STEP, Y)
     else:
-        splitting = _private(lr, "integrators.splitting.lie_trotter", "projector_splitting")
+        splitting = _private(lr, "projector_splitting")
         general = lr.LowRank(Y.U, Y.S, Y.V.copy())
         step = lambda run: splitting(run, 0.0, _STEP, general)
     return lambda: step(Run(problem, [_STEP], rule, rank, heun, 0))
