@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 from lrsolvers import integrators, problems
 from lrsolvers.conformance import check_integrator
+from lrsolvers.equation.entrywise import Entrywise
+from lrsolvers.equation.factored import Factored
+from lrsolvers.equation.linear import Hadamard, Product
+from lrsolvers.equation.polynomial import Polynomial
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.source import Source
 from lrsolvers.errors import AccuracyWarning, BlowUpError, ConvergenceError, NotApplicableError
-from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.files.solutions import load_solution, save_solution
 from lrsolvers.files.system import load_system
 from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.problem import Problem
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.solving.driver import solve
 from lrsolvers.solving.solution import Solution
-from lrsolvers.terms.entrywise import Entrywise
-from lrsolvers.terms.factored import Factored
-from lrsolvers.terms.linear import Hadamard, Product
-from lrsolvers.terms.polynomial import Polynomial
-from lrsolvers.terms.source import Source
 
 if TYPE_CHECKING:
     import pandas

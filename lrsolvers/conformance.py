@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lrsolvers.equation.polynomial import Polynomial
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.source import Source
 from lrsolvers.errors import NotApplicableError, explained
-from lrsolvers.factors.algebra import H
-from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.registry import integrator_for
-from lrsolvers.problem import Problem
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.control import riccati
 from lrsolvers.solving.driver import solve
-from lrsolvers.terms.polynomial import Polynomial
-from lrsolvers.terms.source import Source
 from lrsolvers.validate import Array
 
 _STEPS = (8, 16, 32, 64)

@@ -54,7 +54,7 @@ def imported_layers(source, package):
     ],
 )
 def test_every_form_of_import_is_seen(source):
-    assert list(imported_layers(source, "lrsolvers.flows")) == ["cli"]
+    assert list(imported_layers(source, "lrsolvers.linalg.flows")) == ["cli"]
 
 
 def test_imports_run_one_way():

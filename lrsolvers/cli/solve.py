@@ -6,9 +6,9 @@ import warnings
 from pathlib import Path
 
 from lrsolvers.errors import ConvergenceError
-from lrsolvers.factors.lowrank import LowRank, size_of
 from lrsolvers.files.solutions import save_solution
 from lrsolvers.files.system import EQUATIONS, load_problem
+from lrsolvers.linalg.lowrank import LowRank, size_of
 from lrsolvers.solving.driver import solve
 
 

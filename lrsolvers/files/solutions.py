@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.files.atomic import replacing
 from lrsolvers.files.npz import Archive
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.solving.solution import Solution
 
 FORMAT, FORMAT_VERSION = "lrsolvers-solution", 1

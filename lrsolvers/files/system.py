@@ -12,12 +12,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers import validate
+from lrsolvers.equation.problem import Problem
 from lrsolvers.files.limits import MOST_ENTRIES, check_declared, is_extra, is_wanted
 from lrsolvers.files.matlab import read_classic, read_hdf5
 from lrsolvers.files.matrix_market import read_folder
 from lrsolvers.files.npz import read_npz
-from lrsolvers.flows.operator import mass_solver
-from lrsolvers.problem import Problem
+from lrsolvers.linalg.operator import mass_solver
 from lrsolvers.problems.control import lyapunov, mass_matrix, riccati, thin_matrix
 from lrsolvers.validate import Array
 

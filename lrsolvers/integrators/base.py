@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import rk4
-from lrsolvers.terms.base import Term
+from lrsolvers.linalg.lowrank import LowRank
 
 
 class Integrator(ABC):

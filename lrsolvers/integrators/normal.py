@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lrsolvers.factors.algebra import beside, norm
-from lrsolvers.factors.bases import new_directions, project_out
-from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
-from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.factors.truncation import Truncation
-from lrsolvers.terms.values import Value
+from lrsolvers.equation.values import Value
+from lrsolvers.linalg.algebra import beside, norm
+from lrsolvers.linalg.bases import new_directions, project_out
+from lrsolvers.linalg.lowrank import LowRank, compressed, factored, is_hermitian
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.truncation import Truncation
 from lrsolvers.validate import Array
 
 _PROBES = 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrsolvers.factors.algebra import decompose
-from lrsolvers.factors.lowrank import LowRank, compressed, factored, is_hermitian
-from lrsolvers.factors.truncation import Truncation, padded_to_rank
+from lrsolvers.linalg.algebra import decompose
+from lrsolvers.linalg.lowrank import LowRank, compressed, factored, is_hermitian
+from lrsolvers.linalg.truncation import Truncation, padded_to_rank
 from lrsolvers.validate import Array
 
 

@@ -8,19 +8,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from lrsolvers.factors.conversion import some_entries, to_array, to_factors
-from lrsolvers.factors.lowrank import LowRank, compressed, factored
-from lrsolvers.factors.truncation import Truncation, padded_to_rank
-from lrsolvers.flows.sylvester import SylvesterFlow
+from lrsolvers.equation.problem import Problem, operators, stays_hermitian
+from lrsolvers.equation.stiff import LinearPart, split_linear
+from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, Sum, Term
+from lrsolvers.equation.values import Value
 from lrsolvers.integrators.clock import Clock
 from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
 from lrsolvers.integrators.whole import Whole
-from lrsolvers.problem import Problem, operators, stays_hermitian
-from lrsolvers.terms.base import Frame, Reduced, Setting, Signal, Sum, Term
-from lrsolvers.terms.stiff import LinearPart, split_linear
-from lrsolvers.terms.values import Value
+from lrsolvers.linalg.conversion import some_entries, to_array, to_factors
+from lrsolvers.linalg.flows.sylvester import SylvesterFlow
+from lrsolvers.linalg.lowrank import LowRank, compressed, factored
+from lrsolvers.linalg.truncation import Truncation, padded_to_rank
 from lrsolvers.validate import Array
 
 T = TypeVar("T")

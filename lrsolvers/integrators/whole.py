@@ -2,11 +2,11 @@
 
 from functools import cached_property
 
-from lrsolvers.factors.algebra import H, inner, mul
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.flows.operator import Operator
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.equation.terms import Term
+from lrsolvers.equation.values import SumValue, Value
+from lrsolvers.linalg.algebra import H, inner, mul
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
 

@@ -9,13 +9,13 @@ from typing import ParamSpec
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.entrywise import SmoothEntrywise
+from lrsolvers.equation.polynomial import Polynomial
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.source import Source
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.control import lyapunov, riccati
 from lrsolvers.problems.grids import derivative, laplacian, points, variable_diffusion
-from lrsolvers.terms.entrywise import SmoothEntrywise
-from lrsolvers.terms.polynomial import Polynomial
-from lrsolvers.terms.source import Source
 from lrsolvers.validate import Array
 
 P = ParamSpec("P")

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers import validate
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.linear import Product
+from lrsolvers.equation.problem import Problem
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.catalogue import built_in
 from lrsolvers.problems.control import riccati
 from lrsolvers.problems.grids import derivative, diffusion, faces, laplacian, points
-from lrsolvers.terms.linear import Product
 from lrsolvers.validate import Array
 
 

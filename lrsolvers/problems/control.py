@@ -9,16 +9,16 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import H
-from lrsolvers.factors.conversion import to_array, to_factors
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.flows.operator import mass_solver
-from lrsolvers.problem import Problem
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.quadratic import Quadratic
+from lrsolvers.equation.source import Source
+from lrsolvers.equation.terms import Term
+from lrsolvers.equation.varying import VaryingMatrix, is_function
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.conversion import to_array, to_factors
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.operator import mass_solver
 from lrsolvers.problems.varying_control import VaryingCost, VaryingFeedback
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.quadratic import Quadratic
-from lrsolvers.terms.source import Source
-from lrsolvers.terms.varying import VaryingMatrix, is_function
 from lrsolvers.validate import Array
 
 # Up to this size an array is quicker to make than a sparse matrix.

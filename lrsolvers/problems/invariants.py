@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lrsolvers.factors.lowrank import size_of
+from lrsolvers.linalg.lowrank import size_of
 
 norm = size_of
 

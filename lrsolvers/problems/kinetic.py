@@ -7,12 +7,12 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.linear import Product
+from lrsolvers.equation.problem import Problem
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems import invariants
 from lrsolvers.problems.catalogue import built_in, columns
 from lrsolvers.problems.grids import periodic_derivative, stencil
-from lrsolvers.terms.linear import Product
 from lrsolvers.validate import Array
 
 _TOP_SPEED = 6.0

@@ -7,13 +7,13 @@ import scipy.sparse as sp
 from scipy.special import gammaln
 
 from lrsolvers import validate
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.entrywise import SmoothEntrywise
+from lrsolvers.equation.linear import Product
+from lrsolvers.equation.problem import Problem
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems import invariants
 from lrsolvers.problems.catalogue import built_in, columns
 from lrsolvers.problems.grids import derivative, laplacian, points, stencil
-from lrsolvers.terms.entrywise import SmoothEntrywise
-from lrsolvers.terms.linear import Product
 from lrsolvers.validate import Array
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import fft
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import beside
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.polynomial import Polynomial
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.source import HarmonicSource
+from lrsolvers.linalg.algebra import beside
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.catalogue import built_in
 from lrsolvers.problems.grids import stencil
-from lrsolvers.terms.polynomial import Polynomial
-from lrsolvers.terms.source import HarmonicSource
 from lrsolvers.validate import Array
 
 # The core is a trigonometric polynomial of degree one in 2t, so its square has degree two.

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.linear import Hadamard, Product
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.source import Source
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.catalogue import built_in
 from lrsolvers.problems.control import riccati
 from lrsolvers.problems.grids import derivative, laplacian, points, stencil
-from lrsolvers.terms.linear import Hadamard, Product
-from lrsolvers.terms.source import Source
 from lrsolvers.validate import Array
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lrsolvers.factors.conversion import to_array, to_factors
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.terms.base import Signal, Term
-from lrsolvers.terms.values import FactoredValue, Value
-from lrsolvers.terms.varying import VaryingMatrix
+from lrsolvers.equation.terms import Signal, Term
+from lrsolvers.equation.values import FactoredValue, Value
+from lrsolvers.equation.varying import VaryingMatrix
+from lrsolvers.linalg.conversion import to_array, to_factors
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
 
 

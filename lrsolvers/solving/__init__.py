@@ -1,1 +1,1 @@
-"""The driver: time, output, progress, statistics and failure."""
+"""From a problem and a method to a solution: at given steps, or to an accuracy."""

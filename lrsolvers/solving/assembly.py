@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.error_control.estimate import Obstacle
-from lrsolvers.error_control.passes import Outcome
-from lrsolvers.factors.algebra import norm
-from lrsolvers.factors.lowrank import LowRank, distance, size_of
-from lrsolvers.factors.truncation import Truncation
+from lrsolvers.equation.problem import gain_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.problem import gain_of
+from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.lowrank import LowRank, distance, size_of
+from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.solving.error_control.estimate import Obstacle
+from lrsolvers.solving.error_control.passes import Outcome
+from lrsolvers.solving.march import Pass, name_of
 from lrsolvers.solving.solution import Solution
-from lrsolvers.stepping.march import Pass, name_of
 
 # The share of the accuracy that may be spent on giving the outputs a lower rank.
 _TRIMMING = 0.3

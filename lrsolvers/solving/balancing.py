@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.factors.conversion import equals_adjoint, some_entries, to_array
-from lrsolvers.flows.operator import absolute_sums
-from lrsolvers.problem import Problem, operators
-from lrsolvers.terms.rescaled import Rescaled, scaled
+from lrsolvers.equation.problem import Problem, operators
+from lrsolvers.equation.rescaled import Rescaled, scaled
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.conversion import equals_adjoint, some_entries, to_array
+from lrsolvers.linalg.operator import absolute_sums
 from lrsolvers.validate import Array
 
 # Up to this size the eigenvalues of a Hamiltonian cost less than the solve.

@@ -8,30 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.error_control.candidates import candidates, is_control
-from lrsolvers.error_control.choice import FallsBehind, Meter, next_turn
-from lrsolvers.error_control.passes import Task
-from lrsolvers.error_control.refinement import refine
-from lrsolvers.error_control.scan import Scanner
+from lrsolvers.equation.problem import Problem, has_varying_A, is_real
+from lrsolvers.equation.stiff import split_linear
+from lrsolvers.equation.terms import SymmetryLost
 from lrsolvers.errors import AccuracyWarning, ConvergenceError, NotApplicableError, is_breakdown
-from lrsolvers.factors.truncation import Truncation
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
+from lrsolvers.linalg.truncation import Truncation
 from lrsolvers.memory import keep_freed_blocks, require_dense
-from lrsolvers.problem import Problem, has_varying_A, is_real
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import Balanced, balanced
+from lrsolvers.solving.error_control.candidates import candidates, is_control
+from lrsolvers.solving.error_control.choice import FallsBehind, Meter, next_turn
+from lrsolvers.solving.error_control.passes import Task
+from lrsolvers.solving.error_control.refinement import refine
+from lrsolvers.solving.error_control.scan import Scanner
+from lrsolvers.solving.march import march, name_of
+from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
 from lrsolvers.solving.solution import Solution
 from lrsolvers.solving.threads import one_blas_thread
-from lrsolvers.stepping.march import march, name_of
-from lrsolvers.stepping.monitor import check_start
-from lrsolvers.stepping.timegrid import TimeGrid, output_times, time_grid
-from lrsolvers.terms.base import SymmetryLost
-from lrsolvers.terms.stiff import split_linear
+from lrsolvers.solving.timegrid import TimeGrid, output_times, time_grid
 from lrsolvers.validate import Array
 
 DEFAULT_ACCURACY = 1e-6

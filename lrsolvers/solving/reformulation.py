@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers.flows.products import is_diagonal
-from lrsolvers.problem import Problem, same_matrix
-from lrsolvers.terms.base import Sum
-from lrsolvers.terms.linear import Linear
-from lrsolvers.terms.maps import Map, TwoSided
-from lrsolvers.terms.stiff import size_of_side
-from lrsolvers.terms.varying import VaryingMatrix, VaryingSides
+from lrsolvers.equation.linear import Linear
+from lrsolvers.equation.maps import Map, TwoSided
+from lrsolvers.equation.problem import Problem, same_matrix
+from lrsolvers.equation.stiff import size_of_side
+from lrsolvers.equation.terms import Sum
+from lrsolvers.equation.varying import VaryingMatrix, VaryingSides
+from lrsolvers.linalg.products import is_diagonal
 
 # A piece of G whose norm times T is under this costs no extra steps where it is.
 _MILD = 10.0

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.problem import Problem
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.results.rows import Row
 
 

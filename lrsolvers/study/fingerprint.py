@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.factors.conversion import to_array
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.problem import Problem
+from lrsolvers.equation.problem import Problem
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
 
 # Enough digits to see any change that matters, and few enough to ignore another order of summation.

@@ -38,9 +38,9 @@ def test_every_integrator_and_problem_has_a_place():
 
 @pytest.mark.parametrize("name", [n for n in suite.KERNELS["method"] if "flow" in n])
 def test_a_flow_kernel_takes_the_path_in_its_name(name):
-    from lrsolvers.flows.operator import Operator
-    from lrsolvers.flows.selection import choose_flow
     from lrsolvers.harness import kernels
+    from lrsolvers.linalg.flows.selection import choose_flow
+    from lrsolvers.linalg.operator import Operator
 
     kind = name.removeprefix("method=flow-")
     flow = choose_flow(Operator(kernels._matrix(kind, 500)))
@@ -49,9 +49,9 @@ def test_a_flow_kernel_takes_the_path_in_its_name(name):
 
 
 def test_the_gates_large_sparse_flow_is_a_polynomial():
-    from lrsolvers.flows.operator import Operator
-    from lrsolvers.flows.selection import choose_flow
     from lrsolvers.harness import kernels
+    from lrsolvers.linalg.flows.selection import choose_flow
+    from lrsolvers.linalg.operator import Operator
 
     flow = choose_flow(Operator(kernels._matrix("chebyshev", 10000)))
     flow.apply(kernels._STEP, lr.problems.cubic(10000).X0.U)

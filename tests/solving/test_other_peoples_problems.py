@@ -11,9 +11,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import interp1d
 
 import lrsolvers as lr
+from lrsolvers.equation import factored
 from lrsolvers.problems import lyapunov, riccati
 from lrsolvers.problems.grids import laplacian, points
-from lrsolvers.terms import factored
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,7 +167,7 @@ def test_breaks_at_given_steps_and_in_the_reference():
 
 
 def test_more_jumps_than_a_scan_can_find_name_the_cure(monkeypatch):
-    monkeypatch.setattr("lrsolvers.error_control.scan._MOST_CALLS", 3000)
+    monkeypatch.setattr("lrsolvers.solving.error_control.scan._MOST_CALLS", 3000)
     with pytest.warns(lr.AccuracyWarning, match="breaks="):
         lr.solve(held_input(200)[0], accuracy=1e-2)
 

@@ -1,10 +1,10 @@
 """The rank-adaptive BUG integrator of Ceruti, Kusch and Lubich (2022)."""
 
-from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.integrators.dynamical.bug import augmented_bug
 from lrsolvers.integrators.dynamical.explicit import ExplicitLowRank
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import rk4
+from lrsolvers.linalg.lowrank import LowRank
 
 
 class AugmentedBUG(ExplicitLowRank):

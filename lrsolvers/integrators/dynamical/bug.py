@@ -7,13 +7,13 @@ for all the substeps that start from it. A Hermitian Y needs the work of one sid
 
 import numpy as np
 
-from lrsolvers.factors.algebra import NEGLIGIBLE, H, mul, norm, padded
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.equation.terms import Term
+from lrsolvers.equation.values import Value
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import Substep, heun
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.values import Value
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, mul, norm, padded
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
 
 

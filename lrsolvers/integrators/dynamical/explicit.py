@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import NEGLIGIBLE, beside, norm
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.lowrank import LowRank, is_hermitian
-from lrsolvers.flows.numerical_range import ritz_values
+from lrsolvers.equation.values import Value
 from lrsolvers.integrators.dynamical.tableaux import TABLEAUX
 from lrsolvers.integrators.dynamical.tangent import TangentMethod
 from lrsolvers.integrators.implicit.equation import ImplicitEquation
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.values import Value
+from lrsolvers.linalg.algebra import NEGLIGIBLE, beside, norm
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.lowrank import LowRank, is_hermitian
+from lrsolvers.linalg.spectrum import ritz_values
 from lrsolvers.validate import Array
 
 # Under this h‖A‖ no scheme here does harm in a solve of ordinary length.

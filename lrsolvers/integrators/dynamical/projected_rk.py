@@ -1,9 +1,9 @@
 """The projected Runge–Kutta methods of Kieri and Vandereycken (2019)."""
 
-from lrsolvers.factors.algebra import inner, padded
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.dynamical.explicit import LowRankRungeKutta, Tangent, spanning_bases
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import inner, padded
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class ProjectedRK(LowRankRungeKutta):

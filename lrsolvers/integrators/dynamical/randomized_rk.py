@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, inner, mul, qr
-from lrsolvers.factors.lowrank import LowRank, factored, two_sided
-from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.equation.values import FactoredValue, ScaledValue, SumValue, Value
 from lrsolvers.integrators.dynamical.explicit import LowRankRungeKutta
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting.lie_trotter import symmetrized
-from lrsolvers.terms.values import FactoredValue, ScaledValue, SumValue, Value
+from lrsolvers.linalg.algebra import H, inner, mul, qr
+from lrsolvers.linalg.lowrank import LowRank, factored, two_sided
+from lrsolvers.linalg.sketching import sketch_rng
 
 
 def _oversampling(rank: int) -> int:

@@ -1,9 +1,9 @@
 """The Runge–Kutta BUG methods of Nobile and Riffaud (arXiv 2502.07040)."""
 
-from lrsolvers.factors.algebra import padded
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.dynamical.explicit import LowRankRungeKutta, Tangent, spanning_bases
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import padded
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class RKBUG(LowRankRungeKutta):

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrsolvers.factors.algebra import norm, padded
-from lrsolvers.factors.bases import augment, project_out
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.factors.sketching import sketch_rng
+from lrsolvers.equation.terms import Term
+from lrsolvers.equation.values import SumValue, Value
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.linalg.algebra import norm, padded
+from lrsolvers.linalg.bases import augment, project_out
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 # A normal part is told if it adds up to this share of X, and to this many times what the rank

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from lrsolvers.errors import BlowUpError
-from lrsolvers.factors.algebra import VANISHED, norm
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import VANISHED, norm
 from lrsolvers.validate import Array
 
 # The pair of order eight is as stable for each evaluation, and far more so on the imaginary axis.

@@ -4,14 +4,14 @@ import bisect
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, norm
-from lrsolvers.factors.lowrank import LowRank
+from lrsolvers.equation.values import Value
 from lrsolvers.integrators.exponential.krogstad import DenseOutput, krogstad_loads
 from lrsolvers.integrators.galerkin.defect import Trial
 from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.values import Value
+from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
 
 

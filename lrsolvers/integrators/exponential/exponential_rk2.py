@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, beside, inner, mul
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.factors.truncation import Truncation
-from lrsolvers.flows.krylov import PhiFunctions
 from lrsolvers.integrators.base import Departing
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
+from lrsolvers.linalg.algebra import H, beside, inner, mul
+from lrsolvers.linalg.krylov import PhiFunctions
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.truncation import Truncation
 
 
 def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> LowRank:

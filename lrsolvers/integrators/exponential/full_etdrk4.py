@@ -1,12 +1,12 @@
 """Krogstad's fourth-order exponential method on the full matrix."""
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.phi import Response, response
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.exponential.krogstad import DenseOutput, krogstad_loads
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.phi import Response, response
 from lrsolvers.validate import Array
 
 

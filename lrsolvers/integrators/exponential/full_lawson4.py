@@ -1,9 +1,9 @@
 """Lawson's fourth-order method on the full matrix."""
 
-from lrsolvers.factors.algebra import H
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Term
+from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
 

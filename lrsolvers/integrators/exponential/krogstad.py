@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lrsolvers.flows.phi import Response
+from lrsolvers.linalg.phi import Response
 from lrsolvers.validate import Array
 
 # The shares of a step at which N is sampled for dense output, and from those samples its

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.flows.coordinates import Coordinates
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.coordinates import Coordinates
 from lrsolvers.validate import Array
 
 

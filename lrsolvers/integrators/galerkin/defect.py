@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, beside, inner, mul, norm
-from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.resolvents import Resolvents
-from lrsolvers.flows.subspace import Subspace
-from lrsolvers.terms.values import Value
+from lrsolvers.equation.values import Value
+from lrsolvers.linalg.algebra import H, beside, inner, mul, norm
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.resolvents import Resolvents
+from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 _PROBES, _SMOOTHINGS = 2, 3

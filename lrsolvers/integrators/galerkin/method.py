@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.factors.algebra import NEGLIGIBLE, norm
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.resolvents import Resolvents
-from lrsolvers.flows.subspace import Subspace
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.galerkin.defect import Defect, Trial
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Term
+from lrsolvers.linalg.algebra import NEGLIGIBLE, norm
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.resolvents import Resolvents
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 # Directions are added, and kept, well under the tolerance: then most steps need no second try.

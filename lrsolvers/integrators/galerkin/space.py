@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, decompose, inner, mul, norm
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.lowrank import LowRank, factored
-from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.phi import Response, response
-from lrsolvers.flows.subspace import Subspace
+from lrsolvers.equation.terms import Frame, Term
 from lrsolvers.integrators.galerkin.defect import Defect
-from lrsolvers.terms.base import Frame, Term
+from lrsolvers.linalg.algebra import H, decompose, inner, mul, norm
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.phi import Response, response
+from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 

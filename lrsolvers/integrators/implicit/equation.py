@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.products import scaling
-from lrsolvers.flows.subspace import Subspace
+from lrsolvers.equation.growth import Sandwich
+from lrsolvers.equation.linear import of_maps
+from lrsolvers.equation.maps import Map, TwoSided
+from lrsolvers.equation.stiff import Maps, nearest_sylvester
+from lrsolvers.equation.terms import Frame, Term
+from lrsolvers.equation.values import SumValue, Value
 from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Frame, Term
-from lrsolvers.terms.growth import Sandwich
-from lrsolvers.terms.linear import of_maps
-from lrsolvers.terms.maps import Map, TwoSided
-from lrsolvers.terms.stiff import Maps, nearest_sylvester
-from lrsolvers.terms.values import SumValue, Value
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.products import scaling
+from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.flows.operator import Operator
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.galerkin.defect import Trial
 from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.implicit.equation import ImplicitEquation, OnCores
 from lrsolvers.integrators.implicit.tableaux import KENNEDY_CARPENTER, slope_predictors
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Term
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lrsolvers.errors import ConvergenceError
-from lrsolvers.factors.algebra import norm
-from lrsolvers.flows.linear_solvers import BlockMap
+from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.validate import Array
 
 _MOST_ITERATIONS, _MOST_KEPT = 3000, 64

@@ -5,13 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.factors.algebra import beside, norm
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.lowrank import LowRank, factored
-from lrsolvers.flows.krylov import resolvent
-from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.resolvents import Resolvents
-from lrsolvers.flows.subspace import Subspace
+from lrsolvers.equation.linear import of_maps
+from lrsolvers.equation.terms import Term
+from lrsolvers.equation.values import FactoredValue, ScaledValue, SumValue, Value
 from lrsolvers.integrators.dynamical.tangent import TangentMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.implicit.equation import ImplicitEquation, OnCores
@@ -19,9 +15,13 @@ from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.integrators.implicit.tableaux import ASCHER_RUUTH_SPITERI
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.whole import LinearValue
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.linear import of_maps
-from lrsolvers.terms.values import FactoredValue, ScaledValue, SumValue, Value
+from lrsolvers.linalg.algebra import beside, norm
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.krylov import resolvent
+from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.resolvents import Resolvents
+from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 # The paper's tolerance for the reduced augmentation, and ours for the equations of a stage.

@@ -8,18 +8,18 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.errors import BlowUpError, ConvergenceError, NotApplicableError
-from lrsolvers.factors.algebra import H, beside, inner, mul, norm, padded, range_basis
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.conversion import equals_adjoint, to_array, to_factors
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.factors.sketching import sketch_rng
-from lrsolvers.flows.krylov import KrylovSpace, PolePicker
-from lrsolvers.flows.numerical_range import growth_rate
-from lrsolvers.flows.projected import Projector, whole
-from lrsolvers.flows.resolvents import Resolvents
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.riccati.small_riccati import ControlEquation, SmallRiccati
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, padded, range_basis
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.conversion import equals_adjoint, to_array, to_factors
+from lrsolvers.linalg.krylov import KrylovSpace, PolePicker
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.projected import Projector, whole
+from lrsolvers.linalg.resolvents import Resolvents
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.spectrum import growth_rate
 from lrsolvers.validate import Array
 
 _DEFAULT_RTOL = 1e-8

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, norm
-from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.squaring import doublings_for, exp_minus_identity, without_underflow
+from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.squaring import doublings_for, exp_minus_identity, without_underflow
 from lrsolvers.validate import Array
 
 # A map that magnifies more than this would lose the digits of a solution that stays bounded.

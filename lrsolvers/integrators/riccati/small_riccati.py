@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from lrsolvers.errors import BlowUpError
-from lrsolvers.factors.algebra import H, inner, mul, norm
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.flows.base import PerStepSize
-from lrsolvers.flows.operator import Operator
-from lrsolvers.flows.phi import Response, response
-from lrsolvers.flows.projected import Projected
 from lrsolvers.integrators.riccati.riccati_flow import RiccatiFlow
+from lrsolvers.linalg.algebra import H, inner, mul, norm
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.phi import Response, response
+from lrsolvers.linalg.projected import Projected
 from lrsolvers.validate import Array
 
 

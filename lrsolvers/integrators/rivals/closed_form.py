@@ -4,11 +4,11 @@ import numpy as np
 import scipy.linalg as la
 
 from lrsolvers.errors import NotApplicableError
-from lrsolvers.factors.algebra import H, norm
-from lrsolvers.factors.conversion import to_array
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.conversion import to_array
 from lrsolvers.validate import Array
 
 # X is a difference of matrices of the steady state's size; it may lose this factor to that.

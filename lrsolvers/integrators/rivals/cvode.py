@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.factors.algebra import H
-from lrsolvers.flows.linear_solvers import factorize
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival, first_state
 from lrsolvers.integrators.rivals.flattened import STIFF, flat_slope, jacobian
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.validate import Array
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrsolvers.equation.maps import MOST_NONZEROS
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.maps import MOST_NONZEROS
 from lrsolvers.validate import Array
 
 # From this T·λ on, the linear terms of G need a place in a preconditioner.

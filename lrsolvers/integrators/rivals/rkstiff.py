@@ -6,10 +6,10 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.errors import NotApplicableError
-from lrsolvers.factors.algebra import H
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
 # rkstiff's equations are autonomous. Time rides along as one more unknown, too small to be weighed.

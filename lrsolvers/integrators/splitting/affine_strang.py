@@ -1,12 +1,12 @@
 """Strang splitting with the constant source inside the exact flow."""
 
-from lrsolvers.factors.lowrank import LowRank
-from lrsolvers.flows.base import PerStepSize
+from lrsolvers.equation.quadratic import quadratic_flow
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.dynamical.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
-from lrsolvers.terms.base import Term
-from lrsolvers.terms.quadratic import quadratic_flow
+from lrsolvers.linalg.flows.base import PerStepSize
+from lrsolvers.linalg.lowrank import LowRank
 
 
 class AffineStrang(StrangSplitting):

@@ -1,8 +1,8 @@
 """Strang splitting on the full matrix."""
 
-from lrsolvers.factors.algebra import H
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
 

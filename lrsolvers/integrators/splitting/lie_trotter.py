@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, beside, mul, qr
-from lrsolvers.factors.bases import new_directions
-from lrsolvers.factors.lowrank import LowRank, factored, hermitian_part, two_sided
+from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.base import Departing
 from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
-from lrsolvers.terms.base import Term
+from lrsolvers.linalg.algebra import H, beside, mul, qr
+from lrsolvers.linalg.bases import new_directions
+from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_sided
 from lrsolvers.validate import Array
 
 

@@ -1,10 +1,10 @@
 """The low-rank Strang splitting of Scalone and Guglielmi."""
 
-from lrsolvers.factors.lowrank import LowRank
 from lrsolvers.integrators.base import Departing, StrangSplitting
 from lrsolvers.integrators.dynamical.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
+from lrsolvers.linalg.lowrank import LowRank
 
 
 class LowRankStrang(StrangSplitting, Departing):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import NEGLIGIBLE, H, inner, mul, norm, padded
-from lrsolvers.factors.bases import augment
-from lrsolvers.factors.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.dynamical.bug import galerkin, k_step, l_step, with_slope
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, inner, mul, norm, padded
+from lrsolvers.linalg.bases import augment
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class ParallelStrang(StrangSplitting):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lrsolvers.factors.algebra import H, mul, qr
-from lrsolvers.factors.lowrank import LowRank, factored, two_sided
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting.lie_trotter import backward_step, symmetrized, widened
+from lrsolvers.linalg.algebra import H, mul, qr
+from lrsolvers.linalg.lowrank import LowRank, factored, two_sided
 
 
 class ProjectorStrang(StrangSplitting):

@@ -4,11 +4,11 @@ They see nothing of G beyond the tangent space, carry every direction, zero or n
 both sides of a Hermitian problem. docs/mathematics.md lists how our own versions differ.
 """
 
-from lrsolvers.factors.algebra import H, beside, inner, mul, qr
-from lrsolvers.factors.lowrank import LowRank, factored, orthonormalized, two_sided
-from lrsolvers.factors.truncation import padded_to_rank
 from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import H, beside, inner, mul, qr
+from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized, two_sided
+from lrsolvers.linalg.truncation import padded_to_rank
 from lrsolvers.validate import Array
 
 

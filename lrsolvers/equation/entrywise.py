@@ -1,0 +1,123 @@
+"""Entrywise nonlinearities that are not polynomials."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lrsolvers import validate
+from lrsolvers.equation import growth
+from lrsolvers.equation.domain import Domain
+from lrsolvers.equation.sampling import Sampled
+from lrsolvers.equation.terms import Frame, Reduced, Setting, Term
+from lrsolvers.equation.values import RowBlockValue, Value
+from lrsolvers.linalg.lowrank import LowRank, diagonalized
+from lrsolvers.validate import Array
+
+_NOT_ENTRYWISE = "f must act on each entry by itself; pass any other G as G(t, X)"
+
+
+def _require_shape(values: Any, shape: tuple[int, ...]) -> None:
+    if np.shape(values) != shape:
+        raise ValueError(f"f returned shape {np.shape(values)} for entries of shape {shape}")
+
+
+def _try_without_data(f: Callable[[Array], Array]) -> None:
+    """An empty array gives most reductions away, and lies in the domain of any f."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            values = f(np.empty((2, 0)))
+        except Exception:  # tables and np.vectorize refuse empty arrays
+            return
+    _require_shape(values, (2, 0))
+    if any("empty slice" in str(warning.message) for warning in caught or []):
+        raise ValueError(_NOT_ENTRYWISE)
+
+
+class Entrywise(Term):
+    """G(t, X) = f(X), for an f that acts on each entry of an array of any shape.
+
+    Exact at given steps, in O(mr) memory and O(m²r) time. With ``sampled=True``, or when an
+    accuracy is asked for, it is approximated from a few rows and columns in time linear in m, and
+    checked on held-out ones; where the check fails, the exact evaluation takes over.
+    """
+
+    #: Whether the term is known to have no features that a sample could miss.
+    _smooth = False
+
+    def __init__(
+        self, f: Callable[[Array], Array], *, sampled: bool = False, rtol: float = 1e-10
+    ) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a callable on arrays, not {type(f).__name__}")
+        self._f, self._sampled, self._rtol = f, sampled, validate.positive_number("rtol", rtol)
+        _try_without_data(f)
+        self._domain: Domain | None = None
+        self._seen_entrywise = self._smooth
+
+    def _plainly(self, scratch: Array) -> Array:
+        values = validate.as_double("the value of f", self._f(scratch))
+        _require_shape(values, scratch.shape)
+        return values
+
+    def _require_entrywise(self, entries: Array) -> None:
+        """Compare f on the first entries that differ with f on each of them alone."""
+        few = entries.ravel()[np.linspace(0, entries.size - 1, 6).astype(int)].reshape(2, 3)
+        if (few != few[0, 0]).any():
+            together = self._guarded(few.copy())
+            alone = [self._guarded(np.array([[entry]])).item() for entry in few.flat]
+            if not np.allclose(together.ravel(), alone, rtol=1e-5, atol=0, equal_nan=True):
+                raise ValueError(_NOT_ENTRYWISE)
+            self._seen_entrywise = True
+
+    def _guarded(self, scratch: Array) -> Array:
+        if self._smooth or scratch.dtype.kind == "c":
+            return self._plainly(scratch)
+        return (self._domain or Domain(self._plainly, scratch))(scratch)
+
+    def _of_entries(self, scratch: Array) -> Array:
+        if not self._seen_entrywise:
+            self._require_entrywise(scratch)
+        values = self._guarded(scratch)
+        if self.is_real and values.dtype.kind == "c" and scratch.dtype.kind != "c":
+            raise ValueError("f is complex for some real entries; give X0 a complex dtype")
+        return values
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._of_entries(np.array(X))
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return RowBlockValue(self._of_entries, diagonalized(Y))
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        small = len(frame.U) * len(frame.V) <= 2**20
+        return frame.on_all_entries(self._of_entries) if small else super().galerkin(frame)
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return growth.of_entrywise(lambda entries: factor * self._guarded(entries), X)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return 12.0
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return real and self.is_real
+
+    def prepared(self, setting: Setting) -> Term:
+        term = copy.copy(self)
+        if setting.entries is not None and setting.entries.dtype.kind != "c":
+            term._domain = Domain(term._plainly, setting.entries)
+            term.is_real = term._guarded(setting.entries.copy()).dtype.kind != "c"
+        rtols = [self._rtol] * self._sampled
+        if setting.sampling is not None and (setting.accuracy or self._smooth):
+            rtols.append(setting.sampling)
+        return Sampled(term, term._of_entries, min(rtols), setting) if rtols else term
+
+
+class SmoothEntrywise(Entrywise):
+    """A polynomial in the entries and their conjugates: as safe to sample as ``Polynomial``."""
+
+    _smooth = True

@@ -1,0 +1,64 @@
+"""Any G that its author can evaluate on the factors."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+from lrsolvers.equation.autonomy import ignores_time
+from lrsolvers.equation.terms import Setting, Signal, Term
+from lrsolvers.equation.values import FactoredValue, Value
+from lrsolvers.linalg.conversion import as_factors, to_factors
+from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.truncation import Truncation, padded_to_rank
+from lrsolvers.validate import Array
+
+
+class Factored(Term):
+    """G(t, Y) = f(t, Y), for an f that takes a LowRank and returns one.
+
+    A low-rank method passes Y at its numerical rank. A full-rank method passes X with an identity
+    as one factor. f may change the factors.
+    """
+
+    def __init__(self, f: Callable[[float, LowRank], LowRank]) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a callable f(t, Y), not {type(f).__name__}")
+        self._f = f
+        self._setting: Setting | None = None
+
+    def prepared(self, setting: Setting) -> Term:
+        term = copy.copy(self)
+        term._setting = setting
+        return term
+
+    def _checked(self, t: float, Y: LowRank) -> LowRank:
+        F = self._f(t, factored(Y.U.copy("K"), Y.S.copy(), Y.V.copy("K")))
+        if not isinstance(F, LowRank):
+            raise TypeError(f"G: Factored's f must return a LowRank, not {type(F).__name__}")
+        if F.shape != Y.shape:
+            raise ValueError(f"G: Factored's f returned shape {F.shape}, but X has shape {Y.shape}")
+        return F
+
+    def _evaluate(self, t: float, Y: LowRank) -> LowRank:
+        # Values outlive the next call, in which f may write to what it returned.
+        F = self._checked(t, Y)
+        return LowRank(F.U.copy("K"), F.S.copy(), F.V.copy("K"))
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._checked(t, as_factors(X)).to_dense()
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return FactoredValue(self._evaluate(t, self._argument(Y, self._setting)))
+
+    def signals(self, X: Any) -> list[Signal]:
+        return [] if ignores_time(self._f) else [self._sketch_in_time(X, 64 * sum(X.shape))]
+
+    def passes(self, t: float, X0: Any) -> float:
+        """At full rank, by how the width of f's result grows with that of its argument."""
+        full, Y = min(X0.shape), Truncation(1)(to_factors(X0, hermitian=False))[0]
+        width = float(full)
+        if full > 8:
+            narrow, wide = (self._evaluate(t, padded_to_rank(Y, rank)).rank for rank in (4, 8))
+            width = wide * (full / 8) ** math.log2(wide / narrow)
+        return 8 + (full + width) / 10

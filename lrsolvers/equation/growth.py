@@ -1,0 +1,166 @@
+"""How fast G can make a small change of X grow: the largest Re⟨Z, G′(X)Z⟩ over unit Z."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers.equation.values import Value
+from lrsolvers.linalg.algebra import H, mul, norm
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.linear_solvers import factorize
+from lrsolvers.linalg.lowrank import LowRank, factored, size_of
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.spectrum import (
+    arnoldi_top,
+    gershgorin,
+    hermitian_part,
+    top_eigenvalue,
+)
+from lrsolvers.validate import Array
+
+#: weight·L X R*, where None is the identity.
+Sandwich = tuple[complex, Any, Any]
+Ranges = tuple[tuple[float, float], tuple[float, float]]
+
+# The relative step of a difference quotient: about the root of the rounding unit.
+_NUDGE = 1e-7
+_EVEN_ROWS = 24
+# A bound under which a change could grow by more than e to this power is worth improving.
+_WORTH_REFINING = 20.0
+
+
+def telling_entries(X: Any) -> Array:
+    """A few entries that span the range of all: an even grid, and where the factors peak."""
+    even = [np.linspace(0, size - 1, min(size, _EVEN_ROWS)).astype(int) for size in X.shape]
+    if not isinstance(X, LowRank):
+        extremes = X.flat[[X.real.argmin(), X.real.argmax(), np.abs(X).argmax()]]
+        return np.append(X[np.ix_(*even)], extremes)[None, :]
+    rows, columns = (
+        np.append(spread, np.abs(factor[:, :_EVEN_ROWS]).argmax(axis=0))
+        for spread, factor in zip(even, (X.U, X.V), strict=True)
+    )
+    return X.U[rows] @ X.S @ H(X.V[columns])
+
+
+def of_entrywise(f: Callable[[Array], Array], X: Any) -> float:
+    """max Re ∂f/∂z + |∂f/∂z̄| over the entries, which for real ones is max f′."""
+    z = telling_entries(X)
+    nudge = _NUDGE * (np.abs(z).max() or 1.0)
+    # Towards the other entries, where f is sure to be defined.
+    step = np.where(z.real > z.real.mean(), -nudge, nudge)
+    value = f(z.copy())
+    along = (f(z + step) - value) / step
+    if np.iscomplexobj(z):
+        across = (f(z + 1j * step) - value) / (1j * step)
+        along = (along + across).real / 2 + np.abs(along - across) / 2
+    return float(np.nan_to_num(along.real).max())
+
+
+def on_arrays(G: Callable[[Array], Array], X: Any) -> float:
+    X = to_array(X)
+    value, nudge = G(X), _NUDGE * (norm(X) or 1.0)
+    start = sketch_rng().standard_normal(X.shape).astype(np.result_type(X, value))
+    return arnoldi_top(lambda Z: (G(X + nudge * Z) - value) / nudge, start)[0]
+
+
+def on_factors(G: Callable[[LowRank], Value], Y: LowRank) -> float:
+    """Over Z = uv* of rank one, improving u and then v."""
+    rng, nudge, value = sketch_rng(), _NUDGE * (size_of(Y) or 1.0), G(Y)
+    u, v = (rng.standard_normal((size, 1)).astype(Y.dtype) for size in Y.shape)
+    v /= norm(v)
+    nudged = lambda u, v: G(Y + factored(u, np.full((1, 1), nudge), v))
+    base = value.times(v)
+    u = arnoldi_top(lambda u: (nudged(u, v).times(v) - base) / nudge, u)[1]
+    base = value.adjoint_times(u)
+    return arnoldi_top(lambda v: (nudged(u, v).adjoint_times(u) - base) / nudge, v)[0]
+
+
+def _ranges(M: Any, weight: complex = 1.0) -> Ranges:
+    """Intervals that hold the real and the imaginary part of the numerical range of weight·M."""
+    if M is None:
+        return (weight.real, weight.real), (weight.imag, weight.imag)
+    M = M.tocsc() if sp.issparse(M) else M
+    M = M if weight == 1 else weight * M
+    adjoint = M.conj().T.tocsc() if sp.issparse(M) else H(M)
+    (a, b), (c, d) = gershgorin(M + adjoint), gershgorin(M - adjoint, skew=True)
+    return (a / 2, b / 2), (c / 2, d / 2)
+
+
+def _identity_for(M: Any, size: int) -> Any:
+    return sp.eye_array(size, format="csc") if M is None else M
+
+
+def _bound(left: Ranges, right: Ranges) -> float:
+    """The Hermitian part of L ⊗ R̄ is Re L ⊗ Re R + Im L ⊗ Im R."""
+    return sum(max(a * b for a in L for b in R) for L, R in zip(left, right, strict=True))
+
+
+def _turned(ranges: Ranges) -> Ranges:
+    """Those of i times the matrix."""
+    real, (low, high) = ranges
+    return (-high, -low), real
+
+
+def rayleigh(M: Any, unit: Array) -> complex:
+    value = 1.0 if M is None else np.vdot(unit, to_array(M @ unit)).item()
+    return value if value.imag else value.real
+
+
+def seen_from_left(sandwiches: Sequence[Sandwich], size: int, v: Array) -> Any:
+    """The matrix u -> (Σ weight·L u v* R*) v, for unit v."""
+    total: Any = sp.csc_array((size, size))
+    for weight, L, R in sandwiches:
+        total = total + weight * rayleigh(R, v).conjugate() * _identity_for(L, size)
+    return total
+
+
+def mirrored(sandwiches: Sequence[Sandwich]) -> list[Sandwich]:
+    """Those that act on X* as these do on X."""
+    return [(weight.conjugate(), R, L) for weight, L, R in sandwiches]
+
+
+def _top_mode(M: Any, slowest: float) -> tuple[float, Array]:
+    M, size = hermitian_part(M), M.shape[0]
+    rate = top_eigenvalue(M, slowest)
+    identity = sp.eye_array(size, format="csc") if sp.issparse(M) else np.eye(size)
+    solve = factorize((rate + 1.5 * slowest) * identity - M)
+    mode = sketch_rng().standard_normal((size, 1)) + 1
+    for _ in range(4):
+        mode = solve(mode / norm(mode))
+    return rate, mul(mode, np.full((1, 1), 1 / norm(mode)))
+
+
+def slowest_pair(
+    sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float
+) -> tuple[Array, Array]:
+    """Unit u and v for which uv* decays least, or grows most, found a side at a time."""
+    # To begin with, as if u suited every L at once.
+    hopeful: Any = sp.csc_array((shape[1],) * 2)
+    for weight, L, R in sandwiches:
+        top = _ranges(L, weight)[0][1]
+        hopeful = hopeful + top * _identity_for(R, shape[1])
+    u = _top_mode(seen_from_left(sandwiches, shape[0], _top_mode(hopeful, slowest)[1]), slowest)[1]
+    return u, _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
+
+
+def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float) -> float:
+    """Of a sum of products with explicit matrices.
+
+    A bound term by term cannot see one term hold another down, as diffusion does a mixed
+    derivative. Where it is large, the best Z = uv* is sought instead.
+    """
+    bound = sum(_bound(_ranges(L, weight), _ranges(R)) for weight, L, R in sandwiches)
+    if bound <= _WORTH_REFINING * slowest:
+        return bound
+    last = hermitian_part(
+        seen_from_left(sandwiches, shape[0], slowest_pair(sandwiches, shape, slowest)[1])
+    )
+    return min(bound, top_eigenvalue(last, slowest))
+
+
+def frequency_of(weight: complex, L: Any, R: Any) -> float:
+    """A bound on how fast a product turns a mode, in either sense."""
+    left, right = _ranges(L, weight), _ranges(R)
+    return max(_bound(_turned(left), right), _bound(left, _turned(right)))

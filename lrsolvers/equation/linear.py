@@ -1,0 +1,191 @@
+"""Terms that are linear in X: products L X R*, and entrywise products W∘X."""
+
+from __future__ import annotations
+
+import cmath
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lrsolvers import validate
+from lrsolvers.equation import growth
+from lrsolvers.equation.growth import Sandwich
+from lrsolvers.equation.maps import Map, Mask, TwoSided
+from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, SymmetryLost, Term
+from lrsolvers.equation.values import ScaledValue, SumValue, Value
+from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.conversion import checked
+from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.validate import Array
+
+Amplitude = Callable[[float], complex]
+_ASYMMETRY = 1e-13
+
+
+@dataclass(frozen=True)
+class _Piece:
+    map: Map
+    amplitude: Amplitude | None
+    factor: complex = 1.0
+
+    def weight(self, t: float) -> complex:
+        if self.amplitude is None:
+            return self.factor
+        value = np.asarray(found := self.amplitude(t))
+        if value.ndim or value.dtype.kind not in "biufc" or not cmath.isfinite(value.item()):
+            raise ValueError(f"amplitude({t:.6g}) must be a finite number, not {found!r}")
+        return (
+            complex(self.factor * value.item())
+            if value.dtype.kind == "c"
+            else self.factor * value.item()
+        )
+
+
+class Linear(Term):
+    """A sum of linear maps with amplitudes. They are kept together to see if X stays Hermitian."""
+
+    def __init__(self, pieces: list[_Piece]) -> None:
+        self._pieces = pieces
+        self.varies = any(piece.amplitude for piece in pieces)
+        real = all(piece.map.is_real and not isinstance(piece.factor, complex) for piece in pieces)
+        self.is_real = real and not self.varies
+        self._setting: Setting | None = None
+        self._sketches: dict[bool, Array] = {}
+
+    def merged(self, other: Term) -> Term | None:
+        return Linear(self._pieces + other._pieces) if isinstance(other, Linear) else None
+
+    def scaled(self, factor: complex) -> Term:
+        return Linear([replace(piece, factor=factor * piece.factor) for piece in self._pieces])
+
+    def _is_hermitian(self, weights: list[complex], real: bool) -> bool:
+        """Tried on a random Hermitian matrix, which shows it for all of them."""
+        if real not in self._sketches:
+            assert self._setting is not None
+            rng, size = sketch_rng(), self._setting.shape[0]
+            probes = rng.standard_normal((size, 4))
+            probes = probes if real else probes + 1j * rng.standard_normal((size, 4))
+            Y, seen = factored(probes[:, :1], np.eye(1), probes[:, :1]), probes[:, 1:]
+            self._sketches[real] = np.array([p.map.at(Y).project(seen, seen) for p in self._pieces])
+        parts = np.array(weights)[:, None, None] * self._sketches[real]
+        return norm(parts.sum(axis=0) - H(parts.sum(axis=0))) <= _ASYMMETRY * norm(parts)
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        """With amplitudes this is a hope, which every evaluation then puts to the test."""
+        return self.varies or self._is_hermitian([p.factor for p in self._pieces], real)
+
+    def _weights(self, t: float) -> list[complex]:
+        weights = [piece.weight(t) for piece in self._pieces]
+        relied_on = self.varies and self._setting and self._setting.stats.get("hermitian")
+        if relied_on and not self._is_hermitian(weights, real=False):
+            raise SymmetryLost
+        return weights
+
+    def __call__(self, t: float, X: Array) -> Array:
+        pairs = zip(self._weights(t), self._pieces, strict=True)
+        parts = [piece.map(X) if w == 1 else w * piece.map(X) for w, piece in pairs]
+        total = sum(parts[1:], parts[0])
+        return X.copy() if total is X else total
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        pairs = zip(self._weights(t), self._pieces, strict=True)
+        parts = [weight * piece.map.factors(Y) for weight, piece in pairs]
+        return sum(parts[1:], parts[0])
+
+    def _value(self, weights: list[complex], Y: LowRank) -> Value:
+        pairs = zip(weights, self._pieces, strict=True)
+        return SumValue([ScaledValue(weight, piece.map.at(Y)) for weight, piece in pairs])
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return self._value(self._weights(t), Y)
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        maps = [piece.map.projected(frame) for piece in self._pieces]
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            weights = self._weights(t)
+            cores = [weight * each(S) for weight, each in zip(weights, maps, strict=True)]
+            return sum(cores[1:], cores[0]), self._value(weights, frame.lift(S))
+
+        return reduced
+
+    def signals(self, X: Any) -> list[Signal]:
+        return [(piece.weight, 1) for piece in self._pieces if piece.amplitude]
+
+    def maps(self, t: float) -> list[tuple[complex, Map]]:
+        return [
+            (weight, piece.map)
+            for weight, piece in zip(self._weights(t), self._pieces, strict=True)
+        ]
+
+    def without(self, taken: Callable[[complex, Map], bool]) -> Linear | None:
+        """The term less the constant pieces that are taken, if any are left."""
+        kept = [p for p in self._pieces if p.amplitude or not taken(p.factor, p.map)]
+        return Linear(kept) if kept else None
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return self.growth_beside([], t, X, factor, slowest)
+
+    def growth_beside(
+        self, others: list[Sandwich], t: float, X: Any, factor: complex, slowest: float
+    ) -> float:
+        """Of the sum with other products, which may hold these down."""
+        rate, sandwiches, opaque = 0.0, list(others), []
+        for piece in self._pieces:
+            weight = factor * piece.weight(t)
+            if isinstance(piece.map, Mask):
+                rate += float((weight * piece.map.entries()).real.max())
+            elif sides := piece.map.sides():
+                sandwiches += [(weight, *pair) for pair in sides]
+            else:
+                opaque.append(piece)
+        if opaque:
+            rate += Term.growth(Linear(opaque), t, X, factor, slowest)
+        return rate + growth.of_sandwiches(sandwiches, X.shape, slowest)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return sum(2 + piece.map.passes() for piece in self._pieces)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        for piece in self._pieces:
+            piece.map.check_shape(shape)
+
+    def prepared(self, setting: Setting) -> Term:
+        term = Linear([replace(piece, map=copy.copy(piece.map)) for piece in self._pieces])
+        term._setting = setting
+        return term
+
+
+def of_maps(maps: list[tuple[complex, Map]]) -> Linear:
+    return Linear([_Piece(each, None, weight) for weight, each in maps])
+
+
+def _piece(each: Map, amplitude: Any) -> list[_Piece]:
+    if amplitude is not None and not callable(amplitude):
+        raise TypeError(f"amplitude must be a callable of t, not {type(amplitude).__name__}")
+    return [_Piece(each, amplitude)]
+
+
+class Product(Linear):
+    """G(t, X) = amplitude(t)·L X R*. None for L or R is the identity."""
+
+    def __init__(self, L: Any, R: Any, amplitude: Amplitude | None = None) -> None:
+        def side(name: str, M: Any) -> Any:
+            if M is None or isinstance(M, LowRank):
+                return M and checked(name, M)
+            return validate.linear_map(name, M)
+
+        super().__init__(
+            _piece(TwoSided(side("the Product's L", L), side("the Product's R", R)), amplitude)
+        )
+
+
+class Hadamard(Linear):
+    """G(t, X) = amplitude(t)·W∘X, entry by entry; linear in m if W is a LowRank or sparse."""
+
+    def __init__(self, W: Any, amplitude: Amplitude | None = None) -> None:
+        super().__init__(_piece(Mask(checked("the Hadamard's W", W)), amplitude))

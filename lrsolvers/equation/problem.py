@@ -1,0 +1,192 @@
+"""An initial value problem X' = AX + XA_right* + G(t, X)."""
+
+import math
+import numbers
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers import validate
+from lrsolvers.equation.terms import Term, as_term
+from lrsolvers.equation.varying import VaryingMatrix, is_function, varying_side
+from lrsolvers.linalg.conversion import checked, equals_adjoint
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.validate import Array
+
+
+def _time_span(t_span: Any) -> tuple[float, float]:
+    try:
+        start, end = (float(t) for t in t_span)
+    except (TypeError, ValueError):
+        raise ValueError(f"t_span must be a pair of numbers (t0, T), not {t_span!r}") from None
+    if not (math.isfinite(start) and math.isfinite(end) and end > start):
+        raise ValueError(f"t_span must be finite and end after it starts, not {t_span!r}")
+    return start, end
+
+
+def _breaks(breaks: Any, t_span: tuple[float, float]) -> Array:
+    times = np.atleast_1d(validate.as_double("breaks", () if breaks is None else breaks))
+    validate.require_finite("breaks", times)
+    if times.ndim != 1 or times.dtype.kind == "c":
+        raise ValueError("breaks must be a list of real times")
+    return np.unique(times[(t_span[0] <= times) & (times <= t_span[1])])
+
+
+def _initial_value(X0: Any, shape: tuple[int, int], square_only: bool) -> Any:
+    if X0 is None or (np.isscalar(X0) and X0 == 0):
+        return LowRank(np.eye(shape[0], 1), [0.0], np.eye(shape[1], 1))
+    X0 = checked("X0", X0)
+    if X0.shape != shape:
+        sides = "A needs" if square_only else "A and A_right need"
+        hint = " (a rectangular X needs A_right)" if square_only and X0.shape[0] == shape[0] else ""
+        raise ValueError(f"X0 has shape {X0.shape}, but {sides} shape {shape}{hint}")
+    return X0
+
+
+def same_matrix(first: Any, second: Any) -> bool:
+    if callable(first) or callable(second):  # an operator, or a function of time
+        return first is second
+    if first.shape != second.shape or sp.issparse(first) != sp.issparse(second):
+        return False
+    return bool(abs(first - second).max() == 0)
+
+
+def _is_zero(M: Any) -> bool:
+    return isinstance(M, numbers.Number) and M == 0
+
+
+def _sides(A: Any, A_right: Any, X0: Any, G: Term, start: float) -> tuple[Any, Any]:
+    """The same object twice, if they are equal."""
+    left, right = (
+        None
+        if M is None or _is_zero(M)
+        else varying_side(name, M, start)
+        if is_function(M)
+        else validate.linear_map(name, M)
+        for name, M in (("A", A), ("A_right", A_right))
+    )
+    if left is not None and (A_right is None or A_right is A):
+        return left, left
+    if left is None or right is None:
+        shapes = [np.shape(X0), *(Q.shape for _, Q in G.split_forcing((0, 0))[0])]
+        if not (shape := next((each for each in shapes if len(each) == 2 and min(each)), None)):
+            zero = "A = None" if left is None else "A_right = 0"
+            raise ValueError(
+                f"with {zero}, give X0 as a matrix or a LowRank, to set the shape of X"
+            )
+        left, right = (
+            sp.csc_array((size, size)) if M is None else M
+            for M, size in zip((left, right), shape, strict=True)
+        )
+    return left, left if same_matrix(left, right) else right
+
+
+def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
+    named = {} if given is None else given
+    if not isinstance(named, Mapping) or not all(
+        isinstance(name, str) and callable(f) for name, f in named.items()
+    ):
+        raise TypeError(f"invariants must map names to functions of X, not {given!r}")
+    return dict(named)
+
+
+class Problem:
+    """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
+
+    A and A_right (default: A) are arrays, sparse matrices, LinearOperators, or functions of t
+    that return one. None for A is zero, and so is 0 for either.
+    G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
+    or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against.
+    ``breaks`` are times at which G may jump: steps end there. ``invariants`` names functions of X
+    that the equation conserves, whose drift a study records. The matrices are copied.
+    """
+
+    #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
+    E: Any = None
+    #: For a Riccati problem, the function from X to the feedback gain; from X and t if that varies.
+    gain: Callable[..., Array] | None = None
+    breaks: Array = np.empty(0)
+    invariants: Mapping[str, Callable[[Any], complex]] = {}
+    _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
+
+    def __init__(
+        self,
+        A: Any,
+        G: Any,
+        X0: Any,
+        t_span: tuple[float, float],
+        A_right: Any = None,
+        *,
+        exact: Callable[[float], Any] | None = None,
+        breaks: Any = None,
+        invariants: Mapping[str, Callable[[Any], complex]] | None = None,
+    ) -> None:
+        self.G: Term = as_term(G)
+        self.t_span = _time_span(t_span)
+        self.A, self.A_right = _sides(A, A_right, X0, self.G, self.t_span[0])
+        self.shape: tuple[int, int] = self.A.shape[0], self.A_right.shape[0]
+        self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
+        self.G.check_shape(self.shape)
+        self.breaks = _breaks(breaks, self.t_span)
+        self.invariants = _invariants(invariants)
+        if exact is not None and not callable(exact):
+            raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
+        self.exact = exact
+
+    def _checksums(self) -> list[int]:
+        matrices = self.A, self.A_right, self.E, self.X0
+        parts = [getattr(M, key, None) for M in matrices for key in ("data", "indices", *"USV")]
+        return [zlib.crc32(np.ascontiguousarray(part).data) for part in parts if part is not None]
+
+    @property
+    def origin(self) -> tuple[str, dict[str, Any]] | None:
+        """The name and parameters of a built-in problem, for as long as it still is that one."""
+        if self._origin is None:
+            return None
+        name, parameters, G, checksums = self._origin
+        if self.G is not G or self.t_span[0] != 0 or checksums != self._checksums():
+            return None
+        return name, parameters | {"t_end": float(self.t_span[1])}
+
+    @origin.setter
+    def origin(self, value: tuple[str, dict[str, Any]] | None) -> None:
+        self._origin = value and (*value, self.G, self._checksums())
+
+    def __repr__(self) -> str:
+        name = f"{self.origin[0]!r}, " if self.origin else ""
+        return f"Problem({name}shape={self.shape}, t_span={self.t_span})"
+
+
+def operators(problem: Problem) -> tuple[Operator, Operator]:
+    """Fresh operators for the two sides; the same object twice if they are equal."""
+    left = Operator(problem.A, problem.E)
+    return left, left if problem.A_right is problem.A else Operator(problem.A_right)
+
+
+def is_real(problem: Problem) -> bool:
+    """Whether the data other than G are real."""
+    matrices = problem.A, problem.A_right, problem.E, problem.X0
+    return all(M is None or M.dtype.kind != "c" for M in matrices)
+
+
+def stays_hermitian(problem: Problem, G: Term) -> bool:
+    """Whether the solution is known to be Hermitian at all times. G is the prepared term."""
+    return (
+        problem.A_right is problem.A
+        and G.keeps_hermitian(is_real(problem) and G.is_real)
+        and equals_adjoint(problem.X0)
+    )
+
+
+def gain_of(problem: Problem, t: float, X: Any) -> Array:
+    """The feedback gain of a Riccati problem at time t."""
+    assert problem.gain is not None
+    return problem.gain(X, t) if getattr(problem.gain, "varies", False) else problem.gain(X)
+
+
+def has_varying_A(problem: Problem) -> bool:
+    return isinstance(problem.A, VaryingMatrix) or isinstance(problem.A_right, VaryingMatrix)

@@ -1,0 +1,387 @@
+"""What G offers an integrator, and sums of terms."""
+
+from __future__ import annotations
+
+import numbers
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrsolvers import validate
+from lrsolvers.equation import growth
+from lrsolvers.equation.autonomy import ignores_time
+from lrsolvers.equation.values import (
+    FactoredValue,
+    MatrixValue,
+    ScaledValue,
+    SumValue,
+    Value,
+    factors_of,
+)
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.conversion import as_factors, to_array, to_factors
+from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array
+
+#: A term in the coordinates of a frame: from t and a core, the projection of G and G itself.
+Reduced = Callable[[float, Array], tuple[Array, Value]]
+#: An amplitude in t, or None, and the constant matrix that it scales.
+Forcing = tuple[Callable[[float], complex] | None, Any]
+#: A function of t alone that changes where a term does, and the number of entries that it forms.
+Signal = tuple[Callable[[float], Any], int]
+
+
+class SymmetryLost(Exception):
+    """A term that was taken to keep X Hermitian has found that it does not."""
+
+
+@dataclass
+class Care:
+    """How much tighter than asked a term must approximate, as the equation magnifies errors."""
+
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What one solve tells its terms. They may add figures to ``stats``."""
+
+    shape: tuple[int, int]
+    seed: int
+    stats: dict[str, Any]
+    duration: float = 1.0
+    #: A few entries of X0, at which a user's function may be tried.
+    entries: Array | None = None
+    #: The relative error to which terms may be sampled, and whether an accuracy was asked for.
+    sampling: float | None = None
+    accuracy: bool = False
+    care: Care = field(default_factory=Care)
+
+    @property
+    def argument_rtol(self) -> float:
+        """The relative error to which a term may round its argument, or its own factors."""
+        return (self.sampling or 0.0) / (10 * self.care.factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Matrices U S V*, and the projection test_U* F test_V that recovers S."""
+
+    U: Array
+    V: Array
+    test_U: Array
+    test_V: Array
+    hermitian: bool
+
+    def lift(self, S: Array) -> LowRank:
+        return factored(self.U, S, self.V, self.hermitian, orthonormal=self.U is self.test_U)
+
+    def on_all_entries(self, f: Callable[[Array], Array]) -> Reduced:
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            F = f(self.U @ S @ H(self.V))
+            return H(self.test_U) @ (F @ self.test_V), MatrixValue(F)
+
+        return reduced
+
+
+class Term(ABC):
+    """A part of G. Terms can be scaled, added, subtracted and multiplied entry by entry, also
+    with plain callables."""
+
+    #: Known to be real at real X.
+    is_real = False
+    #: Whether it forms a full matrix even at factors.
+    is_full = False
+    #: Whether it is independent of X.
+    is_source = False
+    __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
+
+    @abstractmethod
+    def __call__(self, t: float, X: Array) -> Array:
+        """G(t, X) on an array. The caller must not change the result."""
+
+    @abstractmethod
+    def at(self, t: float, Y: LowRank) -> Value:
+        """G(t, Y) on factors."""
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        """G(t, Y) as a LowRank, for a term that multiplies it."""
+        return factors_of(self.at(t, Y), Y.shape)
+
+    @staticmethod
+    def _argument(Y: LowRank, setting: Setting | None) -> LowRank:
+        """Y at its numerical rank. The bases of a Galerkin step are much wider than that."""
+        return Truncation(Y.rank, rtol=setting.argument_rtol if setting else 0.0)(Y)[0]
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        """G for many cores in one frame, so that the work on its bases need be done only once."""
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            F = self.at(t, frame.lift(S))
+            return F.project(frame.test_U, frame.test_V), F
+
+        return reduced
+
+    def signals(self, X: Any) -> list[Signal]:
+        """How the term depends on t at X, for finding pulses and jumps before stepping."""
+        return []
+
+    def _sketch_in_time(self, X: Any, cost: int) -> Signal:
+        left, right = (sketch_rng().standard_normal((size, 1)) for size in X.shape)
+        Y = to_factors(X, hermitian=False) if sp.issparse(X) else as_factors(X)
+        return lambda t: self.at(t, Y).project(left, right).item(), cost
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        """The term as a sum of multiples of terms that are neither."""
+        return [(1.0, self)]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        """The largest rate at which ``factor`` times the term makes a small change of X grow.
+
+        Rates under ``slowest`` need not be told apart.
+        """
+        return growth.on_factors(lambda Y: ScaledValue(factor, self.at(t, Y)), as_factors(X))
+
+    def passes(self, t: float, X0: Any) -> float:
+        """The cost of an evaluation on an array, in passes over its entries."""
+        return 6.0
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        """Whether G is known to be Hermitian at Hermitian X (real symmetric X, if ``real``)."""
+        return False
+
+    def check_shape(self, shape: tuple[int, int]) -> None:  # noqa: B027
+        """Raise ValueError if the term cannot act on matrices of this shape."""
+
+    def prepared(self, setting: Setting) -> Term:
+        """The term for one solve, so that nothing it caches outlives the solve."""
+        return self
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        """The parts of G that are a fixed matrix times an amplitude, and the terms that remain."""
+        return [], [self]
+
+    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+        """The constant matrices in G, and the terms that remain."""
+        forcings, rest = self.split_forcing(shape)
+        if any(amplitude for amplitude, _ in forcings):
+            return [], [self]
+        return [Q for _, Q in forcings], rest
+
+    def feedback(self) -> tuple[Array, Array | None] | None:
+        """B and N, if the term is −(XB + N)(B*X + N*), whose flow is known. N may be None."""
+        return None
+
+    def merged(self, other: Term) -> Term | None:
+        """The sum as one term, if that is better than two."""
+        return None
+
+    def scaled(self, factor: complex) -> Term:
+        return Scaled(factor, self)
+
+    def __add__(self, other: Any) -> Term:
+        return Sum([self, as_term(other)]) if callable(other) else NotImplemented
+
+    def __radd__(self, other: Any) -> Term:
+        if isinstance(other, int) and other == 0:  # as ``sum`` begins
+            return self
+        return Sum([as_term(other), self]) if callable(other) else NotImplemented
+
+    def __mul__(self, factor: Any) -> Term:
+        if callable(factor):
+            from lrsolvers.equation.multiplied import Multiplied  # which is a Term itself
+
+            return Multiplied(self, as_term(factor))
+        if not isinstance(factor, numbers.Complex):
+            return NotImplemented
+        validate.require_finite("the factor of a term", np.array(factor := complex(factor)))
+        return self.scaled(factor if factor.imag else factor.real)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Term:
+        return self * (1 / divisor) if isinstance(divisor, numbers.Complex) else NotImplemented
+
+    def __neg__(self) -> Term:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Term:
+        return self + -as_term(other) if callable(other) else NotImplemented
+
+    def __rsub__(self, other: Any) -> Term:
+        return as_term(other) + -self if callable(other) else NotImplemented
+
+
+class Scaled(Term):
+    def __init__(self, factor: complex, term: Term) -> None:
+        self._factor, self._term = factor, term
+        self.is_real = term.is_real and not factor.imag
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._factor * self._term(t, X)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return ScaledValue(self._factor, self._term.at(t, Y))
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        return self._factor * self._term.factors(t, Y)
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        unscaled = self._term.galerkin(frame)
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            core, F = unscaled(t, S)
+            return self._factor * core, ScaledValue(self._factor, F)
+
+        return reduced
+
+    def signals(self, X: Any) -> list[Signal]:
+        return self._term.signals(X)
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        return [(self._factor * factor, leaf) for factor, leaf in self._term.leaves()]
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return not self._factor.imag and self._term.keeps_hermitian(real)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        self._term.check_shape(shape)
+
+    def prepared(self, setting: Setting) -> Term:
+        return Scaled(self._factor, self._term.prepared(setting))
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        forcings, rest = self._term.split_forcing(shape)
+        return [(f, self._factor * Q) for f, Q in forcings], [G.scaled(self._factor) for G in rest]
+
+
+class Sum(Term):
+    """Any number of terms; with none, G = 0."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._terms: list[Term] = []
+        for term in (part for G in terms for part in (G._terms if isinstance(G, Sum) else [G])):
+            for k, earlier in enumerate(self._terms):
+                if both := earlier.merged(term):
+                    self._terms[k] = both
+                    break
+            else:
+                self._terms.append(term)
+        self.is_real = all(term.is_real for term in terms)
+
+    def scaled(self, factor: complex) -> Term:
+        return Sum([term.scaled(factor) for term in self._terms])
+
+    def __call__(self, t: float, X: Array) -> Array:
+        values = [term(t, X) for term in self._terms]
+        return sum(values[1:], values[0]) if values else np.zeros_like(X)
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        if not self._terms:
+            return FactoredValue(factored(Y.U[:, :1], np.zeros((1, 1)), Y.V[:, :1]))
+        return SumValue([term.at(t, Y) for term in self._terms])
+
+    def factors(self, t: float, Y: LowRank) -> LowRank:
+        parts = [term.factors(t, Y) for term in self._terms] or [0.0 * Y]
+        return sum(parts[1:], parts[0])
+
+    def galerkin(self, frame: Frame) -> Reduced:
+        if not self._terms:
+            return super().galerkin(frame)
+        parts = [term.galerkin(frame) for term in self._terms]
+
+        def reduced(t: float, S: Array) -> tuple[Array, Value]:
+            cores, values = zip(*(part(t, S) for part in parts), strict=True)
+            return sum(cores[1:], cores[0]), SumValue(values)
+
+        return reduced
+
+    def signals(self, X: Any) -> list[Signal]:
+        return [signal for term in self._terms for signal in term.signals(X)]
+
+    def leaves(self) -> list[tuple[complex, Term]]:
+        return [leaf for term in self._terms for leaf in term.leaves()]
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return all(term.keeps_hermitian(real) for term in self._terms)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        for term in self._terms:
+            term.check_shape(shape)
+
+    def prepared(self, setting: Setting) -> Term:
+        return Sum([term.prepared(setting) for term in self._terms])
+
+    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+        splits = [term.split_forcing(shape) for term in self._terms]
+        return [F for part, _ in splits for F in part], [G for _, rest in splits for G in rest]
+
+    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
+        splits = [term.split_source(shape) for term in self._terms]
+        return [Q for part, _ in splits for Q in part], [G for _, rest in splits for G in rest]
+
+
+class Function(Term):
+    """A plain callable G(t, X), which has to be evaluated on the dense matrix."""
+
+    is_full = True
+
+    def __init__(self, G: Callable[[float, Array], Any]) -> None:
+        self._G = G
+        self._latest: weakref.ref[MatrixValue] | None = None
+
+    def _evaluate(self, t: float, scratch: Array) -> Array:
+        # G may write into the array that it returned last time. Copy that only if still in use.
+        if self._latest is not None and (latest := self._latest()) is not None:
+            latest.detach()
+        self._latest = None
+        F = validate.as_double("the value of G", to_array(self._G(t, scratch)))
+        if F.shape != scratch.shape:
+            raise ValueError(f"G returned shape {F.shape}, but X has shape {scratch.shape}")
+        return F
+
+    def __call__(self, t: float, X: Array) -> Array:
+        return self._evaluate(t, np.array(X)).copy()
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        value = MatrixValue(self._evaluate(t, (Y.U @ Y.S) @ Y.V.conj().T))
+        self._latest = weakref.ref(value)
+        return value
+
+    def signals(self, X: Any) -> list[Signal]:
+        if ignores_time(self._G):
+            return []
+        X, (left, right) = to_array(X), (sketch_rng().standard_normal(size) for size in X.shape)
+        return [(lambda t: (left @ self._evaluate(t, X.copy()) @ right).item(), X.size)]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return growth.on_arrays(lambda X: factor * self(t, X), X)
+
+    def passes(self, t: float, X0: Any) -> float:
+        return 10.0
+
+    def prepared(self, setting: Setting) -> Term:
+        purpose = "a plain callable G (terms such as Product and Factored work on the factors)"
+        require_dense(purpose, setting.shape, arrays=5)
+        return Function(self._G)
+
+
+def as_term(G: Any) -> Term:
+    if G is None:
+        return Sum([])
+    if isinstance(G, Term):
+        return G
+    if callable(G):
+        return Function(G)
+    raise TypeError(
+        f"G must be a callable G(t, X), a term or None, not {type(G).__name__}; "
+        "for a constant matrix Q, pass Source(Q)"
+    )

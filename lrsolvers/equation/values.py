@@ -1,0 +1,127 @@
+"""The value of G at one point, in whatever form makes products with it cheap."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, inner, mul, norm, wide_times
+from lrsolvers.linalg.bases import new_directions
+from lrsolvers.linalg.lowrank import LowRank, compressed, factored
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.validate import Array
+
+_BLOCK_ENTRIES = 2**15
+
+
+class Value(ABC):
+    """A matrix F = G(t, Y), known through its products with thin blocks."""
+
+    @abstractmethod
+    def times(self, V: Array) -> Array:
+        """F V."""
+
+    @abstractmethod
+    def adjoint_times(self, U: Array) -> Array:
+        """F* U."""
+
+    def project(self, U: Array, V: Array) -> Array:
+        """U* F V."""
+        return inner(U, self.times(V))
+
+
+class MatrixValue(Value):
+    """A dense or sparse matrix."""
+
+    def __init__(self, F: Any) -> None:
+        self._F = F
+
+    def detach(self) -> None:
+        """Stop depending on the array that was given."""
+        self._F = self._F.copy()
+
+    def times(self, V: Array) -> Array:
+        if not isinstance(self._F, np.ndarray):
+            return self._F @ V
+        return wide_times(self._F, V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return H(H(U) @ self._F)
+
+
+class FactoredValue(Value):
+    def __init__(self, F: LowRank) -> None:
+        self._F = F
+
+    def times(self, V: Array) -> Array:
+        return mul(self._F.U, self._F.S @ inner(self._F.V, V))
+
+    def adjoint_times(self, U: Array) -> Array:
+        return mul(self._F.V, H(self._F.S) @ inner(self._F.U, U))
+
+    def project(self, U: Array, V: Array) -> Array:
+        return inner(U, self._F.U) @ self._F.S @ inner(self._F.V, V)
+
+
+class RowBlockValue(Value):
+    """f applied to the entries of Y, a cache-sized block of rows at a time."""
+
+    def __init__(self, f: Callable[[Array], Array], Y: LowRank) -> None:
+        self._f, self._left, self._right = f, Y.U @ Y.S, np.ascontiguousarray(H(Y.V))
+
+    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+        height = max(8, _BLOCK_ENTRIES // self._right.shape[1])
+        for start in range(0, len(self._left), height):
+            rows = slice(start, start + height)
+            yield rows, self._f(self._left[rows] @ self._right)
+
+    def times(self, V: Array) -> Array:
+        V = np.ascontiguousarray(V)
+        return np.vstack([block @ V for _, block in self._blocks()])
+
+    def adjoint_times(self, U: Array) -> Array:
+        return H(np.asarray(sum(H(U[rows]) @ block for rows, block in self._blocks())))
+
+
+class ScaledValue(Value):
+    def __init__(self, factor: complex, F: Value) -> None:
+        self._factor, self._F = factor, F
+
+    def times(self, V: Array) -> Array:
+        return self._factor * self._F.times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._factor.conjugate() * self._F.adjoint_times(U)
+
+    def project(self, U: Array, V: Array) -> Array:
+        return self._factor * self._F.project(U, V)
+
+
+class SumValue(Value):
+    def __init__(self, parts: Sequence[Value]) -> None:
+        self._first, *self._others = parts
+
+    def times(self, V: Array) -> Array:
+        return sum((part.times(V) for part in self._others), self._first.times(V))
+
+    def adjoint_times(self, U: Array) -> Array:
+        return sum((part.adjoint_times(U) for part in self._others), self._first.adjoint_times(U))
+
+    def project(self, U: Array, V: Array) -> Array:
+        return sum((part.project(U, V) for part in self._others), self._first.project(U, V))
+
+
+def factors_of(F: Value, shape: tuple[int, int]) -> LowRank:
+    """F to rounding error, from ever wider sketches of its range if it is not factored already."""
+    if isinstance(F, FactoredValue):
+        return F._F
+    rng, basis, width = sketch_rng(), np.zeros((shape[0], 0)), 16
+    while True:
+        sketch = F.times(rng.standard_normal((width, shape[1])).T)
+        fresh = new_directions(basis, sketch, 10 * NEGLIGIBLE * norm(sketch))
+        basis = beside(basis, fresh)
+        if fresh.shape[1] < width - 4:  # the spare probes found nothing more
+            basis = basis if basis.shape[1] else np.eye(shape[0], 1)
+            return compressed(factored(basis, np.eye(basis.shape[1]), F.adjoint_times(basis)))
+        width = basis.shape[1] + 4

@@ -1,0 +1,146 @@
+"""Coefficients that are functions of time."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from lrsolvers import validate
+from lrsolvers.equation.linear import of_maps
+from lrsolvers.equation.maps import Map, TwoSided
+from lrsolvers.equation.terms import Signal, Term
+from lrsolvers.equation.values import Value
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.linear_solvers import factorize
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.products import passes
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.validate import Array
+
+T = TypeVar("T")
+# Making and checking a sparse matrix takes as long as a pass over this many entries.
+_ASSEMBLY = 5e5
+
+
+def is_function(value: Any) -> bool:
+    return callable(value) and not isinstance(value, LinearOperator)
+
+
+class Latest(Generic[T]):
+    """A function of t that remembers its latest value, since a stage asks for it several times."""
+
+    def __init__(self, f: Callable[[float], T]) -> None:
+        self._f, self._known = f, dict[float, T]()
+
+    def __call__(self, t: float) -> T:
+        if t not in (known := self._known):
+            self._known = known = {t: self._f(t)}
+        return known[t]
+
+
+class VaryingMatrix:
+    """A user's function of t, whose every value is checked as a constant would be."""
+
+    def __init__(
+        self, name: str, f: Callable[[float], Any], check: Callable[[str, Any], Any], start: float
+    ) -> None:
+        self._name, self._f, self._check = name, f, check
+        self._turned: Callable[[Any], Any] | None = None
+        first = check(f"{name}({start:.6g})", f(start))
+        self.shape, self.dtype = first.shape, first.dtype
+
+    def adjoint(self, turned: Callable[[Any], Any]) -> VaryingMatrix:
+        """Of a square matrix, by a function that forms the adjoint of a value."""
+        result = copy.copy(self)
+        result._turned = turned
+        return result
+
+    def __call__(self, t: float) -> Any:
+        return self._turned(self._checked(t)) if self._turned else self._checked(t)
+
+    def _checked(self, t: float) -> Any:
+        value = self._f(t)
+        is_plain = type(value) is np.ndarray and (value.shape, value.dtype) == (
+            self.shape,
+            self.dtype,
+        )
+        if is_plain and math.isfinite(np.vdot(value, value).real):
+            return value.copy()
+        value = self._check(name := f"{self._name}({t:.6g})", value)
+        if value.shape != self.shape:
+            raise ValueError(f"{name} has shape {value.shape}, but began with shape {self.shape}")
+        if value.dtype.kind == "c" != self.dtype.kind:
+            raise ValueError(f"{name} is complex, but began real; make it complex at all times")
+        return value
+
+    def signal(self) -> Signal:
+        rng = sketch_rng()
+        left, right = (rng.standard_normal(size) for size in self.shape)
+        return lambda t: left @ (self._checked(t) @ right), 16 * sum(self.shape)
+
+
+def varying_side(name: str, A: Any, start: float) -> VaryingMatrix:
+    return A if isinstance(A, VaryingMatrix) else VaryingMatrix(name, A, validate.linear_map, start)
+
+
+class _AfterMass(LinearOperator):
+    def __init__(self, solve: Callable[[Array], Array], A: Any, E: Any) -> None:
+        super().__init__(np.result_type(A.dtype, E.dtype), A.shape)
+        self._solve, self._A = solve, A
+
+    def _matmat(self, block: Array) -> Array:
+        return self._solve(self._A @ block)
+
+
+class VaryingSides(Term):
+    """A(t) X + X A_right(t)*, where either may be absent. With a mass matrix, A is E⁻¹A."""
+
+    varies = True
+
+    def __init__(self, left: VaryingMatrix | None, right: VaryingMatrix | None, E: Any) -> None:
+        self.left, self.right, self.E = left, right, E
+        self.is_real = all(M is None or M.dtype.kind != "c" for M in (left, right, E))
+        self._solve = None if E is None else factorize(E)
+        self._at = Latest(self._sides)
+
+    def _sides(self, t: float) -> tuple[Any, Any]:
+        left = self.left(t) if self.left else None
+        if self._solve:
+            left = _AfterMass(self._solve, left, self.E)
+        return left, left if self.right is self.left else self.right(t) if self.right else None
+
+    def maps(self, t: float) -> list[tuple[complex, Map]]:
+        L, R = self._at(t)
+        L, R = (M.tocsc() if sp.issparse(M) else M for M in (L, R))
+        return [
+            (1.0, TwoSided(*pair)) for pair, M in (((L, None), L), ((None, R), R)) if M is not None
+        ]
+
+    def __call__(self, t: float, X: Array) -> Array:
+        L, R = self._at(t)
+        if L is None or R is None:
+            return L @ X if R is None else H(R @ H(X))
+        return L @ X + H(R @ H(X))
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        return of_maps(self.maps(t)).at(t, Y)
+
+    def signals(self, X: Any) -> list[Signal]:
+        return [side.signal() for side in dict.fromkeys([self.left, self.right]) if side]
+
+    def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
+        return of_maps(self.maps(t)).growth(t, X, factor, slowest)
+
+    def passes(self, t: float, X0: Any) -> float:
+        sides = self._at(t)
+        assembly = _ASSEMBLY / math.prod(X0.shape) if any(map(sp.issparse, sides)) else 0.0
+        return assembly + sum(2 + passes(M) for M in sides)
+
+    def keeps_hermitian(self, real: bool) -> bool:
+        return self.left is self.right

@@ -1,1 +1,0 @@
-"""Low-rank matrices and the algebra on their factors."""

@@ -1,0 +1,1 @@
+"""Linear algebra: matrices as factors, the operator A, and its exponential."""

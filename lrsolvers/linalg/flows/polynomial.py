@@ -1,0 +1,141 @@
+"""e^{hA} from products with A alone. The cost grows with ‖hA‖, but nothing is factored."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import ive
+
+from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.linear_solvers import BlockMap
+from lrsolvers.linalg.operator import Operator, absolute_sums
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.validate import Array
+
+_TAYLOR_REACH, _TAYLOR_TERMS = 4.0, 32
+# Terms may exceed the result by e to this power, before rounding in them would show.
+_OVERSHOOT = 4.0
+_LANCZOS_STEPS = 30
+
+
+def taylor_products(operator: Operator, h: float) -> float:
+    return _TAYLOR_TERMS * math.ceil(h * operator.norm / _TAYLOR_REACH)
+
+
+def taylor_propagator(operator: Operator, h: float) -> BlockMap:
+    """Taylor series in substeps, which are right for any A.
+
+    SciPy's expm_multiply needs the adjoint for E⁻¹A, and draws on the global random state.
+    """
+    substeps = max(1, math.ceil(h * operator.norm / _TAYLOR_REACH))
+
+    def apply(block: Array) -> Array:
+        for _ in range(substeps):
+            term, order = block, 0
+            while order < 2 or norm(term) > 1e-17 * norm(block):
+                order += 1
+                term = operator.times(term) * (h / substeps / order)
+                block = block + term
+        return block
+
+    return apply
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The numerical range of A lies within ``height`` of ``phase`` times [low, high]."""
+
+    low: float
+    high: float
+    height: float = 0.0
+    phase: complex = 1.0
+
+    def substeps(self, h: float) -> int:
+        excess = self.height / 2 + max(0.0, self.high * self.phase.real, self.low * self.phase.real)
+        return max(1, math.ceil(h * excess / _OVERSHOOT))
+
+    def products(self, h: float) -> float:
+        count = self.substeps(h)
+        reach = h / count * (self.high - self.low) / 2
+        return count * (8 + math.sqrt(75 * reach) + reach * abs(self.phase.imag))
+
+
+def _by_lanczos(operator: Operator) -> Segment:
+    """The lower end with a margin. The series needs none at the upper end, where terms add up."""
+    current, previous = sketch_rng().standard_normal((operator.size, 1)), np.zeros(1)
+    current, coupling, diagonal, couplings = current / norm(current), 0.0, [], []
+    for _ in range(_LANCZOS_STEPS):
+        image = operator.times(current) - coupling * previous
+        diagonal.append(float(np.vdot(current, image).real))
+        image = image - diagonal[-1] * current
+        if (coupling := norm(image)) <= 1e-12 * operator.norm:
+            break
+        previous, current = current, image / coupling
+        couplings.append(coupling)
+    rates = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(couplings[: len(diagonal) - 1], -1))
+    return Segment(rates[0] - 0.05 * (rates[-1] - rates[0]), rates[-1])
+
+
+def segment_of(operator: Operator) -> Segment | None:
+    """From Gershgorin's discs. None unless the numerical range lies close to a line."""
+    if operator.E is not None:
+        return None
+    if not operator.sparse:
+        return _by_lanczos(operator) if operator.self_adjoint else None
+    phase, height = operator.phase or 1.0, 0.0
+    A = operator.A if phase == 1 else operator.A / phase
+    if operator.phase is None:
+        height = float(absolute_sums(sp.csc_array(A - A.conj().T))[0].max()) / 2
+        A = sp.csc_array(A + A.conj().T) / 2
+    centres = A.diagonal().real
+    radii = absolute_sums(A)[0] - np.abs(centres)
+    found = Segment(float((centres - radii).min()), float((centres + radii).max()), height, phase)
+    return found if 2 * height < found.high - found.low else None
+
+
+def chebyshev_propagator(operator: Operator, h: float, segment: Segment) -> BlockMap:
+    """A Chebyshev series, whose degree grows only with the root of ‖hA‖ for a diffusion."""
+    centre = segment.phase * (segment.high + segment.low) / 2
+    radius = segment.phase * (segment.high - segment.low) / 2
+    substeps = segment.substeps(h)
+
+    mapped: BlockMap = lambda block: (operator.times(block) - centre * block) * (2 / radius)
+    if operator.sparse:
+        identity = sp.eye_array(operator.size, format="csr")
+        mapped = ((operator.A.tocsr() - centre * identity) * (2 / radius)).__matmul__
+
+    @cache
+    def weights_for(s: float) -> tuple[float, list[complex]]:
+        reach = s * radius
+        count = int(30 + 2 * math.sqrt(75 * abs(reach)) + 1.2 * abs(reach.imag))
+        gain = np.exp(s * centre + abs(reach.real))
+        return abs(gain), (2 * gain * ive(np.arange(count), reach)).tolist()
+
+    def series(s: float, block: Array) -> tuple[Array, float]:
+        """The result, and the size of its terms."""
+        gain, weights = weights_for(s)
+        previous, current = block, mapped(block) / 2
+        total, size = weights[0] / 2 * previous + weights[1] * current, gain * norm(block)
+        for k, weight in enumerate(weights[2:], start=2):
+            following = mapped(current)
+            following -= previous
+            total += weight * following
+            previous, current = current, following
+            late = k > abs(s * radius.imag) and abs(weight) < 1e-15 * gain
+            if late and abs(weight) * norm(current) <= 1e-15 * size:
+                break
+        return total, size
+
+    def apply(block: Array) -> Array:
+        nonlocal substeps
+        result = np.ascontiguousarray(block, np.result_type(block, operator.A.dtype, radius))
+        for _ in range(substeps):
+            result, size = series(h / substeps, result)
+            if norm(result) < 1e-5 * size and abs(h * radius) > substeps:
+                substeps *= 4  # it has decayed into the rounding of its terms
+                return apply(block)
+        return result
+
+    return apply

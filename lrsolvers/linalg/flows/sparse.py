@@ -1,0 +1,120 @@
+"""The flow of a large sparse A: the cheapest method that is accurate for it."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lrsolvers.linalg.flows import polynomial, rational
+from lrsolvers.linalg.flows.base import LinearFlow
+from lrsolvers.linalg.flows.dense import dense_flow
+from lrsolvers.linalg.flows.polynomial import taylor_propagator
+from lrsolvers.linalg.linear_solvers import BlockMap
+from lrsolvers.validate import Array
+
+# Blocks this wide make a decomposition of a mid-sized A cheaper than sparse solves.
+_WIDE_BLOCK, _MID_SIZE = 64, 2048
+_LARGEST_EXPM = 6000
+_SLOW_PRODUCTS = 1e5
+
+
+class _Choice(NamedTuple):
+    """``cost`` is that of one column, in sparse products."""
+
+    name: str
+    cost: float
+    build: Callable[[], BlockMap]
+
+
+class SparseFlow(LinearFlow):
+    name = "sparse"
+    _regret = 0.0
+
+    @cached_property
+    def _dense(self) -> LinearFlow:
+        return dense_flow(self.operator)
+
+    def apply(self, h: float, block: Array) -> Array:
+        m, width = block.shape
+        if 2 * width >= m or (m <= _MID_SIZE and width > _WIDE_BLOCK) or "_dense" in vars(self):
+            self.name = self._dense.name
+            return self._dense.apply(h, block)
+        return super().apply(h, block)
+
+    @cached_property
+    def _segment(self) -> polynomial.Segment | None:
+        return polynomial.segment_of(self.operator)
+
+    @cached_property
+    def _shift_invert(self) -> rational.ShiftInvert:
+        return rational.ShiftInvert(self.operator)
+
+    def _by_products(self, h: float) -> _Choice:
+        operator, costs = self.operator, self.operator.costs
+        if not costs.always_factored and (segment := self._segment):
+            build = lambda: polynomial.chebyshev_propagator(operator, h, segment)
+            return _Choice("chebyshev", segment.products(h), build)
+        each = 1 if operator.E is None else min(max(5, costs.solve / costs.product), 1000)
+        cost = each * polynomial.taylor_products(operator, h)
+        return _Choice("taylor", cost, lambda: taylor_propagator(operator, h))
+
+    def _by_factors(self, h: float) -> list[_Choice]:
+        operator, choices = self.operator, []
+        solve = operator.costs.solve / operator.costs.product
+        if operator.self_adjoint:
+            return [_Choice("shift-invert", 0.0, lambda: self._shift_invert.propagator(h))]
+        if operator.size <= _LARGEST_EXPM:  # a dense exponential serves some 300 columns
+            products = (8 + np.log2(1 + h * operator.norm)) * operator.size**3 / 20 / 300
+            choices.append(
+                _Choice("expm", products / operator.A.nnz, lambda: self._dense.propagator(h))
+            )
+        if operator.definite_mass:
+            vertex = rational.sector_vertex(operator, h, rational.SECTOR_ANGLE)
+            substeps = rational.contour_substeps(h, vertex)
+            cost = 4 * solve * rational.CONTOUR_PAIRS * substeps
+            contour = _Choice(
+                "contour", cost, lambda: rational.contour_propagator(operator, h, vertex)
+            )
+            choices = [contour] if substeps == 1 else [*choices, contour]
+        return choices
+
+    def _built(self, h: float, choices: list[_Choice]) -> BlockMap:
+        choice = min(choices, key=lambda each: each.cost)
+        self.name = choice.name
+        if choice.cost > _SLOW_PRODUCTS and choice.name != "expm":
+            warnings.warn(
+                f"A is large, and far from self-adjoint or not to be factored, with ‖hA‖ = "
+                f"{h * self.operator.norm:.1e}: its flow needs many substeps, and will be slow",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return choice.build()
+
+    def propagator(self, h: float) -> BlockMap:
+        """Products, until what they have cost beyond solves would have paid for the factors.
+
+        That is never more than twice as dear as the right choice would have been.
+        """
+        operator, costs, products = self.operator, self.operator.costs, self._by_products(h)
+        solves, factorizations = (35, 3) if operator.self_adjoint else (64, 70)
+        if costs.always_factored:
+            return self._built(h, [*self._by_factors(h), products])
+        # A solve costs two products at the least, so few products need no closer look.
+        if (
+            products.cost < 2 * solves
+            or not (regret := products.cost * costs.product - solves * costs.solve) > 0
+        ):
+            return self._built(h, [products])
+        chosen: BlockMap | None = None
+
+        def apply(block: Array) -> Array:
+            nonlocal chosen
+            self._regret += regret * block.shape[1]
+            if chosen is None and self._regret > factorizations * costs.factorization:
+                chosen = self._built(h, [*self._by_factors(h), products])
+                self._regret *= operator.self_adjoint  # a contour serves one step size only
+            return (chosen or self._built(h, [products]))(block)
+
+        return apply

@@ -1,0 +1,79 @@
+"""The flow of X' = AX + XA_right*, on arrays and on factors."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from lrsolvers.linalg.algebra import H, beside
+from lrsolvers.linalg.flows.selection import choose_flow
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.validate import Array
+
+Matrix = TypeVar("Matrix", LowRank, Array)
+
+
+class SylvesterFlow:
+    """X -> e^{hA} X e^{hA_right*}, exactly."""
+
+    def __init__(self, left: Operator, right: Operator, keep_zeros: bool = False) -> None:
+        self._diagonalize = Truncation(min(left.size, right.size), keep_zeros=keep_zeros)
+        self.left = choose_flow(left)
+        self.right = self.left if right is left else choose_flow(right)
+        self.applications = 0
+
+    def __call__(self, h: float, X: Matrix) -> Matrix:
+        """The flow of an array, or of a LowRank, which comes back in singular value form."""
+        if h == 0:
+            return X
+        if isinstance(X, LowRank):
+            return self._diagonalize(self.on_factors(h, X))[0]
+        self.applications += 1
+        return self.left.apply(h, H(self.right.apply(h, H(X))))
+
+    def on_factors(self, h: float, Y: LowRank) -> LowRank:
+        """The flow of Y, with factors that are no longer orthonormal."""
+        self.applications += 1
+        if self.right is not self.left:
+            return factored(self.left.apply(h, Y.U), Y.S, self.right.apply(h, Y.V))
+        if is_hermitian(Y):
+            U = self.left.apply(h, Y.U)
+            return factored(U, Y.S, U, hermitian=True)
+        both = self.left.apply(h, beside(Y.U, Y.V))
+        return factored(both[:, : Y.U.shape[1]], Y.S, both[:, Y.U.shape[1] :])
+
+    def integral(self, h: float, Q: LowRank, truncation: Truncation) -> LowRank:
+        """∫₀ʰ e^{sA} Q e^{sA_right*} ds, whatever the spectrum.
+
+        Quadrature is exact to rounding on a piece so short that the flow is not stiff on it. The
+        integral up to 2s is the one up to s plus its own flow, so the piece doubles up to h.
+        """
+        reach = h * (self.left.operator.norm + self.right.operator.norm)
+        doublings = max(0, math.ceil(math.log2(max(reach, 1e-300))))
+        s = h / 2**doublings
+        # Early pieces are small: an absolute tolerance has to shrink with them.
+        share = lambda s: Truncation(truncation.ceiling, truncation.tol * s / h, truncation.rtol)
+        total = share(s)(self._short_integral(s, Q))[0]
+        for _ in range(doublings):
+            total = share(2 * s)(total + self.on_factors(s, total))[0]
+            s *= 2
+        return total
+
+    def _short_integral(self, s: float, Q: LowRank) -> LowRank:
+        points, weights = np.polynomial.legendre.leggauss(7)
+        fractions = (points + 1) / 2
+        U = _orbit(self.left.operator, s, fractions, Q.U)
+        hermitian = is_hermitian(Q) and self.right is self.left
+        V = U if hermitian else _orbit(self.right.operator, s, fractions, Q.V)
+        return factored(U, np.kron(np.diag(s / 2 * weights), Q.S), V, hermitian)
+
+
+def _orbit(operator: Operator, s: float, fractions: Array, block: Array) -> Array:
+    """The blocks e^{fraction·sA} block side by side, by Taylor series, for ‖sA‖ ≤ 1."""
+    term, orbit = block, [block] * len(fractions)
+    for order in range(1, 20):
+        term = operator.times(term) * (s / order)
+        orbit = [total + part**order * term for total, part in zip(orbit, fractions, strict=True)]
+    return beside(*orbit)

@@ -1,0 +1,123 @@
+"""The flow of a constant three-point stencil, by fast Fourier transforms.
+
+By the method of images, e^{hA} has the entries k(i − j) ± k(i + j + offset) for a periodic kernel
+k. A Toeplitz plus a Hankel matrix can be applied by transforms of any length from 2m − 1 on, so a
+prime m + 1 costs no more than a power of two, as it would with a sine transform.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from lrsolvers.linalg.flows.base import LinearFlow
+from lrsolvers.linalg.flows.dense import matrix_map
+from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.validate import Array
+
+# Up to this size a matrix product beats the transforms, on the square blocks of a dense method.
+_MATRIX_SIZE = 320
+_ENTRIES_IN_CACHE = 2**15
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Rows (below, centre, above), and the images that the boundary conditions stand for."""
+
+    below: complex
+    centre: complex
+    above: complex
+    period: int
+    image_sign: int = 0
+    image_offset: int = 0
+    absent_modes: tuple[int, ...] = ()
+
+
+def find_stencil(operator: Operator) -> Stencil | None:
+    """Recognise a scaled, shifted Dirichlet, Neumann or periodic Laplacian."""
+    A, m = operator.A, operator.size
+    if not operator.sparse or operator.E is not None or m < 4 or A.nnz > 3 * m:
+        return None
+    lower, main, upper = (A.diagonal(k) for k in (-1, 0, 1))
+    below, centre, above = lower[0], main[1], upper[0]
+    if (lower != below).any() or (upper != above).any() or (main[1:-1] != centre).any():
+        return None
+    outside = np.count_nonzero(A.data) - sum(map(np.count_nonzero, (lower, main, upper)))
+    rounding = 2 * np.finfo(float).eps * (abs(centre) + abs(above))
+
+    def ends_are(value: complex) -> bool:
+        return bool(np.abs(main[[0, -1]] - value).max() <= rounding)
+
+    if outside == 2 and ends_are(centre) and (A[0, m - 1], A[m - 1, 0]) == (below, above):
+        return Stencil(below, centre, above, m) if below != 0 and above != 0 else None
+    if outside or below != above:
+        return None
+    if ends_are(centre):  # Dirichlet
+        return Stencil(below, centre, above, 2 * m + 2, -1, 2, (0, m + 1))
+    if ends_are(centre + above):  # Neumann, cell-centred
+        return Stencil(below, centre, above, 2 * m, 1, 1, (m,))
+    if ends_are(centre - above):  # Dirichlet, cell-centred
+        return Stencil(below, centre, above, 2 * m, -1, 1, (0,))
+    return None
+
+
+class TransformFlow(LinearFlow):
+    name = "transform"
+
+    def __init__(self, operator: Operator, stencil: Stencil) -> None:
+        super().__init__(operator)
+        self._stencil = s = stencil
+        angle = 2 * np.pi * fft.fftfreq(s.period)
+        # Written with sin², the slow rates keep their relative accuracy however large ‖A‖ is.
+        sides = s.below + s.above
+        rates = (s.centre + sides) - 2 * sides * np.sin(angle / 2) ** 2
+        if s.above != s.below:
+            rates = rates + 1j * (s.above - s.below) * np.sin(angle)
+        self._rates = rates
+
+    def _kernel(self, h: float) -> Array:
+        growth = np.exp(h * self._rates)
+        # These cancel against their images; left in, they would bury a decayed result in rounding.
+        growth[list(self._stencil.absent_modes)] = 0
+        period = self._stencil.period
+        if self.operator.is_real:
+            return fft.irfft(growth[: period // 2 + 1], period)
+        return fft.ifft(growth)
+
+    def propagator(self, h: float) -> BlockMap:
+        m, real, s = self.operator.size, self.operator.is_real, self._stencil
+        kernel = self._kernel(h)
+        length = fft.next_fast_len(2 * m - 1, real=True)
+        forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+        lags = np.arange(1 - m, m)
+        wrapped = np.zeros(length, kernel.dtype)
+        wrapped[lags] = kernel[lags % s.period]
+        toeplitz = forward(wrapped)
+        hankel = s.image_sign * forward(kernel[(lags + m - 1 + s.image_offset) % s.period], length)
+        batch = max(2, _ENTRIES_IN_CACHE // length // 4 * 4)
+
+        def convolve(block: Array) -> Array:
+            result = np.empty(block.shape[::-1], kernel.dtype)
+            for start in range(0, len(result), batch):
+                spectrum = forward(
+                    block.T[start : start + batch].astype(kernel.dtype, copy=False), length
+                )
+                mirrored = spectrum.conj() if real else np.roll(spectrum[:, ::-1], 1, axis=1)
+                mirrored *= hankel
+                spectrum *= toeplitz
+                spectrum += mirrored
+                result[start : start + batch] = backward(spectrum, length, overwrite_x=True)[:, :m]
+            return result.T
+
+        by_transform = for_any_block(convolve) if real else convolve
+        by_matrix: BlockMap | None = None
+
+        def apply(block: Array) -> Array:
+            nonlocal by_matrix
+            if m > _MATRIX_SIZE or 2 * block.shape[1] < m:
+                return by_transform(block)
+            by_matrix = by_matrix or matrix_map(by_transform(np.eye(m)))
+            return by_matrix(block)
+
+        return apply

@@ -1,0 +1,258 @@
+"""Matrices kept as factors."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.linalg.entrywise import Pairs, significant_pairs
+from lrsolvers.memory import require_dense
+from lrsolvers.validate import Array, as_double, fraction, integer, positive_number
+
+
+class LowRank:
+    """The matrix X = U S V*.
+
+    The factors need not be orthonormal, and S may be given as the vector of its diagonal. A solve
+    returns orthonormal U and V and a diagonal S; for a Hermitian problem V is U and S holds
+    eigenvalues. Sums, multiples and products stay factored, except that a product with a
+    vector or a thin array is an array. ``*`` of two is entrywise.
+    Indexing gives entries, as for an array.
+    """
+
+    __slots__ = ("S", "U", "V", "_hermitian", "_orthonormal")
+    __array_ufunc__ = None  # so that a NumPy scalar times a LowRank reaches __rmul__
+
+    def __init__(self, U: Any, S: Any, V: Any) -> None:
+        self.U, self.S = as_double("U", U), as_double("S", S)
+        self.V = self.U if V is U else as_double("V", V)
+        if self.S.ndim == 1:
+            self.S = np.diag(self.S)
+        shapes = f"U has shape {self.U.shape}, S {self.S.shape} and V {self.V.shape}"
+        if not self.U.ndim == self.S.ndim == self.V.ndim == 2:
+            raise ValueError(f"U, S and V must be matrices, but {shapes}")
+        if self.S.shape != (self.U.shape[1], self.V.shape[1]):
+            raise ValueError(f"the shapes do not fit X = U S V*: {shapes}")
+        if self.S.size == 0:
+            self.U, self.V = np.eye(len(self.U), 1), np.eye(len(self.V), 1)
+            self.S = np.zeros((1, 1))
+        self._hermitian: bool = self.V is self.U and np.array_equal(self.S, H(self.S))
+        self._orthonormal: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.U), len(self.V)
+
+    @property
+    def rank(self) -> int:
+        """The number of directions stored, which may include zero singular values."""
+        return min(self.S.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self.U, self.S, self.V)
+
+    def to_dense(self) -> Array:
+        require_dense("to_dense()", self.shape, itemsize=self.dtype.itemsize)
+        return (self.U @ self.S) @ H(self.V)
+
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        return norm(orthonormalized(self).S)
+
+    def singular_values(self) -> Array:
+        return np.linalg.svd(orthonormalized(self).S, compute_uv=False)
+
+    def truncated(self, rank: int | None = None, *, tol: float = 0, rtol: float = 0) -> LowRank:
+        """The best approximation of at most this rank, or of the least whose error is within the
+        larger of ``tol`` and ``rtol`` times the norm. With neither, at the numerical rank."""
+        from lrsolvers.linalg.truncation import Truncation  # which builds on this module
+
+        ceiling = min(self.shape) if rank is None else integer("rank", rank)
+        tol, rtol = tol and positive_number("tol", tol), rtol and fraction("rtol", rtol)
+        return Truncation(ceiling, tol, rtol)(self)[0]
+
+    def trace(self) -> complex:
+        size = min(self.shape)
+        return np.vdot(self.V[:size], self.U[:size] @ self.S).item()
+
+    def sum(self, axis: int | None = None) -> Any:
+        """Of all entries, or along an axis, as for an array."""
+        if axis not in (None, 0, 1, -1, -2):
+            raise ValueError(f"axis must be None, 0 or 1, not {axis!r}")
+        left = self.U if axis in (1, -1) else self.U.sum(axis=0)
+        return left @ self.S @ H(self.V if axis in (0, -2) else self.V.sum(axis=0))
+
+    def __radd__(self, other: int) -> LowRank:
+        return (
+            self if isinstance(other, int) and other == 0 else NotImplemented
+        )  # as ``sum`` begins
+
+    def _entrywise(self, other: LowRank) -> LowRank:
+        if other.shape != self.shape:
+            raise ValueError(
+                f"cannot multiply shapes {self.shape} and {other.shape} entry by entry"
+            )
+        P, Q = compressed(self), compressed(other)
+        first, second, weights = significant_pairs(P, Q, 0.0)
+        U, V = Pairs(P.U, first, Q.U, second), Pairs(P.V, first, Q.V, second)
+        return factored(U.formed(), np.diag(weights), V.formed())
+
+    def __add__(self, other: LowRank) -> LowRank:
+        if not isinstance(other, LowRank):
+            return NotImplemented
+        if other.shape != self.shape:
+            raise ValueError(f"cannot add matrices of shapes {self.shape} and {other.shape}")
+        hermitian = self._hermitian and other._hermitian
+        U = beside(self.U, other.U)
+        V = U if hermitian else beside(self.V, other.V)
+        S = padded(self.S.astype(np.result_type(self.S, other.S)), U.shape[1], V.shape[1])
+        S[self.S.shape[0] :, self.S.shape[1] :] = other.S
+        return factored(U, S, V, hermitian=hermitian)
+
+    def __mul__(self, scalar: complex | LowRank) -> LowRank:
+        if isinstance(scalar, LowRank):
+            return self._entrywise(scalar)
+        if not isinstance(scalar, numbers.Complex):
+            return NotImplemented
+        hermitian = self._hermitian and scalar.imag == 0
+        return factored(self.U, scalar * self.S, self.V, hermitian, self._orthonormal)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> LowRank:
+        return self * -1.0
+
+    def __sub__(self, other: LowRank) -> LowRank:
+        return self + -other
+
+    def __truediv__(self, scalar: complex) -> LowRank:
+        return self * (1 / scalar) if isinstance(scalar, numbers.Complex) else NotImplemented
+
+    @property
+    def H(self) -> LowRank:
+        """The adjoint."""
+        return factored(self.V, H(self.S), self.U, self._hermitian, self._orthonormal)
+
+    def conj(self) -> LowRank:
+        U = self.U.conj()
+        V = U if self.V is self.U else self.V.conj()
+        return factored(U, self.S.conj(), V, self._hermitian, self._orthonormal)
+
+    @property
+    def T(self) -> LowRank:
+        return self.H.conj()
+
+    def __matmul__(self, other: Any) -> Any:
+        other = other if hasattr(other, "shape") else as_double("the factor", other)
+        if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
+            raise ValueError(f"cannot multiply shapes {self.shape} and {other.shape}")
+        if isinstance(other, LowRank):
+            return factored(self.U, self.S @ (H(self.V) @ other.U) @ other.S, other.V)
+        rows = np.asarray(H(self.V) @ other)
+        if isinstance(other, np.ndarray) and (other.ndim == 1 or other.shape[1] < len(other)):
+            return self.U @ (self.S @ rows)
+        return factored(self.U, self.S, H(rows))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        other = other if hasattr(other, "shape") else as_double("the factor", other)
+        if len(other.shape) not in (1, 2) or other.shape[-1] != self.shape[0]:
+            raise ValueError(f"cannot multiply shapes {other.shape} and {self.shape}")
+        return (self.T @ other.T).T
+
+    def __getitem__(self, index: Any) -> Any:
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        rows, columns = (slice(None) if part is ... else part for part in (rows, columns))
+        left, right = self.U[rows] @ self.S, self.V[columns].conj()
+        if not (isinstance(rows, slice) or isinstance(columns, slice)):
+            return np.einsum("...k,...k->...", left, right)[()]
+        counts = left.size // left.shape[-1], right.size // right.shape[-1]
+        require_dense("this block of entries", counts, itemsize=self.dtype.itemsize)
+        return np.inner(left, right)
+
+    def __repr__(self) -> str:
+        return f"LowRank(shape={self.shape}, rank={self.rank}, dtype={self.dtype})"
+
+
+def factored(
+    U: Array, S: Array, V: Array, hermitian: bool = False, orthonormal: bool = False
+) -> LowRank:
+    """A LowRank from trusted factors, unchecked. ``hermitian`` promises V is U and S = S*."""
+    Y = object.__new__(LowRank)
+    Y.U, Y.S, Y.V, Y._hermitian, Y._orthonormal = U, S, V, hermitian, orthonormal
+    return Y
+
+
+def is_hermitian(Y: LowRank) -> bool:
+    """Whether Y is stored with one basis, so that the work of one side is enough."""
+    return Y._hermitian
+
+
+def is_diagonal(Y: LowRank) -> bool:
+    rows, columns = Y.S.shape
+    return rows == columns and np.count_nonzero(Y.S) == np.count_nonzero(Y.S.diagonal())
+
+
+def two_sided(Y: LowRank) -> LowRank:
+    """Y without the promise of being Hermitian, for steps that will break the symmetry."""
+    return factored(Y.U, Y.S, Y.V, orthonormal=Y._orthonormal)
+
+
+def with_core(Y: LowRank, S: Array) -> LowRank:
+    return factored(Y.U, S, Y.V, Y._hermitian, Y._orthonormal)
+
+
+def orthonormalized(Y: LowRank) -> LowRank:
+    if Y._orthonormal:
+        return Y
+    U, left = qr(Y.U)
+    V, right = (U, left) if Y.V is Y.U else qr(Y.V)
+    return factored(U, left @ Y.S @ H(right), V, Y._hermitian, orthonormal=True)
+
+
+def leading(Y: LowRank, P: Array, s: Array, Q: Array, rank: int) -> LowRank:
+    """The first ``rank`` terms of Y, whose core is P diag(s) Q*."""
+    U = mul(Y.U, P[:, :rank])
+    V = U if Y._hermitian else mul(Y.V, Q[:, :rank])
+    return factored(U, np.diag(s[:rank]), V, Y._hermitian, Y._orthonormal)
+
+
+def diagonalized(Y: LowRank) -> LowRank:
+    """Y with its core made diagonal and cut to its numerical rank; the bases are only rotated."""
+    P, s, Q = decompose(Y.S, Y._hermitian)
+    return leading(Y, P, s, Q, numerical_rank(s))
+
+
+def compressed(Y: LowRank) -> LowRank:
+    """Y in singular value form, without the directions that are rounding error."""
+    return diagonalized(orthonormalized(Y))
+
+
+def numerical_rank(s: Array) -> int:
+    """How many of the descending values stand above rounding error; at least one."""
+    values = s.tolist()
+    rank, rounding = len(values), NEGLIGIBLE * abs(values[0])
+    while rank > 1 and abs(values[rank - 1]) <= rounding:
+        rank -= 1
+    return rank
+
+
+def hermitian_part(Y: LowRank) -> LowRank:
+    """(Y + Y*) / 2, stored with one basis."""
+    basis, R = qr(beside(Y.U, Y.V))
+    core = R[:, : Y.U.shape[1]] @ Y.S @ H(R[:, Y.U.shape[1] :])
+    return factored(basis, (core + H(core)) / 2, basis, hermitian=True, orthonormal=True)
+
+
+def size_of(X: Any) -> float:
+    """The Frobenius norm of a LowRank or an array."""
+    return X.norm() if isinstance(X, LowRank) else norm(X)
+
+
+def distance(X: Any, Y: Any) -> float:
+    if isinstance(X, LowRank) != isinstance(Y, LowRank):
+        X, Y = (M.to_dense() if isinstance(M, LowRank) else M for M in (X, Y))
+    return size_of(X - Y)

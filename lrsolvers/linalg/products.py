@@ -1,0 +1,62 @@
+"""Products with a full matrix from either side, in the form that is fastest for the factor."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
+from lrsolvers.linalg.lowrank import LowRank
+
+# A dense product does this many multiply-adds in the time of one pass over an array's entries.
+_DENSE_SPEEDUP = 20
+
+
+def is_diagonal(M: Any) -> bool:
+    return sp.issparse(M) and np.count_nonzero(M.diagonal()) == np.count_nonzero(M.data)
+
+
+def scaling(factors: Any) -> BlockMap:
+    """X -> factors∘X. NumPy would take the owner of a bound ``__mul__`` for a temporary, and
+    overwrite it with the product if it has 256 kB."""
+    return lambda X: factors * X
+
+
+def from_left(M: Any) -> BlockMap:
+    """X -> M X. None is the identity."""
+    if M is None:
+        return lambda X: X
+    if is_diagonal(M):
+        return scaling(M.diagonal()[:, None])
+    if isinstance(M, LinearOperator) and M.dtype.kind != "c":
+        return for_any_block(M.__matmul__)
+    return M.tocsr().__matmul__ if sp.issparse(M) else lambda X: to_array(M @ X)
+
+
+def from_right(M: Any) -> BlockMap:
+    """X -> X M*. None is the identity."""
+    if M is None:
+        return lambda X: X
+    if is_diagonal(M):
+        return scaling(M.diagonal().conj())
+    if isinstance(M, np.ndarray):
+        return np.ascontiguousarray(H(M)).__rmatmul__
+    if sp.issparse(M):
+        conjugate = M.conj().tocsr()
+        return lambda X: (conjugate @ X.T).T
+    left = from_left(M)
+    return lambda X: H(left(H(X)))
+
+
+def passes(M: Any) -> float:
+    """The cost of such a product, in passes over the entries of X."""
+    if M is None or is_diagonal(M):
+        return float(M is not None)
+    if sp.issparse(M):
+        return 2 + M.nnz / M.shape[0]
+    if isinstance(M, LowRank):
+        return 2 + 2 * M.rank / _DENSE_SPEEDUP
+    return 1 + M.shape[0] / _DENSE_SPEEDUP if isinstance(M, np.ndarray) else 20.0

@@ -1,0 +1,97 @@
+"""Evidence that does not share a method's blind spots. Passes that share one agree on it."""
+
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.equation.growth import Sandwich
+from lrsolvers.equation.linear import Linear
+from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.bases import project_out
+from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized
+from lrsolvers.linalg.resolvents import Resolvents
+from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.spectrum import growth_rate
+from lrsolvers.solving.error_control.magnification import Growth
+from lrsolvers.solving.error_control.plan import RANK_FLOOR
+from lrsolvers.solving.march import Pass
+
+#: A perturbed pass starts this many times further off than truncation can put it.
+NUDGE = 1e4
+
+
+class GrowthProbe:
+    """The logarithmic norm of the linearised equation, as the sum of those of its parts."""
+
+    def __init__(self, run: Run) -> None:
+        start, end = run.problem.t_span
+        self._run, self._slowest, self._leaves = run, 1 / (end - start), run.problem.G.leaves()
+        left, right = run.operators
+        plain = all(side.E is None and not side.matrix_free for side in run.operators)
+        #: The products in G are judged together with A, which may hold them down.
+        self._joint = next((G for c, G in self._leaves if isinstance(G, Linear) and c == 1), None)
+        self._joint = self._joint if plain else None
+        self._constant: float | None = None
+        if self._joint is None:
+            rate = growth_rate(left, self._slowest)
+            self._constant = rate + (rate if right is left else growth_rate(right, self._slowest))
+
+    def _linear_rate(self, t: float, X: Any) -> float:
+        if self._constant is not None or self._joint is None:
+            return self._constant or 0.0
+        left, right = self._run.operators
+        sides: list[Sandwich] = [(1.0, left.A, None), (1.0, None, right.A)]
+        rate = self._joint.growth_beside(sides, t, X, 1.0, self._slowest)
+        self._constant = None if self._joint.signals(X) else rate
+        return rate
+
+    def _rate(self, t: float, X: Any) -> float:
+        (clock := self._run.clock).enter(t, 0.0)
+        total = self._linear_rate(clock(t), X)
+        for factor, leaf in self._leaves:
+            try:
+                total += (
+                    0.0 if leaf is self._joint else leaf.growth(clock(t), X, factor, self._slowest)
+                )
+            except (ValueError, ArithmeticError, IndexError):
+                continue  # a nudge has left the domain of the user's function
+        return min(total, 1e6 * self._slowest)
+
+    def __call__(self, samples: list[tuple[float, Any]], known: Growth | None = None) -> Growth:
+        found = dict(zip(known.times, known.rates, strict=True)) if known else {}
+        found |= {t: self._rate(t, X) for t, X in samples}
+        return Growth(sorted(found), [found[t] for t in sorted(found)])
+
+
+def unseen_normal_part(run: Run, result: Pass) -> float:
+    """The relative error from the part of G normal to both bases, by one implicit step over T.
+
+    A method that sees this part has taken it into its bases, down to its tolerance.
+    """
+    (start, end), largest = run.problem.t_span, 0.0
+    resolvents = Resolvents(run.operators[0], 2 * (end - start))
+    probes = sketch_rng(run.seed).standard_normal((run.problem.shape[1], 4)) / 2
+    for t, X in result.samples:
+        if isinstance(X, LowRank):
+            Y = orthonormalized(X)
+            run.clock.enter(t, 0.0)
+            normal = project_out(Y.U, run.uncounted_G.at(t, Y).times(project_out(Y.V, probes)))
+            largest = max(largest, (end - start) * norm(resolvents.damp(end - start, normal)))
+    return largest / (result.norms.max() or largest or 1.0)
+
+
+def nudged_start(run: Run, result: Pass) -> LowRank:
+    """X0, moved in a random direction that is smooth enough to last."""
+    rng, duration = sketch_rng(run.seed), run.problem.t_span[1] - run.problem.t_span[0]
+    sides = []
+    for operator in run.operators[: 2 - run.hermitian]:
+        # Implicit steps that are short enough for any growth which rounding does not outrun.
+        resolvents, side = (
+            Resolvents(operator, duration / 50),
+            rng.standard_normal((operator.size, 1)),
+        )
+        side = resolvents.damp(duration / 100, resolvents.damp(duration / 100, side))
+        sides.append(side / norm(side))
+    size = NUDGE * RANK_FLOOR * float(result.norms.max())
+    return run.exact_initial + factored(sides[0], np.full((1, 1), size), sides[-1], run.hermitian)

@@ -1,0 +1,100 @@
+"""Probing for an oscillation that steps of many periods all average, alias or damp alike."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.ranks import Ranks
+from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import VANISHED
+from lrsolvers.linalg.conversion import to_factors
+from lrsolvers.linalg.lowrank import size_of
+from lrsolvers.linalg.spectrum import frequency, rings
+from lrsolvers.solving.error_control.pilot import doubled
+from lrsolvers.solving.error_control.plan import RANK_FLOOR
+from lrsolvers.solving.march import Pass, Stepper
+
+# Local errors may add up to this many times the accuracy, and still cancel or be damped.
+_EXCUSED = 10.0
+# Each probing step is this much shorter than the last: one falls where a blind scheme errs most.
+# It is no whole number, so that two of them do not alias alike.
+_RUNG = 7.3
+# A local error is followed for this many steps, to see how long it lasts.
+_FOLLOWED = 8
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """A step at which the scheme errs more than its result can account for."""
+
+    step: float
+    #: The relative error if that goes on for as long as it seems to last.
+    error: float
+
+
+class _Probe:
+    def __init__(self, run: Run, method: Integrator, result: Pass) -> None:
+        assert run.accuracy is not None
+        self._run, self._method, self._rule = run, method, result.record.ranks.rule
+        self._duration = run.problem.t_span[1] - run.problem.t_span[0]
+        self._least, self._longest = VANISHED * result.norms.max(), result.longest_step
+        # An implicit step removes a fast mode whole, so what truncation left there shows whole.
+        self._noise = run.accuracy / 4 if method.implicit_in_linear_terms else 1e-14
+
+    def error(self, t: float, X: Any, h: float, explained: float) -> float:
+        """(local error / h)·lifetime, relative. Damping shortens the lifetime; turning does not."""
+        run, size = self._run, max(size_of(X), self._least)
+        rule = replace(self._rule, rtol=max(self._rule.rtol * h / self._longest, RANK_FLOOR))
+        run.begin([h], Ranks(rule), start=X)
+
+        def local(stepper: Stepper, t: float) -> float:
+            before, gap = run.ranks.discarded, doubled(stepper, t, h).gap
+            return max(0.0, (gap - 2 * (run.ranks.discarded - before)) / size - self._noise)
+
+        first = local(stepper := Stepper.start(run, self._method), t)
+        error, room = first * self._duration / h, run.problem.t_span[1] - t
+        if error <= explained or room < (_FOLLOWED / 4 + 1) * h:
+            return error
+        # In steps short enough not to damp it themselves.
+        for k in range(_FOLLOWED):
+            stepper.step(t + k * h / 4, h / 4)
+        later = local(stepper, t + _FOLLOWED * h / 4)
+        return error if later > first / 2 else later * self._duration / h * (later / first) ** 2
+
+
+def resonance(
+    run: Run, method: Integrator, result: Pass, samples: list[tuple[float, Any]]
+) -> Resonance | None:
+    """A sound scheme has local errors to match its result, and errs less per unit time as its
+    steps shrink. So try its own step, and ever shorter ones down to the fastest period."""
+    assert run.accuracy is not None
+    (start, end), longest, is_implicit = (
+        run.problem.t_span,
+        result.longest_step,
+        method.implicit_in_linear_terms,
+    )
+    in_G = run.split_linear()[0].frequency() if is_implicit else 0.0
+    if in_G * longest < _RUNG / 2 and not any(rings(A, longest) for A in set(run.operators)):
+        return None
+    # Without a forcing, no oscillation can come and go between the first sample and the last.
+    if not run.uncounted_G.signals(result.final):
+        samples = [*samples[:-1][:1], samples[-1]]
+    if is_implicit:  # its first step may have damped the evidence away
+        samples = [(start, to_factors(run.problem.X0, run.hermitian)), *samples[1:]]
+    probe, fastest = _Probe(run, method, result), in_G + sum(map(frequency, run.operators))
+    sizes, found = np.diff(result.times), list[Resonance]()
+    for t, X in samples:
+        own = h = float(sizes[min(int(np.searchsorted(result.times, t)), len(sizes) - 1)])
+        t, explained = max(start, min(t, end - (_FOLLOWED / 4 + 1) * own)), _EXCUSED * run.accuracy
+        while own * fastest > 1 and size_of(X):
+            if (error := probe.error(t, X, h, explained)) > explained:
+                found.append(Resonance(h, error))
+            explained = max(2 * error, 0.1 * run.accuracy if h == own else explained)
+            if h * fastest <= _RUNG:
+                break
+            h /= _RUNG
+    if not found:
+        return None
+    return Resonance(min(each.step for each in found), max(each.error for each in found))

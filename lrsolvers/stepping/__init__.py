@@ -1,1 +1,0 @@
-"""Taking an integrator over given times, and watching it there."""

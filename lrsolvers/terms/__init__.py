@@ -1,1 +1,0 @@
-"""Terms: the forms in which G can be given."""

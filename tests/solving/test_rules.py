@@ -1,0 +1,87 @@
+"""The rules of error control, without a solve."""
+
+import math
+
+import numpy as np
+import pytest
+
+import lrsolvers as lr
+from lrsolvers.equation.autonomy import ignores_time
+from lrsolvers.solving.error_control import plan
+from lrsolvers.solving.error_control.choice import FallsBehind, Meter, next_turn
+from lrsolvers.solving.error_control.estimate import (
+    Convergence,
+    error_by_tolerance,
+    is_same_blow_up,
+)
+from lrsolvers.solving.error_control.magnification import Growth
+from lrsolvers.solving.error_control.scan import Scanner
+from lrsolvers.solving.error_control.stepsize import StepController, Trial
+
+
+def history(levels, order, declared):
+    errors = np.array(levels, float) ** -order
+    return Convergence(levels, [np.array([gap]) for gap in -np.diff(errors)], declared), errors[-1]
+
+
+@pytest.mark.parametrize("order", [0.5, 1.25, 2, 4])
+@pytest.mark.parametrize("levels", [[1, 2], [1, 2, 3], [1, 2, 16], [1, 2, 6, 11]])
+def test_the_step_error_is_never_understated(order, levels):
+    convergence, error = history(levels, order, declared=4)
+    assert convergence.step_error() >= 0.99 * error
+    assert len(levels) == 2 or convergence.likely_orders() == pytest.approx(order, abs=0.02)
+
+
+def test_the_plan_meets_the_accuracy_and_does_not_blame_the_step_for_the_rank():
+    convergence, _ = history([1, 2, 4], 2, declared=2)
+    step = plan.next_level(convergence, 0.0, 1e-4, most=10**6)
+    assert 0.4e-4 < step.needed**-2 <= 0.46e-4 and step.level < step.needed
+    assert plan.next_level(convergence, 1.0, 1e-4, most=10**6).needed < 0.6 * step.needed
+
+
+def test_passes_with_the_same_steps_earn_no_discount():
+    assert (
+        error_by_tolerance(1e-4, (100, 100), 5)
+        == 1e-4
+        > 10 * error_by_tolerance(1e-4, (100, 200), 5)
+    )
+
+
+def test_a_blow_up_has_to_stay_where_it_is():
+    assert is_same_blow_up(0.75, 0.751, 2) and not is_same_blow_up(3, 9, 10)
+
+
+def test_the_controller():
+    controller = StepController(order=4, tolerance=1e-3, duration=1)
+    assert controller.next_step(1, 32) == pytest.approx(0.425)
+    assert controller.next_step(1, 0) == 4 and controller.next_step(1, 0, Trial(2, 9)) == 1
+    # The error fell like h² between two failures, and like h⁶, which is not believed.
+    assert controller.next_step(1, 4, Trial(2, 16)) == pytest.approx(0.425)
+    assert controller.next_step(1, 32, Trial(2, 2048)) == pytest.approx(0.425)
+
+
+def test_magnification_is_relative_to_the_solution():
+    times, growth = np.linspace(0, 2, 9), Growth([0], [3])
+    magnified = lambda norms: growth.magnification(times, norms, np.array([2.0]))
+    assert magnified(np.ones(9)) == pytest.approx(math.exp(6))
+    assert magnified(np.exp(3 * times)) == pytest.approx(1)
+
+
+def test_handing_over():
+    assert next_turn([3, 1, 2]) == (1, 2)
+    Meter(rival=10).project(math.inf, basis=1)  # too little has been seen
+    with pytest.raises(FallsBehind):
+        Meter(rival=10).project(100, basis=2)
+
+
+def test_the_scan_finds_jumps_and_kinks():
+    amplitude = lambda t: math.sin(9 * t) + (t > 0.3) + abs(t - 0.7001)
+    timeline = Scanner(lr.Problem([[0]], lr.Source([[1]], amplitude), 0, (0, 1)), 1e-6, 0).timeline
+    assert list(timeline.jumps) == pytest.approx([0.3], abs=1e-14)
+    assert min(abs(t - 0.7001) for t in timeline.cuts) < 1e-4
+
+
+def test_which_functions_ignore_the_time():
+    assert ignores_time(lambda t, X: X) and not ignores_time(np.add)
+    for f in (lambda t, X: t * X, lambda t, X: (lambda: t)(), lambda *a: a, lambda t, X: locals()):
+        assert not ignores_time(f)
