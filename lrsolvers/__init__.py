@@ -4,7 +4,8 @@ import os
 from typing import TYPE_CHECKING
 
 from lrsolvers import integrators, problems
-from lrsolvers.conformance import check_integrator
+from lrsolvers.bench.conformance import check_integrator
+from lrsolvers.bench.harness.references.lookup import reference
 from lrsolvers.equation.entrywise import Entrywise
 from lrsolvers.equation.factored import Factored
 from lrsolvers.equation.linear import Hadamard, Product
@@ -14,7 +15,6 @@ from lrsolvers.equation.source import Source
 from lrsolvers.errors import AccuracyWarning, BlowUpError, ConvergenceError, NotApplicableError
 from lrsolvers.files.solutions import load_solution, save_solution
 from lrsolvers.files.system import load_system
-from lrsolvers.harness.references.lookup import reference
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.lowrank import LowRank
@@ -56,6 +56,6 @@ __all__ = [
 
 def load_results(*paths: str | os.PathLike[str]) -> "pandas.DataFrame":
     """One tidy table from asv results, pytest-benchmark JSON and the output of ``compare``."""
-    from lrsolvers.results import loading  # pandas is loaded only for those who ask
+    from lrsolvers.bench.results import loading  # pandas is loaded only for those who ask
 
     return loading.load_results(*paths)

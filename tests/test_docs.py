@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+from lrsolvers.bench.results.rows import COLUMNS
+from lrsolvers.bench.study.document import read_document
+from lrsolvers.bench.study.jobs import plan
 from lrsolvers.cli.main import build_parser
-from lrsolvers.results.rows import COLUMNS
-from lrsolvers.study.document import read_document
-from lrsolvers.study.jobs import plan
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 

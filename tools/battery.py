@@ -17,7 +17,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import lrsolvers as lr
-from lrsolvers.harness.measure import pin_threads
+from lrsolvers.bench.harness.measure import pin_threads
 
 KINDS = runpy.run_path(str(Path(__file__).with_name("battery_problems.py")))["KINDS"]
 ACCURACIES = (1e-3, 1e-6, 1e-9)

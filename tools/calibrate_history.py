@@ -11,7 +11,7 @@ import scratch
 from neighbour import busy_neighbour
 
 import lrsolvers as lr
-from lrsolvers.report import history
+from lrsolvers.bench.report import history
 
 SLOWED = "lowrank-strang"
 

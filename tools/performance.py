@@ -20,11 +20,11 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, splu
 
 import lrsolvers as lr
+from lrsolvers.bench.harness import environment, measure
+from lrsolvers.bench.report import origins
 from lrsolvers.equation.stiff import LinearPart, split_linear
-from lrsolvers.harness import environment, measure
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
-from lrsolvers.report import origins
 from lrsolvers.solving import march
 
 GALERKIN = "exponential-galerkin"

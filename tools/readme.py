@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 import lrsolvers as lr
-from lrsolvers.report import advice
-from lrsolvers.report.markup import Table
+from lrsolvers.bench.report import advice
+from lrsolvers.bench.report.markup import Table
 
 ROOT = Path(__file__).resolve().parents[1]
 START, END = "<!-- tools/readme.py writes this table -->", "<!-- end -->"

@@ -14,7 +14,7 @@ from pathlib import Path
 from neighbour import busy_neighbour
 
 import lrsolvers as lr
-from lrsolvers.report import verdicts, wording
+from lrsolvers.bench.report import verdicts, wording
 
 TWINS = """
 problems = ["cubic", "heat"]

@@ -18,8 +18,8 @@ from scipy.integrate import solve_ivp
 from sksundae.cvode import CVODE, CVODEPrecond
 
 import lrsolvers as lr
-from lrsolvers.harness import measure
-from lrsolvers.harness.ratios import EQUAL, paired
+from lrsolvers.bench.harness import measure
+from lrsolvers.bench.harness.ratios import EQUAL, paired
 
 M, RTOL, STEPS, PAIRS = 127, 1e-6, 40, 7
 CUBIC, HEAT = lr.problems.cubic(M), lr.problems.heat(M, swapped=True)

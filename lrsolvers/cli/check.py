@@ -7,7 +7,7 @@ import traceback
 from dataclasses import asdict
 from pathlib import Path
 
-from lrsolvers.gate import decision
+from lrsolvers.bench.gate import decision
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.worktree and options.head is not None:
         raise ValueError("--worktree takes the place of HEAD, so give only BASE")
-    from lrsolvers.gate.commits import compare
+    from lrsolvers.bench.gate.commits import compare
 
     revision = None if options.worktree else options.head or "HEAD"
     try:

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
-    from lrsolvers.study.replay import disagreement
+    from lrsolvers.bench.study.replay import disagreement
 
     found = [(job, disagreement(*pair)) for job, *pair in zip(jobs, stored, rows, strict=True)]
     differing = [f"{job.case}: {text}" for job, text in found if text]
@@ -62,7 +62,7 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
 def _study(options: argparse.Namespace) -> dict[str, Any]:
     """The study that the command line asks for."""
     from lrsolvers import validate
-    from lrsolvers.study import document, runner
+    from lrsolvers.bench.study import document, runner
 
     if options.out is None and not options.dry_run:
         raise ValueError("--out DIR is required")
@@ -90,7 +90,7 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.study.supervisor import Supervisor
+    from lrsolvers.bench.study.supervisor import Supervisor
 
     study = _study(options)
     with Supervisor() as supervisor:
@@ -98,13 +98,13 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
-    from lrsolvers.study import runner, storage
-    from lrsolvers.study.jobs import plan
+    from lrsolvers.bench.study import runner, storage
+    from lrsolvers.bench.study.jobs import plan
 
     jobs, replay = plan(study, supervisor), None
     if options.replay:
-        from lrsolvers.results.loading import load_results
-        from lrsolvers.study.replay import replayed
+        from lrsolvers.bench.results.loading import load_results
+        from lrsolvers.bench.study.replay import replayed
 
         table = load_results(options.replay).astype(object)
         replay = replayed(jobs, table.where(table.notna(), None).to_dict("records"))
@@ -119,8 +119,8 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         print(f"{len(jobs)} cases")
         return 0
 
-    from lrsolvers.report.comparison import write_report
-    from lrsolvers.results.table import to_table
+    from lrsolvers.bench.report.comparison import write_report
+    from lrsolvers.bench.results.table import to_table
 
     with runner.exclusive(options.out):
         where = options.scheduler, options.jobs

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.conformance import check_integrator
-    from lrsolvers.study.plugins import find_integrator, split_reference
+    from lrsolvers.bench.conformance import check_integrator
+    from lrsolvers.bench.study.plugins import find_integrator, split_reference
 
     entry = split_reference(options.method)
     file = str(Path(entry["file"]).resolve()) if "file" in entry else None

@@ -12,10 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.repository import export, runs, scaffold
-    from lrsolvers.study.document import named_files, read_document
-    from lrsolvers.study.git import top_level
-    from lrsolvers.study.supervisor import Supervisor
+    from lrsolvers.bench.repository import export, runs, scaffold
+    from lrsolvers.bench.study.document import named_files, read_document
+    from lrsolvers.bench.study.git import top_level
+    from lrsolvers.bench.study.supervisor import Supervisor
 
     here, study = Path.cwd().resolve(), options.study.resolve()
     if not study.is_relative_to(root := top_level(here)):

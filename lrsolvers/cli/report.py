@@ -11,11 +11,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.report.comparison import write_report
+    from lrsolvers.bench.results import portraits
+    from lrsolvers.bench.results.loading import load_results
+    from lrsolvers.bench.study.runner import KEPT_STUDY
     from lrsolvers.files.atomic import write_atomically
-    from lrsolvers.report.comparison import write_report
-    from lrsolvers.results import portraits
-    from lrsolvers.results.loading import load_results
-    from lrsolvers.study.runner import KEPT_STUDY
 
     write_report(
         load_results(*options.paths), options.out, options.title, portraits.read(*options.paths)

@@ -9,8 +9,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.reproduction.experiments import run_experiments
-    from lrsolvers.reproduction.pages import write_reproduction
+    from lrsolvers.bench.reproduction.experiments import run_experiments
+    from lrsolvers.bench.reproduction.pages import write_reproduction
 
     options.out.mkdir(parents=True, exist_ok=True)
     write_reproduction(run_experiments(), options.out)

@@ -1,1 +1,1 @@
-"""A study over the commits of a user's own repository: for the gate, asv and pytest-benchmark."""
+"""The two modules that the files of `lrsolvers init` name. Their code is in ``bench``."""

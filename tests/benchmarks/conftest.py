@@ -1,6 +1,6 @@
 import pytest
 
-from lrsolvers.harness import measure
+from lrsolvers.bench.harness import measure
 
 UNTIMED = pytest.StashKey[list]()
 

@@ -5,10 +5,10 @@ import warnings
 import pytest
 
 import lrsolvers as lr
-from lrsolvers.harness import environment, measure, suite
-from lrsolvers.harness.definition import definition
-from lrsolvers.harness.workload import Skipped, workload
-from lrsolvers.results.rows import FORMAT_VERSION
+from lrsolvers.bench.harness import environment, measure, suite
+from lrsolvers.bench.harness.definition import definition
+from lrsolvers.bench.harness.workload import Skipped, workload
+from lrsolvers.bench.results.rows import FORMAT_VERSION
 
 SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS}
 VERSIONS = {name: definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import lrsolvers as lr
+from lrsolvers.bench.harness.measure import allocated_bytes
 from lrsolvers.equation import multiplied
-from lrsolvers.harness.measure import allocated_bytes
 
 
 def some_term(rng, kind, m, n, complex_):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import lrsolvers as lr
+from lrsolvers.bench.harness.measure import allocated_bytes
 from lrsolvers.equation.quadratic import Quadratic
 from lrsolvers.equation.terms import Setting, as_term
-from lrsolvers.harness.measure import allocated_bytes
 
 
 def assert_matches(term, Y, expected, rng, tolerance=1e-12):

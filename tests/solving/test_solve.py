@@ -11,7 +11,7 @@ from helpers import ALL, GENERAL, LOW_RANK, gaussian, random_factors, rel
 from scipy.sparse.linalg import LinearOperator
 
 import lrsolvers as lr
-from lrsolvers.harness.measure import allocated_bytes
+from lrsolvers.bench.harness.measure import allocated_bytes
 from lrsolvers.problems.grids import derivative, points, variable_diffusion
 
 CUBIC = lr.problems.cubic(16)

@@ -1,0 +1,1 @@
+"""The benchmark: measuring solves, over methods and over commits, and reporting on them."""

@@ -1,0 +1,142 @@
+"""One commit, ready to be measured: of lrsolvers itself, or of a user's repository."""
+
+import sys
+from pathlib import Path
+from typing import Any, Protocol
+
+from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED
+from lrsolvers.bench.results.rows import Cause, Row
+from lrsolvers.bench.study.process import Worker
+from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.work import Job
+
+_PATIENCE_SECONDS, _LONGEST_REASON = 120, 400
+#: The environment of the gate's workers.
+SETTINGS = {
+    # Whether glibc returns freed blocks to the system depends on accidents of heap layout, and
+    # moves times by 20%. Allocation has a signal of its own.
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+}
+# The checkout's harness, under a name of its own: a commit must not bring its own references.
+_LAUNCH = """
+import importlib.util, sys
+spec = importlib.util.spec_from_file_location("checkout_harness", sys.argv[1])
+sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules[spec.name])
+from checkout_harness.worker import serve
+serve(sys.argv[2])
+"""
+
+
+class DidNotRun(Exception):
+    """One case failed or was skipped on one side."""
+
+
+class Side(Protocol):
+    """Both sides stay running, so that their solves can alternate within milliseconds."""
+
+    name: str
+
+    def cases(self) -> list[str]: ...
+
+    def start(self, cases: list[str]) -> None:
+        """Start the interpreters for these cases, and return at once."""
+
+    def wait(self) -> None:
+        """Until they have started."""
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        """All that does not depend on the clock; and a digest of the problem that was solved."""
+
+    def seconds(self, case: str) -> float:
+        """The time of one solve."""
+
+    def close(self) -> None:
+        """The next measurement gets a new interpreter, whose memory owes nothing to the last."""
+
+
+def _succeeded(row: Row) -> Row:
+    if row["status"] == "ok":
+        return row
+    reason = " ".join(row["reason"].split())[:_LONGEST_REASON]
+    if row["status"] == "skipped":
+        raise DidNotRun(f"{SKIPPED}: {reason}")
+    opening = NOT_MEASURED if row.get("cause") == Cause.NOT_MEASURED else "failed"
+    raise DidNotRun(f"{opening}: {reason}")
+
+
+class LibrarySide:
+    """The lrsolvers in the folder ``home``, on the cases and references of ``checkout``."""
+
+    def __init__(self, name: str, checkout: Path, home: Path) -> None:
+        self.name = name
+        harness = checkout / "lrsolvers/bench/harness/__init__.py"
+        self._command = [sys.executable, "-P", "-c", _LAUNCH, str(harness), str(home)]
+        self._worker: Worker | None = None
+
+    def _ask(self, task: str, case: str = "") -> Any:
+        self.start([case])
+        assert self._worker is not None
+        if (row := self._worker.ask(task, case, _PATIENCE_SECONDS))["status"] == "failed":
+            self.close()
+        return _succeeded(row)[task]
+
+    def cases(self) -> list[str]:
+        return list(self._ask("cases"))
+
+    def start(self, cases: list[str]) -> None:
+        self._worker = self._worker or Worker(self._command, SETTINGS)
+
+    def wait(self) -> None:
+        self.cases()
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        return self._ask("signals", case), ""  # the references say what the problems are
+
+    def seconds(self, case: str) -> float:
+        return float(self._ask("seconds", case))
+
+    def close(self) -> None:
+        if self._worker is not None:
+            self._worker.stop()
+            self._worker = None
+
+
+class StudySide:
+    """``runs`` are by name: a job on this side's code, or the row that says why there is none."""
+
+    def __init__(self, name: str, supervisor: Supervisor, runs: dict[str, Job | Row]) -> None:
+        self.name, self._supervisor, self._runs, self._warm = name, supervisor, runs, ""
+        #: Every file that its cases have loaded.
+        self.files: dict[str, str] = {}
+
+    def _ask(self, task: str, case: str) -> Row:
+        if not isinstance(job := self._runs[case], Job):
+            return _succeeded(job)
+        row = self._supervisor.ask(job, task)
+        self.files |= job.files | row.get("loaded", {})
+        self._warm = case
+        return _succeeded(row)
+
+    def cases(self) -> list[str]:
+        return list(self._runs)
+
+    def start(self, cases: list[str]) -> None:
+        self._supervisor.start(job for job in map(self._runs.get, cases) if isinstance(job, Job))
+
+    def wait(self) -> None:
+        self._supervisor.wait()
+
+    def signals(self, case: str) -> tuple[dict[str, float], str]:
+        row = self._ask("signals", case)
+        return row["signals"], row["problem_digest"]
+
+    def seconds(self, case: str) -> float:
+        if self._warm != case:
+            self._ask("time", case)  # the first call finds cold caches
+        return float(self._ask("time", case)["seconds"])
+
+    def close(self) -> None:
+        self._supervisor.close()
+        self._warm = ""

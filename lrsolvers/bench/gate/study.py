@@ -1,0 +1,159 @@
+"""The gate on a user's repository: today's study, with the code of two commits."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from lrsolvers.bench.gate import rounds
+from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED, Comparison
+from lrsolvers.bench.gate.sides import SETTINGS, StudySide
+from lrsolvers.bench.repository import export, renames, runs
+from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.study import git
+from lrsolvers.bench.study.document import Document, named_files, read_document
+from lrsolvers.bench.study.git import CannotMeasure
+from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.work import Job, Source
+
+Runs = dict[str, Job | Row]
+
+
+def _planned(
+    study: Document, supervisors: list[Supervisor], working_tree: Callable[[], Tree]
+) -> list[Job]:
+    """On the first tree that can load the study. That a commit cannot is a result, not an end."""
+    for supervisor in supervisors:
+        with contextlib.suppress(ValueError):
+            return runs.planned(study, supervisor)
+    with Supervisor(working_tree()) as supervisor:
+        try:
+            return runs.planned(study, supervisor)
+        except ValueError as error:
+            raise CannotMeasure(str(error)) from None
+
+
+def _is_own(method: Source, trees: list[Tree]) -> bool:
+    """Whether the repository may have its code. Built-in methods and rivals cannot change."""
+    return bool(method.file or method.owner and any(tree.own(method.files) for tree in trees))
+
+
+def _on_side(job: Job, counterparts: dict[str, Source]) -> Job:
+    return replace(job, method=renames.as_named_then(job.method, counterparts))
+
+
+def _searched(
+    job: Job, supervisors: dict[str, Supervisor], counterparts: dict[str, dict[str, Source]]
+) -> dict[str, Runs]:
+    """By side, the runs of a job. Both get those that base finds, or head if base finds none."""
+    rows = {}
+    for name, supervisor in supervisors.items():
+        rows[name] = found = runs.searched(_on_side(job, counterparts[name]), supervisor)
+        if any(isinstance(run, Job) for run in found.values()):
+            break
+    sides: dict[str, Runs] = {name: {} for name in supervisors}
+    for case, run in found.items():
+        for name, own in sides.items():
+            if isinstance(run, Job):
+                own[case] = runs.patient(
+                    _on_side(replace(run, method=job.method), counterparts[name])
+                )
+            else:
+                own[case] = rows.get(name, found).get(case, run)
+    return sides
+
+
+def _require_unmodified(tree: Tree, files: dict[str, str]) -> None:
+    """A commit equals itself, which says nothing of edits to the files that were measured."""
+    measured = tree.own(files)
+    # A compiled module may have been made from any file.
+    is_compiled = any(path.suffix != ".py" for path in measured)
+    installed = {path.name for path in measured if path.is_relative_to(tree.site)}
+    for name in git.modified(tree.root):
+        is_loaded = any(path.is_relative_to(tree.files / name) for path in measured)
+        if is_compiled or is_loaded or name.name in installed:
+            raise CannotMeasure(
+                f"both sides are {tree.name}, and {name} has uncommitted changes; "
+                "give --worktree to measure them"
+            )
+
+
+def _mark_lost(comparisons: list[Comparison], labels: dict[str, str], had: set[str]) -> None:
+    """Mark the cases of each method that base had, if none of them could be compared."""
+    for label in had:
+        own = [each for each in comparisons if labels.get(each.case) == label]
+        states = [each.missing.get(side, "") for each in own for side in ("base", "head")]
+        never_runs = all(state.startswith(SKIPPED) for state in states)
+        if all(each.missing for each in own) and not never_runs:
+            for each in own:
+                each.lost = True
+
+
+def compare(
+    path: Path,
+    revisions: dict[str, str | None],
+    lay_out: Callable[[str, str | None], Tree],
+    select: re.Pattern[str],
+    stack: contextlib.ExitStack,
+) -> list[Comparison]:
+    """``revisions`` has the commits of "base" and "head"; None is the working tree."""
+    study = read_document(path)
+    tree_of = lambda name, commit: export.borrowing(lay_out(name, commit), named_files(study))
+    trees = {name: tree_of(name, commit) for name, commit in revisions.items()}
+    base, head = trees.values()
+    if head.build_error and not base.build_error:
+        raise CannotMeasure(f"could not build {head.name}:\n{head.build_error}")
+    for tree in (tree for tree in trees.values() if tree.build_error):
+        print(f"note: could not build {tree.name}, so its source is used", file=sys.stderr)
+    supervisors = {name: stack.enter_context(Supervisor(trees[name], SETTINGS)) for name in trees}
+
+    known = list(trees.values())
+
+    def working_tree() -> Tree:
+        known.append(head if revisions["head"] is None else tree_of("checkout", None))
+        return known[-1]
+
+    planned = _planned(study, [supervisors["head"], supervisors["base"]], working_tree)
+    if not (jobs := [job for job in planned if _is_own(job.method, known)]):
+        raise CannotMeasure(
+            f"no method of {path.name} is code of this repository, so both sides would run the same"
+        )
+    is_self_comparison = revisions["base"] == revisions["head"]
+    if is_self_comparison:
+        _require_unmodified(head, {file: each for job in jobs for file, each in job.files.items()})
+
+    today = list({job.method.label: job.method for job in planned}.values())
+    newest = head.files if revisions["head"] is None else head.root
+    then, counterparts = {}, {}
+    for name, commit in revisions.items():
+        then[name] = renames.methods_of_commit(path, today, supervisors[name])
+        former = git.former_names(newest, commit) if commit else {}
+        counterparts[name] = renames.counterparts(today, then[name], trees[name], former)
+
+    if any(job.targets for job in jobs):
+        rounds.say("searching the study's targets")
+    found: dict[str, Runs] = {name: {} for name in trees}
+    labels: dict[str, str] = {}
+    for job in jobs:
+        for name, own in _searched(job, supervisors, counterparts).items():
+            found[name] |= own
+            labels |= dict.fromkeys(own, job.method.label)
+    for supervisor in supervisors.values():
+        supervisor.close()  # one side must not begin with what planning has left in its memory
+    sides = [StudySide(name, supervisors[name], found[name]) for name in trees]
+    comparisons = rounds.measure(sides, select)
+    if is_self_comparison:
+        _require_unmodified(head, sides[1].files)
+
+    label_today = {each.label: label for label, each in counterparts["base"].items()}
+    had = {label_today.get(each.label, each.label) for each in then["base"]}
+    _mark_lost(comparisons, labels, had | set(counterparts["base"]))
+    # If head's study still has it, then it is the user's present study that leaves it out.
+    for label in sorted(had - {each.label for each in [*today, *then["head"]]}):
+        if select.search(case := f"method={label}"):
+            missing = {"head": f"{NOT_MEASURED}: the study no longer has it"}
+            comparisons.append(Comparison(case, missing=missing))
+    return comparisons

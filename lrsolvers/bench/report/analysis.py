@@ -1,0 +1,177 @@
+"""What the results table says: every conclusion in a report is computed here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrsolvers.bench.results.rows import DIVERGED, Cause
+
+#: Times may be compared only between rows that agree in all of these.
+MACHINE = ["host", "cpu", "shared", "python", "numpy", "scipy", "blas", "threads"]
+PROBLEM = ["problem", "parameters"]
+INSTANCE = [*PROBLEM, "m", "alpha"]
+SERIES = ["method", "options", "rank"]
+CASE = [*INSTANCE, *SERIES, "steps", "target"]
+
+TARGETS = (1e-2, 1e-4, 1e-6, 1e-8)
+FULL_RANK = "full-strang"
+# An error within this factor of a floor says more about the floor than about the step.
+_FLOOR_FACTOR = 3.0
+_FLAT_SLOPE = 0.15
+
+
+def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
+    """In order of first appearance, with missing values as a value like any other."""
+    return (group for _, group in table.groupby(keys, dropna=False, sort=False))
+
+
+def in_order_of_history(table: pd.DataFrame) -> pd.DataFrame:
+    """By git's order where every row has it, since commits may share a date; else by date."""
+    known = table["depth"].notna().all()
+    return table.sort_values(["depth", "date"] if known else ["date", "depth"], kind="stable")
+
+
+def without_diverged(table: pd.DataFrame) -> pd.DataFrame:
+    """With runs that diverged marked as failed, whichever source called them fine."""
+    table, diverged = table.copy(), (table["status"] == "ok") & (table["error"] > DIVERGED)
+    reasons = [f"diverged: the error is {error:.1e}" for error in table.loc[diverged, "error"]]
+    table.loc[diverged, "status"], table.loc[diverged, "reason"] = (
+        "failed",
+        pd.Series(reasons, table.index[diverged], str),
+    )
+    table.loc[diverged, "cause"] = str(Cause.INSTABILITY)
+    return table
+
+
+def latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """One row for each value of the keys: the most recent, never an average."""
+    return in_order_of_history(table).drop_duplicates(keys, keep="last").sort_index()
+
+
+def step_sweeps(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The instances in which some method was run, by one suite, at several step counts."""
+    lines = lambda rows: groups(rows, [*SERIES, "suite"])
+    swept = lambda rows: any(line["steps"].nunique() > 1 for line in lines(rows))
+    return [rows for rows in groups(table, INSTANCE) if swept(rows)]
+
+
+def without_strays(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the single runs, from some other sweep, of methods that have a whole line."""
+    runs = rows.groupby(SERIES, dropna=False)["method"].transform("size")
+    longest = runs.groupby(rows["method"]).transform("max")
+    return rows[(runs > 1) | (longest == 1)]
+
+
+def headline_instances(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """For each problem its step sweeps; without any, the largest instance with most methods."""
+    chosen = []
+    for rows in groups(table, PROBLEM):
+        breadth = lambda each: (each["method"].nunique(), len(each), each["m"].fillna(0).max())
+        chosen += step_sweeps(rows) or [max(groups(rows, INSTANCE), key=breadth)]
+    return chosen
+
+
+def fastest(rows: pd.DataFrame, target: float) -> list[Any]:
+    """Each method's quickest run that meets the target, quickest first."""
+    good = rows[rows["error"] <= target].sort_values("time").drop_duplicates("method")
+    return [row for _, row in good.iterrows()]
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """Speed-ups over full rank by m. From ``overtakes`` on, every measured one is above 1."""
+
+    row: Any
+    speedups: dict[int, float]
+    overtakes: int | None
+
+
+def crossovers(table: pd.DataFrame) -> list[Crossover]:
+    """For each sweep in m, lowrank-strang, or else the method that overtakes full rank first.
+
+    Only runs with the same steps, and at most twice the error of full rank, count.
+    """
+    found = []
+    for rows in groups(table, [*PROBLEM, "alpha", "steps"]):
+        full = rows[(rows["method"] == FULL_RANK) & (rows["options"] == "")].set_index("m")
+        low = rows[rows["final_rank"].notna() | rows["rank"].notna()]
+        candidates = []
+        for line in groups(low[low["m"].isin(full.index)], SERIES):
+            line = line.sort_values("m")
+            dense = full.loc[line["m"]]
+            accurate = line["error"].to_numpy() <= 2 * dense["error"].to_numpy()
+            if len(line) < 2 or not accurate.all():
+                continue
+            ratios = dense["time"].to_numpy() / line["time"].to_numpy()
+            speedups = dict(zip(line["m"].tolist(), ratios.tolist(), strict=True))
+            last_behind = max((m for m, ratio in speedups.items() if ratio <= 1), default=0)
+            overtakes = min((m for m in speedups if m > last_behind), default=None)
+            candidates.append(Crossover(line.iloc[0], speedups, overtakes))
+        if candidates:
+            # The low-rank form of the same splitting is the natural witness.
+            rank = lambda c: (c.row["method"] != "lowrank-strang", c.overtakes or np.inf)
+            found.append(min(candidates, key=rank))
+    # Of several step counts for one problem, keep the widest sweep.
+    found.sort(key=lambda crossover: len(crossover.speedups))
+    return list({tuple(map(str, c.row[[*PROBLEM, "alpha"]])): c for c in found}.values())
+
+
+def on_floor(line: pd.DataFrame) -> pd.Series:
+    """Which runs of one line are limited by the rank or the reference, and not by the step."""
+    line = line.sort_values("steps")
+    errors = line["error"]
+    floor = line[["best_error", "reference_error"]].max(axis=1).fillna(0.0)
+    if len(line) > 1:
+        gain = np.log(errors.iloc[-2] / errors.iloc[-1])
+        slope = gain / np.log(line["steps"].iloc[-1] / line["steps"].iloc[-2])
+        # An error that stays near one is no floor: the method has not begun to converge.
+        if slope < _FLAT_SLOPE and errors.min() < 0.8 and line["method"].iloc[0] != FULL_RANK:
+            floor = floor.clip(lower=errors.iloc[-1])
+    return errors <= _FLOOR_FACTOR * floor
+
+
+def order_of(line: pd.DataFrame, column: str = "error") -> float:
+    """The least-squares order at which a column falls with the steps, over all the runs."""
+    return -float(np.polyfit(np.log(line["steps"].to_numpy(float)), np.log(line[column]), 1)[0])
+
+
+def fitted_order(line: pd.DataFrame) -> tuple[float | None, int]:
+    """The least-squares order over the runs above the floor, and how many those are."""
+    usable = line[~on_floor(line).reindex(line.index)]
+    if len(usable) < 2:
+        return None, len(usable)
+    return order_of(usable), len(usable)
+
+
+def cut_short(rows: pd.DataFrame, target: float, time: float) -> set[str]:
+    """Methods whose steps ended above the target, but whose trend would meet it within ``time``."""
+    found = set()
+    for line in groups(rows[rows["steps"].notna()], SERIES):
+        last = line.sort_values("steps").iloc[-1]
+        order, _ = fitted_order(line)
+        if order is None or order < 0.3 or last["error"] <= target or last["best_error"] > target:
+            continue
+        if last["time"] * (last["error"] / target) ** (1 / order) < time:
+            found.add(last["method"])
+    return found - set(rows.loc[(rows["error"] <= target) & (rows["time"] <= time), "method"])
+
+
+def sweeps(table: pd.DataFrame, axis: str) -> list[pd.DataFrame]:
+    """For each problem, the rows of its widest sweep along m, alpha or rank, if it has one."""
+    fixed = [key for key in ("m", "alpha", "steps") if key != axis]
+    line_keys = [key for key in SERIES if key != axis]
+    width = lambda rows: max(line[axis].nunique() for line in groups(rows, line_keys))
+    chosen = []
+    for rows in groups(table, PROBLEM):
+        stepped = list(groups(rows[rows["steps"].notna()], fixed))
+        widest = max(reversed(stepped), key=width, default=None)
+        if widest is None or width(widest) < 3:
+            continue
+        # A method that picks its own steps belongs to every sweep.
+        same = [key for key in fixed if key != "steps"]
+        free = [g for g in groups(rows, same) if widest.index[0] in g.index][0]
+        chosen.append(pd.concat([widest, free[free["steps"].isna()]]))
+    return chosen

@@ -1,0 +1,130 @@
+"""Who wins where, and how surely."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from lrsolvers.bench.harness import ratios
+from lrsolvers.bench.harness.case import AUTOMATIC
+from lrsolvers.bench.harness.ratios import Ratio
+from lrsolvers.bench.report import analysis, origins
+
+# Without paired rounds, times this close cannot be told apart.
+_UNPAIRED_RESOLUTION = 1.2
+# Two or three rounds can give an interval of any width. Samples this far apart still decide.
+_APART = 2.0
+# With no more methods than this, a diagram has room for all.
+_FEW_METHODS = 6
+
+
+class Standing(enum.Enum):
+    BEHIND = enum.auto()
+    AHEAD = enum.auto()
+    #: The times are shown to be equal.
+    TIE = enum.auto()
+    #: Neither a gap nor equality is shown.
+    UNDECIDED = enum.auto()
+
+
+class Slowdown(NamedTuple):
+    ratio: float
+    interval: Ratio | None
+    standing: Standing
+
+
+def slowdown(row: Any, other: Any) -> Slowdown:
+    """The time of one run over that of another."""
+    together = row["date"] == other["date"] and row["source"] == other["source"]
+    own, others = (ratios.parse(each["samples"]) for each in (row, other))
+    if together and (found := ratios.paired(own, others)):
+        if found.is_tie:
+            return Slowdown(found.value, found, Standing.TIE)
+        gap = Standing.BEHIND if found.value > 1 else Standing.AHEAD
+        if found.is_above_one or found.is_below_one:
+            return Slowdown(found.value, found, gap)
+        slow, fast = (own, others) if found.value > 1 else (others, own)
+        if min(slow.values()) > _APART * max(fast.values()):
+            return Slowdown(found.value, None, gap)
+        return Slowdown(found.value, found, Standing.UNDECIDED)
+    ratio = row["time"] / other["time"]
+    slower, faster = (row, other) if ratio > 1 else (other, row)
+    if slower["time_q1"] <= faster["time_q3"] or max(ratio, 1 / ratio) < _UNPAIRED_RESOLUTION:
+        return Slowdown(ratio, None, Standing.UNDECIDED)
+    return Slowdown(ratio, None, Standing.BEHIND if ratio > 1 else Standing.AHEAD)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """At one target: each method's quickest run, quickest first.
+
+    ``level`` are those not shown to be behind the first. The ``automatic`` run is not tuned as the
+    others are, so it stands beside the ranking.
+    """
+
+    instance: Any
+    target: float
+    ranking: list[Any]
+    level: list[Any]
+    automatic: Any | None = None
+
+    @property
+    def is_tie(self) -> bool:
+        standings = {slowdown(row, self.ranking[0]).standing for row in self.level}
+        return standings == {Standing.TIE}
+
+    @property
+    def runner_up(self) -> Any | None:
+        """The quickest that is clearly behind."""
+        level = {row["method"] for row in self.level}
+        return next((row for row in self.ranking[1:] if row["method"] not in level), None)
+
+
+def targets_of(rows: pd.DataFrame) -> list[float]:
+    searched = sorted(set(rows["target"].dropna()), reverse=True)
+    return searched or list(analysis.TARGETS)
+
+
+def timed(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[(rows["status"] == "ok") & rows["error"].notna() & rows["time"].notna()]
+
+
+def verdicts(rows: pd.DataFrame) -> list[Verdict]:
+    """For the rows of one instance on one machine."""
+    found = []
+    for target in targets_of(rows):
+        # A user who asks for one error does not get the run that asked for another.
+        is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
+        asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
+        automatic = analysis.fastest(asked, target)
+        ranking = analysis.fastest(ran[~is_automatic], target) or automatic
+        # Paired rounds know better than two medians do.
+        for k in range(1, len(ranking)):
+            if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
+                ranking.insert(0, ranking.pop(k))
+        level = [r for r in ranking[1:] if slowdown(r, ranking[0]).standing is not Standing.BEHIND]
+        found.append(Verdict(rows.iloc[0], target, ranking, level, *automatic[:1]))
+    return found
+
+
+def prominent(races: list[Verdict]) -> set[str]:
+    """The methods that a diagram shows off: the winners, the best rival in each race, the paper's
+    method, the automatic choice and the user's own."""
+    every = {row["method"] for race in races for row in race.ranking}
+    chosen = {name for name in every if origins.of_method(name) == origins.USER}
+    for race in races:
+        names = [row["method"] for row in race.ranking]
+        chosen |= {*names[:1], *[n for n in names if origins.of_method(n) == origins.LIBRARY][:1]}
+    return (every if len(every) <= _FEW_METHODS else chosen) | {origins.PAPER_METHODS[0], AUTOMATIC}
+
+
+def instances(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """Every instance that was searched, and the headline instances of the other problems."""
+    is_search = rows["target"].notna()
+    searched = list(analysis.groups(rows[is_search], analysis.INSTANCE))
+    covered = {tuple(each.iloc[0][analysis.PROBLEM]) for each in searched}
+    grids = analysis.headline_instances(timed(rows[~is_search]))
+    return searched + [
+        each for each in grids if tuple(each.iloc[0][analysis.PROBLEM]) not in covered
+    ]

@@ -1,0 +1,148 @@
+"""Laying out a commit, or the working tree, as a Tree from which a study's code is imported."""
+
+import shutil
+import subprocess
+import sys
+import tomllib
+from collections.abc import Iterable
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from lrsolvers.bench.study import git
+from lrsolvers.bench.study.tree import Tree
+
+WORKING_TREE = "the working tree"
+
+_CODE = (".py", ".pyc", ".so", ".pyd")
+_INSTALL_RECORDS = (".egg-info", ".dist-info")
+# A snapshot links to a larger file, which is data, and does not copy it.
+_LARGEST_COPY = 2**24
+
+
+def _is_package(folder: Path) -> bool:
+    """A pyproject.toml may hold nothing but the settings of tools."""
+    try:
+        settings = tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        settings = {}
+    if settings.get("project", {}).get("name") == "lrsolvers":
+        return False  # every commit runs on the one that is installed
+    return bool(settings.keys() & {"project", "build-system"}) or (folder / "setup.py").is_file()
+
+
+def packages(root: Path, near: Path, names: list[Path]) -> list[Path]:
+    """The package around ``near``, else the topmost ones. All paths are relative to ``root``."""
+    marked = {name.parent for name in names if name.name in ("pyproject.toml", "setup.py")}
+    found = sorted(folder for folder in marked if _is_package(root / folder))
+    if around := [folder for folder in found if near.is_relative_to(folder)]:
+        return around[-1:]
+    depth = min((len(folder.parts) for folder in found), default=0)
+    return [folder for folder in found if len(folder.parts) == depth]
+
+
+def _install(package: Path, site: Path) -> str:
+    """What pip said if it failed. Every commit runs on this environment's libraries."""
+    if find_spec("pip") is None:
+        return "this environment has no pip"
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
+    command += ["--disable-pip-version-check", "--target", str(site), str(package)]
+    # With the build tools at hand it needs no network; otherwise pip fetches them.
+    for flags in (["--no-build-isolation", "--check-build-dependencies"], []):
+        done = subprocess.run(
+            [*command, *flags],
+            env=git.environment(),
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        if done.returncode == 0:
+            return ""
+    return done.stderr.strip()[-1500:]
+
+
+def _built(tree: Tree, near: Path) -> Tree:
+    """With its packages installed, and the folders named from which its code is imported."""
+    inside = near.relative_to(tree.root) if near.is_relative_to(tree.root) else Path()
+    names = [path.relative_to(tree.files) for path in tree.files.rglob("*")]
+    found = packages(tree.files, inside, names)
+    tree.site.mkdir()
+    errors = [_install(tree.files / package, tree.site) for package in found]
+    sources = list(dict.fromkeys(each / part for each in [*found, Path()] for part in ("", "src")))
+    # The source comes first, as it does for a script beside it. So it gets what the build has
+    # made: compiled modules, or a file with the version.
+    for installed in tree.site.iterdir():
+        for source in (tree.files / folder / installed.name for folder in sources):
+            if installed.is_dir() and (source / "__init__.py").is_file():
+                shutil.copytree(installed, source, dirs_exist_ok=True, copy_function=_copy_new)
+    return replace(tree, sources=tuple(map(str, sources)), build_error="\n".join(errors).strip())
+
+
+def _copy_new(source: str, target: str) -> None:
+    if not Path(target).exists():
+        shutil.copy(source, target)
+
+
+def of_commit(root: Path, commit: str, near: Path, scratch: Path) -> Tree:
+    """``near`` is a folder of the working tree, which picks one package if there are several."""
+    tree = Tree(root, scratch, commit[:8])
+    git.export(root, commit, tree.files)
+    return _built(tree, near)
+
+
+def copy_working_tree(root: Path, folder: Path) -> None:
+    """Every file that `git add --all` would commit, but for virtual environments."""
+    names = git.listed(root, untracked=True)
+    environments = [name.parent for name in names if name.name == "pyvenv.cfg"]
+    for name in names:
+        source, target = root / name, folder / name
+        if any(map(name.is_relative_to, environments)):
+            continue
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if (source / ".git").exists() and not source.is_symlink():
+            copy_working_tree(source, target)
+        elif source.is_file() and source.stat().st_size > _LARGEST_COPY:
+            target.symlink_to(source)
+        elif source.is_file() or source.is_symlink():
+            shutil.copy(source, target, follow_symlinks=False)
+
+
+def of_working_tree(root: Path, near: Path, scratch: Path) -> Tree:
+    """A snapshot: a build leaves files beside its source, and the user may go on editing."""
+    tree = Tree(root, scratch, WORKING_TREE)
+    git.lend_history(root, git.head(root), tree.files)
+    copy_working_tree(root, tree.files)
+    git.git(tree.files, "add", "--all", "--force")
+    return _built(tree, near)
+
+
+def _is_data(path: Path) -> bool:
+    if path.name.startswith(".") or path.suffix in _INSTALL_RECORDS:
+        return False
+    inside = path.rglob("*") if path.is_dir() else [path]
+    return not any(file.suffix in _CODE for file in inside)
+
+
+def _lend_data(working: Path, folder: Path) -> None:
+    """Link to the data that the commit lacks: a problem may read a file that is not tracked."""
+    for path in working.iterdir():
+        mirrored = folder / path.name
+        if mirrored.is_symlink() or path.name == ".git":
+            continue
+        if path.is_dir() and mirrored.is_dir():
+            _lend_data(path, mirrored)
+        elif not mirrored.exists() and _is_data(path):
+            mirrored.symlink_to(path)
+
+
+def borrowing(tree: Tree, named: Iterable[str]) -> Tree:
+    """With copies of those files, among the ones that a study names, that the commit lacks."""
+    borrowed = []
+    for file in dict.fromkeys(named):
+        source = Path(file)
+        if source.is_file() and not (copy := tree.mirror(source)).exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(source, copy)
+            borrowed.append(file)
+    _lend_data(tree.root, tree.files)
+    return replace(tree, borrowed=(*tree.borrowed, *borrowed))

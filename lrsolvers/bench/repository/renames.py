@@ -1,0 +1,63 @@
+"""Finding today's methods in an earlier commit, where a file or a class had another name."""
+
+import contextlib
+from dataclasses import replace
+from pathlib import Path
+
+from lrsolvers.bench.study.document import Document, read_document
+from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.work import Source
+
+
+def _entries(study: Path, tree: Tree) -> list[Document]:
+    """The methods of the commit's own version of the study; none if it has no readable one."""
+    with contextlib.suppress(ValueError, OSError):
+        if tree.is_working(study) and tree.has(str(study)):
+            return list(read_document(tree.mirror(study), study.parent)["methods"])
+    return []
+
+
+def methods_of_commit(study: Path, today: list[Source], supervisor: Supervisor) -> list[Source]:
+    """The user's methods in the study of the supervisor's commit."""
+    assert supervisor.tree is not None
+    found = []
+    for entry in _entries(study, supervisor.tree):
+        named = entry["name"], entry.get("file")
+        same = [method for method in today if (method.name, method.file) == named]
+        if not same:  # only the method itself knows its label
+            with contextlib.suppress(ValueError):
+                same = [supervisor.resolve("method", entry, {})[0]]
+        found += [method for method in same if method.owner]
+    return found
+
+
+def counterparts(
+    today: list[Source], then: list[Source], tree: Tree, former: dict[Path, Path]
+) -> dict[str, Source]:
+    """By today's label, the method that stood for it in ``tree``, if that is named otherwise.
+
+    ``then`` are the methods of the commit's study, and ``former`` is git's list of renamed files.
+    The same label counts first, and then the same file.
+    """
+    named = lambda method: (method.name, method.file)
+    gone = {named(method): method for method in then if named(method) not in map(named, today)}
+    found = {}
+    for method in (method for method in today if named(method) not in map(named, then)):
+        file = method.file
+        if file and tree.is_working(Path(file)) and not tree.has(file):
+            name = Path(file).relative_to(tree.root)
+            file = str(tree.root / former.get(name, name))
+        by_label = [each for each in gone.values() if each.label == method.label]
+        by_file = [each for each in gone.values() if file and each.file == file]
+        if by_label or len(by_file) == 1:
+            found[method.label] = (by_label or by_file)[0]
+        elif file != method.file:
+            found[method.label] = replace(method, file=file)
+    return found
+
+
+def as_named_then(method: Source, found: dict[str, Source]) -> Source:
+    """Today's method, with its label and options, under the name that ``counterparts`` found."""
+    earlier = found.get(method.label, method)
+    return replace(method, name=earlier.name, file=earlier.file)

@@ -1,0 +1,162 @@
+"""The files that `lrsolvers init` writes."""
+
+import json
+import os
+import shlex
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from lrsolvers.bench.repository import export
+from lrsolvers.bench.study import git, loaded
+
+_BENCHMARKS = '''"""{purpose}"""
+
+from lrsolvers.repository import suite
+
+{name} = suite.{function}(__file__, {study!r})
+'''
+_WORKFLOW = """name: lrsolvers gate
+
+on: pull_request
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      # HEAD is the pull request merged into its target, and the target is its first parent.
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # a build may take its version from the tags
+          submodules: recursive
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Install
+        env:
+          # lrsolvers is on no index: this is a git URL or a wheel, as pip takes it.
+          LRSOLVERS: {source}
+        run: {install}
+      - name: Compare with the target branch
+        shell: bash
+        run: {check}
+"""
+VARIABLE = "LRSOLVERS_SOURCE"
+_PLUGIN = "lrsolvers.repository.asv_environment"
+_REQUIREMENTS = "requirements.txt"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names of asv's configuration, of the folder of benchmarks, and of that of results."""
+
+    configuration: str = "asv.conf.json"
+    benchmarks: str = "benchmarks"
+    output: str = ".asv"
+
+
+def _mentions(file: Path, text: str) -> bool:
+    return file.is_file() and text in file.read_text("utf-8", "replace")
+
+
+def layout_in(folder: Path) -> Layout:
+    """asv's usual names, unless the user has a suite or a folder of their own under them."""
+    apart = Layout("asv.lrsolvers.json", "lrsolvers_benchmarks", ".asv-lrsolvers")
+    present = [name for name in ("asv.conf.json", "asv.conf.jsonc") if (folder / name).exists()]
+    if not all(_mentions(folder / name, _PLUGIN) for name in present):
+        return apart
+    configuration = present[0] if present else Layout.configuration
+    if (folder / apart.configuration).exists() and not present:
+        return apart
+    usual = folder / Layout.benchmarks
+    is_taken = usual.exists() and not _mentions(usual / "study.py", "lrsolvers.repository")
+    return Layout(configuration, apart.benchmarks if is_taken else Layout.benchmarks)
+
+
+def source_for_ci(root: Path) -> str | None:
+    """Where this lrsolvers came from, if another machine can get it there too."""
+    try:
+        origin = json.loads(metadata.distribution("lrsolvers").read_text("direct_url.json") or "{}")
+    except metadata.PackageNotFoundError:
+        return None
+    url = urlsplit(origin.get("url", ""))
+    if url.scheme == "file":
+        path = Path(unquote(url.path)).resolve()
+        is_inside = path.is_file() and path.is_relative_to(root)
+        return f"./{path.relative_to(root).as_posix()}" if is_inside else None
+    if not url.scheme:
+        return None
+    if url.scheme.startswith("http"):  # a token must not end up in the repository
+        url = url._replace(netloc=url.netloc.rpartition("@")[2], query="")
+    if vcs := origin.get("vcs_info"):
+        return f"{vcs['vcs']}+{url.geturl()}@{vcs['commit_id']}"
+    return str(url.geturl())
+
+
+def _distributions(files: loaded.Files) -> list[str]:
+    """The packages from an index that these files belong to. A script declares them nowhere."""
+    installed = filter(None, (loaded.installed_name(Path(file)) for file in files))
+    modules = {name.parts[0].partition(".")[0] for name in installed}
+    by_module = metadata.packages_distributions()
+    names = {name for module in modules for name in by_module.get(module, [])}
+    # What came from a folder or a URL may be a stranger's package on an index.
+    return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
+
+
+def _workflow(root: Path, study: Path, imported: loaded.Files) -> str:
+    near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
+    own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
+    for folder in (near, *near.parents):
+        if (root / folder / _REQUIREMENTS).is_file():
+            own += ["-r", (folder / _REQUIREMENTS).as_posix()]
+    own += _distributions(imported)
+    where = f"--study={study.relative_to(root).as_posix()}"
+    if "${{" in where + "".join(own):
+        raise ValueError("a workflow would read the ${{ in this path as an expression; rename it")
+    # A JSON string is a YAML string, whatever the path has in it.
+    quoted = lambda text: json.dumps(text.strip(), ensure_ascii=False)
+    return _WORKFLOW.format(
+        source=quoted(source_for_ci(root) or f"${{{{ vars.{VARIABLE} }}}}"),
+        install=quoted(
+            f'pip install "${{LRSOLVERS:?set the variable {VARIABLE}}}" {shlex.join(own)}'
+        ),
+        check=quoted(
+            f'lrsolvers check HEAD^1 HEAD {shlex.quote(where)} | tee -a "$GITHUB_STEP_SUMMARY"'
+        ),
+    )
+
+
+def files(
+    root: Path, folder: Path, layout: Layout, study: Path, imported: loaded.Files
+) -> dict[Path, str]:
+    """By path. asv is to be run in ``folder``; ``imported`` is what the study's code loads."""
+    benchmarks = folder / layout.benchmarks
+    relative = Path(os.path.relpath(study, benchmarks)).as_posix()
+    settings = {
+        "version": 1,
+        "project": root.name,
+        "repo": Path(os.path.relpath(root, folder)).as_posix(),
+        "branches": ["HEAD"],
+        "plugins": [f".{_PLUGIN}"],
+        "environment_type": "lrsolvers",
+        "benchmark_dir": layout.benchmarks,
+        **{f"{name}_dir": f"{layout.output}/{name}" for name in ("env", "results", "html")},
+    }
+    module = lambda purpose, name, function: _BENCHMARKS.format(
+        purpose=purpose, name=name, function=function, study=relative
+    )
+    return {
+        folder / layout.configuration: json.dumps(settings, indent=4) + "\n",
+        folder / layout.output / ".gitignore": "*\n",
+        benchmarks / "__init__.py": "",
+        benchmarks / "study.py": module("The study under `asv run`.", "Study", "for_asv"),
+        benchmarks / "test_study.py": module(
+            "The study under pytest-benchmark.", "test_study", "for_pytest"
+        ),
+        root / ".github/workflows/lrsolvers.yml": _workflow(root, study, imported),
+    }

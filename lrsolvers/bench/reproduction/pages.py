@@ -1,0 +1,128 @@
+"""The reproduction as a report."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from lrsolvers.bench.report import figures
+from lrsolvers.bench.report.comparison import plot_style, provenance
+from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
+from lrsolvers.bench.reproduction.claims import verdicts
+from lrsolvers.bench.reproduction.experiments import (
+    PRINTED_ORDERS,
+    RUNGE_RANK,
+    RUNGE_STEPS,
+    Results,
+)
+from lrsolvers.bench.results.table import to_csv
+from lrsolvers.files.atomic import write_atomically
+
+_PALETTE = figures.colours([])
+
+
+def _errors(results: Results, name: str, caption: str, *sweep: str) -> Figure:
+    return Figure(name, figures.convergence(results.sweep(*sweep), _PALETTE), caption)
+
+
+def _runge_table(results: Results) -> Table:
+    shown = lambda orders: ["–" if p is None else f"{p:.2f}" for p in orders]
+    levels = results.sizes.runge_levels
+    rows = [
+        [f"printed, rank {RUNGE_RANK}", *shown(PRINTED_ORDERS[:levels])],
+        [f"as published, rank {RUNGE_RANK}", *shown(results.runge["lowrank-strang"])],
+        [
+            f"our version, rank {RUNGE_RANK}",
+            *shown((results.ours or results).runge["lowrank-strang"]),
+        ],
+        ["full rank", *shown(results.runge["full-strang"])],
+    ]
+    return Table(["τ", *(f"{0.3 / n:.4f}" for n in RUNGE_STEPS[:levels])], rows)
+
+
+def _singular_values(results: Results) -> Figure:
+    figure, (axes,) = figures.canvas(f"cubic (m = {results.sizes.m}): singular values at T = 0.3")
+    values = results.cubic.singular_values()[:10]
+    index, bound = np.arange(1, len(values) + 1), results.cubic.error * results.cubic.norm()
+    (line,) = axes.semilogy(index, values, "o-", color="#444444", label="reference solution")
+    limit = axes.axhline(bound, color="#777777", linestyle=":", label="its stated error")
+    axes.set(xlabel="index", ylabel="singular value", xticks=index)
+    figures.legend(figure, [line, limit])
+    caption = "Figure 3: the singular values above rounding; uncertain under the dotted line."
+    return Figure("singular values", figure, caption)
+
+
+def _adaptive_ranks(results: Results) -> Figure:
+    title = f"cubic (m = {results.sizes.m}): adaptive rank, τ = 0.005, θ = 1e-8"
+    figure, (axes,) = figures.canvas(title)
+    colour = _PALETTE["lowrank-strang"]
+    axes.plot(results.adaptive_times, results.adaptive_ranks, ".-", ds="steps-post", color=colour)
+    axes.set(xlabel="time t", ylabel=figures.LABELS["rank"])
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
+
+
+def _blocks(results: Results) -> list[Block]:
+    assert results.ours is not None
+    said = lambda verdict: "holds" if verdict.holds else "does not hold"
+    rows = [
+        [paper.claim, said(paper), paper.evidence, f"{said(ours).capitalize()}. {ours.evidence}"]
+        for paper, ours in zip(verdicts(results), verdicts(results.ours), strict=True)
+    ]
+    for row in rows:
+        row[3] = "The same." if row[3] == f"{row[1].capitalize()}. {row[2]}" else row[3]
+    budget = figures.error_budget(results.line("cubic", 2), _PALETTE)
+    return [
+        Heading("Verdicts"),
+        Paragraph(
+            "The experiments of C. Scalone and N. Guglielmi, Convergence of a Low-Rank Strang "
+            "Splitting for Stiff Matrix Differential Equations. The verdicts and figures are "
+            "those of the scheme as published; the last column repeats each test with our version, "
+            "which also admits the part of G that the bases miss. Errors are relative, in the "
+            "Frobenius norm at T = 0.3, with Heun substeps. Hollow markers lie on a rank floor, "
+            "and are left out of the fitted orders."
+        ),
+        Table(["claim", "verdict", "evidence, as published", "with our version"], rows),
+        Heading("Lyapunov equations"),
+        Paragraph(
+            "The references are closed forms. The random problem is on [−π, π]², with seed 0."
+        ),
+        _errors(
+            results,
+            "heat",
+            "Figure 1: the heat problem as printed. With no room in the rank, what the source adds "
+            "in a short step is truncated at once, so the error can grow as the step shrinks.",
+            "heat",
+        ),
+        _errors(
+            results,
+            "heat swapped",
+            "Not in the paper: initial value and source exchanged, which needs a higher rank.",
+            *("heat", "swapped=true"),
+        ),
+        _errors(results, "random", "Figure 2: the random source.", "random_lyapunov"),
+        Paragraph(
+            "Table 1: orders by the Runge rule, each from its own step and the two before. Full "
+            "rank shows the order reduction without the rank floor."
+        ),
+        _runge_table(results),
+        Heading("The cubic problem"),
+        Paragraph(
+            "In place of the paper's 300,000 dense steps, the reference is a fourth-order "
+            f"exponential method in the sine basis, accurate to {results.cubic.error:.0e}."
+        ),
+        _singular_values(results),
+        _errors(results, "cubic", "Figure 4: the error by rank and step.", "cubic"),
+        _adaptive_ranks(results),
+        Figure("budget", budget, "Not in the paper: the three errors of Theorem 1 at rank 2."),
+        Heading("Provenance"),
+        provenance(results.table),
+    ]
+
+
+def write_reproduction(results: Results, folder: Path) -> None:
+    table = pd.concat([results.table, (results.ours or results).table]).drop_duplicates()
+    write_atomically(folder / "results.csv", to_csv(table))
+    with plot_style():
+        write_document("The paper, reproduced", _blocks(results), folder)

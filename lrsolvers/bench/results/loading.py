@@ -1,0 +1,118 @@
+"""Reading stored results of any kind into the table."""
+
+import csv
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results.from_asv import rows_from_asv
+from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
+from lrsolvers.bench.results.table import rows_from_csv, to_table
+from lrsolvers.files.text import decode
+
+_ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
+
+
+class _NotOurs(ValueError):
+    """A sound file that has nothing of ours in it."""
+
+
+def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
+    """Our columns are in ``extra_info``, and cases without a time under ``lrsolvers``."""
+    rows: list[tuple[Row, Row]] = [(note, {}) for note in stored.get("lrsolvers", [])]
+    for benchmark in stored["benchmarks"]:
+        if "lrsolvers" in benchmark["extra_info"]:
+            stats = benchmark["stats"]
+            timing = {"time": stats["median"], "repeats": stats["rounds"]}
+            timing |= {"time_q1": stats["q1"], "time_q3": stats["q3"]}
+            rows.append((benchmark["extra_info"]["lrsolvers"], timing))
+    if any(note["version"] != FORMAT_VERSION for note, _ in rows):
+        raise ValueError("it has a newer format version; upgrade lrsolvers")
+    common = {"source": "pytest-benchmark", "date": stored["datetime"], "shared": False}
+    return [
+        common | case_columns(Case.parse(note["case"])) | note["columns"] | timing
+        for note, timing in rows
+    ]
+
+
+def _rows_of_unfinished_study(stored: dict[str, Any]) -> list[Row]:
+    """From the rows that a running study keeps of itself, or from the runs of one of its cases."""
+    if stored["version"] != FORMAT_VERSION:
+        raise ValueError(f"it has format version {stored['version']}; upgrade lrsolvers")
+    if "unfinished" in stored:
+        return list(stored["unfinished"])
+    runs = [stored["row"]] if "row" in stored else stored["probes"].values()
+    return [untimed(row) for row in runs]
+
+
+def _rows_in(path: Path) -> list[Row]:
+    text = decode(path.read_bytes())
+    if not text.strip():
+        raise ValueError("the file is empty")
+    if text.lstrip()[0] not in "{[":
+        return rows_from_csv(text)
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"truncated or invalid JSON ({error})") from None
+    if "result_columns" in stored:
+        return rows_from_asv(path, stored)
+    if "benchmarks" in stored and "machine_info" in stored:
+        return _rows_from_pytest(stored)
+    if "version" in stored and any(key in stored for key in ("unfinished", "row", "probes")):
+        return _rows_of_unfinished_study(stored)
+    raise _NotOurs("not results of asv, pytest-benchmark or lrsolvers compare")
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise FileNotFoundError(f"{path}: no such file or folder")
+    if not path.is_dir():
+        return [path]
+    if (path / UNFINISHED_FILE).is_file():  # newer than any results.csv beside it
+        return [path / UNFINISHED_FILE]
+    if (path / "results.csv").is_file():
+        return [path / "results.csv"]
+    if (path / "cases").is_dir():
+        return sorted((path / "cases").glob("*.json"))  # all that a study stopped early may have
+    if (path / "results" / "benchmarks.json").is_file():
+        path = path / "results"  # asv's folder, which has its environments too
+    stored = [file for file in path.glob("*.json") if file.name not in _ASV_INDEX_FILES]
+    folders = [folder for folder in path.iterdir() if folder.is_dir()]
+    return sorted(stored) + [file for folder in sorted(folders) for file in _files(folder)]
+
+
+def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
+    """One tidy table from asv results, pytest-benchmark JSON and the output of ``compare``.
+
+    Each path is a file or a folder. A row is one case, on one machine, at one commit.
+    """
+    tables: list[pd.DataFrame] = []
+    for path in map(Path, paths):
+        if not (files := _files(path)):
+            raise ValueError(f"{path}: the folder holds no results")
+        before, foreign = len(tables), []
+        for file in files:
+            try:
+                if not (rows := _rows_in(file)):
+                    raise _NotOurs("it holds no results of lrsolvers")
+                tables.append(to_table(rows))
+            except _NotOurs as reason:
+                foreign.append(f"{file}: {reason}")
+            except (ValueError, csv.Error) as error:
+                raise ValueError(f"{file}: {error}") from None
+            except (KeyError, TypeError, IndexError, AttributeError, SyntaxError) as error:
+                raise ValueError(f"{file}: damaged, or not our results ({error!r})") from None
+        if len(tables) == before:
+            raise ValueError(foreign[0])
+        for note in foreign:
+            warnings.warn(f"skipped {note}", stacklevel=3)
+    if not tables:
+        raise ValueError("give at least one path")
+    return pd.concat(tables).drop_duplicates().reset_index(drop=True)

@@ -1,0 +1,58 @@
+"""What a report shows of a problem beside its results: its equation and its solution."""
+
+import inspect
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrsolvers.bench.results.rows import FORMAT_VERSION
+from lrsolvers.files.atomic import write_atomically
+
+FILE = "problems.json"
+KEYS = ("problem", "parameters", "m", "alpha")
+_PIXELS, _MOST_VALUES = 48, 40
+
+#: The ``KEYS`` of an instance with its ``summary``, and if it has a reference its ``entries``,
+#: whether those are ``moduli``, and its ``singular_values``.
+Portrait = dict[str, Any]
+
+
+def summary_of(factory: Any) -> str:
+    """The first paragraph of a problem's docstring, which should state its equation."""
+    return " ".join((inspect.getdoc(factory) or "").partition("\n\n")[0].split())
+
+
+def of_reference(reference: Any) -> Portrait:
+    X = reference.value
+    shape = (len(X.U), len(X.V)) if hasattr(X, "U") else X.shape
+    rows, columns = (np.linspace(0, size - 1, min(size, _PIXELS)).astype(int) for size in shape)
+    entries = X.U[rows] @ X.S @ X.V[columns].conj().T if hasattr(X, "U") else X[rows][:, columns]
+    moduli = bool(entries.imag.any())
+    short = lambda values: [float(f"{value:.3g}") for value in values]
+    return {
+        "entries": [short(row) for row in (np.abs(entries) if moduli else entries.real)],
+        "moduli": moduli,
+        "shape": list(shape),
+        "singular_values": short(reference.singular_values()[:_MOST_VALUES]),
+        "reference_error": reference.error,
+    }
+
+
+def write(folder: Path, portraits: list[Portrait]) -> None:
+    stored = {"version": FORMAT_VERSION, "problems": portraits}
+    write_atomically(folder / FILE, json.dumps(stored, separators=(",", ":")) + "\n")
+
+
+def read(*paths: str | os.PathLike[str]) -> list[Portrait]:
+    """Those stored with any of these results. They are pictures only, so a bad file is left out."""
+    found: list[Portrait] = []
+    for path in map(Path, paths):
+        try:
+            stored = json.loads(((path if path.is_dir() else path.parent) / FILE).read_bytes())
+            found += stored["problems"] if stored["version"] == FORMAT_VERSION else []
+        except (OSError, ValueError, KeyError, TypeError):
+            continue
+    return found

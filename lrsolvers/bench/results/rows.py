@@ -1,0 +1,125 @@
+"""The columns of the results table, and rows as plain dictionaries."""
+
+import enum
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from lrsolvers.bench.harness.case import Case, spell
+
+FORMAT_VERSION = 1
+
+#: A run with a larger error has diverged, and says nothing of cost or order.
+DIVERGED = 10.0
+
+#: The suite of a study that is followed over the commits of a user's repository.
+STUDY_SUITE = "Study"
+
+#: Where a study keeps its rows so far, until it has ended.
+UNFINISHED_FILE = "unfinished.json"
+
+Row = dict[str, Any]
+
+
+class Cause(enum.StrEnum):
+    """Why a row has no result. The reason says the same to people."""
+
+    TIME = "time limit"
+    MEMORY = "memory limit"
+    FLOOR = "floor"
+    INSTABILITY = "instability"
+    RULED_OUT = "ruled out"
+    DECLINED = "declined"
+    LEFT_OUT = "left out"
+    NO_REFERENCE = "no reference"
+    ERROR = "error"
+    NOT_MEASURED = "not measured"
+    UNFINISHED = "unfinished"
+
+
+#: Each column and its pandas type. docs/reports.md says what they mean.
+COLUMNS = {
+    "format_version": "Int64",
+    **dict.fromkeys(["problem", "parameters"], "str"),
+    **dict.fromkeys(["m", "n"], "Int64"),
+    **dict.fromkeys(["alpha", "stiffness"], "float64"),
+    **dict.fromkeys(["method", "options"], "str"),
+    **dict.fromkeys(["rank", "steps"], "Int64"),
+    **dict.fromkeys(["tau", "order", "target"], "float64"),
+    "method_version": "str",
+    **dict.fromkeys(["status", "cause", "reason"], "str"),
+    **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
+    **dict.fromkeys(["invariant", "chosen"], "str"),
+    **dict.fromkeys(["time", "time_q1", "time_q3", "relative_time"], "float64"),
+    "samples": "str",
+    **dict.fromkeys(["repeats", "allocated_bytes", "peak_rss_bytes", "final_rank"], "Int64"),
+    **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
+    **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
+    **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
+    **dict.fromkeys(["subject", "files", "digest", "problem_digest"], "str"),
+    "depth": "Int64",
+    "shared": "boolean",
+    **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
+    **dict.fromkeys(["threads", "seed"], "Int64"),
+}
+
+#: Columns that a stored table may lack.
+OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
+OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
+OPTIONAL |= {"files", "digest", "problem_digest"}
+
+# The asv sweeps give every method the same options, also those that it has no use for.
+_RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
+_UNUSED = {
+    "full-strang": _RANK_OPTIONS,
+    "full-etdrk4": _RANK_OPTIONS,
+    "solve_ivp": ("rank", "steps"),
+}
+
+
+def case_columns(case: Case) -> Row:
+    """The columns that say which case a row is. What a method has no use for is left out."""
+    parameters, options = dict(case.parameters), dict(case.options)
+    if "form" in parameters:
+        options["form"] = parameters.pop("form")
+    if options.get("inner") == "heun":
+        del options["inner"]
+    for key in _UNUSED.get(case.method, ()):
+        options.pop(key, None)
+    row = {key: parameters.pop(key, None) for key in ("m", "alpha")}
+    row |= {key: options.pop(key, None) for key in ("rank", "steps")}
+    row["seed"] = parameters.get("seed", 0)
+    parameters = {k: v for k, v in parameters.items() if (k, v) != ("seed", 0)}
+    names = {"problem": case.problem, "method": case.method}
+    return row | names | {"parameters": spell(parameters), "options": spell(options)}
+
+
+def cause_of_stored(status: str, reason: str) -> str:
+    """For results that were stored without a cause, or by asv, from the words of that time."""
+    if status == "ok":
+        return ""
+    for words, cause in (
+        (("instability", "BlowUpError", "ConvergenceError", "diverged"), Cause.INSTABILITY),
+        (("loaded no file of", "was loaded", "has no module"), Cause.NOT_MEASURED),
+        (("a floor",), Cause.FLOOR),
+        (("memory limit", "MemoryError"), Cause.MEMORY),
+        (("time limit", "timed out"), Cause.TIME),
+    ):
+        if any(word in reason for word in words):
+            return cause
+    return Cause.DECLINED if status == "skipped" else Cause.ERROR
+
+
+def untimed(row: Row) -> Row:
+    """The row of a run whose study was stopped before it could be timed."""
+    if row["status"] != "ok":
+        return row
+    reason = "; ".join(filter(None, [row.get("reason"), "not timed: the study is unfinished"]))
+    return row | {"cause": Cause.UNFINISHED, "reason": reason}
+
+
+def time_columns(samples: Sequence[float]) -> Row:
+    low = median = high = samples[0]
+    if len(samples) > 1:
+        low, median, high = statistics.quantiles(samples, method="inclusive")
+    return {"time": median, "time_q1": low, "time_q3": high, "repeats": len(samples)}

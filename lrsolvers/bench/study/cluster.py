@@ -1,0 +1,93 @@
+"""Running the work of a study on Dask."""
+
+import contextlib
+import importlib.util
+import logging
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from lrsolvers.bench.harness.environment import host_name
+from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.work import Job
+
+
+def _run(task: Callable[..., Any], job: Job, argument: Any) -> Any:
+    """On a Dask worker. A row is stored under the digests of our code, so its code must match."""
+    try:
+        current = job.is_current()
+    except OSError as error:
+        raise ValueError(f"{host_name()} cannot read the study's files: {error}") from None
+    if not current:
+        raise ValueError(
+            f"{host_name()} has other versions of Python, NumPy, SciPy, lrsolvers or the study's "
+            "files; every worker needs the same as the client"
+        )
+    with Supervisor() as supervisor:
+        return task(supervisor, job, argument)
+
+
+def _slots(dask_worker: Any) -> tuple[str, int]:
+    return host_name(), dask_worker.state.nthreads
+
+
+class Cluster:
+    def __init__(self, client: Client) -> None:
+        self._client, self._crowded = client, set[str]()
+        # A lambda travels whole, so it runs where this module cannot be imported.
+        has_library = lambda: importlib.util.find_spec("lrsolvers") is not None
+        advice = "lrsolvers is not installed on {}; the scheduler and every worker need it"
+        if not client.run_on_scheduler(has_library):
+            raise ValueError(advice.format("the Dask scheduler"))
+        if not client.nthreads():
+            print("the Dask scheduler has no workers; waiting for one", file=sys.stderr, flush=True)
+            client.wait_for_workers(1)
+        if lacking := [name for name, found in client.run(has_library).items() if not found]:
+            raise ValueError(advice.format(f"the Dask worker {lacking[0]}"))
+        self._note_crowding()
+
+    def _note_crowding(self) -> None:
+        slots: Counter[str] = Counter()
+        for host, threads in self._client.run(_slots, on_error="ignore").values():
+            slots[host] += threads
+        self._crowded |= {host for host, count in slots.items() if count > 1}
+
+    def is_shared(self, host: str) -> bool:
+        """Whether the host could ever run more than one case at a time."""
+        return host in self._crowded
+
+    def map(
+        self, task: Callable[..., Any], items: list[tuple[Job, Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        """Indices and results as they finish; None if every worker that was given one died."""
+        submitted = [self._client.submit(_run, task, *item, pure=False) for item in items]
+        index = {future: k for k, future in enumerate(submitted)}
+        for future in as_completed(submitted):
+            if future.cancelled():
+                raise OSError("lost the Dask scheduler; run the same command again to resume")
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = None
+            self._note_crowding()
+            yield index[future], result
+
+
+@contextlib.contextmanager
+def connected(scheduler: str | None, workers: int) -> Iterator[Cluster]:
+    with contextlib.ExitStack() as stack:
+        target: Any = scheduler
+        if scheduler is None:
+            local = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+            target = stack.enter_context(local)
+        yield Cluster(stack.enter_context(Client(target, timeout=20)))

@@ -1,0 +1,118 @@
+"""A worker process under limits of time and memory, for studies and for the gate.
+
+The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase", "rss"}`` as each
+phase begins, which restarts the clock; ``{"files"}`` as it loads the user's code; and then
+``{"row"}`` with a ``status``.
+"""
+
+import contextlib
+import json
+import math
+import os
+import queue
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from typing import Any
+
+import psutil
+
+from lrsolvers.bench.harness import environment
+from lrsolvers.bench.results.rows import Cause, Row
+
+_POLL_SECONDS = 0.02
+# Starting up and finding a reference are not the method's doing; they get at least this long.
+_PATIENCE_SECONDS = 3600.0
+# Tracing allocations slows small solves down several times.
+_TRACING_ALLOWANCE, _TIMING_ALLOWANCE = 10, 4
+
+
+class Worker:
+    def __init__(self, command: list[str], settings: dict[str, str]) -> None:
+        #: The worker's record of loaded files. It is kept here, where it outlives a crash.
+        self.files: dict[str, str] = {}
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            text=True,
+            env=os.environ | environment.ONE_THREAD | settings,
+            start_new_session=True,  # Ctrl-C is for us, and must not look like a crashed case
+        )
+        self._messages: queue.Queue[str] = queue.Queue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as lines:
+            for line in lines:
+                self._messages.put(line)
+        self._messages.put("")
+
+    def _family(self) -> list[psutil.Process]:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(self._process.pid)
+            return [process, *process.children(recursive=True)]
+        return []
+
+    def _rss(self) -> int:
+        with contextlib.suppress(psutil.Error):
+            return psutil.Process(self._process.pid).memory_info().rss
+        return 0
+
+    def _cause_of_death(self) -> str:
+        code = self._process.wait()
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
+        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        return ": ".join([f"the process crashed ({how})", *last_words])
+
+    def ask(
+        self, task: str, what: Any, time_limit: float, memory_limit: float | None = None
+    ) -> Row:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):
+            print(json.dumps([task, what]), file=self._process.stdin, flush=True)
+        failure = lambda cause, reason: {"status": "failed", "cause": cause, "reason": reason}
+        patience = max(_PATIENCE_SECONDS, time_limit)
+        limits = {"reference": patience, "allocation": _TRACING_ALLOWANCE * time_limit}
+        # A run that met its limit once is not failed by the noise of a later round.
+        limits["timing"] = _TIMING_ALLOWANCE * time_limit
+        limits["set-up"] = max(time_limit, 60.0)
+        phase, limit, began, ceiling = "start-up", patience, time.monotonic(), math.inf
+        while (left := began + limit - time.monotonic()) > 0:
+            try:
+                line = self._messages.get(timeout=min(left, _POLL_SECONDS if memory_limit else 1))
+            except queue.Empty:
+                if ceiling < math.inf and self._rss() > ceiling:
+                    return failure(
+                        Cause.MEMORY, f"exceeded the memory limit of {memory_limit:g} MB"
+                    )
+                continue
+            if not line.endswith("\n"):
+                return failure(Cause.ERROR, self._cause_of_death())
+            message = json.loads(line)
+            if "row" in message:
+                return dict(message["row"])
+            if "files" in message:
+                self.files |= message["files"]
+                continue
+            phase, began = message["phase"], time.monotonic()
+            limit = limits.get(phase, time_limit)
+            allowed = memory_limit if phase != "reference" else None
+            ceiling = message["rss"] + 1e6 * (allowed or math.inf)
+        return failure(Cause.TIME, f"exceeded the time limit of {limit:g} s ({phase})")
+
+    def stop(self) -> None:
+        for process in self._family():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        self._process.wait()
+        self._log.close()
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()

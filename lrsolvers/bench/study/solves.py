@@ -1,0 +1,149 @@
+"""From a job to its solve, in the process that measures it: a worker, asv's or pytest's."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import lrsolvers as lr
+from lrsolvers.bench.harness import measure
+from lrsolvers.bench.harness.workload import Skipped, Solve
+from lrsolvers.bench.results import portraits
+from lrsolvers.bench.study import fingerprint, loaded, plugins
+from lrsolvers.bench.study.tree import Tree, WrongTreeError
+from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.errors import explained
+from lrsolvers.files.system import load_problem
+
+Announce = Callable[[str], None]
+
+
+class NothingLoaded(Skipped):
+    """The case ran no file of the commit, so it says nothing of that commit."""
+
+
+@dataclass
+class Instance:
+    """A problem at given parameters."""
+
+    problem: lr.Problem
+    summary: str
+    reference: Any = None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint.of_problem(self.problem)
+
+
+@dataclass(frozen=True)
+class Clocked(Solve):
+    """Keeps the time of each call, and the latest solution if it is asked to."""
+
+    kept: list[Any] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+
+    def __call__(self) -> Any:
+        start = measure.clock()
+        solution = super().__call__()
+        self.times.append(measure.clock() - start)
+        self.kept[:] = [solution] * len(self.kept)
+        return solution
+
+
+class Loader:
+    """Loads the code of jobs into this process, from ``tree`` if there is one."""
+
+    def __init__(
+        self, tree: Tree | None = None, report: Callable[[loaded.Files], None] = lambda files: None
+    ) -> None:
+        self.tree, self.record = tree, loaded.Record(report)
+        self._latest: tuple[str, Instance] | None = None
+        if tree:
+            tree.enter()
+
+    def placed(self, path: str) -> str:
+        """Where this process takes a file that the study names from."""
+        return str(self.tree.mirror(Path(path))) if self.tree else path
+
+    def _file(self, source: Source) -> str | None:
+        return source.file and self.placed(source.file)
+
+    def _built(self, source: Source) -> Instance:
+        if source.model is not None:
+            summary = f"The {source.arguments['equation'].title()} equation of a model file."
+            return Instance(load_problem(self.placed(source.model), **source.arguments), summary)
+        factory = plugins.find_problem(source.name, self._file(source))
+        if not isinstance(problem := factory(**source.arguments), lr.Problem):
+            raise TypeError(f"{source.name} returned {type(problem).__name__}, not a Problem")
+        return Instance(problem, portraits.summary_of(factory))
+
+    def instance(self, source: Source) -> Instance:
+        """Only the latest is kept, since a problem with its reference can be large."""
+        name = json.dumps([source.name, source.file, source.model, source.arguments])
+        if self._latest is None or self._latest[0] != name:
+            self._latest = None
+            self._latest = name, self._built(source)
+        return self._latest[1]
+
+    def _reference_key(self, job: Job) -> str | None:
+        """What names the problem in the cache of references. A built-in one needs no name."""
+        source = job.problem
+        if (instance := self.instance(source)).problem.origin is not None:
+            return None
+        # Its files were recorded at one commit only, so its values tell the commits apart.
+        own_file = loaded.of_paths([Path(self.placed(source.file))] if source.file else [])
+        code = job.library, source.digest, loaded.digest(own_file)
+        return repr((*code, source.name, source.arguments, instance.fingerprint))
+
+    def solve(self, job: Job, announce: Announce = lambda phase: None) -> Clocked:
+        announce("set-up")
+        method = None
+        if not job.method.is_automatic:
+            kind = plugins.find_integrator(job.method.name, self._file(job.method))
+            method = kind(**job.method.arguments)
+        instance = self.instance(job.problem)
+
+        def reference() -> Any:
+            announce("reference")
+            if instance.reference is None:
+                instance.reference = lr.reference(instance.problem, key=self._reference_key(job))
+            return instance.reference
+
+        return Clocked(lr, instance.problem, method, job.options, reference)
+
+    def prove(self) -> None:
+        """Bring the record up to date. Raises WrongTreeError."""
+        self.record.update()
+        if self.tree:
+            self.tree.prove(self.record)
+
+    def explain(self, error: Exception) -> str:
+        """Why a case failed. Code from the wrong tree comes first, since it may be the cause."""
+        try:
+            self.prove()
+        except WrongTreeError as wrong:
+            return str(wrong)
+        return self.tree.reworded(explained(error)) if self.tree else explained(error)
+
+    def is_blameless(self, error: Exception) -> bool:
+        """Whether the commit is not at fault: other code ran, or a package is not installed."""
+        try:
+            self.prove()
+        except WrongTreeError:
+            return True
+        reason = explained(error)
+        return (
+            self.tree is not None and "No module named" in reason and not self.tree.lacked(reason)
+        )
+
+    def require_commit(self, job: Job) -> None:
+        """Raise NothingLoaded unless the user's method has run some file of the commit."""
+        if self.tree is None or not job.method.owner:
+            return
+        own = set(self.tree.own(self.record.files))
+        if job.problem.file not in (None, job.method.file):
+            own.discard(Path(self.placed(str(job.problem.file))))
+        if not own:
+            raise NothingLoaded(f"{job.method.label} loaded no file of {self.tree.name}")

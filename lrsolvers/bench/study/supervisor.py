@@ -1,0 +1,168 @@
+"""Running cases in worker processes, under their limits of time and memory.
+
+Each pair of a user's method and a user's problem has a process of its own. So no case sees the
+modules of another, and what a process has loaded is what its cases ran.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, Self
+
+import lrsolvers as lr
+from lrsolvers.bench.harness import environment
+from lrsolvers.bench.harness.definition import definition
+from lrsolvers.bench.results.rows import Cause, Row, case_columns
+from lrsolvers.bench.study import entries, plugins
+from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study.process import Worker
+from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.integrators import registry
+from lrsolvers.problems import catalogue
+
+#: The owners of a process's method and problem; see ``Source.owner``.
+Owners = tuple[str, str]
+
+# Beyond this many processes, those of other problems than the present one are ended.
+_MOST_WORKERS = 8
+_GROUPS = {"method": registry.ENTRY_POINT_GROUP, "problem": plugins.PROBLEM_GROUP}
+_NEVER_REPLACED = {"method": registry.RESERVED, "problem": catalogue.BUILT_IN}
+
+
+@cache
+def _environment() -> Row:
+    return environment.describe(lr)
+
+
+def describe(job: Job) -> Row:
+    """The columns of a job's row that are known without running it, on this host."""
+    digests = job.problem.digest, job.method.digest
+    return (
+        _environment()
+        | case_columns(job.case)
+        | {
+            "source": "compare",
+            "definition": "-".join(filter(None, [definition([job.case]), *digests])),
+            "date": datetime.now(UTC).isoformat(timespec="seconds"),
+            "threads": 1,
+            "shared": False,
+        }
+    )
+
+
+def _command(tree: Tree | None) -> list[str]:
+    # -P and the path: the worker imports what we imported, whatever the working directory.
+    paths = [os.path.abspath(path) for path in sys.path]
+    launch = (
+        f"import sys; sys.path[:] = {paths!r}; import lrsolvers.bench.study.worker as w; w.main()"
+    )
+    return [sys.executable, "-B", "-P", "-c", launch, *([tree.to_json()] if tree else [])]
+
+
+def _owners(job: Job) -> Owners:
+    return job.method.owner, job.problem.owner
+
+
+class Supervisor:
+    """Keeps its workers for case after case, and replaces one after a failure.
+
+    With a ``tree``, they take the user's code from that commit. ``settings`` are variables of
+    their environment.
+    """
+
+    def __init__(self, tree: Tree | None = None, settings: dict[str, str] | None = None) -> None:
+        self.tree, self._settings = tree, settings or {}
+        self._workers: dict[Owners, Worker] = {}
+        self._offered: dict[str, set[str]] = {}
+
+    def _worker(self, owners: Owners) -> Worker:
+        if owners not in self._workers:
+            others = [each for each in self._workers if each[1] != owners[1]]
+            if others and len(self._workers) >= _MOST_WORKERS:
+                self._workers.pop(others[0]).stop()
+            self._workers[owners] = Worker(_command(self.tree), self._settings)
+        return self._workers[owners]
+
+    def _start(self, wanted: Iterable[Owners]) -> None:
+        for owners in list(dict.fromkeys(wanted))[:_MOST_WORKERS]:
+            self._worker(owners)
+
+    def start(self, jobs: Iterable[Job]) -> None:
+        """Start the workers of these jobs side by side, and not each when it is first needed."""
+        self._start(map(_owners, jobs))
+
+    def wait(self) -> None:
+        """Until every worker has started: one that is starting would disturb another's timing."""
+        for worker in self._workers.values():
+            worker.ask("ready", None, 0.0)
+
+    def _entry_owners(self, kind: str, entry: Document) -> Owners:
+        if kind not in self._offered:
+            names = entry_points(group=_GROUPS[kind]).names
+            names |= self.tree.offered(_GROUPS[kind]) if self.tree else set()
+            self._offered[kind] = names - set(_NEVER_REPLACED[kind])
+        owner = entry.get("file", "")
+        if not owner and entry.get("name") in self._offered[kind]:
+            owner = entry["name"]
+        return (owner, "") if kind == "method" else ("", owner)
+
+    def start_for_entries(self, study: Document) -> None:
+        """As ``start``, for the workers that ``resolve`` will need."""
+        wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
+        self._start(filter(any, wanted))
+
+    def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Source, entries.Axes]:
+        """What an entry of a study names. ``kind`` is "method" or "problem"."""
+        if not any(owners := self._entry_owners(kind, entry)):
+            return entries.method(entry) if kind == "method" else entries.problem(entry, grid)
+        json.dumps(entry)  # dates and times cannot travel to a worker
+        worker = self._worker(owners)
+        answer = self._ask(owners, "resolve", [kind, entry, grid])
+        if answer["status"] != "ok":
+            raise ValueError(answer["reason"].removeprefix("ValueError: "))
+        source = replace(Source(**answer["source"]), file=entry.get("file"), files={**worker.files})
+        return source, answer["axes"]
+
+    def _ask(
+        self, owners: Owners, task: str, what: Any, seconds: float = 0, memory: float | None = None
+    ) -> Row:
+        row = self._worker(owners).ask(task, what, seconds, memory)
+        if row["status"] == "failed" and not row.pop("harmless", False):
+            self._workers.pop(owners).stop()
+        return row
+
+    def ask(self, job: Job, task: str) -> Row:
+        """A worker's answer to one of its tasks.
+
+        Under "loaded" are the files that the user's code has loaded beyond those of the job.
+        """
+        worker, known = self._worker(_owners(job)), job.files
+        row = self._ask(_owners(job), task, asdict(job), job.time_limit, job.memory_limit)
+        more = {path: each for path, each in worker.files.items() if known.get(path) != each}
+        return row | ({"loaded": more} if more and any(_owners(job)) else {})
+
+    def run(self, job: Job, task: str = "case") -> Row:
+        if job.skip_reason:
+            return describe(job) | {
+                "status": "skipped",
+                "cause": Cause.LEFT_OUT,
+                "reason": job.skip_reason,
+            }
+        return describe(job) | self.ask(job, task)
+
+    def close(self) -> None:
+        """End every worker. The next task starts a new one."""
+        while self._workers:
+            self._workers.popitem()[1].stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,160 @@
+"""Timing the cases of one problem against each other, in interleaved rounds.
+
+A round times every case once, over all the problem's sweeps, so that no drift of the machine shows
+along one. What slows a whole round is divided out. Close and quoted ratios get more rounds.
+"""
+
+import itertools
+import math
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lrsolvers.bench.harness import ratios
+from lrsolvers.bench.harness.stopping import Stopping
+from lrsolvers.bench.results.rows import Row, time_columns
+from lrsolvers.bench.study.work import Job
+from lrsolvers.integrators.registry import RIVALS
+
+_MOST_ROUNDS, _ENOUGH_SECONDS = 40, 60.0
+# Cases within 1.4 of each other are worth more rounds.
+_CLOSE = Stopping(within=1.04, fewest_to_know=9, in_question=((1 / 1.4, 1.4),))
+# The winner's lead over the next method, and over the best rival, which the report quotes.
+_QUOTED = Stopping(within=1.2)
+# A run this far behind the best at its target is timed only until it is surely three times slower.
+_FAR_BEHIND, _SURELY_BEHIND = 6.0, Stopping(in_question=((0.0, 3.0),))
+_LEAST_EXTRA_SECONDS = 3.0
+
+
+@dataclass
+class Entrant:
+    """``targets`` are those for which it competes; on a grid, its own error stands for them."""
+
+    job: Job
+    seconds: float
+    error: float | None
+    targets: list[float]
+    samples: dict[int, float] = field(default_factory=dict)
+    failure: Row | None = None
+
+    def competes_with(self, other: "Entrant") -> bool:
+        if self.job.instance != other.job.instance:
+            return False
+        if self.targets or other.targets:
+            return bool({*self.targets} & {*other.targets})
+        return not (self.error and other.error) or 0.3 < self.error / other.error < 3.3
+
+
+def _levelled(entrants: list[Entrant]) -> list[dict[int, float]]:
+    """The samples with each round's slowness divided out (Tukey's median polish)."""
+    logs = [{k: math.log(max(t, 1e-9)) for k, t in each.samples.items()} for each in entrants]
+    slowness = dict.fromkeys({k for own in logs for k in own}, 0.0)
+    for _ in range(4 * (len(logs) > 1)):
+        costs = [statistics.median(t - slowness[k] for k, t in own.items()) for own in logs]
+        for k in slowness:
+            slowness[k] = statistics.median(
+                own[k] - cost for own, cost in zip(logs, costs, strict=True) if k in own
+            )
+    usual = statistics.median(slowness.values())
+    return [{k: math.exp(t - slowness[k] + usual) for k, t in own.items()} for own in logs]
+
+
+def _cost(entrant: Entrant) -> float:
+    return statistics.median(entrant.samples.values()) if entrant.samples else entrant.seconds
+
+
+def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
+    """At each target: the winner with the next method, with the best run across the divide between
+    ours and the rivals, and with the automatic choice."""
+    races: dict[tuple[str, float], list[Entrant]] = {}
+    for each in sorted(entrants, key=_cost):
+        for target in each.targets:
+            races.setdefault((each.job.instance, target), []).append(each)
+    pairs, is_rival = [], lambda each: each.job.method.name in RIVALS
+    for runs in races.values():
+        best, *others = [each for each in runs if not each.job.method.is_automatic] or runs
+        pairs += [
+            (best, each) for each in runs if each.job.method.is_automatic and each is not best
+        ]
+        for group in (
+            [each for each in others if each.job.method.label != best.job.method.label],
+            [each for each in others if is_rival(each) != is_rival(best)],
+        ):
+            pairs += [(best, each) for each in group[:1]]
+    return pairs
+
+
+def _unsettled(entrants: list[Entrant]) -> tuple[list[Entrant], list[Entrant]]:
+    """Those with a ratio that is not yet known well enough: a quoted one, and a close one."""
+    quoted, close = set(), set()
+    for first, second in _quoted(entrants):
+        if not _QUOTED.is_met(ratios.paired(first.samples, second.samples)):
+            quoted |= {id(first), id(second)}
+    for first, second in itertools.combinations(entrants, 2):
+        if not first.competes_with(second) or first.job.method == second.job.method:
+            continue
+        found = ratios.paired(first.samples, second.samples)
+        if found and not _CLOSE.is_met(found):
+            close |= {id(first), id(second)}
+    return [e for e in entrants if id(e) in quoted], [
+        e for e in entrants if id(e) in close - quoted
+    ]
+
+
+def _far_behind(entrants: list[Entrant]) -> set[int]:
+    """The ids of those that are surely so at each of their targets, and in no quoted ratio."""
+    pairs = _quoted(entrants)
+    winners = {(best.job.instance, t): best for best, _ in pairs[::-1] for t in best.targets}
+
+    def is_behind(entrant: Entrant, target: float) -> bool:
+        best = winners.get((entrant.job.instance, target), entrant)
+        found = ratios.paired(entrant.samples, best.samples)
+        return bool(found and found.value > _FAR_BEHIND and _SURELY_BEHIND.is_met(found))
+
+    behind = {id(e) for e in entrants if e.targets and all(is_behind(e, t) for t in e.targets)}
+    return behind - {id(each) for pair in pairs for each in pair}
+
+
+def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> dict[str, Row]:
+    """By key, the columns to add to each case's row."""
+    # An instance's cases stay together, since a worker holds one problem at a time.
+    places = {
+        name: k for k, name in enumerate(dict.fromkeys(each.job.instance for each in entrants))
+    }
+    in_order = lambda some: sorted(some, key=lambda each: (places[each.job.instance], each.seconds))
+    order, repeats = in_order(entrants), entrants[0].job.repeats
+    spent, allowed = 0.0, math.inf
+    for count in range(_MOST_ROUNDS + repeats):
+        order = [each for each in order if not each.failure]
+        active = [each for each in order if sum(each.samples.values()) < _ENOUGH_SECONDS]
+        if count == repeats:
+            allowed = spent + max(spent / 2, _LEAST_EXTRA_SECONDS)
+        if count >= repeats:
+            quoted, close = _unsettled(active) if repeats > 1 else ([], [])
+            # When time is short, it goes to the cheap races, which are those for first place.
+            close.sort(key=lambda each: each.seconds)
+            while close and (_MOST_ROUNDS / 8) * sum(e.seconds for e in close) > allowed - spent:
+                close.pop()
+            active = in_order(quoted * (count < repeats + _MOST_ROUNDS // 4) + close)
+        else:
+            behind = _far_behind(order)
+            active = [each for each in active if id(each) not in behind]
+        if not active or (count >= repeats and len(active) < 2):
+            break
+        for each in active[:: -1 if count % 2 else 1]:
+            if (answer := ask(each.job, "time"))["status"] == "ok":
+                each.samples[count] = each.seconds = answer["seconds"]
+                spent += max(answer["seconds"], 0.02)
+            else:
+                each.failure = answer
+    timed = [each for each in entrants if not each.failure]
+    columns = {each.job.key: each.failure for each in entrants if each.failure}
+    behind = _far_behind(timed)
+    for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
+        found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
+        # A grid's cases have theirs already. Tracing is slow, so a run far behind goes without,
+        # unless memory is in question: along a sweep the slowest may be the smallest.
+        if each.targets and (each.job.memory_limit or len(places) > 1 or id(each) not in behind):
+            found |= ask(each.job, "allocation")
+        columns[each.job.key] = found
+    return columns

@@ -1,0 +1,183 @@
+"""The process in which cases run, so that a crash or a hang costs one row and no more.
+
+It reads a task and a job per line, by the protocol of ``process``.
+"""
+
+import contextlib
+import gc
+import json
+import os
+import queue
+import sys
+import threading
+from dataclasses import asdict
+from typing import Any
+
+import psutil
+
+import lrsolvers as lr
+from lrsolvers.bench.harness import measure
+from lrsolvers.bench.harness.workload import Skipped
+from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
+from lrsolvers.bench.study import entries
+from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study.drift import drift
+from lrsolvers.bench.study.solves import Announce, Clocked, Loader, NothingLoaded
+from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.work import Job
+
+# A solve shorter than this is repeated at once, since it finds the caches as others left them.
+_SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
+
+
+def _probe(job: Job, solve: Clocked, announce: Announce) -> Row:
+    """The accuracy of one solve, and a first idea of its time."""
+    announce("solve")
+    solve.kept.append(None)
+    row: Row = measure.accuracy(solve) | {"status": "ok", "seconds": solve.times[0]}
+    solution = solve.kept.pop()
+    if solve.method is None:
+        row["chosen"] = solution.method
+    else:
+        row |= {"order": solve.method.order, "method_version": solve.method.version}
+    row |= drift(solve.problem, solution.final, solve.reference() if "error" in row else None)
+    if row.get("error", 0) > DIVERGED:
+        reason = f"diverged: the error is {row.pop('error'):.1e}"
+        return row | {
+            "status": "failed",
+            "cause": Cause.INSTABILITY,
+            "reason": reason,
+            "harmless": True,
+        }
+    if job.targets and "error" in row:
+        values = range(1, len(solve.reference().singular_values()) + 1)
+        row["floors"] = [solve.reference().best_error(rank) for rank in values[:200]]
+    return row
+
+
+def _allocation(job: Job, solve: Clocked, announce: Announce) -> Row:
+    announce("allocation")
+    allocated = measure.allocated_bytes(solve)
+    if job.memory_limit and allocated > 1e6 * job.memory_limit:
+        raise MemoryError(f"exceeded the memory limit of {job.memory_limit:g} MB")
+    return {"status": "ok", "allocated_bytes": allocated}
+
+
+def _case(job: Job, solve: Clocked, announce: Announce) -> Row:
+    if (row := _probe(job, solve, announce))["status"] != "ok":
+        return row
+    row |= _allocation(job, solve, announce)
+    if job.budget and "error" in row:
+        try:
+            row |= measure.error_budget(solve)
+        except (MemoryError, ArithmeticError) as error:
+            row["reason"] = "; ".join(filter(None, [row["reason"], f"no error budget: {error}"]))
+    return row
+
+
+def _time(job: Job, solve: Clocked, announce: Announce) -> Row:
+    samples: list[float] = []
+    while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
+        announce("timing")
+        samples.append(measure.seconds(solve))
+    return {"status": "ok", "seconds": min(samples)}
+
+
+def _signals(job: Job, solve: Clocked, announce: Announce) -> Row:
+    announce("solve")
+    measure.seconds(solve)  # what the first call imports is no allocation of the method's
+    with contextlib.suppress(ValueError, ArithmeticError):
+        solve.reference()
+    announce("allocation")
+    return {"status": "ok", "signals": measure.signals(solve)}
+
+
+def _portrait(job: Job, solve: Clocked, announce: Announce) -> Row:
+    try:
+        return {"status": "ok"} | portraits.of_reference(solve.reference())
+    except (ValueError, ArithmeticError):
+        return {"status": "ok"}
+
+
+_TASKS = {
+    "probe": _probe,
+    "allocation": _allocation,
+    "case": _case,
+    "time": _time,
+    "signals": _signals,
+    "portrait": _portrait,
+}
+
+
+def _resolve(loader: Loader, kind: str, entry: Document, grid: Document) -> Row:
+    if "file" in entry:
+        entry["file"] = loader.placed(entry["file"])
+    source, axes = entries.method(entry) if kind == "method" else entries.problem(entry, grid)
+    loader.prove()
+    return {"status": "ok", "source": asdict(source), "axes": axes}
+
+
+def _measure(loader: Loader, task: str, job: Job, announce: Announce, frozen: set[str]) -> Row:
+    solve = loader.solve(job, announce)
+    if job.method.name not in frozen:
+        frozen.add(job.method.name)
+        gc.collect()
+        gc.freeze()  # or each collection before a timing would walk all of SciPy
+    row = _TASKS[task](job, solve, announce)
+    loader.prove()
+    loader.require_commit(job)
+    if task == "portrait":
+        row["summary"] = loader.instance(job.problem).summary
+    if task == "signals":
+        row["problem_digest"] = loader.instance(job.problem).fingerprint
+    return row
+
+
+def _failure(error: Exception, loader: Loader) -> Row:
+    row: Row = {"status": "failed", "cause": Cause.ERROR, "reason": loader.explain(error)}
+    if loader.is_blameless(error):
+        return row | {"cause": Cause.NOT_MEASURED}
+    if isinstance(error, Skipped):
+        cause = Cause.NOT_MEASURED if isinstance(error, NothingLoaded) else Cause.DECLINED
+        return {"status": "skipped", "cause": cause, "reason": str(error)}
+    if isinstance(error, lr.BlowUpError | lr.ConvergenceError):
+        return row | {"cause": Cause.INSTABILITY, "harmless": True}
+    return row | {"cause": Cause.MEMORY} if isinstance(error, MemoryError) else row
+
+
+def main() -> None:
+    # Take the pipes away from the user's code, which may print or read.
+    jobs_in, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    pending: queue.Queue[str] = queue.Queue()
+
+    def listen() -> None:
+        for line in jobs_in:
+            pending.put(line)
+        os._exit(0)  # the supervisor is gone, perhaps killed
+
+    def send(**message: Any) -> None:
+        # In one write, since any thread of the user's may load a file.
+        answers.write(json.dumps(message, default=lambda number: number.item()) + "\n")
+        answers.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    measure.pin_threads()
+    process = psutil.Process()
+    announce = lambda phase: send(phase=phase, rss=process.memory_info().rss)
+    tree = Tree.from_json(sys.argv.pop()) if sys.argv[1:] else None
+    loader, frozen = Loader(tree, lambda files: send(files=files)), set[str]()
+    while True:
+        task, what = json.loads(pending.get())
+        try:
+            if task == "ready":
+                row = {"status": "ok"}
+            elif task == "resolve":
+                row = _resolve(loader, *what)
+            else:
+                row = _measure(loader, task, Job.from_dict(what), announce, frozen)
+        except Exception as error:
+            row = _failure(error, loader)
+        send(row=row)

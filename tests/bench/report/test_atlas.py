@@ -1,0 +1,76 @@
+"""The atlas and the verdicts, on made-up results."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lrsolvers.bench.harness import ratios
+from lrsolvers.bench.report import advice, atlas, maps, sweeps, verdicts
+from lrsolvers.bench.report.verdicts import Standing
+from lrsolvers.bench.results.table import to_table
+
+COSTS = {
+    "exponential-galerkin": lambda m, r: 20.0 * m * r,
+    "full-etdrk4": lambda m, r: 1.0 * m * m,
+    "cvode": lambda m, r: 3.0 * m * m,
+    "auto": lambda m, r: 1.0,
+}
+
+
+@pytest.fixture(scope="module")
+def table():
+    rows = []
+    for (method, cost), m, r in itertools.product(COSTS.items(), (10, 100, 1000), (2, 16)):
+        row = {"problem": "p", "parameters": f"rank={r}", "m": m, "method": method, "status": "ok"}
+        row |= {"target": 1e-3, "error": 1e-4, "time": cost(m, r), "final_rank": None}
+        row |= {"allocated_bytes": 1 if method == "cvode" else int(cost(m, r))}
+        rows.append(row | {"final_rank": r} if "galerkin" in method else row)
+    return to_table(rows)
+
+
+@pytest.mark.parametrize("cost", ["time", maps.MEMORY])
+def test_a_map_has_neither_the_untuned_run_nor_untraced_memory_as_its_winner(table, cost):
+    (plane,) = sweeps.sweeps(table)[0].planes()
+    found = maps.cells(plane, cost)
+    assert {at for at, cell in found.items() if cell.is_low_rank} == {
+        (100, 2),
+        (1000, 2),
+        (1000, 16),
+    }
+    assert {cell.best["method"] for cell in found.values()} == {
+        "exponential-galerkin",
+        "full-etdrk4",
+    }
+
+
+def test_exponents_and_the_overtaking(table):
+    (sweep,) = sweeps.sweeps(table)
+    lines = maps.best_lines(sweep.line("m"), "time")
+    powers = {line["method"].iloc[0]: sweeps.exponent(line, "m", "time") for line in lines}
+    assert powers == pytest.approx(
+        {"exponential-galerkin": 1, "full-etdrk4": 2, "cvode": 2, "auto": 0}
+    )
+    assert "from m = 100 at rank 2 and from m = 1000 at rank 16" in atlas.overtaking(sweep)[0]
+
+
+def test_the_advice_says_where_we_lose(table):
+    assert "No other library" in " ".join(advice.opening(table)[0].items)
+    lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
+    assert "in 6: cvode on p" in " ".join(advice.opening(lost)[0].items)
+    assert "faster" in advice.against_libraries(lost)[0].rows[0][5]
+
+
+def run(times):
+    samples = ratios.spell(dict(enumerate(times)))
+    return pd.Series({"date": "d", "source": "compare", "samples": samples})
+
+
+def test_a_true_gap_is_hardly_ever_a_tie():
+    rng = np.random.default_rng(0)
+    noisy = lambda level, rounds=5, noise=0.1: run(level * rng.lognormal(0, noise, rounds))
+    found = [verdicts.slowdown(noisy(1.3), noisy(1)).standing for _ in range(300)]
+    assert Standing.UNDECIDED in found and found.count(Standing.TIE) <= 1
+    assert verdicts.slowdown(noisy(1, 30, 0.03), noisy(1, 30, 0.03)).standing is Standing.TIE
+    assert verdicts.slowdown(noisy(0.7, 30), noisy(1, 30)).standing is Standing.AHEAD

@@ -1,0 +1,109 @@
+"""What a report on several commits says, on made-up histories."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import DATA
+
+import lrsolvers as lr
+from lrsolvers.bench.report import analysis, comparison, history
+from lrsolvers.bench.report.steps import steps
+from lrsolvers.bench.results.table import to_table
+
+
+def table(count, change=lambda row, k: None):
+    rng, rows = np.random.default_rng(0), []
+    for k in range(count):
+        machine = rng.uniform(0.6, 1.6)
+        for method, m in ((name, m) for name in "abc" for m in (10, 20, 40)):
+            row = {"problem": "p", "method": method, "m": m, "status": "ok", "error": 1e-5}
+            row |= {"time": machine, "relative_time": m * rng.lognormal(0, 0.03), "evaluations": 9}
+            row |= {"commit": f"{k:x}" * 40, "depth": k, "subject": f"Step {k}", "date": "2026"}
+            change(row, k)
+            rows.append(row)
+    return to_table(rows[::-1])
+
+
+@pytest.mark.parametrize("count", [2, 4, 12])
+def test_noise_is_not_a_change(count):
+    _, opening = history.summary(table(count))
+    assert "Nothing changed beyond the noise" in opening.text and "scatter by" in opening.text
+
+
+@pytest.mark.parametrize(("count", "at"), [(4, 2), (4, 3), (12, 5), (12, 11)])
+def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
+    def slower(row, k):
+        row["relative_time"] *= 1.3 if row["method"] == "b" and k >= at else 1
+
+    ((commit, signal, method, amount, _),) = history.summary(table(count, slower))[2].rows
+    assert (commit, signal, method) == (f"{at:x}" * 8 + f" Step {at}", "time", "b")
+    assert all(20 < int(part.strip("%")) < 42 for part in amount.split(" to "))
+
+
+def test_counts_and_errors_need_no_statistics():
+    def changed(row, k):
+        if row["method"] == "a" and row["m"] == 10 and k == 2:
+            row |= {"evaluations": 10, "error": 1e-3}
+
+    found = {(line[1], line[3]) for line in history.summary(table(3, changed))[2].rows}
+    assert found == {("evaluations", "+11%"), ("error", "×100")}
+
+
+def test_a_long_history_has_one_line_of_provenance():
+    (line,) = comparison.provenance(table(9)).rows
+    assert line[3].startswith("9 from ")
+
+
+def test_commits_of_one_second_are_in_the_order_of_git(tmp_path):
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run = lambda *words: subprocess.check_output([*git, *words], cwd=tmp_path, text=True).strip()
+    run("init", "-q")
+    stored = json.loads(max((DATA / "asv-v1/example").glob("*env*.json")).read_text())
+    for name, subject in (("z", "Parent"), ("a", "Child")):
+        run("commit", "--allow-empty", "-qm", subject)
+        (tmp_path / f"{name}.json").write_text(
+            json.dumps(stored | {"commit_hash": run("rev-parse", "HEAD")})
+        )
+    results = lr.load_results(tmp_path / "a.json", tmp_path / "z.json")
+    assert set(analysis.latest(results, analysis.CASE)["subject"]) == {"Child"}
+
+
+@pytest.mark.parametrize("earlier", [1.0, 0.1, 8.0])
+def test_a_step_is_put_at_its_commit_whatever_came_before(earlier):
+    rng, right, false, trials = np.random.default_rng(1), 0, 0, 300
+    for _ in range(trials):
+        count = int(rng.integers(6, 60))
+        first, second = sorted(rng.choice(np.arange(1, count), 2, replace=False))
+        logs = rng.normal(0, 0.03, count) + np.log(earlier) * (np.arange(count) >= first)
+        logs[second:] += np.log(1.3)
+        deviation = np.median(np.abs(np.diff(logs))) / 0.954 if count > 8 else 0.0
+        named = {position for position, _ in steps(logs, deviation, 1.2)}
+        right += second in named
+        false += bool(named - {second, first if earlier != 1 else second})
+    print(f"{right / trials:.1%} right, {false / trials:.1%} false")
+    assert right >= 0.95 * trials and false < 0.05 * trials
+
+
+def test_a_lone_outlier_in_a_long_history_is_not_named():
+    def busy(row, k):
+        row["relative_time"] *= 1.6 if k == 5 else 1
+
+    assert "Nothing changed" in history.summary(table(12, busy))[1].text
+
+
+def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
+    def changed(row, k):
+        row |= {"suite": "Study", "lrsolvers": "1" if k < 3 else "2"}
+        row["method"] = "rail" if row["method"] == "a" else row["method"]
+        row["error"] *= 2 ** (k if row["method"] == "rail" else k >= 3)
+
+    assert "Nothing changed" in history.summary(table(6, changed))[1].text
+
+
+def test_the_provenance_spans_the_versions():
+    ((_, software, *_),) = comparison.provenance(
+        table(4, lambda row, k: row.update(lrsolvers=f"0.{k}.0"))
+    ).rows
+    assert software.startswith("lrsolvers 0.0.0 to 0.3.0, ")

@@ -1,0 +1,113 @@
+"""The search and the rounds of timing, on made-up methods whose best runs are known."""
+
+import numpy as np
+import pytest
+
+from lrsolvers.bench.harness import ratios
+from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.study.search import search
+from lrsolvers.bench.study.timing import Entrant, time_together
+from lrsolvers.bench.study.work import Job, Source
+
+
+def job(label="a", targets=(1e-3, 1e-6), **traits):
+    method = Source(label, label, {}, **{"order": 2} | traits)
+    return Job(Source("p", "p", {}), method, {}, "", 5, 1.0, None, targets=targets)
+
+
+def found(error, cost=lambda options: 1e-4 * options["steps"], **traits):
+    def probe(each):
+        seconds, value = cost(each.options), error(each.options)
+        if seconds > each.time_limit:
+            return {"status": "failed", "cause": Cause.TIME, "reason": "too slow"}
+        if value > 10:
+            return {"status": "failed", "cause": Cause.INSTABILITY, "reason": "diverged"}
+        row = {"status": "ok", "reason": "", "error": value, "seconds": seconds, "final_rank": 9}
+        return row | {"floors": [10.0**-r for r in range(1, 15)], "evaluations": seconds}
+
+    return {f.row["target"]: f.job.options or f.row["reason"] for f in search(job(**traits), probe)}
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_the_fewest_steps_whatever_order_was_declared(order):
+    best = found(lambda options: 5e-3 / options["steps"] ** order)
+    for target, options in best.items():
+        least = np.ceil((5e-3 / target) ** (1 / order))
+        assert least <= options["steps"] <= 1.1 * least
+
+
+def test_the_better_inner_scheme_and_the_least_rank():
+    def error(options):
+        floor = 10.0 ** -options["rank"] if "rank" in options else options["rtol"]
+        return (0.01 if "inner" in options else 1) / options["steps"] ** 2 + floor / 10
+
+    cost = lambda options: (
+        1e-6 * options["steps"] * options.get("rank", 12) * (1 + ("inner" in options))
+    )
+    best = found(error, cost, low_rank=True)[1e-6]
+    assert (best["inner"], best["rank"]) == ("rk4", 7) and best["steps"] < 112
+
+
+def test_a_method_that_is_exact_in_time_takes_one_step():
+    best = found(lambda options: options.get("rtol", 1) / 2, low_rank=True)
+    assert best == {1e-3: {"rtol": 1e-3, "steps": 1}, 1e-6: {"rtol": 1e-6, "steps": 1}}
+
+
+def test_a_method_that_picks_its_own_steps():
+    best = found(
+        lambda options: options["rtol"] / 20, lambda o: 1e-3 * o["rtol"] ** -0.2, chooses_steps=True
+    )
+    assert best == {1e-3: {"rtol": 1e-2}, 1e-6: {"rtol": 1e-5}}
+
+
+@pytest.mark.parametrize(("affordable", "tight"), [(5e-4, {"rtol": 1e-3}), (5e-3, "not reached")])
+def test_a_solver_far_better_than_its_tolerance_is_not_ruled_out_by_the_limit(affordable, tight):
+    cost = lambda options: (affordable / options["rtol"]) ** 0.2
+    best = found(lambda options: options["rtol"] / 1200, cost, chooses_steps=True)
+    assert best[1e-3] == {"rtol": 0.1} and str(best[1e-6]).startswith(str(tight))
+
+
+@pytest.mark.parametrize(
+    ("error", "reason"),
+    [
+        (
+            lambda options: 1e-5 + 1e-2 / options["steps"] ** 2,
+            "a floor: the error stays at 1.0e-05",
+        ),
+        (lambda options: 1e78, "instability"),
+        (lambda options: 0.5 / options["steps"], "the time limit of 1 s"),
+    ],
+)
+def test_why_a_target_is_not_reached(error, reason):
+    assert found(error)[1e-6].startswith(f"not reached: {reason}")
+
+
+def test_a_machine_that_drifts_does_not_decide_a_race():
+    rng, asked = np.random.default_rng(0), []
+    costs = {"twin": 0.01, "same": 0.01, "slow": 0.03, "slowest": 0.5}
+
+    def ask(each, task):
+        asked.append((each.method.label, task))
+        drift = 1.5 + np.sin(len(asked) / 9) / 2
+        noise = 1 + 0.02 * rng.random() + (rng.random() < 0.1)
+        return {"status": "ok", "seconds": costs[each.method.label] * drift * noise}
+
+    entrants = [Entrant(job(label), cost, 1e-4, [1e-3]) for label, cost in costs.items()]
+    twin, same, slow, slowest = time_together(entrants, ask).values()
+    assert twin["time"] / same["time"] == pytest.approx(1, abs=0.05)
+    assert twin["repeats"] >= 9 and slow["repeats"] >= 5 > slowest["repeats"]
+
+
+def test_a_run_far_behind_is_timed_until_it_is_no_tie():
+    costs, asked = {"best": 0.01, "second": 0.2, "third": 0.5}, []
+
+    def ask(each, task):
+        asked.append(label := each.method.label)
+        disturbed = label == "best" and asked.count(label) == 1
+        return {"status": "ok", "seconds": costs[label] * (1 + disturbed)}
+
+    entrants = [Entrant(job(label), cost, 1e-4, [1e-3]) for label, cost in costs.items()]
+    best, second, third = (
+        ratios.parse(row["samples"]) for row in time_together(entrants, ask).values()
+    )
+    assert len(second) == 5 and ratios.paired(third, best).low > 3
