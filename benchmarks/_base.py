@@ -3,9 +3,11 @@
 import os
 from pathlib import Path
 
-from checkout_harness import asv_suite, suite
+from checkout_harness import asv_suite
 from checkout_harness.definition import definition
-from checkout_harness.workload import workload
+
+from .cases import cases
+from .workloads import workload
 
 try:
     import lrsolvers as lr
@@ -19,7 +21,7 @@ class _Costs(asv_suite.Costs):
     def __init_subclass__(cls, sweep=None):
         if sweep is not None:
             cls.param_names, cls.params = list(sweep), list(sweep.values())
-            cls.version = definition(suite.cases(sweep))
+            cls.version = definition(cases(sweep))
 
     def setup(self, *fragments):
         if isinstance(lr, Exception):

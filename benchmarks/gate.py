@@ -1,9 +1,9 @@
 """What `lrsolvers check` compares."""
 
 from checkout_harness import measure
-from checkout_harness.suite import GATE
 
 from ._base import _Solves
+from .cases import GATE
 
 SOLVES = {"case": [case for case in GATE["case"] if "problem=kernel" not in case]}
 

@@ -1,8 +1,7 @@
 """The building blocks of a step."""
 
-from checkout_harness.suite import KERNELS
-
 from ._base import _Costs
+from .cases import KERNELS
 
 
 class Kernels(_Costs, sweep=KERNELS):

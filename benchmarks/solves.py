@@ -1,8 +1,7 @@
 """Whole solves, one axis at a time."""
 
-from checkout_harness.suite import SWEEPS
-
 from ._base import _Solves
+from .cases import SWEEPS
 
 
 class Quick(_Solves, sweep=SWEEPS["Quick"]):

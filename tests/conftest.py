@@ -1,10 +1,20 @@
+import importlib.util
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 # Before NumPy loads: the tests' own small products are slower on several threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# The suites' cases, without the checkout on the path: the tests run on the installed library.
+_spec = importlib.util.spec_from_file_location(
+    "checkout_benchmarks", Path(__file__).parents[1] / "benchmarks/__init__.py"
+)
+sys.modules[_spec.name] = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(sys.modules[_spec.name])
 
 settings.register_profile(
     "seeded",

@@ -3,11 +3,13 @@
 import warnings
 
 import pytest
+from checkout_benchmarks import cases as suite
+from checkout_benchmarks.workloads import workload
+from checkout_harness import environment, measure
+from checkout_harness.case import Skipped
+from checkout_harness.definition import definition
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import environment, measure, suite
-from lrsolvers.bench.harness.definition import definition
-from lrsolvers.bench.harness.workload import Skipped, workload
 from lrsolvers.bench.results.rows import FORMAT_VERSION
 
 SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS}

@@ -68,16 +68,15 @@ def _compare_library(
             f"both sides are one commit, and {edited[0]} has uncommitted changes; "
             "give --worktree to measure them"
         )
-    # A checkout from before the harness had this worker is measured with this one's.
-    has_worker = (root / "lrsolvers/bench/harness/worker.py").is_file()
-    checkout = root if has_worker else Path(__file__).parents[3]
+    if not (root / "benchmarks/gate_worker.py").is_file():
+        raise CannotMeasure("this checkout is older than this lrsolvers; use `tox -e gate` in it")
     sides = []
     for name, commit in revisions.items():
         if commit is None:
             export.copy_working_tree(root, scratch / name)
         else:
             git.export(root, commit, scratch / name)
-        sides.append(LibrarySide(name, checkout, scratch / name))
+        sides.append(LibrarySide(name, root, scratch / name))
         stack.callback(sides[-1].close)
     return rounds.measure(sides, select)
 

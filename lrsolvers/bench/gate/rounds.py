@@ -88,7 +88,7 @@ def measure(sides: Sequence[Side], select: re.Pattern[str]) -> list[Comparison]:
     try:
         names = sides[1].cases()
     except DidNotRun:
-        raise CannotMeasure("could not load the cases from the checkout's harness") from None
+        raise CannotMeasure("could not load the cases from the checkout's benchmarks/") from None
     if not (comparisons := [Comparison(name) for name in names if select.search(name)]):
         raise CannotMeasure(f"nothing selected: no case matches {select.pattern!r}")
     say(f"errors, work counts and allocation: {len(comparisons)} cases")

@@ -18,13 +18,13 @@ SETTINGS = {
     "MALLOC_TRIM_THRESHOLD_": str(2**30),
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
 }
-# The checkout's harness, under a name of its own: a commit must not bring its own references.
+# The checkout's benchmarks/ has the cases: a commit must not bring its own references.
 _LAUNCH = """
 import importlib.util, sys
-spec = importlib.util.spec_from_file_location("checkout_harness", sys.argv[1])
+spec = importlib.util.spec_from_file_location("checkout_benchmarks", sys.argv[1])
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
-from checkout_harness.worker import serve
+from checkout_benchmarks.gate_worker import serve
 serve(sys.argv[2])
 """
 
@@ -71,8 +71,8 @@ class LibrarySide:
 
     def __init__(self, name: str, checkout: Path, home: Path) -> None:
         self.name = name
-        harness = checkout / "lrsolvers/bench/harness/__init__.py"
-        self._command = [sys.executable, "-P", "-c", _LAUNCH, str(harness), str(home)]
+        cases = checkout / "benchmarks/__init__.py"
+        self._command = [sys.executable, "-P", "-c", _LAUNCH, str(cases), str(home)]
         self._worker: Worker | None = None
 
     def _ask(self, task: str, case: str = "") -> Any:

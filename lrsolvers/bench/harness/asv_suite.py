@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from . import environment, measure, notes
-from .case import Case
-from .workload import Skipped
+from .case import Case, Skipped
 
 
 class Costs:

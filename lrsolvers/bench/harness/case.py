@@ -1,8 +1,11 @@
-"""A benchmark case, and the text that spells it out."""
+"""A benchmark case: the text that spells it out, and the solve that it stands for."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from .references.reference import Reference
 
 #: The keys that go to ``solve``. Any other belongs to the problem.
 SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner", "accuracy")
@@ -45,3 +48,27 @@ class Case:
         problem, options = spell(self.parameters), spell(self.options)
         parts = f"problem={self.problem}", problem, f"method={self.method}", options
         return " ".join(part for part in parts if part)
+
+
+class Skipped(Exception):
+    """The case does not apply, or the library under test lacks it."""
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One call of ``solve``, whole: it keeps nothing from one call to the next."""
+
+    lr: Any
+    problem: Any
+    method: Any
+    options: dict[str, Any]
+    reference: Callable[[], Reference]
+
+    def __call__(self) -> Any:
+        try:
+            return self.lr.solve(self.problem, self.method, progress=False, **self.options)
+        except self.lr.NotApplicableError as error:
+            raise Skipped(str(error)) from None
+
+    def with_steps(self, steps: int) -> "Solve":
+        return replace(self, options=self.options | {"steps": steps})

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .case import Solve
 from .ratios import of_rounds
 from .references.reference import NoReferenceError, distance
 from .stopping import Stopping
-from .workload import Solve
 from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")

@@ -13,9 +13,8 @@ from typing import Any
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import asv_suite, environment, measure, notes
-from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.case import Case, Skipped
 from lrsolvers.bench.harness.definition import FIRST_VERSION
-from lrsolvers.bench.harness.workload import Skipped
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import FORMAT_VERSION, STUDY_SUITE, case_columns
 from lrsolvers.bench.study import git, provenance

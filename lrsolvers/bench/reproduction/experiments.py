@@ -12,10 +12,9 @@ from tqdm import tqdm
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment, measure
-from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.case import Case, workload
 from lrsolvers.bench.harness.definition import definition
 from lrsolvers.bench.harness.references.reference import Reference, distance
-from lrsolvers.bench.harness.workload import workload
 from lrsolvers.bench.results.rows import case_columns
 from lrsolvers.bench.results.table import to_table
 from lrsolvers.validate import Array

@@ -9,7 +9,7 @@ from typing import Any
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
-from lrsolvers.bench.harness.workload import Skipped, Solve
+from lrsolvers.bench.harness.case import Skipped, Solve
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.study import fingerprint, loaded, plugins
 from lrsolvers.bench.study.tree import Tree, WrongTreeError

@@ -17,7 +17,7 @@ import psutil
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
-from lrsolvers.bench.harness.workload import Skipped
+from lrsolvers.bench.harness.case import Skipped
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
 from lrsolvers.bench.study import entries

@@ -9,12 +9,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from checkout_benchmarks import cases as suite
+from checkout_benchmarks.workloads import workload
+from checkout_harness import definition, measure, yardsticks
+from checkout_harness.case import Case, Skipped
 from helpers import ROOT
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import definition, measure, suite, yardsticks
-from lrsolvers.bench.harness.case import Case
-from lrsolvers.bench.harness.workload import Skipped, workload
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
@@ -38,7 +39,8 @@ def test_every_integrator_and_problem_has_a_place():
 
 @pytest.mark.parametrize("name", [n for n in suite.KERNELS["method"] if "flow" in n])
 def test_a_flow_kernel_takes_the_path_in_its_name(name):
-    from lrsolvers.bench.harness import kernels
+    from checkout_benchmarks import building_blocks as kernels
+
     from lrsolvers.linalg.flows.selection import choose_flow
     from lrsolvers.linalg.operator import Operator
 
@@ -49,7 +51,8 @@ def test_a_flow_kernel_takes_the_path_in_its_name(name):
 
 
 def test_the_gates_large_sparse_flow_is_a_polynomial():
-    from lrsolvers.bench.harness import kernels
+    from checkout_benchmarks import building_blocks as kernels
+
     from lrsolvers.linalg.flows.selection import choose_flow
     from lrsolvers.linalg.operator import Operator
 

@@ -1,44 +1,18 @@
-"""Turning a case into something to call."""
+"""Turning a case of the suites into something to call, with the library of any commit."""
 
 import contextlib
 import importlib
 import inspect
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from checkout_harness.case import AUTOMATIC, Case, Skipped, Solve
+from checkout_harness.references.lookup import built_in_reference
 
-from .case import AUTOMATIC, Case
-from .kernels import kernel
-from .references.lookup import built_in_reference
-from .references.reference import Reference
-from .suite import beyond_budget
-
-
-class Skipped(Exception):
-    """The case does not apply, or the library under test lacks it."""
-
-
-@dataclass(frozen=True)
-class Solve:
-    """One call of ``solve``, whole: it keeps nothing from one call to the next."""
-
-    lr: Any
-    problem: Any
-    method: Any
-    options: dict[str, Any]
-    reference: Callable[[], Reference]
-
-    def __call__(self) -> Any:
-        try:
-            return self.lr.solve(self.problem, self.method, progress=False, **self.options)
-        except self.lr.NotApplicableError as error:
-            raise Skipped(str(error)) from None
-
-    def with_steps(self, steps: int) -> "Solve":
-        return replace(self, options=self.options | {"steps": steps})
+from .building_blocks import kernel
+from .cases import beyond_budget
 
 
 def _in_form(lr: Any, cubic: Any, form: str) -> Any:

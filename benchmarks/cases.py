@@ -6,7 +6,7 @@ one other thing.
 
 import itertools
 
-from .case import Case
+from checkout_harness.case import Case
 
 _FIRST = [
     "full-strang",

@@ -1,6 +1,6 @@
-"""Answers the gate's questions about one commit, by the protocol of ``study.process``.
+"""Answers the gate's questions about one commit of lrsolvers, by the protocol of a study's worker.
 
-It runs on an exported commit, beside the checkout's copy of this package.
+That worker is part of the library that it runs. This one runs any other, back to the first release.
 """
 
 import gc
@@ -11,10 +11,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from . import measure
-from .case import Case
-from .suite import GATE
-from .workload import Skipped, workload
+from checkout_harness import measure
+from checkout_harness.case import Case, Skipped
+
+from .cases import GATE
+from .workloads import workload
 
 
 def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str, Any]:

@@ -19,7 +19,8 @@ def _private(lr: Any, name: str) -> Any:
     """A function or class of the library, in whichever module this commit keeps it."""
     for module in list(sys.modules.values()):
         found = getattr(module, "__dict__", {}).get(name)
-        if getattr(found, "__module__", "").startswith(f"{lr.__name__}."):
+        home = getattr(found, "__module__", "")
+        if home.startswith(f"{lr.__name__}.") and not home.endswith(".published"):
             return found
     raise AttributeError(f"no module has {name}")
 
