@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import lrsolvers as lr
-from lrsolvers.bench.report import advice
+from lrsolvers.bench.report import answers
 from lrsolvers.bench.report.markup import Table
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -12,7 +12,7 @@ START, END = "<!-- tools/readme.py writes this table -->", "<!-- end -->"
 
 
 def headline():
-    (table,) = advice.against_libraries(lr.load_results(ROOT / "reports/comparison"))
+    (table,) = answers.against_libraries(lr.load_results(ROOT / "reports/comparison"))
     rows = [[problem.replace(" (", ", ").rstrip(")"), *rest] for problem, *rest in table.rows]
     return f"{START}\n\n{Table(table.header, rows).markdown()}\n\n{END}"
 

@@ -5,12 +5,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from lrsolvers.equation.autonomy import ignores_time
-from lrsolvers.equation.terms import Setting, Signal, Term
+from lrsolvers.equation.terms import Setting, Signal, Term, ignores_time
 from lrsolvers.equation.values import FactoredValue, Value
 from lrsolvers.linalg.conversion import as_factors, to_factors
-from lrsolvers.linalg.lowrank import LowRank, factored
-from lrsolvers.linalg.truncation import Truncation, padded_to_rank
+from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, padded_to_rank
 from lrsolvers.validate import Array
 
 

@@ -7,11 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H, mul, norm
+from lrsolvers.linalg.algebra import H, mul, norm, sketch_rng
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.linalg.lowrank import LowRank, factored, size_of
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.linalg.spectrum import (
     arnoldi_top,
     gershgorin,

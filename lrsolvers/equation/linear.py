@@ -16,10 +16,9 @@ from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.maps import Map, Mask, TwoSided
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, SymmetryLost, Term
 from lrsolvers.equation.values import ScaledValue, SumValue, Value
-from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.algebra import H, norm, sketch_rng
 from lrsolvers.linalg.conversion import checked
 from lrsolvers.linalg.lowrank import LowRank, factored
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 Amplitude = Callable[[float], complex]

@@ -12,9 +12,8 @@ from scipy.linalg import get_lapack_funcs
 
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Term
 from lrsolvers.equation.values import FactoredValue, Value
-from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, range_basis
+from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, range_basis, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _HELD_OUT, _MOST_ROUNDS = 16, 30

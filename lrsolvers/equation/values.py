@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, inner, mul, norm, wide_times
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, inner, mul, norm, sketch_rng, wide_times
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, compressed, factored
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _BLOCK_ENTRIES = 2**15

@@ -16,11 +16,10 @@ from lrsolvers.equation.linear import of_maps
 from lrsolvers.equation.maps import Map, TwoSided
 from lrsolvers.equation.terms import Signal, Term
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.algebra import H, sketch_rng
 from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.products import passes
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 T = TypeVar("T")

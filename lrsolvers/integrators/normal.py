@@ -10,11 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import beside, norm
+from lrsolvers.linalg.algebra import beside, norm, sketch_rng
 from lrsolvers.linalg.bases import new_directions, project_out
-from lrsolvers.linalg.lowrank import LowRank, compressed, factored, is_hermitian
-from lrsolvers.linalg.sketching import sketch_rng
-from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.linalg.lowrank import LowRank, Truncation, compressed, factored, is_hermitian
 from lrsolvers.validate import Array
 
 _PROBES = 3

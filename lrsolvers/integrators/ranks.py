@@ -6,8 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lrsolvers.linalg.algebra import decompose
-from lrsolvers.linalg.lowrank import LowRank, compressed, factored, is_hermitian
-from lrsolvers.linalg.truncation import Truncation, padded_to_rank
+from lrsolvers.linalg.lowrank import (
+    LowRank,
+    Truncation,
+    compressed,
+    factored,
+    is_hermitian,
+    padded_to_rank,
+)
 from lrsolvers.validate import Array
 
 

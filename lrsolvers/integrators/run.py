@@ -19,8 +19,7 @@ from lrsolvers.integrators.substeps import Substep
 from lrsolvers.integrators.whole import Whole
 from lrsolvers.linalg.conversion import some_entries, to_array, to_factors
 from lrsolvers.linalg.flows.sylvester import SylvesterFlow
-from lrsolvers.linalg.lowrank import LowRank, compressed, factored
-from lrsolvers.linalg.truncation import Truncation, padded_to_rank
+from lrsolvers.linalg.lowrank import LowRank, Truncation, compressed, factored, padded_to_rank
 from lrsolvers.validate import Array
 
 T = TypeVar("T")

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from lrsolvers.linalg.algebra import H, beside, decompose, inner, mul, norm, range_basis
-from lrsolvers.linalg.sketching import sketch_rng
+from lrsolvers.linalg.algebra import H, beside, decompose, inner, mul, norm, range_basis, sketch_rng
 from lrsolvers.validate import Array
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers import validate
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, norm, qr
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, norm, qr, sketch_rng
 from lrsolvers.linalg.lowrank import (
     LowRank,
     compressed,
@@ -15,7 +15,6 @@ from lrsolvers.linalg.lowrank import (
     is_hermitian,
     two_sided,
 )
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.memory import require_dense
 from lrsolvers.validate import Array
 

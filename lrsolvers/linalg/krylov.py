@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lrsolvers.errors import ConvergenceError
-from lrsolvers.linalg.algebra import H, beside, norm, padded, qr
+from lrsolvers.linalg.algebra import H, beside, norm, padded, qr, sketch_rng
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.flows.base import PerStepSize
 from lrsolvers.linalg.linear_solvers import BlockMap
@@ -16,7 +16,6 @@ from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.phi import phi
 from lrsolvers.linalg.projected import Projected, project
 from lrsolvers.linalg.resolvents import Resolvents, shifted_inverse
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _DEFLATION = 1e-13

@@ -1,13 +1,15 @@
-"""Matrices kept as factors."""
+"""Matrices kept as factors, and their truncation to a rank or a tolerance."""
 
 from __future__ import annotations
 
 import numbers
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.linalg.bases import augment, complete
 from lrsolvers.linalg.entrywise import Pairs, significant_pairs
 from lrsolvers.memory import require_dense
 from lrsolvers.validate import Array, as_double, fraction, integer, positive_number
@@ -69,7 +71,6 @@ class LowRank:
     def truncated(self, rank: int | None = None, *, tol: float = 0, rtol: float = 0) -> LowRank:
         """The best approximation of at most this rank, or of the least whose error is within the
         larger of ``tol`` and ``rtol`` times the norm. With neither, at the numerical rank."""
-        from lrsolvers.linalg.truncation import Truncation  # which builds on this module
 
         ceiling = min(self.shape) if rank is None else integer("rank", rank)
         tol, rtol = tol and positive_number("tol", tol), rtol and fraction("rtol", rtol)
@@ -256,3 +257,68 @@ def distance(X: Any, Y: Any) -> float:
     if isinstance(X, LowRank) != isinstance(Y, LowRank):
         X, Y = (M.to_dense() if isinstance(M, LowRank) else M for M in (X, Y))
     return size_of(X - Y)
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """Keep at most ``ceiling`` directions, and fewer if the tail is within a tolerance.
+
+    With both tolerances the tail may reach the larger, as with ``atol`` and ``rtol`` elsewhere.
+    """
+
+    ceiling: int
+    tol: float = 0.0
+    rtol: float = 0.0
+    #: Keep directions up to the ceiling even where they are zero to rounding.
+    keep_zeros: bool = False
+
+    @property
+    def adaptive(self) -> bool:
+        return self.tol > 0 or self.rtol > 0
+
+    def allowance(self, size: float) -> float:
+        """The tail that may be discarded from a matrix whose norm is ``size``."""
+        return max(self.tol, self.rtol * size, NEGLIGIBLE * size)
+
+    def floor(self, Y: LowRank) -> float:
+        """The size that a new direction needs to survive beside Y, in singular value form."""
+        weakest = abs(Y.S[-1, -1]) if Y.rank >= self.ceiling else 0.0
+        return max(self.allowance(norm(Y.S)), weakest)
+
+    def tightened(self) -> Truncation:
+        """A stricter rule for intermediate results, so that they do not set the error."""
+        return Truncation(2 * self.ceiling + 8, self.tol / 100, self.rtol / 100)
+
+    def for_stages(self) -> Truncation:
+        """The same rank, but a tenth of the tolerances."""
+        return replace(self, tol=self.tol / 10, rtol=self.rtol / 10)
+
+    def rank_for(self, s: Array) -> int:
+        rank = len(s) if self.keep_zeros else numerical_rank(s)
+        if self.adaptive and s[0] != 0:
+            tails = abs(s[0]) * np.sqrt(np.cumsum((s[::-1] / s[0]) ** 2))
+            rank = min(rank, max(1, int(np.count_nonzero(tails > self.allowance(tails[-1])))))
+        return min(rank, self.ceiling)
+
+    def __call__(self, Y: LowRank) -> tuple[LowRank, float]:
+        """Y truncated, in singular value form, and the norm of what was discarded."""
+        Y = orthonormalized(Y)
+        P, s, Q = decompose(Y.S, is_hermitian(Y))
+        rank = self.rank_for(s)
+        return leading(Y, P, s, Q, rank), norm(s[rank:]) if rank < len(s) else 0.0
+
+
+def padded_to_rank(Y: LowRank, rank: int, hint: LowRank | None = None) -> LowRank:
+    """Orthonormal Y with zero singular values added, so that the factors have ``rank`` columns.
+
+    The new directions are the leading ones of ``hint`` as far as they go.
+    """
+    if Y.rank >= rank or max(Y.S.shape) > rank:
+        return Y
+
+    def filled(basis: Array, wanted: Array) -> Array:
+        return complete(augment(basis, wanted[:, : rank - basis.shape[1]], 1e-8), rank)
+
+    U = filled(Y.U, (hint or Y).U)
+    V = U if is_hermitian(Y) else filled(Y.V, (hint or Y).V)
+    return factored(U, padded(Y.S, rank, rank), V, is_hermitian(Y), orthonormal=True)

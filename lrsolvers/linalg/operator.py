@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from lrsolvers import validate
-from lrsolvers.linalg.algebra import H, norm
+from lrsolvers.linalg.algebra import H, norm, sketch_rng
 from lrsolvers.linalg.conversion import to_array
-from lrsolvers.linalg.costs import Costs
 from lrsolvers.linalg.linear_solvers import (
     BlockMap,
+    Costs,
     bands_of,
     factorize,
     factorize_definite,
@@ -22,7 +22,6 @@ from lrsolvers.linalg.linear_solvers import (
     tridiagonal_definite,
 )
 from lrsolvers.linalg.products import from_left, from_right
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _SINGULAR_CONDITION = 1e14

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.linalg.algebra import inner, norm
+from lrsolvers.linalg.algebra import inner, norm, sketch_rng
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.linear_solvers import factorize_definite
 from lrsolvers.linalg.operator import Operator, absolute_sums
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 # Arnoldi's method finds an isolated growing mode within this many products.

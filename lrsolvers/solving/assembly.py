@@ -11,8 +11,7 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import norm
-from lrsolvers.linalg.lowrank import LowRank, distance, size_of
-from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.linalg.lowrank import LowRank, Truncation, distance, size_of
 from lrsolvers.solving.error_control.estimate import Obstacle
 from lrsolvers.solving.error_control.passes import Outcome
 from lrsolvers.solving.march import Pass, name_of

@@ -17,7 +17,7 @@ from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
-from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.linalg.lowrank import Truncation
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import Balanced, balanced

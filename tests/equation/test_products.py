@@ -7,7 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import allocated_bytes
-from lrsolvers.equation import multiplied
+from lrsolvers.equation import terms
 
 
 def some_term(rng, kind, m, n, complex_):
@@ -31,7 +31,7 @@ def test_a_term_times_a_term_is_entrywise(rng, first, second, complex_, formed):
     Y, U, V = random_factors(rng, 90, 70, 4, complex_), gaussian(rng, 90, 3), gaussian(rng, 70, 3)
     expected = a(0.3, Y.to_dense()) * b(0.3, Y.to_dense())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(multiplied, "_FORMED_ENTRIES", formed)
+        patch.setattr(terms, "_FORMED_ENTRIES", formed)
         F = (a * b).at(0.3, Y)
     assert rel((a * b)(0.3, Y.to_dense()), expected) < 1e-13
     assert rel(F.times(V), expected @ V) < 1e-11 > rel(F.adjoint_times(U), expected.conj().T @ U)

@@ -9,7 +9,7 @@ import lrsolvers as lr
 from lrsolvers.linalg import algebra
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.conversion import equals_adjoint, to_factors
-from lrsolvers.linalg.truncation import Truncation, padded_to_rank
+from lrsolvers.linalg.lowrank import Truncation, padded_to_rank
 
 
 @given(rngs, st.booleans(), st.integers(1, 12), st.sampled_from([1, 1e-6, 1e-13, 0]))

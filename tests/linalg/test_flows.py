@@ -10,13 +10,12 @@ from scipy.sparse.linalg import expm_multiply
 from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.flows import rational
 from lrsolvers.linalg.flows.polynomial import taylor_propagator
-from lrsolvers.linalg.flows.selection import choose_flow
-from lrsolvers.linalg.flows.sylvester import SylvesterFlow
+from lrsolvers.linalg.flows.sylvester import SylvesterFlow, choose_flow
 from lrsolvers.linalg.krylov import PhiFunctions
+from lrsolvers.linalg.lowrank import Truncation
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.phi import response
 from lrsolvers.linalg.projected import whole
-from lrsolvers.linalg.truncation import Truncation
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
 
 M = 420  # just large enough for the sparse methods

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lrsolvers as lr
-from lrsolvers.equation.autonomy import ignores_time
+from lrsolvers.equation.terms import ignores_time
 from lrsolvers.solving.error_control import plan
 from lrsolvers.solving.error_control.choice import FallsBehind, Meter, next_turn
 from lrsolvers.solving.error_control.estimate import (

@@ -5,8 +5,8 @@ import statistics
 from dataclasses import dataclass, field
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.harness.stopping import Stopping
-from lrsolvers.bench.results.thresholds import has_risen
+from lrsolvers.bench.harness.ratios import Stopping
+from lrsolvers.bench.results.rows import has_risen
 
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
 

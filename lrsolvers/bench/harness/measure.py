@@ -14,9 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .case import Solve
-from .ratios import of_rounds
+from .ratios import Stopping, of_rounds
 from .references.reference import NoReferenceError, distance
-from .stopping import Stopping
 from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")

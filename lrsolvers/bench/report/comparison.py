@@ -10,7 +10,6 @@ import matplotlib
 import pandas as pd
 
 from lrsolvers.bench.report import (
-    advice,
     analysis,
     answers,
     atlas,
@@ -284,7 +283,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             timed(_history, history.measured(table)),
         ),
         Heading("Who wins where"),
-        *_per_machine(current, advice.opening, named),
+        *_per_machine(current, answers.opening, named),
         Paragraph(f"{opening} {origins.KEY}"),
         *timed(_overview, current),
         *_titled("Atlas", atlas.INTRODUCTION, timed(atlas.section, current)),
@@ -293,7 +292,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
             "At the tightest error that both sides reached within the study's limits. In brackets "
             "is the 95% confidence interval. The last column is solve(problem, accuracy=E).",
             _per_machine(
-                current, lambda own: advice.against_libraries(_outside_sweeps(own)), named
+                current, lambda own: answers.against_libraries(_outside_sweeps(own)), named
             ),
         ),
         *_titled(

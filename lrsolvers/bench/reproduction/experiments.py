@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment, measure
-from lrsolvers.bench.harness.case import Case, workload
+from lrsolvers.bench.harness.case import Case, Solve
 from lrsolvers.bench.harness.definition import definition
 from lrsolvers.bench.harness.references.reference import Reference, distance
 from lrsolvers.bench.results.rows import case_columns
@@ -94,7 +94,8 @@ def _runge_orders(sizes: Sizes, method: Any) -> list[float | None]:
 
 
 def _row(suite: str, case: Case, method: Any) -> dict[str, Any]:
-    solve = replace(workload(lr, case), method=method)
+    problem = getattr(lr.problems, case.problem)(**case.parameters)
+    solve = Solve(lr, problem, method, case.options, lambda: lr.reference(problem))
     row = (
         case_columns(case)
         | measure.accuracy(solve)

@@ -123,3 +123,18 @@ def time_columns(samples: Sequence[float]) -> Row:
     if len(samples) > 1:
         low, median, high = statistics.quantiles(samples, method="inclusive")
     return {"time": median, "time_q1": low, "time_q3": high, "repeats": len(samples)}
+
+
+#: How far each may move unnoticed: a factor, plus an amount for rounding and small objects.
+ALLOWANCES = {
+    "error": (1.02, 1e-12),
+    "allocated": (1.10, 32_768.0),
+    "evaluations": (1.0, 0.0),
+    "flow_applications": (1.0, 0.0),
+    "factorizations": (1.0, 0.0),
+}
+
+
+def has_risen(signal: str, before: float, after: float) -> bool:
+    factor, amount = ALLOWANCES[signal]
+    return after > factor * before + amount

@@ -28,9 +28,8 @@ from lrsolvers.bench.results.rows import (
 )
 from lrsolvers.bench.study import provenance
 from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.pruning import pruned
 from lrsolvers.bench.study.replay import Replayed, as_findings
-from lrsolvers.bench.study.search import Finding
+from lrsolvers.bench.study.search import Finding, pruned
 from lrsolvers.bench.study.storage import Folder, Runs, is_fresh
 from lrsolvers.bench.study.supervisor import Supervisor, describe
 from lrsolvers.bench.study.tasks import measure_accuracy, measure_times

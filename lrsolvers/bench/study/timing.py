@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.harness.stopping import Stopping
+from lrsolvers.bench.harness.ratios import Stopping
 from lrsolvers.bench.results.rows import Row, time_columns
 from lrsolvers.bench.study.work import Job
 from lrsolvers.integrators.registry import RIVALS

@@ -2,13 +2,12 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.equation.values import Value
-from lrsolvers.integrators.dynamical.tableaux import TABLEAUX
 from lrsolvers.integrators.dynamical.tangent import TangentMethod
 from lrsolvers.integrators.implicit.equation import ImplicitEquation
 from lrsolvers.integrators.run import Run
@@ -17,6 +16,23 @@ from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.lowrank import LowRank, is_hermitian
 from lrsolvers.linalg.spectrum import ritz_values
 from lrsolvers.validate import Array
+
+
+class Tableau(NamedTuple):
+    """Row k of ``a`` gives stage k + 2 from the slopes before it; ``b`` gives the result."""
+
+    a: tuple[tuple[float, ...], ...]
+    b: tuple[float, ...]
+
+
+#: By order: Euler's, Heun's two, and the classical one.
+TABLEAUX = {
+    1: Tableau((), (1.0,)),
+    2: Tableau(((1.0,),), (1 / 2, 1 / 2)),
+    3: Tableau(((1 / 3,), (0.0, 2 / 3)), (1 / 4, 0.0, 3 / 4)),
+    4: Tableau(((1 / 2,), (0.0, 1 / 2), (0.0, 0.0, 1.0)), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+}
+
 
 # Under this h‖A‖ no scheme here does harm in a solve of ordinary length.
 _SURELY_STABLE = 0.1

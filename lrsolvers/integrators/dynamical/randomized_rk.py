@@ -6,9 +6,8 @@ from lrsolvers.equation.values import FactoredValue, ScaledValue, SumValue, Valu
 from lrsolvers.integrators.dynamical.explicit import LowRankRungeKutta
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting.lie_trotter import symmetrized
-from lrsolvers.linalg.algebra import H, inner, mul, qr
+from lrsolvers.linalg.algebra import H, inner, mul, qr, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, factored, two_sided
-from lrsolvers.linalg.sketching import sketch_rng
 
 
 def _oversampling(rank: int) -> int:

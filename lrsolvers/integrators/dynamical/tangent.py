@@ -10,10 +10,9 @@ from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import SumValue, Value
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import norm, padded
+from lrsolvers.linalg.algebra import norm, padded, sketch_rng
 from lrsolvers.linalg.bases import augment, project_out
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 # A normal part is told if it adds up to this share of X, and to this many times what the rank

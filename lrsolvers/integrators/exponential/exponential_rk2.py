@@ -7,8 +7,7 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
 from lrsolvers.linalg.algebra import H, beside, inner, mul
 from lrsolvers.linalg.krylov import PhiFunctions
-from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
-from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, is_hermitian
 
 
 def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> LowRank:

@@ -7,8 +7,8 @@ import numpy as np
 from lrsolvers.equation.values import Value
 from lrsolvers.linalg.algebra import H, beside, inner, mul, norm
 from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.projected import Subspace
 from lrsolvers.linalg.resolvents import Resolvents
-from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 _PROBES, _SMOOTHINGS = 2, 3

@@ -12,12 +12,11 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.galerkin.defect import Defect, Trial
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import NEGLIGIBLE, norm
+from lrsolvers.linalg.algebra import NEGLIGIBLE, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.projected import Subspace
 from lrsolvers.linalg.resolvents import Resolvents
-from lrsolvers.linalg.sketching import sketch_rng
-from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 # Directions are added, and kept, well under the tolerance: then most steps need no second try.

@@ -9,7 +9,7 @@ from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.flows.base import PerStepSize
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.phi import Response, response
-from lrsolvers.linalg.subspace import Subspace
+from lrsolvers.linalg.projected import Subspace
 from lrsolvers.validate import Array
 
 

@@ -20,7 +20,7 @@ from lrsolvers.linalg.flows.base import PerStepSize
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.products import scaling
-from lrsolvers.linalg.subspace import Subspace
+from lrsolvers.linalg.projected import Subspace
 from lrsolvers.validate import Array
 
 

@@ -20,8 +20,8 @@ from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.krylov import resolvent
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.projected import Subspace
 from lrsolvers.linalg.resolvents import Resolvents
-from lrsolvers.linalg.subspace import Subspace
 from lrsolvers.validate import Array
 
 # The paper's tolerance for the reduced augmentation, and ours for the equations of a stage.

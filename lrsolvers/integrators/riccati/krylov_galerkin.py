@@ -11,14 +11,13 @@ from lrsolvers.errors import BlowUpError, ConvergenceError, NotApplicableError
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.riccati.small_riccati import ControlEquation, SmallRiccati
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, padded, range_basis
+from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, padded, range_basis, sketch_rng
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.conversion import equals_adjoint, to_array, to_factors
 from lrsolvers.linalg.krylov import KrylovSpace, PolePicker
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.linalg.projected import Projector, whole
 from lrsolvers.linalg.resolvents import Resolvents
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.linalg.spectrum import growth_rate
 from lrsolvers.validate import Array
 

@@ -7,8 +7,7 @@ both sides of a Hermitian problem. docs/mathematics.md lists how our own version
 from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, beside, inner, mul, qr
-from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized, two_sided
-from lrsolvers.linalg.truncation import padded_to_rank
+from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized, padded_to_rank, two_sided
 from lrsolvers.validate import Array
 
 

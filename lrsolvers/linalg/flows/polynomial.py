@@ -8,10 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import ive
 
-from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.algebra import norm, sketch_rng
 from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.linalg.operator import Operator, absolute_sums
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.validate import Array
 
 _TAYLOR_REACH, _TAYLOR_TERMS = 4.0, 32

@@ -1,4 +1,4 @@
-"""The flow of X' = AX + XA_right*, on arrays and on factors."""
+"""The flow of X' = AX + XA_right*, by a method that is chosen from the structure of A."""
 
 import math
 from typing import TypeVar
@@ -6,11 +6,27 @@ from typing import TypeVar
 import numpy as np
 
 from lrsolvers.linalg.algebra import H, beside
-from lrsolvers.linalg.flows.selection import choose_flow
-from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.flows.base import LinearFlow
+from lrsolvers.linalg.flows.dense import DiagonalFlow, dense_flow
+from lrsolvers.linalg.flows.sparse import SparseFlow
+from lrsolvers.linalg.flows.transform import TransformFlow, find_stencil
+from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, is_hermitian
 from lrsolvers.linalg.operator import Operator
-from lrsolvers.linalg.truncation import Truncation
+from lrsolvers.linalg.products import is_diagonal
 from lrsolvers.validate import Array
+
+_SMALL = 400
+
+
+def choose_flow(operator: Operator) -> LinearFlow:
+    if is_diagonal(operator.A) and (operator.E is None or is_diagonal(operator.E)):
+        return DiagonalFlow(operator)
+    if stencil := find_stencil(operator):
+        return TransformFlow(operator, stencil)
+    if not (operator.sparse or operator.matrix_free) or operator.size <= _SMALL:
+        return dense_flow(operator)
+    return SparseFlow(operator)
+
 
 Matrix = TypeVar("Matrix", LowRank, Array)
 

@@ -19,12 +19,11 @@ from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
 from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
-from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.algebra import norm, sketch_rng
 from lrsolvers.linalg.conversion import equals_adjoint, sketch_factors, to_array
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.products import is_diagonal, passes
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.linalg.spectrum import frequency, rings
 from lrsolvers.memory import fits
 from lrsolvers.solving.error_control import work

@@ -7,11 +7,10 @@ import numpy as np
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.linear import Linear
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.algebra import norm, sketch_rng
 from lrsolvers.linalg.bases import project_out
 from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized
 from lrsolvers.linalg.resolvents import Resolvents
-from lrsolvers.linalg.sketching import sketch_rng
 from lrsolvers.linalg.spectrum import growth_rate
 from lrsolvers.solving.error_control.magnification import Growth
 from lrsolvers.solving.error_control.plan import RANK_FLOOR

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from lrsolvers.bench.gate.decision import Comparison, findings, needs_second_look
-from lrsolvers.bench.harness.ratios import Ratio, of_rounds
-from lrsolvers.bench.harness.stopping import Stopping
+from lrsolvers.bench.harness.ratios import Ratio, Stopping, of_rounds
 
 
 @pytest.mark.parametrize(

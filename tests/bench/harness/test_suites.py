@@ -41,7 +41,7 @@ def test_every_integrator_and_problem_has_a_place():
 def test_a_flow_kernel_takes_the_path_in_its_name(name):
     from checkout_benchmarks import building_blocks as kernels
 
-    from lrsolvers.linalg.flows.selection import choose_flow
+    from lrsolvers.linalg.flows.sylvester import choose_flow
     from lrsolvers.linalg.operator import Operator
 
     kind = name.removeprefix("method=flow-")
@@ -53,7 +53,7 @@ def test_a_flow_kernel_takes_the_path_in_its_name(name):
 def test_the_gates_large_sparse_flow_is_a_polynomial():
     from checkout_benchmarks import building_blocks as kernels
 
-    from lrsolvers.linalg.flows.selection import choose_flow
+    from lrsolvers.linalg.flows.sylvester import choose_flow
     from lrsolvers.linalg.operator import Operator
 
     flow = choose_flow(Operator(kernels._matrix("chebyshev", 10000)))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.report import advice, atlas, maps, sweeps, verdicts
+from lrsolvers.bench.report import answers, atlas, maps, sweeps, verdicts
 from lrsolvers.bench.report.verdicts import Standing
 from lrsolvers.bench.results.table import to_table
 
@@ -56,10 +56,10 @@ def test_exponents_and_the_overtaking(table):
 
 
 def test_the_advice_says_where_we_lose(table):
-    assert "No other library" in " ".join(advice.opening(table)[0].items)
+    assert "No other library" in " ".join(answers.opening(table)[0].items)
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
-    assert "in 6: cvode on p" in " ".join(advice.opening(lost)[0].items)
-    assert "faster" in advice.against_libraries(lost)[0].rows[0][5]
+    assert "in 6: cvode on p" in " ".join(answers.opening(lost)[0].items)
+    assert "faster" in answers.against_libraries(lost)[0].rows[0][5]
 
 
 def run(times):

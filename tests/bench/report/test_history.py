@@ -9,7 +9,7 @@ from helpers import DATA
 
 import lrsolvers as lr
 from lrsolvers.bench.report import analysis, comparison, history
-from lrsolvers.bench.report.steps import steps
+from lrsolvers.bench.report.history import steps
 from lrsolvers.bench.results.table import to_table
 
 
