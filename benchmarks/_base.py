@@ -1,4 +1,4 @@
-"""The asv classes of lrsolvers itself. Each names its sweep: `class Name(_Costs, sweep=...)`."""
+"""The asv classes of lrsolvers itself. Each names its sweep: `class Name(_TimeAndMemory, sweep=...)`."""
 
 import os
 from pathlib import Path
@@ -15,7 +15,7 @@ except Exception as error:  # a commit that cannot be imported fails each case, 
     lr = error
 
 
-class _Costs(asv_suite.Costs):
+class _TimeAndMemory(asv_suite.TimeAndMemory):
     library = lr
 
     def __init_subclass__(cls, sweep=None):
@@ -36,5 +36,5 @@ class _Costs(asv_suite.Costs):
         return workload(lr, case)
 
 
-class _Solves(_Costs, asv_suite.Solves):
+class _Solves(_TimeAndMemory, asv_suite.Solves):
     pass

@@ -1,8 +1,8 @@
 """The building blocks of a step."""
 
-from ._base import _Costs
+from ._base import _TimeAndMemory
 from .cases import KERNELS
 
 
-class Kernels(_Costs, sweep=KERNELS):
+class Kernels(_TimeAndMemory, sweep=KERNELS):
     pass

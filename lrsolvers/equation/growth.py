@@ -24,13 +24,13 @@ Sandwich = tuple[complex, Any, Any]
 Ranges = tuple[tuple[float, float], tuple[float, float]]
 
 # The relative step of a difference quotient: about the root of the rounding unit.
-_NUDGE = 1e-7
+_DIFFERENCE_STEP = 1e-7
 _EVEN_ROWS = 24
 # A bound under which a change could grow by more than e to this power is worth improving.
 _WORTH_REFINING = 20.0
 
 
-def telling_entries(X: Any) -> Array:
+def representative_entries(X: Any) -> Array:
     """A few entries that span the range of all: an even grid, and where the factors peak."""
     even = [np.linspace(0, size - 1, min(size, _EVEN_ROWS)).astype(int) for size in X.shape]
     if not isinstance(X, LowRank):
@@ -45,10 +45,10 @@ def telling_entries(X: Any) -> Array:
 
 def of_entrywise(f: Callable[[Array], Array], X: Any) -> float:
     """max Re ∂f/∂z + |∂f/∂z̄| over the entries, which for real ones is max f′."""
-    z = telling_entries(X)
-    nudge = _NUDGE * (np.abs(z).max() or 1.0)
+    z = representative_entries(X)
+    delta = _DIFFERENCE_STEP * (np.abs(z).max() or 1.0)
     # Towards the other entries, where f is sure to be defined.
-    step = np.where(z.real > z.real.mean(), -nudge, nudge)
+    step = np.where(z.real > z.real.mean(), -delta, delta)
     value = f(z.copy())
     along = (f(z + step) - value) / step
     if np.iscomplexobj(z):
@@ -59,21 +59,21 @@ def of_entrywise(f: Callable[[Array], Array], X: Any) -> float:
 
 def on_arrays(G: Callable[[Array], Array], X: Any) -> float:
     X = to_array(X)
-    value, nudge = G(X), _NUDGE * (norm(X) or 1.0)
+    value, delta = G(X), _DIFFERENCE_STEP * (norm(X) or 1.0)
     start = sketch_rng().standard_normal(X.shape).astype(np.result_type(X, value))
-    return arnoldi_top(lambda Z: (G(X + nudge * Z) - value) / nudge, start)[0]
+    return arnoldi_top(lambda Z: (G(X + delta * Z) - value) / delta, start)[0]
 
 
 def on_factors(G: Callable[[LowRank], Value], Y: LowRank) -> float:
     """Over Z = uv* of rank one, improving u and then v."""
-    rng, nudge, value = sketch_rng(), _NUDGE * (size_of(Y) or 1.0), G(Y)
+    rng, delta, value = sketch_rng(), _DIFFERENCE_STEP * (size_of(Y) or 1.0), G(Y)
     u, v = (rng.standard_normal((size, 1)).astype(Y.dtype) for size in Y.shape)
     v /= norm(v)
-    nudged = lambda u, v: G(Y + factored(u, np.full((1, 1), nudge), v))
+    perturbed = lambda u, v: G(Y + factored(u, np.full((1, 1), delta), v))
     base = value.times(v)
-    u = arnoldi_top(lambda u: (nudged(u, v).times(v) - base) / nudge, u)[1]
+    u = arnoldi_top(lambda u: (perturbed(u, v).times(v) - base) / delta, u)[1]
     base = value.adjoint_times(u)
-    return arnoldi_top(lambda v: (nudged(u, v).adjoint_times(u) - base) / nudge, v)[0]
+    return arnoldi_top(lambda v: (perturbed(u, v).adjoint_times(u) - base) / delta, v)[0]
 
 
 def _ranges(M: Any, weight: complex = 1.0) -> Ranges:
@@ -136,11 +136,13 @@ def slowest_pair(
 ) -> tuple[Array, Array]:
     """Unit u and v for which uv* decays least, or grows most, found a side at a time."""
     # To begin with, as if u suited every L at once.
-    hopeful: Any = sp.csc_array((shape[1],) * 2)
+    upper_bound: Any = sp.csc_array((shape[1],) * 2)
     for weight, L, R in sandwiches:
         top = _ranges(L, weight)[0][1]
-        hopeful = hopeful + top * _identity_for(R, shape[1])
-    u = _top_mode(seen_from_left(sandwiches, shape[0], _top_mode(hopeful, slowest)[1]), slowest)[1]
+        upper_bound = upper_bound + top * _identity_for(R, shape[1])
+    u = _top_mode(
+        seen_from_left(sandwiches, shape[0], _top_mode(upper_bound, slowest)[1]), slowest
+    )[1]
     return u, _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
 
 

@@ -108,8 +108,8 @@ class TwoSided(Map):
         return [(pair[0], pair[1])] if explicit else None
 
     @cached_property
-    def _on_blocks(self) -> tuple[_Side, _Side]:
-        return _Side(self._L), _Side(self._R)
+    def _on_blocks(self) -> tuple[_Coefficient, _Coefficient]:
+        return _Coefficient(self._L), _Coefficient(self._R)
 
     def at(self, Y: LowRank) -> Value:
         left, right = self._on_blocks
@@ -145,7 +145,7 @@ class TwoSided(Map):
                 )
 
 
-class _Side:
+class _Coefficient:
     """L or R of a product, with what makes its products with thin blocks cheap."""
 
     def __init__(self, M: Any) -> None:
@@ -163,7 +163,7 @@ class _Side:
         return _times(self._transpose, block.conj()).conj()
 
 
-def _sandwich_times(L: _Side, Y: LowRank, R: _Side, block: Array) -> Array:
+def _sandwich_times(L: _Coefficient, Y: LowRank, R: _Coefficient, block: Array) -> Array:
     """L Y R* block, with L and R applied to whichever is thinner: the block or the factors."""
     if block.shape[1] >= Y.rank or not R.has_adjoint:
         return mul(L.times(Y.U), Y.S @ inner(R.times(Y.V), block))
@@ -173,7 +173,7 @@ def _sandwich_times(L: _Side, Y: LowRank, R: _Side, block: Array) -> Array:
 class _SandwichValue(Value):
     """Forms L U and R V only while they are used: most stages need neither."""
 
-    def __init__(self, L: _Side, Y: LowRank, R: _Side) -> None:
+    def __init__(self, L: _Coefficient, Y: LowRank, R: _Coefficient) -> None:
         self._L, self._Y, self._R = L, Y, R
 
     def times(self, V: Array) -> Array:
@@ -234,7 +234,7 @@ class Mask(Map):
     def entries(self) -> Array:
         """Enough of them to span their range."""
         W = self._given
-        return np.append(W.data, 0) if sp.issparse(W) else growth.telling_entries(W)
+        return np.append(W.data, 0) if sp.issparse(W) else growth.representative_entries(W)
 
     def at(self, Y: LowRank) -> Value:
         W = self._W

@@ -51,7 +51,7 @@ def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
     return diagonalized(Y)
 
 
-def _tamed(Y: LowRank, degree: int) -> LowRank:
+def _with_size_in_core(Y: LowRank, degree: int) -> LowRank:
     """Y with its size in the core, if powers of its factors could leave the range of a float."""
     left, right = norm(Y.U) or 1.0, norm(Y.V) or 1.0
     if degree * max(abs(math.log2(left)), abs(math.log2(right))) < 300 or left + right == math.inf:
@@ -111,7 +111,7 @@ class Polynomial(Term):
         parts: list[Value] = []
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
-            powers = self._powers(_tamed(Y, len(self._coefficients) - 1))
+            powers = self._powers(_with_size_in_core(Y, len(self._coefficients) - 1))
             if powers is None:
                 return RowBlockValue(self._of_entries, Y)
             parts += powers

@@ -19,7 +19,7 @@ from lrsolvers.linalg.operator import Operator, absolute_sums
 
 Maps = list[tuple[complex, Map]]
 # The times at which a coefficient that varies is looked at, as shares of the span.
-_LOOKS = (0.03, 0.27, 0.51, 0.74, 0.98)
+_SAMPLE_TIMES = (0.03, 0.27, 0.51, 0.74, 0.98)
 
 
 def size_of_side(M: Any) -> float:
@@ -45,7 +45,9 @@ class LinearPart:
         self._terms, self._shape, self._clock = terms, shape, clock
         self.varies = any(term.varies for _, term in terms)
         start, self._duration = t_span[0], t_span[1] - t_span[0]
-        self.looks = [start + self._duration * share for share in _LOOKS[: 5 if self.varies else 1]]
+        self.sample_times = [
+            start + self._duration * share for share in _SAMPLE_TIMES[: 5 if self.varies else 1]
+        ]
 
     def __bool__(self) -> bool:
         return bool(self._terms)
@@ -62,7 +64,9 @@ class LinearPart:
     def mean_sandwiches(self) -> list[Sandwich]:
         """The products whose matrices are at hand, averaged over time."""
         return [
-            sandwich for t in self.looks for sandwich in self._sandwiches(t, 1 / len(self.looks))
+            sandwich
+            for t in self.sample_times
+            for sandwich in self._sandwiches(t, 1 / len(self.sample_times))
         ]
 
     def _sandwiches(self, t: float, share: float = 1.0) -> list[Sandwich]:
@@ -72,7 +76,7 @@ class LinearPart:
         """E⁻¹ times the mean of A(t), if the problem has both."""
         for _, term in self._terms:
             if isinstance(term, VaryingSides) and term.E is not None and term.left:
-                values = [term.left(t) for t in self.looks]
+                values = [term.left(t) for t in self.sample_times]
                 return Operator(sum(values[1:], values[0]) / len(values), term.E)
         return None
 
@@ -84,7 +88,7 @@ class LinearPart:
                 return float(np.abs(each.entries()).max())
             return math.prod(map(size_of_side, each.matrices()))
 
-        return max(sum(abs(w) * size(each) for w, each in self._maps(t)) for t in self.looks)
+        return max(sum(abs(w) * size(each) for w, each in self._maps(t)) for t in self.sample_times)
 
     def frequency(self) -> float:
         """A bound on how fast it turns a mode."""
@@ -96,7 +100,7 @@ class LinearPart:
                 return growth.frequency_of(weight, *sides[0])
             return abs(weight) * math.prod(map(size_of_side, each.matrices()))
 
-        return max(sum(turning(*pair) for pair in self._maps(t)) for t in self.looks)
+        return max(sum(turning(*pair) for pair in self._maps(t)) for t in self.sample_times)
 
     def kronecker(self, t: float) -> Any:
         """On the entries of X, row after row. A piece that would be dense is left out."""

@@ -92,7 +92,7 @@ class StrangSplitting(Integrator):
 
     order = 2
     keeps_spare_directions = False
-    _owed = 0.0
+    _postponed = 0.0
 
     def split_part(self, run: Run) -> Term | None:
         return run.G
@@ -105,15 +105,15 @@ class StrangSplitting(Integrator):
         """The step of G alone."""
 
     def step(self, run: Run, t: float, h: float, state: Any) -> Any:
-        state = self.linear(run, self._owed + h / 2, state)
-        self._owed = h / 2
+        state = self.linear(run, self._postponed + h / 2, state)
+        self._postponed = h / 2
         return self.nonlinear(run, t, h, state)
 
     def output(self, run: Run, state: Any) -> Any:
-        return self.linear(run, self._owed, state) if self._owed else state
+        return self.linear(run, self._postponed, state) if self._postponed else state
 
 
-class Departing(Integrator):
+class ImprovedScheme(Integrator):
     """A method whose default improves on its paper. ``published=True`` is the paper's scheme."""
 
     _published = False

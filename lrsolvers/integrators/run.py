@@ -16,7 +16,7 @@ from lrsolvers.integrators.clock import Clock
 from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
-from lrsolvers.integrators.whole import Whole
+from lrsolvers.integrators.whole import RightHandSide
 from lrsolvers.linalg.conversion import some_entries, to_array, to_factors
 from lrsolvers.linalg.flows.sylvester import SylvesterFlow
 from lrsolvers.linalg.lowrank import LowRank, Truncation, compressed, factored, padded_to_rank
@@ -82,7 +82,7 @@ class Listener:
 
 
 @dataclass
-class Record:
+class PassRecord:
     """What belongs to one pass over the time span."""
 
     step_sizes: Sequence[float]
@@ -134,7 +134,7 @@ class Run:
         self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
         self.stats["hermitian"] = self.hermitian
         self.operators = operators(problem)
-        self.F: Term = Whole(*self.operators, self.G)
+        self.F: Term = RightHandSide(*self.operators, self.G)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
@@ -149,7 +149,7 @@ class Run:
     ) -> None:
         """Open the record of another pass. Factorisations and work counts carry over."""
         normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
-        self.record = Record(step_sizes, ranks, normal, listener or Listener(), start)
+        self.record = PassRecord(step_sizes, ranks, normal, listener or Listener(), start)
         self.clock.enter(self.problem.t_span[0], 0.0)
 
     @property

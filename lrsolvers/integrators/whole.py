@@ -34,7 +34,7 @@ class LinearValue(Value):
         return inner(U, AU) @ Y.S @ inner(Y.V, V) + inner(U, Y.U) @ Y.S @ inner(AV, V)
 
 
-class Whole(Term):
+class RightHandSide(Term):
     def __init__(self, left: Operator, right: Operator, G: Term) -> None:
         self._left, self._right, self._G = left, right, G
 

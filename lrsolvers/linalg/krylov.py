@@ -94,7 +94,7 @@ class PolePicker:
         return self._pick(np.append(mirrored, between), max(2, round(count)))
 
 
-class _Resolvents:
+class _GeometricPoles:
     """Resolvents at poles spread geometrically from 1/h to ‖A‖, factored when first used."""
 
     def __init__(self, operator: Operator, h: float) -> None:
@@ -122,13 +122,13 @@ class PhiFunctions:
 
     def __init__(self, left: Operator, right: Operator) -> None:
         self._operators = left, right
-        self._resolvents: PerStepSize[list[_Resolvents]] = PerStepSize(2)
+        self._resolvents: PerStepSize[list[_GeometricPoles]] = PerStepSize(2)
         self.largest_space = 0
 
-    def _build(self, h: float) -> list[_Resolvents]:
+    def _build(self, h: float) -> list[_GeometricPoles]:
         left, right = self._operators
-        first = _Resolvents(left, h)
-        return [first, first if right is left else _Resolvents(right, h)]
+        first = _GeometricPoles(left, h)
+        return [first, first if right is left else _GeometricPoles(right, h)]
 
     def __call__(
         self, order: int, h: float, K: LowRank, tolerance: float, rtol: float = 0.0

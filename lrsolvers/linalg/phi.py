@@ -42,7 +42,7 @@ def _phi_values(z: Array, growth: Array, highest: int) -> Array:
     return values
 
 
-class _Entrywise(Response):
+class _InModes(Response):
     def __init__(self, left: Array, right: Array, h: float, highest: int) -> None:
         z = np.multiply.outer([h, h / 2], np.add.outer(left, right.conj()))
         # Subnormal numbers are slow to make and to use.
@@ -63,7 +63,7 @@ class _Entrywise(Response):
 class _InEigenvectors(Response):
     def __init__(self, left: Projected, right: Projected, h: float, highest: int) -> None:
         self._left, self._right = left.eigen, right.eigen
-        self._modal = _Entrywise(left.eigen.rates, right.eigen.rates, h, highest)
+        self._modal = _InModes(left.eigen.rates, right.eigen.rates, h, highest)
         self._real = left.generator.dtype.kind != "c" and right.generator.dtype.kind != "c"
 
     def __call__(
@@ -126,7 +126,7 @@ def response(
 ) -> Response:
     """For loads up to φ_highest. Eigenvectors are used if they cost no more than ``rounding``."""
     if left.modal and right.modal:
-        return _Entrywise(left.generator, right.generator, h, highest)
+        return _InModes(left.generator, right.generator, h, highest)
     if rounding and 4e-16 * left.eigen.condition * right.eigen.condition < rounding:
         return _InEigenvectors(left, right, h, highest)
     return _ByDoubling(left, right, h)

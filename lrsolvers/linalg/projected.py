@@ -69,7 +69,7 @@ class Eigen(NamedTuple):
 
 
 def _ritz_pairs(
-    A: BlockMap, lift: BlockMap, K: Array, M: Array | None, blur: float
+    A: BlockMap, lift: BlockMap, K: Array, M: Array | None, rate_error: float
 ) -> tuple[Array, Array]:
     """The eigenpairs of the Hermitian part of K in the inner product M, each to relative accuracy.
 
@@ -82,7 +82,7 @@ def _ritz_pairs(
         rates, vectors = la.eigh((K + H(K)) / 2, M)
     slow = np.arange(len(rates))
     while len(slow := slow[(sizes := np.abs(rates[slow])) < _SLOW * sizes.max()]):
-        if 1e-15 * sizes.max() < blur:
+        if 1e-15 * sizes.max() < rate_error:
             break
         span = lift(vectors[:, slow])
         turn, rates[slow], _ = decompose(inner(span, A(span)), hermitian=True)
@@ -91,7 +91,7 @@ def _ritz_pairs(
 
 
 def _in_modes(
-    operator: Operator, lift: BlockMap, K: Array, M: Array | None, blur: float = 0.0
+    operator: Operator, lift: BlockMap, K: Array, M: Array | None, rate_error: float = 0.0
 ) -> Projected:
     A, phase = operator.weak_times, operator.phase
     turned = A if phase in (None, 1) else lambda block: A(block) / phase
@@ -102,8 +102,10 @@ def _in_modes(
     if K.dtype.kind != "c" and lift(np.zeros((len(K), 1))).dtype.kind == "c":
         K = K.astype(complex)
     real = K.dtype.kind != "c"
-    rates, vectors = _ritz_pairs(lambda W: turned(W).real if real else turned(W), lift, K, M, blur)
-    if phase is None and 1e-15 * np.abs(rates).max() < blur:
+    rates, vectors = _ritz_pairs(
+        lambda W: turned(W).real if real else turned(W), lift, K, M, rate_error
+    )
+    if phase is None and 1e-15 * np.abs(rates).max() < rate_error:
         generator = H(vectors) @ K @ vectors
     elif phase is None:
         # From the vectors themselves, so that fast modes leave no rounding in slow ones.
@@ -118,11 +120,11 @@ class Projector:
     """Galerkin projection on an orthonormal basis, in the inner product of E if it has one.
 
     Each basis must begin with the columns of the last, whose products are not formed again.
-    ``blur`` is the error that the rates may have.
+    ``rate_error`` is the error that the rates may have.
     """
 
-    def __init__(self, operator: Operator, blur: float = 0.0) -> None:
-        self._operator, self._blur = operator, blur
+    def __init__(self, operator: Operator, rate_error: float = 0.0) -> None:
+        self._operator, self._blur = operator, rate_error
         self._K = self._M = np.zeros((0, 0))
 
     def _bordered(self, old: Array, basis: Array, times: BlockMap, hermitian: bool) -> Array:
@@ -141,8 +143,8 @@ class Projector:
         return _in_modes(operator, lambda small: mul(basis, small), self._K, M, self._blur)
 
 
-def project(operator: Operator, basis: Array, blur: float = 0.0) -> Projected:
-    return Projector(operator, blur)(basis)
+def project(operator: Operator, basis: Array, rate_error: float = 0.0) -> Projected:
+    return Projector(operator, rate_error)(basis)
 
 
 def whole(operator: Operator, modal: bool = True) -> Projected:
@@ -179,7 +181,7 @@ class Subspace:
         return rows if self._plain else self.projected.from_basis @ rows
 
     @cached_property
-    def _leak(self) -> Array:
+    def _out_of_space(self) -> Array:
         A = self.projected
         inside = self.test * A.generator if A.modal else mul(self.test, A.generator)
         return self.operator.weak_times(self.modes) - inside
@@ -190,16 +192,16 @@ class Subspace:
         ``load`` may have more columns than ``coordinates``.
         """
         # In place, since at large m these blocks are the peak of a solve's memory.
-        inside, leak = inner(self.test, load), self._leak
-        missed = mul(self.test, -inside.astype(np.result_type(inside, leak, coordinates)))
+        inside, out_of_space = inner(self.test, load), self._out_of_space
+        missed = mul(self.test, -inside.astype(np.result_type(inside, out_of_space, coordinates)))
         missed += load if self._plain else self.operator.weight @ load
         del load
-        missed[:, : coordinates.shape[1]] += mul(leak, coordinates)
+        missed[:, : coordinates.shape[1]] += mul(out_of_space, coordinates)
         return missed
 
     def shed(self) -> None:
         """Free what can be formed again."""
-        vars(self).pop("_leak", None)
+        vars(self).pop("_out_of_space", None)
 
     @property
     def dissipative(self) -> bool:

@@ -42,12 +42,12 @@ def shifted_inverse(operator: Operator, pole: complex) -> BlockMap:
     if costs.always_factored or (operator.sparse and not _is_dissipative(operator)):
         return _factored(operator, pole)
     iterations = 10 * math.sqrt(1 + operator.norm / pole.real) * (1 if operator.E is None else 4)
-    regret = iterations * (2 * costs.product + 3e-5) - min(costs.solve, 1e9)
+    excess = iterations * (2 * costs.product + 3e-5) - min(costs.solve, 1e9)
     spent, factors = 0.0, None
 
     def apply(block: Array) -> Array:
         nonlocal spent, factors
-        spent += regret * block.shape[1]
+        spent += excess * block.shape[1]
         if factors is None and spent > costs.factorization:
             factors = _factored(operator, pole)
         return factors(block) if factors else _iterated(operator, pole, block, int(20 * iterations))

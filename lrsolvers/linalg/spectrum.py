@@ -94,7 +94,7 @@ def frequency(operator: Operator) -> float:
     return float(absolute_sums(_csc_or_array(operator.A - operator.A.conj().T))[0].max()) / 2
 
 
-def rings(operator: Operator, time: float) -> bool:
+def oscillates_within(operator: Operator, time: float) -> bool:
     """Whether a mode may turn by several radians in this time, and outlast that.
 
     If the numerical range lies in a sector, every fast mode decays within a turn.

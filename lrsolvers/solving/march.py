@@ -12,7 +12,7 @@ import numpy as np
 
 from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.run import Record, Run
+from lrsolvers.integrators.run import PassRecord, Run
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.solving.monitor import Monitor
 from lrsolvers.solving.timegrid import TimeGrid, is_instant
@@ -113,7 +113,7 @@ class Pass:
     final: Any
     #: A few times with the solution there; the last is the end.
     samples: list[tuple[float, Any]]
-    record: Record
+    record: PassRecord
 
     @property
     def longest_step(self) -> float:

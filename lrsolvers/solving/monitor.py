@@ -14,7 +14,7 @@ from lrsolvers.linalg.algebra import H, inner, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 
 # A loss of this share of a result is told, whatever the rank or tolerance allowed.
-_MUCH = 0.05
+_LARGE_LOSS = 0.05
 # The share of G that A changes within a step, and the share of X that this part adds in a step.
 _STIFF_SHARE, _STIFF_EFFECT = 0.1, 5e-3
 _STIFF = 20.0
@@ -26,7 +26,7 @@ def _lost_from_start(run: Run, outputs: dict[float, Any]) -> float:
     """The largest share of an output that the part cut from X0 would have made up."""
     ranks, start = run.ranks, run.problem.t_span[0]
     t, X = min(outputs.items(), key=lambda pair: size_of(pair[1]))
-    if ranks.first is None or ranks.initial_error <= _MUCH * size_of(X):
+    if ranks.first is None or ranks.initial_error <= _LARGE_LOSS * size_of(X):
         return 0.0
     if ranks.initial_error <= 1e-14 * ranks.first.norm():
         return 0.0
@@ -48,12 +48,12 @@ def about_rank(run: Run, outputs: dict[float, Any], largest: float) -> str | Non
         lost = ranks.initial_error + ranks.discarded + run.record.normal.left_out
         largest = max(largest, final.norm())
         weakest = final.singular_values()[min(rule.ceiling, final.rank) - 1]
-        if lost > 1e-3 * largest and lost > min(weakest, 4 * _MUCH * largest):
+        if lost > 1e-3 * largest and lost > min(weakest, 4 * _LARGE_LOSS * largest):
             return (
                 f"rank {rule.ceiling} is too small: what it could not hold adds up to "
                 f"{lost / largest:.1e} of the solution's norm; raise it, or give accuracy="
             )
-    if (share := _lost_from_start(run, outputs)) > _MUCH:
+    if (share := _lost_from_start(run, outputs)) > _LARGE_LOSS:
         return (
             f"the rank is too small for X0: what was cut from it would make up {share:.1e} of the "
             "result; raise the rank, lower the tolerance, or give accuracy="
@@ -71,7 +71,7 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
     for (flow, times), size in zip(sides, X.shape[::-1], strict=False):
         stiff = sketch = times(sketch_rng(run.seed).standard_normal((3, size)).T / np.sqrt(3))
         # Under a mild A the order soon returns, so only a gross error is worth a word.
-        effect = _STIFF_EFFECT if h * flow.operator.norm > _STIFF else _MUCH
+        effect = _STIFF_EFFECT if h * flow.operator.norm > _STIFF else _LARGE_LOSS
         if h * norm(sketch) <= effect * size_of(X):
             continue
         for _ in range(2):
@@ -121,7 +121,7 @@ def about_units(run: Run, outputs: dict[float, Any]) -> str | None:
 # the values of that product at which an explicit step is unstable, and at which it means nothing.
 _SUSPICIOUS_CHANGE, _UNSTABLE, _MEANINGLESS = 1.5, 2.0, 8.0
 # The steps between routine looks, and the share of the solution that a scheme may get wrong.
-_LOOK_EVERY, _DRIFT = 64, 0.3
+_CHECK_EVERY, _DRIFT = 64, 0.3
 
 
 def check_start(run: Run, low_rank: bool) -> None:
@@ -206,7 +206,7 @@ class Monitor:
             )
         self._warned = True
 
-    def _after_leap(self, t: float, h: float, state: Any, size: float) -> None:
+    def _after_jump_in_norm(self, t: float, h: float, state: Any, size: float) -> None:
         grew = size > self._size
         larger, smaller = (state, self._state) if grew else (self._state, state)
         stiffness = abs(self._stiffness(t, h, larger, smaller))
@@ -220,7 +220,7 @@ class Monitor:
         if stiffness > (_UNSTABLE if self._degree == 2 else 1.4 * _UNSTABLE):
             self._warn(t)
 
-    def _routine_look(self, t: float, h: float, state: Any, size: float) -> None:
+    def _routine_check(self, t: float, h: float, state: Any, size: float) -> None:
         """Add up how far the scheme's growth factor for G has strayed from the exponential."""
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
@@ -250,10 +250,10 @@ class Monitor:
         self._count += 1
         if self._explicit and max(size, self._size) > 1e-290:
             if max(size, self._size) > _SUSPICIOUS_CHANGE * min(size, self._size):
-                self._after_leap(t, h, state, size)
-            due = self._count % _LOOK_EVERY == 0 or self._count == len(self._run.record.step_sizes)
+                self._after_jump_in_norm(t, h, state, size)
+            due = self._count % _CHECK_EVERY == 0 or self._count == len(self._run.record.step_sizes)
             if due and not self._warned:
-                self._routine_look(t, h, state, size)
+                self._routine_check(t, h, state, size)
         self._state, self._size, self._largest = state, size, max(size, self._largest)
 
     def finish(self, outputs: dict[float, Any]) -> None:

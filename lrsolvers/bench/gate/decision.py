@@ -43,7 +43,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Difference:
     case: str
     signal: str
     base: str
@@ -103,14 +103,14 @@ def _change(ratio: float) -> str:
     return f"{ratio - 1:+.0%}" if ratio < 3 else f"×{ratio:.3g}"
 
 
-def findings(comparison: Comparison) -> list[Finding]:
+def findings(comparison: Comparison) -> list[Difference]:
     """What moved in this case."""
     case, missing = comparison.case, comparison.missing
     if missing:
         base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
         is_blamed = "base" not in missing and not head_state.startswith(NOT_MEASURED)
         verdict = "regression" if is_blamed else "not compared"
-        return [Finding(case, "run", base_state, head_state, "", verdict)]
+        return [Difference(case, "run", base_state, head_state, "", verdict)]
     found = []
     for signal, (base, head) in comparison.signals.items():
         moved = _signal_verdict(signal, base, head)
@@ -120,12 +120,14 @@ def findings(comparison: Comparison) -> list[Finding]:
             continue
         if moved:
             change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
-            found.append(Finding(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
+            found.append(Difference(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
     again = comparison.times_again
     looks_slower = bool(again) and _ratio(again) > SLOWER_RATIO
     if moved := _time_verdict(again) or ("undecided" if looks_slower else None):
         shown = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*again, strict=True))
-        found.append(Finding(case, "time", next(shown), next(shown), _change(_ratio(again)), moved))
+        found.append(
+            Difference(case, "time", next(shown), next(shown), _change(_ratio(again)), moved)
+        )
     return found
 
 

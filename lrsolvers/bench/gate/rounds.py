@@ -16,8 +16,8 @@ from lrsolvers.bench.study.git import CannotMeasure
 _FIRST_ROUNDS, _SECOND_ROUNDS = 3, 20
 # Within a round, a case alternates between the sides until their ratio is known far better than
 # the few percent by which it differs between rounds.
-_FIRST_LOOK = Stopping(within=1.01, fewest_to_know=4, most_rounds=12, most_seconds=0.25)
-_SECOND_LOOK = replace(_FIRST_LOOK, most_seconds=0.6)
+_FIRST_PASS = Stopping(within=1.01, fewest_to_know=4, most_rounds=12, most_seconds=0.25)
+_SECOND_PASS = replace(_FIRST_PASS, most_seconds=0.6)
 
 
 def say(phase: str) -> None:
@@ -70,7 +70,7 @@ def interleave(sides: Sequence[Side], comparisons: list[Comparison], again: bool
             side.close()
         _start(order, cases)
         for comparison in cases:
-            if pair := _timed(order, comparison, _SECOND_LOOK if again else _FIRST_LOOK):
+            if pair := _timed(order, comparison, _SECOND_PASS if again else _FIRST_PASS):
                 (comparison.times_again if again else comparison.times).append(pair)
 
 

@@ -17,7 +17,7 @@ from lrsolvers.bench.study.document import Document, named_files, read_document
 from lrsolvers.bench.study.git import CannotMeasure
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 
 Runs = dict[str, Job | Row]
 
@@ -36,17 +36,17 @@ def _planned(
             raise CannotMeasure(str(error)) from None
 
 
-def _is_own(method: Source, trees: list[Tree]) -> bool:
+def _is_own(method: Component, trees: list[Tree]) -> bool:
     """Whether the repository may have its code. Built-in methods and rivals cannot change."""
     return bool(method.file or method.owner and any(tree.own(method.files) for tree in trees))
 
 
-def _on_side(job: Job, counterparts: dict[str, Source]) -> Job:
+def _on_side(job: Job, counterparts: dict[str, Component]) -> Job:
     return replace(job, method=renames.as_named_then(job.method, counterparts))
 
 
 def _searched(
-    job: Job, supervisors: dict[str, Supervisor], counterparts: dict[str, dict[str, Source]]
+    job: Job, supervisors: dict[str, Supervisor], counterparts: dict[str, dict[str, Component]]
 ) -> dict[str, Runs]:
     """By side, the runs of a job. Both get those that base finds, or head if base finds none."""
     rows = {}

@@ -10,7 +10,7 @@ from . import environment, measure, notes
 from .case import Case, Skipped
 
 
-class Costs:
+class TimeAndMemory:
     """Time and memory. A subclass has asv's ``params`` and ``version``, and a ``prepare``."""
 
     timeout: float = 600
@@ -89,7 +89,7 @@ class Costs:
     track_allocated.unit = "bytes"  # type: ignore[attr-defined]
 
 
-class Solves(Costs):
+class Solves(TimeAndMemory):
     """Time, memory and accuracy."""
 
     def _accuracy(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from lrsolvers.bench.study.document import Document, read_document
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Source
+from lrsolvers.bench.study.work import Component
 
 
 def _entries(study: Path, tree: Tree) -> list[Document]:
@@ -18,7 +18,9 @@ def _entries(study: Path, tree: Tree) -> list[Document]:
     return []
 
 
-def methods_of_commit(study: Path, today: list[Source], supervisor: Supervisor) -> list[Source]:
+def methods_of_commit(
+    study: Path, today: list[Component], supervisor: Supervisor
+) -> list[Component]:
     """The user's methods in the study of the supervisor's commit."""
     assert supervisor.tree is not None
     found = []
@@ -33,8 +35,8 @@ def methods_of_commit(study: Path, today: list[Source], supervisor: Supervisor) 
 
 
 def counterparts(
-    today: list[Source], then: list[Source], tree: Tree, former: dict[Path, Path]
-) -> dict[str, Source]:
+    today: list[Component], then: list[Component], tree: Tree, former: dict[Path, Path]
+) -> dict[str, Component]:
     """By today's label, the method that stood for it in ``tree``, if that is named otherwise.
 
     ``then`` are the methods of the commit's study, and ``former`` is git's list of renamed files.
@@ -57,7 +59,7 @@ def counterparts(
     return found
 
 
-def as_named_then(method: Source, found: dict[str, Source]) -> Source:
+def as_named_then(method: Component, found: dict[str, Component]) -> Component:
     """Today's method, with its label and options, under the name that ``counterparts`` found."""
     earlier = found.get(method.label, method)
     return replace(method, name=earlier.name, file=earlier.file)

@@ -22,7 +22,7 @@ from lrsolvers.bench.study.document import named_files, read_document
 from lrsolvers.bench.study.solves import Loader, NothingLoaded
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.errors import explained
 from lrsolvers.files.atomic import write_atomically
 
@@ -73,7 +73,7 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
     return _once(folder / "commit", study, at_commit)
 
 
-def _unowned(job: Job, checkout: Tree) -> Source:
+def _unowned(job: Job, checkout: Tree) -> Component:
     """An entry point of someone else's package is a rival: no commit has to supply its code."""
     is_rival = job.method.file is None and not checkout.own(job.method.files)
     return replace(job.method, files={}) if is_rival else job.method

@@ -10,7 +10,7 @@ from lrsolvers.bench.reproduction.experiments import PRINTED_ORDERS, RUNGE_RANK,
 Outcome = tuple[bool, str]
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     claim: str
     holds: bool
     evidence: str
@@ -115,5 +115,5 @@ _CLAIMS: dict[str, Callable[[Results], Outcome]] = {
 }
 
 
-def verdicts(results: Results) -> list[Verdict]:
-    return [Verdict(claim, *test(results)) for claim, test in _CLAIMS.items()]
+def verdicts(results: Results) -> list[Judgement]:
+    return [Judgement(claim, *test(results)) for claim, test in _CLAIMS.items()]

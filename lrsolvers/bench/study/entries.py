@@ -14,7 +14,7 @@ from typing import Any
 from lrsolvers import validate
 from lrsolvers.bench.study import loaded, plugins
 from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.work import Source
+from lrsolvers.bench.study.work import Component
 from lrsolvers.files.system import load_problem
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
@@ -38,7 +38,7 @@ def _check_arguments(function: Callable[..., Any], given: dict[str, Any], kind: 
     json.dumps(given)  # dates and times cannot travel to a worker
 
 
-def _model(entry: Document) -> tuple[Source, Axes]:
+def _model(entry: Document) -> tuple[Component, Axes]:
     if extra := entry.keys() & {"name", "file", "parameters", "sweep", "m", "stiffness"}:
         raise ValueError(f"{', '.join(sorted(extra))} cannot go with model; use label to name it")
     if missing := {"equation", "t_end"} - entry.keys():
@@ -50,7 +50,7 @@ def _model(entry: Document) -> tuple[Source, Axes]:
     path = Path(entry["model"])
     files = loaded.of_paths(filter(Path.is_file, path.iterdir()) if path.is_dir() else [path])
     label = entry.get("label", path.stem)
-    return Source("", label, arguments, model=entry["model"], files=files), {"m": [size]}
+    return Component("", label, arguments, model=entry["model"], files=files), {"m": [size]}
 
 
 def _refuses(factory: Callable[..., Any], arguments: dict[str, Any]) -> bool:
@@ -61,7 +61,7 @@ def _refuses(factory: Callable[..., Any], arguments: dict[str, Any]) -> bool:
     return False
 
 
-def problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
+def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
     """The grid's m and stiffness reach the problems that take ``m`` and ``alpha``."""
     if "model" in entry:
         return _model(entry)
@@ -93,7 +93,7 @@ def problem(entry: Document, grid: Document) -> tuple[Source, Axes]:
             axes | {"m": [min(8, *axes["m"])], **({"n": [2]} if "n" in axes else {})}
         ):
             factory(**arguments | point)
-    return Source(name, entry.get("label") or name, arguments, file), axes
+    return Component(name, entry.get("label") or name, arguments, file), axes
 
 
 def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, Any]) -> bool:
@@ -111,10 +111,10 @@ def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, A
     return False
 
 
-def method(entry: Document) -> tuple[Source, Axes]:
+def method(entry: Document) -> tuple[Component, Axes]:
     """The method, and the values of those of its options that are swept."""
     name, file, arguments = entry["name"], entry.get("file"), entry.get("options", {})
-    if (automatic := Source(name, entry.get("label") or name, {}, file)).is_automatic:
+    if (automatic := Component(name, entry.get("label") or name, {}, file)).is_automatic:
         if extra := entry.keys() - {"name", "label", "max_m", "max_rank", "problems"}:
             raise ValueError(f"it chooses everything for itself, so it takes no {min(extra)}")
         return automatic, {}
@@ -141,4 +141,4 @@ def method(entry: Document) -> tuple[Source, Axes]:
     if integrator.chooses_steps and "steps" in entry:
         raise ValueError("it picks its own steps, and takes rtol in place of them")
     traits = integrator.order, integrator.low_rank, integrator.chooses_steps
-    return Source(name, label, arguments, file, None, {}, *traits), swept
+    return Component(name, label, arguments, file, None, {}, *traits), swept

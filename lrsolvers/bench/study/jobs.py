@@ -10,7 +10,7 @@ from lrsolvers.bench.study import loaded
 from lrsolvers.bench.study.document import ADAPTIVE, Document
 from lrsolvers.bench.study.entries import Axes, points
 from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.integrators import registry
 
 MOST_CASES = 10_000
@@ -18,7 +18,7 @@ _ADAPTIVE_RTOL, _OWN_STEPS_RTOL = 1e-8, 1e-6
 _FALLBACK: Document = {"steps": [15, 30, 60, 120], "rank": [ADAPTIVE]}
 
 
-def _resolved(kind: str, study: Document, supervisor: Supervisor) -> list[tuple[Source, Axes]]:
+def _resolved(kind: str, study: Document, supervisor: Supervisor) -> list[tuple[Component, Axes]]:
     results = []
     meanings: dict[str, Any] = {}
     for entry in study[f"{kind}s"]:
@@ -33,7 +33,7 @@ def _resolved(kind: str, study: Document, supervisor: Supervisor) -> list[tuple[
     return results
 
 
-def _option_axes(entry: Document, method: Source, problem: Document, grid: Document) -> Axes:
+def _option_axes(entry: Document, method: Component, problem: Document, grid: Document) -> Axes:
     nearest = _FALLBACK | grid | problem | entry
     axes: Axes = {key: [entry[key]] for key in ("inner", "max_rank") if key in entry}
     # A method of the user's may read a tolerance even if it has no rank.
@@ -74,7 +74,7 @@ def _targets(study: Document, problem: Document) -> tuple[float, ...]:
     return tuple(sorted(wanted, reverse=True))
 
 
-def _searched_options(method: Source) -> Axes:
+def _searched_options(method: Component) -> Axes:
     rival = registry.RIVALS.get(method.name) if method.file is None else None
     options: Axes = getattr(rival, "searched_options", {})
     return {key: values for key, values in options.items() if key not in method.arguments}

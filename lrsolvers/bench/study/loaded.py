@@ -79,7 +79,7 @@ def library_digest() -> str:
     return "-".join([digest(of_paths(LIBRARY.rglob("*.py"))), *versions])
 
 
-class Record:
+class LoadedFiles:
     """What this process loads from now on. ``report`` is told of each file as it is found."""
 
     def __init__(self, report: Callable[[Files], None] = lambda files: None) -> None:

@@ -92,7 +92,7 @@ def _entrants(found: list[Finding]) -> list[Entrant]:
     return list(entrants.values())
 
 
-class _Study:
+class _Measurements:
     """Accuracy first, a job at a time; then times, a problem with all its sweeps at a time."""
 
     def __init__(
@@ -190,7 +190,7 @@ class _Study:
                 bar.update()
 
 
-class _Results:
+class _RowsSoFar:
     """The rows of a study as far as it has got. Until it ends they are kept for a report."""
 
     def __init__(self, jobs: list[Job], folder: Path, replay: list[Replayed] | None) -> None:
@@ -274,11 +274,11 @@ def run_study(
             return stack.enter_context(connected(scheduler, workers or 1))
 
         on_dask = cluster if scheduler or workers else None
-        work = _Study(Folder(folder), supervisor, on_dask, retry_failed)
+        work = _Measurements(Folder(folder), supervisor, on_dask, retry_failed)
         if replay is not None:
             succeeded = (each.job for each in replay if each.stored["status"] == "ok")
             jobs = list({job.key: job for job in succeeded}.values())
-        results = _Results(jobs, folder, replay)
+        results = _RowsSoFar(jobs, folder, replay)
         for job, outcome in work.accuracy(jobs):
             results.outcomes[job.key] = outcome
             results.keep()

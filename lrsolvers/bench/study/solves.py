@@ -13,7 +13,7 @@ from lrsolvers.bench.harness.case import Skipped, Solve
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.study import fingerprint, loaded, plugins
 from lrsolvers.bench.study.tree import Tree, WrongTreeError
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.errors import explained
 from lrsolvers.files.system import load_problem
 
@@ -38,7 +38,7 @@ class Instance:
 
 
 @dataclass(frozen=True)
-class Clocked(Solve):
+class TimedSolve(Solve):
     """Keeps the time of each call, and the latest solution if it is asked to."""
 
     kept: list[Any] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Loader:
     def __init__(
         self, tree: Tree | None = None, report: Callable[[loaded.Files], None] = lambda files: None
     ) -> None:
-        self.tree, self.record = tree, loaded.Record(report)
+        self.tree, self.record = tree, loaded.LoadedFiles(report)
         self._latest: tuple[str, Instance] | None = None
         if tree:
             tree.enter()
@@ -67,10 +67,10 @@ class Loader:
         """Where this process takes a file that the study names from."""
         return str(self.tree.mirror(Path(path))) if self.tree else path
 
-    def _file(self, source: Source) -> str | None:
+    def _file(self, source: Component) -> str | None:
         return source.file and self.placed(source.file)
 
-    def _built(self, source: Source) -> Instance:
+    def _built(self, source: Component) -> Instance:
         if source.model is not None:
             summary = f"The {source.arguments['equation'].title()} equation of a model file."
             return Instance(load_problem(self.placed(source.model), **source.arguments), summary)
@@ -79,7 +79,7 @@ class Loader:
             raise TypeError(f"{source.name} returned {type(problem).__name__}, not a Problem")
         return Instance(problem, portraits.summary_of(factory))
 
-    def instance(self, source: Source) -> Instance:
+    def instance(self, source: Component) -> Instance:
         """Only the latest is kept, since a problem with its reference can be large."""
         name = json.dumps([source.name, source.file, source.model, source.arguments])
         if self._latest is None or self._latest[0] != name:
@@ -97,7 +97,7 @@ class Loader:
         code = job.library, source.digest, loaded.digest(own_file)
         return repr((*code, source.name, source.arguments, instance.fingerprint))
 
-    def solve(self, job: Job, announce: Announce = lambda phase: None) -> Clocked:
+    def solve(self, job: Job, announce: Announce = lambda phase: None) -> TimedSolve:
         announce("set-up")
         method = None
         if not job.method.is_automatic:
@@ -111,7 +111,7 @@ class Loader:
                 instance.reference = lr.reference(instance.problem, key=self._reference_key(job))
             return instance.reference
 
-        return Clocked(lr, instance.problem, method, job.options, reference)
+        return TimedSolve(lr, instance.problem, method, job.options, reference)
 
     def prove(self) -> None:
         """Bring the record up to date. Raises WrongTreeError."""

@@ -22,11 +22,11 @@ from lrsolvers.bench.study import entries, plugins
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.process import Worker
 from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
-#: The owners of a process's method and problem; see ``Source.owner``.
+#: The owners of a process's method and problem; see ``Component.owner``.
 Owners = tuple[str, str]
 
 # Beyond this many processes, those of other problems than the present one are ended.
@@ -117,7 +117,7 @@ class Supervisor:
         wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
         self._start(filter(any, wanted))
 
-    def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Source, entries.Axes]:
+    def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Component, entries.Axes]:
         """What an entry of a study names. ``kind`` is "method" or "problem"."""
         if not any(owners := self._entry_owners(kind, entry)):
             return entries.method(entry) if kind == "method" else entries.problem(entry, grid)
@@ -126,7 +126,9 @@ class Supervisor:
         answer = self._ask(owners, "resolve", [kind, entry, grid])
         if answer["status"] != "ok":
             raise ValueError(answer["reason"].removeprefix("ValueError: "))
-        source = replace(Source(**answer["source"]), file=entry.get("file"), files={**worker.files})
+        source = replace(
+            Component(**answer["source"]), file=entry.get("file"), files={**worker.files}
+        )
         return source, answer["axes"]
 
     def _ask(

@@ -106,7 +106,7 @@ class Tree:
         )
         return any(s.with_suffix(".py").is_file() or (s / "__init__.py").is_file() for s in stems)
 
-    def prove(self, record: loaded.Record) -> None:
+    def prove(self, record: loaded.LoadedFiles) -> None:
         """Raise WrongTreeError if the process has loaded anything in place of this tree's code."""
         for path in map(Path, record.files):
             if self.is_working(path):

@@ -12,7 +12,7 @@ from lrsolvers.integrators.registry import RIVALS
 
 
 @dataclass(frozen=True)
-class Source:
+class Component:
     """Where a problem or a method comes from, what it is given, and which files it loads."""
 
     name: str
@@ -49,8 +49,8 @@ class Source:
 class Job:
     """All that decides the result of one case or search. It travels to workers as JSON."""
 
-    problem: Source
-    method: Source
+    problem: Component
+    method: Component
     options: dict[str, Any]
     library: str
     repeats: int
@@ -92,6 +92,8 @@ class Job:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Job":
-        sources: dict[str, Any] = {part: Source(**stored[part]) for part in ("problem", "method")}
+        sources: dict[str, Any] = {
+            part: Component(**stored[part]) for part in ("problem", "method")
+        }
         sources["targets"] = tuple(stored["targets"])
         return cls(**stored | sources)

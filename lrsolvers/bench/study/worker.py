@@ -23,7 +23,7 @@ from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
 from lrsolvers.bench.study import entries
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.drift import drift
-from lrsolvers.bench.study.solves import Announce, Clocked, Loader, NothingLoaded
+from lrsolvers.bench.study.solves import Announce, Loader, NothingLoaded, TimedSolve
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Job
 
@@ -31,7 +31,7 @@ from lrsolvers.bench.study.work import Job
 _SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
 
 
-def _probe(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     """The accuracy of one solve, and a first idea of its time."""
     announce("solve")
     solve.kept.append(None)
@@ -56,7 +56,7 @@ def _probe(job: Job, solve: Clocked, announce: Announce) -> Row:
     return row
 
 
-def _allocation(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _allocation(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     announce("allocation")
     allocated = measure.allocated_bytes(solve)
     if job.memory_limit and allocated > 1e6 * job.memory_limit:
@@ -64,7 +64,7 @@ def _allocation(job: Job, solve: Clocked, announce: Announce) -> Row:
     return {"status": "ok", "allocated_bytes": allocated}
 
 
-def _case(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _case(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     if (row := _probe(job, solve, announce))["status"] != "ok":
         return row
     row |= _allocation(job, solve, announce)
@@ -76,7 +76,7 @@ def _case(job: Job, solve: Clocked, announce: Announce) -> Row:
     return row
 
 
-def _time(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     samples: list[float] = []
     while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
         announce("timing")
@@ -84,7 +84,7 @@ def _time(job: Job, solve: Clocked, announce: Announce) -> Row:
     return {"status": "ok", "seconds": min(samples)}
 
 
-def _signals(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _signals(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     announce("solve")
     measure.seconds(solve)  # what the first call imports is no allocation of the method's
     with contextlib.suppress(ValueError, ArithmeticError):
@@ -93,7 +93,7 @@ def _signals(job: Job, solve: Clocked, announce: Announce) -> Row:
     return {"status": "ok", "signals": measure.signals(solve)}
 
 
-def _portrait(job: Job, solve: Clocked, announce: Announce) -> Row:
+def _portrait(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     try:
         return {"status": "ok"} | portraits.of_reference(solve.reference())
     except (ValueError, ArithmeticError):

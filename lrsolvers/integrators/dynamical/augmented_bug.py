@@ -22,5 +22,5 @@ class AugmentedBUG(ExplicitLowRank):
     def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
         F = run.F.at(t, Y)
         Z = augmented_bug(run.F, run.inner, t, h, Y, F)
-        self._note_unseen(run, h, F, Z.U, Z.V)
+        self._note_normal_part(run, h, F, Z.U, Z.V)
         return run.truncate(Z)

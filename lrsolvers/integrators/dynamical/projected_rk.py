@@ -21,5 +21,5 @@ class ProjectedRK(LowRankRungeKutta):
             outside = inner(U, K.FV) - left @ inner(K.Z.U, K.FV)
             S = S + weight * (left @ inner(K.FU, V) + outside @ right)
         if h:
-            self._note_unseen(run, h, (last := parts[-1][1]).F, last.Z.U, last.Z.V)
+            self._note_normal_part(run, h, (last := parts[-1][1]).F, last.Z.U, last.Z.V)
         return factored(U, S, V, is_hermitian(Y), orthonormal=True)

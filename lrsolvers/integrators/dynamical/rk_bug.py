@@ -19,5 +19,5 @@ class RKBUG(LowRankRungeKutta):
             (weight * K.F.project(U, V) for weight, K in parts), padded(Y.S, U.shape[1], V.shape[1])
         )
         if h:
-            self._note_unseen(run, h, parts[-1][1].F, U, V)
+            self._note_normal_part(run, h, parts[-1][1].F, U, V)
         return factored(U, S, V, is_hermitian(Y), orthonormal=True)

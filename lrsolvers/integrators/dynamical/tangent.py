@@ -17,7 +17,7 @@ from lrsolvers.validate import Array
 
 # A normal part is told if it adds up to this share of X, and to this many times what the rank
 # loses anyway.
-_UNSEEN_SHARE, _UNSEEN_RATIO = 1e-3, 3.0
+_NORMAL_SHARE, _NORMAL_RATIO = 1e-3, 3.0
 _PROBES = 3
 
 
@@ -25,7 +25,7 @@ class TangentMethod(Integrator):
     """At given steps it runs as published, and warns of a part of G that its bases miss."""
 
     def prepare(self, run: Run) -> LowRank:
-        Y, self._unseen, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
+        Y, self._normal_part, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
         self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
         return Y
 
@@ -37,8 +37,8 @@ class TangentMethod(Integrator):
             return self._step(run, t, h, self._widened(run, t, h, state))
         Y = self._step(run, t, h, state)
         self._lost, self._peak = self._lost + run.last_tail, max(self._peak, norm(Y.S))
-        explained = _UNSEEN_RATIO * (self._lost + run.truncation.floor(Y))
-        if self._unseen > max(_UNSEEN_SHARE * self._peak, explained):
+        explained = _NORMAL_RATIO * (self._lost + run.truncation.floor(Y))
+        if self._normal_part > max(_NORMAL_SHARE * self._peak, explained):
             run.warn(
                 "a part of G is normal to both bases, so the method cannot see it; use "
                 "randomized-rk or exponential-galerkin, or give accuracy= in place of the steps"
@@ -59,7 +59,7 @@ class TangentMethod(Integrator):
         V = U if is_hermitian(Y) else augment(Y.V, normal.V, 1e-8)
         return factored(U, padded(Y.S, U.shape[1], V.shape[1]), V, is_hermitian(Y), True)
 
-    def _note_unseen(
+    def _note_normal_part(
         self,
         run: Run,
         h: float,
@@ -71,4 +71,4 @@ class TangentMethod(Integrator):
         """Add h‖(I − UU*)F(I − VV*)‖, from a sketch, after what A does to it in a step."""
         if run.accuracy is None:
             normal = project_out(U, F.times(project_out(V, self._probes)))
-            self._unseen += h * norm(damp(normal)) / math.sqrt(_PROBES)
+            self._normal_part += h * norm(damp(normal)) / math.sqrt(_PROBES)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.exponential.krogstad import DenseOutput, krogstad_loads
-from lrsolvers.integrators.galerkin.defect import Trial
+from lrsolvers.integrators.galerkin.defect import StepSamples
 from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
@@ -15,7 +15,7 @@ from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
 
 
-class _Step(CoreStep):
+class _KrogstadStep(CoreStep):
     """Krogstad's step on the core S."""
 
     def __init__(self, space: GalerkinSpace, t: float, h: float, S: Array, rounding: float) -> None:
@@ -35,7 +35,7 @@ class _Step(CoreStep):
         slope, response_over = lambda t, S: space.G(t, S)[0], lambda s: space.response(s, rounding)
         return DenseOutput(response_over, slope, self._t, self._h, self.start, self._loads)
 
-    def _quieten(self, drive: Array, allowed: float) -> None:
+    def _drop_free_oscillations(self, drive: Array, allowed: float) -> None:
         """Drop the fastest free oscillations, as far as they are under the tolerance.
 
         Nothing damps what earlier steps left there, and the bases would grow to follow it.
@@ -58,15 +58,15 @@ class _Step(CoreStep):
             ringing = (ringing + H(ringing)) / 2
         self.end, self.dropped = self.end - ringing, self.space.norm(ringing)
 
-    def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
+    def trial(self, wait: float, look_inside: bool, allowed: float) -> StepSamples:
         """``wait`` is the time from the step's end to the next output."""
         drive = self._slope(self._t + self._h, self.end)
         if allowed and self.end.any():
-            self._quieten(drive, allowed)
-        grace = self._grace(wait, drive - self._first)
+            self._drop_free_oscillations(drive, allowed)
+        damping_time = self._damping_time(wait, drive - self._first)
         first, _, middle, _, last = self._values
         inside = (self._respond(None, [self.start, *self._loads]), middle) if look_inside else None
-        return Trial(self.start, self.end, (first, last), inside, grace)
+        return StepSamples(self.start, self.end, (first, last), inside, damping_time)
 
 
 class ExponentialGalerkin(GalerkinMethod):
@@ -75,14 +75,16 @@ class ExponentialGalerkin(GalerkinMethod):
     name = "exponential-galerkin"
     order = 4
 
-    def _core_step(self, run: Run, space: GalerkinSpace, t: float, h: float, S: Array) -> _Step:
-        return _Step(space, t, h, S, max(run.truncation.rtol / 10, 1e-13))
+    def _core_step(
+        self, run: Run, space: GalerkinSpace, t: float, h: float, S: Array
+    ) -> _KrogstadStep:
+        return _KrogstadStep(space, t, h, S, max(run.truncation.rtol / 10, 1e-13))
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         step, Y = self._advance(run, t, h, state)
         # A step holds on to its bases, so it is kept only if an output lies within it.
         inside = bisect.bisect_left(run.output_times, t + h) > bisect.bisect(run.output_times, t)
-        assert isinstance(step, _Step)
+        assert isinstance(step, _KrogstadStep)
         self._latest = (step.space, step.dense_output()) if inside else None
         return Y
 

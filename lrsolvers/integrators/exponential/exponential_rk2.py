@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrsolvers.integrators.base import Departing
+from lrsolvers.integrators.base import ImprovedScheme
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
 from lrsolvers.linalg.algebra import H, beside, inner, mul
@@ -24,7 +24,7 @@ def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> Lo
     return tangent if normal is None else tangent + normal
 
 
-class ExponentialRK2(Departing):
+class ExponentialRK2(ImprovedScheme):
     """Second order without splitting. Use it for a time-dependent source that does not fit the
     boundary conditions; its steps cost more than those of the splittings."""
 

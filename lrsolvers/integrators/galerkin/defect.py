@@ -21,7 +21,7 @@ Bands = list[tuple[float, Array]]
 
 
 @dataclass(frozen=True)
-class Trial:
+class StepSamples:
     """A step's core, and G, at its start and its end.
 
     Where much happens within the step, ``inside`` has the core's mean and G at the middle.
@@ -32,7 +32,7 @@ class Trial:
     slopes: tuple[Value, Value]
     inside: tuple[Array, Value] | None
     #: How long errors will be damped before they matter: to an output, or through G.
-    grace: float
+    damping_time: float
 
     @property
     def cores(self) -> tuple[Array, ...]:
@@ -64,7 +64,7 @@ class Defect:
         sides: tuple[Subspace, Subspace],
         adjoint: bool,
         h: float,
-        trial: Trial,
+        trial: StepSamples,
         resolvent: Resolvents,
         rng: np.random.Generator,
         across: Resolvents | None = None,
@@ -98,8 +98,8 @@ class Defect:
             early = resolvent.at(2 / h, early)
             error = beside(error, resolvent.damp(h / 2, resolvent.damp(h / 2, early)))
         error *= 2 * side.resonance(h, end)
-        lasting = trial.grace > h / 4 and side.operator.diffusive
-        self.size = norm(resolvent.damp(trial.grace, error) if lasting else error)
+        lasting = trial.damping_time > h / 4 and side.operator.diffusive
+        self.size = norm(resolvent.damp(trial.damping_time, error) if lasting else error)
         self._error, self._residuals, self._resolvent = error, residuals, resolvent
         self._h, self._rng, self._side = h, rng, side
 

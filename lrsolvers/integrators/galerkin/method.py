@@ -9,7 +9,7 @@ import numpy as np
 
 from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.galerkin.defect import Defect, Trial
+from lrsolvers.integrators.galerkin.defect import Defect, StepSamples
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import NEGLIGIBLE, norm, sketch_rng
@@ -48,9 +48,9 @@ class CoreStep(ABC):
             raise FloatingPointError("the solution is no longer finite")
         self.space, self.start, self.end = space, start, end
         self.moved = norm(end - start)
-        self.gentle = self.moved < _GENTLE * size
+        self.changes_little = self.moved < _GENTLE * size
 
-    def _grace(self, wait: float, response: Array) -> float:
+    def _damping_time(self, wait: float, response: Array) -> float:
         """How long an error is damped before it matters: to the next output, or through G.
 
         G reacts at the rate ‖response‖/moved, where ``response`` is its change over the step.
@@ -58,7 +58,7 @@ class CoreStep(ABC):
         return min(wait / 2, self.moved / size if (size := norm(response)) else math.inf)
 
     @abstractmethod
-    def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
+    def trial(self, wait: float, look_inside: bool, allowed: float) -> StepSamples:
         """What the defect is found from. ``wait`` is the time from the end to the next output."""
 
 
@@ -137,7 +137,7 @@ class GalerkinMethod(Integrator):
         index = min(bisect.bisect_left(self._stops, t + h / 2), len(self._stops) - 1)
         return max(0.0, self._stops[index] - t - h)
 
-    def _defects(self, step: CoreStep, h: float, trial: Trial) -> tuple[list[Defect], float]:
+    def _defects(self, step: CoreStep, h: float, trial: StepSamples) -> tuple[list[Defect], float]:
         sides = step.space.left, step.space.right
         resolvents, rng = self._work.resolvents, self._work.rng
         across = resolvents[::-1] if self.implicit_in_linear_terms else [None] * len(resolvents)
@@ -150,14 +150,16 @@ class GalerkinMethod(Integrator):
         return defects, missed
 
     def _within_tolerance(
-        self, run: Run, t: float, h: float, state: LowRank, step: CoreStep, calm: bool
+        self, run: Run, t: float, h: float, state: LowRank, step: CoreStep, slowly_varying: bool
     ) -> CoreStep:
         """The step, repeated on wider bases for as long as they miss too much."""
         rule, excesses = run.truncation, list[float]()
         while True:
             space = step.space
             allowed, size = self._allowance(run, step), space.norm(step.end)
-            trial = step.trial(self._wait(t, h), not (calm and step.gentle), allowed)
+            trial = step.trial(
+                self._wait(t, h), not (slowly_varying and step.changes_little), allowed
+            )
             defects, missed = self._defects(step, h, trial)
             excesses.append(missed / allowed if allowed else math.inf if missed else 0.0)
             if missed <= allowed or _on_rounding_floor(excesses, missed / (size or 1e-300)):
@@ -196,12 +198,17 @@ class GalerkinMethod(Integrator):
         work, rule = self._work, run.truncation
         space = work.space.holding(state, max(_KEPT * rule.rtol, NEGLIGIBLE) * state.norm())
         step = self._core_step(run, space, t, h, space.restrict(state))
-        calm = self._autonomous and t > run.problem.t_span[0]
+        slowly_varying = self._autonomous and t > run.problem.t_span[0]
         self._expected *= _DEFECT_GROWTH
-        foreseen = calm and step.gentle and self._expected < 1 and self._wait(t, h) > h / 2
-        checked = not (foreseen and space.is_home_of(state))
+        foreseen = (
+            slowly_varying
+            and step.changes_little
+            and self._expected < 1
+            and self._wait(t, h) > h / 2
+        )
+        checked = not (foreseen and space.has_bases_of(state))
         if checked:
-            step = self._within_tolerance(run, t, h, state, step, calm)
+            step = self._within_tolerance(run, t, h, state, step, slowly_varying)
         weights = step.space.weights(step.end)
         self._rank = rule.rank_for(weights)
         may_prune = checked and not work.will_be_needed(t + h, step.space.size)

@@ -41,13 +41,13 @@ class GalerkinSpace:
         core = (core + H(core)) / 2 if hermitian else core
         return factored(self.left.basis, core, self.right.basis, hermitian, orthonormal=True)
 
-    def is_home_of(self, Y: LowRank) -> bool:
+    def has_bases_of(self, Y: LowRank) -> bool:
         """Whether Y has these very bases, or copies of them."""
         pairs = (Y.U, self.left.basis), (Y.V, self.right.basis)
         return all(factor is basis or np.array_equal(factor, basis) for factor, basis in pairs)
 
     def restrict(self, Y: LowRank) -> Array:
-        if self.is_home_of(Y):
+        if self.has_bases_of(Y):
             return H(self.right.in_modes(H(self.left.in_modes(Y.S))))
         return inner(self.left.test, Y.U) @ Y.S @ inner(Y.V, self.right.test)
 
@@ -60,7 +60,7 @@ class GalerkinSpace:
 
     def holding(self, Y: LowRank, threshold: float) -> "GalerkinSpace":
         """This space, widened if it misses more of Y than ``threshold``."""
-        if self.is_home_of(Y):
+        if self.has_bases_of(Y):
             return self
         blocks = zip(self.sides, ((Y.U, Y.S), (Y.V, H(Y.S))), strict=False)
         return self._on([augment(side.basis, mul(*block), threshold) for side, block in blocks])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lrsolvers.equation.terms import Term
-from lrsolvers.integrators.galerkin.defect import Trial
+from lrsolvers.integrators.galerkin.defect import StepSamples
 from lrsolvers.integrators.galerkin.method import CoreStep, GalerkinMethod
 from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.integrators.implicit.equation import ImplicitEquation, OnCores
@@ -19,7 +19,7 @@ def _weighted(weights: Sequence[float], slopes: Sequence[Array]) -> Any:
     return sum(weight * slope for weight, slope in zip(weights, slopes, strict=False))
 
 
-class _Step(CoreStep):
+class _ARKStep(CoreStep):
     """Kennedy and Carpenter's step on the core S. The slopes are kept times h."""
 
     _cores: OnCores
@@ -56,18 +56,18 @@ class _Step(CoreStep):
             space, S, stages[-1] + _weighted(weights, mild) - _weighted(explicit, mild)
         )
 
-    def trial(self, wait: float, look_inside: bool, allowed: float) -> Trial:
+    def trial(self, wait: float, look_inside: bool, allowed: float) -> StepSamples:
         value = lambda t, S: self._cores.equation.at(t, self._cores.frame.lift(S))
         last = value(self._t + self._h, self.end)
         P, Q = (side.projected.matrix for side in (self.space.left, self.space.right))
         moved = self.end - self.start
-        grace = self._grace(wait, self._change - P @ moved - moved @ H(Q))
+        damping_time = self._damping_time(wait, self._change - P @ moved - moved @ H(Q))
         if not look_inside:
-            return Trial(self.start, self.end, (last, last), None, grace)
+            return StepSamples(self.start, self.end, (last, last), None, damping_time)
         # The defect weights the start, the middle and the end as Simpson's rule does.
         middle = value(self._t + self._h / 2, self._mean)
         inside = (5 * self._mean + self.end) / 6, middle
-        return Trial(self.start, self.end, (middle, last), inside, grace)
+        return StepSamples(self.start, self.end, (middle, last), inside, damping_time)
 
 
 class ImplicitGalerkin(GalerkinMethod):
@@ -85,5 +85,5 @@ class ImplicitGalerkin(GalerkinMethod):
         equation = ImplicitEquation(run)
         return equation.operators, equation
 
-    def _core_step(self, run: Run, space: GalerkinSpace, t: float, h: float, S: Array) -> _Step:
-        return _Step(space, t, h, S, (run.truncation.rtol or 1e-11) / 20)
+    def _core_step(self, run: Run, space: GalerkinSpace, t: float, h: float, S: Array) -> _ARKStep:
+        return _ARKStep(space, t, h, S, (run.truncation.rtol or 1e-11) / 20)

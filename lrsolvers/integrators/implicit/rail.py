@@ -144,5 +144,5 @@ class RAIL(TangentMethod):
         Z, ladder = stages[-1], self._ladders[equation.operators[0]]
         if run.accuracy is None:
             F = SumValue([self._linear(s, Z), *(term.at(s, Z) for term in self._driving(run))])
-            self._note_unseen(run, h, F, Z.U, Z.V, lambda block: ladder.damp(h, block))
+            self._note_normal_part(run, h, F, Z.U, Z.V, lambda block: ladder.damp(h, block))
         return run.truncate(stages[-1])

@@ -42,7 +42,7 @@ def _damped(S: Array, G: Array, rhs: Array, may_escape: bool) -> Array:
 
 
 @dataclass(frozen=True)
-class _Map:
+class _FlowMap:
     """F is kept less the identity until it decays, so that slow rates outlast short times."""
 
     P: Array
@@ -57,7 +57,7 @@ class _Map:
             (S if self.G is None else _damped(S, self.G, S, may_escape)) @ H(self.F)
         )
 
-    def doubled(self, may_escape: bool) -> "_Map":
+    def doubled(self, may_escape: bool) -> "_FlowMap":
         P, F, G, offset = self.P, self.F, self.G, self.offset
         if G is None:
             carried, loss = P @ H(F), None
@@ -74,7 +74,7 @@ class _Map:
         else:
             F, offset = without_underflow(F @ (F if loss is None else F - loss)), None
             F = F if norm(F) > 1e-160 else np.zeros_like(F)
-        return _Map(without_underflow((P + H(P)) / 2), F, G, offset)
+        return _FlowMap(without_underflow((P + H(P)) / 2), F, G, offset)
 
 
 def _balancing(A: Array, Q: Array, R: Array, rate: float) -> Array:
@@ -104,9 +104,9 @@ class RiccatiFlow:
         self._units = np.outer(d, d)
         self._A, self._Q = A * d / d[:, None], Q / self._units
         self._R, self._may_escape = None if R is None else R * self._units, may_escape
-        self._maps: PerStepSize[tuple[_Map, int]] = PerStepSize()
+        self._maps: PerStepSize[tuple[_FlowMap, int]] = PerStepSize()
 
-    def _short(self, s: float) -> _Map:
+    def _short(self, s: float) -> _FlowMap:
         A, Q, R, m = s * self._A, s * self._Q, self._R, len(self._A)
         if R is None:
             term = P = Q
@@ -117,13 +117,13 @@ class RiccatiFlow:
                 if norm(term) <= 1e-17 * norm(P):
                     break
             offset = exp_minus_identity(A)
-            return _Map(P, offset + np.eye(m), None, offset)
+            return _FlowMap(P, offset + np.eye(m), None, offset)
         change = exp_minus_identity(np.block([[-H(A), s * R], [Q, A]]))
         inverse = np.linalg.inv(np.eye(m) + change[:m, :m])
         offset = -H(inverse @ change[:m, :m])
-        return _Map(change[m:, :m] @ inverse, H(inverse), inverse @ change[:m, m:], offset)
+        return _FlowMap(change[m:, :m] @ inverse, H(inverse), inverse @ change[:m, m:], offset)
 
-    def _longest(self, h: float) -> tuple[_Map, int]:
+    def _longest(self, h: float) -> tuple[_FlowMap, int]:
         """The map over as much of h as is safe, and how often it has to be applied."""
         A = self._A
         size = max(np.linalg.norm(A, 1), np.linalg.norm(A, np.inf))

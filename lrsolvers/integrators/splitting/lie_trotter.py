@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrsolvers.equation.terms import Term
-from lrsolvers.integrators.base import Departing
+from lrsolvers.integrators.base import ImprovedScheme
 from lrsolvers.integrators.dynamical.bug import k_step, l_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
@@ -51,7 +51,7 @@ def symmetrized(run: Run, Y: LowRank) -> LowRank:
     return run.truncation(hermitian_part(Y))[0] if run.hermitian else Y
 
 
-class LieTrotter(Departing):
+class LieTrotter(ImprovedScheme):
     """Projector splitting on G, then the linear flow. First order: a baseline, and cheap steps."""
 
     name = "lie-trotter"

@@ -1,13 +1,13 @@
 """The low-rank Strang splitting of Scalone and Guglielmi."""
 
-from lrsolvers.integrators.base import Departing, StrangSplitting
+from lrsolvers.integrators.base import ImprovedScheme, StrangSplitting
 from lrsolvers.integrators.dynamical.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
 from lrsolvers.linalg.lowrank import LowRank
 
 
-class LowRankStrang(StrangSplitting, Departing):
+class LowRankStrang(StrangSplitting, ImprovedScheme):
     """Second order while G fits the boundary conditions."""
 
     name = "lowrank-strang"

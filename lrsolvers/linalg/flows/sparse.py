@@ -30,7 +30,7 @@ class _Choice(NamedTuple):
 
 class SparseFlow(LinearFlow):
     name = "sparse"
-    _regret = 0.0
+    _excess_cost = 0.0
 
     @cached_property
     def _dense(self) -> LinearFlow:
@@ -104,17 +104,17 @@ class SparseFlow(LinearFlow):
         # A solve costs two products at the least, so few products need no closer look.
         if (
             products.cost < 2 * solves
-            or not (regret := products.cost * costs.product - solves * costs.solve) > 0
+            or not (excess := products.cost * costs.product - solves * costs.solve) > 0
         ):
             return self._built(h, [products])
         chosen: BlockMap | None = None
 
         def apply(block: Array) -> Array:
             nonlocal chosen
-            self._regret += regret * block.shape[1]
-            if chosen is None and self._regret > factorizations * costs.factorization:
+            self._excess_cost += excess * block.shape[1]
+            if chosen is None and self._excess_cost > factorizations * costs.factorization:
                 chosen = self._built(h, [*self._by_factors(h), products])
-                self._regret *= operator.self_adjoint  # a contour serves one step size only
+                self._excess_cost *= operator.self_adjoint  # a contour serves one step size only
             return (chosen or self._built(h, [products]))(block)
 
         return apply

@@ -24,7 +24,7 @@ from lrsolvers.linalg.conversion import equals_adjoint, sketch_factors, to_array
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.products import is_diagonal, passes
-from lrsolvers.linalg.spectrum import frequency, rings
+from lrsolvers.linalg.spectrum import frequency, oscillates_within
 from lrsolvers.memory import fits
 from lrsolvers.solving.error_control import work
 from lrsolvers.solving.error_control.passes import Task
@@ -33,7 +33,7 @@ from lrsolvers.solving.error_control.passes import Task
 _STABLE = 3.0
 # From this T·λ on, linear terms may be worth treating implicitly.
 _STIFF = 30.0
-# A is said to oscillate if it rings within this share of the span.
+# A is said to oscillate if it oscillates_within within this share of the span.
 _SHORT_TIME = 1 / 8
 
 
@@ -103,7 +103,7 @@ def candidates(
     rank = min(*problem.shape, max(map(_rank_bound, data)) - 2 * round(math.log10(accuracy)))
     linear = LinearPart(split_linear(problem.G)[0], problem.shape, problem.t_span)
     rate_of_A, rate_of_G = sum(side.norm for side in sides), linear.rate()
-    oscillates = any(rings(side, _SHORT_TIME * duration) for side in set(sides))
+    oscillates = any(oscillates_within(side, _SHORT_TIME * duration) for side in set(sides))
     turning = sum(map(frequency, sides))
     # Diffusion in A steadies transport in G: a rate c·m beside αm² acts like c²/α.
     felt = rate_of_G * min(1.0, rate_of_G / max(rate_of_A - turning, 1e-300))

@@ -12,11 +12,11 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.solving.error_control import plan
 from lrsolvers.solving.error_control.choice import Meter
 from lrsolvers.solving.error_control.estimate import ROUNDING, Estimate
-from lrsolvers.solving.error_control.pilot import PilotSupervisor, pilot
+from lrsolvers.solving.error_control.pilot import PilotWorkCounter, pilot
 from lrsolvers.solving.error_control.probes import GrowthProbe
 from lrsolvers.solving.error_control.scan import Scanner
 from lrsolvers.solving.error_control.stepsize import StepController
-from lrsolvers.solving.error_control.supervision import Supervisor
+from lrsolvers.solving.error_control.supervision import WorkCounter
 from lrsolvers.solving.march import Pass, march
 from lrsolvers.solving.timegrid import subdivided
 from lrsolvers.validate import Array
@@ -110,22 +110,22 @@ class Passes:
         # Truncation must stay well under the local errors that it measures.
         allowed = min(self.accuracy / 2, 2e-3 * tolerance)
         rtol = plan.rank_tolerance(allowed, len(self.stops), self.magnification)
-        supervisor = PilotSupervisor(self.run, self.meter, self.limit, sequel=1.0)
-        self.run.begin([duration], self._ranks(rtol), supervisor)
+        counter = PilotWorkCounter(self.run, self.meter, self.limit, sequel=1.0)
+        self.run.begin([duration], self._ranks(rtol), counter)
         controller = StepController(order, tolerance, duration)
         result = pilot(
             self.run, self.method, self.stops, self._t_eval, controller, self.longest, limit
         )
-        self.step_work = supervisor.work / (1.5 * result.steps)
+        self.step_work = counter.work / (1.5 * result.steps)
         return result
 
     def march(
         self, mesh: list[float], level: int, rtol: float, sequel: float = 0.0, start: Any = None
     ) -> Pass:
         grid = subdivided(mesh, level, self._t_eval)
-        supervisor = Supervisor(self.run, self.meter, self.limit, sequel)
+        counter = WorkCounter(self.run, self.meter, self.limit, sequel)
         sampled = self.method.low_rank and not self.run.record.accounted
-        self.run.begin(grid.sizes, self._ranks(rtol), supervisor, start)
+        self.run.begin(grid.sizes, self._ranks(rtol), counter, start)
         result = march(self.run, self.method, grid, self._progress, sampled=sampled)
-        self.step_work = supervisor.work / result.steps
+        self.step_work = counter.work / result.steps
         return result

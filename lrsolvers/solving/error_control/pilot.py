@@ -12,7 +12,7 @@ from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.lowrank import distance, size_of
 from lrsolvers.solving.error_control.plan import work_after_pilot
 from lrsolvers.solving.error_control.stepsize import StepController, Trial
-from lrsolvers.solving.error_control.supervision import Supervisor, TooManySteps
+from lrsolvers.solving.error_control.supervision import TooManySteps, WorkCounter
 from lrsolvers.solving.march import Pass, Recorder, Stepper
 from lrsolvers.solving.monitor import lipschitz_at_start
 from lrsolvers.solving.timegrid import is_instant
@@ -26,7 +26,7 @@ _MOST_FORCED = 20
 _RELAXATION = 1.05
 
 
-class PilotSupervisor(Supervisor):
+class PilotWorkCounter(WorkCounter):
     """Abandons a trial step with which the method struggles, so that a shorter one is tried."""
 
     _refusals = 0
@@ -126,8 +126,8 @@ class _Pilot:
         self._error += min(excess, 1.0) * self._controller.allowed(h, 1.0)
 
     def fly(self, stops: Sequence[float], longest: float, limit: int) -> Pass:
-        start, tries, supervisor = self._t, 0, self._run.record.listener
-        assert isinstance(supervisor, Supervisor) and self._run.accuracy
+        start, tries, counter = self._t, 0, self._run.record.listener
+        assert isinstance(counter, WorkCounter) and self._run.accuracy
         for stop in stops:
             while self._t < stop:
                 if (tries := tries + 1) > limit:
@@ -135,10 +135,10 @@ class _Pilot:
                 # Equal steps up to the stop, stretched a little sooner than one be added.
                 count = math.ceil((stop - self._t) / (1.1 * min(self._h, self._workable, longest)))
                 self._try(stop if count <= 1 else self._t + (stop - self._t) / count)
-                supervisor.sequel = work_after_pilot(
+                counter.sequel = work_after_pilot(
                     self._error, self._run.accuracy, self._controller.order
                 )
-                supervisor.reached((self._t - start) / self._controller.duration)
+                counter.reached((self._t - start) / self._controller.duration)
         self._run.ranks.discarded = self._lost  # without the trials that were thrown away
         return self.recorder.finished(self._stepper)
 

@@ -11,7 +11,7 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.lowrank import size_of
-from lrsolvers.linalg.spectrum import frequency, rings
+from lrsolvers.linalg.spectrum import frequency, oscillates_within
 from lrsolvers.solving.error_control.pilot import doubled
 from lrsolvers.solving.error_control.plan import RANK_FLOOR
 from lrsolvers.solving.march import Pass, Stepper
@@ -76,7 +76,9 @@ def resonance(
         method.implicit_in_linear_terms,
     )
     in_G = run.split_linear()[0].frequency() if is_implicit else 0.0
-    if in_G * longest < _RUNG / 2 and not any(rings(A, longest) for A in set(run.operators)):
+    if in_G * longest < _RUNG / 2 and not any(
+        oscillates_within(A, longest) for A in set(run.operators)
+    ):
         return None
     # Without a forcing, no oscillation can come and go between the first sample and the last.
     if not run.uncounted_G.signals(result.final):

@@ -18,7 +18,7 @@ from lrsolvers.validate import Array
 
 # The samples of one look, and their offsets: those of the second lie between those of the first.
 _SAMPLES = 1024
-_FIRST_LOOK, _SECOND_LOOK = 0.118, 0.618
+_FIRST_PASS, _SECOND_PASS = 0.118, 0.618
 # One signal may form this many entries in all; but it is always, and never, allowed so many calls.
 _ENTRIES, _FEWEST_CALLS, _MOST_CALLS = 2**30, 2**13, 2**20
 # A step sees a signal if a quartic through five of its values is this close to all the others.
@@ -169,7 +169,7 @@ class Scanner:
         # A sketch of G can show a change much smaller than it is.
         self._X0, self._rtol = problem.X0, max(accuracy / 1000, 1e-12)
         self.timeline = Timeline(frozenset(problem.breaks.tolist()))
-        self._is_done = not self._look(problem.X0, _FIRST_LOOK)
+        self._is_done = not self._look(problem.X0, _FIRST_PASS)
 
     def _look(self, X: Any, offset: float) -> bool:
         for signal in (signals := self._G.signals(X)):
@@ -183,7 +183,7 @@ class Scanner:
             return False
         before, X0 = self.timeline, self._X0
         X0 = to_factors(X0, hermitian=False) if sp.issparse(X0) else X0
-        self._look(X := max(states, key=lambda X: distance(X, X0)), _SECOND_LOOK)
+        self._look(X := max(states, key=lambda X: distance(X, X0)), _SECOND_PASS)
         # From zero, a pass that missed every pulse has shown no other state yet.
         self._is_done = size_of(X) > 0 or self.timeline == before
         # Cuts that differ only by the offset between the looks are the same ones.

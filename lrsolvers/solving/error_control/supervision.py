@@ -20,7 +20,7 @@ class TooManySteps(ConvergenceError):
         ).format(*self.args)
 
 
-class Supervisor(Listener):
+class WorkCounter(Listener):
     """``sequel`` is the work of the passes to follow, in units of this one."""
 
     def __init__(self, run: Run, meter: Meter, limit: int, sequel: float) -> None:

@@ -133,11 +133,11 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
     unit = supply / coupling if coupling else supply * T or (1 / (demand * T) if demand else 1.0)
     doublings = max(0, math.ceil(math.log2(1 + T * (rate + coupling))))
     Q, R, X0 = Q / unit, R * unit, X0 / unit
-    nudged = A * (1 + 4e-16 * np.random.default_rng(0).standard_normal(A.shape))
+    perturbed = A * (1 + 4e-16 * np.random.default_rng(0).standard_normal(A.shape))
     try:
         with np.errstate(all="ignore"):
             X, active = _doubled(A, Q, R, X0, T, doublings)
-            check = _doubled(nudged, Q, R * (1 + 4e-16), X0 * (1 + 4e-16), T, doublings + 2)[0]
+            check = _doubled(perturbed, Q, R * (1 + 4e-16), X0 * (1 + 4e-16), T, doublings + 2)[0]
             X, check = unit * X * units, unit * check * units
     except np.linalg.LinAlgError:
         X = check = np.array([[np.nan]])
