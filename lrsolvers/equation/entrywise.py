@@ -111,9 +111,6 @@ class Entrywise(Term):
     checked on held-out ones; where the check fails, the exact evaluation takes over.
     """
 
-    #: Whether the term is known to have no features that a sample could miss.
-    _smooth = False
-
     def __init__(
         self, f: Callable[[Array], Array], *, sampled: bool = False, rtol: float = 1e-10
     ) -> None:
@@ -122,7 +119,7 @@ class Entrywise(Term):
         self._f, self._sampled, self._rtol = f, sampled, validate.positive_number("rtol", rtol)
         _try_without_data(f)
         self._domain: Domain | None = None
-        self._seen_entrywise = self._smooth
+        self._seen_entrywise = False
 
     def _plainly(self, scratch: Array) -> Array:
         values = validate.as_double("the value of f", self._f(scratch))
@@ -140,7 +137,7 @@ class Entrywise(Term):
             self._seen_entrywise = True
 
     def _guarded(self, scratch: Array) -> Array:
-        if self._smooth or scratch.dtype.kind == "c":
+        if scratch.dtype.kind == "c":
             return self._plainly(scratch)
         return (self._domain or Domain(self._plainly, scratch))(scratch)
 
@@ -176,13 +173,7 @@ class Entrywise(Term):
         if setting.entries is not None and setting.entries.dtype.kind != "c":
             term._domain = Domain(term._plainly, setting.entries)
             term.is_real = term._guarded(setting.entries.copy()).dtype.kind != "c"
-        rtols = [self._rtol] * self._sampled
-        if setting.sampling is not None and (setting.accuracy or self._smooth):
+        rtols = [self._rtol] if self._sampled else []
+        if setting.sampling is not None:
             rtols.append(setting.sampling)
         return Sampled(term, term._of_entries, min(rtols), setting) if rtols else term
-
-
-class SmoothEntrywise(Entrywise):
-    """A polynomial in the entries and their conjugates: as safe to sample as ``Polynomial``."""
-
-    _smooth = True

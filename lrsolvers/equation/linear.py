@@ -15,7 +15,7 @@ from lrsolvers.equation import growth
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.maps import Map, Mask, TwoSided
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, SymmetryLost, Term
-from lrsolvers.equation.values import ScaledValue, SumValue, Value
+from lrsolvers.equation.values import Value, combination
 from lrsolvers.linalg.algebra import H, norm, sketch_rng
 from lrsolvers.linalg.conversion import checked
 from lrsolvers.linalg.lowrank import LowRank, factored
@@ -59,10 +59,12 @@ class Linear(Term):
         return Linear(self._pieces + other._pieces) if isinstance(other, Linear) else None
 
     def scaled(self, factor: complex) -> Term:
+        if factor == 1:
+            return self
         return Linear([replace(piece, factor=factor * piece.factor) for piece in self._pieces])
 
     def _is_hermitian(self, weights: list[complex], real: bool) -> bool:
-        """Tried on a random Hermitian matrix, which shows it for all of them."""
+        """A linear identity that holds for a random Hermitian matrix holds for all, almost surely."""
         if real not in self._sketches:
             assert self._setting is not None
             rng, size = sketch_rng(), self._setting.shape[0]
@@ -74,12 +76,12 @@ class Linear(Term):
         return norm(parts.sum(axis=0) - H(parts.sum(axis=0))) <= _ASYMMETRY * norm(parts)
 
     def keeps_hermitian(self, real: bool) -> bool:
-        """With amplitudes this is a hope, which every evaluation then puts to the test."""
+        """Amplitudes can break the symmetry at any t, so each evaluation checks it."""
         return self.varies or self._is_hermitian([p.factor for p in self._pieces], real)
 
     def _weights(self, t: float) -> list[complex]:
         weights = [piece.weight(t) for piece in self._pieces]
-        relied_on = self.varies and self._setting and self._setting.stats.get("hermitian")
+        relied_on = self.varies and self._setting and self._setting.assumptions.hermitian
         if relied_on and not self._is_hermitian(weights, real=False):
             raise SymmetryLost
         return weights
@@ -97,7 +99,7 @@ class Linear(Term):
 
     def _value(self, weights: list[complex], Y: LowRank) -> Value:
         pairs = zip(weights, self._pieces, strict=True)
-        return SumValue([ScaledValue(weight, piece.map.at(Y)) for weight, piece in pairs])
+        return combination([(weight, piece.map.at(Y)) for weight, piece in pairs])
 
     def at(self, t: float, Y: LowRank) -> Value:
         return self._value(self._weights(t), Y)

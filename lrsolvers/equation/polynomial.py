@@ -107,7 +107,8 @@ class Polynomial(Term):
         return self._of_entries(validate.as_double("X", X))
 
     def at(self, t: float, Y: LowRank) -> Value:
-        constant, linear, *higher = self._coefficients + [0] * (len(self._coefficients) < 2)
+        constant, *varying = self._coefficients
+        linear, *higher = varying or [0]
         parts: list[Value] = []
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
@@ -174,7 +175,7 @@ class Polynomial(Term):
             return term
         return Sampled(term, term._of_entries, setting.sampling, setting)
 
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+    def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
         constant, *varying = self._coefficients
         forcings: list[Forcing] = [(None, _constant(constant, shape))] if constant else []
-        return forcings, [Polynomial([0, *varying])] if varying else []
+        return forcings, Polynomial([0, *varying]) if varying else None

@@ -70,13 +70,9 @@ class Rescaled(Term):
     def prepared(self, setting: Setting) -> Term:
         return self._wrapping(self._term.prepared(replace(setting, entries=self._entries)))
 
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
-        forcings, rest = self._term.split_forcing(shape)
-        return [(f, self._inward(Q)) for f, Q in forcings], [self._wrapping(G) for G in rest]
-
-    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
-        sources, rest = self._term.split_source(shape)
-        return [self._inward(Q) for Q in sources], [self._wrapping(G) for G in rest]
+    def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
+        forcings, rest = self._term.forcings(shape)
+        return [(f, self._inward(Q)) for f, Q in forcings], rest and self._wrapping(rest)
 
     def feedback(self) -> tuple[Array, Array | None] | None:
         if (found := self._term.feedback()) is None:

@@ -78,7 +78,7 @@ class Sampled(Term):
     def __init__(
         self, exact: Term, f: Callable[[Array], Array], rtol: float, setting: Setting
     ) -> None:
-        self._exact, self._f, self._asked, self._care = exact, f, rtol, setting.care
+        self._exact, self._f, self._asked, self._assumptions = exact, f, rtol, setting.assumptions
         self._rng, self._stats = sketch_rng(setting.seed), setting.stats
         self._rate = 0.0 if setting.sampling is None else 1 / setting.duration
         self._fit: tuple[_Interpolation, _Interpolation] | None = None
@@ -89,7 +89,7 @@ class Sampled(Term):
 
     @property
     def _rtol(self) -> float:
-        return max(self._asked / self._care.factor, FINEST)
+        return max(self._asked / self._assumptions.magnification, FINEST)
 
     def __call__(self, t: float, X: Array) -> Array:
         return self._exact(t, X)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -106,68 +106,84 @@ class Source(Term):
         term._forms = {}
         return term
 
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+    def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
         if self._varies:
-            return [], [self]
-        return [(self._amplitude_at if self._amplitude else None, self._Q)], []
+            return [], self
+        return [(self._amplitude_at if self._amplitude else None, self._Q)], None
+
+    def merged(self, other: Term) -> Term | None:
+        if not isinstance(self._Q, LowRank):
+            return None
+        return _SharedFactors([self]).merged(other)
 
 
-class HarmonicSource(Term):
-    """W S(t) W* for real W, where the symmetric S is the trigonometric polynomial through an odd
-    number of samples, spread evenly over a period. One W for all harmonics keeps it cheap."""
+class _SharedFactors(Term):
+    """Σ amplitude(t)·U S V* over sources with the same U and V, such as the harmonics of one
+    periodic source. The small cores are added first, so the sum costs no more than one of them."""
 
-    is_real = is_source = True
+    is_source = True
 
-    def __init__(self, W: Array, samples: Array, frequency: float) -> None:
-        self._W, self._samples, self._frequency = np.asfortranarray(W), samples, frequency
+    def __init__(self, sources: list[Source]) -> None:
+        self._sources, self._U, self._V = sources, sources[0]._Q.U, sources[0]._Q.V
+        self.is_real = all(source.is_real for source in sources)
 
-    def _weight(self, index: int, t: float) -> float:
-        """Dirichlet's kernel about this sample."""
-        count = len(self._samples)
-        angle = self._frequency * t - 2 * math.pi * index / count
-        return (1 + 2 * sum(math.cos(k * angle) for k in range(1, count // 2 + 1))) / count
+    def merged(self, other: Term) -> Term | None:
+        more: list[Any] = other._sources if isinstance(other, _SharedFactors) else [other]
+        if not (isinstance(more[0], Source) and isinstance(Q := more[0]._Q, LowRank)):
+            return None
+        sources = [*self._sources, *more]
+        is_shared = np.array_equal(Q.U, self._U) and np.array_equal(Q.V, self._V)
+        # Constant sources are left apart, since some methods integrate those exactly.
+        if is_shared and all(source._amplitude for source in sources):
+            return _SharedFactors(sources)
+        return None
 
-    def _mixed(self, t: float, samples: Array) -> Array:
-        weights = np.array([self._weight(k, t) for k in range(len(samples))])
-        return (weights @ samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
-
-    def _value(self, S: Array) -> LowRank:
-        return factored(self._W, S, self._W, hermitian=True)
+    @cached_property
+    def _cores(self) -> Array:
+        return np.array([source._Q.S for source in self._sources])
 
     @cached_property
     def _arrays(self) -> Array:
-        return np.array([self._value(S).to_dense() for S in self._samples])
+        return np.array([source._Q.to_dense() for source in self._sources])
+
+    def _combined(self, t: float, matrices: Array) -> Array:
+        amplitudes = np.array([source._amplitude_at(t) for source in self._sources])
+        return (amplitudes @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape[1:])
 
     def __call__(self, t: float, X: Array) -> Array:
-        return self._mixed(t, self._arrays)
+        return self._combined(t, self._arrays)
 
     def at(self, t: float, Y: LowRank) -> Value:
-        return FactoredValue(self._value(self._mixed(t, self._samples)))
+        return FactoredValue(factored(self._U, self._combined(t, self._cores), self._V))
 
     def galerkin(self, frame: Frame) -> Reduced:
-        left = inner(frame.test_U, self._W)
-        right = left.conj().T if frame.hermitian else inner(self._W, frame.test_V)
+        left = inner(frame.test_U, self._U)
+        is_one_sided = frame.hermitian and self._V is self._U
+        right = left.conj().T if is_one_sided else inner(self._V, frame.test_V)
 
         def reduced(t: float, S: Array) -> tuple[Array, Value]:
-            core = self._mixed(t, self._samples)
-            return left @ core @ right, FactoredValue(self._value(core))
+            core = self._combined(t, self._cores)
+            return left @ core @ right, FactoredValue(factored(self._U, core, self._V))
 
         return reduced
 
     def signals(self, X: Any) -> list[Signal]:
-        return [(partial(self._weight, 0), 1)]
+        return [signal for source in self._sources for signal in source.signals(X)]
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return 0.0
 
     def keeps_hermitian(self, real: bool) -> bool:
-        return True
+        return all(source.keeps_hermitian(real) for source in self._sources)
+
+    def check_shape(self, shape: tuple[int, int]) -> None:
+        self._sources[0].check_shape(shape)
 
     def prepared(self, setting: Setting) -> Term:
-        return HarmonicSource(self._W, self._samples, self._frequency)
+        return _SharedFactors(self._sources)
 
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
-        return [(partial(self._weight, k), self._value(S)) for k, S in enumerate(self._samples)], []
+    def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
+        return [(source._amplitude_at, source._Q) for source in self._sources], None
 
 
 def _zero(shape: tuple[int, int]) -> LowRank:

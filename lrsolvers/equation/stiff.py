@@ -116,7 +116,7 @@ def split_linear(G: Term) -> tuple[list[tuple[complex, Linear | VaryingSides]], 
         if isinstance(leaf, Linear | VaryingSides):
             linear.append((factor, leaf))
         else:
-            others.append(leaf if factor == 1 else leaf.scaled(factor))
+            others.append(leaf.scaled(factor))
     return linear, others
 
 

@@ -20,8 +20,8 @@ from lrsolvers.equation.values import (
     FactoredValue,
     MatrixValue,
     ScaledValue,
-    SumValue,
     Value,
+    combination,
     factors_of,
 )
 from lrsolvers.linalg.algebra import H, sketch_rng
@@ -65,10 +65,13 @@ class SymmetryLost(Exception):
 
 
 @dataclass
-class Care:
-    """How much tighter than asked a term must approximate, as the equation magnifies errors."""
+class Assumptions:
+    """What the solver has learnt of the equation, and its terms have to respect."""
 
-    factor: float = 1.0
+    #: The factor by which the equation may magnify an error. Terms approximate that much better.
+    magnification: float = 1.0
+    #: Whether only one side of X is computed, so that a term must keep X Hermitian.
+    hermitian: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,15 +84,14 @@ class Setting:
     duration: float = 1.0
     #: A few entries of X0, at which a user's function may be tried.
     entries: Array | None = None
-    #: The relative error to which terms may be sampled, and whether an accuracy was asked for.
+    #: The relative error to which terms may be sampled.
     sampling: float | None = None
-    accuracy: bool = False
-    care: Care = field(default_factory=Care)
+    assumptions: Assumptions = field(default_factory=Assumptions)
 
     @property
     def argument_rtol(self) -> float:
         """The relative error to which a term may round its argument, or its own factors."""
-        return (self.sampling or 0.0) / (10 * self.care.factor)
+        return (self.sampling or 0.0) / (10 * self.assumptions.magnification)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,10 @@ class Frame:
             return H(self.test_U) @ (F @ self.test_V), MatrixValue(F)
 
         return reduced
+
+
+def _multiple(coefficient: complex, matrix: Any) -> Any:
+    return matrix if coefficient == 1 else coefficient * matrix
 
 
 class Term(ABC):
@@ -186,16 +192,28 @@ class Term(ABC):
         """The term for one solve, so that nothing it caches outlives the solve."""
         return self
 
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
+    def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
+        """Of a leaf: its parts of the form amplitude(t)·Q, and the term that remains, if any."""
+        return [], self
+
+    def split_forcing(
+        self, shape: tuple[int, int], constant_only: bool = False
+    ) -> tuple[list[Forcing], list[Term]]:
         """The parts of G that are a fixed matrix times an amplitude, and the terms that remain."""
-        return [], [self]
+        found, others = list[Forcing](), list[Term]()
+        for coefficient, leaf in self.leaves():
+            forcings, rest = leaf.forcings(shape)
+            if constant_only and any(amplitude for amplitude, _ in forcings):
+                forcings, rest = [], leaf
+            found += [(amplitude, _multiple(coefficient, Q)) for amplitude, Q in forcings]
+            if rest is not None:
+                others.append(rest.scaled(coefficient))
+        return found, others
 
     def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
         """The constant matrices in G, and the terms that remain."""
-        forcings, rest = self.split_forcing(shape)
-        if any(amplitude for amplitude, _ in forcings):
-            return [], [self]
-        return [Q for _, Q in forcings], rest
+        forcings, others = self.split_forcing(shape, constant_only=True)
+        return [Q for _, Q in forcings], others
 
     def feedback(self) -> tuple[Array, Array | None] | None:
         """B and N, if the term is −(XB + N)(B*X + N*), whose flow is known. N may be None."""
@@ -206,7 +224,7 @@ class Term(ABC):
         return None
 
     def scaled(self, factor: complex) -> Term:
-        return Scaled(factor, self)
+        return self if factor == 1 else Sum([self], factor)
 
     def __add__(self, other: Any) -> Term:
         return Sum([self, as_term(other)]) if callable(other) else NotImplemented
@@ -239,113 +257,66 @@ class Term(ABC):
         return as_term(other) + -self if callable(other) else NotImplemented
 
 
-class Scaled(Term):
-    def __init__(self, factor: complex, term: Term) -> None:
-        self._factor, self._term = factor, term
-        self.is_real = term.is_real and not factor.imag
-
-    def __call__(self, t: float, X: Array) -> Array:
-        return self._factor * self._term(t, X)
-
-    def at(self, t: float, Y: LowRank) -> Value:
-        return ScaledValue(self._factor, self._term.at(t, Y))
-
-    def factors(self, t: float, Y: LowRank) -> LowRank:
-        return self._factor * self._term.factors(t, Y)
-
-    def galerkin(self, frame: Frame) -> Reduced:
-        unscaled = self._term.galerkin(frame)
-
-        def reduced(t: float, S: Array) -> tuple[Array, Value]:
-            core, F = unscaled(t, S)
-            return self._factor * core, ScaledValue(self._factor, F)
-
-        return reduced
-
-    def signals(self, X: Any) -> list[Signal]:
-        return self._term.signals(X)
-
-    def leaves(self) -> list[tuple[complex, Term]]:
-        return [(self._factor * factor, leaf) for factor, leaf in self._term.leaves()]
-
-    def keeps_hermitian(self, real: bool) -> bool:
-        return not self._factor.imag and self._term.keeps_hermitian(real)
-
-    def check_shape(self, shape: tuple[int, int]) -> None:
-        self._term.check_shape(shape)
-
-    def prepared(self, setting: Setting) -> Term:
-        return Scaled(self._factor, self._term.prepared(setting))
-
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
-        forcings, rest = self._term.split_forcing(shape)
-        return [(f, self._factor * Q) for f, Q in forcings], [G.scaled(self._factor) for G in rest]
-
-
 class Sum(Term):
-    """Any number of terms; with none, G = 0."""
+    """Σ coefficient·leaf, as one flat list however it was nested. With no leaves, G = 0."""
 
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self._terms: list[Term] = []
-        for term in (part for G in terms for part in (G._terms if isinstance(G, Sum) else [G])):
-            for k, earlier in enumerate(self._terms):
-                if both := earlier.merged(term):
-                    self._terms[k] = both
-                    break
-            else:
-                self._terms.append(term)
-        self.is_real = all(term.is_real for term in terms)
+    def __init__(self, terms: Sequence[Term], factor: complex = 1.0) -> None:
+        self._leaves: list[tuple[complex, Term]] = []
+        for term in terms:
+            for coefficient, leaf in term._leaves if isinstance(term, Sum) else [(1.0, term)]:
+                self._add(factor * coefficient, leaf)
+        self.is_real = all(leaf.is_real and not c.imag for c, leaf in self._leaves)
+
+    def _add(self, coefficient: complex, leaf: Term) -> None:
+        for k, (earlier_coefficient, earlier) in enumerate(self._leaves):
+            if earlier_coefficient == coefficient and (both := earlier.merged(leaf)):
+                self._leaves[k] = coefficient, both
+                return
+        self._leaves.append((coefficient, leaf))
 
     def scaled(self, factor: complex) -> Term:
-        return Sum([term.scaled(factor) for term in self._terms])
+        return Sum([leaf.scaled(factor * c) for c, leaf in self._leaves])
 
     def __call__(self, t: float, X: Array) -> Array:
-        values = [term(t, X) for term in self._terms]
+        values = [_multiple(c, leaf(t, X)) for c, leaf in self._leaves]
         return sum(values[1:], values[0]) if values else np.zeros_like(X)
 
     def at(self, t: float, Y: LowRank) -> Value:
-        if not self._terms:
+        if not self._leaves:
             return FactoredValue(factored(Y.U[:, :1], np.zeros((1, 1)), Y.V[:, :1]))
-        return SumValue([term.at(t, Y) for term in self._terms])
+        return combination([(c, leaf.at(t, Y)) for c, leaf in self._leaves])
 
     def factors(self, t: float, Y: LowRank) -> LowRank:
-        parts = [term.factors(t, Y) for term in self._terms] or [0.0 * Y]
+        parts = [_multiple(c, leaf.factors(t, Y)) for c, leaf in self._leaves] or [0.0 * Y]
         return sum(parts[1:], parts[0])
 
     def galerkin(self, frame: Frame) -> Reduced:
-        if not self._terms:
+        if not self._leaves:
             return super().galerkin(frame)
-        parts = [term.galerkin(frame) for term in self._terms]
+        parts = [(c, leaf.galerkin(frame)) for c, leaf in self._leaves]
 
         def reduced(t: float, S: Array) -> tuple[Array, Value]:
-            cores, values = zip(*(part(t, S) for part in parts), strict=True)
-            return sum(cores[1:], cores[0]), SumValue(values)
+            found = [(c, *part(t, S)) for c, part in parts]
+            cores = [_multiple(c, core) for c, core, _ in found]
+            return sum(cores[1:], cores[0]), combination([(c, F) for c, _, F in found])
 
         return reduced
 
     def signals(self, X: Any) -> list[Signal]:
-        return [signal for term in self._terms for signal in term.signals(X)]
+        return [signal for _, leaf in self._leaves for signal in leaf.signals(X)]
 
     def leaves(self) -> list[tuple[complex, Term]]:
-        return [leaf for term in self._terms for leaf in term.leaves()]
+        return list(self._leaves)
 
     def keeps_hermitian(self, real: bool) -> bool:
-        return all(term.keeps_hermitian(real) for term in self._terms)
+        return all(not c.imag and leaf.keeps_hermitian(real) for c, leaf in self._leaves)
 
     def check_shape(self, shape: tuple[int, int]) -> None:
-        for term in self._terms:
-            term.check_shape(shape)
+        for _, leaf in self._leaves:
+            leaf.check_shape(shape)
 
     def prepared(self, setting: Setting) -> Term:
-        return Sum([term.prepared(setting) for term in self._terms])
-
-    def split_forcing(self, shape: tuple[int, int]) -> tuple[list[Forcing], list[Term]]:
-        splits = [term.split_forcing(shape) for term in self._terms]
-        return [F for part, _ in splits for F in part], [G for _, rest in splits for G in rest]
-
-    def split_source(self, shape: tuple[int, int]) -> tuple[list[Any], list[Term]]:
-        splits = [term.split_source(shape) for term in self._terms]
-        return [Q for part, _ in splits for Q in part], [G for _, rest in splits for G in rest]
+        return Sum([leaf.prepared(setting).scaled(c) for c, leaf in self._leaves])
 
 
 class Function(Term):

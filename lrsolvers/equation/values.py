@@ -111,6 +111,12 @@ class SumValue(Value):
         return sum((part.project(U, V) for part in self._others), self._first.project(U, V))
 
 
+def combination(parts: Sequence[tuple[complex, Value]]) -> Value:
+    """Σ coefficient·value."""
+    values = [F if coefficient == 1 else ScaledValue(coefficient, F) for coefficient, F in parts]
+    return values[0] if len(values) == 1 else SumValue(values)
+
+
 def factors_of(F: Value, shape: tuple[int, int]) -> LowRank:
     """F to rounding error, from ever wider sketches of its range if it is not factored already."""
     if isinstance(F, FactoredValue):

@@ -125,14 +125,16 @@ class Run:
             problem.t_span[1] - problem.t_span[0],
             some_entries(problem.X0),
             goal.sampling,
-            goal.accuracy is not None,
         )
-        self.care, self.clock = self._setting.care, Clock(problem.t_span, problem.breaks.tolist())
+        self.assumptions, self.clock = (
+            self._setting.assumptions,
+            Clock(problem.t_span, problem.breaks.tolist()),
+        )
         prepared = problem.G.prepared(self._setting)
         self.uncounted_G: Term = _Clocked(prepared, self.clock, {"evaluations": 0})
         self.G: Term = _Clocked(prepared, self.clock, self.stats)
         self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
-        self.stats["hermitian"] = self.hermitian
+        self.stats["hermitian"] = self.assumptions.hermitian = self.hermitian
         self.operators = operators(problem)
         self.F: Term = RightHandSide(*self.operators, self.G)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)

@@ -9,7 +9,7 @@ from typing import ParamSpec
 import numpy as np
 
 from lrsolvers import validate
-from lrsolvers.equation.entrywise import SmoothEntrywise
+from lrsolvers.equation.entrywise import Entrywise
 from lrsolvers.equation.polynomial import Polynomial
 from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.source import Source
@@ -111,7 +111,7 @@ def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) ->
     x = points(m)
     first, second = np.sin(np.pi * x), np.sin(2 * np.pi * x)
     X0 = LowRank(np.array([second, first]).T, [0.5, 0.5j], np.array([first, second]).T)
-    G = SmoothEntrywise(_saturation)
+    G = Entrywise(_saturation)
     A = alpha * (1 + 1j) * laplacian(m)
     return Problem(A, G, X0, (0.0, t_end), A_right=A.conj())
 

@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from lrsolvers.linalg.lowrank import size_of
+import numpy as np
 
-norm = size_of
+from lrsolvers.linalg.lowrank import LowRank
+
+
+def norm(X: Any) -> float:
+    return X.norm() if isinstance(X, LowRank) else float(np.linalg.norm(X))
 
 
 def total(X: Any) -> complex:

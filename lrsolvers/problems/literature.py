@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.special import gammaln
 
 from lrsolvers import validate
-from lrsolvers.equation.entrywise import SmoothEntrywise
+from lrsolvers.equation.entrywise import Entrywise
 from lrsolvers.equation.linear import Product
 from lrsolvers.equation.problem import Problem
 from lrsolvers.linalg.lowrank import LowRank
@@ -43,7 +43,7 @@ def lattice_schroedinger(m: int = 100, *, t_end: float = 5.0) -> Problem:
     sites = 100 * np.arange(1, m + 1)[:, None] / m
     U, V = (np.exp(-((sites - centres) ** 2) / 100) for centres in ([60, 50], [50, 40]))
     A, X0 = 0.5j * stencil(m, 1.0, 0.0, 1.0), LowRank(U, np.ones(2, complex), V)
-    G = SmoothEntrywise(_self_focusing)
+    G = Entrywise(_self_focusing)
     return Problem(A, G, X0, (0.0, t_end), -A, invariants={"norm": invariants.norm})
 
 

@@ -10,8 +10,7 @@ from scipy import fft
 from lrsolvers import validate
 from lrsolvers.equation.polynomial import Polynomial
 from lrsolvers.equation.problem import Problem
-from lrsolvers.equation.source import HarmonicSource
-from lrsolvers.linalg.algebra import beside
+from lrsolvers.equation.source import Source
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.catalogue import built_in
 from lrsolvers.problems.grids import stencil
@@ -41,6 +40,12 @@ def _squared(core: Array) -> Array:
     return fft.dctn((cosines @ core @ cosines.T) ** 2) * np.outer(scale, scale)
 
 
+def _cardinal(index: int, t: float) -> float:
+    """The trigonometric polynomial of degree two that is 1 at this sample and 0 at the others."""
+    angle = _FREQUENCY * t - 2 * math.pi * index / _PHASES
+    return (1 + 2 * math.cos(angle) + 2 * math.cos(2 * angle)) / _PHASES
+
+
 def _exact(basis: Array, rank: int, t: float) -> LowRank:
     return LowRank(basis, _core(basis.shape[1], rank, t), basis)
 
@@ -65,7 +70,10 @@ def tunable(m: int = 300, rank: int = 16, alpha: float = 1000.0, *, t_end: float
         core[:width, width : 2 * width] = core[width : 2 * width, :width] = -S
         samples.append(core)
     used = np.abs(samples).max(axis=(0, 1)) > 2e-15
-    factor = beside(A @ basis, cosines)[:, used]
-    Q = HarmonicSource(factor, np.array(samples)[:, used][:, :, used], _FREQUENCY)
+    factor = np.hstack([A @ basis, cosines])[:, used]
+    Q = sum(
+        Source(LowRank(factor, core[np.ix_(used, used)], factor), partial(_cardinal, k))
+        for k, core in enumerate(samples)
+    )
     exact = partial(_exact, basis.copy("F"), rank)
     return Problem(A, Polynomial([0, 0, -1]) + Q, exact(0.0), (0.0, t_end), exact=exact)

@@ -60,7 +60,7 @@ def with_one_sided_products_in_A(problem: Problem) -> Problem:
                     return True
         return False
 
-    leaves = [leaf if factor == 1 else leaf.scaled(factor) for factor, leaf in problem.G.leaves()]
+    leaves = [leaf.scaled(factor) for factor, leaf in problem.G.leaves()]
     kept = [leaf.without(taken) if isinstance(leaf, Linear) else leaf for leaf in leaves]
     if sides[0] is problem.A and sides[1] is problem.A_right:
         return problem

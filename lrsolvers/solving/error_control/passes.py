@@ -84,7 +84,7 @@ class Passes:
 
     def _allow_for(self, times: Array, norms: Array) -> None:
         outputs = np.append(self._t_eval, self.end)
-        self.magnification = self.run.care.factor = self._growth.magnification(
+        self.magnification = self.run.assumptions.magnification = self._growth.magnification(
             times, norms, outputs
         )
         self.longest = min(self.longest, self._growth.longest_step(self.end - self.start))
