@@ -7,21 +7,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H, mul, norm, sketch_rng
+from lrsolvers.linalg.algebra import H, norm, sketch_rng
 from lrsolvers.linalg.conversion import to_array
-from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.linalg.lowrank import LowRank, factored, size_of
 from lrsolvers.linalg.spectrum import (
+    Ranges,
     arnoldi_top,
-    gershgorin,
     hermitian_part,
+    numerical_range,
+    rayleigh,
     top_eigenvalue,
+    top_mode,
 )
 from lrsolvers.validate import Array
 
 #: weight·L X R*, where None is the identity.
 Sandwich = tuple[complex, Any, Any]
-Ranges = tuple[tuple[float, float], tuple[float, float]]
 
 # The relative step of a difference quotient: about the root of the rounding unit.
 _DIFFERENCE_STEP = 1e-7
@@ -76,17 +77,6 @@ def on_factors(G: Callable[[LowRank], Value], Y: LowRank) -> float:
     return arnoldi_top(lambda v: (perturbed(u, v).adjoint_times(u) - base) / delta, v)[0]
 
 
-def _ranges(M: Any, weight: complex = 1.0) -> Ranges:
-    """Intervals that hold the real and the imaginary part of the numerical range of weight·M."""
-    if M is None:
-        return (weight.real, weight.real), (weight.imag, weight.imag)
-    M = M.tocsc() if sp.issparse(M) else M
-    M = M if weight == 1 else weight * M
-    adjoint = M.conj().T.tocsc() if sp.issparse(M) else H(M)
-    (a, b), (c, d) = gershgorin(M + adjoint), gershgorin(M - adjoint, skew=True)
-    return (a / 2, b / 2), (c / 2, d / 2)
-
-
 def _identity_for(M: Any, size: int) -> Any:
     return sp.eye_array(size, format="csc") if M is None else M
 
@@ -102,11 +92,6 @@ def _turned(ranges: Ranges) -> Ranges:
     return (-high, -low), real
 
 
-def rayleigh(M: Any, unit: Array) -> complex:
-    value = 1.0 if M is None else np.vdot(unit, to_array(M @ unit)).item()
-    return value if value.imag else value.real
-
-
 def seen_from_left(sandwiches: Sequence[Sandwich], size: int, v: Array) -> Any:
     """The matrix u -> (Σ weight·L u v* R*) v, for unit v."""
     total: Any = sp.csc_array((size, size))
@@ -120,17 +105,6 @@ def mirrored(sandwiches: Sequence[Sandwich]) -> list[Sandwich]:
     return [(weight.conjugate(), R, L) for weight, L, R in sandwiches]
 
 
-def _top_mode(M: Any, slowest: float) -> tuple[float, Array]:
-    M, size = hermitian_part(M), M.shape[0]
-    rate = top_eigenvalue(M, slowest)
-    identity = sp.eye_array(size, format="csc") if sp.issparse(M) else np.eye(size)
-    solve = factorize((rate + 1.5 * slowest) * identity - M)
-    mode = sketch_rng().standard_normal((size, 1)) + 1
-    for _ in range(4):
-        mode = solve(mode / norm(mode))
-    return rate, mul(mode, np.full((1, 1), 1 / norm(mode)))
-
-
 def slowest_pair(
     sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float
 ) -> tuple[Array, Array]:
@@ -138,12 +112,12 @@ def slowest_pair(
     # To begin with, as if u suited every L at once.
     upper_bound: Any = sp.csc_array((shape[1],) * 2)
     for weight, L, R in sandwiches:
-        top = _ranges(L, weight)[0][1]
+        top = numerical_range(L, weight)[0][1]
         upper_bound = upper_bound + top * _identity_for(R, shape[1])
-    u = _top_mode(
-        seen_from_left(sandwiches, shape[0], _top_mode(upper_bound, slowest)[1]), slowest
-    )[1]
-    return u, _top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
+    u = top_mode(seen_from_left(sandwiches, shape[0], top_mode(upper_bound, slowest)[1]), slowest)[
+        1
+    ]
+    return u, top_mode(seen_from_left(mirrored(sandwiches), shape[1], u), slowest)[1]
 
 
 def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float) -> float:
@@ -152,7 +126,9 @@ def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowes
     A bound term by term cannot see one term hold another down, as diffusion does a mixed
     derivative. Where it is large, the best Z = uv* is sought instead.
     """
-    bound = sum(_bound(_ranges(L, weight), _ranges(R)) for weight, L, R in sandwiches)
+    bound = sum(
+        _bound(numerical_range(L, weight), numerical_range(R)) for weight, L, R in sandwiches
+    )
     if bound <= _WORTH_REFINING * slowest:
         return bound
     last = hermitian_part(
@@ -163,5 +139,5 @@ def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowes
 
 def frequency_of(weight: complex, L: Any, R: Any) -> float:
     """A bound on how fast a product turns a mode, in either sense."""
-    left, right = _ranges(L, weight), _ranges(R)
+    left, right = numerical_range(L, weight), numerical_range(R)
     return max(_bound(_turned(left), right), _bound(left, _turned(right)))

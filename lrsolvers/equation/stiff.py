@@ -15,21 +15,12 @@ from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import Value
 from lrsolvers.equation.varying import VaryingSides
 from lrsolvers.linalg.lowrank import LowRank
-from lrsolvers.linalg.operator import Operator, absolute_sums
+from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.spectrum import norm_bound, rayleigh
 
 Maps = list[tuple[complex, Map]]
 # The times at which a coefficient that varies is looked at, as shares of the span.
 _SAMPLE_TIMES = (0.03, 0.27, 0.51, 0.74, 0.98)
-
-
-def size_of_side(M: Any) -> float:
-    """A bound on the norm of an array or a sparse matrix; an estimate for any other."""
-    if M is None:
-        return 1.0
-    if isinstance(M, np.ndarray) or sp.issparse(M):
-        rows, columns = absolute_sums(M.tocsc() if sp.issparse(M) else M)
-        return math.sqrt(rows.max()) * math.sqrt(columns.max())
-    return M.norm() if isinstance(M, LowRank) else Operator(M).norm
 
 
 class LinearPart:
@@ -86,7 +77,7 @@ class LinearPart:
         def size(each: Map) -> float:
             if isinstance(each, Mask):
                 return float(np.abs(each.entries()).max())
-            return math.prod(map(size_of_side, each.matrices()))
+            return math.prod(map(norm_bound, each.matrices()))
 
         return max(sum(abs(w) * size(each) for w, each in self._maps(t)) for t in self.sample_times)
 
@@ -98,7 +89,7 @@ class LinearPart:
                 return float(np.abs((weight * each.entries()).imag).max())
             if sides := each.sides():
                 return growth.frequency_of(weight, *sides[0])
-            return abs(weight) * math.prod(map(size_of_side, each.matrices()))
+            return abs(weight) * math.prod(map(norm_bound, each.matrices()))
 
         return max(sum(turning(*pair) for pair in self._maps(t)) for t in self.sample_times)
 
@@ -130,6 +121,6 @@ def nearest_sylvester(
     u, v = growth.slowest_pair(sandwiches, shape, 1 / duration)
     P = growth.seen_from_left(sandwiches, shape[0], v)
     Q = growth.seen_from_left(growth.mirrored(sandwiches), shape[1], u)
-    rate = growth.rayleigh(P, u)
+    rate = rayleigh(P, u)
     less = lambda M, c: M - c / 2 * (sp.eye_array(M.shape[0]) if sp.issparse(M) else np.eye(len(M)))
     return less(P, rate), less(Q, rate.conjugate())

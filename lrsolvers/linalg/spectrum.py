@@ -1,19 +1,29 @@
-"""How fast a matrix can make a vector grow or turn: the edges of its numerical range."""
+"""Bounds and estimates for the norm, the eigenvalues and the numerical range of a matrix.
 
+They say how fast it can make a vector grow or turn.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.linalg.algebra import inner, norm, sketch_rng
-from lrsolvers.linalg.bases import augment
-from lrsolvers.linalg.linear_solvers import factorize_definite
+from lrsolvers.linalg.algebra import H, mul, norm, sketch_rng
+from lrsolvers.linalg.conversion import to_array
+from lrsolvers.linalg.linear_solvers import factorize, factorize_definite
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator, absolute_sums
 from lrsolvers.validate import Array
 
+#: Intervals for the real and the imaginary part.
+Ranges = tuple[tuple[float, float], tuple[float, float]]
+
 # Arnoldi's method finds an isolated growing mode within this many products.
 _ARNOLDI_STEPS = 8
+# Enough to place the ends of a spectrum within the 5% that a Chebyshev series is given to spare.
+_LANCZOS_STEPS = 30
 # A rate need not be known better than this share of itself: its exponential only sets a tolerance.
 _PRECISION = 0.1
 # Up to this many radians on each side, steps of different lengths see an oscillation differently.
@@ -57,6 +67,59 @@ def top_eigenvalue(M: Any, slowest: float, weight: Any = None) -> float:
     return float(high)
 
 
+def numerical_range(M: Any, weight: complex = 1.0) -> Ranges:
+    """Intervals that hold the real and the imaginary part of the numerical range of weight·M."""
+    if M is None:
+        return (weight.real, weight.real), (weight.imag, weight.imag)
+    M = M.tocsc() if sp.issparse(M) else M
+    M = M if weight == 1 else weight * M
+    adjoint = M.conj().T.tocsc() if sp.issparse(M) else H(M)
+    (a, b), (c, d) = gershgorin(M + adjoint), gershgorin(M - adjoint, skew=True)
+    return (a / 2, b / 2), (c / 2, d / 2)
+
+
+def norm_bound(M: Any) -> float:
+    """A bound on the norm of an array or a sparse matrix; an estimate for any other."""
+    if M is None:
+        return 1.0
+    if isinstance(M, np.ndarray) or sp.issparse(M):
+        rows, columns = absolute_sums(M.tocsc() if sp.issparse(M) else M)
+        return math.sqrt(rows.max()) * math.sqrt(columns.max())
+    return M.norm() if isinstance(M, LowRank) else Operator(M).norm
+
+
+def rayleigh(M: Any, unit: Array) -> complex:
+    value = 1.0 if M is None else np.vdot(unit, to_array(M @ unit)).item()
+    return value if value.imag else value.real
+
+
+def top_mode(M: Any, slowest: float) -> tuple[float, Array]:
+    """The top eigenvalue of the Hermitian part of M, and its mode by inverse iteration."""
+    M, size = hermitian_part(M), M.shape[0]
+    rate = top_eigenvalue(M, slowest)
+    identity = sp.eye_array(size, format="csc") if sp.issparse(M) else np.eye(size)
+    solve = factorize((rate + 1.5 * slowest) * identity - M)
+    mode = sketch_rng().standard_normal((size, 1)) + 1
+    for _ in range(4):
+        mode = solve(mode / norm(mode))
+    return rate, mul(mode, np.full((1, 1), 1 / norm(mode)))
+
+
+def _arnoldi(
+    apply: Callable[[Array], Array], start: Array, steps: int, dot: Callable[[Array, Array], Any]
+) -> tuple[list[Array], Array]:
+    """A basis of the Krylov space that is orthonormal in ``dot``, and the map projected on it."""
+    basis, images = [start / norm(start)], list[Array]()
+    while len(images) < len(basis):
+        images.append(fresh := np.nan_to_num(apply(basis[-1]), posinf=0.0, neginf=0.0))
+        for vector in basis:
+            fresh = fresh - dot(vector, fresh) * vector
+        # Of a smaller remainder, one pass of Gram–Schmidt would leave too few digits.
+        if len(basis) < steps and norm(fresh) > 1e-5 * norm(images[-1]):
+            basis.append(fresh / norm(fresh))
+    return basis, np.array([[dot(vector, image) for image in images] for vector in basis])
+
+
 def arnoldi_top(
     apply: Callable[[Array], Array], start: Array, steps: int = _ARNOLDI_STEPS
 ) -> tuple[float, Array]:
@@ -64,16 +127,32 @@ def arnoldi_top(
 
     The inner product is real, so the map need not be linear over the complex numbers.
     """
-    basis, images = [start / norm(start)], list[Array]()
-    while len(images) < len(basis):
-        images.append(fresh := np.nan_to_num(apply(basis[-1]), posinf=0.0, neginf=0.0))
-        for vector in basis:
-            fresh = fresh - np.vdot(vector, fresh).real * vector
-        if len(basis) < steps and norm(fresh) > 1e-5 * norm(images[-1]):
-            basis.append(fresh / norm(fresh))
-    small = np.array([[np.vdot(vector, image).real for image in images] for vector in basis])
+    basis, small = _arnoldi(apply, start, steps, lambda x, y: np.vdot(x, y).real)
     rates, weights = np.linalg.eigh((small + small.T) / 2)
     return float(rates[-1]), np.tensordot(weights[:, -1], basis, 1)
+
+
+def ritz_values(operator: Operator) -> Array:
+    """Estimates of the outer eigenvalues, from within the numerical range."""
+    start = sketch_rng().standard_normal((operator.size, 1))
+    small = _arnoldi(operator.times, start, min(operator.size, 3 * _ARNOLDI_STEPS), np.vdot)[1]
+    return np.linalg.eigvals(small).astype(complex)
+
+
+def lanczos_interval(operator: Operator) -> tuple[float, float]:
+    """The extreme Ritz values of a self-adjoint operator. It keeps three vectors, not a basis."""
+    current, previous = sketch_rng().standard_normal((operator.size, 1)), np.zeros(1)
+    current, coupling, diagonal, couplings = current / norm(current), 0.0, [], []
+    for _ in range(_LANCZOS_STEPS):
+        image = operator.times(current) - coupling * previous
+        diagonal.append(float(np.vdot(current, image).real))
+        image = image - diagonal[-1] * current
+        if (coupling := norm(image)) <= 1e-12 * operator.norm:
+            break
+        previous, current = current, image / coupling
+        couplings.append(coupling)
+    rates = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(couplings[: len(diagonal) - 1], -1))
+    return rates[0], rates[-1]
 
 
 def growth_rate(operator: Operator, slowest: float) -> float:
@@ -103,15 +182,3 @@ def oscillates_within(operator: Operator, time: float) -> bool:
         return False
     testable = operator.costs.always_factored and operator.definite_mass
     return not (testable and operator.lies_in_sector(_RESOLVED / 2 / time, np.pi / 3))
-
-
-def ritz_values(operator: Operator) -> Array:
-    """Estimates of the outer eigenvalues, from within the numerical range."""
-    space = sketch_rng().standard_normal((operator.size, 1))
-    space = space.astype(float if operator.is_real else complex) / norm(space)
-    while space.shape[1] < min(operator.size, 3 * _ARNOLDI_STEPS):
-        image = operator.times(space[:, -1:])
-        if (wider := augment(space, image, 1e-10 * norm(image))) is space:
-            break
-        space = wider
-    return np.linalg.eigvals(inner(space, operator.times(space))).astype(complex)

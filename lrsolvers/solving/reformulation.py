@@ -10,10 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 from lrsolvers.equation.linear import Linear
 from lrsolvers.equation.maps import Map, TwoSided
 from lrsolvers.equation.problem import Problem, same_matrix
-from lrsolvers.equation.stiff import size_of_side
 from lrsolvers.equation.terms import Sum
 from lrsolvers.equation.varying import VaryingMatrix, VaryingSides
 from lrsolvers.linalg.products import is_diagonal
+from lrsolvers.linalg.spectrum import norm_bound
 
 # A piece of G whose norm times T is under this costs no extra steps where it is.
 _MILD = 10.0
@@ -55,7 +55,7 @@ def with_one_sided_products_in_A(problem: Problem) -> Problem:
         for index, (own, other) in enumerate([(L, R), (R, L)]):
             if own is not None and (scale := _multiple_of_identity(other)) is not None:
                 factor = (weight.conjugate() if index else weight) * scale.conjugate()
-                if abs(factor) * size_of_side(own) * duration > _MILD:
+                if abs(factor) * norm_bound(own) * duration > _MILD:
                     sides[index] = sides[index] + factor * own
                     return True
         return False

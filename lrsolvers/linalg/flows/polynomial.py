@@ -8,15 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import ive
 
-from lrsolvers.linalg.algebra import norm, sketch_rng
+from lrsolvers.linalg.algebra import norm
 from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.linalg.operator import Operator, absolute_sums
+from lrsolvers.linalg.spectrum import gershgorin, lanczos_interval
 from lrsolvers.validate import Array
 
 _TAYLOR_REACH, _TAYLOR_TERMS = 4.0, 32
 # Terms may exceed the result by e to this power, before rounding in them would show.
 _OVERSHOOT = 4.0
-_LANCZOS_STEPS = 30
 
 
 def taylor_products(operator: Operator, h: float) -> float:
@@ -61,36 +61,22 @@ class Segment:
         return count * (8 + math.sqrt(75 * reach) + reach * abs(self.phase.imag))
 
 
-def _by_lanczos(operator: Operator) -> Segment:
-    """The lower end with a margin. The series needs none at the upper end, where terms add up."""
-    current, previous = sketch_rng().standard_normal((operator.size, 1)), np.zeros(1)
-    current, coupling, diagonal, couplings = current / norm(current), 0.0, [], []
-    for _ in range(_LANCZOS_STEPS):
-        image = operator.times(current) - coupling * previous
-        diagonal.append(float(np.vdot(current, image).real))
-        image = image - diagonal[-1] * current
-        if (coupling := norm(image)) <= 1e-12 * operator.norm:
-            break
-        previous, current = current, image / coupling
-        couplings.append(coupling)
-    rates = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(couplings[: len(diagonal) - 1], -1))
-    return Segment(rates[0] - 0.05 * (rates[-1] - rates[0]), rates[-1])
-
-
 def segment_of(operator: Operator) -> Segment | None:
     """From Gershgorin's discs. None unless the numerical range lies close to a line."""
     if operator.E is not None:
         return None
     if not operator.sparse:
-        return _by_lanczos(operator) if operator.self_adjoint else None
+        if not operator.self_adjoint:
+            return None
+        low, high = lanczos_interval(operator)
+        # Ritz values lie inside the spectrum. Only beyond the lower end would the series diverge.
+        return Segment(low - 0.05 * (high - low), high)
     phase, height = operator.phase or 1.0, 0.0
     A = operator.A if phase == 1 else operator.A / phase
     if operator.phase is None:
         height = float(absolute_sums(sp.csc_array(A - A.conj().T))[0].max()) / 2
         A = sp.csc_array(A + A.conj().T) / 2
-    centres = A.diagonal().real
-    radii = absolute_sums(A)[0] - np.abs(centres)
-    found = Segment(float((centres - radii).min()), float((centres + radii).max()), height, phase)
+    found = Segment(*gershgorin(A), height, phase)
     return found if 2 * height < found.high - found.low else None
 
 
