@@ -12,9 +12,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.harness.git import top_level
     from lrsolvers.bench.repository import export, runs, scaffold
     from lrsolvers.bench.study.document import named_files, read_document
-    from lrsolvers.bench.study.git import top_level
     from lrsolvers.bench.study.supervisor import Supervisor
 
     here, study = Path.cwd().resolve(), options.study.resolve()

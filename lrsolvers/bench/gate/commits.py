@@ -15,9 +15,9 @@ from lrsolvers.bench.gate import rounds
 from lrsolvers.bench.gate import study as on_study
 from lrsolvers.bench.gate.decision import Comparison
 from lrsolvers.bench.gate.sides import LibrarySide
+from lrsolvers.bench.harness import git
+from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export
-from lrsolvers.bench.study import git
-from lrsolvers.bench.study.git import CannotMeasure
 from lrsolvers.bench.study.tree import Tree
 
 

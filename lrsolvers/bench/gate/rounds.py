@@ -10,8 +10,8 @@ from typing import Any
 
 from lrsolvers.bench.gate.decision import NOT_MEASURED, Comparison, Pair, needs_second_look
 from lrsolvers.bench.gate.sides import DidNotRun, Side
+from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.harness.ratios import Stopping, of_rounds
-from lrsolvers.bench.study.git import CannotMeasure
 
 _FIRST_ROUNDS, _SECOND_ROUNDS = 3, 20
 # Within a round, a case alternates between the sides until their ratio is known far better than

@@ -10,11 +10,11 @@ from pathlib import Path
 from lrsolvers.bench.gate import rounds
 from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED, Comparison
 from lrsolvers.bench.gate.sides import SETTINGS, StudySide
+from lrsolvers.bench.harness import git
+from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study import git
 from lrsolvers.bench.study.document import Document, named_files, read_document
-from lrsolvers.bench.study.git import CannotMeasure
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Component, Job

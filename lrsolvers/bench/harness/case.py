@@ -26,6 +26,12 @@ def spell(values: dict[str, Any]) -> str:
     return " ".join(f"{key}={shown(values[key])}" for key in sorted(values))
 
 
+def unspell(text: str) -> dict[str, Any]:
+    """The pairs of such a text, as stored results have them. A value ends at a space."""
+    pairs = (word.partition("=") for word in text.split())
+    return {key: _value(value) for key, _, value in pairs}
+
+
 @dataclass(frozen=True)
 class Case:
     problem: str
@@ -39,8 +45,7 @@ class Case:
 
         asv stores this text with each result, so old results say what they measured.
         """
-        pairs = (word.partition("=") for word in " ".join(fragments).split())
-        values = {key: _value(text) for key, _, text in pairs}
+        values = unspell(" ".join(fragments))
         options = {key: values.pop(key) for key in SOLVE_OPTIONS if key in values}
         return cls(values.pop("problem"), values.pop("method"), values, options)
 

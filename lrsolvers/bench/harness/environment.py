@@ -5,7 +5,6 @@ import json
 import os
 import platform
 import re
-import subprocess
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +13,8 @@ from typing import Any
 import numpy as np
 import scipy
 from threadpoolctl import threadpool_info
+
+from .git import CannotMeasure, git
 
 #: What holds every BLAS to one thread in a process that is yet to start.
 ONE_THREAD = dict.fromkeys(
@@ -36,12 +37,9 @@ def _cpu() -> str:
 
 def commit_at(folder: Path, part: str = ":/") -> str:
     """That of the repository around the folder, marked if this part of it has changes."""
-    git = lambda *words: subprocess.check_output(
-        ["git", "--no-optional-locks", "-C", str(folder), *words], stderr=subprocess.DEVNULL
-    )
-    with contextlib.suppress(OSError, subprocess.CalledProcessError):
-        head = git("rev-parse", "HEAD").decode().strip()
-        return head + ("-dirty" if git("status", "--porcelain", part) else "")
+    with contextlib.suppress(CannotMeasure):
+        head = git(folder, "rev-parse", "HEAD")
+        return f"{head}-dirty" if git(folder, "status", "--porcelain", part) else head
     return ""
 
 
@@ -83,15 +81,10 @@ def describe(lr: Any) -> dict[str, Any]:
 def lineage(commit: str, folder: str) -> dict[str, Any]:
     """A commit's subject and its count of ancestors, if the repository at ``folder`` has it."""
     if re.fullmatch("[0-9a-f]{7,64}", commit):
-        ask = lambda *words: subprocess.check_output(
-            ["git", "-C", folder, *words, commit, "--"],
-            encoding="utf-8",
-            errors="replace",
-            stderr=subprocess.DEVNULL,
-        )
-        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+        with contextlib.suppress(CannotMeasure):
+            subject = git(Path(folder), "log", "-1", "--format=%s", commit, "--")
             return {
-                "subject": ask("log", "-1", "--format=%s").strip(),
-                "depth": int(ask("rev-list", "--count")),
+                "subject": os.fsencode(subject).decode(errors="replace").strip(),
+                "depth": int(git(Path(folder), "rev-list", "--count", commit, "--")),
             }
     return {}

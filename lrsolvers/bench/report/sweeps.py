@@ -1,16 +1,15 @@
 """Searched problems whose parameters were swept: the lines and planes through them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from lrsolvers.bench.harness.case import unspell
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import INSTANCE, groups
 
 TARGET = "target"
-_NUMBER = re.compile(r"(?:^| )(\w+)=(-?\d[\d.e+-]*)(?= |$)")
 # Two instances are two problems to a reader. From three on they are a sweep.
 _FEWEST_INSTANCES = 3
 # Fixed costs flatten the start of every curve, so an exponent is that of its last points.
@@ -77,13 +76,20 @@ class Sweep:
         return found
 
 
+def _parameters(text: str) -> tuple[dict[str, float], dict[str, object]]:
+    """Those that are numbers, and so may be swept; and the others."""
+    values = unspell(text)
+    numbers = {key: value for key, value in values.items() if type(value) in (int, float)}
+    return numbers, {key: value for key, value in values.items() if key not in numbers}
+
+
 def sweeps(table: pd.DataFrame) -> list[Sweep]:
     """Of the rows of one machine."""
     rows = table[table[TARGET].notna()]
-    rows = rows.assign(rest=[_NUMBER.sub("", text) for text in rows["parameters"]])
+    rows = rows.assign(rest=[str(_parameters(text)[1]) for text in rows["parameters"]])
     found = []
     for own in groups(rows, ["problem", "rest"]):
-        numbers = [dict(_NUMBER.findall(text)) for text in own["parameters"]]
+        numbers = [_parameters(text)[0] for text in own["parameters"]]
         values = pd.DataFrame(numbers, own.index).astype(float)
         values.insert(0, "m", own["m"].astype(float))
         values["alpha"] = own["alpha"]

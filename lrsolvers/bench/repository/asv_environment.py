@@ -13,10 +13,10 @@ from asv import environment, util
 from asv.console import log
 
 from lrsolvers.bench.harness.environment import ONE_THREAD
+from lrsolvers.bench.harness.git import CannotMeasure, top_level
 from lrsolvers.bench.harness.notes import RESULTS_VARIABLE
 from lrsolvers.bench.repository import export
 from lrsolvers.bench.repository.suite import TREE_FILE
-from lrsolvers.bench.study.git import CannotMeasure, top_level
 
 
 class StudyEnvironment(environment.Environment):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from lrsolvers.bench.study import git
+from lrsolvers.bench.harness import git
 from lrsolvers.bench.study.tree import Tree
 
 WORKING_TREE = "the working tree"

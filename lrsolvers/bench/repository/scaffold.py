@@ -8,8 +8,9 @@ from importlib import metadata
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from lrsolvers.bench.harness import git
 from lrsolvers.bench.repository import export
-from lrsolvers.bench.study import git, loaded
+from lrsolvers.bench.study import loaded
 
 _BENCHMARKS = '''"""{purpose}"""
 

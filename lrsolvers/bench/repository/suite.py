@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import asv_suite, environment, measure, notes
+from lrsolvers.bench.harness import asv_suite, environment, git, measure, notes
 from lrsolvers.bench.harness.case import Case, Skipped
 from lrsolvers.bench.harness.definition import FIRST_VERSION
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import FORMAT_VERSION, STUDY_SUITE, case_columns
-from lrsolvers.bench.study import git, provenance
+from lrsolvers.bench.study import provenance
 from lrsolvers.bench.study.document import named_files, read_document
 from lrsolvers.bench.study.solves import Loader, NothingLoaded
 from lrsolvers.bench.study.supervisor import Supervisor

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from lrsolvers.bench.harness import git
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study import git, loaded
+from lrsolvers.bench.study import loaded
 
 
 def columns(files: loaded.Files, root: Path | None) -> Row:

@@ -1,11 +1,9 @@
 """Running again exactly what a study found, with no search."""
 
-import json
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lrsolvers.bench.harness.case import SOLVE_OPTIONS
+from lrsolvers.bench.harness.case import SOLVE_OPTIONS, unspell
 from lrsolvers.bench.results.rows import Row, case_columns
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.work import Job
@@ -28,10 +26,7 @@ class Replayed:
 
 def _options(row: Row) -> dict[str, Any]:
     found = {key: row[key] for key in ("rank", "steps") if row.get(key) is not None}
-    for key, text in re.findall(r"(?:^| )(\w+)=(\S+)", row["options"]):
-        if key in SOLVE_OPTIONS:
-            found[key] = text if key == "inner" else json.loads(text)
-    return found
+    return found | {k: v for k, v in unspell(row["options"]).items() if k in SOLVE_OPTIONS}
 
 
 def replayed(jobs: list[Job], rows: list[Row]) -> list[Replayed]:

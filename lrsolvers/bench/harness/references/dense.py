@@ -199,13 +199,19 @@ def general(
 
 
 def unsplit(
-    slope: Callable[[float, Array], Array], X0: Array, t_span: tuple[float, float], breaks: Array
+    slope: Callable[[float, Array], Array],
+    X0: Array,
+    t_span: tuple[float, float],
+    breaks: Array | None = None,
 ) -> Reference:
-    """X' = slope(t, X) by SciPy's DOP853 from piece to piece, at two tolerances."""
+    """X' = slope(t, X) by SciPy's DOP853. A solve at 30 times the tolerance gives its error.
+
+    Unless ``breaks`` is None, the slope is scanned for further jumps, and steps end at each.
+    """
     solve_ivp, inset = importlib.import_module("scipy.integrate").solve_ivp, margin(t_span)
     first, found = slope(t_span[0] + inset, X0), []
     scale = np.abs(X0).max() or 1e-3 * (t_span[1] - t_span[0]) * np.abs(first).max() or 1e-6
-    pieces = pieces_of(slope, X0, t_span, breaks)
+    pieces = [(*t_span, 1)] if breaks is None else pieces_of(slope, X0, t_span, breaks)
     for rtol in (3e-12, 1e-13):
         x = (X0 + 0 * first).ravel()
         for start, end, _ in pieces:

@@ -1,31 +1,21 @@
 """The problems of the literature, written down again on arrays and solved by SciPy's DOP853."""
 
-import importlib
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from .reference import ROUNDING, Array, Reference, norm, require_size
+from .dense import unsplit
+from .reference import Array, Reference, require_size
 
 # The root of the most entries that such a reference may have.
 _LARGEST_SIDE = 600
 
 
 def integrated(slope: Callable[[float, Array], Array], X0: Array, T: float) -> Reference:
-    """Its error is estimated by a second solve, at a tolerance that is 30 times looser."""
+    """For an equation without pulses or jumps in time."""
     require_size(math.isqrt(X0.size), _LARGEST_SIDE)
-    flat = lambda t, x: slope(t, x.reshape(X0.shape)).ravel()
-    scale, found = np.abs(X0).max() or 1e-3 * T * np.abs(slope(0.0, X0)).max(), []
-    for rtol in (3e-12, 1e-13):
-        solve_ivp = importlib.import_module("scipy.integrate").solve_ivp
-        result = solve_ivp(
-            flat, (0, T), X0.ravel(), "DOP853", [T], rtol=rtol, atol=rtol * scale / 100
-        )
-        if not result.success:
-            raise ArithmeticError(f"no reference: the solution blows up before t = {T:g}")
-        found.append(result.y.reshape(X0.shape))
-    return Reference(found[1], max(norm(found[0] - found[1]) / norm(found[1]), 5 * ROUNDING))
+    return unsplit(slope, X0, (0.0, T))
 
 
 def _neighbours(X: Array) -> tuple[Array, Array]:
