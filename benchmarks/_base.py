@@ -1,4 +1,4 @@
-"""The asv classes of lrsolvers itself. Each names its sweep: `class Name(_TimeAndMemory, sweep=...)`."""
+"""The asv classes of lrsolvers itself. Each names its sweep: `class Name(_Solves, sweep=...)`."""
 
 import os
 from pathlib import Path

@@ -64,7 +64,7 @@ class Linear(Term):
         return Linear([replace(piece, factor=factor * piece.factor) for piece in self._pieces])
 
     def _is_hermitian(self, weights: list[complex], real: bool) -> bool:
-        """A linear identity that holds for a random Hermitian matrix holds for all, almost surely."""
+        """A linear identity that holds for one random Hermitian matrix holds for all of them."""
         if real not in self._sketches:
             assert self._setting is not None
             rng, size = sketch_rng(), self._setting.shape[0]
