@@ -1,4 +1,9 @@
-"""Integrators for stiff matrix differential equations X' = AX + XA* + G(t, X)."""
+"""Integrators for stiff matrix differential equations X' = AX + XA* + G(t, X).
+
+Pose a `Problem`, or take one from ``lrsolvers.problems``, and give it to `solve`. `reference` has
+the true solution. Subclass `Integrator` for a method of your own, and see ``lrsolvers --help`` for
+comparing methods. The examples assume ``import numpy as np`` and ``import lrsolvers as lr``.
+"""
 
 import os
 from typing import TYPE_CHECKING
@@ -55,7 +60,32 @@ __all__ = [
 
 
 def load_results(*paths: str | os.PathLike[str]) -> "pandas.DataFrame":
-    """One tidy table from asv results, pytest-benchmark JSON and the output of ``compare``."""
+    """Read stored measurements into one table.
+
+    Parameters
+    ----------
+    *paths : str or path
+        Folders of ``lrsolvers compare`` or of asv results, ``results.csv`` files, or the JSON of
+        pytest-benchmark.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case, machine and commit. Its main columns are ``problem``, ``m``,
+        ``method``, ``rank``, ``steps``, ``target``, ``status``, ``error``, ``time`` in seconds, and
+        ``allocated_bytes``. What was not measured is empty.
+
+    Raises
+    ------
+    ValueError
+        If a path has no results, or they are of a newer format.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/comparison")
+    >>> sorted(set(table["status"]))[-2:]
+    ['ok', 'skipped']
+    """
     from lrsolvers.bench.results import loading  # pandas is loaded only for those who ask
 
     return loading.load_results(*paths)

@@ -9,9 +9,24 @@ from numpy.linalg import LinAlgError
 
 
 class BlowUpError(ArithmeticError):
-    """The solution left every bound, or at given steps the scheme did.
+    """The solution diverged, or at given steps the scheme did.
 
-    ``t`` is the last time reached soundly.
+    Parameters
+    ----------
+    t : float
+        The last time that was reached with a sound solution.
+    cause : str
+        What was seen.
+    confirmed : bool, optional
+        Whether shorter steps ended at the same time, so that the solution itself is to blame.
+
+    Examples
+    --------
+    >>> try:  # x' = x² from x(0) = 1 is 1/(1 − t)
+    ...     lr.solve(lr.Problem(None, lr.Polynomial([0, 0, 1]), [[1.0]], (0, 2)))
+    ... except lr.BlowUpError as error:
+    ...     print(round(error.t, 2))
+    1.0
     """
 
     def __init__(self, t: float, cause: str, confirmed: bool = False) -> None:
@@ -29,15 +44,43 @@ class BlowUpError(ArithmeticError):
 
 
 class NotApplicableError(ValueError):
-    """The method cannot solve this kind of problem. Benchmarks show the case as skipped."""
+    """The method cannot solve this kind of problem. Benchmarks show the case as skipped.
+
+    Examples
+    --------
+    >>> try:
+    ...     lr.solve(lr.problems.cubic(m=20), "krylov-galerkin")
+    ... except lr.NotApplicableError:
+    ...     print("not a Lyapunov or Riccati equation")
+    not a Lyapunov or Riccati equation
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """An iteration inside a method did not reach its tolerance."""
+    """An iteration inside a method did not reach its tolerance, or ``max_steps`` did not reach T.
+
+    Examples
+    --------
+    >>> try:
+    ...     lr.solve(lr.problems.cubic(m=100), "full-explicit", max_steps=3)
+    ... except lr.ConvergenceError:
+    ...     print("too few steps")
+    too few steps
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result was returned, but it may be less accurate than was asked."""
+    """A result was returned, but it may be less accurate than was asked. The message names the
+    cause and the cure.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     solution = lr.solve(lr.problems.cubic(m=100), accuracy=1e-8, max_rank=2)
+    >>> caught[0].category is lr.AccuracyWarning
+    True
+    """
 
 
 def _cure(error: BaseException) -> str:

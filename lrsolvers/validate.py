@@ -5,14 +5,17 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 Array = NDArray[Any]
+#: A matrix as users give it: dense or sparse.
+MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix"
+OperatorLike: TypeAlias = "MatrixLike | LinearOperator"
 
 
 def as_double(name: str, value: Any) -> Array:

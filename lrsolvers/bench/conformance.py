@@ -1,5 +1,7 @@
 """Checking that an integrator does what it declares."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import warnings
@@ -12,6 +14,7 @@ from lrsolvers.equation.polynomial import Polynomial
 from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.source import Source
 from lrsolvers.errors import NotApplicableError, explained
+from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.conversion import to_array
@@ -120,11 +123,30 @@ def _judge_order(errors: list[float], declared: float) -> tuple[bool, str]:
     return bool(observed >= least), f"observed order {observed:.2f}, then a floor at {floor:.1e}"
 
 
-def check_integrator(method: Any) -> list[Check]:
-    """Check the order and the rank, on real data, with a mass matrix and on complex data;
-    and that the problem's data is not changed.
+def check_integrator(method: str | Integrator | type[Integrator]) -> list[Check]:
+    """Check that an integrator does what it declares.
 
-    ``method`` is a name, an Integrator or its class. A failure is reported, not raised.
+    It has to show its order and keep to its rank on real data, with a mass matrix and on complex
+    data, and leave the problem's data unchanged. A failure is reported, not raised.
+
+    Parameters
+    ----------
+    method : str, Integrator or subclass of Integrator
+
+    Returns
+    -------
+    list of named tuples
+        One for each check, with its ``name``, whether it ``passed``, and a ``detail`` in words.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If ``method`` is no integrator.
+
+    Examples
+    --------
+    >>> [check.passed for check in lr.check_integrator("full-strang")]
+    [True, True, True]
     """
     integrator_for(method)
     results, intact = [], []

@@ -104,11 +104,32 @@ def _try_without_data(f: Callable[[Array], Array]) -> None:
 
 
 class Entrywise(Term):
-    """G(t, X) = f(X), for an f that acts on each entry of an array of any shape.
+    """The term G(t, X) = f(X), for a function that acts on each entry by itself.
 
-    Exact at given steps, in O(mr) memory and O(m²r) time. With ``sampled=True``, or when an
-    accuracy is asked for, it is approximated from a few rows and columns in time linear in m, and
-    checked on held-out ones; where the check fails, the exact evaluation takes over.
+    The exact evaluation takes O(m²r) time and O(mr) memory at rank r. A sampled one takes time
+    linear in m: it interpolates from a few rows and columns, checks itself on others, and falls
+    back on the exact one where that check fails. The check is statistical, and can miss a narrow
+    feature of f(X) that the factors of X do not show.
+
+    Parameters
+    ----------
+    f : callable
+        Takes an array of any shape, and returns one of the same shape.
+    sampled : bool, optional
+        Sample with every method. Under an accuracy, and in the two Galerkin methods with growing
+        bases, the term is sampled anyway where that pays.
+    rtol : float, optional
+        The relative error allowed if ``sampled`` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If f is not callable, or is seen not to act entry by entry.
+
+    Examples
+    --------
+    >>> lr.Entrywise(np.sqrt)(0.0, np.array([[4.0, 9.0]]))
+    array([[2., 3.]])
     """
 
     def __init__(

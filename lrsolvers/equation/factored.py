@@ -13,10 +13,25 @@ from lrsolvers.validate import Array
 
 
 class Factored(Term):
-    """G(t, Y) = f(t, Y), for an f that takes a LowRank and returns one.
+    """Any term that you can evaluate on the factors: G(t, Y) = f(t, Y).
 
-    A low-rank method passes Y at its numerical rank. A full-rank method passes X with an identity
-    as one factor. f may change the factors.
+    Parameters
+    ----------
+    f : callable
+        Takes t and a `LowRank`, which it may change, and returns a `LowRank` of the same shape. A
+        low-rank method passes Y at its numerical rank. A full-rank method passes X with an identity
+        as one factor.
+
+    Raises
+    ------
+    TypeError
+        If f is not callable.
+
+    Examples
+    --------
+    >>> square = lr.Factored(lambda t, Y: Y @ Y)
+    >>> square(0.0, np.diag([2.0, 3.0])).diagonal()
+    array([4., 9.])
     """
 
     def __init__(self, f: Callable[[float, LowRank], LowRank]) -> None:

@@ -19,7 +19,7 @@ from lrsolvers.equation.values import Value, combination
 from lrsolvers.linalg.algebra import H, norm, sketch_rng
 from lrsolvers.linalg.conversion import checked
 from lrsolvers.linalg.lowrank import LowRank, factored
-from lrsolvers.validate import Array
+from lrsolvers.validate import Array, MatrixLike, OperatorLike
 
 Amplitude = Callable[[float], complex]
 _ASYMMETRY = 1e-13
@@ -172,9 +172,39 @@ def _piece(each: Map, amplitude: Any) -> list[_Piece]:
 
 
 class Product(Linear):
-    """G(t, X) = amplitude(t)·L X R*. None for L or R is the identity."""
+    """The term G(t, X) = amplitude(t)·L X R*.
 
-    def __init__(self, L: Any, R: Any, amplitude: Amplitude | None = None) -> None:
+    It may be stiff. A sum that keeps X Hermitian, such as ``Product(L, R) + Product(R, L)``, is
+    seen to. A term times a term is their entrywise product: ``Product(None, None) * Product(D,
+    None)`` is X∘(DX).
+
+    Parameters
+    ----------
+    L : matrix, LinearOperator or LowRank of shape (m, m), or None
+        None is the identity.
+    R : matrix, LinearOperator or LowRank of shape (n, n), or None
+        It acts from the right as its conjugate transpose.
+    amplitude : callable, optional
+        ``amplitude(t)`` returns a number, which may be complex.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If L or R is not square or not finite, or the amplitude is not callable.
+
+    Examples
+    --------
+    >>> G = lr.Product(np.diag([1.0, 2.0]), None)
+    >>> G(0.0, np.ones((2, 2)))[:, 0]
+    array([1., 2.])
+    """
+
+    def __init__(
+        self,
+        L: OperatorLike | LowRank | None,
+        R: OperatorLike | LowRank | None,
+        amplitude: Amplitude | None = None,
+    ) -> None:
         def side(name: str, M: Any) -> Any:
             if M is None or isinstance(M, LowRank):
                 return M and checked(name, M)
@@ -186,7 +216,25 @@ class Product(Linear):
 
 
 class Hadamard(Linear):
-    """G(t, X) = amplitude(t)·W∘X, entry by entry; linear in m if W is a LowRank or sparse."""
+    """The term G(t, X) = amplitude(t)·W∘X, entry by entry.
 
-    def __init__(self, W: Any, amplitude: Amplitude | None = None) -> None:
+    Parameters
+    ----------
+    W : LowRank or matrix of shape (m, n)
+        The cost is linear in m if it is a `LowRank` or sparse.
+    amplitude : callable, optional
+        ``amplitude(t)`` returns a number, which may be complex.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If W is no matrix of finite numbers, or the amplitude is not callable.
+
+    Examples
+    --------
+    >>> lr.Hadamard(np.eye(2))(0.0, np.full((2, 2), 3.0))[0]
+    array([3., 0.])
+    """
+
+    def __init__(self, W: LowRank | MatrixLike, amplitude: Amplitude | None = None) -> None:
         super().__init__(_piece(Mask(checked("the Hadamard's W", W)), amplitude))

@@ -72,7 +72,26 @@ def _bits_down(sizes: list[float]) -> tuple[int, ...]:
 
 
 class Polynomial(Term):
-    """G(t, X) = c[0] + c[1] X + c[2] X∘X + ..., entry by entry."""
+    """The term G(t, X) = c[0] + c[1] X + c[2] X∘X + ..., entry by entry.
+
+    On factors its cost is linear in m, unless the rank is so high that forming rows is cheaper.
+
+    Parameters
+    ----------
+    coefficients : array_like of shape (degree + 1,)
+        Real or complex, lowest degree first.
+
+    Raises
+    ------
+    ValueError
+        If there is no coefficient, or one is not finite.
+
+    Examples
+    --------
+    >>> allen_cahn = lr.Polynomial([0, 1, 0, -1])
+    >>> allen_cahn(0.0, np.array([[2.0]]))
+    array([[-6.]])
+    """
 
     def __init__(self, coefficients: Sequence[complex] | Array) -> None:
         values = validate.as_double("coefficients", coefficients)

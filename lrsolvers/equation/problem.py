@@ -1,5 +1,7 @@
 """An initial value problem X' = AX + XA_right* + G(t, X)."""
 
+from __future__ import annotations
+
 import math
 import numbers
 import zlib
@@ -8,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from lrsolvers import validate
 from lrsolvers.equation.terms import Term, as_term
@@ -15,7 +18,7 @@ from lrsolvers.equation.varying import VaryingMatrix, is_function, varying_side
 from lrsolvers.linalg.conversion import checked, equals_adjoint
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
-from lrsolvers.validate import Array
+from lrsolvers.validate import Array, MatrixLike, OperatorLike
 
 
 def _time_span(t_span: Any) -> tuple[float, float]:
@@ -95,14 +98,53 @@ def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
 
 
 class Problem:
-    """X' = A X + X A_right* + G(t, X) on ``t_span``, starting from X0.
+    """The initial value problem X' = A X + X A_right* + G(t, X), for X of shape (m, n).
 
-    A and A_right (default: A) are arrays, sparse matrices, LinearOperators, or functions of t
-    that return one. None for A is zero, and so is 0 for either.
-    G is a term, a callable G(t, X) on arrays, or None. X0 is a LowRank, an array, a sparse matrix
-    or 0. ``exact(t)``, if given, returns the true solution for benchmarks to measure against.
-    ``breaks`` are times at which G may jump: steps end there. ``invariants`` names functions of X
-    that the equation conserves, whose drift a study records. The matrices are copied.
+    Put the stiff linear part in A, where it is integrated exactly. Matrices may be real or complex,
+    dense or in any SciPy sparse format. They are copied, in double precision.
+
+    Parameters
+    ----------
+    A : matrix or LinearOperator of shape (m, m), callable, or None
+        A callable takes t and returns such a matrix. None and 0 stand for zero.
+    G : term, callable or None
+        A `Source`, `Product`, `Hadamard`, `Polynomial`, `Entrywise` or `Factored`; a sum, multiple
+        or entrywise product of such terms; or any ``G(t, X)`` on arrays, which low-rank methods
+        then have to form in full.
+    X0 : LowRank, matrix of shape (m, n), or 0
+        The initial value.
+    t_span : (float, float)
+        The start t0 and the end T. G is never called outside them.
+    A_right : matrix or LinearOperator of shape (n, n), callable, or 0, optional
+        It acts from the right as its conjugate transpose. The default is A.
+    exact : callable, optional
+        ``exact(t)`` returns the true solution, against which benchmarks measure the error.
+    breaks : array_like, optional
+        Times at which G jumps. Steps end there, and G is called just before or after each.
+    invariants : dict of str to callable, optional
+        Functions ``f(X)`` that the equation conserves, of an array or a `LowRank`. A study records
+        their drift.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        The shape (m, n) of X.
+    E : matrix of shape (m, m) or None
+        The mass matrix of a control problem. With it, E⁻¹A stands in place of A on both sides.
+    gain : callable or None
+        Of a Riccati problem: ``gain(X)`` is the feedback gain; ``gain(X, t)`` if that depends on t.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the shapes do not fit, or an entry is not a finite number.
+
+    Examples
+    --------
+    >>> A = np.diag([-1.0, -2.0, -3.0])
+    >>> problem = lr.Problem(A, lr.Source(np.eye(3)), X0=0, t_span=(0, 20))
+    >>> lr.solve(problem).to_dense().diagonal().round(3)
+    array([0.5  , 0.25 , 0.167])
     """
 
     #: A mass matrix, which turns A into E⁻¹A on both sides. Set by the control problems.
@@ -115,15 +157,15 @@ class Problem:
 
     def __init__(
         self,
-        A: Any,
-        G: Any,
-        X0: Any,
+        A: OperatorLike | Callable[[float], OperatorLike] | None,
+        G: Term | Callable[[float, Array], MatrixLike] | None,
+        X0: LowRank | MatrixLike | None,
         t_span: tuple[float, float],
-        A_right: Any = None,
+        A_right: OperatorLike | Callable[[float], OperatorLike] | None = None,
         *,
-        exact: Callable[[float], Any] | None = None,
-        breaks: Any = None,
-        invariants: Mapping[str, Callable[[Any], complex]] | None = None,
+        exact: Callable[[float], LowRank | Array] | None = None,
+        breaks: ArrayLike | None = None,
+        invariants: Mapping[str, Callable[[LowRank | Array], complex]] | None = None,
     ) -> None:
         self.G: Term = as_term(G)
         self.t_span = _time_span(t_span)

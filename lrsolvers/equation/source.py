@@ -16,23 +16,46 @@ from lrsolvers.equation.values import FactoredValue, MatrixValue, ScaledValue, V
 from lrsolvers.linalg.algebra import inner
 from lrsolvers.linalg.conversion import checked, equals_adjoint, sketch_factors, to_array
 from lrsolvers.linalg.lowrank import LowRank, factored
-from lrsolvers.validate import Array
+from lrsolvers.validate import Array, MatrixLike
 
 
 class Source(Term):
-    """G(t, X) = Q, or Q(t), or amplitude(t)·Q.
+    """The term G(t, X) = Q, or amplitude(t)·Q, or Q(t), which does not depend on X.
 
-    Q is a LowRank, a sparse matrix or an array, or a callable of t that returns one. ``amplitude``
-    returns a real number; this form lets a Hermitian problem be recognised as such.
+    Sources with amplitudes whose Q have the same factors U and V cost no more together than one
+    alone.
+
+    Parameters
+    ----------
+    Q : LowRank or matrix of shape (m, n), or callable
+        A callable takes t and returns such a matrix. It is never seen to be Hermitian, so prefer an
+        amplitude where one will do.
+    amplitude : callable, optional
+        ``amplitude(t)`` returns a real number.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If Q is no matrix of finite numbers, or the amplitude is not callable.
+
+    Examples
+    --------
+    >>> G = lr.Source(np.eye(2), amplitude=np.cos)
+    >>> G(np.pi, np.zeros((2, 2))).diagonal()
+    array([-1., -1.])
     """
 
     is_source = True
 
-    def __init__(self, Q: Any, amplitude: Callable[[float], float] | None = None) -> None:
+    def __init__(
+        self,
+        Q: LowRank | MatrixLike | Callable[[float], LowRank | MatrixLike],
+        amplitude: Callable[[float], float] | None = None,
+    ) -> None:
         if amplitude is not None and not callable(amplitude):
             raise TypeError(f"amplitude must be a callable of t, not {type(amplitude).__name__}")
         self._varies = callable(Q)
-        self._Q = Q if self._varies else checked("the Source's Q", Q)
+        self._Q: Any = Q if self._varies else checked("the Source's Q", Q)
         self._amplitude = amplitude
         self._forms: dict[str, Any] | None = None
         self.is_real = not self._varies and self._Q.dtype.kind != "c"

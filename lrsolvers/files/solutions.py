@@ -23,7 +23,26 @@ def _arrays(name: str, X: Any) -> dict[str, Any]:
 
 
 def save_solution(path: str | os.PathLike[str], solution: Solution) -> None:
-    """Write the whole solution, replacing ``path`` only once the new file is complete."""
+    """Write a whole solution to an .npz archive, which later releases will open.
+
+    Parameters
+    ----------
+    path : str or path
+        It is replaced only once the new file is complete.
+    solution : Solution
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> solution = lr.solve(lr.problems.cubic(m=50), steps=10, rank=4)
+    >>> lr.save_solution("cubic.npz", solution)
+    >>> lr.load_solution("cubic.npz").final.rank
+    4
+    """
     header = {"format": FORMAT, "version": FORMAT_VERSION, "method": solution.method}
     header |= {"stats": solution.stats, "gains": solution.gains is not None}
     arrays = {"t": solution.t, "ranks": solution.ranks, "t_eval": solution.t_eval}
@@ -68,7 +87,30 @@ def _solution(archive: Archive) -> Solution:
 
 
 def load_solution(path: str | os.PathLike[str]) -> Solution:
-    """Read what ``save_solution`` or ``lrsolvers solve`` wrote."""
+    """Read what ``save_solution`` or ``lrsolvers solve`` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, no solution, or of a newer format.
+    OSError
+        If it cannot be read.
+
+    Examples
+    --------
+    >>> solution = lr.solve(lr.problems.cubic(m=50), steps=10, rank=4)
+    >>> lr.save_solution("cubic.npz", solution)
+    >>> lr.load_solution("cubic.npz").final.rank
+    4
+    """
     try:
         with zipfile.ZipFile(path) as zipped:
             return _solution(Archive(zipped))

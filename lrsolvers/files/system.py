@@ -192,9 +192,34 @@ def _assemble(variables: dict[str, Any], weights: bool | None) -> System:
 
 
 def load_system(path: str | os.PathLike[str], *, weights: bool = False) -> System:
-    """Read a MATLAB file of any version, an .npz archive or a folder of Matrix Market files.
+    """Read the matrices of a system E x' = A x + B u, y = C x.
 
-    With ``weights``, the file's Q, R and N are read too, as those of a Riccati problem.
+    Parameters
+    ----------
+    path : str or path
+        A MATLAB file of any version, an .npz archive, or a folder of Matrix Market files.
+    weights : bool, optional
+        Read Q, R and N too, as the weights of a Riccati problem.
+
+    Returns
+    -------
+    System
+        With the attributes ``A``, ``B``, ``C``, ``E``, ``Q``, ``R`` and ``N``; None where absent. A
+        and E are sparse if they were stored so.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If it is damaged, has no A, or its shapes do not fit.
+
+    Examples
+    --------
+    >>> np.savez("model.npz", A=-np.eye(3), B=np.ones(3))
+    >>> system = lr.load_system("model.npz")
+    >>> system.B.shape, system.E
+    ((3, 1), None)
     """
     return _load(path, weights)
 

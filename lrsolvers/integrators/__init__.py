@@ -1,4 +1,9 @@
-"""The built-in integrators, for passing to ``solve`` as objects or for subclassing."""
+"""The built-in integrators, for passing to ``solve`` as objects or for subclassing.
+
+The first line of each class's help has the name by which ``solve`` and studies know it. Other
+libraries' solvers have names only: "scipy-rk23", "scipy-rk45", "scipy-dop853", "scipy-bdf",
+"closed-form", "cvode", "rkstiff-etd4", "rkstiff-if4", "rkstiff-etd35" and "rkstiff-if34".
+"""
 
 from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
 from lrsolvers.integrators.dynamical.projected_rk import ProjectedRK

@@ -1,69 +1,168 @@
-"""The seam that every integrator, built in or not, is written against."""
+"""The base class of every integrator, built in or not."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeAlias
 
 from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import rk4
 from lrsolvers.linalg.lowrank import LowRank
 
+#: A LowRank or an array, whichever the method chooses. Any, so that a subclass can
+#: narrow the argument of ``step`` to one of the two.
+State: TypeAlias = Any
+
 
 class Integrator(ABC):
-    """Prepares, then steps. The driver owns time, output, progress, statistics and failure.
+    """The base class of all methods. A subclass needs `step`, and should set ``name`` and
+    ``order``.
 
-    The state is a LowRank or an array. Each solve works on a shallow copy of the integrator, so
-    ``prepare`` and ``step`` may keep what they need on ``self``.
+    `solve` handles time, output, progress and failure. It works on a shallow copy of the
+    integrator, so a method may keep data on ``self``. The first three attributes suffice for most
+    methods.
+
+    Attributes
+    ----------
+    name : str
+        The name in results.
+    order : float
+        The order of convergence on smooth problems.
+    low_rank : bool
+        False for a method on arrays, which has no use for a rank.
+    chooses_steps : bool
+        True for a method that picks its own steps, by ``run.rtol``. `step` is then called once for
+        each output time, unless the user gives steps.
+    version : str
+        For a method that wraps a library, its version, to be stored with results.
+    needs_rank : bool
+        False if it can run with neither a rank nor a tolerance.
+    explicit : bool
+        True if G is integrated explicitly. `solve` then watches for steps that are too long for G.
+    implicit_in_linear_terms : bool
+        True if `Product` and `Hadamard` terms are implicit, so that they may be stiff.
+    handles_varying_A : bool
+        True if it can solve a problem whose A depends on t. That A is then part of ``run.G``.
+    keeps_spare_directions : bool
+        At a fixed rank, whether the tools of `Run` keep ``rank`` columns even where singular values
+        are zero. A method that finds new directions by itself is faster without.
+    samples_G : bool
+        True lets entrywise terms be sampled at given steps too, to within the tolerance.
+    estimates_error : bool
+        True if it meets ``run.accuracy`` by itself, and sets ``run.stats["error_estimate"]``.
+    work_arrays : int
+        How many full matrices a method on arrays holds, so that what cannot fit is refused.
+
+    Examples
+    --------
+    >>> class LieEuler(lr.Integrator):
+    ...     name, order, low_rank = "lie-euler", 1, False
+    ...
+    ...     def step(self, run, t, h, X):
+    ...         return run.flow(h, X + h * run.G(t, X))
+    >>> lr.solve(lr.problems.cubic(m=32), LieEuler, steps=40).method
+    'lie-euler'
     """
 
-    #: The name in results, and the order of convergence on smooth problems.
     name: str = ""
     order: float = 1
-    #: For a method that wraps another library, its version, to be stored with results.
     version: str = ""
-    #: False for a method on full matrices, which has no use for a rank.
     low_rank: bool = True
-    #: Whether the user has to give a rank or a tolerance.
     needs_rank: bool = True
-    #: At a fixed rank, whether the run's tools keep ``rank`` columns even where singular values are
-    #: zero, the spare ones starting where G points. A method that finds new directions by itself
-    #: is faster without them.
     keeps_spare_directions: bool = True
-    #: True if G is integrated explicitly; the driver then watches for steps too long for it.
     explicit: bool = True
-    #: True for a method that picks its own steps, by ``run.rtol``. Its ``step`` is
-    #: called once for each output time, unless the user gives steps.
     chooses_steps: bool = False
-    #: True if, given ``run.accuracy``, the method meets it by itself in one step for each output
-    #: time, and leaves ``stats["error_estimate"]``.
     estimates_error: bool = False
-    #: True if G may be sampled, to a checked error under the tolerance, at given steps too.
     samples_G: bool = False
-    #: True if it can solve a problem whose A depends on t, which it then finds within G.
     handles_varying_A: bool = False
-    #: True if Product and Hadamard terms are integrated implicitly, so that they may be stiff.
     implicit_in_linear_terms: bool = False
-    #: How many full matrices a method on arrays holds, so that what cannot fit is refused.
     work_arrays: int = 8
 
-    def prepare(self, run: Run) -> Any:
-        """The initial state. Raise NotApplicableError, with the reason, to decline a problem."""
+    def prepare(self, run: Run) -> State:
+        """The first state; by default X0.
+
+        Under an accuracy it is called for each pass and each probe, so take X0 from ``run``, and
+        not from the problem.
+
+        Parameters
+        ----------
+        run : Run
+
+        Returns
+        -------
+        LowRank or ndarray
+
+        Raises
+        ------
+        NotApplicableError
+            To decline the problem, with the reason.
+        """
         return run.initial() if self.low_rank else run.initial_dense()
 
     @abstractmethod
-    def step(self, run: Run, t: float, h: float, state: Any) -> Any:
-        """The state at t + h."""
+    def step(self, run: Run, t: float, h: float, state: State) -> State:
+        """Advance the state by one step.
 
-    def output(self, run: Run, state: Any) -> Any:
-        """The solution that the state stands for. Stepping continues from the state."""
+        A step may be tried more than once, each time from a copy of the state.
+
+        Parameters
+        ----------
+        run : Run
+            The problem, and the tools to work on it.
+        t : float
+            The time at the start of the step.
+        h : float
+            Its size, which may change from step to step.
+        state : LowRank or ndarray
+            The state at t.
+
+        Returns
+        -------
+        LowRank or array_like
+            The state at t + h.
+        """
+
+    def output(self, run: Run, state: State) -> State:
+        """The solution that the state stands for. Stepping continues from the state.
+
+        Parameters
+        ----------
+        run : Run
+        state : LowRank or ndarray
+
+        Returns
+        -------
+        LowRank or ndarray of shape (m, n)
+            By default the state itself.
+        """
         return state
 
-    def interpolate(self, run: Run, t: float) -> Any:
-        """The solution at a time within the latest step, if the method can give it cheaply."""
+    def interpolate(self, run: Run, t: float) -> State:
+        """The solution within the latest step. If a method defines this, outputs cost it no steps.
+
+        Parameters
+        ----------
+        run : Run
+        t : float
+
+        Returns
+        -------
+        LowRank or ndarray of shape (m, n)
+        """
         raise NotImplementedError
 
-    def rank_of(self, state: Any) -> int:
-        """The rank to report for the latest state."""
+    def rank_of(self, state: State) -> int:
+        """The rank to report for the latest state.
+
+        Parameters
+        ----------
+        state : LowRank or ndarray
+
+        Returns
+        -------
+        int
+        """
         return state.rank if isinstance(state, LowRank) else min(state.shape)
 
     def _degree(self, run: Run) -> int:
@@ -72,7 +171,17 @@ class Integrator(ABC):
         return 4 if in_substeps or self.order > 2 else 2
 
     def split_part(self, run: Run) -> Term | None:
-        """The part of G that is split from A, if any; the driver then watches for order loss."""
+        """The part of G that is split from A. `solve` then watches for a loss of order.
+
+        Parameters
+        ----------
+        run : Run
+
+        Returns
+        -------
+        term or None
+            By default None.
+        """
         return None
 
 

@@ -99,9 +99,48 @@ class PassRecord:
 
 
 class Run:
-    """The problem and the options of one solve, with the tools that count their own work.
+    """What `solve` hands to an integrator: the problem, the options, and tools that count their
+    work.
 
-    docs/adding-a-method.md lists what an integrator may use. The rest is the driver's.
+    You never make one yourself. Most methods need only ``flow`` or `linear`, ``G``, and `truncate`.
+
+    Attributes
+    ----------
+    flow : callable
+        ``flow(h, X)`` is e^{hA} X e^{hA_right*}, of a `LowRank` or an array.
+    G : term
+        ``G(t, X)`` is G on an array; do not change the result. ``G.at(t, Y)`` is G at a `LowRank`,
+        never formed: its ``times(V)``, ``adjoint_times(U)`` and ``project(U, V)`` are GV, G*U and
+        U*GV.
+    F : term
+        The whole right-hand side, in the same two ways.
+    inner : callable
+        ``inner(f, t, y, h)`` is one step of the user's substep scheme on y' = f(t, y).
+    problem : Problem
+        If its ``E`` is not None, A means E⁻¹A.
+    stats : dict
+        The statistics of the solution, to add to.
+    accuracy : float or None
+        What the user asked for.
+    output_times : list of float
+        The user's ``t_eval``.
+    seed : int
+        The user's seed for random numbers.
+    hermitian : bool
+        Whether X stays Hermitian, so that the work of one side is enough.
+    operators : pair
+        The left and the right A, each with ``times(block)`` and ``size``.
+    in_users_units : callable
+        Gives X as the user will get it. `solve` may have rescaled states of uneven size.
+
+    Examples
+    --------
+    >>> class TruncatedEuler(lr.Integrator):
+    ...     def step(self, run, t, h, Y):
+    ...         GV = run.G.at(t, Y).times(Y.V)
+    ...         return run.truncate(run.flow(h, Y + h * lr.LowRank(GV, np.eye(Y.rank), Y.V)))
+    >>> lr.solve(lr.problems.cubic(m=32), TruncatedEuler, steps=40, rank=3).final.rank
+    3
     """
 
     def __init__(
@@ -156,6 +195,7 @@ class Run:
 
     @property
     def step_sizes(self) -> Sequence[float]:
+        """The steps of this pass, if they are known beforehand."""
         return self.record.step_sizes
 
     @property
@@ -164,10 +204,12 @@ class Run:
 
     @property
     def truncation(self) -> Truncation:
+        """The rule of `truncate`, with ``ceiling``, ``rtol`` and ``allowance(norm)``."""
         return self.ranks.rule
 
     @property
     def rank(self) -> int | None:
+        """The user's ``rank``, or None."""
         return self.ranks.asked
 
     @property
@@ -176,7 +218,13 @@ class Run:
         return self.ranks.rule.rtol or 1e-6
 
     def warn(self, doubt: str) -> None:
-        """Have the driver raise an AccuracyWarning, if this pass is the one that it returns."""
+        """Give the user an `AccuracyWarning`, if this pass is the one that is returned.
+
+        Parameters
+        ----------
+        doubt : str
+            The cause, and the cure.
+        """
         if doubt not in self.record.doubts:
             self.record.doubts.append(doubt)
 
@@ -191,7 +239,19 @@ class Run:
             operator.factorizations = count
 
     def keep(self, name: str, build: Callable[[], T]) -> T:
-        """``build()``, called once for all the passes and trial steps of this solve."""
+        """Build something once for all the passes and trial steps of this solve.
+
+        Parameters
+        ----------
+        name : str
+        build : callable
+            Takes no arguments.
+
+        Returns
+        -------
+        object
+            What ``build`` returned the first time.
+        """
         if name not in self._kept:
             self._kept[name] = build()
         return self._kept[name]
@@ -202,11 +262,23 @@ class Run:
 
     @property
     def exact_initial(self) -> LowRank:
+        """All of X0, as a `LowRank`."""
         start = self.record.start
         return self._factored_X0 if start is None else to_factors(start, self.hermitian)
 
     def initial(self, spare: bool = True) -> LowRank:
-        """X0 at the starting rank, in singular value form; if ``spare``, with any spare columns."""
+        """X0 at the starting rank.
+
+        Parameters
+        ----------
+        spare : bool, optional
+            Fill it up to a fixed rank, with directions of weight zero that start where G points.
+
+        Returns
+        -------
+        LowRank
+            With orthonormal factors and a diagonal core.
+        """
         # Under an accuracy all of X0 is kept: what is small at first may outlive the rest.
         rule = self.ranks.starting_rule(exact=self.accuracy is not None)
         Y = self.ranks.start(self.exact_initial, rule)
@@ -217,69 +289,152 @@ class Run:
         return Y
 
     def initial_dense(self) -> Array:
-        """X0 as an array of the integrator's own."""
+        """X0 as an array of the integrator's own.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+        """
         start = self.record.start
         return to_array(self.problem.X0 if start is None else start).copy()
 
     def linear(self, X: Any) -> Any:
-        """AX + XA_right*, of an array or a LowRank, with the mass matrix if there is one."""
+        """AX + XA_right*, with the mass matrix if there is one.
+
+        Parameters
+        ----------
+        X : LowRank or ndarray of shape (m, n)
+
+        Returns
+        -------
+        LowRank or ndarray
+            Of the same kind as X.
+        """
         left, right = self.operators
         if not isinstance(X, LowRank):
             return left.on_arrays[0](X) + right.on_arrays[1](X)
         return factored(left.times(X.U), X.S, X.V) + factored(X.U, X.S, right.times(X.V))
 
     def truncate(self, Y: LowRank) -> LowRank:
-        """Y at the rank or tolerance that the user chose, in singular value form."""
+        """Cut a matrix to the rank or tolerance that the user chose.
+
+        Parameters
+        ----------
+        Y : LowRank
+
+        Returns
+        -------
+        LowRank
+            With orthonormal factors and a diagonal core.
+        """
         return self.ranks.truncate(Y)
 
     def lost(self, amount: float, allowed: float, size: float) -> None:
-        """Count what a step left out of a solution of this size, other than by ``truncate``."""
+        """Report what a step left out by other means than `truncate`.
+
+        Parameters
+        ----------
+        amount : float
+            Its norm.
+        allowed : float
+            The norm that the tolerance allowed.
+        size : float
+            The norm of the solution.
+        """
         self.ranks.discarded += amount
         self.record.accounted = True
         if amount > 10 * allowed and amount > 1e-11 * size:
             self.warn("rounding error keeps the bases from meeting the tolerance")
 
     def struggles(self) -> None:
-        """Say that a step is hard going. While steps are being chosen, it is tried shorter."""
+        """Report that a shorter step might do better. Let any error from this pass."""
         self.record.listener.struggles()
 
     def carries(self, rank: int) -> None:
-        """Tell how wide the bases have grown, so that a cheaper method may take over."""
+        """Report how wide the bases have grown. Let any error from this pass.
+
+        Parameters
+        ----------
+        rank : int
+        """
         self.record.listener.carries(rank)
 
     def reached(self, t: float) -> None:
-        """Tell the end of a step that the method has chosen for itself."""
+        """Report the end of a step that the method chose itself. Let any error from this pass.
+
+        Parameters
+        ----------
+        t : float
+        """
         start, end = self.problem.t_span
         self.record.own_times.append(t)
         self.record.listener.reached((t - start) / (end - start))
 
     @property
     def last_tail(self) -> float:
+        """The norm that `truncate` discarded last."""
         return self.ranks.last_tail
 
     def normal_part(
         self, F: Value, block: Array, Y: LowRank, h: float
     ) -> tuple[Array, LowRank | None]:
-        """F @ block, and the part of F normal to Y if truncation could keep a step h of it."""
+        """Multiply G by a block, and in the same pass find its part normal to both bases.
+
+        Parameters
+        ----------
+        F : object
+            The result of ``G.at(t, Y)``.
+        block : ndarray of shape (n, k)
+        Y : LowRank
+            With orthonormal factors and a diagonal core.
+        h : float
+            The step size.
+
+        Returns
+        -------
+        product : ndarray of shape (m, k)
+        normal : LowRank or None
+            (I − UU*) F (I − VV*), if truncation could keep h times it.
+        """
         self.record.accounted = True
         return self.record.normal.alongside(F, block, Y, h)
 
     def split_source(self) -> tuple[LowRank | None, Term | None]:
-        """G as a constant plus the rest; either may be absent."""
+        """G as a constant plus the rest.
+
+        Returns
+        -------
+        source : LowRank or None
+        rest : term or None
+        """
         sources, others = self.problem.G.split_source(self.problem.shape)
         parts = [to_factors(Q, self.hermitian) for Q in sources]
         source = compressed(sum(parts[1:], parts[0])) if parts else None
         return source, self._together(others)
 
     def split_forcing(self) -> tuple[list[tuple[Any, Array]], Term | None]:
-        """G as pairs of an amplitude (or None) and an array, plus the rest if there is any."""
+        """G as fixed arrays with amplitudes, plus the rest.
+
+        Returns
+        -------
+        forcings : list of (callable or None, ndarray)
+        rest : term or None
+        """
         forcings, others = self.problem.G.split_forcing(self.problem.shape)
         clock = self.clock
         clocked = lambda amplitude: amplitude and (lambda t: amplitude(clock(t)))
         return [(clocked(f), to_array(Q)) for f, Q in forcings], self._together(others)
 
     def split_linear(self) -> tuple[LinearPart, Term | None, Term | None]:
-        """G as its Product and Hadamard terms with any A that varies; its sources; and the rest."""
+        """G as its `Product` and `Hadamard` terms, its sources, and the rest.
+
+        Returns
+        -------
+        linear : object
+            With ``at(t, Y)``. It includes an A that depends on t.
+        sources : term or None
+        rest : term or None
+        """
         linear, others = split_linear(self.problem.G)
         prepared: Any = [(factor, term.prepared(self._setting)) for factor, term in linear]
         is_source = lambda term: all(leaf.is_source for _, leaf in term.leaves())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
 from lrsolvers.linalg.bases import augment, complete
@@ -16,19 +17,40 @@ from lrsolvers.validate import Array, as_double, fraction, integer, positive_num
 
 
 class LowRank:
-    """The matrix X = U S V*.
+    """The matrix X = U S V*, kept as its factors.
 
-    The factors need not be orthonormal, and S may be given as the vector of its diagonal. A solve
-    returns orthonormal U and V and a diagonal S; for a Hermitian problem V is U and S holds
-    eigenvalues. Sums, multiples and products stay factored, except that a product with a
-    vector or a thin array is an array. ``*`` of two is entrywise.
-    Indexing gives entries, as for an array.
+    Sums, multiples and products stay factored, except that a product with a vector or a thin array
+    is an array. ``*`` of two is entrywise. Indexing gives entries, as for an array, and forms only
+    those.
+
+    Parameters
+    ----------
+    U : array_like of shape (m, p)
+        The left factor. It need not be orthonormal.
+    S : array_like of shape (p, q), or (p,)
+        The core, or its diagonal.
+    V : array_like of shape (n, q)
+        The right factor. Pass U itself for a Hermitian matrix, which halves later work.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit.
+
+    Examples
+    --------
+    >>> u = np.array([[1.0], [2.0]])
+    >>> X = lr.LowRank(u, [3.0], u)
+    >>> X[1, :]
+    array([ 6., 12.])
+    >>> (X + X @ X).rank
+    2
     """
 
     __slots__ = ("S", "U", "V", "_hermitian", "_orthonormal")
     __array_ufunc__ = None  # so that a NumPy scalar times a LowRank reaches __rmul__
 
-    def __init__(self, U: Any, S: Any, V: Any) -> None:
+    def __init__(self, U: ArrayLike, S: ArrayLike, V: ArrayLike) -> None:
         self.U, self.S = as_double("U", U), as_double("S", S)
         self.V = self.U if V is U else as_double("V", V)
         if self.S.ndim == 1:
@@ -46,6 +68,7 @@ class LowRank:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape (m, n) of the matrix."""
         return len(self.U), len(self.V)
 
     @property
@@ -55,33 +78,121 @@ class LowRank:
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type of its entries: float64 or complex128."""
         return np.result_type(self.U, self.S, self.V)
 
     def to_dense(self) -> Array:
+        """Form the matrix.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+
+        Raises
+        ------
+        MemoryError
+            If it cannot fit.
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.to_dense()[0]
+        array([4., 0., 0.])
+        """
         require_dense("to_dense()", self.shape, itemsize=self.dtype.itemsize)
         return (self.U @ self.S) @ H(self.V)
 
     def norm(self) -> float:
-        """The Frobenius norm."""
+        """The Frobenius norm.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.norm()
+        5.0
+        """
         return norm(orthonormalized(self).S)
 
     def singular_values(self) -> Array:
+        """The singular values, largest first.
+
+        Returns
+        -------
+        ndarray of shape (rank,)
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.singular_values()
+        array([4., 3.])
+        """
         return np.linalg.svd(orthonormalized(self).S, compute_uv=False)
 
     def truncated(self, rank: int | None = None, *, tol: float = 0, rtol: float = 0) -> LowRank:
-        """The best approximation of at most this rank, or of the least whose error is within the
-        larger of ``tol`` and ``rtol`` times the norm. With neither, at the numerical rank."""
+        """The best approximation of lower rank. With no arguments, at the numerical rank.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The most directions to keep.
+        tol, rtol : float, optional
+            Keep the fewest for which the error is within the larger of ``tol`` and ``rtol`` times
+            the norm.
+
+        Returns
+        -------
+        LowRank
+            With orthonormal factors and a diagonal core.
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.truncated(tol=3.5).rank
+        1
+        """
 
         ceiling = min(self.shape) if rank is None else integer("rank", rank)
         tol, rtol = tol and positive_number("tol", tol), rtol and fraction("rtol", rtol)
         return Truncation(ceiling, tol, rtol)(self)[0]
 
     def trace(self) -> complex:
+        """The sum of the diagonal entries.
+
+        Returns
+        -------
+        float or complex
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.trace()
+        7.0
+        """
         size = min(self.shape)
         return np.vdot(self.V[:size], self.U[:size] @ self.S).item()
 
-    def sum(self, axis: int | None = None) -> Any:
-        """Of all entries, or along an axis, as for an array."""
+    def sum(self, axis: int | None = None) -> complex | Array:
+        """The sum of the entries.
+
+        Parameters
+        ----------
+        axis : {None, 0, 1}, optional
+            The axis along which to sum, as for an array.
+
+        Returns
+        -------
+        scalar or ndarray
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> X.sum(axis=0)
+        array([4., 3., 0.])
+        """
         if axis not in (None, 0, 1, -1, -2):
             raise ValueError(f"axis must be None, 0 or 1, not {axis!r}")
         left = self.U if axis in (1, -1) else self.U.sum(axis=0)
@@ -135,16 +246,29 @@ class LowRank:
 
     @property
     def H(self) -> LowRank:
-        """The adjoint."""
+        """The conjugate transpose, as a LowRank."""
         return factored(self.V, H(self.S), self.U, self._hermitian, self._orthonormal)
 
     def conj(self) -> LowRank:
+        """The complex conjugate.
+
+        Returns
+        -------
+        LowRank
+
+        Examples
+        --------
+        >>> X = lr.LowRank(np.eye(3, 2), [4.0, 3.0], np.eye(3, 2))
+        >>> (1j * X).conj().trace()
+        -7j
+        """
         U = self.U.conj()
         V = U if self.V is self.U else self.V.conj()
         return factored(U, self.S.conj(), V, self._hermitian, self._orthonormal)
 
     @property
     def T(self) -> LowRank:
+        """The transpose, as a LowRank."""
         return self.H.conj()
 
     def __matmul__(self, other: Any) -> Any:

@@ -69,6 +69,36 @@ def _swing(t: float) -> float:
 def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: float = 0.3) -> Problem:
     """The paper's v' = αΔv + sin x sin y on [−π, π]², from ten Gaussians. If swapped, the initial
     value and the source change places, which makes the singular values decay slowly.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    swapped : bool, optional
+        Exchange the initial value and the source.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    C. Scalone and N. Guglielmi, Convergence of a low-rank Strang splitting for stiff matrix
+    differential equations.
+
+    Examples
+    --------
+    >>> lr.problems.heat(m=20).shape
+    (20, 20)
     """
     if not isinstance(swapped, bool | np.bool_):
         raise TypeError(f"swapped must be true or false, not {swapped!r}")
@@ -83,7 +113,38 @@ def heat(m: int = 500, alpha: float = 1.0, *, swapped: bool = False, t_end: floa
 def random_lyapunov(
     m: int = 128, alpha: float = 1.0, *, seed: int = 0, t_end: float = 0.3
 ) -> Problem:
-    """The paper's v' = αΔv + q on [−π, π]², with random v(0) of rank 10 and q of rank 5."""
+    """The paper's v' = αΔv + q on [−π, π]², with random v(0) of rank 10 and q of rank 5.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    seed : int, optional
+        Seeds the random data.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    C. Scalone and N. Guglielmi, Convergence of a low-rank Strang splitting for stiff matrix
+    differential equations.
+
+    Examples
+    --------
+    >>> lr.problems.random_lyapunov(m=20).shape
+    (20, 20)
+    """
     rng = np.random.default_rng(validate.integer("seed", seed, least=0))
     X0, Q = (_symmetric(list(rng.standard_normal((k, m))), np.ones(k)) for k in (10, 5))
     return Problem(alpha * laplacian(m, 2 * np.pi), Source(Q), X0, (0.0, t_end))
@@ -91,7 +152,36 @@ def random_lyapunov(
 
 @built_in
 def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem:
-    """The paper's v' = αΔv + v³ on the unit square. At α = 1/50 it blows up near t = 0.75."""
+    """The paper's v' = αΔv + v³ on the unit square. At α = 1/50 it blows up near t = 0.75.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    C. Scalone and N. Guglielmi, Convergence of a low-rank Strang splitting for stiff matrix
+    differential equations.
+
+    Examples
+    --------
+    >>> lr.problems.cubic(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     X0 = _symmetric([4 * x * (1 - x)], [1.0])
     return Problem(alpha * laplacian(m), Polynomial([0, 0, 0, 1]), X0, (0.0, t_end))
@@ -99,7 +189,31 @@ def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem
 
 @built_in
 def allen_cahn(m: int = 256, alpha: float = 0.01, *, t_end: float = 2.0) -> Problem:
-    """v' = αΔv + v − v³ on the unit square, from three sine modes."""
+    """v' = αΔv + v − v³ on the unit square, from three sine modes.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.allen_cahn(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     X0 = _symmetric([np.sin(k * np.pi * x) for k in (1, 2, 3)], [0.2, 0.5, -0.3])
     return Problem(alpha * laplacian(m), Polynomial([0, 1, 0, -1]), X0, (0.0, t_end))
@@ -107,7 +221,31 @@ def allen_cahn(m: int = 256, alpha: float = 0.01, *, t_end: float = 2.0) -> Prob
 
 @built_in
 def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
-    """v' = α(1 + i)Δv + v − (1 − i/2)|v|²v on the unit square, from a vortex."""
+    """v' = α(1 + i)Δv + v − (1 − i/2)|v|²v on the unit square, from a vortex.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.ginzburg_landau(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     first, second = np.sin(np.pi * x), np.sin(2 * np.pi * x)
     X0 = LowRank(np.array([second, first]).T, [0.5, 0.5j], np.array([first, second]).T)
@@ -120,8 +258,31 @@ def ginzburg_landau(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) ->
 def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Problem:
     """v' = α(Δv + (2 + sin 10t)(1 + xy)) on the unit square, from sin πx sin πy.
 
-    The source does not vanish on the boundary. It scales with α, so the solution keeps its size
-    and its dependence on time however stiff the problem is.
+    The source does not vanish on the boundary. It scales with α, so the solution keeps its size and
+    its dependence on time however stiff the problem is.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.forced_heat(m=20).shape
+    (20, 20)
     """
     x = points(m)
     G = Source(_symmetric([np.ones(m), x], [alpha, alpha]), _swing)
@@ -130,7 +291,31 @@ def forced_heat(m: int = 256, alpha: float = 1.0, *, t_end: float = 0.3) -> Prob
 
 @built_in
 def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.5) -> Problem:
-    """X' = AX + XA* + BB* for the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs."""
+    """X' = AX + XA* + BB* for the non-normal A = α d²/dx² − d/dx, with two Gaussian inputs.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of states.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.convection_diffusion(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     A = alpha * laplacian(m) - derivative(m)
     return lyapunov(A, np.array([_bump(x, 0.3), _bump(x, 0.6)]).T, t_end)
@@ -138,7 +323,31 @@ def convection_diffusion(m: int = 256, alpha: float = 0.01, *, t_end: float = 0.
 
 @built_in
 def variable_riccati(m: int = 256, alpha: float = 0.1, *, t_end: float = 0.5) -> Problem:
-    """X' = A*X + XA + C*C − XBB*X for a rod with variable diffusion, a heater and two sensors."""
+    """X' = A*X + XA + C*C − XBB*X for a rod with variable diffusion, a heater and two sensors.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of states.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.variable_riccati(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     scale = 1 / np.sqrt(m + 1)
     B, C = 10 * scale * _bump(x, 0.3), 3 * scale * np.array([np.ones(m), x])

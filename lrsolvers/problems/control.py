@@ -1,8 +1,10 @@
 """Differential Lyapunov and Riccati equations of a system E x' = A x + B u, y = C x."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,7 +21,7 @@ from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.conversion import to_array, to_factors
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import mass_solver
-from lrsolvers.validate import Array
+from lrsolvers.validate import Array, MatrixLike, OperatorLike
 
 
 class _FromMatrices(Term):
@@ -62,6 +64,8 @@ class VaryingFeedback(_FromMatrices):
         return self._at_time(t).at(t, Y)
 
 
+#: A matrix, or a function of t that returns one.
+Coefficient: TypeAlias = "OperatorLike | Callable[[float], OperatorLike]"
 # Up to this size an array is quicker to make than a sparse matrix.
 _SMALL = 32
 
@@ -223,55 +227,126 @@ class _Feedback(_WithMass):
         return K if root is None else root @ K
 
 
-def lyapunov(A: Any, B: Any, t_end: float, E: Any = None, X0: Any = None) -> Problem:
-    """E X' E* = A X E* + E X A* + B B* on [0, t_end], from X0 or zero.
+def lyapunov(
+    A: Coefficient,
+    B: Coefficient,
+    t_end: float,
+    E: MatrixLike | None = None,
+    X0: LowRank | MatrixLike | None = None,
+) -> Problem:
+    """The differential Lyapunov equation E X' E* = A X E* + E X A* + B B*.
 
-    A and B may be functions of t.
+    Parameters
+    ----------
+    A : matrix or LinearOperator of shape (m, m), or callable
+        A callable takes t and returns the matrix.
+    B : matrix of shape (m, p), vector, or callable
+    t_end : float
+        The span is [0, t_end].
+    E : matrix of shape (m, m), optional
+        A regular mass matrix. It is factored, never inverted.
+    X0 : LowRank or matrix of shape (m, m), optional
+        The initial value; zero by default.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, or E is singular.
+
+    Examples
+    --------
+    >>> problem = lr.problems.lyapunov([[-1.0]], [2.0], t_end=20)
+    >>> lr.solve(problem).to_dense().round(6)
+    array([[2.]])
     """
-    t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
-    E, B = mass_matrix(E, A), _checked("B", B, partial(thin_matrix, size=A.shape[0], axis=0))
-    problem = Problem(A, _Cost(E, B, None, adjoint=False).term(), X0, (0.0, t_end))
-    problem.E = E
+    t_end, system = validate.positive_number("t_end", t_end), _system_matrix(A, B)
+    mass = mass_matrix(E, system)
+    inputs = _checked("B", B, partial(thin_matrix, size=system.shape[0], axis=0))
+    problem = Problem(system, _Cost(mass, inputs, None, adjoint=False).term(), X0, (0.0, t_end))
+    problem.E = mass
     return problem
 
 
 def riccati(
-    A: Any,
-    B: Any,
-    C: Any,
+    A: Coefficient,
+    B: Coefficient,
+    C: Coefficient | None,
     t_end: float,
-    E: Any = None,
-    X0: Any = None,
+    E: MatrixLike | None = None,
+    X0: LowRank | MatrixLike | None = None,
     *,
-    Q: Any = None,
-    R: Any = None,
-    N: Any = None,
+    Q: Coefficient | None = None,
+    R: Coefficient | None = None,
+    N: Coefficient | None = None,
 ) -> Problem:
-    """The Riccati equation of the cost ∫ x*C*QCx + u*Ru + 2 Re x*Nu, from X0 or zero:
+    """The differential Riccati equation of the cost ∫ x*C*QCx + u*Ru + 2 Re x*Nu.
 
-    E* X' E = A* X E + E* X A + C* Q C − K* R K, with the gain K = R⁻¹(B* X E + N*).
+    It is E* X' E = A* X E + E* X A + C* Q C − K* R K, with the gain K = R⁻¹(B* X E + N*). Its time
+    is the time to go, so the optimal control at t is u = −K(T − t)x. All matrices but E and X0 may
+    be functions of the equation's own time.
 
-    C, Q and R are the identity if None. All but E may be functions of the equation's own t. In the
-    problem, ``A`` and ``E`` are the adjoints.
+    Parameters
+    ----------
+    A : matrix or LinearOperator of shape (m, m)
+    B : matrix of shape (m, p), or vector
+    C : matrix of shape (q, m), vector, or None
+        None is the identity.
+    t_end : float
+        The span is [0, t_end].
+    E : matrix of shape (m, m), optional
+        A regular mass matrix. It is factored, never inverted.
+    X0 : LowRank or matrix of shape (m, m), optional
+        The terminal cost; zero by default.
+    Q : Hermitian matrix of shape (q, q), its diagonal, or float, optional
+        The weight of the outputs; the identity by default.
+    R : positive definite matrix of shape (p, p), its diagonal, or float, optional
+        The weight of the inputs; the identity by default.
+    N : matrix of shape (m, p), optional
+        The cross weight; zero by default.
+
+    Returns
+    -------
+    Problem
+        Its ``A`` and ``E`` are the adjoints of those given. Its solutions have ``gains``.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, E is singular, or a weight is not as it must be.
+
+    Examples
+    --------
+    >>> problem = lr.problems.riccati([[0.0]], [1.0], [2.0], t_end=20)
+    >>> lr.solve(problem).gains[-1].round(6)
+    array([[2.]])
     """
-    t_end, A = validate.positive_number("t_end", t_end), _system_matrix(A, B)
-    E, size = mass_matrix(E, A), A.shape[0]
-    thin = lambda name, M, axis: _checked(name, M, partial(thin_matrix, size=size, axis=axis))
-    weight = lambda name, M, k, counted: _checked(
-        name, M, partial(_weight, size=k, counted=counted)
-    )
-    B = thin("B", B, 0)
+    t_end, system = validate.positive_number("t_end", t_end), _system_matrix(A, B)
+    mass, size = mass_matrix(E, system), system.shape[0]
+
+    def thin(name: str, M: Any, axis: int) -> Any:
+        return _checked(name, M, partial(thin_matrix, size=size, axis=axis))
+
+    def weight(name: str, M: Any, order: int, counted: str) -> Any:
+        if M is None:
+            return None
+        return _checked(name, M, partial(_weight, size=order, counted=counted))
+
+    inputs = thin("B", B, 0)
     if C is None:
-        Q = weight("Q", 1.0 if Q is None else Q, size, "states")
+        outputs, output_weight = None, weight("Q", 1.0 if Q is None else Q, size, "states")
     else:
-        C = thin("C", C, 1)
-        Q = None if Q is None else weight("Q", Q, C.shape[0], "outputs")
-    if N is not None and (N := thin("N", N, 0)).shape != B.shape:
-        raise ValueError(f"N has shape {N.shape}, but B has shape {B.shape}")
-    R = None if R is None else weight("R", R, B.shape[1], "inputs")
-    mass = None if E is None else validate.matrix("E", E.conj().T)
-    feedback = _Feedback(mass, B, R, N)
-    G = _Cost(mass, C, Q, adjoint=True).term() + feedback.term()
-    problem = Problem(_adjoint(A), G, X0, (0.0, t_end))
+        outputs = thin("C", C, 1)
+        output_weight = weight("Q", Q, outputs.shape[0], "outputs")
+    cross_weight = None if N is None else thin("N", N, 0)
+    if cross_weight is not None and cross_weight.shape != inputs.shape:
+        raise ValueError(f"N has shape {cross_weight.shape}, but B has shape {inputs.shape}")
+    mass = None if mass is None else validate.matrix("E", mass.conj().T)
+    feedback = _Feedback(mass, inputs, weight("R", R, inputs.shape[1], "inputs"), cross_weight)
+    G = _Cost(mass, outputs, output_weight, adjoint=True).term() + feedback.term()
+    problem = Problem(_adjoint(system), G, X0, (0.0, t_end))
     problem.E, problem.gain = mass, feedback
     return problem

@@ -45,15 +45,73 @@ def _vlasov(
 
 @built_in
 def landau_damping(m: int = 64, n: int | None = None, *, t_end: float = 40.0) -> Problem:
-    """Vlasov–Poisson, f' = −v∂ₓf + E∂ᵥf with ∂ₓE = 1 − ∫f dv, from a rippled Maxwellian.
-    The field decays at the rate 0.153. Data of Einkemmer and Lubich (arXiv 1801.01103)."""
+    """Vlasov–Poisson, f' = −v∂ₓf + E∂ᵥf with ∂ₓE = 1 − ∫f dv, from a rippled Maxwellian. The field
+    decays at the rate 0.153. Data of Einkemmer and Lubich (arXiv 1801.01103).
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of points in x, and so of rows.
+    n : int, optional
+        The number of velocities, and so of columns; 4m by default.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    L. Einkemmer and C. Lubich, A low-rank projector-splitting integrator for the Vlasov–Poisson
+    equation, SIAM J. Sci. Comput. 40 (2018).
+
+    Examples
+    --------
+    >>> lr.problems.landau_damping(m=20).shape
+    (20, 80)
+    """
     return _vlasov(m, columns(n, 4 * m), 0.5, 0.01, [0.0], t_end)
 
 
 @built_in
 def two_stream(m: int = 128, n: int | None = None, *, t_end: float = 40.0) -> Problem:
     """Vlasov–Poisson from two beams at v = ±2.4. The rank grows once their instability saturates.
-    After Einkemmer and Lubich (arXiv 1801.01103)."""
+    After Einkemmer and Lubich (arXiv 1801.01103).
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of points in x, and so of rows.
+    n : int, optional
+        The number of velocities, and so of columns; m by default.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    L. Einkemmer and C. Lubich, A low-rank projector-splitting integrator for the Vlasov–Poisson
+    equation, SIAM J. Sci. Comput. 40 (2018).
+
+    Examples
+    --------
+    >>> lr.problems.two_stream(m=20).shape
+    (20, 20)
+    """
     return _vlasov(m, columns(n, m), 0.2, 0.001, [-2.4, 2.4], t_end)
 
 
@@ -62,7 +120,37 @@ def plane_source(
     m: int = 300, n: int | None = None, *, knudsen: float = 1.0, t_end: float = 2.0
 ) -> Problem:
     """Radiative transfer, f' = −μ∂ₓf/ε + (⟨f⟩ − f)/ε², in n Legendre moments with upwinding, from a
-    narrow pulse on [−5, 5]. Ganapol's benchmark, as Kusch and others run it; ε is ``knudsen``."""
+    narrow pulse on [−5, 5]. Ganapol's benchmark, as Kusch and others run it; ε is ``knudsen``.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of points in x, and so of rows.
+    n : int, optional
+        The number of moments, and so of columns; m/6 by default.
+    knudsen : float, optional
+        The Knudsen number ε. A small one makes the problem stiff, and its rank low.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    B. D. Ganapol, Analytical Benchmarks for Nuclear Engineering Applications, OECD/NEA (2008).
+
+    Examples
+    --------
+    >>> lr.problems.plane_source(m=20).shape
+    (20, 3)
+    """
     n, knudsen = columns(n, max(m // 6, 2)), validate.positive_number("knudsen", knudsen)
     x, h, k = np.linspace(-5, 5, m), 10 / (m - 1), np.arange(1, n)
     coupling = k / np.sqrt(4.0 * k * k - 1)

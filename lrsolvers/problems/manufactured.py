@@ -53,7 +53,33 @@ def _exact(basis: Array, rank: int, t: float) -> LowRank:
 @built_in
 def tunable(m: int = 300, rank: int = 16, alpha: float = 1000.0, *, t_end: float = 1.0) -> Problem:
     """X' = AX + XA* − X∘X + Q(t), where A is a variable diffusion of norm α at any m. Q makes X a
-    known matrix with ``rank`` singular values above 1e-6, whose singular vectors turn."""
+    known matrix with ``rank`` singular values above 1e-6, whose singular vectors turn.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of rows and columns.
+    rank : int, optional
+        How many singular values of the solution are above 1e-6 of the first.
+    alpha : float, optional
+        The norm of A.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.tunable(m=20).shape
+    (20, 20)
+    """
     width = min(m, 2 * math.ceil(1.5 * validate.integer("rank", rank)) + 2)
     # Spread over the spectrum of A, so that the solution is as stiff at any m.
     angles = max(1, m // (2 * width)) * np.pi * (np.arange(m) + 0.5) / m

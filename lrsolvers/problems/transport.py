@@ -21,7 +21,31 @@ def _packet(x: Array, centre: float, sharpness: float) -> Array:
 
 @built_in
 def schroedinger(m: int = 128, alpha: float = 0.01, *, t_end: float = 0.3) -> Problem:
-    """i v' = −αΔv + 100(ξ² + ξη + η²)v for a wave packet, where ξ = x − ½ and η = y − ½."""
+    """i v' = −αΔv + 100(ξ² + ξη + η²)v for a wave packet, where ξ = x − ½ and η = y − ½.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.schroedinger(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     powers = np.vander(x - 0.5, 3)
     potential = LowRank(powers, np.full(3, 100.0), powers[:, ::-1])
@@ -31,7 +55,31 @@ def schroedinger(m: int = 128, alpha: float = 0.01, *, t_end: float = 0.3) -> Pr
 
 @built_in
 def rotation(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
-    """v' = α(v_xx + v_yy/4) + η v_x − ξ v_y: a spot turns about the centre of the unit square."""
+    """v' = α(v_xx + v_yy/4) + η v_x − ξ v_y: a spot turns about the centre of the unit square.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.rotation(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     D, offset = derivative(m), sp.diags_array(x - 0.5)
     X0 = LowRank(_packet(x, 0.4, 60), [1.0], _packet(x, 0.5, 150))
@@ -41,8 +89,32 @@ def rotation(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Proble
 
 @built_in
 def fokker_planck(m: int = 128, alpha: float = 0.01, *, t_end: float = 0.5) -> Problem:
-    """p' = αΔp + ∂x((ξ − s(η))p) + ∂y((η − s(ξ))p), where ξ = x − ½, η = y − ½ and
-    s(z) = sin(2πz)/8."""
+    """p' = αΔp + ∂x((ξ − s(η))p) + ∂y((η − s(ξ))p), where ξ = x − ½, η = y − ½ and s(z) =
+    sin(2πz)/8.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points in each direction, and so of rows.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.fokker_planck(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     D, pull = derivative(m), sp.diags_array(np.sin(2 * np.pi * (x - 0.5)) / 8)
     A, start = alpha * laplacian(m) + D @ sp.diags_array(x - 0.5), _packet(x, 0.4, 100)
@@ -53,7 +125,31 @@ def fokker_planck(m: int = 128, alpha: float = 0.01, *, t_end: float = 0.5) -> P
 
 @built_in
 def multiplicative_noise(m: int = 128, alpha: float = 0.02, *, t_end: float = 0.5) -> Problem:
-    """X' = AX + XA* + Σ N X N* + bb*: the covariance of a rod with two such noises."""
+    """X' = AX + XA* + Σ N X N* + bb*: the covariance of a rod with two such noises.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of states.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.multiplicative_noise(m=20).shape
+    (20, 20)
+    """
     x = points(m)
     first, second = (sp.diags_array(profile) for profile in (2 * x, np.cos(2 * np.pi * x)))
     b = _packet(x, 0.3, 100)
@@ -67,6 +163,29 @@ def boundary_control(m: int = 400, alpha: float = 0.05, *, t_end: float = 1.0) -
 
     Bilinear elements give a mass matrix. The m states lie on the squarest grid that has m nodes.
     Two heaters set the flux through the wall, and two sensors average over spots downstream.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of states.
+    alpha : float, optional
+        The diffusion α, which scales the stiffness.
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> lr.problems.boundary_control(m=20).shape
+    (20, 20)
     """
     ny = max(k for k in range(1, math.isqrt(m) + 1) if m % k == 0)
     nx = m // ny

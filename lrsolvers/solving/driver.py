@@ -1,11 +1,14 @@
 """``solve``: the one function to learn."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lrsolvers import validate
 from lrsolvers.equation.problem import Problem, has_varying_A, is_real
@@ -77,27 +80,82 @@ def solve(
     max_rank: int | None = None,
     max_steps: int = 100_000,
     inner: str = "heun",
-    t_eval: Any = None,
+    t_eval: ArrayLike | None = None,
     progress: bool | None = None,
     seed: int = 0,
 ) -> Solution:
-    """Integrate ``problem`` over its time span, to an accuracy or at given steps.
+    """Integrate a problem over its time span, to an accuracy or at given steps.
 
-    Args:
-        method: A name, an Integrator or its class. By default it is chosen for the problem, or is
-            lowrank-strang if steps are given (implicit-galerkin if A varies).
-        accuracy: The relative error allowed at each output time, and in each gain; 1e-6 unless
-            steps are given. ``stats["error_estimate"]`` says what was reached.
-        steps, tau: The number of steps, or their size; the last one is shortened to end at T.
-        rank: The fixed rank, or the starting rank if a tolerance is given.
-        tol, rtol: Adapt the rank so that each truncation discards at most this much, in the
-            Frobenius norm: absolutely, or relative to the solution. With both, the larger counts.
-        max_rank: A ceiling on the adaptive rank.
-        max_steps: Under an accuracy, the most steps of one pass.
-        inner: The scheme of the substeps, "heun" or "rk4".
-        t_eval: Increasing times at which to keep the solution; by default T alone.
-        progress: Whether to show a bar; by default on a terminal, after two seconds.
-        seed: Seeds the sketches of G.
+    With neither ``steps`` nor ``tau``, the steps and the rank are chosen so that the error meets
+    ``accuracy``; and so is the method, unless you name one. At given steps nothing measures the
+    error.
+
+    Parameters
+    ----------
+    problem : Problem
+        The equation X' = AX + XA* + G(t, X), its initial value and its time span.
+    method : str, Integrator or subclass of Integrator, optional
+        A name such as ``"lowrank-strang"``; ``help(lrsolvers.integrators)`` lists them. At given
+        steps the default is ``"lowrank-strang"``, or ``"implicit-galerkin"`` if A depends on t.
+    accuracy : float, optional
+        The relative error allowed in the Frobenius norm, at each output time and in each gain. The
+        default is 1e-6. It cannot be combined with steps.
+    steps : int, optional
+        The number of equal steps.
+    tau : float, optional
+        The step size, in place of ``steps``. The last step is shortened to end at T.
+    rank : int, optional
+        The fixed rank; with a tolerance, the rank to which X0 is truncated; under an accuracy, a
+        ceiling. Full-rank methods ignore it and the next three.
+    tol, rtol : float, optional
+        Adapt the rank, so that the norm of each discarded tail is at most ``tol``, or ``rtol``
+        times that of the solution. With both, the larger counts. Under an accuracy they apply to
+        the outputs only. A method that picks its own steps takes ``rtol`` alone as its tolerance.
+    max_rank : int, optional
+        A ceiling on the adaptive rank.
+    max_steps : int, optional
+        Under an accuracy, the most steps of one pass over the time span.
+    inner : {"heun", "rk4"}, optional
+        The explicit scheme of the substeps, in the splitting and BUG methods.
+    t_eval : array_like of shape (k,), optional
+        Increasing times at which to keep X; by default T alone. At given steps, one that lies
+        within a step splits that step.
+    progress : bool, optional
+        Whether to show a bar. By default it shows on a terminal, after two seconds.
+    seed : int, optional
+        Seeds the random sketches of G. The same seed gives the same result.
+
+    Returns
+    -------
+    Solution
+        X at T and at ``t_eval``, the ranks, and statistics.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work.
+    NotApplicableError
+        If the method does not solve this kind of problem.
+    BlowUpError
+        If the solution diverges, or at given steps the scheme does.
+    ConvergenceError
+        If an inner iteration fails, or ``max_steps`` do not reach T.
+    MemoryError
+        If dense work cannot fit. The message gives the size.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the accuracy was not met, or a result at given steps may be far off.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=200)
+    >>> solution = lr.solve(problem, accuracy=1e-6)
+    >>> lr.reference(problem).relative_error(solution.final) < 1e-6
+    True
+    >>> lr.solve(problem, "lowrank-strang", steps=30, rank=5).final
+    LowRank(shape=(200, 200), rank=5, dtype=float64)
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")

@@ -8,9 +8,22 @@ from lrsolvers.linalg.lowrank import LowRank
 
 
 class AugmentedBUG(ExplicitLowRank):
-    """K- and L-steps double the bases, and a Galerkin step in them is truncated.
+    """ "augmented-bug": the rank-adaptive basis-update and Galerkin integrator.
 
-    It is proved to be of first order, and often shows the second.
+    K- and L-steps double the bases, and a Galerkin step in them is truncated. It is explicit in A
+    too. It is proved to be of first order, and often shows the second.
+
+    References
+    ----------
+    G. Ceruti, J. Kusch and C. Lubich, A rank-adaptive robust integrator for dynamical low-rank
+    approximation, BIT 62 (2022).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40, alpha=0.001)
+    >>> X = lr.solve(problem, lr.integrators.AugmentedBUG(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
     """
 
     name = "augmented-bug"

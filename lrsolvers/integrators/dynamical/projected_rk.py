@@ -7,7 +7,28 @@ from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class ProjectedRK(LowRankRungeKutta):
-    """Slopes are projected on the tangent space, P(Z)F = UU*F + (I − UU*)FVV*."""
+    """ "projected-rk": a Runge–Kutta method with projected slopes and truncated stages.
+
+    The projection on the tangent space at Z = USV* is P(Z)F = UU*F + (I − UU*)FVV*. It is explicit
+    in A too.
+
+    Parameters
+    ----------
+    order : {1, 2, 3, 4}, optional
+        The order, and number of stages, of the Runge–Kutta scheme.
+
+    References
+    ----------
+    E. Kieri and B. Vandereycken, Projection methods for dynamical low-rank approximation of
+    high-dimensional problems, Comput. Methods Appl. Math. 19 (2019).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40, alpha=0.001)
+    >>> X = lr.solve(problem, lr.integrators.ProjectedRK(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "projected-rk"
 

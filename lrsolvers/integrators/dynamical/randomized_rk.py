@@ -16,8 +16,28 @@ def _oversampling(rank: int) -> int:
 
 
 class RandomizedRK(LowRankRungeKutta):
-    """Each stage Z is its generalised Nyström approximation ZΩ(Ψ*ZΩ)⁺Ψ*Z, from fresh Gaussian
-    sketches. It needs no tangent space, so it sees all of F."""
+    """ "randomized-rk": a Runge–Kutta method whose stages are Nyström approximations.
+
+    A stage Z becomes ZΩ(Ψ*ZΩ)⁺Ψ*Z, for fresh Gaussian Ω and Ψ. That needs no tangent space, so it
+    sees all of the right-hand side. It is explicit in A too.
+
+    Parameters
+    ----------
+    order : {1, 2, 3, 4}, optional
+        The order, and number of stages, of the Runge–Kutta scheme.
+
+    References
+    ----------
+    H. Y. Lam, G. Ceruti and D. Kressner, Randomized low-rank Runge–Kutta methods, SIAM J. Matrix
+    Anal. Appl. 46 (2025).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40, alpha=0.001)
+    >>> X = lr.solve(problem, lr.integrators.RandomizedRK(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "randomized-rk"
     keeps_spare_directions = False

@@ -7,7 +7,27 @@ from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class RKBUG(LowRankRungeKutta):
-    """Each stage is a Galerkin projection on bases that hold the tangent spaces before it."""
+    """ "rk-bug": a Runge–Kutta method whose stages are Galerkin projections.
+
+    The bases of each stage hold the tangent spaces of those before it. It is explicit in A too.
+
+    Parameters
+    ----------
+    order : {1, 2, 3, 4}, optional
+        The order, and number of stages, of the Runge–Kutta scheme.
+
+    References
+    ----------
+    F. Nobile and S. Riffaud, Robust high-order low-rank BUG integrators based on explicit
+    Runge–Kutta methods, arXiv 2502.07040.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40, alpha=0.001)
+    >>> X = lr.solve(problem, lr.integrators.RKBUG(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "rk-bug"
 

@@ -19,9 +19,22 @@ _SHARE_OF_RISE = 1e-4
 
 
 class FullExplicit(Integrator):
-    """Dormand and Prince's pairs. Use it for a small problem that is not stiff, or for transport.
+    """ "full-explicit": Dormand and Prince's embedded pairs on the full matrix.
 
-    Unlike ``scipy-rk45`` it holds the error against the norm of X as it is at each step.
+    Use it for a small problem that is not stiff, or for transport. It picks its own steps. Unlike
+    "scipy-rk45", it measures the error against the norm that X has at each step.
+
+    References
+    ----------
+    E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differential Equations I, Springer
+    (1993).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.FullExplicit(), rtol=1e-6).final
+    >>> lr.reference(problem).relative_error(X) < 1e-5
+    True
     """
 
     name = "full-explicit"

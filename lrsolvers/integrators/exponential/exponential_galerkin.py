@@ -70,7 +70,23 @@ class _KrogstadStep(CoreStep):
 
 
 class ExponentialGalerkin(GalerkinMethod):
-    """Fourth order at low rank, with no splitting: the first choice for large problems."""
+    """ "exponential-galerkin": Krogstad's step on bases that follow the residual.
+
+    It is of fourth order, with no splitting: the first choice for large problems whose stiffness is
+    in A.
+
+    References
+    ----------
+    S. Krogstad, Generalized integrating factor methods for stiff PDEs, J. Comput. Phys. 203
+    (2005).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.ExponentialGalerkin(), steps=10, rtol=1e-8).final
+    >>> lr.reference(problem).relative_error(X) < 1e-5
+    True
+    """
 
     name = "exponential-galerkin"
     order = 4

@@ -25,8 +25,29 @@ def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> Lo
 
 
 class ExponentialRK2(ImprovedScheme):
-    """Second order without splitting. Use it for a time-dependent source that does not fit the
-    boundary conditions; its steps cost more than those of the splittings."""
+    """ "exponential-rk2": the projected exponential Runge–Kutta method of second order.
+
+    Nothing is split, so a source need not fit the boundary conditions. Its steps cost more than
+    those of the splittings.
+
+    Parameters
+    ----------
+    published : bool, optional
+        Run the scheme exactly as its paper states it. The default also finds the part of G that is
+        normal to both bases, and carries no directions that are zero to rounding.
+
+    References
+    ----------
+    B. Carrel and B. Vandereycken, Projected exponential methods for stiff dynamical low-rank
+    approximation problems, arXiv 2312.00172.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.ExponentialRK2(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "exponential-rk2"
     order = 2

@@ -11,7 +11,22 @@ from lrsolvers.validate import Array
 
 
 class FullETDRK4(Integrator):
-    """Fourth order with no splitting and no rank error. Use it for small m or high rank."""
+    """ "full-etdrk4": Krogstad's exponential Runge–Kutta method on the full matrix.
+
+    It is of fourth order, with no splitting. Use it for small m or a solution of high rank.
+
+    References
+    ----------
+    S. Krogstad, Generalized integrating factor methods for stiff PDEs, J. Comput. Phys. 203
+    (2005).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.FullETDRK4(), steps=10).final
+    >>> lr.reference(problem).relative_error(X) < 1e-5
+    True
+    """
 
     name = "full-etdrk4"
     order = 4

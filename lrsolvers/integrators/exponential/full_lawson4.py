@@ -8,9 +8,22 @@ from lrsolvers.validate import Array
 
 
 class FullLawson4(Integrator):
-    """The classical Runge–Kutta method in the frame that A turns. Use it where A oscillates fast.
+    """ "full-lawson4": the classical Runge–Kutta method for e^{−tA} X e^{−tA*}.
 
-    The φ-functions of ``full-etdrk4`` average out a G that turns along with X; this follows it.
+    Use it where A oscillates fast. The φ-functions of "full-etdrk4" average out a G that turns
+    along with X, and this follows it.
+
+    References
+    ----------
+    J. D. Lawson, Generalized Runge–Kutta processes for stable systems with large Lipschitz
+    constants, SIAM J. Numer. Anal. 4 (1967).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.FullLawson4(), steps=10).final
+    >>> lr.reference(problem).relative_error(X) < 1e-5
+    True
     """
 
     name = "full-lawson4"

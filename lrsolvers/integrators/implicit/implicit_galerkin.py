@@ -71,9 +71,22 @@ class _ARKStep(CoreStep):
 
 
 class ImplicitGalerkin(GalerkinMethod):
-    """Fourth order and L-stable in A, in sums of products and in the sources; explicit in the rest.
+    """ "implicit-galerkin": an implicit–explicit step on bases that follow the residual.
 
-    Use it where G has stiff linear terms, or where a stiff A varies in time.
+    It is of fourth order, and L-stable in A, in `Product` and `Hadamard` terms and in the sources.
+    The rest of G is explicit. Use it where G has stiff linear terms, or a stiff A depends on t.
+
+    References
+    ----------
+    C. A. Kennedy and M. H. Carpenter, Additive Runge–Kutta schemes for
+    convection–diffusion–reaction equations, Appl. Numer. Math. 44 (2003).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.ImplicitGalerkin(), steps=10, rtol=1e-8).final
+    >>> lr.reference(problem).relative_error(X) < 1e-5
+    True
     """
 
     name = "implicit-galerkin"

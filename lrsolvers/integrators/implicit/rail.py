@@ -35,9 +35,27 @@ def _reduced(first: Array, *others: Array) -> Array:
 
 
 class RAIL(TangentMethod):
-    """At each stage, implicit K- and L-steps give the bases, an implicit Galerkin step the core.
+    """ "rail": the reduced augmentation implicit low-rank method.
 
+    At each stage, implicit K- and L-steps give the bases, and an implicit Galerkin step the core.
     Later stages take their K- and L-steps on bases that a first-order step has predicted.
+
+    Parameters
+    ----------
+    order : {1, 2, 3}, optional
+        The order of the implicit–explicit scheme.
+
+    References
+    ----------
+    J. Nakao, J.-M. Qiu and L. Einkemmer, Reduced augmentation implicit low-rank (RAIL)
+    integrators for advection-diffusion and Fokker–Planck models, arXiv 2311.15143.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.RAIL(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
     """
 
     name = "rail"

@@ -159,11 +159,28 @@ def _change(run: Run, old: _Attempt | None, new: _Attempt) -> float:
 
 
 class KrylovGalerkin(Integrator):
-    """Projects once, then solves a small equation exactly in time. The choice for control models.
+    """ "krylov-galerkin": a Lyapunov or Riccati equation, projected on a rational Krylov space.
 
-    At given steps the space grows until the residual, relative to ‖Q‖ or to ‖X(t)‖/t, is at most
-    ``rtol`` (1e-8 if no tolerance is given), or T times it at most ``tol``.
-    A rank limits the output.
+    The small equation is solved exactly in time. At given steps the space grows until the residual
+    is at most ``rtol`` (1e-8 by default) times the larger of ‖Q‖ and ‖X(t)‖/t, or at most
+    ``tol``/T. A rank limits only the output.
+
+    Parameters
+    ----------
+    max_dimension : int, optional
+        The size of the space at which it gives up, with a `ConvergenceError`.
+
+    References
+    ----------
+    G. Kirsten and V. Simoncini, Order reduction methods for solving large-scale differential
+    matrix Riccati equations, SIAM J. Sci. Comput. 42 (2020).
+
+    Examples
+    --------
+    >>> problem = lr.problems.variable_riccati(m=100)
+    >>> X = lr.solve(problem, lr.integrators.KrylovGalerkin(), accuracy=1e-8).final
+    >>> lr.reference(problem).relative_error(X) < 1e-8
+    True
     """
 
     name = "krylov-galerkin"

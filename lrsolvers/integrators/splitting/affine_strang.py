@@ -10,11 +10,23 @@ from lrsolvers.linalg.lowrank import LowRank
 
 
 class AffineStrang(StrangSplitting):
-    """Solves X' = AX + XA* + Q exactly, and splits off only the rest of G.
+    """ "affine-strang": Strang splitting with a constant source Q inside the exact flow.
 
-    A constant source then costs no order, however badly it fits the boundary conditions. Exact up
-    to truncation on Lyapunov equations; the Riccati term has its exact flow too. Without a
-    constant source it is ``lowrank-strang``.
+    The source then costs no order, however badly it fits the boundary conditions. It is exact up to
+    truncation on Lyapunov equations, and the Riccati term has its exact flow too. Without a
+    constant source it is "lowrank-strang".
+
+    References
+    ----------
+    T. Stillfjord, Low-rank second-order splitting of large-scale differential Riccati equations,
+    IEEE Trans. Automat. Control 60 (2015).
+
+    Examples
+    --------
+    >>> problem = lr.problems.heat(m=40)
+    >>> X = lr.solve(problem, lr.integrators.AffineStrang(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
     """
 
     name = "affine-strang"

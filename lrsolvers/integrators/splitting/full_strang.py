@@ -7,7 +7,23 @@ from lrsolvers.validate import Array
 
 
 class FullStrang(StrangSplitting):
-    """Second order, with no rank error, in O(m²) memory. Use it for small m or high rank."""
+    """ "full-strang": Strang splitting on the full matrix.
+
+    Half a step of the exact flow of A, a Heun or RK4 step of G, and half a step of the flow. It is
+    of second order, has no error from a rank, and needs O(m²) memory.
+
+    References
+    ----------
+    G. Strang, On the construction and comparison of difference schemes, SIAM J. Numer. Anal. 5
+    (1968).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.FullStrang(), steps=20).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "full-strang"
     low_rank = False

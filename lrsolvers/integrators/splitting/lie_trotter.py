@@ -52,7 +52,28 @@ def symmetrized(run: Run, Y: LowRank) -> LowRank:
 
 
 class LieTrotter(ImprovedScheme):
-    """Projector splitting on G, then the linear flow. First order: a baseline, and cheap steps."""
+    """ "lie-trotter": projector splitting on G, then the exact flow of A.
+
+    It is of first order: a baseline, with cheap steps.
+
+    Parameters
+    ----------
+    published : bool, optional
+        Run the scheme exactly as its paper states it. The default also finds the part of G that is
+        normal to both bases, and carries no directions that are zero to rounding.
+
+    References
+    ----------
+    A. Ostermann, C. Piazzola and H. Walach, Convergence of a low-rank Lie–Trotter splitting for
+    stiff matrix differential equations, SIAM J. Numer. Anal. 57 (2019).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.LieTrotter(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-2
+    True
+    """
 
     name = "lie-trotter"
     order = 1

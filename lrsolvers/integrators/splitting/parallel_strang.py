@@ -11,7 +11,22 @@ from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
 class ParallelStrang(StrangSplitting):
-    """The K-, L- and S-steps all start from bases widened by G, so none waits for another."""
+    """ "parallel-strang": Strang splitting with a second-order parallel BUG step for G.
+
+    Its K-, L- and S-steps all start from bases widened by G, so none waits for another.
+
+    References
+    ----------
+    J. Kusch, Second-order robust parallel integrators for dynamical low-rank approximation,
+    arXiv 2403.02834.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.ParallelStrang(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "parallel-strang"
 

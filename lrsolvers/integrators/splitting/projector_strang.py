@@ -11,7 +11,22 @@ from lrsolvers.linalg.lowrank import LowRank, factored, two_sided
 
 
 class ProjectorStrang(StrangSplitting):
-    """K, S, L, S, K on G. It needs no wider bases than its rank, but takes S backwards in time."""
+    """ "projector-strang": Strang splitting with K, S, L, S and K steps for G.
+
+    It is of second order and needs no wider bases than its rank, but takes S backwards in time.
+
+    References
+    ----------
+    C. Lubich and I. Oseledets, A projector-splitting integrator for dynamical low-rank
+    approximation, BIT 54 (2014).
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=40)
+    >>> X = lr.solve(problem, lr.integrators.ProjectorStrang(), steps=20, rank=5).final
+    >>> lr.reference(problem).relative_error(X) < 1e-3
+    True
+    """
 
     name = "projector-strang"
 

@@ -1,9 +1,11 @@
 """Finding the reference of a problem."""
 
+from __future__ import annotations
+
 import hashlib
 import inspect
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from . import dense as on_arrays
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
 from .reference import ROUNDING, Reference, dense, norm, require_size
+
+if TYPE_CHECKING:
+    from lrsolvers import Problem
 
 _KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES | coefficients.REFERENCES
 
@@ -64,11 +69,37 @@ def _of_varying_sides(problem: Any) -> Reference:
     return on_arrays.unsplit(slope, dense(problem.X0), problem.t_span, problem.breaks)
 
 
-def reference(problem: Any, *, key: str | None = None) -> Reference:
-    """X(T) of ``problem``, from code that the integrators do not share, with a stated error.
+def reference(problem: Problem, *, key: str | None = None) -> Reference:
+    """The solution X(T) of a problem, from code that the integrators do not share.
 
-    Built-in problems have references at large m. Others use their ``exact`` solution if they have
-    one, or else a dense method. That of a general G is cached only under a ``key`` that names it.
+    Built-in problems are written down a second time for this. Others use their ``exact`` solution
+    if they have one, or else a method on the full matrix. Costly references are kept in the user's
+    cache folder, or in ``LRSOLVERS_CACHE``.
+
+    Parameters
+    ----------
+    problem : Problem
+    key : str, optional
+        A name for G. The reference of a general G is cached only under one, and you must change it
+        whenever G changes.
+
+    Returns
+    -------
+    Reference
+        The solution, with an estimate of its own error.
+
+    Raises
+    ------
+    ValueError
+        If the problem is too large for a reference.
+    ArithmeticError
+        If the solution blows up.
+
+    Examples
+    --------
+    >>> truth = lr.reference(lr.problems.heat(m=100))
+    >>> truth.error < 1e-10
+    True
     """
     if (origin := problem.origin) is not None:
         return built_in_reference(*origin)
@@ -93,7 +124,7 @@ def reference(problem: Any, *, key: str | None = None) -> Reference:
     Q = sum(map(dense, sources), np.zeros(problem.shape))
     if is_riccati and norm(Q - Q.conj().T) <= 1e-14 * norm(Q):
         R = np.zeros(problem.shape)
-        for B, N in feedbacks:
+        for B, N in filter(None, feedbacks):
             R = R + B @ B.conj().T
             if N is not None:
                 A, Q = A - N @ B.conj().T, Q - N @ N.conj().T

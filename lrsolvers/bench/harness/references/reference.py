@@ -63,12 +63,33 @@ def distance(X: Any, Y: Any) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """X(T), as an array or as factors, and an estimate of its own relative ``error``."""
+    """What `reference` returns: X(T), and how far other matrices are from it.
+
+    Attributes
+    ----------
+    value : ndarray, or factors ``U``, ``S`` and ``V``
+        X(T).
+    error : float
+        An estimate of its own relative error.
+
+    Examples
+    --------
+    >>> problem = lr.problems.cubic(m=64)
+    >>> X = lr.solve(problem, steps=60, rank=5).final
+    >>> print(f"{lr.reference(problem).relative_error(X):.0e}")
+    8e-06
+    """
 
     value: Any
     error: float
 
     def to_dense(self) -> Array:
+        """X(T) as an array.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+        """
         return dense(self.value).copy()
 
     @cached_property
@@ -81,15 +102,45 @@ class Reference:
         return np.linalg.svd(self._small, compute_uv=False)
 
     def singular_values(self) -> Array:
+        """The singular values of X(T), largest first.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._singular_values.copy()
 
     def norm(self) -> float:
+        """The Frobenius norm of X(T).
+
+        Returns
+        -------
+        float
+        """
         return norm(self._small)
 
     def relative_error(self, X: Any) -> float:
-        """The error of an array or a LowRank; absolute if the solution is zero."""
+        """The error of X in the Frobenius norm, relative to X(T) unless that is zero.
+
+        Parameters
+        ----------
+        X : LowRank or ndarray of shape (m, n)
+
+        Returns
+        -------
+        float
+        """
         return distance(X, self.value) / (self.norm() or 1.0)
 
     def best_error(self, rank: int) -> float:
-        """The relative error of the best approximation of this rank."""
+        """The relative error of the best approximation of this rank.
+
+        Parameters
+        ----------
+        rank : int
+
+        Returns
+        -------
+        float
+        """
         return norm(self._singular_values[rank:]) / (self.norm() or 1.0)
