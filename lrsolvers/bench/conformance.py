@@ -162,7 +162,8 @@ def check_integrator(method: str | Integrator | type[Integrator]) -> list[Check]
                     with contextlib.suppress(NotApplicableError):
                         passed, with_mass, _ = _on(method, *_control(unit, mass=True))
                         detail += f". With a mass matrix: {with_mass}"
-                        detail += "; apply A through run.linear or run.flow" * (not passed)
+                        if not passed:
+                            detail += "; apply A through run.linear or run.flow"
         except (Exception, SystemExit) as error:
             passed, detail = False, f"raised {explained(error)}"
         results.append(Check(name, passed, detail))

@@ -111,11 +111,14 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         jobs = [each.job for each in replay]
     if options.dry_run:
         for job in jobs:
-            done = options.out and storage.Folder(options.out).outcome(job)
-            print(
-                f"{job.case}" + f" to {' '.join(map(str, job.targets))}" * bool(job.targets),
-                "(done)" if done else f"(skipped: {job.skip_reason})" * bool(job.skip_reason),
-            )
+            line = str(job.case)
+            if job.targets:
+                line += f" to {' '.join(map(str, job.targets))}"
+            if options.out and storage.Folder(options.out).outcome(job):
+                line += " (done)"
+            elif job.skip_reason:
+                line += f" (skipped: {job.skip_reason})"
+            print(line)
         print(f"{len(jobs)} cases")
         return 0
 

@@ -18,7 +18,7 @@ from lrsolvers.equation.values import RowBlockValue, Value
 from lrsolvers.linalg.lowrank import LowRank, diagonalized
 from lrsolvers.validate import Array
 
-# Entries this far outside the domain, beside the largest, are the solution's doing, not ours.
+# Truncation cannot put an entry this far outside the domain, relative to the largest entry.
 _OVERSHOOT = 1e-2
 
 
@@ -92,7 +92,10 @@ def _require_shape(values: Any, shape: tuple[int, ...]) -> None:
 
 
 def _try_without_data(f: Callable[[Array], Array]) -> None:
-    """An empty array gives most reductions away, and lies in the domain of any f."""
+    """Reject an f that sums or averages.
+
+    An empty array shows most, and is in the domain of any f.
+    """
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             values = f(np.empty((2, 0)))

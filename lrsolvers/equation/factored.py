@@ -54,7 +54,7 @@ class Factored(Term):
         return F
 
     def _evaluate(self, t: float, Y: LowRank) -> LowRank:
-        # Values outlive the next call, in which f may write to what it returned.
+        # Copied, since f may overwrite its result in a later call while we still use it.
         F = self._checked(t, Y)
         return LowRank(F.U.copy("K"), F.S.copy(), F.V.copy("K"))
 

@@ -109,7 +109,7 @@ def slowest_pair(
     sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float
 ) -> tuple[Array, Array]:
     """Unit u and v for which uv* decays least, or grows most, found a side at a time."""
-    # To begin with, as if u suited every L at once.
+    # Start from a bound: each L is replaced by the top of its numerical range.
     upper_bound: Any = sp.csc_array((shape[1],) * 2)
     for weight, L, R in sandwiches:
         top = numerical_range(L, weight)[0][1]
@@ -123,7 +123,7 @@ def slowest_pair(
 def of_sandwiches(sandwiches: Sequence[Sandwich], shape: tuple[int, int], slowest: float) -> float:
     """Of a sum of products with explicit matrices.
 
-    A bound term by term cannot see one term hold another down, as diffusion does a mixed
+    A bound term by term misses that one term may damp another, as diffusion does a mixed
     derivative. Where it is large, the best Z = uv* is sought instead.
     """
     bound = sum(

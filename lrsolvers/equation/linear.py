@@ -22,6 +22,7 @@ from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.validate import Array, MatrixLike, OperatorLike
 
 Amplitude = Callable[[float], complex]
+# A smaller relative asymmetry is rounding error.
 _ASYMMETRY = 1e-13
 
 
@@ -37,11 +38,7 @@ class _Piece:
         value = np.asarray(found := self.amplitude(t))
         if value.ndim or value.dtype.kind not in "biufc" or not cmath.isfinite(value.item()):
             raise ValueError(f"amplitude({t:.6g}) must be a finite number, not {found!r}")
-        return (
-            complex(self.factor * value.item())
-            if value.dtype.kind == "c"
-            else self.factor * value.item()
-        )
+        return self.factor * value.item()
 
 
 class Linear(Term):
@@ -134,7 +131,7 @@ class Linear(Term):
     def growth_beside(
         self, others: list[Sandwich], t: float, X: Any, factor: complex, slowest: float
     ) -> float:
-        """Of the sum with other products, which may hold these down."""
+        """The growth rate of the sum with other products, whose damping may cancel growth in these."""
         rate, sandwiches, opaque = 0.0, list(others), []
         for piece in self._pieces:
             weight = factor * piece.weight(t)

@@ -196,13 +196,9 @@ class Mask(Map):
     @cached_property
     def _W(self) -> Any:
         W = self._given
-        return (
-            sp.coo_array(W)
-            if sp.issparse(W)
-            else W
-            if isinstance(W, LowRank)
-            else sketch_factors(W) or W
-        )
+        if sp.issparse(W):
+            return sp.coo_array(W)
+        return W if isinstance(W, LowRank) else sketch_factors(W) or W
 
     @cached_property
     def _parts(self) -> list[TwoSided]:

@@ -20,6 +20,7 @@ from lrsolvers.validate import Array
 
 #: A monomial is left out if its largest entry is this many bits under the leading monomial's.
 PRECISION_BITS = 52
+# A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 64_000
 
 

@@ -35,6 +35,7 @@ from lrsolvers.validate import Array
 # Sizes are rounded up to this many bits, so that successive steps share their selections.
 _BITS_PER_LEVEL = 3
 _MOST_SELECTIONS = 256
+# Up to these counts, forming all monomials is quicker than selecting among them.
 _FEW_MONOMIALS, _FEW_ENTRIES = 64, 32_000
 
 

@@ -62,16 +62,16 @@ def _is_zero(M: Any) -> bool:
     return isinstance(M, numbers.Number) and M == 0
 
 
+def _side(name: str, M: Any, start: float) -> Any:
+    """None for zero."""
+    if M is None or _is_zero(M):
+        return None
+    return varying_side(name, M, start) if is_function(M) else validate.linear_map(name, M)
+
+
 def _sides(A: Any, A_right: Any, X0: Any, G: Term, start: float) -> tuple[Any, Any]:
     """The same object twice, if they are equal."""
-    left, right = (
-        None
-        if M is None or _is_zero(M)
-        else varying_side(name, M, start)
-        if is_function(M)
-        else validate.linear_map(name, M)
-        for name, M in (("A", A), ("A_right", A_right))
-    )
+    left, right = _side("A", A, start), _side("A_right", A_right, start)
     if left is not None and (A_right is None or A_right is A):
         return left, left
     if left is None or right is None:

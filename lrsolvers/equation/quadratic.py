@@ -30,7 +30,7 @@ class Quadratic(Term):
         return FactoredValue(factored(left, -np.eye(self._B.shape[1]), right))
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
-        """Feedback only damps."""
+        """Zero, since feedback is dissipative."""
         return 0.0
 
     def keeps_hermitian(self, real: bool) -> bool:

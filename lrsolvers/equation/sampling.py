@@ -16,12 +16,13 @@ from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, range_basis, s
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
 
+# The rows or columns of one check, and the failed checks after which a fit is given up.
 _HELD_OUT, _MOST_ROUNDS = 16, 30
 # Fitting far under the tolerance lets one fit serve for many steps.
 _MARGIN = 1e-6
 # Evaluations in a frame between checks on whole rows and columns, newly drawn.
 _FULL_CHECK_EVERY = 50
-#: Interpolation magnifies rounding, so a stricter check could only fail.
+#: The tightest tolerance of a sample: interpolation magnifies rounding error to about this.
 FINEST = 2e-13
 # Up to this many entries, all of them are cheaper than a sample.
 _FEW_ENTRIES = 150**2
@@ -73,7 +74,7 @@ def _unfitted(size: int) -> _Interpolation:
 
 
 class Sampled(Term):
-    """Stands in for ``exact``, which is ``f`` of each entry, wherever the check allows."""
+    """Replaces the entrywise term ``exact``, whose function is ``f``, while it passes its check."""
 
     def __init__(
         self, exact: Term, f: Callable[[Array], Array], rtol: float, setting: Setting
@@ -98,7 +99,7 @@ class Sampled(Term):
         return self._exact.keeps_hermitian(real)
 
     def _passes(self, misfit: float, size: float, size_of_X: float) -> bool:
-        # Where f cancels, its error matters only beside X itself.
+        # Where f(X) is nearly zero, judge its error against ‖X‖/T, the change that would matter.
         scale = max(size, self._rate * size_of_X)
         if not misfit <= self._rtol * scale:
             return False
@@ -107,7 +108,7 @@ class Sampled(Term):
         return True
 
     def _round(self, Y: LowRank, K: Array, one_sided: bool) -> LowRank | None:
-        """f(Y) by the fit, if new rows and columns bear it out; if not, they join the fit."""
+        """f(Y) by the fit, if it is right on new rows and columns. If not, they join the fit."""
         assert self._fit is not None
         left, right = self._fit
         rows, row_weights = columns, column_weights = _held_out(self._rng, K, Y.U)
@@ -135,7 +136,7 @@ class Sampled(Term):
     def _approximation(self, Y: LowRank) -> LowRank | None:
         hermitian = is_hermitian(Y) and self._exact.keeps_hermitian(Y.dtype.kind != "c")
         K, width = mul(Y.U, Y.S), lambda: max(len(side.points) for side in self._fit or ())
-        # A fit gathers what the solution has left behind; start afresh once that weighs.
+        # A fit keeps points that the solution no longer needs. Start anew once it has doubled.
         fresh = self._fit is None or width() > max(2 * self._fresh_width, self._fresh_width + 40)
         if fresh:
             left = _unfitted(Y.shape[0])

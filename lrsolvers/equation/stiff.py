@@ -24,7 +24,7 @@ _SAMPLE_TIMES = (0.03, 0.27, 0.51, 0.74, 0.98)
 
 
 class LinearPart:
-    """Its terms are called at times that ``clock`` has passed."""
+    """The sum of the linear terms of G. ``clock`` keeps their times off the jumps of G."""
 
     def __init__(
         self,

@@ -11,6 +11,7 @@ from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, compressed, factored
 from lrsolvers.validate import Array
 
+# A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 2**15
 
 

@@ -123,7 +123,7 @@ def _extras(variables: dict[str, Any], beside: str, system: System) -> dict[str,
     shapes: dict[str, list[tuple[Any, ...]]] = {
         "Q": [(outputs, outputs), (m, m), (outputs,), (m,)],
         "R": [(inputs, inputs), (inputs,)],
-        "N": [(m, inputs), *([(m,), (1, m)] * (inputs == 1))],
+        "N": [(m, 1), (m,), (1, m)] if inputs == 1 else [(m, inputs)],
         "D": [(outputs, inputs)],
         "X0": [(m, m)],
     }

@@ -16,7 +16,7 @@ from lrsolvers.linalg.lowrank import LowRank, Truncation, compressed, factored, 
 from lrsolvers.validate import Array
 
 _PROBES = 3
-# The size is an estimate, so look closer well before it reaches the floor.
+# Three probes can underestimate the norm, so factor it from a quarter of what would be kept.
 _MARGIN = 0.25
 _ROUNDING = 2e-14
 
@@ -53,7 +53,7 @@ class NormalProbe:
         threshold = _MARGIN * self._truncation.floor(Y) / h
         if size > threshold and size > (rounding := _ROUNDING * norm(products)):
             normal = self._factor(F, Y, sketch, max(threshold, rounding), ceiling)
-            # The bases now depend on these probes, which would flatter them from here on.
+            # The bases now depend on these probes, so later estimates need new ones.
             del self._probes
         if normal is None:
             self.left_out += h * size

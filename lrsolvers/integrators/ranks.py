@@ -1,4 +1,4 @@
-"""The one owner of the rank during a solve: what was asked, what was lost, and what is shown."""
+"""The rank during a solve: what the user asked for, what truncation lost, and that of the outputs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -51,7 +51,7 @@ class Ranks:
     initial_error: float = 0.0
     discarded: float = 0.0
     last_tail: float = 0.0
-    #: The sum of the relative tails that the ceiling cut off against the tolerance.
+    #: The sum of the relative tails that ``max_rank`` cut off, though the tolerance needed them.
     overruled: float = 0.0
     #: X0 as it was truncated, and whether that overruled the tolerance.
     first: LowRank | None = None
@@ -88,7 +88,7 @@ class Ranks:
             return definite
         Y = compressed(Y)
         if (restored := in_users_units(Y)) is not Y:
-            # What is small in the user's units is no rounding error.
+            # Scaled back, tiny singular values are real data, so none may be dropped.
             Y = _keeping_small_entries(restored)
         return padded_to_rank(Y, self.fixed or 1)
 

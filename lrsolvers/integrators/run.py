@@ -69,10 +69,10 @@ class Goal:
 
 
 class Listener:
-    """Hears how a pass is going, and may end it by raising an error. This one never does."""
+    """Is told of a pass's progress. A subclass may end the pass by raising an error."""
 
     def struggles(self) -> None:
-        """The present step is hard going."""
+        """The inner iteration of this step converges slowly."""
 
     def carries(self, width: int) -> None:
         """The bases have this many columns."""

@@ -13,11 +13,12 @@ from lrsolvers.validate import Array
 
 #: Relative size under which a direction cannot be told from rounding error.
 NEGLIGIBLE = 4e-15
-#: Beside the largest norm that it has had, a solution this small counts as gone.
+#: A solution that has decayed to this share of its largest norm counts as zero.
 VANISHED = 1e-16
 
 # Multiply-adds up to which BLAS multiplies in cache, without repacking its arguments.
 _CACHED_PRODUCT = 900_000
+# Blocks up to this width are multiplied in such pieces. For wider ones BLAS does better alone.
 _THIN = 48
 
 
@@ -33,12 +34,10 @@ def norm(x: Array) -> float:
     if 1e-280 < square < 1e280:
         return math.sqrt(square)
     largest = float(np.abs(flat).max(initial=0.0))
+    if not 0 < largest < math.inf:
+        return largest
     # Of the moduli, since dividing complex numbers by a subnormal one overflows.
-    return (
-        largest * float(np.linalg.norm(np.abs(flat) / largest))
-        if 0 < largest < math.inf
-        else largest
-    )
+    return largest * float(np.linalg.norm(np.abs(flat) / largest))
 
 
 def _rows_per_block(m: int, p: int, q: int) -> int:
@@ -147,6 +146,9 @@ _STREAM = 0x1F5A7C93D2E4B681
 
 
 def sketch_rng(seed: int = 0) -> np.random.Generator:
-    """A stream of our own. A sketch is blind to data made of the same numbers, and users' data
-    is often drawn from ``default_rng(0)``."""
+    """Sketches have a random stream of their own.
+
+    If the user's data came from the same seed, such as that of ``default_rng(0)``, a sketch would
+    not be independent of them.
+    """
     return np.random.default_rng([seed, _STREAM])

@@ -7,6 +7,7 @@ import numpy as np
 
 from lrsolvers.validate import Array
 
+# A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 2**16
 
 

@@ -18,7 +18,9 @@ from lrsolvers.linalg.projected import Projected, project
 from lrsolvers.linalg.resolvents import Resolvents, shifted_inverse
 from lrsolvers.validate import Array
 
+# A new direction with less than this share of its block is the rounding error of the solve.
 _DEFLATION = 1e-13
+# Rational Krylov spaces converge in a few rounds, so this many mean failure.
 _MOST_ROUNDS = 60
 
 
@@ -138,7 +140,7 @@ class PhiFunctions:
         dtype = K.dtype if all(operator.is_real for operator in self._operators) else complex
         spaces = [KrylovSpace(start.astype(dtype)) for start in (K.U, K.V)[: 1 if hermitian else 2]]
         rounds = [resolvents.rounds() for resolvents in self._resolvents.get(h, self._build)]
-        # Rounding in A acts on the response for as long as that remembers K, at most h.
+        # Rounding in A changes the result by about ε‖A‖ times its decay time ‖result‖/‖K‖.
         noise = 1e-16 * max(operator.norm for operator in self._operators) / (norm(K.S) or 1.0)
         earlier = math.inf
         previous = None
@@ -155,7 +157,8 @@ class PhiFunctions:
             change = math.inf if previous is None else norm(core - padded(previous, *core.shape))
             size = norm(core)
             wanted = max(tolerance, max(rtol, 1e-13) * size)
-            # That bound is far too high for penalty rows, so wait until the changes bear it out.
+            # That bound is far too high for penalty rows, so stop only if the changes have stalled
+            # too.
             stalled = change <= min(noise * size, 1e-6) * size and (
                 change > earlier or not left_over
             )

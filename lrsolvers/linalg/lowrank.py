@@ -199,9 +199,8 @@ class LowRank:
         return left @ self.S @ H(self.V if axis in (0, -2) else self.V.sum(axis=0))
 
     def __radd__(self, other: int) -> LowRank:
-        return (
-            self if isinstance(other, int) and other == 0 else NotImplemented
-        )  # as ``sum`` begins
+        # The built-in ``sum`` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def _entrywise(self, other: LowRank) -> LowRank:
         if other.shape != self.shape:
@@ -305,7 +304,7 @@ class LowRank:
 def factored(
     U: Array, S: Array, V: Array, hermitian: bool = False, orthonormal: bool = False
 ) -> LowRank:
-    """A LowRank from trusted factors, unchecked. ``hermitian`` promises V is U and S = S*."""
+    """A LowRank without the checks of its constructor. ``hermitian`` means V is U and S = S*."""
     Y = object.__new__(LowRank)
     Y.U, Y.S, Y.V, Y._hermitian, Y._orthonormal = U, S, V, hermitian, orthonormal
     return Y
@@ -322,7 +321,7 @@ def is_diagonal(Y: LowRank) -> bool:
 
 
 def two_sided(Y: LowRank) -> LowRank:
-    """Y without the promise of being Hermitian, for steps that will break the symmetry."""
+    """Y no longer marked as Hermitian, for steps that will break the symmetry."""
     return factored(Y.U, Y.S, Y.V, orthonormal=Y._orthonormal)
 
 
@@ -405,7 +404,10 @@ class Truncation:
         return max(self.tol, self.rtol * size, NEGLIGIBLE * size)
 
     def floor(self, Y: LowRank) -> float:
-        """The size that a new direction needs to survive beside Y, in singular value form."""
+        """The least singular value at which a new direction would be kept.
+
+        Y has a diagonal core.
+        """
         weakest = abs(Y.S[-1, -1]) if Y.rank >= self.ceiling else 0.0
         return max(self.allowance(norm(Y.S)), weakest)
 

@@ -24,14 +24,16 @@ from lrsolvers.linalg.linear_solvers import (
 from lrsolvers.linalg.products import from_left, from_right
 from lrsolvers.validate import Array
 
+# A solve with such a condition number has two digits left.
 _SINGULAR_CONDITION = 1e14
+# From this size on ‖A‖ ~ m² is so large that cancellation in a stencil costs digits that matter.
 _FINE_GRID = 2000
 # A LinearOperator up to this size is made a matrix, which every method can do more with.
 _FORMED = 1024
 
 
 def _is_self_adjoint(M: Any) -> bool:
-    """To the rounding of each entry and of its own rows: one huge row must excuse no other."""
+    """Judged entry by entry, so that a huge row, such as a penalty, hides no asymmetry elsewhere."""
     if sp.issparse(M) and M.format == "csc":
         mirror = M.tocsr()
         pairs = (M.indptr, mirror.indptr), (M.indices, mirror.indices), (M.data, mirror.data.conj())

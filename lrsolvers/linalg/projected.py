@@ -15,7 +15,7 @@ from lrsolvers.linalg.operator import Operator
 from lrsolvers.memory import require_dense
 from lrsolvers.validate import Array
 
-# Rates this far under the fastest have lost five digits to it, and are computed again.
+# Eigenvalues this far under the largest have lost five digits, and are computed again.
 _SLOW = 1e-5
 
 

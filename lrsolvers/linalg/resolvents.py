@@ -11,6 +11,7 @@ from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.linalg.operator import Operator, absolute_sums
 from lrsolvers.validate import Array
 
+# The ratio of neighbouring poles: finer where a factorisation costs no more than a solve.
 _FINE_RUNGS, _COARSE_RUNGS = 6.0, 16.0
 
 
@@ -56,7 +57,9 @@ def shifted_inverse(operator: Operator, pole: complex) -> BlockMap:
 
 
 def _is_dissipative(operator: Operator) -> bool:
-    """Whether the diagonal is negative and holds its own, so that an iteration will converge."""
+    """Whether the diagonal is negative and at least a quarter of its row, so that iterations
+    converge.
+    """
     diagonal = operator.A.diagonal()
     return operator.definite_mass and bool(
         (absolute_sums(operator.A)[0] <= -4 * diagonal.real).all()
@@ -76,7 +79,9 @@ class Resolvents:
         return self._solvers[rung]
 
     def _rungs(self, poles: Any) -> tuple[Any, Any]:
-        """The nearest rungs, and factors midway between right for slow modes and for fast ones."""
+        """The nearest poles of the ladder, and a factor for the mismatch: the geometric mean of the
+        factors that are exact for the slowest and for the fastest modes.
+        """
         exact = np.log(poles / self._lowest) / math.log(self._ratio)
         rungs = np.maximum(np.rint(exact), 0)
         return rungs, self._ratio ** ((rungs - exact) / 2)

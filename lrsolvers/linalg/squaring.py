@@ -42,7 +42,7 @@ def exponentials(M: Array, doublings: int) -> Iterator[Array]:
     identity, offset = np.eye(len(M)), exp_minus_identity(M)
     yield (whole := identity + offset)
     for _ in range(doublings):
-        # Once every mode has decayed, it is the offset that would lose what is left.
+        # Once every mode has decayed, e^M − I has no digits of e^M left, so square e^M itself.
         if np.abs(whole).sum(axis=0).max() < 0.5:
             whole = without_underflow(whole @ whole)
             offset = whole - identity

@@ -1,4 +1,4 @@
-"""``solve``: the one function to learn."""
+"""``solve``: checking its arguments, and running the method that was named or chosen."""
 
 from __future__ import annotations
 
@@ -223,7 +223,7 @@ def _by_the_best_method(
             return False
         return answers[-1].is_final
 
-    # It has no steps to count, and no rival that is ever as fast.
+    # On these equations no other method is ever as fast.
     if is_control(problem) and settles(KrylovGalerkin(), Meter()):
         return answers[-1]
     with one_blas_thread():

@@ -13,7 +13,7 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, inner, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 
-# A loss of this share of a result is told, whatever the rank or tolerance allowed.
+# A loss of this share of a result draws a warning, whatever the rank or tolerance allowed.
 _LARGE_LOSS = 0.05
 # The share of G that A changes within a step, and the share of X that this part adds in a step.
 _STIFF_SHARE, _STIFF_EFFECT = 0.1, 5e-3
@@ -67,10 +67,12 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
         return None
     (t, X), h = max(outputs.items(), key=lambda pair: pair[0]), max(run.record.step_sizes)
     F = G.at(t, X) if isinstance(X, LowRank) else MatrixValue(G(t, X))
-    sides = [(run.flow.left, F.times), (run.flow.right, F.adjoint_times)][: 2 - run.hermitian]
+    sides = [(run.flow.left, F.times), (run.flow.right, F.adjoint_times)]
+    if run.hermitian:
+        sides.pop()
     for (flow, times), size in zip(sides, X.shape[::-1], strict=False):
         stiff = sketch = times(sketch_rng(run.seed).standard_normal((3, size)).T / np.sqrt(3))
-        # Under a mild A the order soon returns, so only a gross error is worth a word.
+        # If A is not stiff the order returns at shorter steps, so warn only of a gross error.
         effect = _STIFF_EFFECT if h * flow.operator.norm > _STIFF else _LARGE_LOSS
         if h * norm(sketch) <= effect * size_of(X):
             continue
@@ -120,7 +122,7 @@ def about_units(run: Run, outputs: dict[float, Any]) -> str | None:
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
 # the values of that product at which an explicit step is unstable, and at which it means nothing.
 _SUSPICIOUS_CHANGE, _UNSTABLE, _MEANINGLESS = 1.5, 2.0, 8.0
-# The steps between routine looks, and the share of the solution that a scheme may get wrong.
+# The steps between routine checks, and the share of the solution that a scheme may get wrong.
 _CHECK_EVERY, _DRIFT = 64, 0.3
 
 
@@ -144,7 +146,10 @@ def _slope(G: Term, t: float, X: Any, V: Any) -> Any:
 
 
 def _secant(G: Term, t: float, old: Any, new: Any) -> complex:
-    """The eigenvalue of G′ that the difference of two states would have, if it were a mode."""
+    """A secant estimate λ of an eigenvalue of G′.
+
+    With D = new − old and ΔG = G(new) − G(old), Re λ = Re⟨D, ΔG⟩/‖D‖² and |λ| = ‖ΔG‖/‖D‖.
+    """
     V = (new if new.norm() > old.norm() else old).V if isinstance(new, LowRank) else None
     difference = _seen(new, V) - _seen(old, V)
     if (size := norm(difference)) <= 1e-11 * size_of(new):
@@ -221,7 +226,11 @@ class Monitor:
             self._warn(t)
 
     def _routine_check(self, t: float, h: float, state: Any, size: float) -> None:
-        """Add up how far the scheme's growth factor for G has strayed from the exponential."""
+        """Add up the error of the explicit scheme on the mode that G drives.
+
+        A step multiplies that mode by R(z) = Σ z^k/k! in place of e^z, for z = hλ. The relative gap
+        between the two counts for the share of X in the mode, over the steps since the last check.
+        """
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
             return
@@ -231,14 +240,14 @@ class Monitor:
             drive < 0.1
             and len(self._run.record.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2
         ):
-            return  # a mode that the scheme had got wrong would be driving the solution harder
+            return  # G changes X so little that the scheme's error cannot add up to much
         moved = size_of(state - self._state) / self._size
         z = self._stiffness(t, h, state, self._state)
         if not 0.01 < abs(z) < 100:
             return
         factor = sum(z**k / math.factorial(k) for k in range(self._degree + 1))
         error = abs(factor - cmath.exp(z)) / max(abs(factor), math.exp(z.real))
-        # The share of the solution that is in this mode, and for how many steps it remembers.
+        # The share of the solution in this mode, and 1/(the steps over which its error decays).
         share = min(1.0, moved / max(abs(factor - 1), 1e-3))
         fading = 1 - abs(factor) * self._size / size
         self._drift += error * share * (min(steps, 1 / fading) if fading > 0 else steps)

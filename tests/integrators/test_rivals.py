@@ -51,7 +51,9 @@ def test_bdf_is_not_held_back_by_stiffness():
 
 def test_an_absent_rival_declines(monkeypatch):
     monkeypatch.setitem(sys.modules, "sksundae.cvode", None)
-    with pytest.raises(lr.NotApplicableError, match=r"scikit-sundae is not installed.*\[peers\]"):
+    with pytest.raises(
+        lr.NotApplicableError, match=r"scikit-sundae is not installed; pip install scikit-sundae"
+    ):
         lr.solve(lr.problems.cubic(8), "cvode", rtol=1e-3)
 
 

@@ -65,7 +65,7 @@ def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: floa
     stopping = replace(_RELATIVE_TIME, most_seconds=budget)
     while not stopping.is_met(of_rounds(ratios), spent):
         own, after = seconds(call), seconds(measure)
-        # A long solve has lived through more of the machine's moods than one yardstick sees.
+        # A long solve averages over more of the machine's noise, so average more yardsticks too.
         after = statistics.fmean(
             [after, *(seconds(measure) for _ in range(min(6, int(own / after / 8))))]
         )

@@ -111,7 +111,7 @@ def crossovers(table: pd.DataFrame) -> list[Crossover]:
             overtakes = min((m for m in speedups if m > last_behind), default=None)
             candidates.append(Crossover(line.iloc[0], speedups, overtakes))
         if candidates:
-            # The low-rank form of the same splitting is the natural witness.
+            # Prefer the low-rank form of the same splitting, as the fairest comparison.
             rank = lambda c: (c.row["method"] != "lowrank-strang", c.overtakes or np.inf)
             found.append(min(candidates, key=rank))
     # Of several step counts for one problem, keep the widest sweep.

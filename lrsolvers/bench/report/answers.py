@@ -112,7 +112,7 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
             )
         lines.append((total, [str(method), origins.of_method(str(method)), *cells]))
     header = ["method", "by", *(wording.target(verdict.target) for verdict in found)]
-    notes = [f"Declined: {wording.listed(declined)}."] * bool(declined)
+    notes = [f"Declined: {wording.listed(declined)}."] if declined else []
     if has_drift:
         header += ["error", "drift"]
         names = wording.joined(sorted(set(rows["invariant"]) - {""}))
@@ -120,7 +120,7 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
     if chosen := set(rows["chosen"]) - {""}:
         notes.append(f"{AUTOMATIC} chose {wording.joined(sorted(chosen))}.")
     table = Table(header, [cells for _, cells in sorted(lines)])
-    return [table, *[Paragraph(" ".join(notes))] * bool(notes)]
+    return [table, Paragraph(" ".join(notes))] if notes else [table]
 
 
 def _crossover(found: analysis.Crossover) -> str:
@@ -241,7 +241,9 @@ def opening(rows: pd.DataFrame) -> list[Block]:
             f"fastest is {_winners(foreign)}."
         )
     sentences += [text for sweep in sweeps.sweeps(rows) for text in atlas.overtaking(sweep)]
-    sentences += [_lost(races)] * _has_rivals(rows) + _untuned(races, rows)
+    if _has_rivals(rows):
+        sentences.append(_lost(races))
+    sentences += _untuned(races, rows)
     return [Bullets(sentences)]
 
 

@@ -28,7 +28,7 @@ def _measured_costs(rows: pd.DataFrame) -> list[tuple[str, str]]:
 def _maps(planes: list[Cut], palette: Colours, among: str = "") -> list[Block]:
     return [
         Figure(
-            f"map {noun}{' paper' * bool(among)} {' '.join(cut.axes)} {cut.title}",
+            f"map {noun}{' paper' if among else ''} {' '.join(cut.axes)} {cut.title}",
             maps.winners(cut, cost, palette, among),
         )
         for cut in planes
@@ -82,13 +82,15 @@ def _paper(planes: list[Cut], palette: Colours) -> list[Block]:
     if not (three := [cut for cut in three if cut.rows["method"].nunique() > 1]):
         return []
     found = [cell for cut in three for cell in maps.cells(cut, "time").values() if cell]
+    if not found:
+        return []
     counts = pd.Series([cell.best["method"] for cell in found], dtype=str).value_counts()
     wins = wording.joined(f"{name} at {count}" for name, count in counts.items())
     return [
         Heading("The paper's three methods alone", 3),
         Paragraph(f"Of the {len(found)} points that one of them reached, the fastest is {wins}."),
         *_maps(three, palette, " of the paper's three"),
-    ] * bool(found)
+    ]
 
 
 def overtaking(sweep: Sweep) -> list[str]:
@@ -104,7 +106,8 @@ def overtaking(sweep: Sweep) -> list[str]:
             behind = max((m for m, cell in line.items() if not cell.is_low_rank), default=0)
             ahead = min((m for m in line if m > behind), default=None)
             where = f"from m = {ahead:g}" if ahead else f"nowhere up to m = {behind:g}"
-            parts += [f"{where} at {wording.symbol(other)} {value:g}"] * bool(line)
+            if line:
+                parts.append(f"{where} at {wording.symbol(other)} {value:g}")
         sentences.append(f"On {cut.title}, low rank is ahead of full rank {wording.joined(parts)}.")
     return sentences
 

@@ -1,5 +1,6 @@
 """The comparison report, section by section."""
 
+import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -41,6 +42,8 @@ from lrsolvers.files.atomic import write_atomically
 from lrsolvers.problems import catalogue
 
 Section = Callable[[pd.DataFrame], list[Block]]
+_PROSE = tomllib.loads(Path(__file__).with_name("prose.toml").read_text(encoding="utf-8"))
+_SENTENCES = _PROSE["sentences"]
 _MOST_PROBLEMS_IN_A_COLUMN = 10
 _MOST_METHODS_BESIDE_A_PLOT = 10
 
@@ -57,12 +60,18 @@ def _titled(title: str, introduction: str, blocks: list[Block]) -> list[Block]:
     return [Heading(title), Paragraph(introduction), *blocks] if blocks else []
 
 
+def _section(title: str, blocks: list[Block]) -> list[Block]:
+    return _titled(title, _PROSE["introductions"][title], blocks)
+
+
 def _per_machine(rows: pd.DataFrame, section: Section, named: bool) -> list[Block]:
     """Times from different machines never meet in one table or figure."""
     blocks: list[Block] = []
     for own in groups(rows, MACHINE):
         if found := section(own):
-            blocks += [Heading(f"On {wording.machine(own.iloc[0])}", 3)] * named + found
+            if named:
+                blocks.append(Heading(f"On {wording.machine(own.iloc[0])}", 3))
+            blocks += found
     return blocks
 
 
@@ -112,8 +121,10 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
         )
     if rows["target"].notna().any():
         # A short table leaves room under it for the picture of the solution.
-        moved = len(plots) > 1 and rows["method"].nunique() <= _MOST_METHODS_BESIDE_A_PLOT
-        plots = [Columns(plots[moved:], [*answers.every_method(rows), *plots[:moved]])]
+        table = answers.every_method(rows)
+        if len(plots) > 1 and rows["method"].nunique() <= _MOST_METHODS_BESIDE_A_PLOT:
+            table.append(plots.pop(0))
+        plots = [Columns(plots, table)]
     return [Heading(name, 3), Paragraph(text.strip()), *plots]
 
 
@@ -151,7 +162,7 @@ def _scaling(rows: pd.DataFrame, palette: Colours) -> list[Block]:
     for axis, noun in (("m", "size"), ("rank", "rank"), ("alpha", "stiffness")):
         for each in analysis.sweeps(rows, axis):
             name = wording.problem(each.iloc[0], axis)
-            caption = "Stars are adaptive runs, at their final rank." * (axis == "rank")
+            caption = "Stars are adaptive runs, at their final rank." if axis == "rank" else ""
             blocks.append(Figure(f"{noun} {name}", figures.scaling(each, axis, palette), caption))
     return blocks
 
@@ -196,18 +207,18 @@ def provenance(table: pd.DataFrame) -> Table:
         row = same.iloc[0]
         versions = [version for version in same["lrsolvers"].unique() if version]
         ends = dict.fromkeys(versions[:1] + versions[-1:])
-        software = f"lrsolvers {' to '.join(ends)}, " * bool(ends)
+        software = f"lrsolvers {' to '.join(ends)}, " if ends else ""
         software += f"Python {row['python']}, SciPy {row['scipy']}; {row['blas'] or 'BLAS unknown'}"
         if rivals := wording.listed(set(same["method_version"]) - {""}):
             software += f"; rivals from {rivals}"
         commits = [
-            name[:8] + "-dirty" * name.endswith("-dirty") or "unknown"
+            f"{name[:8]}-dirty" if name.endswith("-dirty") else name[:8] or "unknown"
             for name in same["commit"].unique()
         ]
         commit = ", ".join(commits)
         if len(commits) > 3:
             commit = f"{len(commits)} from {commits[0]} to {commits[-1]}"
-        threads = "" if pd.isna(row["threads"]) else str(row["threads"])
+        threads = "unknown" if pd.isna(row["threads"]) else str(row["threads"])
         lines.append(
             [wording.machine(row), software, threads, commit, row["source"], str(len(same))]
         )
@@ -239,6 +250,23 @@ def _unfinished(table: pd.DataFrame) -> list[Block]:
     return [Paragraph(text)]
 
 
+def _how_it_was_measured(table: pd.DataFrame) -> str:
+    kind = "searched" if table["target"].notna().any() else "grid"
+    text = f"{_SENTENCES['errors']} {_SENTENCES[kind]}{_which_schemes(table)}"
+    if table["commit"].nunique() > 1:
+        text += f" {_SENTENCES['latest']}"
+    return f"{text} {origins.KEY}"
+
+
+def _how_sure(table: pd.DataFrame) -> str:
+    keys = ["fastest"]
+    if (table["samples"] != "").any():
+        keys.append("paired")
+    if (table["time"].notna() & (table["samples"] == "")).any():
+        keys.append("unpaired")
+    return " ".join(_SENTENCES[key] for key in keys)
+
+
 def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     table = analysis.without_diverged(table)
     palette = figures.colours(table["method"])
@@ -248,87 +276,54 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     named = several or bool(table["shared"].any())
     timed = lambda section, rows=ran: _per_machine(rows, lambda own: section(own, palette), named)
     any_machine = latest(ran, CASE)
-    opening = (
-        "Errors are relative, in the Frobenius norm at the final time, against independent "
-        "references. A time is that of a whole solve, preparation included. "
-    )
-    if table["target"].notna().any():
-        opening += "Each method's steps, rank and inner scheme were searched for its cheapest run."
-    else:
-        opening += "The runs are those of a grid, so a method may do better between its points."
-    opening += _which_schemes(table)
-    if table["commit"].nunique() > 1:
-        opening += " Each case is taken from the latest commit at which it was measured."
-    sureness = "The fastest run that meets each target; ≤ marks an error under the reference's own."
-    if (table["samples"] != "").any():
-        sureness += (
-            " A problem's cases were timed in interleaved rounds. In brackets is the 95% "
-            "confidence interval of the ratio. A tie is an interval within 10% of 1; any other "
-            "that comes within 5% of 1 is undecided."
-        )
-    if (table["time"].notna() & (table["samples"] == "")).any():
-        sureness += (
-            " Cases without an interval were timed one after another, so even a factor of two "
-            "between them can be noise; a gap under 20%, or overlapping quartiles, is undecided."
-        )
     verdict = (
         _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
     )
     return [
         *_unfinished(table),
         *history.summary(table),
-        *_titled(
+        *_section(
             "History",
-            "One line for each case. A case whose definition changed starts a new line.",
             timed(_history, history.measured(table)),
         ),
         Heading("Who wins where"),
         *_per_machine(current, answers.opening, named),
-        Paragraph(f"{opening} {origins.KEY}"),
+        Paragraph(_how_it_was_measured(table)),
         *timed(_overview, current),
         *_titled("Atlas", atlas.INTRODUCTION, timed(atlas.section, current)),
-        *_titled(
+        *_section(
             "Against other libraries",
-            "At the tightest error that both sides reached within the study's limits. In brackets "
-            "is the 95% confidence interval. The last column is solve(problem, accuracy=E).",
             _per_machine(
                 current, lambda own: answers.against_libraries(_outside_sweeps(own)), named
             ),
         ),
-        *_titled(
+        *_section(
             "The problems",
-            "In each diagram of time against error, lower left is better. Vertical bars span the "
-            "quartiles of the timings. Hollow markers are at or under the error of the reference.",
             timed(lambda rows, palette: _problems(rows, palette, known), current),
         ),
         *_titled(
-            "Which method to use", sureness, verdict or [Paragraph("No case ran to its end.")]
+            "Which method to use",
+            _how_sure(table),
+            verdict or [Paragraph("No case ran to its end.")],
         ),
-        *_titled(
+        *_section(
             "Convergence",
-            "Orders are least-squares fits. Hollow markers lie on a floor, set by the rank or the "
-            "reference, and are left out of the fit.",
             _convergence(any_machine, palette),
         ),
-        *_titled(
+        *_section(
             "Size, rank and stiffness",
-            "One axis at a time, at a fixed number of steps. Read the time beside the error: the "
-            "methods are not equally accurate here.",
             timed(_scaling),
         ),
-        *_titled(
+        *_section(
             "Error budget",
-            "The three errors of the convergence theorem for lowrank-strang, measured: that of "
-            "full-rank splitting, what truncating X0 adds, and what staying at low rank adds.",
             _budgets(any_machine, palette),
         ),
-        *_titled(
+        *_section(
             "Cases without an error",
-            "Kernels, and cases whose error was not measured.",
             _per_machine(ran, _times_only, named),
         ),
-        *_titled("Failed, skipped and warned", "Every case with a remark.", remarks.section(table)),
-        *_titled("Provenance", "results.csv has every row, with its seed.", [provenance(table)]),
+        *_section("Failed, skipped and warned", remarks.section(table)),
+        *_section("Provenance", [provenance(table)]),
         *_users_code(current),
     ]
 

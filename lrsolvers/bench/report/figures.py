@@ -182,7 +182,7 @@ def handle(look: Any, label: str) -> Line2D:
 
 
 def receding_handle(count: int) -> list[Line2D]:
-    return [Line2D([], [], **RECEDING, label=f"{count} more, in the table")] * bool(count)
+    return [Line2D([], [], **RECEDING, label=f"{count} more, in the table")] if count else []
 
 
 def draw_curves(
@@ -234,7 +234,8 @@ def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
             axes.margins(y=0.07)
         order, _ = analysis.fitted_order(line)
         fit = "floor" if order is None else f"order {order:.2f}"
-        handles.append(handle(look, wording.method(line.iloc[0]) + f": {fit}" * (len(line) > 1)))
+        name = wording.method(line.iloc[0])
+        handles.append(handle(look, f"{name}: {fit}" if len(line) > 1 else name))
     log_axes(axes, "steps", "error", rows["steps"])
     if rows["tau"].notna().any():
         span = float((rows["tau"] * rows["steps"]).max())
@@ -298,7 +299,7 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
         look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes}
         visible = line[line[column] > 1e-13]
         axes.plot(visible["steps"], visible[column], **look)
-        handles.append(handle(look, label + ": none" * visible.empty))
+        handles.append(handle(look, f"{label}: none" if visible.empty else label))
     log_axes(axes, "steps", "error", line["steps"])
     legend(figure, handles)
     return figure

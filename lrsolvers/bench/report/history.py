@@ -153,7 +153,7 @@ def _table(found: list[Change], commits: list[str]) -> Table:
             if len(same) == 1
             else f"{len(same)} cases of {wording.listed(c.row['problem'] for c in same)}"
         )
-        commit = f"{row['commit'][:8]} {row['subject']}".strip() * (row["commit"] != shown)
+        commit = "" if row["commit"] == shown else f"{row['commit'][:8]} {row['subject']}".strip()
         lines.append([commit, same[0].signal, row["method"], _amounts(ratios), where])
         shown = row["commit"]
     return Table(["commit", "what", "method", "change", "where"], lines)
@@ -166,7 +166,9 @@ def _unmeasured(table: pd.DataFrame) -> list[Block]:
     if gaps.empty or rows["commit"].nunique() < 2:
         return []
     commits = [commit[:8] for commit in gaps["commit"].unique()]
-    named = ", ".join(commits[:_MOST_NAMED]) + ", …" * (len(commits) > _MOST_NAMED)
+    named = ", ".join(commits[:_MOST_NAMED])
+    if len(commits) > _MOST_NAMED:
+        named += ", …"
     text = (
         f"At {len(commits)} of {rows['commit'].nunique()} commits a case could not be measured: "
         f"{named}. The causes are under “Failed, skipped and warned”. A change that shows after "

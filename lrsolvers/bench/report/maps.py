@@ -61,7 +61,7 @@ def _text(cell: Cell | None, cost: str) -> tuple[str, str]:
         return "", "none within\nthe limits"
     name = literal(cell.best["method"].replace("-", "- ", 1), 12).replace("- ", "-")
     amount = (wording.megabytes if cost == MEMORY else wording.duration)(cell.best[cost])
-    return name, amount + f" (+{len(cell.level)})" * bool(cell.level)
+    return name, f"{amount} (+{len(cell.level)})" if cell.level else amount
 
 
 def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
@@ -79,7 +79,7 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
         overview.share(axes, x, y, [palette[row["method"]] for row in sharers])
         name, amount = _text(cell, cost)
         axes.text(x, y + 0.14, name, ha="center", va="center", size=9, weight="bold", linespacing=1)
-        axes.text(x, y - 0.28 * bool(name), amount, ha="center", va="center", size=9)
+        axes.text(x, y - 0.28 if name else y, amount, ha="center", va="center", size=9)
     has_border = False
     for ((x, y), cell), (dx, dy) in itertools.product(placed.items(), [(1, 0), (0, 1)]):
         if (
@@ -98,7 +98,9 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
     axes.grid(visible=False)
     what = "The least memory" if cost == MEMORY else "The fastest"
     figure.suptitle(f"{what}{among}\n{literal(cut.title)}")
-    keys: list[Any] = [Line2D([], [], **_BORDER, label="low rank overtakes full rank")] * has_border
+    keys: list[Any] = []
+    if has_border:
+        keys.append(Line2D([], [], **_BORDER, label="low rank overtakes full rank"))
     level = {row["method"] for cell in placed.values() if cell for row in cell.level}
     for name in sorted(level):
         keys.append(Rectangle((0, 0), 1, 1, color=overview.tint(palette[name]), label=name))
@@ -135,6 +137,6 @@ def costs(cut: Cut, cost: str, palette: Colours, prominent: set[str]) -> Canvas:
     handles = figures.draw_curves(axes, curves, column(axis), cost, prominent)
     values = cut.values(axis)
     is_whole = all(value >= 1 and value % 1 == 0 for value in values) and axis != "alpha"
-    figures.log_axes(axes, _label(axis), cost, values * is_whole)
+    figures.log_axes(axes, _label(axis), cost, values if is_whole else [])
     figures.legend(figure, handles)
     return figure

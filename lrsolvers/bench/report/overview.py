@@ -55,7 +55,7 @@ def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
             x, sharers = targets.index(verdict.target), [*verdict.ranking[:1], *verdict.level]
             share(axes, x, y, [palette[row["method"]] for row in sharers])
             names, note = _cell_text(verdict)
-            rise = 0.095 * (names.count("\n") + 1) * bool(names)
+            rise = 0.095 * (names.count("\n") + 1) if names else 0.0
             axes.text(
                 x,
                 y - 0.1,

@@ -41,7 +41,8 @@ def _line(same: pd.DataFrame, with_commits: bool) -> list[str]:
     if pd.notna(first["target"]) and first["cause"] not in _NOT_OF_A_SEARCH:
         status = "not reached"
     reason = first["reason"].removeprefix("not reached: ")
-    reason = "for example, " * (same["reason"].nunique() > 1) + reason
+    if same["reason"].nunique() > 1:
+        reason = f"for example, {reason}"
     return [status, first["method"], "; ".join(where), str(len(same)), reason]
 
 

@@ -99,7 +99,7 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
         asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
         automatic = analysis.fastest(asked, target)
         ranking = analysis.fastest(ran[~is_automatic], target) or automatic
-        # Paired rounds know better than two medians do.
+        # A ratio from paired rounds is more reliable than the order of two medians.
         for k in range(1, len(ranking)):
             if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
                 ranking.insert(0, ranking.pop(k))
@@ -109,8 +109,9 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
 
 
 def prominent(races: list[Verdict]) -> set[str]:
-    """The methods that a diagram shows off: the winners, the best rival in each race, the paper's
-    method, the automatic choice and the user's own."""
+    """The methods that a diagram draws in colour: the winners, the best rival in each race, the
+    paper's method, the automatic choice and the user's own.
+    """
     every = {row["method"] for race in races for row in race.ranking}
     chosen = {name for name in every if origins.of_method(name) == origins.USER}
     for race in races:

@@ -16,7 +16,8 @@ def megabytes(count: Any) -> str:
 
 def error(row: Any) -> str:
     """An error at the level of the reference's own is only a bound."""
-    return f"{'≤ ' * bool(row['error'] <= row['reference_error'])}{row['error']:.1e}"
+    text = f"{row['error']:.1e}"
+    return f"≤ {text}" if row["error"] <= row["reference_error"] else text
 
 
 def problem(row: Any, *without: str) -> str:

@@ -115,7 +115,9 @@ def _experiments(sizes: Sizes, published: bool, full_rank: dict[str, Any]) -> Re
     for suite, case in tqdm(_cases(sizes), "published" if published else "ours", disable=None):
         if case.method != "full-strang":
             rows.append(
-                common | _row(suite, case, method) | {"options": "published=true" * published}
+                common
+                | _row(suite, case, method)
+                | {"options": "published=true" if published else ""}
             )
             continue
         if str(case) not in full_rank:

@@ -23,7 +23,7 @@ from lrsolvers.bench.harness import environment
 from lrsolvers.bench.results.rows import Cause, Row
 
 _POLL_SECONDS = 0.02
-# Starting up and finding a reference are not the method's doing; they get at least this long.
+# Starting up and computing a reference do not count against a method. They get this long.
 _PATIENCE_SECONDS = 3600.0
 # Tracing allocations slows small solves down several times.
 _TRACING_ALLOWANCE, _TIMING_ALLOWANCE = 10, 4

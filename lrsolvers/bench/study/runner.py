@@ -262,7 +262,10 @@ def run_study(
     """
     (folder / "cases").mkdir(exist_ok=True)
     write_atomically(folder / KEPT_STUDY, tomli_w.dumps(study))
-    described = environment.describe(lr) | {"threads": 1, "library": jobs[0].library}
+    described = environment.describe(lr) | {
+        "threads": describe(jobs[0])["threads"],
+        "library": jobs[0].library,
+    }
     described = {"version": FORMAT_VERSION} | described
     write_atomically(folder / "environment.json", json.dumps(described, indent=2) + "\n")
     with contextlib.ExitStack() as stack:

@@ -101,12 +101,12 @@ class _Search:
             needed = 1.02 * steps * (last["error"] / target) ** (1 / order)
             hoped = steps * (last["error"] / target) ** (1 / max(order, self._job.method.order))
         per_step = last["seconds"] / steps
-        if before["error"] < math.inf:  # a solve has a cost that does not grow with the steps
+        if before["error"] < math.inf:  # part of a solve's cost does not grow with the steps
             per_step = min(
                 per_step,
                 max((last["seconds"] - before["seconds"]) / (steps - earlier), per_step / 4),
             )
-        # An order seen on long runs is believed; one seen on short runs may yet improve.
+        # An order observed at many steps is trusted. At few steps it may still rise.
         believed = needed if last["seconds"] > ceiling / 20 else hoped
         if (len(failed) > 1 and per_step * believed > 1.5 * ceiling) or steps >= _MOST_STEPS:
             if last["error"] == math.inf:

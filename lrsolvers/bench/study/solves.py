@@ -48,7 +48,8 @@ class TimedSolve(Solve):
         start = measure.clock()
         solution = super().__call__()
         self.times.append(measure.clock() - start)
-        self.kept[:] = [solution] * len(self.kept)
+        if self.kept:
+            self.kept[0] = solution
         return solution
 
 

@@ -50,7 +50,8 @@ def describe(job: Job) -> Row:
             "source": "compare",
             "definition": "-".join(filter(None, [definition([job.case]), *digests])),
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            "threads": 1,
+            # Workers are held to one, which is certain only for a BLAS that threadpoolctl sees.
+            "threads": 1 if _environment()["threads"] else None,
             "shared": False,
         }
     )

@@ -64,8 +64,9 @@ def _cost(entrant: Entrant) -> float:
 
 
 def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
-    """At each target: the winner with the next method, with the best run across the divide between
-    ours and the rivals, and with the automatic choice."""
+    """At each target: the winner with the next method, with the best rival (or, if it is a rival,
+    with the best of ours), and with the automatic choice.
+    """
     races: dict[tuple[str, float], list[Entrant]] = {}
     for each in sorted(entrants, key=_cost):
         for target in each.targets:
@@ -135,7 +136,9 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
             close.sort(key=lambda each: each.seconds)
             while close and (_MOST_ROUNDS / 8) * sum(e.seconds for e in close) > allowed - spent:
                 close.pop()
-            active = in_order(quoted * (count < repeats + _MOST_ROUNDS // 4) + close)
+            if count >= repeats + _MOST_ROUNDS // 4:
+                quoted = []  # a quoted lead gets fewer extra rounds than a close race
+            active = in_order(quoted + close)
         else:
             behind = _far_behind(order)
             active = [each for each in active if id(each) not in behind]

@@ -96,7 +96,8 @@ class LowRankRungeKutta(ExplicitLowRank):
     def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
         tableau, slopes = TABLEAUX[int(self.order)], [self._slope(run, t, Y)]
         weighted = lambda row: [(h * a, slope) for a, slope in zip(row, slopes, strict=True) if a]
-        # A direction too faint for the result may still be a stage's only trace of a new one.
+        # Stages are truncated less: a new direction is small at first, and has to reach later
+        # stages.
         rule = run.truncation.for_stages()
         for row in tableau.a:
             Z = rule(self._combined(run, Y, weighted(row), 0.0))[0]

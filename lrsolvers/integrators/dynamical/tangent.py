@@ -15,8 +15,8 @@ from lrsolvers.linalg.bases import augment, project_out
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
 
-# A normal part is told if it adds up to this share of X, and to this many times what the rank
-# loses anyway.
+# A normal part draws a warning once it adds up to this share of X, and to this many times what
+# truncation has lost.
 _NORMAL_SHARE, _NORMAL_RATIO = 1e-3, 3.0
 _PROBES = 3
 
@@ -46,11 +46,13 @@ class TangentMethod(Integrator):
         return Y
 
     def _driving(self, run: Run) -> list[Term]:
-        """The terms whose normal part no damping makes up for."""
+        """The terms whose normal part has to be found: by default all of G."""
         return [run.G]
 
     def _widened(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
-        """An accuracy is a promise, so the normal part of G gets directions of weight zero."""
+        """Y with directions of weight zero for the normal part of G, which an accuracy may not
+        miss.
+        """
         values = [term.at(t + h / 2, Y) for term in self._driving(run)]
         normal = run.normal_part(SumValue(values), Y.V[:, :0], Y, h)[1] if values else None
         if normal is None:

@@ -89,6 +89,7 @@ class FullExplicit(Integrator):
             if inside := [s for s in times[first:last] if s < solver.t_bound]:
                 between = solver.dense_output()
                 self._passed |= {s: between(s).reshape(X.shape) for s in inside}
+            # SciPy documents neither ``atol`` nor ``h_abs`` as attributes. A test guards both.
             solver.atol = self._atol(run, solver.y, least)
             if solver.status == "running":
                 run.reached(solver.t)

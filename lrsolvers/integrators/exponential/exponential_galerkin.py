@@ -98,7 +98,8 @@ class ExponentialGalerkin(GalerkinMethod):
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         step, Y = self._advance(run, t, h, state)
-        # A step holds on to its bases, so it is kept only if an output lies within it.
+        # A step refers to its bases, which are large, so it is kept only if an output lies within
+        # it.
         inside = bisect.bisect_left(run.output_times, t + h) > bisect.bisect(run.output_times, t)
         assert isinstance(step, _KrogstadStep)
         self._latest = (step.space, step.dense_output()) if inside else None

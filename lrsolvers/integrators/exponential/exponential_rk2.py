@@ -59,7 +59,7 @@ class ExponentialRK2(ImprovedScheme):
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         size, rule, ours = state.norm(), run.truncation, not self._published
-        # Ours keeps the error of the φ-functions just under that of truncation.
+        # The default keeps the error of the φ-functions just under that of truncation.
         tolerance = max(rule.allowance(size), run.last_tail, 1e-12 * size) / 4 if ours else 0.0
         compress = Truncation(min(state.shape), tol=tolerance / h)
         phi = lambda order, K: self._phi(order, h, compress(K)[0], tolerance, ours * rule.rtol / 4)

@@ -107,7 +107,7 @@ class Defect:
         """The error, and more of its kind, so that few rounds are needed.
 
         Under diffusion that is the defect at weaker damping: a boundary layer needs all its scales.
-        Where nothing damps them, such rough directions would ring; there the error is smoothed.
+        Without damping such rough directions would oscillate, so there the error is smoothed.
         """
         error, size, weights = self._error, norm(self._error), self._rng.standard_normal
         if self._side.dissipative:

@@ -70,7 +70,7 @@ class _Workspace:
     resolvents: list[Resolvents]
     rng: np.random.Generator
     #: The width of the bases for each direction in use, as it was after the last pruning.
-    bulk: float = 1.0
+    oversize: float | None = 1.0
     #: The latest time for which the bases were grown, and their width then.
     grown_for: tuple[float, int] = (-math.inf, 0)
 
@@ -161,7 +161,10 @@ class GalerkinMethod(Integrator):
                 self._wait(t, h), not (slowly_varying and step.changes_little), allowed
             )
             defects, missed = self._defects(step, h, trial)
-            excesses.append(missed / allowed if allowed else math.inf if missed else 0.0)
+            if allowed:
+                excesses.append(missed / allowed)
+            else:
+                excesses.append(math.inf if missed else 0.0)
             if missed <= allowed or _on_rounding_floor(excesses, missed / (size or 1e-300)):
                 break
             # A fixed rank bounds the work: wide bases and second tries are for gross defects only.
@@ -182,16 +185,20 @@ class GalerkinMethod(Integrator):
         return step
 
     def _pruned(self, run: Run, step: CoreStep, weights: Array) -> GalerkinSpace:
-        """Directions of little weight still steady the projection, and a travelling solution needs
-        many: so prune in bulk, and only well beyond what the last pruning grew back to."""
+        """The space without its unused directions, once there are many.
+
+        Some of them help the next steps, above all for a travelling solution, so wait until the
+        space is 1.7 times as oversized as it was just after the last pruning.
+        """
         work, rule, space = self._work, run.truncation, step.space
         threshold, most = _KEPT * rule.allowance(norm(weights)), rule.ceiling + _SPARE
         spare = _SPARE if all(side.dissipative for side in space.sides) else 3 * _SPARE
-        bulk = space.size / (min(int((weights > threshold).sum()), most) + spare)
-        work.bulk = work.bulk or bulk
-        if bulk <= _CROWDED * max(1.0, work.bulk):
+        oversize = space.size / (min(int((weights > threshold).sum()), most) + spare)
+        if work.oversize is None:  # the first step since a pruning
+            work.oversize = oversize
+        if oversize <= _CROWDED * max(1.0, work.oversize):
             return space
-        work.bulk, work.grown_for, self._expected = 0.0, (-math.inf, 0), math.inf
+        work.oversize, work.grown_for, self._expected = None, (-math.inf, 0), math.inf
         return space.pruned((step.start, step.end), threshold, most)
 
     def _advance(self, run: Run, t: float, h: float, state: LowRank) -> tuple[CoreStep, LowRank]:

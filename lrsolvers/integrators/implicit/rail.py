@@ -122,7 +122,9 @@ class RAIL(TangentMethod):
         if equation.source:
             load = SumValue([load, ScaledValue(step, equation.source.at(t, before[0]))])
         sides = []
-        for adjoint, operator in list(enumerate(equation.operators))[: 2 - run.hermitian]:
+        for adjoint, operator in enumerate(
+            equation.operators[:1] if run.hermitian else equation.operators
+        ):
             own = [Y.V if adjoint else Y.U for Y in before]
             other = _reduced(*(Y.U if adjoint else Y.V for Y in (*before, *guide)))
             K = self._side_step(t, step, load, other, bool(adjoint))

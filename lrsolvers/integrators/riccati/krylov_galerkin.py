@@ -61,8 +61,11 @@ def _start(equation: ControlEquation) -> Array:
 
 
 def _first_tip(equation: ControlEquation, start: Array, tolerance: float) -> Array:
-    """The directions that weigh. Fainter ones are mostly rounding error, whose powers would steer
-    the space; if they matter after all, the residual brings them in."""
+    """The dominant directions of the data.
+
+    The others are mostly rounding error, which would lead the Krylov space astray; if they matter
+    after all, the residual brings them in.
+    """
     parts = [Y for Y in (equation.Q, equation.X0) if Y.norm() > 0]
     if not parts or equation.N is not None or not is_hermitian(equation.X0):
         return start
@@ -282,7 +285,7 @@ class KrylovGalerkin(Integrator):
             cutoff = norm(new.directions) * max(min(1e-3, wanted), 1e-12)
             if (tip := range_basis(new.directions.copy("F"), cutoff, start.shape[1])).shape[1]:
                 space.tip = tip
-            # Under an accuracy the next space has to be a fair witness of this one's error.
+            # Under an accuracy the next space must be large enough to measure this one's error.
             columns = _columns_to_add(None if run.accuracy else old, new, new.residual / tolerance)
             batch = poles.next(new.small.projected, columns / space.tip.shape[1])
             old = new
@@ -314,5 +317,5 @@ class KrylovGalerkin(Integrator):
 
     def output(self, run: Run, state: Array) -> LowRank:
         X = self._small.lift(state)
-        # Under an accuracy the driver truncates, with an eye on the gain.
+        # Under an accuracy ``solve`` truncates, since it also has to keep the gain accurate.
         return run.truncate(X) if run.accuracy is None else X

@@ -1,1 +1,1 @@
-"""Other people's solvers behind our seam, each set up as well as its own manual allows."""
+"""Other libraries' solvers as integrators, each set up as well as its own manual allows."""

@@ -12,7 +12,7 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
-# rkstiff's equations are autonomous. Time rides along as one more unknown, too small to be weighed.
+# rkstiff's equations are autonomous, so t is one more unknown, scaled to vanish in its error norm.
 _CLOCK = 2.0**-400
 # After this many error estimates of exactly zero, rkstiff is taken to be stuck on them.
 _MOST_ZEROS = 30
@@ -122,6 +122,7 @@ class RkstiffETD35(_Rkstiff):
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
         solver, zeros = self._solver, 0
+        # rkstiff has no public way to see its error estimate. A test guards this private one.
         controller = type(solver)._compute_s
 
         def watched(u: Array, error: Array) -> float:

@@ -14,6 +14,7 @@ from lrsolvers.linalg.operator import Operator, absolute_sums
 from lrsolvers.linalg.spectrum import gershgorin, lanczos_interval
 from lrsolvers.validate import Array
 
+# At ‖hA‖ = 4 the series loses under two digits to cancellation, and 4³²/32! is under rounding.
 _TAYLOR_REACH, _TAYLOR_TERMS = 4.0, 32
 # Terms may exceed the result by e to this power, before rounding in them would show.
 _OVERSHOOT = 4.0

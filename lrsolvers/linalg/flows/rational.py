@@ -65,7 +65,7 @@ class ShiftInvert:
 
     def _vertex_for(self, h: float) -> float:
         if h > self._horizon:
-            # Steps that have grown once may grow again.
+            # Leave room for longer steps, since steps that have grown once may grow again.
             for horizon in (256 * h, h) if self._horizon else (h,):
                 self._vertex = sector_vertex(self._operator, horizon, 0.0)
                 if abs(horizon * self._vertex) < _EXPONENT_RANGE:

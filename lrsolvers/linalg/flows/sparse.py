@@ -16,7 +16,9 @@ from lrsolvers.validate import Array
 
 # Blocks this wide make a decomposition of a mid-sized A cheaper than sparse solves.
 _WIDE_BLOCK, _MID_SIZE = 64, 2048
+# A dense exponential of this size takes a few GB.
 _LARGEST_EXPM = 6000
+# A flow that needs this many products for each column draws a warning.
 _SLOW_PRODUCTS = 1e5
 
 
@@ -95,7 +97,7 @@ class SparseFlow(LinearFlow):
     def propagator(self, h: float) -> BlockMap:
         """Products, until what they have cost beyond solves would have paid for the factors.
 
-        That is never more than twice as dear as the right choice would have been.
+        By the argument of the ski-rental problem, that costs at most twice the best choice.
         """
         operator, costs, products = self.operator, self.operator.costs, self._by_products(h)
         solves, factorizations = (35, 3) if operator.self_adjoint else (64, 70)
@@ -114,7 +116,8 @@ class SparseFlow(LinearFlow):
             self._excess_cost += excess * block.shape[1]
             if chosen is None and self._excess_cost > factorizations * costs.factorization:
                 chosen = self._built(h, [*self._by_factors(h), products])
-                self._excess_cost *= operator.self_adjoint  # a contour serves one step size only
+                if not operator.self_adjoint:  # a contour serves one step size only
+                    self._excess_cost = 0.0
             return (chosen or self._built(h, [products]))(block)
 
         return apply

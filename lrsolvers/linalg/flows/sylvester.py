@@ -15,6 +15,7 @@ from lrsolvers.linalg.operator import Operator
 from lrsolvers.linalg.products import is_diagonal
 from lrsolvers.validate import Array
 
+# Up to this size a dense decomposition takes milliseconds, and serves every step size.
 _SMALL = 400
 
 

@@ -78,7 +78,8 @@ class TransformFlow(LinearFlow):
 
     def _kernel(self, h: float) -> Array:
         growth = np.exp(h * self._rates)
-        # These cancel against their images; left in, they would bury a decayed result in rounding.
+        # These cancel against their mirror images. Left in, their rounding would swamp a decayed
+        # result.
         growth[list(self._stencil.absent_modes)] = 0
         period = self._stencil.period
         if self.operator.is_real:

@@ -80,9 +80,9 @@ def _flush(M: Array) -> Array:
 
 
 def _units(M: Array, T: float) -> Array:
-    """LAPACK's balancing. The diagonal stops it from chasing couplings too weak to matter."""
+    """LAPACK's balancing. Adding I/T makes it ignore couplings too weak to act within the span."""
     sizes = np.abs(M) + np.eye(len(M)) / T
-    # A closed ring of tiny couplings gives every state a row and a column to balance.
+    # Tiny cyclic couplings make the matrix irreducible, so that every state can be balanced.
     sizes += 1e-30 / T * np.roll(np.eye(len(M)), 1, axis=0)
     return la.matrix_balance(sizes, permute=False, separate=True)[1][0]
 
@@ -192,7 +192,7 @@ def general(
             earlier, change = change, norm(X - coarse) / (norm(X) or 1.0)
     if not math.isfinite(change):
         raise ArithmeticError(f"no reference: the solution blows up before t = {t_span[1]:g}")
-    # The factor covers an order reduced as far as one half; slower than that, nothing is known.
+    # At order p the error is change/(2^p − 1): 2.5·change covers p ≥ ½. Below that it is a guess.
     error = 2.5 * change if change < max(0.7 * earlier, 1e-9) else max(30 * change, 2.5 * earlier)
     rounding = 1e-16 * T * sum(float(np.linalg.norm(M, 1)) for M in tamed)
     return Reference(X, max(error, rounding, ROUNDING))
