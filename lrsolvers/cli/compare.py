@@ -122,6 +122,8 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         print(f"{len(jobs)} cases")
         return 0
 
+    if not (options.jobs or options.scheduler):
+        supervisor.start(jobs)  # they start up while pandas and seaborn are imported here
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.results.table import to_table
 

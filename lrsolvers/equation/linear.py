@@ -131,7 +131,7 @@ class Linear(Term):
     def growth_beside(
         self, others: list[Sandwich], t: float, X: Any, factor: complex, slowest: float
     ) -> float:
-        """The growth rate of the sum with other products, whose damping may cancel growth in these."""
+        """The growth rate of the sum with other products, whose damping may cancel it."""
         rate, sandwiches, opaque = 0.0, list(others), []
         for piece in self._pieces:
             weight = factor * piece.weight(t)

@@ -1,4 +1,4 @@
-"""The rank during a solve: what the user asked for, what truncation lost, and that of the outputs."""
+"""The rank during a solve: what was asked for, what truncation lost, and that of the outputs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

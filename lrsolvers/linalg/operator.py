@@ -33,7 +33,7 @@ _FORMED = 1024
 
 
 def _is_self_adjoint(M: Any) -> bool:
-    """Judged entry by entry, so that a huge row, such as a penalty, hides no asymmetry elsewhere."""
+    """Judged entry by entry, so that a huge penalty row hides no asymmetry elsewhere."""
     if sp.issparse(M) and M.format == "csc":
         mirror = M.tocsr()
         pairs = (M.indptr, mirror.indptr), (M.indices, mirror.indices), (M.data, mirror.data.conj())

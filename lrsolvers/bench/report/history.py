@@ -200,7 +200,8 @@ def summary(table: pd.DataFrame) -> list[Block]:
     if not (lines := series(rows)):
         return [Heading("What changed"), *caveats] if caveats else []
     found, commits = changes(lines), list(rows["commit"].unique())
-    text = f"{len(lines)} cases were followed over {len(commits)} commits."
+    counted = "One case was" if len(lines) == 1 else f"{len(lines)} cases were"
+    text = f"{counted} followed over {len(commits)} commits."
     if not found:
         text += " Nothing changed beyond the noise, in time, memory, work counts or error."
     for column, name in (
