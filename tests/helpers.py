@@ -7,6 +7,9 @@ import pytest
 from hypothesis import strategies as st
 
 import lrsolvers as lr
+from lrsolvers.integrators import FullExplicit
+from lrsolvers.integrators.dynamical.explicit import ExplicitLowRank
+from lrsolvers.integrators.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
@@ -22,7 +25,12 @@ LOW_RANK = [
 ]
 GENERAL = ["full-strang", *LOW_RANK]
 FOURTH_ORDER = ["exponential-galerkin", "full-etdrk4"]
-ALL = [*GENERAL, "krylov-galerkin", *FOURTH_ORDER]
+ALL = list(BUILT_IN)
+#: Stability bounds their steps by 1/‖A‖, so they are no match for a stiff A.
+EXPLICIT_IN_A = [n for n in ALL if issubclass(BUILT_IN[n], ExplicitLowRank | FullExplicit)]
+#: The others that approximate e^{hA}, and so are not exact where G is zero.
+IMPLICIT = [name for name in ALL if BUILT_IN[name].implicit_in_linear_terms]
+EXACT_IN_A = [name for name in ALL if name not in EXPLICIT_IN_A + IMPLICIT]
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -1,7 +1,9 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -11,37 +13,38 @@ from helpers import ROOT
 import lrsolvers as lr
 
 PACKAGE = Path(lr.__file__).parent
-#: A module may import only from the layers before its own.
+#: A layer may import only from those before it.
 LAYERS = [
-    *("errors", "validate", "memory", "factors", "flows", "terms", "problem", "problems"),
-    *(
-        "integrators",
-        "stepping",
-        "error_control",
-        "solving",
-        "files",
-        "harness",
-        "conformance",
-        "results",
-        "study",
-        "report",
-    ),
-    *("reproduction", "repository", "gate", "cli", "__main__"),
+    *("errors", "validate", "memory", "linalg", "equation", "problems", "integrators"),
+    *("solving", "files", "bench.harness", "bench.conformance", "bench.results", "bench.study"),
+    *("bench.report", "bench.reproduction", "bench.repository", "bench.gate", "repository"),
+    *("cli", "__main__"),
 ]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported_layers(source, package):
-    """``package`` is the dotted name against which relative imports are resolved."""
-    for node in ast.walk(ast.parse(source)):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom):
+def imports(source, package):
+    """The dotted names that running this source may import, also within its functions."""
+    for node in ast.walk(ast.parse(re.sub(r"if TYPE_CHECKING:\n.*", "", source))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{module}.{alias.name}" for alias in node.names]
-        for top, _, rest in (name.partition(".") for name in names):
-            if top == "lrsolvers":
-                layer = rest.partition(".")[0]
-                # Anything else is the public interface, which ends with this layer.
-                yield layer if layer in LAYERS else "conformance"
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def imports_of(module):
+    found = imports(MODULES[module].read_text(encoding="utf-8"), module.rpartition(".")[0])
+    return [name for name in found if name.partition(".")[0] == "lrsolvers"]
+
+
+def layer(name):
+    """What is in no layer is the public interface, which ends with the conformance check."""
+    inside = [each for each in LAYERS if f"{name}.".startswith(f"lrsolvers.{each}.")]
+    return LAYERS.index(inside[0] if inside else "bench.conformance")
 
 
 @pytest.mark.parametrize(
@@ -50,28 +53,49 @@ def imported_layers(source, package):
         "import lrsolvers.cli.main",
         "from ..cli import main",
         "from .. import cli",
-        "from lrsolvers import cli",
+        "def late():\n    from lrsolvers import cli",
     ],
 )
 def test_every_form_of_import_is_seen(source):
-    assert list(imported_layers(source, "lrsolvers.linalg.flows")) == ["cli"]
+    assert [LAYERS[layer(name)] for name in imports(source, "lrsolvers.linalg")] == ["cli"]
 
 
 def test_imports_run_one_way():
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        parts, source = path.relative_to(PACKAGE).parts, path.read_text(encoding="utf-8")
-        own = parts[0].removesuffix(".py")
-        allowed = set(LAYERS[: LAYERS.index(own) + 1])
-        if own == "harness":  # by relative imports only; its worker is pointed at a built commit
-            allowed = {"harness", *["conformance"] * (path.name == "worker.py")}
-            assert "from lrsolvers" not in source, path
-        assert set(imported_layers(source, ".".join(["lrsolvers", *parts[:-1]]))) <= allowed, path
+    for module in MODULES.keys() - {"lrsolvers.__init__"}:
+        allowed = range(layer(module) + 1)
+        if ".harness." in module:  # asv loads it from another commit than the library
+            allowed = [layer(module)]
+            assert "\nfrom lrsolvers" not in MODULES[module].read_text(encoding="utf-8")
+        assert [name for name in imports_of(module) if layer(name) not in allowed] == [], module
 
 
-def test_built_in_methods_use_only_what_the_manual_offers():
-    manual = (ROOT / "docs/adding-a-method.md").read_text(encoding="utf-8")
-    offers = manual.partition("| `run` offers")[2].partition("\n## ")[0]
-    public = set(re.findall(r"`(\w+)", " ".join(re.findall(r"^\| (.*?) \|", offers, re.MULTILINE))))
+def test_no_modules_import_each_other():
+    def module_of(name):
+        parent = name.rpartition(".")[0]
+        candidates = name, f"{name}.__init__", parent, f"{parent}.__init__"
+        return next(each for each in candidates if each in MODULES)
+
+    graph = {module: set(map(module_of, imports_of(module))) for module in MODULES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_no_two_classes_share_a_name():
+    sources = "".join(path.read_text(encoding="utf-8") for path in MODULES.values())
+    counts = Counter(re.findall(r"^ *class _?(\w+)", sources, re.MULTILINE))
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_built_in_problems_use_only_public_terms():
+    """Or a problem could be faster than a user's copy of it. control.py is itself public."""
+    for module in (name for name in MODULES if ".problems." in name and "control" not in name):
+        used = [name for name in imports_of(module) if re.search("linalg|equation", name)]
+        assert {name.rpartition(".")[2] for name in used} <= set(lr.__all__), module
+
+
+def test_built_in_methods_use_only_what_the_reference_offers():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    public = set(re.search(r"lrsolvers.Run\n +:members: (.*)", page)[1].split(", "))
+    public |= set(re.findall(r"^ +(\w+) : ", lr.Run.__doc__, re.MULTILINE))
     for path in set((PACKAGE / "integrators").rglob("*.py")) - {PACKAGE / "integrators/run.py"}:
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         used = {

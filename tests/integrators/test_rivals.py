@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.integrate
 from helpers import rel
 
 import lrsolvers as lr
@@ -90,3 +91,32 @@ def test_a_solver_that_ignores_its_tolerance_is_not_believed():
 
     problem = lr.Problem(-np.eye(2), lambda t, X: np.cos(3 * t) - X * X, np.eye(2), (0, 1))
     assert rel(lr.solve(problem, Deaf, accuracy=1e-4), lr.reference(problem)) < 1e-4
+
+
+@pytest.mark.parametrize("pair", ["RK45", "DOP853"])
+def test_scipy_still_has_the_attributes_that_full_explicit_uses(pair):
+    """They are not documented. If this fails, see integrators/explicit/full_explicit.py."""
+
+    def steps(atol_from_now_on):
+        kind = getattr(scipy.integrate, pair)
+        solver, count = kind(lambda t, y: 9j * y, 0, [1 + 0j], 9, rtol=1e-13, atol=1e-2), 0
+        solver.atol = atol_from_now_on
+        while solver.status == "running":
+            proposed, count = solver.h_abs, count + 1
+            solver.step()
+            assert solver.step_size <= 1.000001 * proposed
+        return count
+
+    assert steps(1e-10) > 3 * steps(1e-2)
+
+
+@pytest.mark.parametrize("name", ["rkstiff-etd35", "rkstiff-if34"])
+def test_rkstiff_still_calls_the_private_controller_that_we_watch(name, monkeypatch):
+    """If this fails, see integrators/rivals/rkstiff.py."""
+    installed(name)
+    method, calls = integrator_for(name), []
+    kind = getattr(method.library(), method.scheme)
+    original = kind._compute_s
+    monkeypatch.setattr(kind, "_compute_s", lambda *each: calls.append(1) or original(*each))
+    lr.solve(lr.problems.cubic(12), name, rtol=1e-4)
+    assert calls

@@ -1,4 +1,4 @@
-"""A problem that is only written down differently has the same solution, or else a warning."""
+"""A problem that is only written down differently has the same solution."""
 
 import warnings
 
@@ -23,11 +23,11 @@ def model(rng, m):
 
 
 def solved(method, A, G, X0, span=(0, 1)):
-    """The result, or None if it came with a warning."""
+    """The result. Only units that differ too widely may excuse it, and then it is None."""
     options = {"steps": 40, "rtol": 1e-10} if method else {"accuracy": 1e-8}
     with warnings.catch_warnings(record=True, action="always") as caught:
         X = lr.solve(lr.Problem(A, G, X0, span), method, **options).to_dense()
-    return None if caught else X
+    return None if any("units of the states" in str(each.message) for each in caught) else X
 
 
 def gram(F, scale=1.0):
@@ -36,8 +36,7 @@ def gram(F, scale=1.0):
 
 def assert_same(found, expected, exact):
     """To a fifth of the method's own error, into which rounding can steer the bases."""
-    if found is not None and expected is not None:
-        assert rel(found, expected) < 1e-7 + rel(expected, exact) / 5
+    assert rel(found, expected) < 1e-7 + rel(expected, exact) / 5
 
 
 def truth(A, G, X0):
@@ -53,8 +52,7 @@ def test_units_of_time_and_amplitude_and_a_shift_of_t(rng, method, second, scale
     plain = solved(method, *data)
     G = sum(square(1 / second / scale), lr.Source(gram(F, scale / second)))
     found = solved(method, A / second, G, gram(U, scale), (shift * second, (shift + 1) * second))
-    assert (found is None) == (plain is None)
-    assert_same(None if found is None else found / scale, plain, truth(*data))
+    assert_same(found / scale, plain, truth(*data))
 
 
 @given(rngs, methods, st.integers(1, 9), st.sampled_from([6, 45]))
@@ -64,8 +62,10 @@ def test_units_of_the_states(rng, method, spread, m):
     plain = solved(method, A, lr.Source(gram(F)), gram(U))
     found = solved(method, d * A.toarray() / d.T, lr.Source(gram(d * F)), gram(d * U))
     exact = truth(A, lr.Source(gram(F)), gram(U))
-    assert found is not None or method is not None
-    assert_same(found, None if plain is None else d * plain * d.T, d * exact * d.T)
+    if found is None:
+        assert method is not None and spread > 1
+    else:
+        assert_same(found, d * plain * d.T, d * exact * d.T)
 
 
 @settings(max_examples=15)
@@ -79,10 +79,8 @@ def test_a_permutation_and_dense_input(rng, method, dense, m):
         method, shuffled.toarray() if dense else shuffled, lr.Source(gram(F[order])), gram(U[order])
     )
     plain = solved(method, A, lr.Source(gram(F)), gram(U))
-    assert (found is None) == (plain is None)
     back = np.argsort(order)
-    found = None if found is None else found[back][:, back]
-    assert_same(found, plain, truth(A, lr.Source(gram(F)), gram(U)))
+    assert_same(found[back][:, back], plain, truth(A, lr.Source(gram(F)), gram(U)))
 
 
 @given(rngs, st.integers(0, 8), decades, st.sampled_from([4, 80]))

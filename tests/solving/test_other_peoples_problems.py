@@ -96,10 +96,11 @@ def test_allen_cahn_settles():
 
 @pytest.mark.parametrize("form", ["term", "callable"])
 @pytest.mark.parametrize("method", [None, "exponential-galerkin", "scipy-rk45"])
-def test_a_seed_that_outgrows_the_rest(method, form):
+@pytest.mark.parametrize(("seed", "rate"), [(1e-7, 18), (1e-11, 27)])
+def test_a_seed_that_outgrows_the_rest(method, form, seed, rate):
     A, u, v, w = 1e-3 * laplacian(70), bump(70, 0.2, 0.05), bump(70, 0.8, 0.05), bump(70, 0.8, 0.1)
-    X0, W = u @ u.T + 1e-7 * v @ v.T, 18 * w @ w.T
-    G = lr.Hadamard(lr.LowRank(w, [18], w)) if form == "term" else lambda t, X: W * X
+    X0, W = u @ u.T + seed * v @ v.T, rate * w @ w.T
+    G = lr.Hadamard(lr.LowRank(w, [rate], w)) if form == "term" else lambda t, X: W * X
     truth = by_scipy(lambda t, X: A @ X + X @ A + W * X, X0, 1, atol=1e-20)
     assert rel(lr.solve(lr.Problem(A, G, X0, (0, 1)), method, accuracy=1e-3), truth) < 1e-3
 

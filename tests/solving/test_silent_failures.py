@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from helpers import ALL, GENERAL, rel
+from helpers import ALL, EXACT_IN_A, GENERAL, rel
 
 import lrsolvers as lr
 from lrsolvers.problems import lyapunov
@@ -61,7 +61,7 @@ def test_a_mesh_graded_over_seven_decades(method, m):
     assert rel(lr.solve(lyapunov(A, B, 0.3, E), method, **options), X) < 1e-6
 
 
-@pytest.mark.parametrize("method", [None, *ALL])
+@pytest.mark.parametrize("method", [None, *EXACT_IN_A])
 @pytest.mark.parametrize("m", [100, 500])
 def test_penalty_boundary_rows(method, m):
     A = sp.lil_array(0.01 * laplacian(m) + stencil(m, 0.5, 0.0, -0.5) * (m + 1))
@@ -125,7 +125,7 @@ def test_a_cube_at_extreme_scales(method, scale):
     assert rel(solve(scale), solve(1.0)) < 1e-6
 
 
-@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("method", EXACT_IN_A)
 def test_complex_subnormals(method):
     problem = lr.Problem(laplacian(64), None, outer(sine(64), 1 + 1j), (0, 40))
     assert np.abs(lr.solve(problem, method, steps=200, rank=2).to_dense()).max() < 1e-300
