@@ -5,10 +5,13 @@ low-rank step, NumPy's wrappers cost more than the factorisations.
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
 
+from lrsolvers.linalg.threads import map_blocks
 from lrsolvers.validate import Array
 
 #: Relative size under which a direction cannot be told from rounding error.
@@ -19,7 +22,11 @@ VANISHED = 1e-16
 # Multiply-adds up to which BLAS multiplies in cache, without repacking its arguments.
 _CACHED_PRODUCT = 900_000
 # Blocks up to this width are multiplied in such pieces. For wider ones BLAS does better alone.
-_THIN = 48
+_THIN, _WIDE_ROWS = 48, 8192
+# From this many entries and columns on, a QR in matrix products is faster than the usual one.
+_TALL_ENTRIES, _TALL_COLUMNS = 8000, 8
+# Of a Gram matrix with a unit diagonal. A smaller pivot is mostly rounding error.
+_LEAST_PIVOT = 1e-13
 
 
 def H(x: Array) -> Array:
@@ -40,18 +47,22 @@ def norm(x: Array) -> float:
     return largest * float(np.linalg.norm(np.abs(flat) / largest))
 
 
-def _rows_per_block(m: int, p: int, q: int) -> int:
-    return m if max(p, q) > _THIN else min(8192, _CACHED_PRODUCT // max(1, p * q))
+def row_blocks(m: int, p: int, q: int) -> list[slice]:
+    """For a product of m x p and p x q matrices: blocks that stay in cache, or suit threads."""
+    rows = _WIDE_ROWS if max(p, q) > _THIN else min(8192, _CACHED_PRODUCT // max(1, p * q))
+    return [slice(start, start + rows) for start in range(0, m, rows)]
 
 
 def mul(tall: Array, small: Array) -> Array:
     """``tall @ small`` in Fortran order."""
-    m = len(tall)
-    if m <= 2048 or m <= (rows := _rows_per_block(m, *small.shape)):
+    if (m := len(tall)) <= 2048:
         return (small.T @ tall.T).T
     product = np.empty((small.shape[1], m), np.result_type(tall, small))
-    for start in range(0, m, rows):
-        np.matmul(small.T, tall[start : start + rows].T, out=product[:, start : start + rows])
+
+    def multiply(rows: slice) -> None:
+        np.matmul(small.T, tall[rows].T, out=product[:, rows])
+
+    map_blocks(multiply, row_blocks(m, *small.shape), tall.size)
     return product.T
 
 
@@ -60,14 +71,13 @@ def inner(left: Array, right: Array) -> Array:
     (m, p), q = left.shape, right.shape[1]
     if p > q and left.dtype.kind == "c":  # conjugating copies, so conjugate the thinner block
         return H(inner(right, left))
-    if m > 2048 and p > _THIN >= 2 * q:  # or BLAS would repack all of a wide basis
-        return np.vstack([inner(left[:, k : k + _THIN], right) for k in range(0, p, _THIN)])
-    if m <= 2048 or m <= (rows := _rows_per_block(m, p, q)):
+    if m <= 2048:
         return left.conj().T @ right
-    total = left[:rows].conj().T @ right[:rows]
-    for start in range(rows, m, rows):
-        total += left[start : start + rows].conj().T @ right[start : start + rows]
-    return total
+    if p > _THIN >= 2 * q:  # or BLAS would repack all of a wide basis
+        return np.vstack([inner(left[:, k : k + _THIN], right) for k in range(0, p, _THIN)])
+    multiply = lambda rows: left[rows].conj().T @ right[rows]
+    parts: list[Array] = map_blocks(multiply, row_blocks(m, p, q), left.size)
+    return sum(parts[1:], parts[0])
 
 
 def wide_times(F: Array, V: Array) -> Array:
@@ -98,8 +108,64 @@ def _explicit_q(reflectors: Array, scales: Array, columns: int) -> Array:
     return build(reflectors[:, :columns], scales[:columns], 64 * columns, True)[0]
 
 
+def _is_tall(block: Array) -> bool:
+    m, k = block.shape
+    return k >= _TALL_COLUMNS and m >= 4 * k and block.size >= _TALL_ENTRIES
+
+
+def _cholesky_qr(block: Array) -> tuple[Callable[[Array], Array], Array] | None:
+    """The map W -> QW, and R, from Gram matrices; None if the columns are nearly dependent.
+
+    One pass leaves Q*Q − I of size ε·cond², so a second makes it orthonormal (CholeskyQR2). With
+    pivoting the rows of R are graded, and multiplying by its inverse is as stable as solving.
+    """
+    k, gram = block.shape[1], inner(block, block)
+    sizes = np.sqrt(gram.diagonal().real)
+    if not 1e-140 < sizes.min() <= sizes.max() < 1e140:
+        return None
+    pivoted, cholesky, invert = lapack.get_lapack_funcs(("pstrf", "potrf", "trtri"), (gram,))
+    R, order, rank, _ = pivoted(gram / sizes / sizes[:, None], _LEAST_PIVOT)
+    if rank < k:
+        return None
+    R, back = R * _upper(k), (order - 1).argsort()
+    Q = mul(block, invert(R)[0][back] / sizes[:, None])
+    second, failed = cholesky(inner(Q, Q))
+    if failed or second.diagonal().real.min() < 0.5:
+        return None
+    inverse = invert(second)[0]
+    return lambda W: mul(Q, inverse @ W), second @ R[:, back] * sizes
+
+
+@cache
+def _upper(k: int) -> Array:
+    return ~np.tri(k, k, -1, bool)
+
+
+def _recursive_qr(block: Array, overwrite: bool) -> tuple[Callable[[Array], Array], Array]:
+    """The map W -> QW, and R, by Elmroth and Gustavson's recursive Householder QR.
+
+    LAPACK's usual QR works a column at a time on thin blocks. This one works in matrix products,
+    and gives Q = I − V T V*, so that QW costs one more.
+    """
+    k = block.shape[1]
+    factor = lapack.zgeqrt if block.dtype.kind == "c" else lapack.dgeqrt
+    V, T, _ = factor(k, block, overwrite)
+    R = V[:k] * _upper(k)
+    V[:k] = np.where(_upper(k), np.eye(k), V[:k])
+
+    def times(W: Array) -> Array:
+        product = mul(V, -(T * _upper(k)) @ (H(V[:k]) @ W))
+        product[:k] += W
+        return product
+
+    return times, R
+
+
 def qr(block: Array) -> tuple[Array, Array]:
-    """Thin Householder QR: Q is orthonormal whatever the rank of ``block``."""
+    """block = QR, with Q orthonormal whatever the rank of ``block``. R need not be triangular."""
+    if _is_tall(block):
+        times, R = _cholesky_qr(block) or _recursive_qr(block, overwrite=False)
+        return times(np.eye(len(R))), R
     factor = lapack.zgeqrf if block.dtype.kind == "c" else lapack.dgeqrf
     reflectors, scales, _, _ = factor(block, 64 * block.shape[1])
     columns = len(scales)
@@ -112,6 +178,9 @@ def range_basis(block: Array, threshold: float, limit: int) -> Array:
 
     Overwrites ``block``.
     """
+    if _is_tall(block):  # pivoting on R picks the same columns as pivoting on the block
+        times, R = _cholesky_qr(block) or _recursive_qr(block, overwrite=True)
+        return times(range_basis(R, threshold, limit))
     factor = lapack.zgeqp3 if block.dtype.kind == "c" else lapack.dgeqp3
     reflectors, _, scales, _, _ = factor(block, overwrite_a=True)
     sizes = np.abs(reflectors.diagonal())

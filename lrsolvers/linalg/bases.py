@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from lrsolvers.linalg.algebra import H, beside, decompose, inner, mul, norm, range_basis, sketch_rng
+from lrsolvers.linalg.algebra import (
+    NEGLIGIBLE,
+    H,
+    beside,
+    decompose,
+    inner,
+    mul,
+    norm,
+    range_basis,
+    sketch_rng,
+)
 from lrsolvers.validate import Array
 
 
@@ -19,6 +29,8 @@ def new_directions(basis: Array, block: Array, threshold: float) -> Array:
         return fresh
     # Normalising small columns magnified what rounding left inside the basis: remove it again.
     overlap = inner(basis, fresh)
+    if norm(overlap) < NEGLIGIBLE:
+        return fresh
     fresh -= mul(basis, overlap)
     if norm(overlap) < 1e-8:
         return fresh

@@ -10,6 +10,7 @@ from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
 from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.validate import Array
 
 # A dense product does this many multiply-adds in the time of one pass over an array's entries.
 _DENSE_SPEEDUP = 20
@@ -23,6 +24,13 @@ def scaling(factors: Any) -> BlockMap:
     """X -> factors∘X. NumPy would take the owner of a bound ``__mul__`` for a temporary, and
     overwrite it with the product if it has 256 kB."""
     return lambda X: factors * X
+
+
+def times_block(M: Any, block: Array) -> Array:
+    """M times a thin block. None is the identity."""
+    if isinstance(M, LinearOperator) and M.dtype.kind != "c":  # it need not know complex numbers
+        return for_any_block(M.__matmul__)(block)
+    return block if M is None else to_array(M @ block)
 
 
 def from_left(M: Any) -> BlockMap:

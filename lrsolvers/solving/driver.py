@@ -21,6 +21,7 @@ from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
 from lrsolvers.linalg.lowrank import Truncation
+from lrsolvers.linalg.threads import one_blas_thread
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import Balanced, balanced
@@ -33,7 +34,6 @@ from lrsolvers.solving.march import march, name_of
 from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
 from lrsolvers.solving.solution import Solution
-from lrsolvers.solving.threads import one_blas_thread
 from lrsolvers.solving.timegrid import TimeGrid, output_times, time_grid
 from lrsolvers.validate import Array
 
@@ -115,7 +115,7 @@ def solve(
         A ceiling on the adaptive rank.
     max_steps : int, optional
         Under an accuracy, the most steps of one pass over the time span.
-    inner : {"heun", "rk4"}, optional
+    inner : {"heun", "rk4", "euler"}, optional
         The explicit scheme of the substeps, in the splitting and BUG methods.
     t_eval : array_like of shape (k,), optional
         Increasing times at which to keep X; by default T alone. At given steps, one that lies
