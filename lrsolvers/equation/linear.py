@@ -6,24 +6,32 @@ import cmath
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrsolvers import validate
 from lrsolvers.equation import growth
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.maps import Map, Mask, TwoSided
-from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, SymmetryLost, Term
-from lrsolvers.equation.values import Value, combination
-from lrsolvers.linalg.algebra import H, norm, sketch_rng
+from lrsolvers.equation.substep import FixedBases, Products, Slope, added
+from lrsolvers.equation.terms import Frame, Multiplied, Reduced, Setting, Signal, SymmetryLost, Term
+from lrsolvers.equation.values import AdjointValue, RowScaledValue, Value, combination
+from lrsolvers.linalg.algebra import H, inner, norm, sketch_rng
 from lrsolvers.linalg.conversion import checked
 from lrsolvers.linalg.lowrank import LowRank, factored
+from lrsolvers.linalg.products import times_block
 from lrsolvers.validate import Array, MatrixLike, OperatorLike
 
 Amplitude = Callable[[float], complex]
 # A smaller relative asymmetry is rounding error.
 _ASYMMETRY = 1e-13
+# Each field costs as much as a sum of products. Beyond a few, pairs of columns are cheaper.
+_MOST_FIELDS = 4
+# Up to this size the fields of a whole basis cost less in one call than one field at each stage.
+_ONE_CALL_ENTRIES = 2**15
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class _Piece:
 class Linear(Term):
     """A sum of linear maps with amplitudes. They are kept together to see if X stays Hermitian."""
 
+    projects = True
+
     def __init__(self, pieces: list[_Piece]) -> None:
         self._pieces = pieces
         self.varies = any(piece.amplitude for piece in pieces)
@@ -53,12 +63,28 @@ class Linear(Term):
         self._sketches: dict[bool, Array] = {}
 
     def merged(self, other: Term) -> Term | None:
-        return Linear(self._pieces + other._pieces) if isinstance(other, Linear) else None
+        if not isinstance(other, Linear):
+            return None
+        return self._with(self._pieces + other._pieces)
+
+    def _with(self, pieces: list[_Piece]) -> Linear:
+        term = Linear(pieces)
+        term._setting = self._setting
+        return term
+
+    def times_term(self, other: Term) -> Term | None:
+        if not isinstance(other, Linear):
+            return None
+        for field, rest in ((self, other), (other, self)):
+            for mirrored in (False, True):
+                if FieldProduct.suits(field._pieces, rest._pieces, mirrored):
+                    return FieldProduct(field, rest, mirrored, self._setting)
+        return None
 
     def scaled(self, factor: complex) -> Term:
         if factor == 1:
             return self
-        return Linear([replace(piece, factor=factor * piece.factor) for piece in self._pieces])
+        return self._with([replace(piece, factor=factor * piece.factor) for piece in self._pieces])
 
     def _is_hermitian(self, weights: list[complex], real: bool) -> bool:
         """A linear identity that holds for one random Hermitian matrix holds for all of them."""
@@ -111,6 +137,34 @@ class Linear(Term):
 
         return reduced
 
+    @cached_property
+    def _as_products(self) -> tuple[Products, list[int], list[int]]:
+        """The products among the maps, the piece that each is of, and the other pieces."""
+        parts = [(k, part) for k, piece in enumerate(self._pieces) for part in piece.map.parts()]
+        products = [(k, part) for k, part in parts if isinstance(part, TwoSided)]
+        others = [k for k, part in parts if not isinstance(part, TwoSided)]
+        return Products([part.matrices() for _, part in products]), [k for k, _ in products], others
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        products, owners, others = self._as_products
+        if not owners:
+            return super().substep(fixed)
+        bound = lambda weights: products.on(fixed, np.array([weights[k] for k in owners]))
+        if not (self.varies or others):
+            constant = bound(self._weights(0.0))
+            return lambda t, Z, known=None: constant(Z)
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            weights = self._weights(t)
+            total = bound(weights)(Z)
+            if others:
+                Y = fixed.lift(Z)
+                rest = combination([(weights[k], self._pieces[k].map.at(Y)) for k in others])
+                total = total + fixed.project(rest)
+            return total
+
+        return slope
+
     def signals(self, X: Any) -> list[Signal]:
         return [(piece.weight, 1) for piece in self._pieces if piece.amplitude]
 
@@ -156,6 +210,115 @@ class Linear(Term):
         term = Linear([replace(piece, map=copy.copy(piece.map)) for piece in self._pieces])
         term._setting = setting
         return term
+
+
+class FieldProduct(Multiplied):
+    """(L X R*)∘G₂(X) for linear G₂ and an R of very low rank, such as Vlasov's E(x)·∂ᵥf.
+
+    With R = Σ b c*, the first factor is Σ a b* for the fields a = L X c. So the product is
+    Σ diag(a) G₂(X) diag(b)*, and diag(b) joins the coefficients of G₂ once and for all.
+    ``mirrored`` is the same for X*, where L has the low rank.
+    """
+
+    projects = True
+
+    @staticmethod
+    def suits(field: list[_Piece], rest: list[_Piece], mirrored: bool) -> bool:
+        if not all(isinstance(p.map, TwoSided) for p in field):
+            return False
+        thin = [piece.map.matrices()[0 if mirrored else 1] for piece in field]
+        is_thin = all(isinstance(R, LowRank) for R in thin)
+        is_explicit = all(piece.map.sides() for piece in rest)
+        return is_thin and is_explicit and sum(R.U.shape[1] for R in thin) <= _MOST_FIELDS
+
+    def __init__(
+        self, field: Linear, rest: Linear, mirrored: bool, setting: Setting | None
+    ) -> None:
+        super().__init__(field, rest, setting)
+        self._field, self._rest, self._mirrored = field, rest, mirrored
+        turned = lambda pair: pair[::-1] if mirrored else pair
+        sides = [(k, pair) for k, p in enumerate(rest._pieces) for pair in p.map.sides() or []]
+        self._owners = [k for k, _ in sides]
+        #: For each field: its piece, L, c, and the products of G₂ with diag(b) in them.
+        self._fields: list[tuple[int, Any, Array, Products]] = []
+        for k, piece in enumerate(field._pieces):
+            L, R = turned(piece.map.matrices())
+            for b, c in zip(R.U.T, (R.V @ H(R.S)).T, strict=True):
+                scale = sp.diags_array(b, format="csc")
+                pairs = [turned(pair) for _, pair in sides]
+                scaled = [(P, scale if Q is None else scale @ Q) for P, Q in pairs]
+                self._fields.append((k, L, c[:, None], Products(scaled)))
+
+    def _weights(self, t: float) -> list[Array]:
+        """For each field, those of its products."""
+        own, others = self._field._weights(t), np.array(self._rest._weights(t))[self._owners]
+        weights = [own[k] * others for k, *_ in self._fields]
+        return [each.conj() for each in weights] if self._mirrored else weights
+
+    @cached_property
+    def _maps(self) -> list[list[TwoSided]]:
+        sides = ((each.left.matrices, each.right.matrices) for *_, each in self._fields)
+        return [list(map(TwoSided, lefts, rights)) for lefts, rights in sides]
+
+    def at(self, t: float, Y: LowRank) -> Value:
+        Y, parts = Y.H if self._mirrored else Y, []
+        for (_, L, c, _), maps, weights in zip(
+            self._fields, self._maps, self._weights(t), strict=True
+        ):
+            field = partial(_field_at, L, Y, c)
+            rest = combination([(w, each.at(Y)) for w, each in zip(weights, maps, strict=True)])
+            parts.append((1.0, RowScaledValue(field, rest)))
+        return AdjointValue(combination(parts)) if self._mirrored else combination(parts)
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        if not self._mirrored:
+            return self._unmirrored(fixed)
+        slope = self._unmirrored(FixedBases(fixed.V, fixed.U))
+        if fixed.U and fixed.V:
+            return lambda t, Z, known=None: H(slope(t, H(Z)))
+        return slope
+
+    def _unmirrored(self, fixed: FixedBases) -> Slope:
+        slopes = [self._of_field(fixed, L, c, products) for _, L, c, products in self._fields]
+        constant = None if self._field.varies or self._rest.varies else self._constant_weights
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            total = None
+            for each, weights in zip(slopes, constant or self._weights(t), strict=True):
+                total = added(total, each(weights, Z))
+            assert total is not None
+            return total
+
+        return slope
+
+    @cached_property
+    def _constant_weights(self) -> list[Array]:
+        return self._weights(0.0)
+
+    @staticmethod
+    def _of_field(
+        fixed: FixedBases, L: Any, c: Array, products: Products
+    ) -> Callable[[Array, Array], Array]:
+        """The slope of diag(L X c)·products(X), from the weights and K, L or S."""
+        c = inner(fixed.V.columns, c) if fixed.V else c
+        if fixed.U is None:
+            return lambda weights, K: times_block(L, K @ c) * products.on(fixed, weights)(K)
+        U = fixed.U.columns
+        images, Uh = [fixed.U.image(M) for M in products.left.matrices], H(U)
+        LU = fixed.U.image(L) if U.size <= _ONE_CALL_ENTRIES else None
+
+        def slope(weights: Array, Z: Array) -> Array:
+            coordinates = Z @ c if fixed.V else H(Z) @ c
+            field = times_block(L, U @ coordinates) if LU is None else LU @ coordinates
+            # The field changes from stage to stage, and with it U* diag(a) L_j U.
+            scaled = Uh * field.T
+            return products.on(fixed, weights, np.array([scaled @ image for image in images]))(Z)
+
+        return slope
+
+
+def _field_at(L: Any, Y: LowRank, c: Array) -> Array:
+    return times_block(L, Y.U @ (Y.S @ inner(Y.V, c)))
 
 
 def of_maps(maps: list[tuple[complex, Map]]) -> Linear:

@@ -16,9 +16,8 @@ from lrsolvers.equation.terms import Frame
 from lrsolvers.equation.values import MatrixValue, SumValue, Value, factors_of
 from lrsolvers.linalg.algebra import H, inner, mul
 from lrsolvers.linalg.conversion import sketch_factors, to_array
-from lrsolvers.linalg.linear_solvers import for_any_block
 from lrsolvers.linalg.lowrank import LowRank, compressed, factored, two_sided
-from lrsolvers.linalg.products import from_left, from_right, is_diagonal, passes
+from lrsolvers.linalg.products import from_left, from_right, is_diagonal, passes, times_block
 from lrsolvers.validate import Array
 
 #: The most entries of a matrix on the flattened X that is worth forming.
@@ -67,12 +66,6 @@ class Map(ABC):
         return lambda S: self.at(frame.lift(S)).project(frame.test_U, frame.test_V)
 
 
-def _times(M: Any, block: Array) -> Array:
-    if isinstance(M, LinearOperator) and M.dtype.kind != "c":  # it need not know complex numbers
-        return for_any_block(M.__matmul__)(block)
-    return block if M is None else to_array(M @ block)
-
-
 class TwoSided(Map):
     def __init__(self, L: Any, R: Any) -> None:
         self._L, self._R = L, R
@@ -80,17 +73,17 @@ class TwoSided(Map):
 
     def __call__(self, X: Array) -> Array:
         if isinstance(R := self._R, LowRank):  # so that L acts on a few columns only
-            return _times(self._L, X @ R.V) @ H(R.U @ R.S)
+            return times_block(self._L, X @ R.V) @ H(R.U @ R.S)
         left, right = self._on_arrays
         return left(right(X))
 
     def factors(self, Y: LowRank) -> LowRank:
         L, R = self._L, self._R
         if isinstance(R, LowRank) and R.rank < Y.rank:
-            return factored(_times(L, mul(Y.U, Y.S @ inner(Y.V, R.V))), H(R.S), R.U)
+            return factored(times_block(L, mul(Y.U, Y.S @ inner(Y.V, R.V))), H(R.S), R.U)
         if isinstance(L, LowRank) and L.rank < Y.rank:
             return TwoSided(R, L).factors(Y.H).H
-        return factored(_times(L, Y.U), Y.S, _times(R, Y.V))
+        return factored(times_block(L, Y.U), Y.S, times_block(R, Y.V))
 
     @cached_property
     def _on_arrays(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
@@ -103,7 +96,7 @@ class TwoSided(Map):
         return (0 if isinstance(self._R, LowRank) else passes(self._L)) + passes(self._R)
 
     def sides(self) -> list[tuple[Any, Any]] | None:
-        pair = tuple(M.matrix() if isinstance(M, _Diagonal) else M for M in (self._L, self._R))
+        pair = self.matrices()
         explicit = not any(isinstance(M, LinearOperator | LowRank) for M in pair)
         return [(pair[0], pair[1])] if explicit else None
 
@@ -116,11 +109,12 @@ class TwoSided(Map):
         return _SandwichValue(left, Y, right)
 
     def matrices(self) -> tuple[Any, Any]:
-        return self._L, self._R
+        L, R = (M.matrix() if isinstance(M, _Diagonal) else M for M in (self._L, self._R))
+        return L, R
 
     def small_sides(self, frame: Frame) -> tuple[Array | None, Array | None]:
-        left = None if self._L is None else inner(frame.test_U, _times(self._L, frame.U))
-        return left, None if self._R is None else inner(_times(self._R, frame.V), frame.test_V)
+        left = None if self._L is None else inner(frame.test_U, times_block(self._L, frame.U))
+        return left, None if self._R is None else inner(times_block(self._R, frame.V), frame.test_V)
 
     def projected(self, frame: Frame) -> Callable[[Array], Array]:
         left, right = self.small_sides(frame)
@@ -157,10 +151,10 @@ class _Coefficient:
         return None if self._M is None else self._M.T
 
     def times(self, block: Array) -> Array:
-        return _times(self._M, block)
+        return times_block(self._M, block)
 
     def adjoint_times(self, block: Array) -> Array:
-        return _times(self._transpose, block.conj()).conj()
+        return times_block(self._transpose, block.conj()).conj()
 
 
 def _sandwich_times(L: _Coefficient, Y: LowRank, R: _Coefficient, block: Array) -> Array:

@@ -88,12 +88,12 @@ def _sides(A: Any, A_right: Any, X0: Any, G: Term, start: float) -> tuple[Any, A
     return left, left if same_matrix(left, right) else right
 
 
-def _invariants(given: Any) -> dict[str, Callable[[Any], complex]]:
+def _named_functions(keyword: str, given: Any) -> dict[str, Callable[[Any], Any]]:
     named = {} if given is None else given
     if not isinstance(named, Mapping) or not all(
         isinstance(name, str) and callable(f) for name, f in named.items()
     ):
-        raise TypeError(f"invariants must map names to functions of X, not {given!r}")
+        raise TypeError(f"{keyword} must map names to functions of X, not {given!r}")
     return dict(named)
 
 
@@ -124,6 +124,9 @@ class Problem:
     invariants : dict of str to callable, optional
         Functions ``f(X)`` that the equation conserves, of an array or a `LowRank`. A study records
         their drift.
+    observables : dict of str to callable, optional
+        What one looks at in a solution, as functions ``f(X)`` of an array or a `LowRank`. Each
+        returns a number, or an array such as a map. A report pictures the solution by them.
 
     Attributes
     ----------
@@ -153,6 +156,7 @@ class Problem:
     gain: Callable[..., Array] | None = None
     breaks: Array = np.empty(0)
     invariants: Mapping[str, Callable[[Any], complex]] = {}
+    observables: Mapping[str, Callable[[Any], Any]] = {}
     _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
 
     def __init__(
@@ -166,6 +170,7 @@ class Problem:
         exact: Callable[[float], LowRank | Array] | None = None,
         breaks: ArrayLike | None = None,
         invariants: Mapping[str, Callable[[LowRank | Array], complex]] | None = None,
+        observables: Mapping[str, Callable[[LowRank | Array], ArrayLike]] | None = None,
     ) -> None:
         self.G: Term = as_term(G)
         self.t_span = _time_span(t_span)
@@ -174,7 +179,8 @@ class Problem:
         self.X0 = _initial_value(X0, self.shape, square_only=A_right is None)
         self.G.check_shape(self.shape)
         self.breaks = _breaks(breaks, self.t_span)
-        self.invariants = _invariants(invariants)
+        self.invariants = _named_functions("invariants", invariants)
+        self.observables = _named_functions("observables", observables)
         if exact is not None and not callable(exact):
             raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
         self.exact = exact

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrsolvers.equation.substep import FixedBases, Slope
 from lrsolvers.equation.terms import Forcing, Frame, Reduced, Setting, Signal, Term
 from lrsolvers.equation.values import FactoredValue, MatrixValue, ScaledValue, Value
 from lrsolvers.linalg.algebra import inner
@@ -55,8 +56,9 @@ class Source(Term):
         if amplitude is not None and not callable(amplitude):
             raise TypeError(f"amplitude must be a callable of t, not {type(amplitude).__name__}")
         self._varies = callable(Q)
-        self._Q: Any = Q if self._varies else checked("the Source's Q", Q)
-        self._amplitude = amplitude
+        given: Any = Q
+        self._Q = given if self._varies else checked("the Source's Q", Q)
+        self._amplitude, self.projects = amplitude, not self._varies
         self._forms: dict[str, Any] | None = None
         self.is_real = not self._varies and self._Q.dtype.kind != "c"
 
@@ -105,6 +107,18 @@ class Source(Term):
         F = FactoredValue(Q) if isinstance(Q, LowRank) else MatrixValue(Q)
         core = F.project(frame.test_U, frame.test_V)
         return lambda t, S: ((amplitude := self._amplitude_at(t)) * core, ScaledValue(amplitude, F))
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        if self._varies:
+            return super().substep(fixed)
+        Q = self._constant(_factored_if_cheap)
+        F = FactoredValue(Q) if isinstance(Q, LowRank) else MatrixValue(Q)
+        projected = np.ascontiguousarray(fixed.project(F))
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            return self._amplitude_at(t) * projected if self._amplitude else projected
+
+        return slope
 
     def signals(self, X: Any) -> list[Signal]:
         if self._varies:

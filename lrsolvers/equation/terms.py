@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from lrsolvers import validate
 from lrsolvers.equation import growth
+from lrsolvers.equation.substep import Basis, FixedBases, Slope
 from lrsolvers.equation.values import (
     FactoredValue,
     MatrixValue,
@@ -129,6 +130,8 @@ class Term(ABC):
     is_full = False
     #: Whether it is independent of X.
     is_source = False
+    #: Whether ``substep`` works on projected coefficients, and so has no use for a known value.
+    projects = False
     __array_ufunc__ = None  # so that a NumPy scalar times a term reaches __rmul__
 
     @abstractmethod
@@ -156,6 +159,21 @@ class Term(ABC):
             return F.project(frame.test_U, frame.test_V), F
 
         return reduced
+
+    def restricted(self, U: Array | None = None, V: Array | None = None) -> Slope:
+        """The slope f(t, Z) of a K-step on V, an L-step on U, or an S-step on both."""
+        if U is None and V is None:
+            raise ValueError("give V for a K-step, U for an L-step, or both for an S-step")
+        left, right = (None if M is None else Basis(np.array(M)) for M in (U, V))
+        return self.substep(FixedBases(left, right))
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        """The same, on bases that may share their projections with other substeps."""
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            return fixed.project(known or self.at(t, fixed.lift(Z)))
+
+        return slope
 
     def signals(self, X: Any) -> list[Signal]:
         """How the term depends on t at X, for finding pulses and jumps before stepping."""
@@ -223,6 +241,10 @@ class Term(ABC):
         """The sum as one term, if that is better than two."""
         return None
 
+    def times_term(self, other: Term) -> Term | None:
+        """The entrywise product in a special form, if it has one."""
+        return None
+
     def scaled(self, factor: complex) -> Term:
         return self if factor == 1 else Sum([self], factor)
 
@@ -266,6 +288,7 @@ class Sum(Term):
             for coefficient, leaf in term._leaves if isinstance(term, Sum) else [(1.0, term)]:
                 self._add(factor * coefficient, leaf)
         self.is_real = all(leaf.is_real and not c.imag for c, leaf in self._leaves)
+        self.projects = all(leaf.projects for _, leaf in self._leaves)
 
     def _add(self, coefficient: complex, leaf: Term) -> None:
         for k, (earlier_coefficient, earlier) in enumerate(self._leaves):
@@ -301,6 +324,21 @@ class Sum(Term):
             return sum(cores[1:], cores[0]), combination([(c, F) for c, _, F in found])
 
         return reduced
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        if not self._leaves:
+            return super().substep(fixed)
+        parts = [(c, leaf.substep(fixed)) for c, leaf in self._leaves]
+        if len(parts) == 1 and parts[0][0] == 1:
+            return parts[0][1]
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            if known and not self.projects:
+                return fixed.project(known)
+            slopes = (_multiple(c, part(t, Z)) for c, part in parts)
+            return sum(slopes, next(slopes))
+
+        return slope
 
     def signals(self, X: Any) -> list[Signal]:
         return [signal for _, leaf in self._leaves for signal in leaf.signals(X)]
@@ -440,4 +478,5 @@ class Multiplied(Term):
         self._second.check_shape(shape)
 
     def prepared(self, setting: Setting) -> Term:
-        return Multiplied(self._first.prepared(setting), self._second.prepared(setting), setting)
+        first, second = self._first.prepared(setting), self._second.prepared(setting)
+        return first.times_term(second) or Multiplied(first, second, setting)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,53 @@ class ScaledValue(Value):
 
     def project(self, U: Array, V: Array) -> Array:
         return self._factor * self._F.project(U, V)
+
+
+class RowScaledValue(Value):
+    """diag(a) F. The column a is computed only if the value is used."""
+
+    def __init__(self, scales: Callable[[], Array], F: Value) -> None:
+        self._compute, self._F = scales, F
+
+    @cached_property
+    def _scales(self) -> Array:
+        return self._compute()
+
+    def times(self, V: Array) -> Array:
+        return self._scales * self._F.times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._F.adjoint_times(self._scales.conj() * U)
+
+    def project(self, U: Array, V: Array) -> Array:
+        return self._F.project(self._scales.conj() * U, V)
+
+
+class KnownProduct(Value):
+    """F, whose product with one block has been formed already."""
+
+    def __init__(self, F: Value, V: Array, FV: Array) -> None:
+        self._F, self._V, self._FV = F, V, FV
+
+    def times(self, V: Array) -> Array:
+        return self._FV if V is self._V else self._F.times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._F.adjoint_times(U)
+
+
+class AdjointValue(Value):
+    def __init__(self, F: Value) -> None:
+        self._F = F
+
+    def times(self, V: Array) -> Array:
+        return self._F.adjoint_times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._F.times(U)
+
+    def project(self, U: Array, V: Array) -> Array:
+        return H(self._F.project(V, U))
 
 
 class SumValue(Value):

@@ -6,7 +6,9 @@ libraries' solvers have names only: "scipy-rk23", "scipy-rk45", "scipy-dop853", 
 """
 
 from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
+from lrsolvers.integrators.dynamical.parallel_bug import ParallelBUG
 from lrsolvers.integrators.dynamical.projected_rk import ProjectedRK
+from lrsolvers.integrators.dynamical.projector_splitting import ProjectorSplitting
 from lrsolvers.integrators.dynamical.randomized_rk import RandomizedRK
 from lrsolvers.integrators.dynamical.rk_bug import RKBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
@@ -37,8 +39,10 @@ __all__ = [
     "KrylovGalerkin",
     "LieTrotter",
     "LowRankStrang",
+    "ParallelBUG",
     "ParallelStrang",
     "ProjectedRK",
+    "ProjectorSplitting",
     "ProjectorStrang",
     "RAIL",
     "RKBUG",

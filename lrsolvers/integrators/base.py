@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.substeps import rk4
+from lrsolvers.integrators.substeps import ORDERS
 from lrsolvers.linalg.lowrank import LowRank
 
 #: A LowRank or an array, whichever the method chooses. Any, so that a subclass can
@@ -167,8 +167,9 @@ class Integrator(ABC):
 
     def _degree(self, run: Run) -> int:
         """That of the stability polynomial with which G is integrated, for the driver's watch."""
-        in_substeps = run.inner is rk4 and self.split_part(run) is not None
-        return 4 if in_substeps or self.order > 2 else 2
+        if self.order > 2:
+            return 4
+        return 2 if self.split_part(run) is None else ORDERS[run.inner]
 
     def split_part(self, run: Run) -> Term | None:
         """The part of G that is split from A. `solve` then watches for a loss of order.

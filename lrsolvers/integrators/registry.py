@@ -9,7 +9,9 @@ from typing import Any
 from lrsolvers import validate
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
+from lrsolvers.integrators.dynamical.parallel_bug import ParallelBUG
 from lrsolvers.integrators.dynamical.projected_rk import ProjectedRK
+from lrsolvers.integrators.dynamical.projector_splitting import ProjectorSplitting
 from lrsolvers.integrators.dynamical.randomized_rk import RandomizedRK
 from lrsolvers.integrators.dynamical.rk_bug import RKBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
@@ -58,6 +60,8 @@ _CLASSES: list[type[Integrator]] = [
     RandomizedRK,
     ImplicitGalerkin,
     RAIL,
+    ParallelBUG,
+    ProjectorSplitting,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 #: Names that no installed package can have had before us.
@@ -78,13 +82,11 @@ _RIVALS: list[type[Integrator]] = [
 RIVALS = {kind.name: kind for kind in _RIVALS}
 
 
-#: The literature's names for steps that are taken inside our splitting methods.
+#: Other names in the literature, and the method that takes that step.
 _INSIDE = {
     "midpoint-bug": "lowrank-strang",
     "bug2": "lowrank-strang",
-    "parallel-bug": "parallel-strang",
-    "projector-splitting": "projector-strang",
-    "ksl": "lie-trotter",
+    "ksl": "projector-splitting",
     "prk": "projected-rk",
 }
 

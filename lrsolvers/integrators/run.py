@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from lrsolvers.equation.problem import Problem, operators, stays_hermitian
 from lrsolvers.equation.stiff import LinearPart, split_linear
+from lrsolvers.equation.substep import FixedBases, Slope
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, Sum, Term
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.clock import Clock
@@ -47,6 +48,16 @@ class _Clocked(Term):
             return unclocked(clock(t), S)
 
         return reduced
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        unclocked, clock, stats = self._term.substep(fixed), self._clock, self._stats
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            if known is None:  # or else it has been counted
+                stats["evaluations"] += 1
+            return unclocked(clock(t), Z, known)
+
+        return slope
 
     def signals(self, X: Any) -> list[Signal]:
         return self._term.signals(X)
@@ -112,8 +123,10 @@ class Run:
         ``G(t, X)`` is G on an array; do not change the result. ``G.at(t, Y)`` is G at a `LowRank`,
         never formed: its ``times(V)``, ``adjoint_times(U)`` and ``project(U, V)`` are GV, G*U and
         U*GV.
+        ``G.restricted(U=None, V=None)`` gives the slope ``f(t, Z)`` of a K-step on orthonormal V,
+        an L-step on U, or an S-step on both. It projects the coefficients of G only once.
     F : term
-        The whole right-hand side, in the same two ways.
+        The whole right-hand side, in the same ways.
     inner : callable
         ``inner(f, t, y, h)`` is one step of the user's substep scheme on y' = f(t, y).
     problem : Problem
@@ -175,7 +188,7 @@ class Run:
         self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
         self.stats["hermitian"] = self.assumptions.hermitian = self.hermitian
         self.operators = operators(problem)
-        self.F: Term = RightHandSide(*self.operators, self.G)
+        self.F: Term = _Clocked(RightHandSide(*self.operators, prepared), self.clock, self.stats)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}

@@ -13,6 +13,10 @@ class Substep(Protocol):
         """One step of y' = f(t, y). ``slope`` is f(t, y), if the caller has it already."""
 
 
+def euler(f: Slope, t: float, y: Array, h: float, slope: Array | None = None) -> Array:
+    return y + h * (f(t, y) if slope is None else slope)
+
+
 def heun(f: Slope, t: float, y: Array, h: float, slope: Array | None = None) -> Array:
     k1 = f(t, y) if slope is None else slope
     k2 = f(t + h, y + h * k1)
@@ -27,4 +31,6 @@ def rk4(f: Slope, t: float, y: Array, h: float, slope: Array | None = None) -> A
     return y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
 
 
-SUBSTEPS: dict[str, Substep] = {"heun": heun, "rk4": rk4}
+SUBSTEPS: dict[str, Substep] = {"euler": euler, "heun": heun, "rk4": rk4}
+#: The order of each, which is also the degree of its stability polynomial.
+ORDERS: dict[Substep, int] = {euler: 1, heun: 2, rk4: 4}

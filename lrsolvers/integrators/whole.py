@@ -1,8 +1,14 @@
 """The whole right-hand side F = AX + XA_right* + G, as a term."""
 
 from functools import cached_property
+from typing import Any
 
-from lrsolvers.equation.terms import Term
+from scipy.sparse.linalg import LinearOperator
+
+from lrsolvers.equation.linear import of_maps
+from lrsolvers.equation.maps import TwoSided
+from lrsolvers.equation.substep import FixedBases, Slope
+from lrsolvers.equation.terms import Sum, Term
 from lrsolvers.equation.values import SumValue, Value
 from lrsolvers.linalg.algebra import H, inner, mul
 from lrsolvers.linalg.lowrank import LowRank
@@ -48,3 +54,22 @@ class RightHandSide(Term):
         if self._left.is_zero and self._right.is_zero:
             return G
         return SumValue([G, LinearValue(self._left, self._right, Y)])
+
+    @cached_property
+    def _with_A(self) -> Term:
+        """A as two more products, which then share the work of those in G."""
+        L, R = (_as_coefficient(A) for A in (self._left, self._right))
+        sides = [TwoSided(*pair) for pair, A in (((L, None), L), ((None, R), R)) if A is not None]
+        return Sum([self._G, of_maps([(1.0, side) for side in sides])]) if sides else self._G
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        return self._with_A.substep(fixed)
+
+
+def _as_coefficient(A: Operator) -> Any:
+    if A.is_zero:
+        return None
+    if A.E is None and not A.matrix_free:
+        return A.A
+    kind = float if A.is_real else complex
+    return LinearOperator((A.size, A.size), A.times, matmat=A.times, dtype=kind)

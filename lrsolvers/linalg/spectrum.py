@@ -106,18 +106,27 @@ def top_mode(M: Any, slowest: float) -> tuple[float, Array]:
 
 
 def _arnoldi(
-    apply: Callable[[Array], Array], start: Array, steps: int, dot: Callable[[Array, Array], Any]
-) -> tuple[list[Array], Array]:
-    """A basis of the Krylov space that is orthonormal in ``dot``, and the map projected on it."""
-    basis, images = [start / norm(start)], list[Array]()
-    while len(images) < len(basis):
-        images.append(fresh := np.nan_to_num(apply(basis[-1]), posinf=0.0, neginf=0.0))
-        for vector in basis:
-            fresh = fresh - dot(vector, fresh) * vector
-        # Of a smaller remainder, one pass of Gram–Schmidt would leave too few digits.
-        if len(basis) < steps and norm(fresh) > 1e-5 * norm(images[-1]):
-            basis.append(fresh / norm(fresh))
-    return basis, np.array([[dot(vector, image) for image in images] for vector in basis])
+    apply: Callable[[Array], Array], start: Array, steps: int, real: bool
+) -> tuple[Array, Array]:
+    """An orthonormal basis of the Krylov space as rows, and the map projected on it.
+
+    With ``real`` the inner product is Re⟨x, y⟩.
+    """
+    basis, small = np.zeros((steps, start.size), start.dtype), np.zeros((steps, steps), complex)
+    basis[0] = start.ravel() / norm(start)
+    for k in range(steps):
+        image = np.nan_to_num(apply(basis[k].reshape(start.shape)), posinf=0.0, neginf=0.0).ravel()
+        basis, fresh = basis.astype(np.result_type(basis, image), copy=False), image
+        for _ in range(2):  # Gram–Schmidt, twice
+            overlaps = (basis[: k + 1] @ fresh.conj()).conj()
+            overlaps = overlaps.real if real else overlaps
+            fresh = fresh - overlaps @ basis[: k + 1]
+            small[: k + 1, k] += overlaps
+        if k + 1 == steps or not (size := norm(fresh)) > 1e-5 * norm(image):
+            break
+        basis[k + 1], small[k + 1, k] = fresh / size, size
+    small = small[: k + 1, : k + 1]
+    return basis[: k + 1], small.real if real else small
 
 
 def arnoldi_top(
@@ -127,15 +136,15 @@ def arnoldi_top(
 
     The inner product is real, so the map need not be linear over the complex numbers.
     """
-    basis, small = _arnoldi(apply, start, steps, lambda x, y: np.vdot(x, y).real)
+    basis, small = _arnoldi(apply, start, steps, real=True)
     rates, weights = np.linalg.eigh((small + small.T) / 2)
-    return float(rates[-1]), np.tensordot(weights[:, -1], basis, 1)
+    return float(rates[-1]), (weights[:, -1] @ basis).reshape(start.shape)
 
 
-def ritz_values(operator: Operator) -> Array:
+def ritz_values(apply: Callable[[Array], Array], size: int) -> Array:
     """Estimates of the outer eigenvalues, from within the numerical range."""
-    start = sketch_rng().standard_normal((operator.size, 1))
-    small = _arnoldi(operator.times, start, min(operator.size, 3 * _ARNOLDI_STEPS), np.vdot)[1]
+    start = sketch_rng().standard_normal((size, 1))
+    small = _arnoldi(apply, start, min(size, 3 * _ARNOLDI_STEPS), real=False)[1]
     return np.linalg.eigvals(small).astype(complex)
 
 

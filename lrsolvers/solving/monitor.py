@@ -187,7 +187,7 @@ class Monitor:
         self._size = self._largest = size_of(state)
         self._count = self._looked = 0
         self._drift, self._warned = 0.0, False
-        self._degree = max(integrator._degree(run), 2)
+        self._degree = integrator._degree(run)
 
     def _decay_rate(self, X: Any) -> float:
         """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""
@@ -222,7 +222,7 @@ class Monitor:
                 return
         if grew and not stiffness < _MEANINGLESS:
             raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
-        if stiffness > (_UNSTABLE if self._degree == 2 else 1.4 * _UNSTABLE):
+        if stiffness > (_UNSTABLE if self._degree <= 2 else 1.4 * _UNSTABLE):
             self._warn(t)
 
     def _routine_check(self, t: float, h: float, state: Any, size: float) -> None:

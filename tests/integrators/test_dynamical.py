@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from helpers import rel
+from helpers import EXPLICIT_IN_A, rel
 
 import lrsolvers as lr
 from lrsolvers.integrators import RKBUG, ProjectedRK, RandomizedRK
 from lrsolvers.problems.grids import points, stencil
 
-METHODS = ["augmented-bug", "projected-rk", "rk-bug", "randomized-rk"]
+METHODS = [name for name in EXPLICIT_IN_A if name != "full-explicit"]
 
 
 @pytest.mark.parametrize(
@@ -61,15 +61,17 @@ def test_a_source_normal_to_both_bases(method):
     problem = lr.Problem(None, lr.Source(Q), lr.LowRank(e, [1], e), (0, 1))
     for options in ({"accuracy": 1e-6}, {"steps": 5, "rank": 3}):
         assert rel(lr.solve(problem, method, **options), e @ e.T + Q) < 1e-6
-    if method != "randomized-rk":
+    if method not in ("randomized-rk", "parallel-bug", "projector-splitting"):  # they find it
         with pytest.warns(lr.AccuracyWarning, match="cannot see"):
             lr.solve(problem, method, steps=5, rtol=1e-8)
 
 
 def test_the_literatures_names_lead_to_ours():
-    with pytest.raises(ValueError, match="Did you mean 'augmented-bug' or 'rk-bug'"):
+    with pytest.raises(
+        ValueError, match="Did you mean 'augmented-bug' or 'rk-bug' or 'parallel-bug'"
+    ):
         lr.solve(lr.problems.cubic(8), "bug")
-    with pytest.raises(ValueError, match="Did you mean 'parallel-strang'"):
+    with pytest.raises(ValueError, match="Did you mean 'parallel-bug'"):
         lr.solve(lr.problems.cubic(8), "Parallel BUG")
     with pytest.raises(ValueError, match="order must be 1, 2, 3 or 4"):
         ProjectedRK(order=5)

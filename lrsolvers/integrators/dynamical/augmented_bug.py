@@ -1,13 +1,15 @@
 """The rank-adaptive BUG integrator of Ceruti, Kusch and Lubich (2022)."""
 
-from lrsolvers.integrators.dynamical.bug import augmented_bug
-from lrsolvers.integrators.dynamical.explicit import ExplicitLowRank
+import numpy as np
+
+from lrsolvers.equation.substep import Basis
+from lrsolvers.integrators.dynamical.bug import augmented_bases, galerkin
+from lrsolvers.integrators.dynamical.explicit import InSubsteps
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.substeps import rk4
-from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 
 
-class AugmentedBUG(ExplicitLowRank):
+class AugmentedBUG(InSubsteps):
     """ "augmented-bug": the rank-adaptive basis-update and Galerkin integrator.
 
     K- and L-steps double the bases, and a Galerkin step in them is truncated. It is explicit in A
@@ -29,11 +31,20 @@ class AugmentedBUG(ExplicitLowRank):
     name = "augmented-bug"
     order = 1
 
-    def _degree(self, run: Run) -> int:
-        return 4 if run.inner is rk4 else 2
+    #: The bases of the latest result, with the coefficients projected on them.
+    _bases: tuple[Basis, Basis] | None = None
 
     def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
-        F = run.F.at(t, Y)
-        Z = augmented_bug(run.F, run.inner, t, h, Y, F)
-        self._note_normal_part(run, h, F, Z.U, Z.V)
-        return run.truncate(Z)
+        F, bases = run.F.at(t, Y), self._bases
+        if bases is None or bases[0].columns is not Y.U or bases[1].columns is not Y.V:
+            bases = Basis(Y.U), Basis(Y.V)
+        U, V = augmented_bases(run.F, run.inner, t, h, Y, F, *bases)
+        S = galerkin(run.F, run.inner, t, h, Y, F, U, V).S
+        self._note_normal_part(run, h, F, U.columns, V.columns)
+        # Truncating the core alone gives the rotations, which carry the projections along.
+        hermitian = is_hermitian(Y)
+        core = run.truncate(factored(np.eye(len(S)), S, np.eye(S.shape[1]), hermitian, True))
+        self._bases = U, V = U.rotated(core.U), V.rotated(core.V)
+        if hermitian:
+            V.columns = U.columns
+        return factored(U.columns, core.S, V.columns, hermitian, orthonormal=True)

@@ -1,55 +1,114 @@
-"""Basis-update and Galerkin (BUG) steps for Y' = G(t, Y).
+"""Basis-update and Galerkin (BUG) steps, and projector splitting, for Y' = G(t, Y).
 
-The augmented step is from Ceruti, Kusch and Lubich (2022), the midpoint step from Ceruti,
-Einkemmer, Kusch and Lubich (2024). Y is in singular value form, and F is G(t, Y), evaluated once
-for all the substeps that start from it. A Hermitian Y needs the work of one side only.
+The augmented and the parallel step are from Ceruti, Kusch and Lubich (2022, 2024), and the midpoint
+step from Ceruti, Einkemmer, Kusch and Lubich (2024). Y has orthonormal factors, and F is G(t, Y),
+evaluated once for all the substeps that start from it. A Hermitian Y needs one side only.
 """
 
 import numpy as np
 
+from lrsolvers.equation.substep import Basis, FixedBases
 from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import Substep, heun
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, mul, norm, padded
+from lrsolvers.linalg import algebra
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, norm, padded, qr
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
 
 
+def _advance(
+    G: Term, inner: Substep, t: float, h: float, Z: Array, fixed: FixedBases, F: Value | None
+) -> Array:
+    slope = G.substep(fixed)
+    return inner(slope, t, Z, h, slope(t, Z, F))
+
+
 def k_step(
-    G: Term, inner: Substep, t: float, h: float, K: Array, V: Array, slope: Array | None = None
+    G: Term, inner: Substep, t: float, h: float, K: Array, V: Basis, F: Value | None = None
 ) -> Array:
     """K' = G(t, K V*) V."""
-    identity = np.eye(V.shape[1])
-    return inner(lambda t, K: G.at(t, factored(K, identity, V)).times(V), t, K, h, slope)
+    return _advance(G, inner, t, h, K, FixedBases(None, V), F)
 
 
 def l_step(
-    G: Term, inner: Substep, t: float, h: float, U: Array, L: Array, slope: Array | None = None
+    G: Term, inner: Substep, t: float, h: float, U: Basis, L: Array, F: Value | None = None
 ) -> Array:
     """L' = G(t, U L*)* U."""
-    identity = np.eye(U.shape[1])
-    return inner(lambda t, L: G.at(t, factored(U, identity, L)).adjoint_times(U), t, L, h, slope)
+    return _advance(G, inner, t, h, L, FixedBases(U, None), F)
 
 
 def galerkin(
-    G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value, U: Array, V: Array
+    G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value, U: Basis, V: Basis
 ) -> LowRank:
     """S' = U* G(t, U S V*) V, in bases whose leading columns are those of Y."""
-    lift = lambda S: factored(U, S, V, is_hermitian(Y), orthonormal=True)
-    S = padded(Y.S, U.shape[1], V.shape[1])
-    return lift(inner(lambda t, S: G.at(t, lift(S)).project(U, V), t, S, h, F.project(U, V)))
+    fixed = FixedBases(U, V, is_hermitian(Y))
+    S = padded(Y.S, U.columns.shape[1], V.columns.shape[1])
+    return fixed.lift(_advance(G, inner, t, h, S, fixed, F))
+
+
+def widened_by(basis: Array, block: Array) -> Array:
+    """orth(basis, block), without the directions that are rounding error."""
+    return augment(basis, block, NEGLIGIBLE * norm(block))
+
+
+def augmented_bases(
+    G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value, U: Basis, V: Basis
+) -> tuple[Basis, Basis]:
+    """The bases U and V of Y, widened by a K-step and an L-step."""
+    left = Basis(widened_by(Y.U, k_step(G, inner, t, h, Y.U @ Y.S, V, F)), U)
+    if is_hermitian(Y):
+        return left, Basis(left.columns, V)
+    return left, Basis(widened_by(Y.V, l_step(G, inner, t, h, U, Y.V @ H(Y.S), F)), V)
 
 
 def augmented_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value) -> LowRank:
     """First order, with rank up to 2r."""
-    K = k_step(G, inner, t, h, mul(Y.U, Y.S), Y.V, F.times(Y.V))
-    U = V = augment(Y.U, K, NEGLIGIBLE * norm(K))
-    if not is_hermitian(Y):
-        L = l_step(G, inner, t, h, Y.U, mul(Y.V, H(Y.S)), F.adjoint_times(Y.U))
-        V = augment(Y.V, L, NEGLIGIBLE * norm(L))
+    U, V = augmented_bases(G, inner, t, h, Y, F, Basis(Y.U), Basis(Y.V))
     return galerkin(G, inner, t, h, Y, F, U, V)
+
+
+def parallel_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value) -> LowRank:
+    """K-, L- and S-steps that all start from Y. The core is [[S, L*Ṽ], [Ũ*K, 0]], where Ũ and Ṽ are
+    the directions that K and L add to the bases."""
+    U, V = Basis(Y.U), Basis(Y.V)
+    S = galerkin(G, inner, t, h, Y, F, U, V).S
+    K = k_step(G, inner, t, h, Y.U @ Y.S, V, F)
+    left = right = widened_by(Y.U, K)
+    below = beside = algebra.inner(left[:, len(S) :], K)
+    del K
+    if not is_hermitian(Y):
+        L = l_step(G, inner, t, h, U, Y.V @ H(Y.S), F)
+        right = widened_by(Y.V, L)
+        beside = algebra.inner(right[:, S.shape[1] :], L)
+    core = padded(S.astype(np.result_type(S, below, beside)), left.shape[1], right.shape[1])
+    core[len(S) :, : S.shape[1]], core[: len(S), S.shape[1] :] = below, H(beside)
+    return factored(left, core, right, is_hermitian(Y), orthonormal=True)
+
+
+def backward_step(
+    G: Term, inner: Substep, t: float, h: float, U: Basis, S: Array, V: Basis
+) -> Array:
+    """S' = −U* G(t, U S V*) V."""
+    slope = G.substep(FixedBases(U, V))
+    return inner(lambda t, S: -slope(t, S), t, S, h)
+
+
+def ksl_step(
+    G: Term, inner: Substep, t: float, h: float, K: Array, V: Basis, F: Value | None = None
+) -> tuple[Array, Array]:
+    """Lubich and Oseledets' projector splitting from K V*. The result is U L*, as U and L."""
+    columns, S = qr(k_step(G, inner, t, h, K, V, F))
+    U = Basis(columns)
+    S = backward_step(G, inner, t, h, U, S, V)
+    return columns, l_step(G, inner, t, h, U, V.columns @ H(S))
+
+
+def in_bases(Y: LowRank, U: Array, V: Array) -> LowRank:
+    """Y in wider bases, whose leading columns are its own."""
+    return factored(U, padded(Y.S, U.shape[1], V.shape[1]), V, is_hermitian(Y), orthonormal=True)
 
 
 def with_slope(run: Run, h: float, Y: LowRank, Z: LowRank, F: Value) -> tuple[Array, Array]:
@@ -72,4 +131,5 @@ def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
     F = G.at(t, Y)
     # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
     half = augmented_bug(G, heun, t, h / 2, Y, F)
-    return galerkin(G, run.inner, t, h, Y, F, *with_slope(run, h, Y, half, G.at(t + h / 2, half)))
+    U, V = with_slope(run, h, Y, half, G.at(t + h / 2, half))
+    return galerkin(G, run.inner, t, h, Y, F, Basis(U), Basis(V))

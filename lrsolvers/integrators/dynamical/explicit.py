@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrsolvers import validate
+from lrsolvers.equation.linear import of_maps
+from lrsolvers.equation.stiff import Maps
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.dynamical.tangent import TangentMethod
-from lrsolvers.integrators.implicit.equation import ImplicitEquation
 from lrsolvers.integrators.run import Run
+from lrsolvers.integrators.substeps import ORDERS
+from lrsolvers.integrators.whole import RightHandSide
 from lrsolvers.linalg.algebra import NEGLIGIBLE, beside, norm
 from lrsolvers.linalg.bases import augment
-from lrsolvers.linalg.lowrank import LowRank, is_hermitian
+from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.linalg.spectrum import ritz_values
 from lrsolvers.validate import Array
 
@@ -45,6 +48,19 @@ def excess_growth(rates: Array, h: float, degree: int) -> float:
     return float((np.abs(R) / np.exp(z.real.clip(0, 700))).max())
 
 
+def _rates_near(run: Run, maps: Maps, Y: LowRank) -> Array:
+    """Outer eigenvalues of the linear part M, when some of it lies in G.
+
+    With the leading directions u and v of Y, those of the K-step on v and of the L-step on u are
+    added, less the rate u*M(uv*)v that both include. That is exact for AX + XB*.
+    """
+    M, u, v = RightHandSide(*run.operators, of_maps(maps)), Y.U[:, :1], Y.V[:, :1]
+    at = lambda left, right: M.at(0.0, factored(left, np.eye(1), right))
+    in_K = ritz_values(lambda K: at(K, v).times(v), len(u))
+    in_L = ritz_values(lambda L: at(u, L).adjoint_times(u), len(v))
+    return np.add.outer(in_K, in_L.conj()) - at(u, v).project(u, v).item()
+
+
 class ExplicitLowRank(TangentMethod):
     """Warns of a step beyond its stability limit."""
 
@@ -53,23 +69,33 @@ class ExplicitLowRank(TangentMethod):
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         if run.accuracy is None and h > self._checked_step:
-            self._check_stability(run, h)
+            self._check_stability(run, t, h, state)
         return super().step(run, t, h, state)
 
-    def _check_stability(self, run: Run, h: float) -> None:
+    def _check_stability(self, run: Run, t: float, h: float, Y: LowRank) -> None:
         self._checked_step, (start, end) = h, run.problem.t_span
-        # Of the whole linear part, which may lie in G or vary in time.
-        left, right = ImplicitEquation(run).operators
-        if h * (left.norm + right.norm) < _SURELY_STABLE:
+        left, right = run.operators
+        if linear := run.split_linear()[0]:
+            rates = _rates_near(run, linear.maps(t), Y)
+        elif h * (left.norm + right.norm) < _SURELY_STABLE:
             return
-        rates = ritz_values(left)
-        rates = np.add.outer(rates, (rates if right is left else ritz_values(right)).conj())
+        else:
+            rates = ritz_values(left.times, left.size)
+            across = rates if right is left else ritz_values(right.times, right.size)
+            rates = np.add.outer(rates, across.conj())
         if (end - start) / h * math.log(excess_growth(rates, h, self._degree(run))) > math.log(2):
             run.warn(
                 f"the step is beyond the stability limit of a method that is explicit in A "
                 f"(h|λ| = {h * np.abs(rates).max():.3g}); take more steps, or use "
                 "exponential-galerkin"
             )
+
+
+class InSubsteps(ExplicitLowRank):
+    """A method of K-, L- and S-steps, each by the user's inner scheme."""
+
+    def _degree(self, run: Run) -> int:
+        return ORDERS[run.inner]
 
 
 class LowRankRungeKutta(ExplicitLowRank):

@@ -19,6 +19,9 @@ from lrsolvers.validate import Array
 # truncation has lost.
 _NORMAL_SHARE, _NORMAL_RATIO = 1e-3, 3.0
 _PROBES = 3
+# If G does not depend on t, its normal part changes slowly. After this many steps, it is measured
+# only once in that many.
+_SAMPLE_EVERY = 8
 
 
 class TangentMethod(Integrator):
@@ -27,6 +30,7 @@ class TangentMethod(Integrator):
     def prepare(self, run: Run) -> LowRank:
         Y, self._normal_part, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
         self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
+        self._count, self._is_autonomous = 0, not run.G.signals(Y)
         return Y
 
     @abstractmethod
@@ -71,6 +75,8 @@ class TangentMethod(Integrator):
         damp: Callable[[Array], Array] = np.asarray,
     ) -> None:
         """Add h‖(I − UU*)F(I − VV*)‖, from a sketch, after what A does to it in a step."""
-        if run.accuracy is None:
+        self._count += 1
+        steps = _SAMPLE_EVERY if self._is_autonomous and self._count > _SAMPLE_EVERY else 1
+        if run.accuracy is None and self._count % steps == 0:
             normal = project_out(U, F.times(project_out(V, self._probes)))
-            self._normal_part += h * norm(damp(normal)) / math.sqrt(_PROBES)
+            self._normal_part += steps * h * norm(damp(normal)) / math.sqrt(_PROBES)

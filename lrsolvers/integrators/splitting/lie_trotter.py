@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from lrsolvers.equation.substep import Basis
 from lrsolvers.equation.terms import Term
+from lrsolvers.equation.values import KnownProduct, Value
 from lrsolvers.integrators.base import ImprovedScheme
-from lrsolvers.integrators.dynamical.bug import k_step, l_step
+from lrsolvers.integrators.dynamical.bug import ksl_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting import published
-from lrsolvers.linalg.algebra import H, beside, mul, qr
+from lrsolvers.linalg.algebra import beside, mul
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_sided
 from lrsolvers.validate import Array
@@ -15,8 +17,8 @@ from lrsolvers.validate import Array
 
 def widened(
     run: Run, t: float, h: float, Y: LowRank, later: float | None = None
-) -> tuple[Array, Array, Array]:
-    """K, V and G(t, Y) V, with V widened if the normal part of G demands it.
+) -> tuple[Array, Basis, Value]:
+    """K, V and G(t, Y), with V widened if the normal part of G demands it.
 
     The first step may also look at a ``later`` time, for a source that starts from zero.
     """
@@ -29,20 +31,14 @@ def widened(
         if (extra := new_directions(V, part.V, 1e-8)).shape[1]:
             K = beside(K, np.zeros((len(K), extra.shape[1])))
             V, slope = beside(V, extra), beside(slope, F.times(extra))
-    return K, V, slope
-
-
-def backward_step(run: Run, t: float, h: float, U: Array, S: Array, V: Array) -> Array:
-    """S' = −U* G(t, U S V*) V."""
-    slope = lambda t, S: -run.G.at(t, factored(U, S, V, orthonormal=True)).project(U, V)
-    return run.inner(slope, t, S, h)
+    # All that the K-step needs of G(t, Y) is its product with V, which is known by now.
+    return K, Basis(V), KnownProduct(F, V, slope)
 
 
 def projector_splitting(run: Run, t: float, h: float, Y: LowRank, widen: bool = True) -> LowRank:
     """One K, S, L step of Y' = G(t, Y)."""
-    K, V, slope = widened(run, t, h, Y) if widen else (mul(Y.U, Y.S), Y.V, None)
-    U, S = qr(k_step(run.G, run.inner, t, h, K, V, slope))
-    L = l_step(run.G, run.inner, t, h, U, mul(V, H(backward_step(run, t, h, U, S, V))))
+    K, V, F = widened(run, t, h, Y) if widen else (mul(Y.U, Y.S), Basis(Y.V), None)
+    U, L = ksl_step(run.G, run.inner, t, h, K, V, F)
     return factored(U, np.eye(U.shape[1]), L)
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from lrsolvers.equation.substep import Basis
 from lrsolvers.integrators.base import StrangSplitting
-from lrsolvers.integrators.dynamical.bug import k_step, l_step
+from lrsolvers.integrators.dynamical.bug import backward_step, k_step, l_step
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting.lie_trotter import backward_step, symmetrized, widened
+from lrsolvers.integrators.splitting.lie_trotter import symmetrized, widened
 from lrsolvers.linalg.algebra import H, mul, qr
 from lrsolvers.linalg.lowrank import LowRank, factored, two_sided
 
@@ -35,13 +36,15 @@ class ProjectorStrang(StrangSplitting):
 
     def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         G, inner, middle = run.G, run.inner, t + h / 2
-        K, V, slope = widened(run, t, h, state, middle)
-        U, S = qr(k_step(G, inner, t, h / 2, K, V, slope))
-        S = backward_step(run, t, h / 2, U, S, V)
-        V, R = qr(l_step(G, inner, t, h, U, mul(V, H(S))))
-        S = backward_step(run, middle, h / 2, U, H(R), V)
-        K = k_step(G, inner, middle, h / 2, mul(U, S), V)
-        return run.truncate(factored(K, np.eye(V.shape[1]), V))
+        K, V, F = widened(run, t, h, state, middle)
+        columns, S = qr(k_step(G, inner, t, h / 2, K, V, F))
+        U = Basis(columns)
+        S = backward_step(G, inner, t, h / 2, U, S, V)
+        columns, R = qr(l_step(G, inner, t, h, U, mul(V.columns, H(S))))
+        V = Basis(columns)
+        S = backward_step(G, inner, middle, h / 2, U, H(R), V)
+        K = k_step(G, inner, middle, h / 2, mul(U.columns, S), V)
+        return run.truncate(factored(K, np.eye(K.shape[1]), V.columns))
 
     def output(self, run: Run, state: LowRank) -> LowRank:
         return symmetrized(run, super().output(run, state))

@@ -33,7 +33,7 @@ from lrsolvers.solving.error_control.passes import Task
 _STABLE = 3.0
 # From this T·λ on, linear terms may be worth treating implicitly.
 _STIFF = 30.0
-# A is said to oscillate if it oscillates_within within this share of the span.
+# A is said to oscillate if it does so within this share of the span.
 _SHORT_TIME = 1 / 8
 
 
