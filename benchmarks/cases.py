@@ -134,6 +134,16 @@ SWEEPS: dict[str, Sweep] = {
         "method": _methods("augmented-bug", "projected-rk", "rk-bug", "randomized-rk"),
         "m": ["m=100", "m=400"],
     },
+    # The field's large problems, at sizes or over spans whose references take seconds.
+    "Large": {
+        "method": _methods("augmented-bug", "parallel-bug", "projector-splitting"),
+        "problem": [
+            "problem=lambda_phage t_end=0.5 steps=10 rank=15 inner=rk4",
+            "problem=landau_damping_2d m=256 n=1024 t_end=1.0 steps=20 rank=10 inner=rk4",
+            "problem=radiation_lattice m=1296 n=64 t_end=0.5 steps=20 rank=20",
+            "problem=line_source m=1369 n=64 t_end=0.2 steps=20 rank=20",
+        ],
+    },
     "FullRank": {
         "case": ["problem=lattice_schroedinger m=100 t_end=0.5 steps=10"],
         "method": _methods("full-lawson4", "full-explicit"),
@@ -198,6 +208,8 @@ GATE: Sweep = {
             f"problem=lattice_schroedinger m=100 t_end=0.5 method={name} steps=5 rank=10"
             for name in ("augmented-bug", "projected-rk", "rk-bug", "randomized-rk")
         ),
+        "problem=radiation_lattice m=484 n=36 t_end=0.5 method=parallel-bug steps=8 rank=12",
+        "problem=landau_damping_2d m=144 n=256 t_end=0.5 method=projector-splitting steps=8 rank=8",
         "problem=anisotropic_diffusion m=64 method=implicit-galerkin steps=3 rank=8",
         "problem=anisotropic_diffusion m=64 method=rail steps=2 rank=6",
         "problem=allen_cahn alpha=0.01 m=255 method=auto accuracy=0.001",

@@ -65,6 +65,10 @@ class Dynamical(_Solves, sweep=SWEEPS["Dynamical"]):
     pass
 
 
+class Large(_Solves, sweep=SWEEPS["Large"]):
+    pass
+
+
 class FullRank(_Solves, sweep=SWEEPS["FullRank"]):
     pass
 

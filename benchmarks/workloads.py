@@ -62,7 +62,8 @@ def workload(lr: Any, case: Case) -> Any:
     solve = _solve(lr, case)
     _require_method(lr, case)
     # A miniature finds out whether the method applies, and loads what it imports.
-    miniature = _solve(lr, replace(case, parameters=case.parameters | {"m": 36}))
+    small = {"m": 36} if "m" in case.parameters else {}
+    miniature = _solve(lr, replace(case, parameters=case.parameters | small))
     with (
         warnings.catch_warnings(action="ignore"),
         np.errstate(all="ignore"),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from lrsolvers import integrators, problems
 from lrsolvers.bench.conformance import check_integrator
-from lrsolvers.bench.harness.references.lookup import reference
+from lrsolvers.bench.references import reference
 from lrsolvers.equation.entrywise import Entrywise
 from lrsolvers.equation.factored import Factored
 from lrsolvers.equation.linear import Hadamard, Product

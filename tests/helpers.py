@@ -32,7 +32,19 @@ EXPLICIT_IN_A = [n for n in ALL if issubclass(BUILT_IN[n], ExplicitLowRank | Ful
 IMPLICIT = [name for name in ALL if BUILT_IN[name].implicit_in_linear_terms]
 EXACT_IN_A = [name for name in ALL if name not in EXPLICIT_IN_A + IMPLICIT]
 
+#: Sizes at which the field's large problems are small.
+LARGE = {
+    "line_source": {"m": 81, "n": 9},
+    "radiation_lattice": {"m": 64, "n": 9},
+    "landau_damping_2d": {"m": 25, "n": 36},
+    "lambda_phage": {"box": (4, 5, 3, 4, 2)},
+}
+
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+
+
+def small_problem(name, m):
+    return getattr(lr.problems, name)(**LARGE.get(name, {"m": m}))
 
 
 def gaussian(rng, *shape, complex_=False):

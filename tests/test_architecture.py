@@ -16,7 +16,15 @@ PACKAGE = Path(lr.__file__).parent
 #: A layer may import only from those before it.
 LAYERS = [
     *("errors", "validate", "memory", "linalg", "equation", "problems", "integrators"),
-    *("solving", "files", "bench.harness", "bench.conformance", "bench.results", "bench.study"),
+    *(
+        "solving",
+        "files",
+        "bench.harness",
+        "bench.references",
+        "bench.conformance",
+        "bench.results",
+        "bench.study",
+    ),
     *("bench.report", "bench.reproduction", "bench.repository", "bench.gate", "repository"),
     *("cli", "__main__"),
 ]

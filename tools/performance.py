@@ -140,7 +140,8 @@ def rail(path):
 
 def literature():
     """Against SciPy's RK45 on the full matrix, at the tolerance that gives it about that error."""
-    cases = [(name, {}) for name in BUILT_IN if origins.of_problem(name) == origins.LITERATURE]
+    names = "landau_damping two_stream plane_source burgers lattice_schroedinger jaynes_cummings"
+    cases = [(name, {}) for name in names.split()]
     for name, options in [
         *cases,
         ("burgers", {"m": 500, "n": 500}),

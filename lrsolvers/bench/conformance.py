@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrsolvers.bench.harness.references.lookup import reference
+from lrsolvers.bench.references import reference
 from lrsolvers.equation.polynomial import Polynomial
 from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.source import Source

@@ -8,7 +8,7 @@ from typing import Any
 
 _OVERRIDES = (
     *("problems", "methods", "m", "rank", "stiffness", "steps"),
-    *("targets", "repeats", "time_limit", "memory_limit"),
+    *("targets", "repeats", "time_limit", "memory_limit", "threads"),
 )
 
 
@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeats", type=int, help="rounds of timing; close verdicts get more")
     add("--time-limit", type=float, metavar="SECONDS", help="for one solve")
     add("--memory-limit", type=float, metavar="MB", help="for one solve")
+    add("--threads", type=int, metavar="N", help="for one solve; default 1")
     add = parser.add_argument_group("with Dask").add_mutually_exclusive_group().add_argument
     add("--jobs", type=int, metavar="N", help="run on N local workers")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
@@ -81,7 +82,7 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
         options.study = options.replay / runner.KEPT_STUDY
     if options.study is None and "problems" in changes:
         changes["title"] = "Comparison"
-    if options.study is None and changes.keys() - {"repeats", "memory_limit"}:
+    if options.study is None and changes.keys() - {"repeats", "memory_limit", "threads"}:
         # The quick study's short limit is for its own cases.
         grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
         changes.setdefault("time_limit", 600.0 if grid else 10.0)

@@ -10,11 +10,13 @@ from lrsolvers.problems.catalogue import (
     random_lyapunov,
     variable_riccati,
 )
+from lrsolvers.problems.chemical import lambda_phage
 from lrsolvers.problems.coefficients import anisotropic_diffusion, moving_riccati
 from lrsolvers.problems.control import lyapunov, riccati
-from lrsolvers.problems.kinetic import landau_damping, plane_source, two_stream
+from lrsolvers.problems.kinetic import landau_damping, landau_damping_2d, plane_source, two_stream
 from lrsolvers.problems.literature import burgers, jaynes_cummings, lattice_schroedinger
 from lrsolvers.problems.manufactured import tunable
+from lrsolvers.problems.radiation import line_source, radiation_lattice
 from lrsolvers.problems.transport import (
     boundary_control,
     fokker_planck,
@@ -35,12 +37,16 @@ __all__ = [
     "ginzburg_landau",
     "heat",
     "jaynes_cummings",
+    "lambda_phage",
     "landau_damping",
+    "landau_damping_2d",
     "lattice_schroedinger",
+    "line_source",
     "lyapunov",
     "moving_riccati",
     "multiplicative_noise",
     "plane_source",
+    "radiation_lattice",
     "random_lyapunov",
     "riccati",
     "rotation",

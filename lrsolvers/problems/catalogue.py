@@ -1,4 +1,4 @@
-"""The built-in problems. Each has a size ``m``, and most a diffusion ``alpha``."""
+"""The built-in problems. Most have a size ``m`` and a diffusion ``alpha``."""
 
 import functools
 import inspect
@@ -31,7 +31,8 @@ def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
         bound = inspect.signature(factory).bind(*args, **kwargs)
         bound.apply_defaults()
         values = bound.arguments
-        values["m"] = validate.integer("m", values["m"], least=2)
+        if "m" in values:
+            values["m"] = validate.integer("m", values["m"], least=2)
         for name in values.keys() & {"alpha", "t_end"}:
             if values[name] is not None or bound.signature.parameters[name].default is not None:
                 values[name] = validate.positive_number(name, values[name])
@@ -45,6 +46,17 @@ def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
 
 def columns(n: int | None, default: int) -> int:
     return default if n is None else validate.integer("n", n, least=2)
+
+
+def root(name: str, count: int, counted: str) -> int:
+    """The side of a square grid with ``count`` points."""
+    side = math.isqrt(validate.integer(name, count, least=4))
+    if side * side != count:
+        raise ValueError(
+            f"{name} counts {counted}, so it must be a square, such as {side**2} or "
+            f"{(side + 1) ** 2}; not {count}"
+        )
+    return side
 
 
 def _symmetric(columns: list[Array], weights: list[float] | Array) -> LowRank:

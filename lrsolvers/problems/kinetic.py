@@ -1,5 +1,8 @@
 """Kinetic equations from the literature. Rows are x; columns are velocity."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
@@ -11,7 +14,7 @@ from lrsolvers.equation.linear import Product
 from lrsolvers.equation.problem import Problem
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems import invariants
-from lrsolvers.problems.catalogue import built_in, columns
+from lrsolvers.problems.catalogue import built_in, columns, root
 from lrsolvers.problems.grids import periodic_derivative, stencil
 from lrsolvers.validate import Array
 
@@ -113,6 +116,102 @@ def two_stream(m: int = 128, n: int | None = None, *, t_end: float = 40.0) -> Pr
     (20, 20)
     """
     return _vlasov(m, columns(n, m), 0.2, 0.001, [-2.4, 2.4], t_end)
+
+
+class _PlaneField(LinearOperator):
+    """From a periodic density ρ on a square to one component of E, with ∇·E = mean(ρ) − ρ."""
+
+    def __init__(self, side: int, length: float, axis: int) -> None:
+        super().__init__(float, (side * side,) * 2)
+        numbers = np.meshgrid(fft.fftfreq(side, 1 / side), np.arange(side // 2 + 1), indexing="ij")
+        squares = np.maximum(numbers[0] ** 2 + numbers[1] ** 2, 1)
+        # The highest wave has no derivative on the grid.
+        along = np.where(np.abs(numbers[axis]) < side / 2, numbers[axis], 0)
+        self._side, self._symbol = side, (1j * length / (2 * np.pi) * along / squares)[..., None]
+
+    def _matmat(self, density: Array) -> Array:
+        grid = (self._side, self._side)
+        waves = fft.rfft2(density.reshape(*grid, -1), axes=(0, 1))
+        return fft.irfft2(self._symbol * waves, grid, axes=(0, 1)).reshape(density.shape)
+
+
+def _fourth_order_gradient(side: int, length: float) -> list[Any]:
+    """Periodic differences along each axis of a square."""
+    shift = lambda k: sp.csr_array(np.roll(np.eye(side), k, axis=1))
+    D = (8 * (shift(1) - shift(-1)) - (shift(2) - shift(-2))) * (side / (12 * length))
+    return [sp.kron(D, sp.eye_array(side)), sp.kron(sp.eye_array(side), D)]
+
+
+def _density(side: int, cell: float, X: Any) -> Array:
+    return cell * X.sum(axis=1).real.reshape(side, side)
+
+
+def _electric_energy(fields: list[_PlaneField], cell: float, area: float, X: Any) -> float:
+    density = cell * X.sum(axis=1).real
+    return float(sum(np.mean((field @ density) ** 2) for field in fields) * area / 2)
+
+
+@built_in
+def landau_damping_2d(m: int = 32**2, n: int = 32**2, *, t_end: float = 5.0) -> Problem:
+    """Vlasov–Poisson in two plus two dimensions, f' = −v·∇ₓf + E·∇ᵥf with ∇·E = 1 − ∫f dv, from a
+    rippled Maxwellian.
+
+    It has differences of fourth order on [0, 4π]² × [−6, 6]². Its observable "electric energy"
+    decays at twice the rate 0.153; "density" is a map.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of grid points, a square. The published size is 64².
+    n : int, optional
+        The number of velocities, a square. The published size is 256².
+    t_end : float, optional
+        The span is [0, t_end].
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is out of its range.
+
+    References
+    ----------
+    F. Cassini and L. Einkemmer, Efficient 6D Vlasov simulation using the dynamical low-rank
+    framework Ensign, Comput. Phys. Commun. 280 (2022).
+
+    Examples
+    --------
+    >>> problem = lr.problems.landau_damping_2d()
+    >>> round(problem.observables["electric energy"](problem.X0), 4)
+    0.0316
+    """
+    points = root("m", m, "the points of a square grid")
+    speeds, length = root("n", n, "the velocities of a square grid"), 4 * np.pi
+    dv, ones = 2 * _TOP_SPEED / speeds, np.ones((n, 1))
+    x, v = length * np.arange(points) / points, dv * (np.arange(speeds) + 0.5) - _TOP_SPEED
+    fields = [_PlaneField(points, length, axis) for axis in (0, 1)]
+    velocities = np.repeat(v, speeds), np.tile(v, speeds)
+    in_x, in_v = _fourth_order_gradient(points, length), _fourth_order_gradient(speeds, dv * speeds)
+    G: Any = 0
+    for field, velocity, D_x, D_v in zip(fields, velocities, in_x, in_v, strict=True):
+        E = Product(field, LowRank(ones, [dv * dv], ones))
+        G = G + (E * Product(None, D_v) - Product(D_x, sp.diags_array(velocity)))
+    ripple, bell = 0.01 * np.cos(x / 2), np.exp(-v * v / 2) / np.sqrt(2 * np.pi)
+    U, V = 1 + np.add.outer(ripple, ripple), np.outer(bell, bell)
+    return Problem(
+        None,
+        G,
+        LowRank(U.reshape(-1, 1), [1.0], V.reshape(-1, 1)),
+        (0.0, t_end),
+        invariants={"mass": invariants.total, "norm": invariants.norm},
+        observables={
+            "electric energy": partial(_electric_energy, fields, dv * dv, length**2),
+            "density": partial(_density, points, dv * dv),
+        },
+    )
 
 
 @built_in

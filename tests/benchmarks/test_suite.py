@@ -44,7 +44,7 @@ def test_case(benchmark, untimed, name, case):
     columns["status"] = "ok"
     benchmark.group, benchmark.extra_info["lrsolvers"] = name, note
     with warnings.catch_warnings(action="ignore"):
-        benchmark.pedantic(call, rounds=5 if case.parameters["m"] < 1000 else 3)
+        benchmark.pedantic(call, rounds=5 if case.parameters.get("m", 0) < 1000 else 3)
     splits_source = (
         case.method
         in ("full-strang", "lie-trotter", "lowrank-strang", "projector-strang", "parallel-strang")

@@ -3,7 +3,7 @@ import runpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import ALL, ROOT, published_model, rel
+from helpers import ALL, LARGE, ROOT, published_model, rel
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import allocated_bytes
@@ -25,7 +25,7 @@ def test_a_quick_part_of_the_battery(seed):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_default_accuracy_on_every_built_in_problem(name):
-    problem = BUILT_IN[name]()
+    problem = BUILT_IN[name](**LARGE.get(name, {}))
     solution = lr.solve(problem)
     assert error(solution, problem) <= 1.5 * solution.stats["error_estimate"] <= 1.5e-6
 

@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrsolvers as lr
+from lrsolvers.integrators.dynamical.tangent import TangentMethod
+from lrsolvers.integrators.registry import BUILT_IN
 from lrsolvers.problems.grids import points, stencil
 
 methods = st.sampled_from([None, *ALL])
@@ -19,7 +21,9 @@ def model(rng, m):
     """A stable band matrix, symmetric or not, and smooth factors for X0 and a source."""
     flux, drift = 5 + 3 * rng.integers(2) * rng.random(m + 1), rng.integers(2) * rng.random()
     A = stencil(m, flux[1:-1] + drift, -flux[:-1] - flux[1:], flux[1:-1] - drift)
-    return A, *(np.sin(np.pi * np.outer(points(m), rng.integers(1, 4, 2))) ** 3 for _ in "UF")
+    # Lopsided, since by symmetry a source can be normal to X0, which some methods cannot see.
+    x = points(m) ** 1.3
+    return A, *(np.sin(np.pi * np.outer(x, rng.integers(1, 4, 2))) ** 3 for _ in "UF")
 
 
 def solved(method, A, G, X0, span=(0, 1)):
@@ -55,7 +59,13 @@ def test_units_of_time_and_amplitude_and_a_shift_of_t(rng, method, second, scale
     assert_same(found / scale, plain, truth(*data))
 
 
-@given(rngs, methods, st.integers(1, 9), st.sampled_from([6, 45]))
+# A projection on the tangent space is orthogonal in the given units, so it depends on them.
+unprojected = st.sampled_from(
+    [None, *(n for n in ALL if not issubclass(BUILT_IN[n], TangentMethod))]
+)
+
+
+@given(rngs, unprojected, st.integers(1, 9), st.sampled_from([6, 45]))
 def test_units_of_the_states(rng, method, spread, m):
     A, U, F = model(rng, m)
     d = 10.0 ** (spread * rng.integers(-1, 2, m))[:, None]

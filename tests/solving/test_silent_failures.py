@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-from helpers import ALL, EXACT_IN_A, GENERAL, rel
+from helpers import ALL, EXACT_IN_A, GENERAL, rel, small_problem
 
 import lrsolvers as lr
 from lrsolvers.problems import lyapunov
@@ -167,7 +167,8 @@ def test_f_is_called_only_near_the_data(options):
         rel(solve(lambda X: -(X**1.5), outer(g)), g @ g.T / (1 + np.sqrt(g @ g.T) / 2) ** 2) < 1e-4
     )
     start = np.full((40, 40), 1e-12)
-    if options.get("method") in ("lie-trotter", "projector-strang"):  # they step back below zero
+    steps_back = "lie-trotter", "projector-strang", "projector-splitting"  # to below zero
+    if options.get("method") in steps_back:
         with pytest.raises(lr.BlowUpError, match="f is defined only from 0"):
             solve(np.sqrt, start)
     else:
@@ -182,7 +183,7 @@ def test_a_solution_that_leaves_the_domain_of_f():
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_problems_can_be_pickled(name):
-    problem = BUILT_IN[name](12)
+    problem = small_problem(name, 12)
     copy = pickle.loads(pickle.dumps(problem))
     assert copy.origin == problem.origin is not None
     assert np.array_equal(*(lr.solve(p, accuracy=1e-3).to_dense() for p in (problem, copy)))

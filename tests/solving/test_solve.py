@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import allocated_bytes
+from lrsolvers.integrators.registry import BUILT_IN
 from lrsolvers.problems.grids import derivative, points, variable_diffusion
 
 CUBIC = lr.problems.cubic(16)
@@ -35,7 +36,7 @@ CUBIC = lr.problems.cubic(16)
         ({"tol": 0}, "tol must be positive"),
         ({"rtol": 2}, "rtol must be below 1"),
         ({"tol": 1e-8, "max_rank": 2}, "above max_rank"),
-        ({"inner": "euler"}, "unknown inner scheme 'euler'.*heun, rk4"),
+        ({"inner": "midpoint"}, "unknown inner scheme 'midpoint'.*heun, rk4"),
         ({"method": "lowrank_strang"}, "Did you mean 'lowrank-strang'.*full-strang, lie-trotter"),
         ({"method": 3}, "method must be"),
         ({"t_eval": [0.2, 0.1]}, "t_eval must be"),
@@ -110,10 +111,10 @@ def test_inputs_are_never_modified(method):
 def test_uneven_steps_and_output_times(method):
     times = [0, 0.07, 0.1, 0.25]
     problem = lr.problems.heat(40, swapped=True)
-    solution = lr.solve(problem, method, tau=0.007, rank=9, t_eval=times)
+    solution = lr.solve(problem, method, tau=0.007, rank=9, t_eval=times, inner="rk4")
     assert solution.t[-1] == 0.3 and len(solution.t) == len(solution.ranks) == 46
     assert solution.t_eval.tolist() == times and set(times) <= set(solution.t)
-    tolerance = 2e-3 if method == "lie-trotter" else 1e-5
+    tolerance = 2e-3 if BUILT_IN[method].order == 1 else 1e-5
     assert rel(solution.states[0], problem.X0) < 1e-12
     for t, X in zip([*times[1:], 0.3], [*solution.states[1:], solution.final], strict=True):
         assert rel(X, lr.reference(lr.problems.heat(40, swapped=True, t_end=t))) < tolerance

@@ -29,7 +29,8 @@ class TimeAndMemory:
 
     def work(self) -> tuple[int, bool]:
         """The size and whether the rank is full, which choose the yardstick."""
-        return self.case.parameters["m"], self.case.method.startswith(("full-", "scipy-"))
+        m = self.case.parameters.get("m") or self.call.problem.shape[0]
+        return m, self.case.method.startswith(("full-", "scipy-"))
 
     def explain(self, error: Exception) -> str:
         """The reason to note for a failure."""

@@ -23,9 +23,9 @@ WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
 _RELATIVE_TIME = Stopping(within=1.03, fewest_to_know=8)
 
 
-def pin_threads() -> Any:
-    """One BLAS thread from now on, or for a ``with`` block."""
-    return threadpool_limits(limits=1)
+def pin_threads(count: int = 1) -> Any:
+    """This many BLAS threads from now on, or for a ``with`` block."""
+    return threadpool_limits(limits=count)
 
 
 def _waited() -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.bench.report import analysis, answers, atlas, origins, sweeps, verdicts, wording
+from lrsolvers.bench.report import analysis, atlas, origins, sweeps, verdicts, wording
 from lrsolvers.bench.report.markup import Block, Bullets, Paragraph, Table
 from lrsolvers.bench.report.verdicts import Standing, Verdict
 from lrsolvers.bench.results.rows import Cause
@@ -265,7 +265,7 @@ def against_libraries(rows: pd.DataFrame) -> list[Block]:
                 wording.target(race.target),
                 run(ours),
                 run(theirs),
-                answers.standing(theirs, ours) if sides(race) == 2 else "",
+                standing(theirs, ours) if sides(race) == 2 else "",
                 untuned,
             ]
         )

@@ -112,7 +112,12 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
     name, portrait = wording.problem(first), _portrait_of(first, known)
     text = f"{portrait['summary']} By: {origins.of_problem(first['problem'])}."
     plots: list[Block] = []
-    if "entries" in portrait:
+    observed = portrait.get("observables", {})
+    if numbers := [f"{key} {value:g}" for key, value in observed.items() if type(value) is float]:
+        text += f" At T: {', '.join(numbers)}."
+    if "observed_in" in portrait:
+        text += f" There is no reference, so what is shown is from {portrait['observed_in']}."
+    if "entries" in portrait or overview.pictured(portrait):
         plots.append(Figure(f"solution {name}", overview.solution(portrait)))
     if not (ran := verdicts.timed(rows)).empty:
         prominent = verdicts.prominent(verdicts.verdicts(rows))

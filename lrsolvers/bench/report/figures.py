@@ -20,7 +20,7 @@ Colours = dict[str, Any]
 
 # First Okabe and Ito's palette, which readers with colour blindness can tell apart.
 # Methods often agree to every digit, so each has a marker that shows from under the others.
-_SAMPLE_TIMES = {
+_LOOKS = {
     "full-strang": ("#000000", "s", 8),
     "lie-trotter": ("#E69F00", "v", 6),
     "lowrank-strang": ("#0072B2", "o", 6.5),
@@ -39,6 +39,8 @@ _SAMPLE_TIMES = {
     "rk-bug": ("#A6761D", "v", 7),
     "randomized-rk": ("#66A61E", "P", 5),
     "rail": ("#01665E", "D", 5),
+    "parallel-bug": ("#1F9E89", ">", 5),
+    "projector-splitting": ("#C51B7D", "<", 5),
     "auto": ("#D7191C", "*", 9),
     # Rivals are muted.
     "solve_ivp": ("#999999", "X", 7),
@@ -53,7 +55,7 @@ _SAMPLE_TIMES = {
     "rkstiff-if4": ("#9A6F7C", "4", 8),
     "rkstiff-if34": ("#7C6F9A", "1", 8),
 }
-_COLOURS = {name: look[0] for name, look in _SAMPLE_TIMES.items()}
+_COLOURS = {name: look[0] for name, look in _LOOKS.items()}
 _OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
 #: The look of the many curves that are there for context.
 RECEDING: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1.5}
@@ -129,7 +131,7 @@ def legend(figure: Canvas, handles: list[Any]) -> None:
 
 
 def look_of(method: str, palette: Colours) -> dict[str, Any]:
-    _, marker, size = _SAMPLE_TIMES.get(method, ("", "h", 6.5))
+    _, marker, size = _LOOKS.get(method, ("", "h", 6.5))
     return {"color": palette[method], "marker": marker, "markersize": size, "linestyle": "-"}
 
 

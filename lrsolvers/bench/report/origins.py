@@ -10,11 +10,13 @@ PAPER_METHODS = ("lowrank-strang", "lie-trotter", "full-strang")
 _PUBLISHED_METHODS = {
     *("augmented-bug", "projected-rk", "rk-bug", "randomized-rk", "rail", "exponential-rk2"),
     *("krylov-galerkin", "full-etdrk4", "full-lawson4", "full-explicit"),
+    *("parallel-bug", "projector-splitting"),
 }
 _PAPER_PROBLEMS = {"heat", "random_lyapunov", "cubic"}
 _PUBLISHED_PROBLEMS = {
     *("landau_damping", "two_stream", "plane_source"),
     *("burgers", "lattice_schroedinger", "jaynes_cummings"),
+    *("line_source", "radiation_lattice", "landau_damping_2d", "lambda_phage"),
 }
 
 KEY = (

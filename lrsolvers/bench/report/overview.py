@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure as Canvas
 from matplotlib.patches import Rectangle
 
@@ -125,9 +125,43 @@ def profile(table: list[list[Verdict]], palette: Colours) -> Canvas:
     return figure
 
 
+def _draw_observable(figure: Canvas, axes: Axes, name: str, values: Any) -> None:
+    axes.set_title(literal(f"{name} at T", 30))
+    if values.ndim == 1:
+        axes.plot(np.linspace(0, 1, len(values)), values, color="#444444")
+        axes.set_xlabel("share of its length")
+        return
+    # A positive field that is tiny in most places, as behind an absorber, needs a logarithm.
+    peak = values.max()
+    is_graded = peak > 0 and values.min() > -0.02 * peak and np.median(values) < 3e-3 * peak
+    scale = LogNorm(1e-6 * peak, peak, clip=True) if is_graded else None
+    values = np.maximum(values, 1e-6 * peak) if is_graded else values
+    image = axes.imshow(values.T, origin="lower", norm=scale, cmap="viridis", aspect="auto")
+    axes.set(xlabel="first axis", ylabel="second axis", xticks=[], yticks=[])
+    figure.colorbar(image, ax=axes)
+
+
+def pictured(portrait: Portrait) -> list[str]:
+    """The observables that are curves or maps."""
+    return [name for name, value in portrait.get("observables", {}).items() if np.ndim(value)]
+
+
 def solution(portrait: Portrait) -> Canvas:
+    """Its first observable that is a curve or a map, or else its entries; and its spectrum."""
     figure = Canvas((6.4, 2.9), layout="constrained")
     picture, spectrum = figure.subplots(1, 2, width_ratios=[1.15, 1])
+    if names := pictured(portrait):
+        _draw_observable(figure, picture, names[0], np.array(portrait["observables"][names[0]]))
+    else:
+        _draw_entries(figure, picture, portrait)
+    if "singular_values" in portrait:
+        _draw_spectrum(spectrum, portrait)
+    else:
+        spectrum.set_axis_off()
+    return figure
+
+
+def _draw_entries(figure: Canvas, picture: Axes, portrait: Portrait) -> None:
     entries, (m, n) = np.array(portrait["entries"]), portrait["shape"]
     peak = np.abs(entries).max() or 1.0
     signed = entries.min() < -0.02 * peak
@@ -138,10 +172,12 @@ def solution(portrait: Portrait) -> Canvas:
     picture.set(title="|X(T)|" if portrait["moduli"] else "X(T)", xlabel="column", ylabel="row")
     picture.grid(visible=False)
     figure.colorbar(image, ax=picture)
+
+
+def _draw_spectrum(spectrum: Axes, portrait: Portrait) -> None:
     values = np.array(portrait["singular_values"])
     values = values[values > portrait["reference_error"] * values[0]] / (values[0] or 1.0)
     spectrum.semilogy(np.arange(1, len(values) + 1), values, "o-", color="#444444", markersize=3)
     spectrum.set(title="singular values", xlabel="index", ylabel="relative to the largest")
-    spectrum.xaxis.get_major_locator().set_params(integer=True)
+    spectrum.locator_params("x", integer=True)
     spectrum.minorticks_off()
-    return figure

@@ -106,6 +106,7 @@ def for_asv(file: str, study: str) -> type:
         def prepare(self, case: Case) -> Any:
             job = jobs[str(case)]
             os.chdir(os.environ.get("ASV_CONF_DIR", "."))  # asv starts us in an empty folder
+            measure.pin_threads(job.threads)
             self._loader = loader = Loader(tree)
             solve = loader.solve(job)
             loader.prove()
@@ -167,7 +168,7 @@ def for_pytest(file: str, study: str) -> Any:
 
     @pytest.mark.parametrize("job", jobs, ids=[str(job.case).replace(" ", ",") for job in jobs])
     def test_study(benchmark: Any, job: Job) -> None:
-        with measure.pin_threads():
+        with measure.pin_threads(job.threads):
             solve = _loader().solve(job)
             try:
                 columns = measure.accuracy(solve)

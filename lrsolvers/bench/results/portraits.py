@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ from lrsolvers.files.atomic import write_atomically
 
 FILE = "problems.json"
 KEYS = ("problem", "parameters", "m", "alpha")
-_PIXELS, _MOST_VALUES = 48, 40
+_PIXELS, _MAP_PIXELS, _MOST_VALUES = 48, 100, 40
 
 #: The ``KEYS`` of an instance with its ``summary``, and if it has a reference its ``entries``,
-#: whether those are ``moduli``, and its ``singular_values``.
+#: whether those are ``moduli``, its ``singular_values``, and any ``observables``.
 Portrait = dict[str, Any]
 
 
@@ -39,6 +40,18 @@ def of_reference(reference: Any) -> Portrait:
         "singular_values": short(reference.singular_values()[:_MOST_VALUES]),
         "reference_error": reference.error,
     }
+
+
+def observed(observables: Mapping[str, Callable[[Any], Any]], X: Any) -> dict[str, Any]:
+    """Each as a number, a curve or a map, thinned out; of a complex one, its modulus."""
+    found = {}
+    for name, f in observables.items():
+        value = np.squeeze(f(X))
+        if value.ndim <= 2 and np.isfinite(value).all():
+            stride = [slice(None, None, -(-size // _MAP_PIXELS)) for size in value.shape]
+            value = (np.abs(value) if value.imag.any() else value.real)[tuple(stride)]
+            found[name] = np.vectorize(lambda entry: float(f"{entry:.4g}"))(value).tolist()
+    return found
 
 
 def write(folder: Path, portraits: list[Portrait]) -> None:

@@ -136,6 +136,7 @@ _STUDY: dict[str, Check] = {
     "repeats": validate.integer,
     "time_limit": validate.positive_number,
     "memory_limit": validate.positive_number,
+    "threads": validate.integer,
     "grid": lambda key, value: _checked("grid: ", _table(key, value), _GRID),
     "problems": _entries(_PROBLEM),
     "methods": _entries(_METHOD),

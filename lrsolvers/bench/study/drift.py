@@ -8,7 +8,8 @@ from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.lowrank import LowRank
 
 
-def _plain(X: Any) -> Any:
+def as_users_see(X: Any) -> Any:
+    """A LowRank or an array, which is what their functions of X take."""
     return LowRank(X.U, X.S, X.V) if hasattr(X, "U") else to_array(X)
 
 
@@ -19,11 +20,12 @@ def drift(problem: Problem, final: Any, reference: Any) -> Row:
     """
     drifts = {}
     for name, f in problem.invariants.items():
-        first = expected = f(_plain(problem.X0))
+        first = expected = f(as_users_see(problem.X0))
         scale = abs(first) or 1.0
         if (
             reference
-            and abs((last := f(_plain(reference.value))) - first) > 100 * reference.error * scale
+            and abs((last := f(as_users_see(reference.value))) - first)
+            > 100 * reference.error * scale
         ):
             expected = last
         drifts[name] = float(abs(f(final) - expected) / scale)

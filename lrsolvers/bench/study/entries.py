@@ -89,9 +89,9 @@ def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
             axes[key] = values
     arguments = {key: value for key, value in arguments.items() if key not in axes}
     if factory is catalogue.BUILT_IN.get(name):
-        for point in points(
-            axes | {"m": [min(8, *axes["m"])], **({"n": [2]} if "n" in axes else {})}
-        ):
+        # A small instance checks the other arguments. 16 is even and a square, as some need.
+        small = {key: [min(16, *axes[key])] for key in ("m", "n") if key in axes}
+        for point in points(axes | small):
             factory(**arguments | point)
     return Component(name, entry.get("label") or name, arguments, file), axes
 

@@ -128,7 +128,8 @@ def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
                 options |= {} if options.keys() & {"tol", "rtol"} else {"rtol": _ADAPTIVE_RTOL}
             instance = replace(problem, arguments=problem.arguments | point)
             reason = _skip_reason(point.get("m"), options, method_entry)
-            jobs.append(Job(instance, method, options, library, *limits, budget, reason, targets))
+            job = Job(instance, method, options, library, *limits, budget, reason, targets)
+            jobs.append(replace(job, threads=study.get("threads", 1)))
     # One problem at a time, so that its reference is found once and its times are taken together.
     order: dict[str, int] = {}
     jobs.sort(key=lambda job: order.setdefault(repr(job.problem), len(order)))

@@ -1,8 +1,8 @@
 """A worker process under limits of time and memory, for studies and for the gate.
 
 The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase", "rss"}`` as each
-phase begins, which restarts the clock; ``{"files"}`` as it loads the user's code; and then
-``{"row"}`` with a ``status``.
+phase begins, which restarts the clock; ``{"files"}`` as it loads the user's code;
+``{"progress"}`` from a reference; and then ``{"row"}`` with a ``status``.
 """
 
 import contextlib
@@ -15,10 +15,12 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import psutil
 
+from lrsolvers.bench import references
 from lrsolvers.bench.harness import environment
 from lrsolvers.bench.results.rows import Cause, Row
 
@@ -74,9 +76,19 @@ class Worker:
     def ask(
         self, task: str, what: Any, time_limit: float, memory_limit: float | None = None
     ) -> Row:
+        with references.bar(None) as progress:
+            return self._answer([task, what], time_limit, memory_limit, progress)
+
+    def _answer(
+        self,
+        question: list[Any],
+        time_limit: float,
+        memory_limit: float | None,
+        progress: Callable[[float], None],
+    ) -> Row:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):
-            print(json.dumps([task, what]), file=self._process.stdin, flush=True)
+            print(json.dumps(question), file=self._process.stdin, flush=True)
         failure = lambda cause, reason: {"status": "failed", "cause": cause, "reason": reason}
         patience = max(_PATIENCE_SECONDS, time_limit)
         limits = {"reference": patience, "allocation": _TRACING_ALLOWANCE * time_limit}
@@ -98,6 +110,9 @@ class Worker:
             message = json.loads(line)
             if "row" in message:
                 return dict(message["row"])
+            if "progress" in message:
+                progress(message["progress"])
+                continue
             if "files" in message:
                 self.files |= message["files"]
                 continue

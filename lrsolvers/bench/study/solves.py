@@ -10,6 +10,7 @@ from typing import Any
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
 from lrsolvers.bench.harness.case import Skipped, Solve
+from lrsolvers.bench.harness.references.reference import NoReferenceError
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.study import fingerprint, loaded, plugins
 from lrsolvers.bench.study.tree import Tree, WrongTreeError
@@ -60,6 +61,8 @@ class Loader:
         self, tree: Tree | None = None, report: Callable[[loaded.Files], None] = lambda files: None
     ) -> None:
         self.tree, self.record = tree, loaded.LoadedFiles(report)
+        #: Is told how far a reference has got.
+        self.progress: Callable[[float], None] | None = None
         self._latest: tuple[str, Instance] | None = None
         if tree:
             tree.enter()
@@ -109,7 +112,15 @@ class Loader:
         def reference() -> Any:
             announce("reference")
             if instance.reference is None:
-                instance.reference = lr.reference(instance.problem, key=self._reference_key(job))
+                key = self._reference_key(job)
+                try:
+                    instance.reference = lr.reference(
+                        instance.problem, key=key, progress=self.progress
+                    )
+                except NoReferenceError as refusal:  # finding that out may take a while
+                    instance.reference = refusal
+            if isinstance(instance.reference, NoReferenceError):
+                raise instance.reference
             return instance.reference
 
         return TimedSolve(lr, instance.problem, method, job.options, reference)

@@ -50,8 +50,8 @@ def describe(job: Job) -> Row:
             "source": "compare",
             "definition": "-".join(filter(None, [definition([job.case]), *digests])),
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            # Workers are held to one, which is certain only for a BLAS that threadpoolctl sees.
-            "threads": 1 if _environment()["threads"] else None,
+            # The number is certain only for a BLAS that threadpoolctl sees.
+            "threads": job.threads if _environment()["threads"] else None,
             "shared": False,
         }
     )

@@ -60,6 +60,7 @@ class Job:
     skip_reason: str = ""
     #: For a search, the errors to meet; ``options`` are then those that it may not vary.
     targets: tuple[float, ...] = ()
+    threads: int = 1
 
     @property
     def case(self) -> Case:

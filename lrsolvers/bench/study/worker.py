@@ -10,6 +10,7 @@ import os
 import queue
 import sys
 import threading
+import warnings
 from dataclasses import asdict
 from typing import Any
 
@@ -22,7 +23,7 @@ from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
 from lrsolvers.bench.study import entries
 from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.drift import drift
+from lrsolvers.bench.study.drift import as_users_see, drift
 from lrsolvers.bench.study.solves import Announce, Loader, NothingLoaded, TimedSolve
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Job
@@ -94,10 +95,19 @@ def _signals(job: Job, solve: TimedSolve, announce: Announce) -> Row:
 
 
 def _portrait(job: Job, solve: TimedSolve, announce: Announce) -> Row:
-    try:
-        return {"status": "ok"} | portraits.of_reference(solve.reference())
-    except (ValueError, ArithmeticError):
-        return {"status": "ok"}
+    """Of the reference. Without one, the observables are those of the job's own result."""
+    row: Row = {"status": "ok"}
+    observables, X = solve.problem.observables, None
+    with contextlib.suppress(ValueError, ArithmeticError):
+        row |= portraits.of_reference(solve.reference())
+        X = as_users_see(solve.reference().value)
+    if observables:
+        if X is None:
+            announce("timing")
+            with warnings.catch_warnings(action="ignore"):
+                X, row["observed_in"] = solve().final, job.method.label
+        row["observables"] = portraits.observed(observables, X)
+    return row
 
 
 _TASKS = {
@@ -124,7 +134,11 @@ def _measure(loader: Loader, task: str, job: Job, announce: Announce, frozen: se
         frozen.add(job.method.name)
         gc.collect()
         gc.freeze()  # or each collection before a timing would walk all of SciPy
-    row = _TASKS[task](job, solve, announce)
+    if job.threads == 1:
+        row = _TASKS[task](job, solve, announce)
+    else:
+        with measure.pin_threads(job.threads):
+            row = _TASKS[task](job, solve, announce)
     loader.prove()
     loader.require_commit(job)
     if task == "portrait":
@@ -169,6 +183,7 @@ def main() -> None:
     announce = lambda phase: send(phase=phase, rss=process.memory_info().rss)
     tree = Tree.from_json(sys.argv.pop()) if sys.argv[1:] else None
     loader, frozen = Loader(tree, lambda files: send(files=files)), set[str]()
+    loader.progress = lambda share: send(progress=share)
     while True:
         task, what = json.loads(pending.get())
         try:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import rel
+from helpers import rel, small_problem
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.references import cache, formulas, spectral
@@ -18,8 +18,12 @@ def test_known_values():
     assert swapped.norm() == pytest.approx(139.831514112, rel=1e-11)
 
 
-#: At m = 14. If one changes, its history has to start anew: see REVISIONS in definition.py.
+#: At small sizes. If one changes, its history has to start anew: see REVISIONS in definition.py.
 NORMS = {
+    "line_source": 31.90895,
+    "radiation_lattice": 0.192022373,
+    "landau_damping_2d": 0.585724012,
+    "lambda_phage": 0.0256746204,
     "heat": 2.74101288,
     "random_lyapunov": 15.5880181,
     "cubic": 8.75714432,
@@ -47,7 +51,7 @@ NORMS = {
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_reference_solves_the_problem_of_the_library(name):
-    problem = BUILT_IN[name](14)
+    problem = small_problem(name, 14)
     reference = lr.reference(problem)
     assert reference.relative_error(lr.solve(problem, "scipy-rk45", rtol=1e-11).final) < 1e-9
     assert reference.error < 1e-9

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg as la
 
+from .budget import LARGE, Pace
 from .reference import ROUNDING, Array, Reference, norm
 
 _FIRST_STEPS, _ZONES = 50, 64
@@ -69,9 +70,10 @@ def pieces_of(
     return [(a, b, max(1, steps(a, b))) for a, b in itertools.pairwise(sorted(edges))]
 
 
-#: Beyond these sizes a reference would take far longer than the study that it serves.
-RICCATI_SIZE, GENERAL_SIZE = 1500, 512
-VARYING_SIZE = 160
+#: Beyond this size the exact flow of a Riccati equation would take many minutes.
+RICCATI_SIZE = 1500
+#: The stages and temporaries of SciPy's DOP853, and of Lawson's method, in matrices of X's size.
+DOP853_ARRAYS, LAWSON_ARRAYS = 30, 12
 
 
 def _flush(M: Array) -> Array:
@@ -155,9 +157,10 @@ def general(
     t_span: tuple[float, float],
     autonomous: bool = False,
     breaks: Sequence[float] = (),
+    limited: bool = False,
 ) -> Reference:
     """X' = AX + XB* + G by Lawson's fourth-order method, with steps doubled until it settles."""
-    T = t_span[1] - t_span[0]
+    T, pace = t_span[1] - t_span[0], Pace(X0.shape, LAWSON_ARRAYS * X0.nbytes, limited)
     units = [_units(M, T) for M in (A, B)]
     tamed = [M * d / d[:, None] for M, d in zip((A, B), units, strict=True)]
     pieces = [(*t_span, 50)] if autonomous else pieces_of(G, X0, t_span, np.array(breaks))
@@ -175,6 +178,8 @@ def general(
             k3 = G(t + h / 2, midway + h / 2 * k2)
             k4 = G(min(t + h, end - inset), flow(midway + h * k3))
             X = flow(midway + h / 6 * (k1 + 2 * (k2 + k3))) + h / 6 * k4
+            # Two passes are the least, and the second has twice the steps. More may follow.
+            pace.reached((factor - 1 + factor * (t + h - t_span[0]) / T) / max(3, 2 * factor - 1))
         return X
 
     def march(factor: int) -> Array:
@@ -186,7 +191,9 @@ def general(
     factor, change, earlier = 1, math.inf, math.inf
     with np.errstate(all="ignore"):
         X = march(factor)
-        while not change <= 1e-10 and factor < 64:
+        while not change <= (1e-8 if X0.size > LARGE else 1e-10) and factor < 64:
+            if factor > 2 and not pace.allows(pace.elapsed):  # the next pass doubles the time
+                break
             factor *= 2
             coarse, X = X, march(factor)
             earlier, change = change, norm(X - coarse) / (norm(X) or 1.0)
@@ -198,21 +205,34 @@ def general(
     return Reference(X, max(error, rounding, ROUNDING))
 
 
+def require_room(shape: tuple[int, int]) -> None:
+    """Raise NoReferenceError unless ``unsplit`` fits, before its real data are formed."""
+    Pace(shape, DOP853_ARRAYS * 8 * math.prod(shape), limited=True)
+
+
 def unsplit(
     slope: Callable[[float, Array], Array],
     X0: Array,
     t_span: tuple[float, float],
     breaks: Array | None = None,
+    limited: bool = False,
 ) -> Reference:
-    """X' = slope(t, X) by SciPy's DOP853. A solve at 30 times the tolerance gives its error.
+    """X' = slope(t, X) by SciPy's DOP853. A solve at a looser tolerance gives its error.
 
     Unless ``breaks`` is None, the slope is scanned for further jumps, and steps end at each.
     """
-    solve_ivp, inset = importlib.import_module("scipy.integrate").solve_ivp, margin(t_span)
-    first, found = slope(t_span[0] + inset, X0), []
-    scale = np.abs(X0).max() or 1e-3 * (t_span[1] - t_span[0]) * np.abs(first).max() or 1e-6
-    pieces = [(*t_span, 1)] if breaks is None else pieces_of(slope, X0, t_span, breaks)
-    for rtol in (3e-12, 1e-13):
+    is_large, (t0, T) = X0.size > LARGE, t_span
+    pace = Pace(X0.shape, DOP853_ARRAYS * X0.nbytes, limited or is_large)
+    DOP853, inset = importlib.import_module("scipy.integrate").DOP853, margin(t_span)
+    began, first, found = pace.elapsed, slope(t0 + inset, X0), []
+    # No solve takes fewer evaluations, and the scan takes these.
+    pace.expect((pace.elapsed - began) * (50 if breaks is None else 2000))
+    # The size of the entries: that of X0, or of what a source adds to an X0 that is nearly zero.
+    scale, rise = np.abs(X0).max(), 1e-3 * (T - t0) * np.abs(first).max()
+    if scale < 1e-5 * rise or not scale:
+        scale = rise or 1e-6
+    pieces = [(t0, T, 1)] if breaks is None else pieces_of(slope, X0, t_span, breaks)
+    for done, rtol in enumerate((1e-6, 1e-8) if is_large else (3e-12, 1e-13)):
         x = (X0 + 0 * first).ravel()
         for start, end, _ in pieces:
 
@@ -221,12 +241,13 @@ def unsplit(
             ) -> Array:
                 return slope(min(max(t, low), high), x.reshape(X0.shape)).ravel()
 
-            result = solve_ivp(
-                flat, (start, end), x, "DOP853", [end], rtol=rtol, atol=rtol * scale / 100
-            )
-            if not result.success:
-                raise ArithmeticError(f"no reference: the solution blows up before t = {end:g}")
-            x = result.y[:, 0]
+            solver = DOP853(flat, start, x, end, rtol=rtol, atol=rtol * scale / 100)
+            while solver.status == "running":
+                if solver.step():
+                    raise ArithmeticError(f"no reference: the solution blows up before t = {end:g}")
+                pace.reached((done + (solver.t - t0) / (T - t0)) / 2)
+            x = solver.y
+            solver.__dict__.clear()  # it refers to itself, and would keep its stages alive
         found.append(x.reshape(X0.shape))
     return Reference(
         found[1], max(norm(found[0] - found[1]) / (norm(found[1]) or 1.0), 5 * ROUNDING)

@@ -5,16 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .dense import unsplit
-from .reference import Array, Reference, require_size
-
-# The root of the most entries that such a reference may have.
-_LARGEST_SIDE = 600
+from .dense import require_room, unsplit
+from .reference import Array, Reference
 
 
 def integrated(slope: Callable[[float, Array], Array], X0: Array, T: float) -> Reference:
     """For an equation without pulses or jumps in time."""
-    require_size(math.isqrt(X0.size), _LARGEST_SIDE)
     return unsplit(slope, X0, (0.0, T))
 
 
@@ -27,6 +23,7 @@ def _neighbours(X: Array) -> tuple[Array, Array]:
 def _vlasov(
     m: int, n: int, length: float, start: Callable[[Array, Array], Array], T: float
 ) -> Reference:
+    require_room((m, n))
     dx, dv = length / m, 12 / n
     x, v = dx * np.arange(m)[:, None], np.linspace(-6 + dv / 2, 6 - dv / 2, n)
     waves = 2j * np.pi * np.fft.fftfreq(m, dx)
@@ -54,7 +51,7 @@ def plane_source(
     m: int, n: int | None = None, knudsen: float = 1.0, t_end: float = 2.0
 ) -> Reference:
     """In discrete ordinates at Gauss's points, to which the moments are equivalent."""
-    n = n or max(m // 6, 2)
+    require_room((m, n := n or max(m // 6, 2)))
     (mu, w), (x, h) = np.polynomial.legendre.leggauss(n), np.linspace(-5, 5, m, retstep=True)
 
     def slope(t: float, f: Array) -> Array:
@@ -72,7 +69,7 @@ def burgers(
     m: int, n: int | None = None, alpha: float = 0.01, seed: int = 0, t_end: float = 0.2
 ) -> Reference:
     h, n = 1 / (m + 1), n or max(m // 4, 2)
-    require_size(math.isqrt(m * n), _LARGEST_SIDE)
+    require_room((m, n))
     x, draws = h * np.arange(1, m + 1)[:, None], np.random.default_rng(seed).standard_normal((n, 4))
     X0 = np.sin(2 * np.pi * x) * (np.exp(np.cos(2 * np.pi * x)) / 2 - 0.75)
     X0 = X0 + sum(np.sin((k + 1) * np.pi * x) * draws[:, k] for k in range(4)) / 1000
@@ -85,6 +82,7 @@ def burgers(
 
 
 def lattice_schroedinger(m: int, t_end: float = 5.0) -> Reference:
+    require_room((m, 2 * m))
     j, k = (np.indices((m, m)) + 1) * (100 / m)
     X0 = sum(np.exp(-((j - a) ** 2 + (k - b) ** 2) / 100) for a, b in ((60, 50), (50, 40)))
     hopping = lambda X: np.add(*_neighbours(X))
@@ -93,6 +91,7 @@ def lattice_schroedinger(m: int, t_end: float = 5.0) -> Reference:
 
 
 def jaynes_cummings(m: int, t_end: float | None = None) -> Reference:
+    require_room((m, 2 * m))
     n, photons = m // 2, m / 6
     counts = np.tile(np.arange(n), 2)
     roots, is_top = np.sqrt(counts + 1.0)[:, None], (counts == n - 1)[:, None]

@@ -1,0 +1,78 @@
+"""The slopes of the K-, L- and S-steps agree with G on the full matrix, for every form of G."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import gaussian, random_factors, rel, rngs
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.linalg import aslinearoperator
+from threadpoolctl import threadpool_limits
+
+import lrsolvers as lr
+from lrsolvers.equation.linear import FieldProduct
+
+
+def forms(rng, m, n, complex_):
+    dense = lambda *shape: gaussian(rng, *shape, complex_=complex_)
+    sparse = lambda k: sp.diags_array([dense(k - 1), dense(k)], offsets=[1, 0])
+    thin = lambda k, rank: lr.LowRank(dense(k, rank), dense(rank, rank), dense(k, rank))
+    operator = lambda k: aslinearoperator(sp.csr_array(sparse(k)))
+    wave = (lambda t: np.exp(1j * t)) if complex_ else np.cos
+    Q = random_factors(rng, m, n, 2, complex_)
+    products = lr.Product(sparse(m), sparse(n), wave) - 2 * lr.Product(None, sparse(n))
+    products += lr.Product(sparse(m), None) + lr.Hadamard(Q)
+    return {
+        "products": products + lr.Product(operator(m), thin(n, 2)) + lr.Product(None, None),
+        "mask": products + lr.Hadamard(sp.random_array((m, n), density=0.01, rng=rng)),
+        "field": lr.Product(operator(m), thin(n, 2), wave) * products,
+        "mirrored field": 0.5 * (products * lr.Product(thin(m, 1), sparse(n), wave)),
+        "general product": lr.Product(None, None) * lr.Product(sparse(m), None),
+        "mixed": products + lr.Source(Q, np.sin) + lr.Source(Q) - 3 * lr.Polynomial([0, 0, 1]),
+    }
+
+
+def as_a_method_sees(problem):
+    class Spy(lr.Integrator):
+        def step(self, run, t, h, Y):
+            runs.append(run)
+            return Y
+
+    runs = []
+    lr.solve(problem, Spy, steps=1, rank=1)
+    return runs[0]
+
+
+@pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
+@settings(max_examples=8)
+@given(rngs, st.sampled_from([(9, 7), (2300, 11), (8, 2100)]), st.booleans())
+def test_each_slope_of_each_form(rng, shape, complex_):
+    (m, n), t = shape, 0.4
+    U, V = random_factors(rng, m, n, 3, complex_).U, random_factors(rng, m, n, 2, complex_).V
+    K, L, S = (gaussian(rng, *size, complex_=complex_) for size in ((m, 2), (n, 3), (3, 2)))
+    A, B = (sp.diags_array(gaussian(rng, k, complex_=complex_)) for k in shape)
+    Uh, Vh = U.conj().T, V.conj().T
+    for name, G in forms(rng, m, n, complex_).items():
+        run = as_a_method_sees(lr.Problem(A, G, lr.LowRank(U, S, V), (0, 1), B))
+        F = lambda X, G=G: A @ X + X @ B.conj().T + G(t, X)
+        assert rel(run.F.restricted(V=V)(t, K), F(K @ Vh) @ V) < 1e-12, name
+        assert rel(run.F.restricted(U=U)(t, L), F(U @ L.conj().T).conj().T @ U) < 1e-12, name
+        assert rel(run.F.restricted(U, V)(t, S), Uh @ F(U @ S @ Vh) @ V) < 1e-12, name
+        value, full = run.F.at(t, lr.LowRank(U, S, V)), F(U @ S @ Vh)
+        assert rel(value.times(L), full @ L) < 1e-12, name
+        assert rel(value.adjoint_times(K), full.conj().T @ K) < 1e-12, name
+        assert rel(value.project(K, L), K.conj().T @ full @ L) < 1e-12, name
+
+
+def test_a_field_times_a_derivative_is_recognised():
+    run = as_a_method_sees(lr.problems.landau_damping_2d(16, 16))
+    assert sum(isinstance(leaf, FieldProduct) for _, leaf in run.G._term.leaves()) == 2
+
+
+@pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
+def test_threads_do_not_change_the_result():
+    problem, found = lr.problems.line_source(160**2, 16, t_end=0.01), []
+    for count in (1, 3):
+        with threadpool_limits(count):
+            found.append(lr.solve(problem, "augmented-bug", steps=2, rank=12).final.U)
+    assert np.array_equal(*found)
