@@ -16,10 +16,11 @@ from lrsolvers import validate
 from lrsolvers.equation import growth
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.maps import Map, Mask, TwoSided
-from lrsolvers.equation.substep import FixedBases, Products, Slope, added
+from lrsolvers.equation.substep import FixedBases, Products, Slope
 from lrsolvers.equation.terms import Frame, Multiplied, Reduced, Setting, Signal, SymmetryLost, Term
 from lrsolvers.equation.values import AdjointValue, RowScaledValue, Value, combination
 from lrsolvers.linalg.algebra import H, inner, norm, sketch_rng
+from lrsolvers.linalg.coefficients import added
 from lrsolvers.linalg.conversion import checked
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.products import times_block
@@ -247,7 +248,7 @@ class FieldProduct(Multiplied):
                 scale = sp.diags_array(b, format="csc")
                 pairs = [turned(pair) for _, pair in sides]
                 scaled = [(P, scale if Q is None else scale @ Q) for P, Q in pairs]
-                self._fields.append((k, L, c[:, None], Products(scaled)))
+                self._fields.append((k, L, c[:, None], Products(scaled, scaled_rows=True)))
 
     def _weights(self, t: float) -> list[Array]:
         """For each field, those of its products."""
@@ -302,7 +303,14 @@ class FieldProduct(Multiplied):
         """The slope of diag(L X c)·products(X), from the weights and K, L or S."""
         c = inner(fixed.V.columns, c) if fixed.V else c
         if fixed.U is None:
-            return lambda weights, K: times_block(L, K @ c) * products.on(fixed, weights)(K)
+            bound: dict[bytes, Callable[[Array], Array]] = {}
+
+            def k_slope(weights: Array, K: Array) -> Array:
+                if (key := weights.tobytes()) not in bound:
+                    bound[key] = products.on(fixed, weights)
+                return times_block(L, K @ c) * bound[key](K)
+
+            return k_slope
         U = fixed.U.columns
         images, Uh = [fixed.U.image(M) for M in products.left.matrices], H(U)
         LU = fixed.U.image(L) if U.size <= _ONE_CALL_ENTRIES else None

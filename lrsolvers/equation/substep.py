@@ -13,21 +13,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H, inner, mul
+from lrsolvers.linalg.algebra import mul
+from lrsolvers.linalg.coefficients import Coefficients
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.products import times_block
-from lrsolvers.linalg.threads import map_blocks
 from lrsolvers.validate import Array
-
-# The products of this many rows with all coefficients stay in cache until they are used.
-_BLOCK_ROWS = 512
 
 
 class Slope(Protocol):
@@ -65,7 +60,7 @@ class Basis:
     def rotated(self, W: Array) -> Basis:
         """The basis B W, for orthonormal W. Its projections follow from the small W* (B*MB) W."""
         basis = Basis(mul(self.columns, W))
-        basis._projected = {key: H(W) @ small @ W for key, small in self._projected.items()}
+        basis._projected = {key: key.rotated(small, W) for key, small in self._projected.items()}
         basis._images = {key: image @ W for key, image in self._images.items()}
         return basis
 
@@ -96,98 +91,6 @@ class FixedBases:
         return F.adjoint_times(self.U.columns)
 
 
-class Coefficients:
-    """The matrices M_j on one side of a sum of products. None is the identity.
-
-    The sparse ones are stacked with their rows interleaved. One product with a block Z then gives
-    [M_1 Z, M_2 Z, ...] side by side, and one dense product does the rest.
-    """
-
-    def __init__(self, matrices: Sequence[Any]) -> None:
-        self.matrices = list(matrices)
-        self._sparse = np.flatnonzero([sp.issparse(M) for M in matrices])
-        self._others = [(j, M) for j, M in enumerate(matrices) if not sp.issparse(M)]
-        self._dtype = np.result_type(float, *(M.dtype for M in matrices if M is not None))
-
-    @cached_property
-    def _blocks(self) -> list[tuple[slice, Any]]:
-        """Ranges of rows, each with its part of the stack."""
-        stack = sp.vstack([sp.csr_array(self.matrices[j]) for j in self._sparse], "csr")
-        m = stack.shape[1]
-        interleaved = np.arange(stack.shape[0]).reshape(-1, m).T
-        height = m if m <= 4 * _BLOCK_ROWS else _BLOCK_ROWS
-        ranges = [slice(start, start + height) for start in range(0, m, height)]
-        return [(rows, stack[interleaved[rows].ravel()]) for rows in ranges]
-
-    def _between(self, left: Array, right: Array) -> Array:
-        """left* M_j right for every j, as one array."""
-        (p, q), count = (left.shape[1], right.shape[1]), len(self._sparse)
-        small = np.empty((len(self.matrices), p, q), np.result_type(left, self._dtype))
-        for j, M in self._others:
-            if M is not None:
-                small[j] = inner(left, times_block(M, right))
-        if count:
-            B = np.ascontiguousarray(right)
-
-            def project(group: list[tuple[slice, Any]]) -> Any:
-                parts = (H(left[rows]) @ (M @ B).reshape(-1, count * q) for rows, M in group)
-                return sum(parts, next(parts))
-
-            # In groups, so that few partial sums wait in memory.
-            groups = [self._blocks[k : k + 8] for k in range(0, len(self._blocks), 8)]
-            first, *others = map_blocks(project, groups, count * B.size)
-            small[self._sparse] = sum(others, first).reshape(p, count, q).transpose(1, 0, 2)
-        return small
-
-    def projected(self, basis: Array, known: Array | None = None) -> Array:
-        """B* M_j B for every j, as one array. ``known`` is that of the leading columns of B."""
-        if known is None:
-            small = self._between(basis, basis)
-        elif (r := known.shape[1]) == basis.shape[1]:
-            return known
-        else:
-            old, new = basis[:, :r], basis[:, r:]
-            first = np.concatenate([known, self._between(new, old)], axis=1)
-            small = np.concatenate([first, self._between(basis, new)], axis=2)
-        for j, M in self._others:
-            if M is None:
-                small[j] = np.eye(basis.shape[1])
-        return small
-
-    def combination(self, small: Array) -> Callable[[Array], Array]:
-        """The map Z -> Σ M_j Z small[j]."""
-        stacked = small[self._sparse].reshape(-1, small.shape[2])
-        others = [(M, np.ascontiguousarray(small[j])) for j, M in self._others]
-
-        def apply(Z: Array) -> Array:
-            total = self._stack_times(np.ascontiguousarray(Z), stacked) if len(stacked) else None
-            for M, each in others:
-                total = added(total, times_block(M, Z @ each))
-            assert total is not None
-            return total
-
-        return apply
-
-    def _stack_times(self, Z: Array, stacked: Array) -> Array:
-        if len(self._blocks) == 1:
-            return (self._blocks[0][1] @ Z).reshape(len(Z), -1) @ stacked
-        product = np.empty(Z.shape, np.result_type(Z, stacked, self._dtype))
-
-        def multiply(block: tuple[slice, Any]) -> None:
-            rows, M = block
-            np.matmul((M @ Z).reshape(-1, len(stacked)), stacked, out=product[rows])
-
-        map_blocks(multiply, self._blocks, len(self._sparse) * Z.size)
-        return product
-
-
-def added(total: Array | None, part: Array) -> Array:
-    """total + part, in place if it can be. ``total`` is the caller's own."""
-    if total is None:
-        return part
-    return np.add(total, part, out=total if total.dtype == part.dtype else None)
-
-
 def adjoints(small: Array) -> Array:
     """Of each matrix in a stack."""
     return small.conj().transpose(0, 2, 1)
@@ -196,9 +99,12 @@ def adjoints(small: Array) -> Array:
 class Products:
     """Σ w_j L_j X R_j*, for weights that may change from stage to stage."""
 
-    def __init__(self, pairs: Sequence[tuple[Any, Any]]) -> None:
-        self.left = Coefficients([L for L, _ in pairs])
-        self.right = Coefficients([R for _, R in pairs])
+    def __init__(self, pairs: Sequence[tuple[Any, Any]], scaled_rows: bool = False) -> None:
+        """With ``scaled_rows`` the caller scales each L, so that None is no identity."""
+        self.left = Coefficients([L for L, _ in pairs], alone=[R is None for _, R in pairs])
+        self.right = Coefficients(
+            [R for _, R in pairs], alone=[L is None and not scaled_rows for L, _ in pairs]
+        )
 
     def on(
         self, fixed: FixedBases, weights: Array, on_U: Array | None = None

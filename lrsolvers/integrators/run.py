@@ -31,6 +31,7 @@ class _Clocked(Term):
 
     def __init__(self, term: Term, clock: Clock, stats: dict[str, Any]) -> None:
         self._term, self._clock, self._stats = term, clock, stats
+        self.projects = term.projects
 
     def __call__(self, t: float, X: Array) -> Array:
         self._stats["evaluations"] += 1

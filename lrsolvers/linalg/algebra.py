@@ -5,8 +5,6 @@ low-rank step, NumPy's wrappers cost more than the factorisations.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -24,9 +22,11 @@ _CACHED_PRODUCT = 900_000
 # Blocks up to this width are multiplied in such pieces. For wider ones BLAS does better alone.
 _THIN, _WIDE_ROWS = 48, 8192
 # From this many entries and columns on, a QR in matrix products is faster than the usual one.
-_TALL_ENTRIES, _TALL_COLUMNS = 8000, 8
+_TALL_ENTRIES, _TALL_COLUMNS = 50_000, 8
 # Of a Gram matrix with a unit diagonal. A smaller pivot is mostly rounding error.
 _LEAST_PIVOT = 1e-13
+# Each pass resolves six more decades, and the last only confirms.
+_MOST_PASSES = 5
 
 
 def H(x: Array) -> Array:
@@ -108,64 +108,38 @@ def _explicit_q(reflectors: Array, scales: Array, columns: int) -> Array:
     return build(reflectors[:, :columns], scales[:columns], 64 * columns, True)[0]
 
 
-def _is_tall(block: Array) -> bool:
+def _cholesky_qr(block: Array) -> tuple[Array, Array, Array] | None:
+    """B, W and R such that block = (BW)R and BW is orthonormal, from Gram matrices.
+
+    A pass leaves Q*Q − I of size ε·cond², so passes are repeated until one starts from a good
+    condition. With pivoting the rows of R are graded, and multiplying by its inverse is as stable
+    as solving. None if the block is too small to gain, or has columns that are exactly dependent.
+    """
     m, k = block.shape
-    return k >= _TALL_COLUMNS and m >= 4 * k and block.size >= _TALL_ENTRIES
-
-
-def _cholesky_qr(block: Array) -> tuple[Callable[[Array], Array], Array] | None:
-    """The map W -> QW, and R, from Gram matrices; None if the columns are nearly dependent.
-
-    One pass leaves Q*Q − I of size ε·cond², so a second makes it orthonormal (CholeskyQR2). With
-    pivoting the rows of R are graded, and multiplying by its inverse is as stable as solving.
-    """
-    k, gram = block.shape[1], inner(block, block)
-    sizes = np.sqrt(gram.diagonal().real)
-    if not 1e-140 < sizes.min() <= sizes.max() < 1e140:
+    if block.size < _TALL_ENTRIES or k < _TALL_COLUMNS or m < 4 * k:
         return None
-    pivoted, cholesky, invert = lapack.get_lapack_funcs(("pstrf", "potrf", "trtri"), (gram,))
-    R, order, rank, _ = pivoted(gram / sizes / sizes[:, None], _LEAST_PIVOT)
-    if rank < k:
-        return None
-    R, back = R * _upper(k), (order - 1).argsort()
-    Q = mul(block, invert(R)[0][back] / sizes[:, None])
-    second, failed = cholesky(inner(Q, Q))
-    if failed or second.diagonal().real.min() < 0.5:
-        return None
-    inverse = invert(second)[0]
-    return lambda W: mul(Q, inverse @ W), second @ R[:, back] * sizes
-
-
-@cache
-def _upper(k: int) -> Array:
-    return ~np.tri(k, k, -1, bool)
-
-
-def _recursive_qr(block: Array, overwrite: bool) -> tuple[Callable[[Array], Array], Array]:
-    """The map W -> QW, and R, by Elmroth and Gustavson's recursive Householder QR.
-
-    LAPACK's usual QR works a column at a time on thin blocks. This one works in matrix products,
-    and gives Q = I − V T V*, so that QW costs one more.
-    """
-    k = block.shape[1]
-    factor = lapack.zgeqrt if block.dtype.kind == "c" else lapack.dgeqrt
-    V, T, _ = factor(k, block, overwrite)
-    R = V[:k] * _upper(k)
-    V[:k] = np.where(_upper(k), np.eye(k), V[:k])
-
-    def times(W: Array) -> Array:
-        product = mul(V, -(T * _upper(k)) @ (H(V[:k]) @ W))
-        product[:k] += W
-        return product
-
-    return times, R
+    pivoted, invert = lapack.get_lapack_funcs(("pstrf", "trtri"), (block,))
+    total = identity = np.eye(k)
+    for _ in range(_MOST_PASSES):
+        gram = inner(block, block)
+        sizes = np.sqrt(gram.diagonal().real)
+        if not 1e-140 < sizes.min() <= sizes.max() < 1e140:
+            return None
+        R, order, rank, _ = pivoted(gram / sizes / sizes[:, None], _LEAST_PIVOT)
+        R, back = np.triu(R), (order - 1).argsort()
+        R[rank:] = identity[rank:]  # what is left of these columns is scaled up in the next pass
+        W, total = invert(R)[0][back] / sizes[:, None], R[:, back] * sizes @ total
+        if rank == k and R.diagonal().real.min() > 0.3:
+            return block, W, total
+        block = mul(block, W)
+    return None
 
 
 def qr(block: Array) -> tuple[Array, Array]:
     """block = QR, with Q orthonormal whatever the rank of ``block``. R need not be triangular."""
-    if _is_tall(block):
-        times, R = _cholesky_qr(block) or _recursive_qr(block, overwrite=False)
-        return times(np.eye(len(R))), R
+    if found := _cholesky_qr(block):
+        B, W, R = found
+        return mul(B, W), R
     factor = lapack.zgeqrf if block.dtype.kind == "c" else lapack.dgeqrf
     reflectors, scales, _, _ = factor(block, 64 * block.shape[1])
     columns = len(scales)
@@ -178,9 +152,9 @@ def range_basis(block: Array, threshold: float, limit: int) -> Array:
 
     Overwrites ``block``.
     """
-    if _is_tall(block):  # pivoting on R picks the same columns as pivoting on the block
-        times, R = _cholesky_qr(block) or _recursive_qr(block, overwrite=True)
-        return times(range_basis(R, threshold, limit))
+    if found := _cholesky_qr(block):  # pivoting on R picks the same columns as on the block
+        B, W, R = found
+        return mul(B, W @ range_basis(R, threshold, limit))
     factor = lapack.zgeqp3 if block.dtype.kind == "c" else lapack.dgeqp3
     reflectors, _, scales, _, _ = factor(block, overwrite_a=True)
     sizes = np.abs(reflectors.diagonal())

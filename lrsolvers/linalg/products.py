@@ -29,7 +29,7 @@ def scaling(factors: Any) -> BlockMap:
 def times_block(M: Any, block: Array) -> Array:
     """M times a thin block. None is the identity."""
     if isinstance(M, LinearOperator) and M.dtype.kind != "c":  # it need not know complex numbers
-        return for_any_block(M.__matmul__)(block)
+        return for_any_block(M.matmat)(block)
     return block if M is None else to_array(M @ block)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lrsolvers.equation.substep import Basis, FixedBases
 from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import MatrixValue
 from lrsolvers.integrators.base import Integrator
@@ -138,11 +139,18 @@ def check_start(run: Run, low_rank: bool) -> None:
 
 
 def _seen(X: Any, V: Any) -> Any:
-    return X if V is None else X.U @ (X.S @ (H(X.V) @ V))
+    return X if V is None else X.U @ (X.S @ (H(X.V) @ V.columns))
 
 
 def _slope(G: Term, t: float, X: Any, V: Any) -> Any:
-    return G(t, X) if V is None else G.at(t, X).times(V)
+    """G(t, X), or its product with the basis V. That of a K-step is close enough, and cheaper."""
+    if V is None:
+        return G(t, X)
+    return (
+        G.substep(FixedBases(None, V))(t, _seen(X, V))
+        if G.projects
+        else G.at(t, X).times(V.columns)
+    )
 
 
 def _secant(G: Term, t: float, old: Any, new: Any) -> complex:
@@ -150,7 +158,9 @@ def _secant(G: Term, t: float, old: Any, new: Any) -> complex:
 
     With D = new − old and ΔG = G(new) − G(old), Re λ = Re⟨D, ΔG⟩/‖D‖² and |λ| = ‖ΔG‖/‖D‖.
     """
-    V = (new if new.norm() > old.norm() else old).V if isinstance(new, LowRank) else None
+    V = None
+    if isinstance(new, LowRank):
+        V = Basis(orthonormalized(new if new.norm() > old.norm() else old).V)
     difference = _seen(new, V) - _seen(old, V)
     if (size := norm(difference)) <= 1e-11 * size_of(new):
         return 0.0
@@ -234,7 +244,7 @@ class Monitor:
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
             return
-        V = state.V if isinstance(state, LowRank) else None
+        V = Basis(state.V) if isinstance(state, LowRank) else None
         drive = h * norm(_slope(self._G, t, state, V)) / size
         if (
             drive < 0.1

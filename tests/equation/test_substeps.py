@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import lrsolvers as lr
 from lrsolvers.equation.linear import FieldProduct
+from lrsolvers.linalg.coefficients import Coefficients
 
 
 def forms(rng, m, n, complex_):
@@ -76,3 +77,15 @@ def test_threads_do_not_change_the_result():
         with threadpool_limits(count):
             found.append(lr.solve(problem, "augmented-bug", steps=2, rank=12).final.U)
     assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_stencils_with_boundaries_are_projected_by_shifts(unit):
+    rng, m = np.random.default_rng(0), 2500
+    inside = sp.diags_array(1.0 * (np.arange(m) % 50 > 0))
+    bands = lambda k, *values: sp.diags_array(values, offsets=[-k, 0, k], shape=(m, m))
+    matrices = [inside @ bands(k, 1.0, -2.0, c * unit) for k in (1, 50) for c in (1.0, -3.0)]
+    coefficients = Coefficients([*matrices, 2 * inside], [False] * 5)
+    U = random_factors(rng, m, 9, 4, complex_=unit == 1j).U
+    expected = [U.conj().T @ (M @ U) for M in coefficients.matrices]
+    assert coefficients._stencils and rel(coefficients.projected(U), np.array(expected)) < 1e-13

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from lrsolvers.integrators.substeps import ORDERS
 from lrsolvers.integrators.whole import RightHandSide
 from lrsolvers.linalg.algebra import NEGLIGIBLE, beside, norm
 from lrsolvers.linalg.bases import augment
-from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.lowrank import LowRank, is_hermitian
 from lrsolvers.linalg.spectrum import ritz_values
 from lrsolvers.validate import Array
 
@@ -55,10 +56,9 @@ def _rates_near(run: Run, maps: Maps, Y: LowRank) -> Array:
     added, less the rate u*M(uv*)v that both include. That is exact for AX + XB*.
     """
     M, u, v = RightHandSide(*run.operators, of_maps(maps)), Y.U[:, :1], Y.V[:, :1]
-    at = lambda left, right: M.at(0.0, factored(left, np.eye(1), right))
-    in_K = ritz_values(lambda K: at(K, v).times(v), len(u))
-    in_L = ritz_values(lambda L: at(u, L).adjoint_times(u), len(v))
-    return np.add.outer(in_K, in_L.conj()) - at(u, v).project(u, v).item()
+    in_K, in_L = (partial(slope, 0.0) for slope in (M.restricted(V=v), M.restricted(U=u)))
+    rates = ritz_values(in_K, len(u)), ritz_values(in_L, len(v)).conj()
+    return np.add.outer(*rates) - np.vdot(u, in_K(u))
 
 
 class ExplicitLowRank(TangentMethod):
