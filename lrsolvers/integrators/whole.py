@@ -43,6 +43,7 @@ class LinearValue(Value):
 class RightHandSide(Term):
     def __init__(self, left: Operator, right: Operator, G: Term) -> None:
         self._left, self._right, self._G = left, right, G
+        self.projects = G.projects
 
     def __call__(self, t: float, X: Array) -> Array:
         F = self._G(t, X)
@@ -63,6 +64,8 @@ class RightHandSide(Term):
         return Sum([self._G, of_maps([(1.0, side) for side in sides])]) if sides else self._G
 
     def substep(self, fixed: FixedBases) -> Slope:
+        if not (self._G.projects or any(leaf.projects for _, leaf in self._G.leaves())):
+            return super().substep(fixed)  # G costs far more than A, so there is little to gain
         return self._with_A.substep(fixed)
 
 

@@ -13,10 +13,15 @@ from lrsolvers.equation.values import Value
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import Substep, heun
 from lrsolvers.linalg import algebra
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, norm, padded, qr
+from lrsolvers.linalg.algebra import NEGLIGIBLE, H, mul, norm, padded, qr
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
+
+
+def _product(G: Term, basis: Array, core: Array) -> Array:
+    """K or L, laid out like G's slopes: by rows from sparse products, and otherwise by columns."""
+    return basis @ core if G.projects else mul(basis, core)
 
 
 def _advance(
@@ -58,10 +63,10 @@ def augmented_bases(
     G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value, U: Basis, V: Basis
 ) -> tuple[Basis, Basis]:
     """The bases U and V of Y, widened by a K-step and an L-step."""
-    left = Basis(widened_by(Y.U, k_step(G, inner, t, h, Y.U @ Y.S, V, F)), U)
+    left = Basis(widened_by(Y.U, k_step(G, inner, t, h, _product(G, Y.U, Y.S), V, F)), U)
     if is_hermitian(Y):
         return left, Basis(left.columns, V)
-    return left, Basis(widened_by(Y.V, l_step(G, inner, t, h, U, Y.V @ H(Y.S), F)), V)
+    return left, Basis(widened_by(Y.V, l_step(G, inner, t, h, U, _product(G, Y.V, H(Y.S)), F)), V)
 
 
 def augmented_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value) -> LowRank:
@@ -75,12 +80,12 @@ def parallel_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Val
     the directions that K and L add to the bases."""
     U, V = Basis(Y.U), Basis(Y.V)
     S = galerkin(G, inner, t, h, Y, F, U, V).S
-    K = k_step(G, inner, t, h, Y.U @ Y.S, V, F)
+    K = k_step(G, inner, t, h, _product(G, Y.U, Y.S), V, F)
     left = right = widened_by(Y.U, K)
     below = beside = algebra.inner(left[:, len(S) :], K)
     del K
     if not is_hermitian(Y):
-        L = l_step(G, inner, t, h, U, Y.V @ H(Y.S), F)
+        L = l_step(G, inner, t, h, U, _product(G, Y.V, H(Y.S)), F)
         right = widened_by(Y.V, L)
         beside = algebra.inner(right[:, S.shape[1] :], L)
     core = padded(S.astype(np.result_type(S, below, beside)), left.shape[1], right.shape[1])
@@ -103,7 +108,7 @@ def ksl_step(
     columns, S = qr(k_step(G, inner, t, h, K, V, F))
     U = Basis(columns)
     S = backward_step(G, inner, t, h, U, S, V)
-    return columns, l_step(G, inner, t, h, U, V.columns @ H(S))
+    return columns, l_step(G, inner, t, h, U, _product(G, V.columns, H(S)))
 
 
 def in_bases(Y: LowRank, U: Array, V: Array) -> LowRank:
