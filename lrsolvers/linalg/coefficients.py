@@ -16,10 +16,10 @@ from lrsolvers.linalg.products import times_block
 from lrsolvers.linalg.threads import map_blocks
 from lrsolvers.validate import Array
 
-# The products of this many rows with all coefficients stay in cache until they are used. Up to four
-# times as many are not worth cutting into blocks.
-_BLOCK_ROWS = 512
-_ONE_BLOCK = 4 * _BLOCK_ROWS
+# This many rows of products with a block stay in cache, and outweigh the cost of the calls.
+_STACKED_ROWS = 6144
+# Matrices up to this size are not worth cutting into blocks.
+_ONE_BLOCK = 2048
 
 
 def added(total: Array | None, part: Array) -> Array:
@@ -33,7 +33,7 @@ def _row_blocks(matrices: Sequence[Any]) -> list[tuple[slice, Any]]:
     """Ranges of rows, each with the matrix that takes Z to these rows of [M_1 Z, M_2 Z, ...]."""
     stack, m = sp.vstack([sp.csr_array(M) for M in matrices], "csr"), matrices[0].shape[0]
     interleaved = np.arange(stack.shape[0]).reshape(-1, m).T
-    height = m if m <= _ONE_BLOCK else _BLOCK_ROWS
+    height = m if m <= _ONE_BLOCK else max(256, _STACKED_ROWS // len(matrices))
     ranges = [slice(start, start + height) for start in range(0, m, height)]
     return [(rows, stack[interleaved[rows].ravel()]) for rows in ranges]
 
@@ -120,7 +120,7 @@ class Coefficients:
             return sum(parts, next(parts))
 
         # In groups, so that few partial sums wait in memory.
-        groups = [self._sparse_blocks[k : k + 8] for k in range(0, len(self._sparse_blocks), 8)]
+        groups = [self._sparse_blocks[k : k + 3] for k in range(0, len(self._sparse_blocks), 3)]
         first, *others = map_blocks(project, groups, count * B.size)
         return sum(others, first).reshape(-1, count, q).transpose(1, 0, 2)
 

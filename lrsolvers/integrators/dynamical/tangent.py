@@ -19,9 +19,9 @@ from lrsolvers.validate import Array
 # truncation has lost.
 _NORMAL_SHARE, _NORMAL_RATIO = 1e-3, 3.0
 _PROBES = 3
-# If G does not depend on t, its normal part changes slowly. After this many steps, it is measured
-# only once in that many.
-_SAMPLE_EVERY = 8
+# If G does not depend on t, its normal part changes slowly. It is then measured after 1, 2, 3, ...
+# more steps, up to this many.
+_LONGEST_STRIDE = 16
 
 
 class TangentMethod(Integrator):
@@ -30,7 +30,8 @@ class TangentMethod(Integrator):
     def prepare(self, run: Run) -> LowRank:
         Y, self._normal_part, self._lost, self._peak = run.initial(), 0.0, 0.0, 0.0
         self._probes = sketch_rng(run.seed).standard_normal((Y.shape[1], _PROBES))
-        self._count, self._is_autonomous = 0, not run.G.signals(Y)
+        self._unmeasured, self._stride = 0, 1
+        self._longest_stride = 1 if run.G.signals(Y) else _LONGEST_STRIDE
         return Y
 
     @abstractmethod
@@ -75,8 +76,9 @@ class TangentMethod(Integrator):
         damp: Callable[[Array], Array] = np.asarray,
     ) -> None:
         """Add h‖(I − UU*)F(I − VV*)‖, from a sketch, after what A does to it in a step."""
-        self._count += 1
-        steps = _SAMPLE_EVERY if self._is_autonomous and self._count > _SAMPLE_EVERY else 1
-        if run.accuracy is None and self._count % steps == 0:
-            normal = project_out(U, F.times(project_out(V, self._probes)))
-            self._normal_part += steps * h * norm(damp(normal)) / math.sqrt(_PROBES)
+        self._unmeasured += 1
+        if run.accuracy is not None or self._unmeasured < self._stride:
+            return
+        normal = project_out(U, F.times(project_out(V, self._probes)))
+        self._normal_part += self._unmeasured * h * norm(damp(normal)) / math.sqrt(_PROBES)
+        self._unmeasured, self._stride = 0, min(self._stride + 1, self._longest_stride)
