@@ -1,6 +1,7 @@
 """Run integrators side by side, and write the results and their report."""
 
 import argparse
+import importlib
 import sys
 from collections import Counter
 from pathlib import Path
@@ -102,6 +103,10 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
     from lrsolvers.bench.study import runner, storage
     from lrsolvers.bench.study.jobs import plan
 
+    if not (options.dry_run or options.jobs or options.scheduler):
+        # The workers start up while pandas and seaborn are imported here.
+        supervisor.start_for_cases(study)
+        importlib.import_module("lrsolvers.bench.report.comparison")
     jobs, replay = plan(study, supervisor), None
     if options.replay:
         from lrsolvers.bench.results.loading import load_results
@@ -123,8 +128,6 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         print(f"{len(jobs)} cases")
         return 0
 
-    if not (options.jobs or options.scheduler):
-        supervisor.start(jobs)  # they start up while pandas and seaborn are imported here
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.results.table import to_table
 

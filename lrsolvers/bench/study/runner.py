@@ -281,6 +281,7 @@ def run_study(
         if replay is not None:
             succeeded = (each.job for each in replay if each.stored["status"] == "ok")
             jobs = list({job.key: job for job in succeeded}.values())
+        supervisor.wait()
         results = _RowsSoFar(jobs, folder, replay)
         for job, outcome in work.accuracy(jobs):
             results.outcomes[job.key] = outcome

@@ -118,6 +118,12 @@ class Supervisor:
         wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
         self._start(filter(any, wanted))
 
+    def start_for_cases(self, study: Document) -> None:
+        """As ``start``, for every pair of a method and a problem, before the study is planned."""
+        methods = [self._entry_owners("method", each)[0] for each in study["methods"]]
+        problems = [self._entry_owners("problem", each)[1] for each in study["problems"]]
+        self._start((method, problem) for problem in problems for method in methods)
+
     def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Component, entries.Axes]:
         """What an entry of a study names. ``kind`` is "method" or "problem"."""
         if not any(owners := self._entry_owners(kind, entry)):
