@@ -11,6 +11,7 @@ from checkout_harness.definition import definition
 
 import lrsolvers as lr
 from lrsolvers.bench.results.rows import FORMAT_VERSION
+from lrsolvers.integrators.registry import integrator_for
 
 SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS}
 VERSIONS = {name: definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}
@@ -19,10 +20,41 @@ CASES = [
     for name, sweep in SWEEPS.items()
     for case in suite.cases(sweep)
 ]
+#: What the steps may cost a method of order 1, of order 2, and of a higher one: about three times
+#: the largest error in the sweep.
+STEP_ERRORS = {
+    "Quick": (5e-3, 5e-3, 5e-3),
+    "SizeCubic": (5e-3, 2e-4, 1e-7),
+    "SizeHeat": (5e-2, 3e-4, 1e-7),
+    "RankCubic": (3e-3, 1e-4, 1e-7),
+    "RankRandom": (1e-2, 1e-2, 1e-7),
+    "StiffnessCubic": (1e-2, 2e-3, 1e-5),
+    "StiffnessForced": (1e-2, 1e-3, 2e-5),
+    "StiffnessRandom": (1e-2, 1e-3, 1e-7),
+    "Models": (0.1, 2e-2, 2e-6),
+    "Planar": (2e-3, 2e-3, 2e-6),
+    "Dynamical": (1e-2, 1e-2, 1e-5),
+    "Large": (3e-4, 3e-4, 3e-4),
+    "FullRank": (1e-8, 1e-8, 1e-8),
+    "Implicit": (1e-2, 1e-2, 1e-4),
+    "Rivals": (1e-4, 1e-4, 1e-4),
+    "Terms": (1e-3, 1e-3, 1e-3),
+}
 # A zero result has the error one. Only the splittings come near that: where A is very stiff, or at
 # rank 2 on random data. They must then say so.
-BOUNDS = {"Quick": 5e-3, "Accuracy": 1e-6, "Rivals": 1e-4, "Terms": 1e-3, "Literature": 1e-3}
 MAY_BE_LOST = ("StiffnessForced", "StiffnessRandom", "RankRandom")
+
+
+def bound(name, case, columns):
+    if "accuracy" in case.options:
+        return case.options["accuracy"]
+    order = 4 if case.method == "krylov-galerkin" else integrator_for(case.method).order
+    # Random data lose directions of X0 that would have outlasted those that are kept.
+    times_best = 30 if name == "RankRandom" else 5
+    from_rank = times_best * columns.get("best_error", 0.0) if "rank" in case.options else 0.0
+    if "rtol" in case.options and "steps" in case.options:
+        from_rank = case.options["steps"] * case.options["rtol"]
+    return min(0.9, STEP_ERRORS[name][min(order, 3) - 1] + from_rank)
 
 
 @pytest.mark.parametrize(("name", "case"), CASES)
@@ -52,4 +84,4 @@ def test_case(benchmark, untimed, name, case):
         and case.method == "affine-strang"
     )
     lost = splits_source and name in MAY_BE_LOST and columns["reason"]
-    assert name == "Kernels" or columns["error"] < (1.01 if lost else BOUNDS.get(name, 0.9))
+    assert name == "Kernels" or columns["error"] < (1.01 if lost else bound(name, case, columns))

@@ -77,7 +77,11 @@ def measured(table: pd.DataFrame) -> pd.DataFrame:
     # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
     # So does another problem under the same name.
     library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
-    rows = rows.assign(definition=rows["definition"] + library + rows["problem_digest"])
+    # Results from before that was recorded are taken to be of the first problem that was.
+    known = in_order_of_history(rows.assign(known=rows["problem_digest"].replace("", None)))
+    first = known.groupby([*CASE, "definition"], dropna=False)["known"].transform("first")
+    problem = known["known"].fillna(first).fillna("").astype(str)
+    rows = rows.assign(definition=rows["definition"] + library + problem)
     return in_order_of_history(latest(rows, [*MACHINE, *CASE, "definition", "commit"]))
 
 

@@ -145,7 +145,7 @@ def test_a_wrapper_outside_that_puts_the_working_tree_on_the_path(project):
 
 def test_files_of_the_released_init_and_a_problem_that_changes(project):
     """The wrapper lies in a subfolder, and asv's configuration has its other name."""
-    released = json.loads((DATA / "init-395966f.json").read_text())
+    released = json.loads((DATA / "395966f/init.json").read_text())
     released["asv.conf.jsonc"] = released.pop("asv.conf.json")
     code = {"methods/wrapper.py": wrapper("from rk import heun"), "methods/rk.py": RIGHT}
     posed = {"model.py": MODEL, "settings.py": "DIFFUSION = 0.02"}

@@ -8,6 +8,7 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
+from lrsolvers.bench.report import history
 from lrsolvers.bench.results.table import to_csv, to_table
 from lrsolvers.cli.main import main
 
@@ -117,3 +118,19 @@ def test_a_search_stored_without_causes_gets_them_and_a_report(tmp_path):
     assert list(table["cause"] == "") == list(table["status"] == "ok")
     assert "time limit" in set(table["cause"])
     assert main(["report", str(DATA / "compare-v1-targets"), "--out", str(tmp_path)]) == 0
+
+
+def test_what_395966f_stored_opens_whole():
+    stored = DATA / "395966f"
+    table = lr.load_results(stored / "asv", stored / "compare")
+    assert table["error"].tolist() == pytest.approx([1.966e-3] * 2, rel=1e-3)
+    solution = lr.load_solution(stored / "solution.npz")
+    truth = lr.reference(lr.problems.variable_riccati(12))
+    assert truth.relative_error(solution.final) < 1e-6 and len(solution.gains) == 2
+
+
+def test_a_users_history_goes_on_from_results_without_a_digest_of_the_problem():
+    old = lr.load_results(DATA / "395966f/asv")
+    new = old.assign(commit="b" * 40, depth=9, problem_digest="abc", error=10 * old["error"])
+    lines = history.series(history.measured(pd.concat([old, new], ignore_index=True)))
+    assert [change.signal for change in history.changes(lines)] == ["error"]
