@@ -7,12 +7,12 @@ from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.results.rows import Cause
 from lrsolvers.bench.study.search import search
 from lrsolvers.bench.study.timing import Entrant, time_together
-from lrsolvers.bench.study.work import Job, Source
+from lrsolvers.bench.study.work import Component, Job
 
 
 def job(label="a", targets=(1e-3, 1e-6), **traits):
-    method = Source(label, label, {}, **{"order": 2} | traits)
-    return Job(Source("p", "p", {}), method, {}, "", 5, 1.0, None, targets=targets)
+    method = Component(label, label, {}, **{"order": 2} | traits)
+    return Job(Component("p", "p", {}), method, {}, "", 5, 1.0, None, targets=targets)
 
 
 def found(error, cost=lambda options: 1e-4 * options["steps"], **traits):
