@@ -130,7 +130,7 @@ def test_lists_are_swept_unless_the_option_takes_one(dry_run, tmp_path):
 
 
 def test_targets_replace_the_grid_and_steps_bring_it_back(dry_run):
-    assert "inner=rk4 to 0.001 1e-06 \n4 cases" in dry_run(STUDY, "--targets", "1e-6", "1e-3")[1]
+    assert "inner=rk4 to 0.001 1e-06\n4 cases" in dry_run(STUDY, "--targets", "1e-6", "1e-3")[1]
     assert "6 cases" in dry_run("targets = 1e-3\n" + STUDY, "--steps", "7")[1]
 
 
@@ -138,4 +138,4 @@ def test_a_study_of_the_first_release_with_solve_ivp(dry_run):
     _, printed = dry_run(
         'problems = ["cubic"]\nmethods = [{ name = "solve_ivp", rtol = [1e-3, 1e-7] }]'
     )
-    assert "method=solve_ivp rtol=1e-07 \n2 cases" in printed
+    assert "method=solve_ivp rtol=1e-07\n2 cases" in printed
