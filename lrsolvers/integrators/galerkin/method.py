@@ -184,7 +184,7 @@ class GalerkinMethod(Integrator):
         run.lost(missed + step.dropped, allowed, size)
         return step
 
-    def _pruned(self, run: Run, step: CoreStep, weights: Array) -> GalerkinSpace:
+    def _pruned(self, run: Run, step: CoreStep, h: float, weights: Array) -> GalerkinSpace:
         """The space without its unused directions, once there are many.
 
         Some of them help the next steps, above all for a travelling solution, so wait until the
@@ -196,7 +196,11 @@ class GalerkinMethod(Integrator):
         oversize = space.size / (min(int((weights > threshold).sum()), most) + spare)
         if work.oversize is None:  # the first step since a pruning
             work.oversize = oversize
-        if oversize <= _CROWDED * max(1.0, work.oversize):
+        # Where the rounding of A is above the tolerance, unused directions cancel the noise in the
+        # used ones. Without them the bases would grow back far wider, in pursuit of that noise.
+        rounding = np.finfo(float).eps * h * max(side.operator.norm for side in space.sides)
+        crowded = _CROWDED**2 if rounding > rule.rtol > 0 else _CROWDED
+        if oversize <= crowded * max(1.0, work.oversize):
             return space
         work.oversize, work.grown_for, self._expected = None, (-math.inf, 0), math.inf
         return space.pruned((step.start, step.end), threshold, most)
@@ -219,7 +223,7 @@ class GalerkinMethod(Integrator):
         weights = step.space.weights(step.end)
         self._rank = rule.rank_for(weights)
         may_prune = checked and not work.will_be_needed(t + h, step.space.size)
-        work.space = self._pruned(run, step, weights) if may_prune else step.space
+        work.space = self._pruned(run, step, h, weights) if may_prune else step.space
         Y = step.space.lift(step.end)
         return step, Y if work.space is step.space else work.space.lift(work.space.restrict(Y))
 
