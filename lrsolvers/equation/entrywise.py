@@ -186,9 +186,6 @@ class Entrywise(Term):
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.of_entrywise(lambda entries: factor * self._guarded(entries), X)
 
-    def passes(self, t: float, X0: Any) -> float:
-        return 12.0
-
     def keeps_hermitian(self, real: bool) -> bool:
         return real and self.is_real
 

@@ -1,14 +1,13 @@
 """Any G that its author can evaluate on the factors."""
 
 import copy
-import math
 from collections.abc import Callable
 from typing import Any
 
 from lrsolvers.equation.terms import Setting, Signal, Term, ignores_time
 from lrsolvers.equation.values import FactoredValue, Value
-from lrsolvers.linalg.conversion import as_factors, to_factors
-from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, padded_to_rank
+from lrsolvers.linalg.conversion import as_factors
+from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.validate import Array
 
 
@@ -66,12 +65,3 @@ class Factored(Term):
 
     def signals(self, X: Any) -> list[Signal]:
         return [] if ignores_time(self._f) else [self._sketch_in_time(X, 64 * sum(X.shape))]
-
-    def passes(self, t: float, X0: Any) -> float:
-        """At full rank, by how the width of f's result grows with that of its argument."""
-        full, Y = min(X0.shape), Truncation(1)(to_factors(X0, hermitian=False))[0]
-        width = float(full)
-        if full > 8:
-            narrow, wide = (self._evaluate(t, padded_to_rank(Y, rank)).rank for rank in (4, 8))
-            width = wide * (full / 8) ** math.log2(wide / narrow)
-        return 8 + (full + width) / 10

@@ -1,5 +1,6 @@
 """How fast G can make a small change of X grow: the largest Re⟨Z, G′(X)Z⟩ over unit Z."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H, norm, sketch_rng
+from lrsolvers.linalg.algebra import H, inner, norm, qr, sketch_rng
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.lowrank import LowRank, factored, size_of
 from lrsolvers.linalg.spectrum import (
@@ -29,6 +30,8 @@ _DIFFERENCE_STEP = 1e-7
 _EVEN_ROWS = 24
 # A bound under which a change could grow by more than e to this power is worth improving.
 _WORTH_REFINING = 20.0
+# The power method at this rank comes within a tenth of the spectral radius in this many steps.
+_POWER_RANK, _POWER_STEPS = 2, 14
 
 
 def representative_entries(X: Any) -> Array:
@@ -75,6 +78,31 @@ def on_factors(G: Callable[[LowRank], Value], Y: LowRank) -> float:
     u = arnoldi_top(lambda u: (perturbed(u, v).times(v) - base) / delta, u)[1]
     base = value.adjoint_times(u)
     return arnoldi_top(lambda v: (perturbed(u, v).adjoint_times(u) - base) / delta, v)[0]
+
+
+def outer_eigenvalue(M: Callable[[LowRank], Value], shape: tuple[int, int]) -> tuple[float, bool]:
+    """The spectral radius of a linear map M of matrices, and whether λ² has a positive real part
+    there, so that the mode decays faster than it turns.
+
+    It is the power method at a low rank. Two steps give λ², even where the norm of one is far
+    greater, as it is for a wave equation in first-order form.
+    """
+    rng, rank = sketch_rng(), min(*shape, _POWER_RANK)
+    U, V = (qr(rng.standard_normal((size, rank)))[0] for size in shape)
+    iterates, sizes = [factored(U, np.eye(rank) / math.sqrt(rank), V)], []
+    for _ in range(_POWER_STEPS):
+        F = M(Z := iterates[-1])
+        # The random part of the sketch finds what M has taken out of the span of V.
+        sketch = Z.V + rng.standard_normal(Z.V.shape) / math.sqrt(shape[1])
+        U = qr(F.times(qr(F.adjoint_times(qr(F.times(sketch))[0]))[0]))[0]
+        V, R = qr(F.adjoint_times(U))
+        sizes.append(norm(R))
+        if not sizes[-1]:
+            return 0.0, False
+        iterates = [*iterates[-2:], factored(U, H(R) / sizes[-1], V)]
+    before, after = iterates[0], iterates[-1]
+    overlap = np.vdot(before.S, inner(before.U, after.U) @ after.S @ inner(after.V, before.V))
+    return math.sqrt(sizes[-1]) * math.sqrt(sizes[-2]), bool(overlap.real > 0)
 
 
 def _identity_for(M: Any, size: int) -> Any:

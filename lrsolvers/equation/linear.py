@@ -200,9 +200,6 @@ class Linear(Term):
             rate += Term.growth(Linear(opaque), t, X, factor, slowest)
         return rate + growth.of_sandwiches(sandwiches, X.shape, slowest)
 
-    def passes(self, t: float, X0: Any) -> float:
-        return sum(2 + piece.map.passes() for piece in self._pieces)
-
     def check_shape(self, shape: tuple[int, int]) -> None:
         for piece in self._pieces:
             piece.map.check_shape(shape)

@@ -17,7 +17,7 @@ from lrsolvers.equation.values import MatrixValue, SumValue, Value, factors_of
 from lrsolvers.linalg.algebra import H, inner, mul
 from lrsolvers.linalg.conversion import sketch_factors, to_array
 from lrsolvers.linalg.lowrank import LowRank, compressed, factored, two_sided
-from lrsolvers.linalg.products import from_left, from_right, is_diagonal, passes, times_block
+from lrsolvers.linalg.products import from_left, from_right, is_diagonal, times_block
 from lrsolvers.validate import Array
 
 #: The most entries of a matrix on the flattened X that is worth forming.
@@ -56,9 +56,6 @@ class Map(ABC):
         """The sparse matrix that acts on the entries of X, row after row; None if it is dense."""
 
     @abstractmethod
-    def passes(self) -> float: ...
-
-    @abstractmethod
     def sides(self) -> list[tuple[Any, Any]] | None:
         """Pairs (L, R) of arrays, sparse matrices or None, if the map is the sum of such LXR*."""
 
@@ -91,9 +88,6 @@ class TwoSided(Map):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_L": self._L, "_R": self._R, "is_real": self.is_real}  # a copy has no caches
-
-    def passes(self) -> float:
-        return (0 if isinstance(self._R, LowRank) else passes(self._L)) + passes(self._R)
 
     def sides(self) -> list[tuple[Any, Any]] | None:
         pair = self.matrices()
@@ -206,9 +200,6 @@ class Mask(Map):
 
     def __call__(self, X: Array) -> Array:
         return self._dense * X
-
-    def passes(self) -> float:
-        return 1.0
 
     def sides(self) -> list[tuple[Any, Any]] | None:
         if not isinstance(self._W, LowRank):

@@ -182,9 +182,6 @@ class Polynomial(Term):
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.of_entrywise(lambda entries: factor * self._of_entries(entries), X)
 
-    def passes(self, t: float, X0: Any) -> float:
-        return len(self._coefficients)
-
     def keeps_hermitian(self, real: bool) -> bool:
         return self.is_real
 

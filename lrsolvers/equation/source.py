@@ -128,9 +128,6 @@ class Source(Term):
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return 0.0
 
-    def passes(self, t: float, X0: Any) -> float:
-        return 4.0 if self._varies else 2.0
-
     def keeps_hermitian(self, real: bool) -> bool:
         return not self._varies and equals_adjoint(self._Q)
 

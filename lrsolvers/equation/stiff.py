@@ -71,7 +71,7 @@ class LinearPart:
                 return Operator(sum(values[1:], values[0]) / len(values), term.E)
         return None
 
-    def rate(self) -> float:
+    def rate_at(self, t: float) -> float:
         """A bound on its norm."""
 
         def size(each: Map) -> float:
@@ -79,7 +79,10 @@ class LinearPart:
                 return float(np.abs(each.entries()).max())
             return math.prod(map(norm_bound, each.matrices()))
 
-        return max(sum(abs(w) * size(each) for w, each in self._maps(t)) for t in self.sample_times)
+        return sum(abs(weight) * size(each) for weight, each in self._maps(t))
+
+    def rate(self) -> float:
+        return max(map(self.rate_at, self.sample_times))
 
     def frequency(self) -> float:
         """A bound on how fast it turns a mode."""

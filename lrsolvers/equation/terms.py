@@ -193,11 +193,9 @@ class Term(ABC):
 
         Rates under ``slowest`` need not be told apart.
         """
-        return growth.on_factors(lambda Y: ScaledValue(factor, self.at(t, Y)), as_factors(X))
-
-    def passes(self, t: float, X0: Any) -> float:
-        """The cost of an evaluation on an array, in passes over its entries."""
-        return 6.0
+        if isinstance(X, LowRank):
+            return growth.on_factors(lambda Y: ScaledValue(factor, self.at(t, Y)), X)
+        return growth.on_arrays(lambda X: factor * self(t, X), X)
 
     def keeps_hermitian(self, real: bool) -> bool:
         """Whether G is known to be Hermitian at Hermitian X (real symmetric X, if ``real``)."""
@@ -393,9 +391,6 @@ class Function(Term):
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.on_arrays(lambda X: factor * self(t, X), X)
 
-    def passes(self, t: float, X0: Any) -> float:
-        return 10.0
-
     def prepared(self, setting: Setting) -> Term:
         purpose = "a plain callable G (terms such as Product and Factored work on the factors)"
         require_dense(purpose, setting.shape, arrays=5)
@@ -465,10 +460,6 @@ class Multiplied(Term):
 
     def signals(self, X: Any) -> list[Signal]:
         return [*self._first.signals(X), *self._second.signals(X)]
-
-    def passes(self, t: float, X0: Any) -> float:
-        leaves = [*self._first.leaves(), *self._second.leaves()]
-        return 1 + sum(leaf.passes(t, X0) for _, leaf in leaves)
 
     def keeps_hermitian(self, real: bool) -> bool:
         return self._first.keeps_hermitian(real) and self._second.keeps_hermitian(real)

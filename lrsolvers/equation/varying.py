@@ -19,12 +19,9 @@ from lrsolvers.equation.values import Value
 from lrsolvers.linalg.algebra import H, sketch_rng
 from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.linalg.lowrank import LowRank
-from lrsolvers.linalg.products import passes
 from lrsolvers.validate import Array
 
 T = TypeVar("T")
-# Making and checking a sparse matrix takes as long as a pass over this many entries.
-_ASSEMBLY = 5e5
 
 
 def is_function(value: Any) -> bool:
@@ -52,7 +49,7 @@ class VaryingMatrix:
         self._name, self._f, self._check = name, f, check
         self._turned: Callable[[Any], Any] | None = None
         first = check(f"{name}({start:.6g})", f(start))
-        self.shape, self.dtype = first.shape, first.dtype
+        self.shape, self.dtype, self.is_sparse = first.shape, first.dtype, sp.issparse(first)
 
     def adjoint(self, turned: Callable[[Any], Any]) -> VaryingMatrix:
         """Of a square matrix, by a function that forms the adjoint of a value."""
@@ -63,13 +60,16 @@ class VaryingMatrix:
     def __call__(self, t: float) -> Any:
         return self._turned(self._checked(t)) if self._turned else self._checked(t)
 
+    def _is_like_the_first(self, value: Any) -> bool:
+        if type(value) not in ((sp.csr_array, sp.csc_array) if self.is_sparse else (np.ndarray,)):
+            return False
+        entries = value.data if self.is_sparse else value
+        is_finite = math.isfinite(np.vdot(entries, entries).real)
+        return (value.shape, value.dtype) == (self.shape, self.dtype) and is_finite
+
     def _checked(self, t: float) -> Any:
         value = self._f(t)
-        is_plain = type(value) is np.ndarray and (value.shape, value.dtype) == (
-            self.shape,
-            self.dtype,
-        )
-        if is_plain and math.isfinite(np.vdot(value, value).real):
+        if self._is_like_the_first(value):  # the full check costs more than a small evaluation
             return value.copy()
         value = self._check(name := f"{self._name}({t:.6g})", value)
         if value.shape != self.shape:
@@ -135,11 +135,6 @@ class VaryingSides(Term):
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return of_maps(self.maps(t)).growth(t, X, factor, slowest)
-
-    def passes(self, t: float, X0: Any) -> float:
-        sides = self._at(t)
-        assembly = _ASSEMBLY / math.prod(X0.shape) if any(map(sp.issparse, sides)) else 0.0
-        return assembly + sum(2 + passes(M) for M in sides)
 
     def keeps_hermitian(self, real: bool) -> bool:
         return self.left is self.right

@@ -16,6 +16,7 @@ from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGa
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
+from lrsolvers.integrators.implicit.full_bdf import FullBDF
 from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.implicit.rail import RAIL
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
@@ -31,6 +32,7 @@ __all__ = [
     "AugmentedBUG",
     "ExponentialGalerkin",
     "ExponentialRK2",
+    "FullBDF",
     "FullETDRK4",
     "FullExplicit",
     "FullLawson4",

@@ -19,6 +19,7 @@ from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGa
 from lrsolvers.integrators.exponential.exponential_rk2 import ExponentialRK2
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
+from lrsolvers.integrators.implicit.full_bdf import FullBDF
 from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.implicit.rail import RAIL
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
@@ -62,6 +63,7 @@ _CLASSES: list[type[Integrator]] = [
     RAIL,
     ParallelBUG,
     ProjectorSplitting,
+    FullBDF,
 ]
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 #: Names that no installed package can have had before us.

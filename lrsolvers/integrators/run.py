@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
+
+import numpy as np
 
 from lrsolvers.equation.problem import Problem, operators, stays_hermitian
 from lrsolvers.equation.stiff import LinearPart, split_linear
@@ -18,12 +23,24 @@ from lrsolvers.integrators.normal import NormalProbe
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
 from lrsolvers.integrators.whole import RightHandSide
+from lrsolvers.linalg.algebra import norm, sketch_rng
 from lrsolvers.linalg.conversion import some_entries, to_array, to_factors
 from lrsolvers.linalg.flows.sylvester import SylvesterFlow
-from lrsolvers.linalg.lowrank import LowRank, Truncation, compressed, factored, padded_to_rank
+from lrsolvers.linalg.lowrank import (
+    LowRank,
+    Truncation,
+    compressed,
+    factored,
+    padded_to_rank,
+    size_of,
+)
 from lrsolvers.validate import Array
 
 T = TypeVar("T")
+# X is taken to keep at least this share of what a source adds, though A damps it.
+_SHARE_OF_RISE = 1e-4
+# A point within a step at which no simple amplitude vanishes.
+_GOLDEN = 0.618
 
 
 class _Clocked(Term):
@@ -89,8 +106,11 @@ class Listener:
     def carries(self, width: int) -> None:
         """The bases have this many columns."""
 
-    def reached(self, done: float) -> None:
-        """This share of the pass is done."""
+    def reached(self, t: float) -> None:
+        """A step has ended at t."""
+
+    def is_held_by_stability(self, evaluations_ahead: float) -> None:
+        """Stability, and not the tolerance, sets the steps of a method that picks its own."""
 
 
 @dataclass
@@ -108,6 +128,8 @@ class PassRecord:
     own_times: list[float] = field(default_factory=list)
     #: Whether the method has measured what its bases leave out.
     accounted: bool = False
+    #: A bound on the steps that a method chooses for itself.
+    longest_step: float = math.inf
 
 
 class Run:
@@ -193,6 +215,7 @@ class Run:
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
+        self.cut_at(problem.breaks.tolist())
         self.begin(step_sizes, Ranks(truncation, rank))
 
     def begin(
@@ -380,9 +403,23 @@ class Run:
         ----------
         t : float
         """
-        start, end = self.problem.t_span
         self.record.own_times.append(t)
-        self.record.listener.reached((t - start) / (end - start))
+        self.record.listener.reached(t)
+
+    def is_held_by_stability(self, evaluations_ahead: float) -> None:
+        """Report that stability sets the method's own steps. Let any error from this pass.
+
+        Parameters
+        ----------
+        evaluations_ahead : float
+            The evaluations of G that the rest of the solve would take.
+        """
+        self.record.listener.is_held_by_stability(evaluations_ahead)
+
+    @property
+    def longest_step(self) -> float:
+        """A bound on the steps that a method chooses for itself, so that it sees growth."""
+        return self.record.longest_step
 
     @property
     def last_tail(self) -> float:
@@ -457,6 +494,54 @@ class Run:
             self._together([term for term in others if is_source(term)]),
             self._together([term for term in others if not is_source(term)]),
         )
+
+    def foreseen_size(self, t: float, h: float) -> float:
+        """A size that X will have passed by the output that follows this step, from its sources.
+
+        While X is smaller, its errors are measured against this. Relative to X itself, steps would
+        have to resolve the far tail of a pulse, however little that adds.
+
+        Parameters
+        ----------
+        t, h : float
+            The start and the size of the step.
+
+        Returns
+        -------
+        float
+        """
+        if self._drive is None:
+            return 0.0
+        ends = self.keep("ends", lambda: sorted({*self.problem.t_span, *self.output_times}))
+        index = min(bisect.bisect_left(ends, t + h / 2), len(ends) - 1)
+        interval = ends[max(index, 1) - 1], ends[max(index, 1)]
+        if interval not in self._rises:
+            self._rises[interval] = self._largest_rise(*interval)
+            self.clock.enter(t, h)
+        return _SHARE_OF_RISE * self._rises[interval]
+
+    def _largest_rise(self, start: float, end: float) -> float:
+        """max h‖source‖ over the pieces into which the cuts divide this interval."""
+        assert self._drive is not None
+        (m, n), largest = self.problem.shape, 0.0
+        zero = factored(np.eye(m, 1), np.zeros((1, 1)), np.eye(n, 1))
+        probe = sketch_rng(self.seed).standard_normal((n, 2)) / math.sqrt(2)
+        inside = self.cuts[bisect.bisect(self.cuts, start) : bisect.bisect_left(self.cuts, end)]
+        with self.uncounted():
+            for t, later in itertools.pairwise([start, *inside, end]):
+                self.clock.enter(t, h := later - t)
+                source = self._drive.at(t + _GOLDEN * h, zero)
+                largest = max(largest, h * norm(source.times(probe)))
+        return largest if math.isfinite(largest) else 0.0
+
+    def cut_at(self, times: Sequence[float]) -> None:
+        """Learn the times between which G is smooth."""
+        self.cuts, self._rises = sorted(times), dict[tuple[float, float], float]()
+
+    @cached_property
+    def _drive(self) -> Term | None:
+        """From zero, all of G acts as a source."""
+        return self.split_linear()[1] if size_of(self.problem.X0) else self.G
 
     def _together(self, terms: list[Term]) -> Term | None:
         if not terms:

@@ -97,7 +97,7 @@ def factorize_definite(M: Any) -> BlockMap | None:
 _ALWAYS_FACTORED = 2048
 
 
-def _front_width(A: Any) -> float:
+def front_width(A: Any) -> float:
     """About the size of a separator of A's graph: the mean reach of a row, once reordered."""
     pattern = sp.csr_array(abs(A) + abs(A).T + sp.eye_array(A.shape[0]))
     place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
@@ -126,7 +126,7 @@ class Costs:
             return 2 * self.product, 0.0
         if not sp.issparse(self._A):
             return math.inf, math.inf
-        m, width = self._A.shape[0], max(2.0, _front_width(self._A))
+        m, width = self._A.shape[0], max(2.0, front_width(self._A))
         fill = min(2 * m * width, 20 * m * math.log10(width) + 22 * width**2)
         return 2e-9 * fill, 8e-8 * fill + 1.2e-8 * width**3
 

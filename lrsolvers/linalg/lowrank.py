@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
@@ -372,8 +373,10 @@ def hermitian_part(Y: LowRank) -> LowRank:
 
 
 def size_of(X: Any) -> float:
-    """The Frobenius norm of a LowRank or an array."""
-    return X.norm() if isinstance(X, LowRank) else norm(X)
+    """The Frobenius norm of a LowRank, an array or a sparse matrix."""
+    if isinstance(X, LowRank):
+        return X.norm()
+    return norm(X.data if sp.issparse(X) else X)
 
 
 def distance(X: Any, Y: Any) -> float:

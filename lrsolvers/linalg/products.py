@@ -9,11 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
-from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
-
-# A dense product does this many multiply-adds in the time of one pass over an array's entries.
-_DENSE_SPEEDUP = 20
 
 
 def is_diagonal(M: Any) -> bool:
@@ -57,14 +53,3 @@ def from_right(M: Any) -> BlockMap:
         return lambda X: (conjugate @ X.T).T
     left = from_left(M)
     return lambda X: H(left(H(X)))
-
-
-def passes(M: Any) -> float:
-    """The cost of such a product, in passes over the entries of X."""
-    if M is None or is_diagonal(M):
-        return float(M is not None)
-    if sp.issparse(M):
-        return 2 + M.nnz / M.shape[0]
-    if isinstance(M, LowRank):
-        return 2 + 2 * M.rank / _DENSE_SPEEDUP
-    return 1 + M.shape[0] / _DENSE_SPEEDUP if isinstance(M, np.ndarray) else 20.0

@@ -13,7 +13,7 @@ from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import norm
 from lrsolvers.linalg.lowrank import LowRank, Truncation, distance, size_of
 from lrsolvers.solving.error_control.estimate import Obstacle
-from lrsolvers.solving.error_control.passes import Outcome
+from lrsolvers.solving.error_control.refinement import Outcome
 from lrsolvers.solving.march import Pass, name_of
 from lrsolvers.solving.solution import Solution
 

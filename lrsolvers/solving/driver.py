@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,7 +18,6 @@ from lrsolvers.equation.terms import SymmetryLost
 from lrsolvers.errors import AccuracyWarning, ConvergenceError, NotApplicableError, is_breakdown
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
-from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
 from lrsolvers.linalg.lowrank import Truncation
@@ -25,12 +25,13 @@ from lrsolvers.linalg.threads import one_blas_thread
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import Balanced, balanced
-from lrsolvers.solving.error_control.candidates import candidates, is_control
-from lrsolvers.solving.error_control.choice import FallsBehind, Meter, next_turn
+from lrsolvers.solving.error_control.budget import GivesWay, Watch
+from lrsolvers.solving.error_control.choice import Candidate, choices
+from lrsolvers.solving.error_control.facts import Facts
 from lrsolvers.solving.error_control.passes import Task
 from lrsolvers.solving.error_control.refinement import refine
 from lrsolvers.solving.error_control.scan import Scanner
-from lrsolvers.solving.march import march, name_of
+from lrsolvers.solving.march import Bar, ShowsProgress, march, name_of
 from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
 from lrsolvers.solving.solution import Solution
@@ -199,7 +200,7 @@ def solve(
             with one_blas_thread():
                 request = replace(request, scanner=Scanner(problem, request.accuracy, request.seed))
         if integrator:
-            solution, doubts, _ = _solve_with(problem, request, integrator, Meter())
+            solution, doubts, _ = _solve_with(problem, request, Candidate(integrator))
         else:
             solution, doubts, _ = _by_the_best_method(problem, request, needs_factors, A_varies)
     for doubt in doubts:
@@ -211,35 +212,35 @@ def _by_the_best_method(
     problem: Problem, request: _Request, needs_factors: bool, A_varies: bool
 ) -> _Answer:
     problem = with_one_sided_products_in_A(problem)
-    assert request.accuracy is not None and request.scanner is not None
-    task = Task(request.t_eval, request.max_steps, request.progress, request.scanner)
-    answers, failures = list[_Answer](), list[Exception]()
-
-    def settles(method: Integrator, meter: Meter) -> bool:
+    facts, history = Facts(problem, request.accuracy or DEFAULT_ACCURACY, A_varies), list[str]()
+    answers, failures, finished = list[_Answer](), list[Exception](), set[str]()
+    line = choices(facts, len(request.t_eval), request.max_steps, needs_factors)
+    while choice := _next_on_one_thread(line):
+        if (name := choice.method.name) in finished:
+            continue
+        history.append(f"{name}, because {choice.reason}")
         try:
-            answers.append(_solve_with(problem, request, method, meter))
+            answers.append(_solve_with(problem, request, choice))
+        except GivesWay:
+            history.append("it needed more work than the next")
+            continue
         except (ConvergenceError, NotApplicableError) as error:
             failures.append(error)
-            return False
-        return answers[-1].is_final
-
-    # On these equations no other method is ever as fast.
-    if is_control(problem) and settles(KrylovGalerkin(), Meter()):
-        return answers[-1]
-    with one_blas_thread():
-        field = candidates(problem, request.accuracy, task, needs_factors, A_varies)
-    forecasts = [candidate.forecast for candidate in field]
-    while field:
-        index, rival = next_turn(forecasts)
-        try:
-            if settles(field[index].method, Meter(field[index].price, rival)):
+            history.append("it failed")
+        else:
+            answers[-1].solution.stats["choice"] = "; ".join(history)
+            if answers[-1].is_final:
                 return answers[-1]
-            del field[index], forecasts[index]
-        except FallsBehind as behind:
-            forecasts[index] = behind.forecast
+            history.append("it missed the accuracy")
+        finished.add(name)
     if not answers:
         raise failures[0]
     return min(answers, key=lambda answer: answer.solution.stats["error_estimate"])
+
+
+def _next_on_one_thread(line: Iterator[Candidate]) -> Candidate | None:
+    with one_blas_thread():
+        return next(line, None)
 
 
 def _or_default(method: Any, problem: Problem) -> Any:
@@ -281,27 +282,32 @@ def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal
 
 
 def _solve_with(
-    problem: Problem, request: _Request, method: Integrator, meter: Meter, two_sided: bool = False
+    problem: Problem, request: _Request, choice: Candidate, two_sided: bool = False
 ) -> _Answer:
+    method = choice.method
+    if choice.stable_step:
+        request = replace(request, inner=SUBSTEPS["rk4"])
     if not method.low_rank:
         arrays = method.work_arrays + len(request.t_eval) * (1 if request.grid else 2)
         require_dense(name_of(method), problem.shape, arrays, 8 if is_real(problem) else 16)
     threaded = not method.low_rank and min(problem.shape) >= _THREADED_SIZE
+    bar = Bar(name_of(method), problem.t_span, request.progress)
     try:
-        with nullcontext() if threaded else one_blas_thread():
+        with closing(bar), nullcontext() if threaded else one_blas_thread():
             run = _new_run(problem, request, method, Goal(two_sided=two_sided))
             check_start(run, method.low_rank)
             if grid := request.grid:
-                result = march(run, method, grid, request.progress, watched=True)
+                run.record.listener = ShowsProgress(bar)
+                result = march(run, method, grid, watched=True)
                 return _Answer(at_steps(run, method, result, grid.due), result.record.doubts)
             assert request.scanner is not None
-            task = Task(request.t_eval, request.max_steps, request.progress, request.scanner)
-            outcome = refine(run, method, meter, task)
+            task = Task(request.t_eval, request.max_steps, request.scanner)
+            outcome = refine(run, choice, task, Watch(run, choice.budget, task.max_steps, bar))
             solution, doubts = at_accuracy(run, method, outcome, request.rule, request.rank)
             missed = outcome.estimate.is_the_methods_fault(run.accuracy or 0.0)
             return _Answer(solution, doubts, is_final=not missed)
     except SymmetryLost:
-        return _solve_with(problem, request, method, meter, two_sided=True)
+        return _solve_with(problem, request, choice, two_sided=True)
     except (ValueError, FloatingPointError) as error:
         if isinstance(error, ValueError) and not is_breakdown(error):
             raise

@@ -4,7 +4,6 @@ import contextlib
 import copy
 import math
 import sys
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.integrators.base import Integrator
-from lrsolvers.integrators.run import PassRecord, Run
+from lrsolvers.integrators.run import Listener, PassRecord, Run
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.solving.monitor import Monitor
 from lrsolvers.solving.timegrid import TimeGrid, is_instant
@@ -160,20 +159,53 @@ class Recorder:
         return Pass(times, self._ranks, norms, self._t_eval, self._states, final, samples, record)
 
 
-def _with_progress(count: int, name: str, progress: bool | None) -> Iterable[int]:
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (on_terminal if progress is None else progress):
-        return range(count)
-    from tqdm import trange
+class Bar:
+    """The progress of a solve: the method, the pass and the time reached.
 
-    return trange(count, desc=name, unit="step", delay=0 if progress else 2, leave=bool(progress))
+    With ``progress=None`` it shows on a terminal only, and after two seconds.
+    """
+
+    def __init__(self, name: str, t_span: tuple[float, float], progress: bool | None) -> None:
+        self._name, self._span, self._bar = name, t_span, None
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        if on_terminal if progress is None else progress:
+            from tqdm import tqdm
+
+            layout = "{l_bar}{bar}| {elapsed}{postfix}"
+            delay, leave = 0 if progress else 2, bool(progress)
+            self._bar = tqdm(
+                desc=name, total=1, bar_format=layout, delay=delay, leave=leave, miniters=0
+            )
+
+    def begin(self, number: int) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(f"{self._name}, pass {number}", refresh=False)
+            self.show(self._span[0])
+
+    def show(self, t: float) -> None:
+        if self._bar is not None:
+            start, end = self._span
+            self._bar.set_postfix_str(f"t = {t:.6g}", refresh=False)
+            self._bar.n = min(1.0, (t - start) / (end - start))
+            self._bar.update(0)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class ShowsProgress(Listener):
+    def __init__(self, bar: Bar) -> None:
+        self._bar = bar
+
+    def reached(self, t: float) -> None:
+        self._bar.show(t)
 
 
 def march(
     run: Run,
     method: Integrator,
     grid: TimeGrid,
-    progress: bool | None,
     watched: bool = False,
     sampled: bool = False,
 ) -> Pass:
@@ -184,14 +216,13 @@ def march(
         stepper = Stepper.start(run, method)
         monitor = Monitor(run, stepper.integrator, stepper.state) if watched else None
         recorder = Recorder(stepper, grid.t_eval, grid.due, sampled)
-        for k in _with_progress(count, name_of(method), progress):
+        for k in range(count):
             t, h = times[k], grid.sizes[k]
             size = stepper.step(t, h)
             if monitor:
                 monitor.after_step(times[k + 1], h, stepper.state, size)
             recorder.note(times[k + 1], stepper, size)
-            if not method.chooses_steps:
-                run.record.listener.reached((k + 1) / count)
+            run.record.listener.reached(times[k + 1])
         result = recorder.finished(stepper)
         if monitor:
             monitor.finish(

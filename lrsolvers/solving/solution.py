@@ -39,6 +39,8 @@ class Solution:
     -----
     The keys of ``stats``:
 
+        choice
+            If the method was chosen automatically, why; and which ones were tried before it.
         error_estimate
             Under an accuracy, the largest estimated error of any output or gain.
         error_step, error_rank

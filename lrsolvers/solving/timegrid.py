@@ -30,7 +30,10 @@ def output_times(t_eval: Any, t_span: tuple[float, float]) -> Array:
     validate.require_finite("t_eval", times)
     if times.ndim != 1 or times.dtype.kind == "c" or (np.diff(times) <= 0).any():
         raise ValueError("t_eval must be a list of real times in increasing order")
-    slack = max(1e-10 * (end - start), 4 * np.spacing(max(abs(start), abs(end))))
+    # Times in single precision may lie outside the span by their own rounding.
+    given = np.asarray(t_eval).dtype
+    rounding = np.finfo(given if given.kind == "f" else float).eps * max(abs(start), abs(end))
+    slack = max(1e-10 * (end - start), 4 * float(rounding))
     if len(times) and (times[0] < start - slack or times[-1] > end + slack):
         raise ValueError(f"t_eval must lie within t_span = ({start:g}, {end:g})")
     return times.clip(start, end)

@@ -20,8 +20,8 @@ def test_they_conform(method):
 @pytest.mark.parametrize("contrast", [4, 100])
 def test_variable_diffusion(contrast):
     problem = lr.problems.anisotropic_diffusion(60, contrast=contrast, t_end=0.5 / contrast**0.5)
-    solution = lr.solve(problem, accuracy=1e-4)
-    assert solution.method == "implicit-galerkin" and rel(solution, lr.reference(problem)) < 1e-4
+    for method in ("implicit-galerkin", None):
+        assert rel(lr.solve(problem, method, accuracy=1e-4), lr.reference(problem)) < 1e-4
     assert rel(lr.solve(problem, "rail", steps=16, rtol=1e-6), lr.reference(problem)) < 1e-2
 
 

@@ -35,8 +35,9 @@ def test_every_method_takes_an_accuracy(method):
     problem = lr.problems.variable_riccati(16)
     solution = lr.solve(problem, method, accuracy=1e-3, t_eval=[0, 0.1, 0.5])
     assert solution.method == method and error(solution, problem) <= 1e-3
-    # No work is wasted, unless the method is exact here, or stability sets steps of order eight.
-    assert method in ("krylov-galerkin", "full-explicit") or error(solution, problem) > 1e-6
+    # No work is wasted, unless the method is exact here, or picks its own steps.
+    is_exempt = method in ("krylov-galerkin", "full-explicit", "full-bdf")
+    assert is_exempt or error(solution, problem) > 1e-6
     assert (
         rel(solution.states[1], lr.reference(lr.problems.variable_riccati(16, t_end=0.1))) <= 1e-3
     )

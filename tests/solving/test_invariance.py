@@ -82,7 +82,7 @@ def test_units_of_the_states(rng, method, spread, m):
 @given(rngs, methods, st.booleans(), st.sampled_from([9, 64, 65, 111, 321, 401]))
 def test_a_permutation_and_dense_input(rng, method, dense, m):
     """The order of the unknowns, and their number, decide which flow is used."""
-    m = min(m, 65) if method == "full-etdrk4" else m
+    m = min(m, {"full-etdrk4": 65, "full-bdf": 9}.get(method, m))
     (A, U, F), order = model(rng, m), rng.permutation(m)
     shuffled = sp.csr_array(A)[order][:, order]
     found = solved(

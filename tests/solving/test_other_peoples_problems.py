@@ -11,7 +11,6 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import interp1d
 
 import lrsolvers as lr
-from lrsolvers.equation import factored
 from lrsolvers.problems import lyapunov, riccati
 from lrsolvers.problems.grids import laplacian, points
 
@@ -214,7 +213,7 @@ def test_a_complex_basis_with_a_real_projection():
 def test_a_full_rank_method_does_not_factor_x_for_a_factored_term(monkeypatch):
     problem = lr.Problem(laplacian(30) / 100, lr.Factored(lambda t, Y: -Y), np.eye(30), (0, 1))
     monkeypatch.setattr(np.linalg, "svd", None)
-    monkeypatch.setattr(factored, "to_factors", None)
+    monkeypatch.setattr("lrsolvers.linalg.conversion._factor_array", None)
     solution = lr.solve(problem, "full-etdrk4", steps=20)
     assert rel(solution, la.expm(laplacian(30).toarray() / 50) / np.e) < 1e-5
 

@@ -1,22 +1,23 @@
 """The rules of error control, without a solve."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import lrsolvers as lr
 from lrsolvers.equation.terms import ignores_time
-from lrsolvers.solving.error_control import plan
-from lrsolvers.solving.error_control.choice import FallsBehind, Meter, next_turn
+from lrsolvers.solving.error_control.adaptive import next_step
+from lrsolvers.solving.error_control.budget import GivesWay, Watch, WorkBudget
 from lrsolvers.solving.error_control.estimate import (
     Convergence,
     error_by_tolerance,
     is_same_blow_up,
 )
-from lrsolvers.solving.error_control.magnification import Growth
+from lrsolvers.solving.error_control.growth import Growth
 from lrsolvers.solving.error_control.scan import Scanner
-from lrsolvers.solving.error_control.stepsize import StepController, Trial
+from lrsolvers.solving.march import Bar
 
 
 def history(levels, order, declared):
@@ -34,9 +35,9 @@ def test_the_step_error_is_never_understated(order, levels):
 
 def test_the_plan_meets_the_accuracy_and_does_not_blame_the_step_for_the_rank():
     convergence, _ = history([1, 2, 4], 2, declared=2)
-    step = plan.next_level(convergence, 0.0, 1e-4, most=10**6)
-    assert 0.4e-4 < step.needed**-2 <= 0.46e-4 and step.level < step.needed
-    assert plan.next_level(convergence, 1.0, 1e-4, most=10**6).needed < 0.6 * step.needed
+    level, needed = convergence.next_levels(0.0, 1e-4)
+    assert 0.4e-4 < needed**-2 <= 0.46e-4 and level < needed
+    assert convergence.next_levels(1.0, 1e-4)[1] < 0.75 * needed
 
 
 def test_passes_with_the_same_steps_earn_no_discount():
@@ -52,12 +53,10 @@ def test_a_blow_up_has_to_stay_where_it_is():
 
 
 def test_the_controller():
-    controller = StepController(order=4, tolerance=1e-3, duration=1)
-    assert controller.next_step(1, 32) == pytest.approx(0.425)
-    assert controller.next_step(1, 0) == 4 and controller.next_step(1, 0, Trial(2, 9)) == 1
-    # The error fell like h² between two failures, and like h⁶, which is not believed.
-    assert controller.next_step(1, 4, Trial(2, 16)) == pytest.approx(0.425)
-    assert controller.next_step(1, 32, Trial(2, 2048)) == pytest.approx(0.425)
+    assert next_step(1, 32, order=4, after_rejection=False) == pytest.approx(0.425)
+    assert next_step(1, 0, order=4, after_rejection=False) == 4
+    assert next_step(1, 0, order=4, after_rejection=True) == 1
+    assert next_step(1, 1.1, order=4, after_rejection=True) == 0.5
 
 
 def test_magnification_is_relative_to_the_solution():
@@ -67,11 +66,19 @@ def test_magnification_is_relative_to_the_solution():
     assert magnified(np.exp(3 * times)) == pytest.approx(1)
 
 
-def test_handing_over():
-    assert next_turn([3, 1, 2]) == (1, 2)
-    Meter(rival=10).project(math.inf, basis=1)  # too little has been seen
-    with pytest.raises(FallsBehind):
-        Meter(rival=10).project(100, basis=2)
+def test_a_method_gives_way_for_the_work_ahead_and_for_half_of_that_spent():
+    run = SimpleNamespace(stats={"evaluations": 0})
+    budget = WorkBudget(price=lambda width: width, limit=lambda steps: 100)
+    watch = Watch(run, budget, 1000, Bar("method", (0, 1), False))
+    watch.begin_pass()
+    run.stats["evaluations"] = 10
+    watch.carries(4)
+    watch.expect(80)
+    with pytest.raises(GivesWay):
+        watch.expect(81)
+    run.stats["evaluations"] = 11  # a first pass also answers for those that must verify it
+    with pytest.raises(GivesWay):
+        watch.carries(4)
 
 
 def test_the_scan_finds_jumps_and_kinks():

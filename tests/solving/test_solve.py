@@ -1,6 +1,7 @@
 import copy
 import os
 import pickle
+import re
 import subprocess
 import sys
 
@@ -107,7 +108,7 @@ def test_inputs_are_never_modified(method):
     assert rel(in_place, solve(lambda t, X: -X)) < 1e-13
 
 
-@pytest.mark.parametrize("method", ALL)
+@pytest.mark.parametrize("method", [name for name in ALL if name != "full-bdf"])  # its own steps
 def test_uneven_steps_and_output_times(method):
     times = [0, 0.07, 0.1, 0.25]
     problem = lr.problems.heat(40, swapped=True)
@@ -247,7 +248,9 @@ def test_progress_is_shown_on_request_only(capsys):
     lr.solve(CUBIC, steps=5, rank=3)
     assert capsys.readouterr().err == ""
     lr.solve(CUBIC, steps=5, rank=3, progress=True)
-    assert "5/5" in capsys.readouterr().err
+    assert "100%" in capsys.readouterr().err
+    lr.solve(CUBIC, "exponential-galerkin", progress=True)
+    assert re.search(r"exponential-galerkin, pass \d.*t = 0.3", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ _LOOKS = {
     "implicit-galerkin": ("#00A087", "d", 6),
     "full-lawson4": ("#3C5488", "p", 7),
     "full-explicit": ("#F0C808", "s", 5),
+    "full-bdf": ("#8C6D31", "s", 4),
     "augmented-bug": ("#5AAE61", "o", 4.5),
     "projected-rk": ("#F4826B", "^", 7),
     "rk-bug": ("#A6761D", "v", 7),

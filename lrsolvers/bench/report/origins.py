@@ -10,7 +10,7 @@ PAPER_METHODS = ("lowrank-strang", "lie-trotter", "full-strang")
 _PUBLISHED_METHODS = {
     *("augmented-bug", "projected-rk", "rk-bug", "randomized-rk", "rail", "exponential-rk2"),
     *("krylov-galerkin", "full-etdrk4", "full-lawson4", "full-explicit"),
-    *("parallel-bug", "projector-splitting"),
+    *("parallel-bug", "projector-splitting", "full-bdf"),
 }
 _PAPER_PROBLEMS = {"heat", "random_lyapunov", "cubic"}
 _PUBLISHED_PROBLEMS = {

@@ -1,1 +1,9 @@
-"""Meeting an accuracy: evidence of the error, the plan of the next pass, the choice of method."""
+"""Meeting an accuracy. ``docs/mathematics.md`` has the same formulas in one place.
+
+choice, facts, budget
+    Which method runs, and when it gives way to the next.
+refinement, passes, adaptive, comparison, estimate
+    An adaptive pass, then finer ones until they agree.
+scan, oscillation, growth
+    Three guards against what all passes would miss alike.
+"""

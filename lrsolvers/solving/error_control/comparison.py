@@ -21,7 +21,7 @@ def checkpoints(result: Pass) -> list[int]:
     if count <= 2 * _MOST_COMPARED:
         return list(range(count))
     spread = [space(1, count, _MOST_COMPARED) - 1 for space in (np.linspace, np.geomspace)]
-    smallest = np.argsort([size_of(X) for X in result.states])[:4]
+    smallest = np.argsort([size_of(X) for X in result.states])[:2]
     return np.unique(np.concatenate([*spread, smallest]).round().astype(int)).tolist()
 
 

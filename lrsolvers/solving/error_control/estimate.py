@@ -1,6 +1,10 @@
-"""The error of a pass, from its differences to earlier ones. Pure functions of small records."""
+"""The error of a pass from its differences to earlier ones, and the plan for the next.
+
+These are pure functions of small records. E is the accuracy.
+"""
 
 import enum
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,16 +16,29 @@ from lrsolvers.validate import Array
 ROUNDING = 1e-13
 #: Differences that stop falling under this are rounding error.
 NEAR_ROUNDING = 1e-10
-#: An estimate may reach this share of the accuracy. The rest is room for its own error.
+#: Under this relative tolerance a truncation would only chase rounding error.
+RANK_FLOOR = 1e-14
+#: An estimate may reach this share of E. The rest is room for its own error.
 ACCEPTED = 0.8
-#: The order assumed until three passes have shown one: that of a scheme with a rough source.
-UNVERIFIED_ORDER = 0.5
+#: The shares of E that the steps aim at, and that the rank may lose.
+STEP_SHARE, RANK_SHARE = 0.45, 0.2
 #: The share of an observed order that is believed to continue.
 TRUST = 0.8
-#: An order this far above the declared one comes from errors that cancel by luck.
-LUCK = 1.5
 #: Passes that differ by this much say nothing of each other's error.
 UNRELATED = 0.2
+#: An adaptive pass at a looser tolerance than this no longer follows the solution.
+LOOSEST = 0.02
+# The order assumed until three passes have shown one: that of a scheme with a rough source.
+_UNVERIFIED_ORDER = 0.5
+# An order this far above the declared one comes from errors that cancel by luck.
+_LUCK = 1.5
+# A pass is this much finer than the last: at the least, to differ; at the most, to be predictable.
+_LEAST_RATIO, _MOST_RATIO = 1.3, 8
+# The last pass should be about this many times finer than the adaptive one, over its order. The
+# adaptive pass is then cheap beside it.
+_FINER = 24
+# Each tolerance of a method that picks its own steps is at least this much tighter than the last.
+_TIGHTER = 10
 
 
 class Obstacle(enum.Enum):
@@ -84,24 +101,24 @@ class Convergence:
         """The p at which errors like level^−p would give the last two sets of differences."""
         if len(self.gaps) < 2:
             return None
-        orders = np.linspace(0.25, self.declared + 2, 64)
+        orders = np.linspace(_UNVERIFIED_ORDER, self.declared + 2)
         first, second, third = (float(level) ** -orders for level in self.levels[-3:])
-        earlier, later = (np.maximum(gap, 1e-300) for gap in self.gaps[-2:])
+        earlier, later = (np.maximum(gap, np.finfo(float).tiny) for gap in self.gaps[-2:])
         return np.interp(
-            np.log(earlier / later), np.log((first - second) / (second - third)), orders
+            np.log(earlier) - np.log(later), np.log((first - second) / (second - third)), orders
         )
 
     def likely_orders(self) -> Array:
         observed = self.observed_orders()
         if observed is None:
             return np.full(len(self.gaps[-1]), float(self.declared))
-        return observed.clip(UNVERIFIED_ORDER, max(self.declared, UNVERIFIED_ORDER))
+        return np.minimum(observed, max(self.declared, _UNVERIFIED_ORDER))
 
     def trusted_orders(self) -> Array:
         observed = self.observed_orders()
         if observed is None:
-            return np.full(len(self.gaps[-1]), UNVERIFIED_ORDER)
-        lucky = observed > self.declared + LUCK
+            return np.full(len(self.gaps[-1]), _UNVERIFIED_ORDER)
+        lucky = observed > self.declared + _LUCK
         trusted = np.where(lucky, self.declared / 2, TRUST * self.likely_orders())
         # Beyond a doubling, the finer pass may have lost its order unseen.
         return trusted if self.ratio <= 2 else np.minimum(trusted, 1.0)
@@ -114,8 +131,56 @@ class Convergence:
         return float(self.richardson(self.trusted_orders()).max())
 
     def has_stalled(self, floor: float) -> bool:
-        """Whether the differences have stopped falling, at a level that rounding explains."""
-        return len(self.gaps) > 2 and 0.6 * self.gaps[-2].max() < self.gaps[-1].max() < floor
+        """Whether the differences no longer halve, at a level that rounding explains."""
+        return len(self.gaps) > 2 and self.gaps[-2].max() / 2 < self.gaps[-1].max() < floor
+
+    def next_levels(self, rank_error: float, accuracy: float) -> tuple[int, int]:
+        """The level of the next pass, and the one needed: level·(error / (STEP_SHARE·E))^(1/p).
+
+        If that is beyond a doubling, go half way: the last two passes then verify the order. A low
+        observed order may be a passing phase, so go no further than the declared one suggests.
+        The step is not blamed for the ``rank_error`` of the two passes, up to half of their gap.
+        """
+        last, orders = self.levels[-1], self.likely_orders()
+        blame = max(1 - rank_error / (self.gaps[-1].max() or 1.0), 1 / 2)
+        excess = np.minimum(blame * self.richardson(orders) / (STEP_SHARE * accuracy), 1 / ROUNDING)
+        level = needed = math.ceil(last * (excess ** (1 / orders)).max())
+        if needed > 2 * last:
+            by_declared = int(last * excess.max() ** (1 / self.declared))
+            level = min(math.ceil(needed / 2), _MOST_RATIO * last, max(2 * last, by_declared))
+        return max(level, math.ceil(_LEAST_RATIO * last)), needed
+
+    def is_out_of_reach(self, needed: int, most: int) -> bool:
+        """No finer level fits under ``most``; or the last passes, which cost a good part of that,
+        show that none that fits will do."""
+        last = self.levels[-1]
+        is_foreseen = len(self.gaps) > 2 and last * _MOST_RATIO**2 > most < needed / _MOST_RATIO
+        return is_foreseen or most < _LEAST_RATIO * last
+
+
+def adaptive_tolerance(accuracy: float, order: float) -> float:
+    """E·ratio^order / 2, for the ratio by which the last pass will be finer."""
+    return min(LOOSEST, accuracy * (_FINER / order) ** order / 2)
+
+
+def rank_tolerance(allowed: float, steps: int, magnification: float) -> float:
+    """allowed / (N·M): each of N steps may lose this much, and the equation magnifies it by M."""
+    return max(allowed / (steps * magnification), RANK_FLOOR)
+
+
+def first_tolerance(accuracy: float) -> float:
+    """For a method that picks its own steps. Tight enough that a second pass mostly confirms it."""
+    return accuracy / _TIGHTER
+
+
+def next_tolerance(rtol: float, error: float, accuracy: float, steps: int) -> float:
+    """For such a method: tighter by 10 to 100, as its error asks.
+
+    Two passes whose steps are set by stability have the same error. So the local errors of N
+    steps, which overstate the true ones about tenfold, must also add up to no more than 10·E.
+    """
+    factor = min(max(error / (STEP_SHARE * accuracy), _TIGHTER), _TIGHTER**2)
+    return max(min(rtol / factor, _TIGHTER * accuracy / steps), ROUNDING / 2)
 
 
 def error_by_tolerance(gap: float, steps: tuple[int, int], order: float) -> float:
@@ -128,4 +193,4 @@ def error_by_tolerance(gap: float, steps: tuple[int, int], order: float) -> floa
 
 def is_same_blow_up(earlier: float | None, later: float, end: float) -> bool:
     """Whether two ever finer passes diverged at one time, beside what is left of the span."""
-    return earlier is not None and 3 * abs(later - earlier) < end - later
+    return earlier is not None and abs(later - earlier) < UNRELATED * (end - later)

@@ -1,131 +1,154 @@
-"""Running the passes of one method, under what is known so far of the problem."""
+"""Running the passes of one method, under what the guards have learnt so far."""
 
 import bisect
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from lrsolvers.errors import BlowUpError
 from lrsolvers.integrators.base import Integrator, interpolates
+from lrsolvers.integrators.explicit.full_explicit import OnSciPySteps
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.solving.error_control import plan
-from lrsolvers.solving.error_control.choice import Meter
-from lrsolvers.solving.error_control.estimate import ROUNDING, Estimate
-from lrsolvers.solving.error_control.pilot import PilotWorkCounter, pilot
-from lrsolvers.solving.error_control.probes import GrowthProbe
+from lrsolvers.solving.error_control import estimate
+from lrsolvers.solving.error_control.adaptive import AdaptivePass
+from lrsolvers.solving.error_control.budget import TooManySteps, Watch
+from lrsolvers.solving.error_control.growth import GrowthProbe
 from lrsolvers.solving.error_control.scan import Scanner
-from lrsolvers.solving.error_control.stepsize import StepController
-from lrsolvers.solving.error_control.supervision import WorkCounter
 from lrsolvers.solving.march import Pass, march
 from lrsolvers.solving.timegrid import subdivided
 from lrsolvers.validate import Array
 
-#: Up to this many outputs, steps end at each, also for a method that can interpolate.
-FEW_OUTPUTS = 8
-# Of more, one in each such factor of the time elapsed, since a solution starts in layers.
-_STOP_RATIO = 16.0
-# A pilot is repeated if it finds that much more magnification than its rank allowed for.
-_SURPRISE = 1e3
+# Steps end at each of this many outputs, also for a method that can interpolate. Of more, they end
+# at one whenever the time elapsed has grown by twice this factor: a solution starts in layers.
+_FEW_OUTPUTS = 8
+# Truncation must stay this far under the local errors that the adaptive pass measures. That is also
+# the room for a magnification that is found only afterwards.
+_CLEARANCE = 500
+# An adaptive pass with more trial steps is too dear: its mesh need only have the right shape.
+_MOST_TRIES = 500
 
 
-@dataclass(frozen=True)
-class Outcome:
-    result: Pass
-    estimate: Estimate
+class Unstable(BlowUpError):
+    """A pass on a fixed mesh has diverged, which shows only that its steps were too long."""
 
 
 def output_stops(t_eval: Array, start: float, can_interpolate: bool) -> list[float]:
     times = [t for t in t_eval.tolist() if t > start]
-    if not can_interpolate or len(times) <= FEW_OUTPUTS:
+    if not can_interpolate or len(times) <= _FEW_OUTPUTS:
         return times
-    stops = times[:1]
-    while (k := bisect.bisect_left(times, start + _STOP_RATIO * (stops[-1] - start))) < len(times):
+    stops, ratio = times[:1], 2 * _FEW_OUTPUTS
+    while (k := bisect.bisect_left(times, start + ratio * (stops[-1] - start))) < len(times):
         stops.append(times[k])
     return stops
 
 
 @dataclass(frozen=True)
 class Task:
-    """What every method that tries a problem is given. ``limit`` is the most steps of one pass."""
+    """What every method that tries a problem is given."""
 
     t_eval: Array
-    limit: int
-    progress: bool | None
+    max_steps: int
     scanner: Scanner
 
 
 class Passes:
-    def __init__(self, run: Run, method: Integrator, meter: Meter, task: Task) -> None:
+    def __init__(self, run: Run, method: Integrator, task: Task, watch: Watch) -> None:
         assert run.accuracy is not None
-        self.run, self.method, self.meter, self.limit = run, method, meter, task.limit
-        self.accuracy = max(run.accuracy, 2 * ROUNDING)
+        self.run, self.method, self.task, self.watch = run, method, task, watch
+        self.accuracy = max(run.accuracy, 2 * estimate.ROUNDING)
         self.start, self.end = run.problem.t_span
-        self._t_eval, self._progress, self._rule = task.t_eval, task.progress, run.truncation
+        self._rule = run.truncation
         self._outputs = output_stops(task.t_eval, self.start, interpolates(method))
-        self.scanner, self.magnification, self.longest = task.scanner, 1.0, np.inf
-        #: The work of one step, as the latest pass has shown it.
+        #: What the guards have found: M, and the longest step that sees every mode.
+        self.magnification, self.longest = 1.0, math.inf
+        #: The work of one step, as the latest pass on a fixed mesh has shown it.
         self.step_work = 0.0
         self._adopt_timeline()
 
     def _adopt_timeline(self) -> None:
-        timeline = self.scanner.timeline
-        self.stops = sorted(
-            {*timeline.jumps, *timeline.cuts, *self._outputs, self.end} - {self.start}
-        )
+        timeline = self.task.scanner.timeline
+        times = {*timeline.jumps, *timeline.cuts}
+        self.stops = sorted({*times, *self._outputs, self.end} - {self.start})
         self.run.clock.add(sorted(timeline.jumps))
+        self.run.cut_at(sorted(times))
 
-    def survey(self) -> None:
-        """Learn what X0 can tell of the growth of errors."""
+    def probe_growth_at_start(self) -> None:
         run, self._probe = self.run, GrowthProbe(self.run)
         X0 = run.exact_initial if self.method.low_rank else run.initial_dense()
         self._growth = self._first_growth = self._probe([(self.start, X0)])
-        self._allow_for(np.array([self.start, self.end]), np.ones(2))
-
-    def _allow_for(self, times: Array, norms: Array) -> None:
-        outputs = np.append(self._t_eval, self.end)
-        self.magnification = self.run.assumptions.magnification = self._growth.magnification(
-            times, norms, outputs
+        self._allow_for_growth(np.array([self.start, self.end]), np.ones(2))
+        # X mostly grows along with its errors, which only a pass can show.
+        self.magnification = self.run.assumptions.magnification = min(
+            self.magnification, _CLEARANCE
         )
+
+    def _allow_for_growth(self, times: Array, norms: Array) -> None:
+        outputs = np.append(self.task.t_eval, self.end)
+        self.magnification = self._growth.magnification(times, norms, outputs)
+        self.run.assumptions.magnification = self.magnification
         self.longest = min(self.longest, self._growth.longest_step(self.end - self.start))
 
-    def is_upset_by(self, first: Pass) -> bool:
-        """Learn the same along a first pass. True if that pass was made on wrong premises."""
-        if self.scanner.finds_more_at(self.run.in_users_units(X) for _, X in first.samples):
+    def must_repeat(self, first: Pass) -> bool:
+        """Apply the scan and the probe for growth along a first pass. True if they find what that
+        pass should have known."""
+        if self.task.scanner.finds_more_at(self.run.in_users_units(X) for _, X in first.samples):
             self._adopt_timeline()
             return True
         assumed, longest = self.magnification, self.longest
         self._growth = self._probe(first.samples, self._first_growth)
-        self._allow_for(first.times, first.norms)
+        self._allow_for_growth(first.times, first.norms)
         if self.longest < longest / 2 and first.longest_step > self.longest:
             return True
-        could_keep_more = self.method.low_rank and first.record.ranks.rule.rtol > plan.RANK_FLOOR
-        return could_keep_more and self.magnification > _SURPRISE * assumed
+        could_keep_more = first.record.ranks.rule.rtol > estimate.RANK_FLOOR
+        is_surprising = self.magnification > _CLEARANCE * assumed
+        return self.method.low_rank and could_keep_more and is_surprising
 
-    def _ranks(self, rtol: float) -> Ranks:
-        return Ranks(replace(self._rule, rtol=rtol))
+    def _begin(self, sizes: list[float], rtol: float, start: Any = None) -> None:
+        self.watch.begin_pass()
+        self.run.begin(sizes, Ranks(replace(self._rule, rtol=rtol)), self.watch, start)
+        self.run.record.longest_step = self.longest
 
-    def pilot(self, tolerance: float, limit: int) -> Pass:
-        order, duration = max(self.method.order, 1), self.end - self.start
-        # Truncation must stay well under the local errors that it measures.
-        allowed = min(self.accuracy / 2, 2e-3 * tolerance)
-        rtol = plan.rank_tolerance(allowed, len(self.stops), self.magnification)
-        counter = PilotWorkCounter(self.run, self.meter, self.limit, sequel=1.0)
-        self.run.begin([duration], self._ranks(rtol), counter)
-        controller = StepController(order, tolerance, duration)
-        result = pilot(
-            self.run, self.method, self.stops, self._t_eval, controller, self.longest, limit
-        )
-        self.step_work = counter.work / (1.5 * result.steps)
-        return result
+    def _adaptive(self, tolerance: float, tries: int) -> Pass:
+        allowed = min(self.accuracy / 2, tolerance / _CLEARANCE)
+        rtol = estimate.rank_tolerance(allowed, len(self.stops), self.magnification)
+        self._begin([self.end - self.start], rtol)
+        adaptive = AdaptivePass(self.run, self.method, self.task.t_eval, tolerance, self.watch)
+        return adaptive.through(self.stops, self.longest, len(self.stops) + tries)
 
-    def march(
-        self, mesh: list[float], level: int, rtol: float, sequel: float = 0.0, start: Any = None
-    ) -> Pass:
-        grid = subdivided(mesh, level, self._t_eval)
-        counter = WorkCounter(self.run, self.meter, self.limit, sequel)
-        sampled = self.method.low_rank and not self.run.record.accounted
-        self.run.begin(grid.sizes, self._ranks(rtol), counter, start)
-        result = march(self.run, self.method, grid, self._progress, sampled=sampled)
-        self.step_work = counter.work / result.steps
+    def adaptive(self, tolerance: float, may_loosen: bool) -> Pass:
+        most = self.task.max_steps // 2
+        few = min(most, _MOST_TRIES + int((self.end - self.start) / self.longest))
+        while may_loosen and tolerance < estimate.LOOSEST:
+            try:
+                return self._adaptive(tolerance, few)
+            except TooManySteps:  # so make the steps some eight times as long
+                tolerance = min(estimate.LOOSEST, tolerance * 8 ** max(2, self.method.order))
+        return self._adaptive(tolerance, most)
+
+    def even_mesh(self, longest: float, pieces: int = 1) -> list[float]:
+        """The stops, with each interval between them in at least so many equal pieces."""
+        mesh = [self.start]
+        if not isinstance(self.method, OnSciPySteps):  # these bound their steps without a restart
+            longest = min(longest, self.longest)
+        for stop in self.stops:
+            count = max(pieces, math.ceil((stop - mesh[-1]) / longest))
+            if len(mesh) + count > self.task.max_steps + len(self.stops):
+                raise TooManySteps(self.start, (stop - mesh[-1]) / count)
+            mesh += [*np.linspace(mesh[-1], stop, count + 1)[1:-1].tolist(), stop]
+        return mesh
+
+    def on_mesh(self, mesh: list[float], level: int, rtol: float, start: Any = None) -> Pass:
+        """With each step of the mesh in ``level`` equal parts."""
+        grid = subdivided(mesh, level, self.task.t_eval)
+        self._begin(grid.sizes, rtol, start)
+        try:
+            result = march(self.run, self.method, grid, sampled=True)
+        except BlowUpError as error:
+            if self.method.chooses_steps:
+                raise
+            raise Unstable(error.t, error.cause) from None
+        self.step_work = self.watch.work_of_pass / result.steps
         return result

@@ -1,4 +1,8 @@
-"""Finding the pulses and jumps of G in time, which every pass could otherwise step over alike."""
+"""The guard for features in time: every pass could step over a pulse or a jump of G alike.
+
+Each signal of G, such as an amplitude, is sampled evenly. A feature counts if it is above the floor
+(E/1000)·max|signal|, for the accuracy E.
+"""
 
 import bisect
 import itertools
@@ -8,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.polynomial.legendre import legvander
 
 from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.terms import Setting, Signal
@@ -16,13 +21,15 @@ from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.lowrank import distance, size_of
 from lrsolvers.validate import Array
 
-# The samples of one look, and their offsets: those of the second lie between those of the first.
-_SAMPLES = 1024
-_FIRST_PASS, _SECOND_PASS = 0.118, 0.618
-# One signal may form this many entries in all; but it is always, and never, allowed so many calls.
-_ENTRIES, _FEWEST_CALLS, _MOST_CALLS = 2**30, 2**13, 2**20
-# A step sees a signal if a quartic through five of its values is this close to all the others.
-_UNSEEN = 0.1
+# The samples of one look. They are offset by an irrational share, so that no round time is hit.
+_SAMPLES, _OFFSET = 1024, 0.618
+# A sketch of G can show a change this much smaller than it is.
+_SKETCH_LOSS = 1000
+# One signal may form this many entries in all, in at most this many calls.
+_ENTRIES, _MOST_CALLS = 2**30, 2**20
+# On half an interval, a polynomial of this degree fits a resolved signal 2^(degree + 1) times
+# better. If it gains less than the root of that, a feature is narrower than the interval.
+_DEGREE = 6
 # A jump stands out by this factor from the change on at least one side of it.
 _SUDDEN = 3.0
 
@@ -41,23 +48,26 @@ class Timeline:
         return Timeline(self.jumps | other.jumps, self.cuts | other.cuts, complete)
 
 
-def _hidden(times: Array, values: Array, floor: float) -> bool:
-    positions = 2 * (times - times[0]) / (times[-1] - times[0]) - 1
-    nodes = np.linspace(0, len(values) - 1, 5).round().astype(int)
-    fit = np.vander(positions, 5) @ np.linalg.solve(np.vander(positions[nodes], 5), values[nodes])
-    return bool(np.abs(values - fit).max() > _UNSEEN * np.abs(values - values[0]).max() + floor)
+def _misfit(times: Array, values: Array) -> float:
+    """The largest distance of the values from their least-squares polynomial."""
+    if len(times) <= _DEGREE + 1:
+        return 0.0
+    powers = legvander(2 * (times - times[0]) / (times[-1] - times[0]) - 1, _DEGREE)
+    return float(np.abs(values - powers @ np.linalg.lstsq(powers, values)[0]).max())
 
 
-def _cuts(times: Array, values: Array, floor: float) -> list[float]:
-    if len(times) <= 6 or not _hidden(times, values, floor):
-        return []
+def _cuts(times: Array, values: Array, misfit: float, floor: float) -> set[float]:
+    """Times at which steps must end, so that no feature above the floor is narrower than a step."""
+    if misfit <= floor:
+        return set()
     middle = len(times) // 2
-    early, late = slice(middle + 1), slice(middle, None)
-    return [
-        *_cuts(times[early], values[early], floor),
-        float(times[middle]),
-        *_cuts(times[late], values[late], floor),
-    ]
+    halves = [(times[part], values[part]) for part in (slice(middle + 1), slice(middle, None))]
+    misfits = [_misfit(*half) for half in halves]
+    is_unresolved = max(misfits) > misfit / 2 ** (_DEGREE / 2)
+    cuts = set(times[[0, middle, -1]].tolist()) if is_unresolved else set()
+    for half, each in zip(halves, misfits, strict=True):
+        cuts |= _cuts(*half, each, floor)
+    return cuts
 
 
 def _kinks(times: Array, values: Array, floor: float) -> list[float]:
@@ -65,13 +75,16 @@ def _kinks(times: Array, values: Array, floor: float) -> list[float]:
     meet there. Across a kink a step has no order, so passes would converge erratically."""
     widths = np.diff(times)
     slopes = np.diff(values) / widths
-    turn, bends = slopes[3:-1] - slopes[1:-3], np.abs(np.diff(slopes))
+    before, within, after = (
+        slopes[1:-1][part] for part in (slice(-2), slice(1, -1), slice(2, None))
+    )
+    turn, bends = after - before, np.abs(np.diff(slopes))
     sizes = np.pad(np.abs(turn), 1)
     # A kink near a sample shows on both sides of it.
     is_peak = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])
     background = _SUDDEN**2 * (bends[:-3] + bends[3:]) + floor / widths[2:-2]
     inside = np.flatnonzero(is_peak & (sizes[1:-1] > background))
-    shares = ((slopes[3:-1] - slopes[2:-2])[inside] / turn[inside]).real.clip(0, 1)
+    shares = ((after - within)[inside] / turn[inside]).real.clip(0, 1)
     return (times[inside + 2] + shares * widths[inside + 2]).tolist()
 
 
@@ -93,7 +106,7 @@ class _Steadied:
         self.jumps = sorted({*self._heights, *jumps})
         self._clock = Clock(self._span, self.jumps)
         for t in jumps:
-            self._heights[t] = self.raw(t) - self.raw(t - self._margin / 4)
+            self._heights[t] = self.raw(t) - self.raw(t - self._margin / 2)
         self._sums = [0.0, *itertools.accumulate(map(self._heights.__getitem__, self.jumps))]
 
     def offsets(self, times: Array) -> Array:
@@ -102,7 +115,7 @@ class _Steadied:
     def jump_within(self, times: Array, values: Array, floor: float) -> float | None:
         """By bisection: a jump keeps its height as the interval shrinks, and a slope does not."""
         (early, late), (before, after) = times.tolist(), values.tolist()
-        height, gap = abs(after - before), 4 * np.spacing(max(map(abs, self._span)))
+        height, gap = abs(after - before), 2 * np.spacing(max(map(abs, self._span)))
         while late - early > gap:
             middle = (early + late) / 2
             value = self.raw(middle) - self._sums[bisect.bisect_right(self.jumps, middle)]
@@ -110,7 +123,7 @@ class _Steadied:
                 late, after = middle, value
             else:
                 early, before = middle, value
-            if not abs(after - before) > max(height / 4, floor):
+            if not abs(after - before) > max(height / _SUDDEN, floor):
                 return None
         index = bisect.bisect_left(self.jumps, late - self._margin)
         is_known = index < len(self.jumps) and self.jumps[index] < late + self._margin
@@ -135,7 +148,7 @@ def _scan(
     """The samples are doubled for as long as that shows new jumps."""
     signal, (start, end) = _Steadied(source[0], t_span), t_span
     signal.learn(known)
-    budget = signal.calls + min(max(_ENTRIES // source[1], _FEWEST_CALLS), _MOST_CALLS)
+    budget = signal.calls + min(max(_ENTRIES // source[1], 8 * _SAMPLES), _MOST_CALLS)
     sampled = lambda times: np.array([signal.raw(t) for t in times.tolist()])
     inner = start + (end - start) * (np.arange(_SAMPLES) + offset) / _SAMPLES
     raw = sampled(times := np.concatenate([[start], inner, [end]]))
@@ -153,9 +166,13 @@ def _scan(
         raw = np.insert(raw.astype(np.result_type(raw, extra)), places, extra)
         times = np.insert(times, places, middles)
     values = raw - signal.offsets(times)
-    at_jumps = np.searchsorted(times, signal.jumps)
-    is_new = lambda t: np.abs(at_jumps - np.searchsorted(times, t)).min(initial=3) > 2
-    cuts = [*_cuts(times, values, floor), *filter(is_new, _kinks(times, values, floor))]
+    jumps = np.array([*signal.jumps, np.inf])
+    is_new = lambda t: np.abs(jumps - t).min() > 2 * (times[2] - times[1])
+    kinks = list(filter(is_new, _kinks(times, values, floor)))
+    # Steps end at jumps and kinks anyway, so only the smooth pieces between them need cuts.
+    places, cuts = np.searchsorted(times, sorted([*signal.jumps, *kinks])), set(kinks)
+    for piece in zip(np.split(times, places), np.split(values, places), strict=True):
+        cuts |= _cuts(*piece, _misfit(*piece), floor)
     return Timeline(frozenset(signal.jumps), frozenset(cuts), len(signal.jumps) == count)
 
 
@@ -166,10 +183,9 @@ class Scanner:
     def __init__(self, problem: Problem, accuracy: float, seed: int) -> None:
         start, end = self._span = problem.t_span
         self._G = problem.G.prepared(Setting(problem.shape, seed, {}, end - start))
-        # A sketch of G can show a change much smaller than it is.
-        self._X0, self._rtol = problem.X0, max(accuracy / 1000, 1e-12)
+        self._X0, self._rtol = problem.X0, max(accuracy / _SKETCH_LOSS, 1e-12)
         self.timeline = Timeline(frozenset(problem.breaks.tolist()))
-        self._is_done = not self._look(problem.X0, _FIRST_PASS)
+        self._is_done = not self._look(problem.X0, _OFFSET - 1 / 2)
 
     def _look(self, X: Any, offset: float) -> bool:
         for signal in (signals := self._G.signals(X)):
@@ -183,7 +199,7 @@ class Scanner:
             return False
         before, X0 = self.timeline, self._X0
         X0 = to_factors(X0, hermitian=False) if sp.issparse(X0) else X0
-        self._look(X := max(states, key=lambda X: distance(X, X0)), _SECOND_PASS)
+        self._look(X := max(states, key=lambda X: distance(X, X0)), _OFFSET)
         # From zero, a pass that missed every pulse has shown no other state yet.
         self._is_done = size_of(X) > 0 or self.timeline == before
         # Cuts that differ only by the offset between the looks are the same ones.

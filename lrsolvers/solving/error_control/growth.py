@@ -1,5 +1,12 @@
-"""Evidence that does not share a method's blind spots. Passes that share one agree on it."""
+"""The guard for growth: the equation may magnify what every pass drops alike.
 
+With the logarithmic norm μ of the linearised equation, a relative error made at the time s grows
+until t by at most exp(∫ₛᵗ μ)·‖X(s)‖/‖X(t)‖. The largest such factor is the magnification M.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,17 +14,43 @@ import numpy as np
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.linear import Linear
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import norm, sketch_rng
+from lrsolvers.linalg.algebra import VANISHED, norm, sketch_rng
 from lrsolvers.linalg.bases import project_out
 from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized
 from lrsolvers.linalg.resolvents import Resolvents
 from lrsolvers.linalg.spectrum import growth_rate
-from lrsolvers.solving.error_control.magnification import Growth
-from lrsolvers.solving.error_control.plan import RANK_FLOOR
 from lrsolvers.solving.march import Pass
+from lrsolvers.validate import Array
 
-#: A perturbed pass starts this many times further off than truncation can put it.
-NUDGE = 1e4
+# A step may span this many e-foldings of a growing mode, and still see it grow.
+_FOLDINGS_PER_STEP = 3.0
+# Over this many e-foldings even rounding error outgrows the solution, so more need not be counted.
+_MOST_FOLDINGS = 96.0
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The rates μ at these times."""
+
+    times: Sequence[float]
+    rates: Sequence[float]
+
+    def longest_step(self, duration: float) -> float:
+        """A faint mode does not show in the local error, so its rate has to bound the step."""
+        fastest = min(max(self.rates), _MOST_FOLDINGS / duration)
+        return _FOLDINGS_PER_STEP / fastest if fastest > 0 else math.inf
+
+    def magnification(self, times: Array, norms: Array, outputs: Array) -> float:
+        """M, over all s ≤ t and the ``outputs`` t."""
+        if not norms.any():
+            return 1.0
+        rates = np.interp(times, self.times, self.rates)
+        integral = np.append(0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
+        sizes = np.maximum(norms, VANISHED * np.maximum.accumulate(norms))
+        alive = sizes > 0
+        logs = np.log(sizes[alive]) - integral[alive]
+        exponents = np.interp(outputs, times[alive], np.maximum.accumulate(logs) - logs)
+        return math.exp(min(float(exponents.max()), _MOST_FOLDINGS))
 
 
 class GrowthProbe:
@@ -55,7 +88,7 @@ class GrowthProbe:
                 )
             except (ValueError, ArithmeticError, IndexError):
                 continue  # a nudge has left the domain of the user's function
-        return min(total, 1e6 * self._slowest)
+        return min(total, self._slowest / VANISHED)
 
     def __call__(self, samples: list[tuple[float, Any]], known: Growth | None = None) -> Growth:
         found = dict(zip(known.times, known.rates, strict=True)) if known else {}
@@ -70,7 +103,7 @@ def unseen_normal_part(run: Run, result: Pass) -> float:
     """
     (start, end), largest = run.problem.t_span, 0.0
     resolvents = Resolvents(run.operators[0], 2 * (end - start))
-    probes = sketch_rng(run.seed).standard_normal((run.problem.shape[1], 4)) / 2
+    probes = sketch_rng(run.seed).standard_normal((run.problem.shape[1], 2)) / math.sqrt(2)
     for t, X in result.samples:
         if isinstance(X, LowRank):
             Y = orthonormalized(X)
@@ -80,17 +113,12 @@ def unseen_normal_part(run: Run, result: Pass) -> float:
     return largest / (result.norms.max() or largest or 1.0)
 
 
-def nudged_start(run: Run, result: Pass) -> LowRank:
-    """X0, moved in a random direction that is smooth enough to last."""
+def nudged_start(run: Run, size: float) -> LowRank:
+    """X0, moved by ``size`` in a random direction that is smooth enough to last."""
     rng, duration = sketch_rng(run.seed), run.problem.t_span[1] - run.problem.t_span[0]
-    sides = []
+    sides, h = [], duration / _MOST_FOLDINGS  # an implicit step must be shorter than any growth
     for operator in run.operators[: 2 - run.hermitian]:
-        # Implicit steps that are short enough for any growth which rounding does not outrun.
-        resolvents, side = (
-            Resolvents(operator, duration / 50),
-            rng.standard_normal((operator.size, 1)),
-        )
-        side = resolvents.damp(duration / 100, resolvents.damp(duration / 100, side))
+        resolvents = Resolvents(operator, 2 * h)
+        side = resolvents.damp(h, resolvents.damp(h, rng.standard_normal((operator.size, 1))))
         sides.append(side / norm(side))
-    size = NUDGE * RANK_FLOOR * float(result.norms.max())
     return run.exact_initial + factored(sides[0], np.full((1, 1), size), sides[-1], run.hermitian)

@@ -1,4 +1,8 @@
-"""Probing for an oscillation that steps of many periods all average, alias or damp alike."""
+"""The guard for oscillation: steps of many periods may all average, alias or damp one alike.
+
+The local error per unit time of a sound scheme, err(h)/h, falls as h does. That of a blind one
+rises, until h nears the period. So the scheme is tried at ever shorter steps from a few states.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +16,8 @@ from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.lowrank import size_of
 from lrsolvers.linalg.spectrum import frequency, oscillates_within
-from lrsolvers.solving.error_control.pilot import doubled
-from lrsolvers.solving.error_control.plan import RANK_FLOOR
+from lrsolvers.solving.error_control.adaptive import doubled
+from lrsolvers.solving.error_control.estimate import RANK_FLOOR, RANK_SHARE
 from lrsolvers.solving.march import Pass, Stepper
 
 # Local errors may add up to this many times the accuracy, and still cancel or be damped.
@@ -21,12 +25,12 @@ _EXCUSED = 10.0
 # Each probing step is this much shorter than the last: one falls where a blind scheme errs most.
 # It is no whole number, so that two of them do not alias alike.
 _RUNG = 7.3
-# A local error is followed for this many steps, to see how long it lasts.
-_FOLLOWED = 8
+# A local error is followed over two steps, each in this many parts, to see how long it lasts.
+_PARTS = 4
 
 
 @dataclass(frozen=True)
-class Resonance:
+class Unseen:
     """A step at which the scheme errs more than its result can account for."""
 
     step: float
@@ -41,7 +45,7 @@ class _Probe:
         self._duration = run.problem.t_span[1] - run.problem.t_span[0]
         self._least, self._longest = VANISHED * result.norms.max(), result.longest_step
         # An implicit step removes a fast mode whole, so what truncation left there shows whole.
-        self._noise = run.accuracy / 4 if method.implicit_in_linear_terms else 1e-14
+        self._noise = RANK_SHARE * run.accuracy if method.implicit_in_linear_terms else RANK_FLOOR
 
     def error(self, t: float, X: Any, h: float, explained: float) -> float:
         """(local error / h)·lifetime, relative. Damping shortens the lifetime; turning does not."""
@@ -54,21 +58,19 @@ class _Probe:
             return max(0.0, (gap - 2 * (run.ranks.discarded - before)) / size - self._noise)
 
         first = local(stepper := Stepper.start(run, self._method), t)
-        error, room = first * self._duration / h, run.problem.t_span[1] - t
-        if error <= explained or room < (_FOLLOWED / 4 + 1) * h:
+        error, room = first * self._duration / h, run.problem.t_span[1] - t - 2 * h
+        if error <= explained or room < h:
             return error
-        # In steps short enough not to damp it themselves.
-        for k in range(_FOLLOWED):
-            stepper.step(t + k * h / 4, h / 4)
-        later = local(stepper, t + _FOLLOWED * h / 4)
+        for k in range(2 * _PARTS):  # short enough not to damp it themselves
+            stepper.step(t + k * h / _PARTS, h / _PARTS)
+        later = local(stepper, t + 2 * h)
         return error if later > first / 2 else later * self._duration / h * (later / first) ** 2
 
 
-def resonance(
+def unseen_oscillation(
     run: Run, method: Integrator, result: Pass, samples: list[tuple[float, Any]]
-) -> Resonance | None:
-    """A sound scheme has local errors to match its result, and errs less per unit time as its
-    steps shrink. So try its own step, and ever shorter ones down to the fastest period."""
+) -> Unseen | None:
+    """The shortest step at which the scheme errs more than its result can account for, if any."""
     assert run.accuracy is not None
     (start, end), longest, is_implicit = (
         run.problem.t_span,
@@ -86,17 +88,17 @@ def resonance(
     if is_implicit:  # its first step may have damped the evidence away
         samples = [(start, to_factors(run.problem.X0, run.hermitian)), *samples[1:]]
     probe, fastest = _Probe(run, method, result), in_G + sum(map(frequency, run.operators))
-    sizes, found = np.diff(result.times), list[Resonance]()
+    sizes, found = np.diff(result.times), list[Unseen]()
     for t, X in samples:
         own = h = float(sizes[min(int(np.searchsorted(result.times, t)), len(sizes) - 1)])
-        t, explained = max(start, min(t, end - (_FOLLOWED / 4 + 1) * own)), _EXCUSED * run.accuracy
+        t, explained = max(start, min(t, end - 3 * own)), _EXCUSED * run.accuracy
         while own * fastest > 1 and size_of(X):
             if (error := probe.error(t, X, h, explained)) > explained:
-                found.append(Resonance(h, error))
-            explained = max(2 * error, 0.1 * run.accuracy if h == own else explained)
+                found.append(Unseen(h, error))
+            explained = max(2 * error, run.accuracy / _EXCUSED if h == own else explained)
             if h * fastest <= _RUNG:
                 break
             h /= _RUNG
     if not found:
         return None
-    return Resonance(min(each.step for each in found), max(each.error for each in found))
+    return Unseen(min(each.step for each in found), max(each.error for each in found))
