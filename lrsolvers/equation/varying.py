@@ -97,6 +97,14 @@ class _AfterMass(LinearOperator):
         return self._solve(self._A @ block)
 
 
+def _is_unchanged(old: Any, new: Any) -> bool:
+    if sp.issparse(old) and type(old) is type(new):
+        parts = ("data", "indices", "indptr")
+        return all(np.array_equal(getattr(old, part), getattr(new, part)) for part in parts)
+    # A LinearOperator may be one object whose action changes.
+    return old is new and not isinstance(new, LinearOperator)
+
+
 class VaryingSides(Term):
     """A(t) X + X A_right(t)*, where either may be absent. With a mass matrix, A is E⁻¹A."""
 
@@ -107,6 +115,8 @@ class VaryingSides(Term):
         self.is_real = all(M is None or M.dtype.kind != "c" for M in (left, right, E))
         self._solve = None if E is None else factorize(E)
         self._at = Latest(self._sides)
+        self._mapped_sides: tuple[Any, Any] = None, None
+        self._maps: list[tuple[complex, Map]] = []
 
     def _sides(self, t: float) -> tuple[Any, Any]:
         left = self.left(t) if self.left else None
@@ -115,11 +125,14 @@ class VaryingSides(Term):
         return left, left if self.right is self.left else self.right(t) if self.right else None
 
     def maps(self, t: float) -> list[tuple[complex, Map]]:
-        L, R = self._at(t)
-        L, R = (M.tocsc() if sp.issparse(M) else M for M in (L, R))
-        return [
-            (1.0, TwoSided(*pair)) for pair, M in (((L, None), L), ((None, R), R)) if M is not None
-        ]
+        """The same objects for as long as A keeps its value, so that projections can be reused."""
+        sides = self._at(t)
+        if not all(map(_is_unchanged, self._mapped_sides, sides)):
+            L, R = (M.tocsc() if sp.issparse(M) else M for M in sides)
+            self._maps = [] if L is None else [(1.0, TwoSided(L, None))]
+            self._maps += [] if R is None else [(1.0, TwoSided(None, R))]
+            self._mapped_sides = sides
+        return list(self._maps)
 
     def __call__(self, t: float, X: Array) -> Array:
         L, R = self._at(t)
