@@ -50,6 +50,8 @@ class Watch(Listener):
         #: Set during an adaptive pass: how often a step may yet be refused because the bases
         #: struggle to follow it.
         self.refusals = 0
+        #: Whether this pass looks for the mesh, and others have yet to verify it.
+        self.is_first = True
 
     def begin_pass(self) -> None:
         self.passes, self._before = self.passes + 1, self.spent
@@ -68,7 +70,7 @@ class Watch(Listener):
         self.spent += (count - self._counted) * self._budget.price(width)
         self._counted = count
         # The passes that verify a first one cost about twice as much.
-        self.expect(2 * self.spent if self.passes == 1 else 0.0)
+        self.expect(2 * self.work_of_pass if self.is_first else 0.0)
 
     def reached(self, t: float) -> None:
         self._bar.show(t)

@@ -159,7 +159,9 @@ def _first_pass(
 def _guarded(passes: Passes, stable_step: float | None, tightening: float) -> Outcome:
     """Passes that agree. They start afresh whenever a guard finds what they could not see."""
     while True:
+        passes.watch.is_first = True
         first, mesh = _first_pass(passes, stable_step, tightening)
+        passes.watch.is_first = False
         if passes.must_repeat(first):
             continue
         if passes.method.chooses_steps:
