@@ -19,7 +19,9 @@ from scipy.integrate import solve_ivp
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import pin_threads
 
-KINDS = runpy.run_path(str(Path(__file__).with_name("battery_problems.py")))["KINDS"]
+BASIC_KINDS = runpy.run_path(str(Path(__file__).with_name("battery_problems.py")))["KINDS"]
+_applications = runpy.run_path(str(Path(__file__).with_name("battery_applications.py")))
+KINDS = [*BASIC_KINDS, *_applications["SMALL_KINDS"], *_applications["LARGE_KINDS"]]
 ACCURACIES = (1e-3, 1e-6, 1e-9)
 #: Nobody waits for a solve this short, whatever the rival takes.
 SHORT = 0.25
@@ -65,9 +67,9 @@ def rival_seconds(entry, times, exact, accuracy):
     return seconds
 
 
-def trial(seed, accuracies=ACCURACIES, method=None, race=False):
+def trial(seed, accuracies=ACCURACIES, method=None, race=False, kinds=KINDS):
     rng = np.random.default_rng(seed)
-    entry = (kind := KINDS[seed % len(KINDS)])(rng)
+    entry = (kind := kinds[seed % len(kinds)])(rng)
     T = entry.problem.t_span[1]
     times = [[T], [T / 3, T], [T / 100, T / 10, T / 2, T]][rng.integers(3)]
     exact, rows = by_scipy(entry, times, "DOP853", 3e-14, 1e-18), []

@@ -220,12 +220,12 @@ def kuramoto(rng):
 
 
 def korteweg_de_vries(rng):
-    """A wave of another height in each column."""
+    """A wave of another height in each column, until it is steep: this grid blows up later."""
     m, n = 128, 12
     D = difference(m, periodic=True)
     term, G = -lr.Product(None, None) * lr.Product(D, None), lambda t, X: -X * (D @ X)
     U, V = np.cos(2 * np.pi * np.arange(m) / m)[:, None], rng.uniform(0.5, 1, (n, 1))
-    return general(sp.csr_array(-2e-4 * D @ D @ D), zero(n), term, G, U, V, 0.5)
+    return general(sp.csr_array(-2e-4 * D @ D @ D), zero(n), term, G, U, V, 0.15)
 
 
 LARGE_KINDS = [

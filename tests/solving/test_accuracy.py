@@ -17,9 +17,9 @@ def error(solution, problem):
     return lr.reference(problem).relative_error(solution.final)
 
 
-@pytest.mark.parametrize("seed", range(10, 10 + len(BATTERY["KINDS"])))
+@pytest.mark.parametrize("seed", range(10, 10 + len(BATTERY["BASIC_KINDS"])))
 def test_a_quick_part_of_the_battery(seed):
-    for row in BATTERY["trial"](seed, [1e-3, 1e-7]):
+    for row in BATTERY["trial"](seed, [1e-3, 1e-7], kinds=BATTERY["BASIC_KINDS"]):
         assert row.excess <= 1 and not row.warned, row.label
 
 
