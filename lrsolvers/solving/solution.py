@@ -1,6 +1,6 @@
 """The result of a solve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from lrsolvers.linalg.conversion import to_array
@@ -67,16 +67,29 @@ class Solution:
     >>> solution = lr.solve(lr.problems.cubic(m=50), steps=10, rank=4, t_eval=[0.15, 0.3])
     >>> solution.method, solution.stats["steps"], len(solution.states)
     ('lowrank-strang', 10, 2)
+    >>> solution
+    <Solution by lowrank-strang: 50 x 50, rank 4; t = 0 to 0.3; steps: 10; outputs: 2>
     """
 
     method: str
-    final: LowRank | Array = field(repr=False)
-    t: Array = field(repr=False)
-    ranks: Array = field(repr=False)
-    t_eval: Array = field(repr=False)
-    states: list[LowRank | Array] = field(repr=False)
-    gains: list[Array] | None = field(repr=False)
+    final: LowRank | Array
+    t: Array
+    ranks: Array
+    t_eval: Array
+    states: list[LowRank | Array]
+    gains: list[Array] | None
     stats: dict[str, Any]
+
+    def __repr__(self) -> str:
+        m, n = self.final.shape
+        kind = f"rank {self.final.rank}" if isinstance(self.final, LowRank) else "full rank"
+        parts = [f"{m} x {n}, {kind}", f"t = {self.t[0]:g} to {self.t[-1]:g}"]
+        parts.append(f"steps: {self.stats.get('steps', len(self.t) - 1)}")
+        if len(self.states) > 1:
+            parts.append(f"outputs: {len(self.states)}")
+        if "error_estimate" in self.stats:
+            parts.append(f"estimated error: {self.stats['error_estimate']:.1e}")
+        return f"<Solution by {self.method}: {'; '.join(parts)}>"
 
     def to_dense(self) -> Array:
         """X(T) as an array, whatever the integrator.
