@@ -1,15 +1,18 @@
 """Integrators for stiff matrix differential equations X' = AX + XA* + G(t, X).
 
 Pose a `Problem`, or take one from ``lrsolvers.problems``, and give it to `solve`. `reference` has
-the true solution. Subclass `Integrator` for a method of your own, and see ``lrsolvers --help`` for
-comparing methods. The examples assume ``import numpy as np`` and ``import lrsolvers as lr``.
+the true solution. Subclass `Integrator` for a method of your own, `compare` it with others,
+and draw the table with ``lrsolvers.plot``. ``lrsolvers --help`` has the commands.
+
+The examples assume ``import numpy as np`` and ``import lrsolvers as lr``.
 """
 
-import os
-from typing import TYPE_CHECKING
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from lrsolvers import integrators, problems
 from lrsolvers.bench.conformance import check_integrator
+from lrsolvers.bench.curves import over_time
 from lrsolvers.bench.references import reference
 from lrsolvers.equation.entrywise import Entrywise
 from lrsolvers.equation.factored import Factored
@@ -27,7 +30,7 @@ from lrsolvers.solving.driver import solve
 from lrsolvers.solving.solution import Solution
 
 if TYPE_CHECKING:
-    import pandas
+    from lrsolvers.results import compare, load_results, observed_orders, write_report
 
 __version__ = "0.3.1"
 
@@ -48,44 +51,29 @@ __all__ = [
     "Solution",
     "Source",
     "check_integrator",
+    "compare",
     "integrators",
     "load_results",
     "load_solution",
     "load_system",
+    "observed_orders",
+    "over_time",
     "problems",
     "reference",
     "save_solution",
     "solve",
+    "write_report",
 ]
 
 
-def load_results(*paths: str | os.PathLike[str]) -> "pandas.DataFrame":
-    """Read stored measurements into one table.
+def __getattr__(name: str) -> Any:
+    """The benchmark's names are imported on first use: pandas and Matplotlib take long."""
+    if name == "plot":
+        return importlib.import_module("lrsolvers.plot")
+    if name in __all__:
+        return getattr(importlib.import_module("lrsolvers.results"), name)
+    raise AttributeError(f"module 'lrsolvers' has no attribute {name!r}")
 
-    Parameters
-    ----------
-    *paths : str or path
-        Folders of ``lrsolvers compare`` or of asv results, ``results.csv`` files, or the JSON of
-        pytest-benchmark.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each case, machine and commit. Its main columns are ``problem``, ``m``,
-        ``method``, ``rank``, ``steps``, ``target``, ``status``, ``error``, ``time`` in seconds, and
-        ``allocated_bytes``. What was not measured is empty.
-
-    Raises
-    ------
-    ValueError
-        If a path has no results, or they are of a newer format.
-
-    Examples
-    --------
-    >>> table = lr.load_results("reports/comparison")
-    >>> sorted(set(table["status"]))[-2:]
-    ['ok', 'skipped']
-    """
-    from lrsolvers.bench.results import loading  # pandas is loaded only for those who ask
-
-    return loading.load_results(*paths)
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "plot"})

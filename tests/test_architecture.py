@@ -21,11 +21,13 @@ LAYERS = [
         "files",
         "bench.harness",
         "bench.references",
+        "bench.curves",
         "bench.conformance",
         "bench.results",
         "bench.study",
     ),
-    *("bench.report", "bench.reproduction", "bench.repository", "bench.gate", "repository"),
+    *("bench.report", "bench.compare", "results", "plot"),
+    *("bench.reproduction", "bench.repository", "bench.gate", "repository"),
     *("cli", "__main__"),
 ]
 MODULES = {

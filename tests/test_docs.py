@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT
+from jupyter_client.manager import start_new_kernel
 
 from lrsolvers.bench.results.rows import COLUMNS
 from lrsolvers.bench.study.document import read_document
@@ -17,6 +18,7 @@ from lrsolvers.bench.study.jobs import plan
 from lrsolvers.cli.main import build_parser
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TUTORIALS = "tutorial.md", "notebook.md"
 
 
 def text(name):
@@ -29,7 +31,7 @@ def blocks(name, language):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in PAGES if blocks(name, "python") and name != "tutorial.md"]
+    "name", [name for name in PAGES if blocks(name, "python") and name not in TUTORIALS]
 )
 def test_python_examples(name, tmp_path, monkeypatch):
     (tmp_path / "reports").symlink_to(ROOT / "reports")
@@ -59,6 +61,24 @@ def test_the_tutorial_word_for_word(tmp_path):
     assert "Change a weight" in (tmp_path / "out/history/report.md").read_text().split("\n## ")[1]
     assert b"out/" not in subprocess.check_output(["git", "ls-files"], cwd=tmp_path)
     assert (tmp_path / "bloom.png").is_file()
+
+
+def test_the_notebook_in_a_real_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    manager, client = start_new_kernel(kernel_name="python3", cwd=tmp_path)
+    printed = []
+    try:
+        for cell in blocks("notebook.md", "python"):
+            keep = lambda message: printed.append(message["content"].get("text", ""))
+            reply = client.execute_interactive(cell, timeout=200, output_hook=keep)["content"]
+            assert reply["status"] == "ok", reply
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    order = re.search(r"lawson-euler & 80 & \S+ & (\S+)", "".join(printed))[1]
+    assert float(order) == pytest.approx(1, abs=0.1) and "accuracy" in "".join(printed)
+    for name in ("convergence", "work-precision", "rank"):
+        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_example_study(tmp_path):

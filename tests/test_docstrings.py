@@ -7,13 +7,14 @@ import re
 import numpy as np
 import pytest
 from helpers import ROOT
+from matplotlib import pyplot
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.references.reference import Reference
 
 PUBLIC = {
     name: member
-    for module in (lr, lr.problems, lr.integrators)
+    for module in (lr, lr.problems, lr.integrators, lr.plot)
     for name in module.__all__
     if not inspect.ismodule(member := getattr(module, name))
 } | {"Reference": Reference}
@@ -34,7 +35,7 @@ def test_parameters_and_result_are_described(name):
         assert section(member, "Examples")
         return
     signature = inspect.signature(member)
-    heads = re.findall(r"^\*?(\S.*?) : ", section(member, "Parameters"), re.M)
+    heads = re.findall(r"^\**(\S.*?) : ", section(member, "Parameters"), re.M)
     assert [each for head in heads for each in head.split(", ")] == list(signature.parameters)
     assert "Any" not in str(signature)
     if inspect.isfunction(member) and signature.return_annotation not in (None, "None"):
@@ -48,4 +49,5 @@ def test_examples(name, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner()
     for test in doctest.DocTestFinder().find(PUBLIC[name], name, globs={"lr": lr, "np": np}):
         runner.run(test)
+    pyplot.close("all")
     assert runner.tries and not runner.failures

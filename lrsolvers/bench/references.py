@@ -1,6 +1,7 @@
 """``reference``: the true solution of any problem, from code that no integrator shares."""
 
 import contextlib
+import copy
 import hashlib
 import math
 import pickle
@@ -24,6 +25,7 @@ from lrsolvers.bench.harness.references.reference import (
 )
 from lrsolvers.equation.problem import Problem, has_varying_A
 from lrsolvers.equation.varying import is_function
+from lrsolvers.solving.timegrid import output_times
 from lrsolvers.validate import Array
 
 # Up to these sizes a reference takes minutes at most, and needs no budget: by Lawson's method, and
@@ -178,12 +180,13 @@ def bar(shown: bool | None) -> Iterator[Callable[[float], None]]:
 
 def reference(
     problem: Problem,
+    t: float | None = None,
     *,
     key: str | None = None,
     time_limit: float = DEFAULT_SECONDS,
     progress: bool | Callable[[float], None] | None = None,
 ) -> Reference:
-    """The solution X(T) of a problem, from code that the integrators do not share.
+    """The solution of a problem at one time, from code that the integrators do not share.
 
     Built-in problems are written down a second time for this. Others use their ``exact`` solution
     if they have one, or else a method on the full matrix. Costly references are kept in the user's
@@ -192,6 +195,8 @@ def reference(
     Parameters
     ----------
     problem : Problem
+    t : float, optional
+        A time within the span; by default its end.
     key : str, optional
         A name for a G that has functions of your own in it. Its reference is cached only under
         one, and you must change it whenever G changes.
@@ -209,7 +214,7 @@ def reference(
     Raises
     ------
     ValueError
-        If the full matrix does not fit in memory, or in the time.
+        If the full matrix does not fit in memory, or in the time; or t is outside the span.
     ArithmeticError
         If the solution blows up.
 
@@ -220,6 +225,17 @@ def reference(
     True
     """
     seconds = validate.positive_number("time_limit", time_limit)
+    if t is not None:
+        try:
+            (t,) = output_times([t], problem.t_span).tolist()
+        except (ValueError, TypeError):
+            raise ValueError(f"t must be one time within {problem.t_span}, not {t!r}") from None
+        if t == problem.t_span[0]:
+            return Reference(
+                problem.X0 if hasattr(problem.X0, "U") else dense(problem.X0), ROUNDING
+            )
+        problem = copy.copy(problem)
+        problem.t_span, problem.breaks = (problem.t_span[0], t), problem.breaks[problem.breaks < t]
     told = contextlib.nullcontext(progress) if callable(progress) else bar(progress)
     with told as advance, Budget(seconds, memory.fits, advance).applied():
         return _computed(problem, key)

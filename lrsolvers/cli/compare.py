@@ -2,10 +2,11 @@
 
 import argparse
 import importlib
-import sys
 from collections import Counter
 from pathlib import Path
 from typing import Any
+
+from lrsolvers.cli.report import add_formats
 
 _OVERRIDES = (
     *("problems", "methods", "m", "rank", "stiffness", "steps"),
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="run again what the study there found, with no search",
     )
+    add_formats(parser)
     add("--retry-failed", action="store_true", help="run again the cases that are stored as failed")
     add = parser.add_argument_group("in place of what the study says").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -45,6 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("with Dask").add_mutually_exclusive_group().add_argument
     add("--jobs", type=int, metavar="N", help="run on N local workers")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+
+
+def _records(table: Any) -> list[Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
@@ -100,7 +106,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
-    from lrsolvers.bench.study import runner, storage
+    from lrsolvers.bench.study import storage
     from lrsolvers.bench.study.jobs import plan
 
     if not (options.dry_run or options.jobs or options.scheduler):
@@ -112,8 +118,7 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         from lrsolvers.bench.results.loading import load_results
         from lrsolvers.bench.study.replay import replayed
 
-        table = load_results(options.replay).astype(object)
-        replay = replayed(jobs, table.where(table.notna(), None).to_dict("records"))
+        replay = replayed(jobs, _records(load_results(options.replay)))
         jobs = [each.job for each in replay]
     if options.dry_run:
         for job in jobs:
@@ -128,20 +133,20 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         print(f"{len(jobs)} cases")
         return 0
 
-    from lrsolvers.bench.report.comparison import write_report
-    from lrsolvers.bench.results.table import to_table
+    from lrsolvers.bench.compare import run_to_table
 
-    with runner.exclusive(options.out):
-        where = options.scheduler, options.jobs
-        try:
-            rows, portraits = runner.run_study(
-                study, jobs, options.out, supervisor, *where, options.retry_failed, replay
-            )
-        except KeyboardInterrupt:
-            print("finished cases are kept: the same command resumes", file=sys.stderr)
-            raise
-        supervisor.close()
-        write_report(to_table(rows), options.out, study["title"], portraits)
+    table = run_to_table(
+        study,
+        jobs,
+        options.out,
+        supervisor,
+        scheduler=options.scheduler,
+        workers=options.jobs,
+        retry_failed=options.retry_failed,
+        replay=replay,
+        formats=options.formats,
+    )
+    rows = _records(table)
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")

@@ -4,10 +4,18 @@ import argparse
 from pathlib import Path
 
 
+def add_formats(parser: argparse.ArgumentParser) -> None:
+    text = "of the figures; SVG is always written, since the pages show it"
+    parser.add_argument(
+        "--formats", nargs="+", choices=["svg", "pdf", "png"], default=[], help=text
+    )
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", metavar="PATH", type=Path, nargs="+", help="files or folders")
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
     parser.add_argument("--title", default="Comparison")
+    add_formats(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -18,7 +26,11 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.files.atomic import write_atomically
 
     write_report(
-        load_results(*options.paths), options.out, options.title, portraits.read(*options.paths)
+        load_results(*options.paths),
+        options.out,
+        options.title,
+        portraits.read(*options.paths),
+        options.formats,
     )
     # With its study beside it, the report of one comparison can be replayed.
     if len(options.paths) == 1 and (study := options.paths[0] / KEPT_STUDY).is_file():

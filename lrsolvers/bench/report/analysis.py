@@ -146,6 +146,28 @@ def fitted_order(line: pd.DataFrame) -> tuple[float | None, int]:
     return order_of(usable), len(usable)
 
 
+def observed_orders(table: pd.DataFrame) -> pd.DataFrame:
+    """See ``lrsolvers.observed_orders``."""
+    if not {"steps", "error"} <= set(table.columns):
+        raise ValueError("the table needs the columns steps and error")
+    rows = table[table["steps"].notna()].reset_index(drop=True)
+    if "target" in rows:  # what a search found varies in the rank too
+        rows = rows[rows["target"].isna()]
+    if rows.empty:
+        raise ValueError("no run in the table has given steps; compare with steps=[...]")
+    keys = [key for key in (*INSTANCE, *SERIES) if key in rows]
+    # Runs of different commits or machines are different lines.
+    keys += [key for key in ("commit", "host", "suite") if key in rows and rows[key].nunique() > 1]
+    lines = []
+    for line in groups(rows, keys) if keys else [rows]:
+        line = line.sort_values("steps", kind="stable").drop_duplicates("steps", keep="last")
+        errors, steps = (line[key].astype(float) for key in ("error", "steps"))
+        orders = -np.log(errors.where(errors > 0)).diff() / np.log(steps).diff()
+        lines.append(line.assign(observed_order=orders))
+    shown = [*keys, *(key for key in ("steps", "tau", "error", "time") if key in rows)]
+    return pd.concat(lines, ignore_index=True)[[*shown, "observed_order"]]
+
+
 def cut_short(rows: pd.DataFrame, target: float, time: float) -> set[str]:
     """Methods whose steps ended above the target, but whose trend would meet it within ``time``."""
     found = set()

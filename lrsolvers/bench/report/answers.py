@@ -175,6 +175,21 @@ def orders(instances: list[pd.DataFrame]) -> list[Block]:
     return [Bullets(findings)] if findings else []
 
 
+def order_table(rows: pd.DataFrame) -> Table:
+    """For one instance: each line's errors, with the order against the run before."""
+    rows = analysis.without_strays(rows)
+    steps, lines = sorted(set(rows["steps"])), []
+    for line in analysis.groups(rows, analysis.SERIES):
+        cells = {}
+        for _, run in analysis.observed_orders(line).iterrows():
+            order = "" if pd.isna(run["observed_order"]) else f" ({run['observed_order']:z.2f})"
+            cells[run["steps"]] = f"{run['error']:.1e}{order}"
+        fit = analysis.fitted_order(line)[0]
+        fitted = "" if len(line) < 2 else "floor" if fit is None else f"{fit:z.2f}"
+        lines.append([wording.method(line.iloc[0]), *(cells.get(n, "") for n in steps), fitted])
+    return Table(["method", *(f"{count} steps" for count in steps), "fitted order"], lines)
+
+
 _MOST_NAMED = 4
 
 

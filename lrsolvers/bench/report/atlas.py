@@ -7,7 +7,7 @@ import pandas as pd
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.report import maps, origins, sweeps, verdicts, wording
 from lrsolvers.bench.report.analysis import INSTANCE, groups
-from lrsolvers.bench.report.figures import Colours
+from lrsolvers.bench.report.drawing import Colours
 from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table
 from lrsolvers.bench.report.sweeps import TARGET, Cut, Sweep
 

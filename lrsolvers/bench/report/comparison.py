@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import pandas as pd
 
+from lrsolvers.bench.curves import OWN_COLUMNS
 from lrsolvers.bench.report import (
     analysis,
     answers,
@@ -24,7 +25,7 @@ from lrsolvers.bench.report import (
     wording,
 )
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
-from lrsolvers.bench.report.figures import Colours
+from lrsolvers.bench.report.drawing import Colours
 from lrsolvers.bench.report.markup import (
     Block,
     Columns,
@@ -32,6 +33,7 @@ from lrsolvers.bench.report.markup import (
     Heading,
     Paragraph,
     Table,
+    checked_formats,
     write_document,
 )
 from lrsolvers.bench.results import portraits
@@ -46,6 +48,7 @@ _PROSE = tomllib.loads(Path(__file__).with_name("prose.toml").read_text(encoding
 _SENTENCES = _PROSE["sentences"]
 _MOST_PROBLEMS_IN_A_COLUMN = 10
 _MOST_METHODS_BESIDE_A_PLOT = 10
+_PANELS_IN_A_ROW = 4
 
 
 @contextmanager
@@ -130,7 +133,30 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
         if len(plots) > 1 and rows["method"].nunique() <= _MOST_METHODS_BESIDE_A_PLOT:
             table.append(plots.pop(0))
         plots = [Columns(plots, table)]
-    return [Heading(name, 3), Paragraph(text.strip()), *plots]
+    return [
+        Heading(name, 3),
+        Paragraph(text.strip()),
+        *plots,
+        *_over_time(name, portrait, rows, palette),
+    ]
+
+
+def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Colours) -> list[Block]:
+    curves = pd.DataFrame(portrait.get("over_time", []))
+    if curves.empty or (curves := curves[curves["method"].isin(rows["method"])]).empty:
+        return []
+    observables = [key for key in curves if key not in OWN_COLUMNS]
+    columns = [key for key in ("rank", "error", "drift") if key in curves] + observables
+    caption = "The leading low-rank methods, each in its most accurate run."
+    return [
+        Figure(
+            f"over time {name}",
+            figures.over_time(name, curves, some, palette),
+            "" if start else caption,
+        )
+        for start in range(0, len(columns), _PANELS_IN_A_ROW)
+        for some in [columns[start : start + _PANELS_IN_A_ROW]]
+    ]
 
 
 def _problems(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
@@ -154,12 +180,12 @@ def _which_schemes(table: pd.DataFrame) -> str:
 
 def _convergence(rows: pd.DataFrame, palette: Colours) -> list[Block]:
     instances = analysis.step_sweeps(rows[rows["error"].notna() & rows["steps"].notna()])
-    plots = [
-        Figure(f"convergence {name}", figures.convergence(each, palette))
-        for each in instances
-        for name in [wording.problem(each.iloc[0])]
-    ]
-    return [*answers.orders(instances), *plots]
+    blocks = answers.orders(instances)
+    for each in instances:
+        name = wording.problem(each.iloc[0])
+        figure = Figure(f"convergence {name}", figures.convergence(each, palette))
+        blocks += [Heading(name, 3), figure, answers.order_table(each)]
+    return blocks
 
 
 def _scaling(rows: pd.DataFrame, palette: Colours) -> list[Block]:
@@ -167,7 +193,7 @@ def _scaling(rows: pd.DataFrame, palette: Colours) -> list[Block]:
     for axis, noun in (("m", "size"), ("rank", "rank"), ("alpha", "stiffness")):
         for each in analysis.sweeps(rows, axis):
             name = wording.problem(each.iloc[0], axis)
-            caption = "Stars are adaptive runs, at their final rank." if axis == "rank" else ""
+            caption = "An adaptive run stands at its final rank." if axis == "rank" else ""
             blocks.append(Figure(f"{noun} {name}", figures.scaling(each, axis, palette), caption))
     return blocks
 
@@ -334,12 +360,17 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
 
 
 def write_report(
-    table: pd.DataFrame, folder: Path, title: str, known: Sequence[Portrait] = ()
+    table: pd.DataFrame,
+    folder: Path,
+    title: str,
+    known: Sequence[Portrait] = (),
+    formats: Sequence[str] = (),
 ) -> None:
     """results.csv first, so that the data is safe whatever happens to the figures."""
+    formats = checked_formats(formats)
     folder.mkdir(parents=True, exist_ok=True)
     write_atomically(folder / "results.csv", to_csv(table))
     if known:
         portraits.write(folder, list(known))
     with plot_style():
-        write_document(title, _blocks(table, known), folder)
+        write_document(title, _blocks(table, known), folder, formats)

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.bench.report import figures, origins, wording
+from lrsolvers.bench.report import drawing, figures, origins, wording
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, in_order_of_history, latest
-from lrsolvers.bench.report.figures import Colours
+from lrsolvers.bench.report.drawing import Colours
 from lrsolvers.bench.report.markup import Block, Heading, Paragraph, Table
 from lrsolvers.bench.results.rows import STUDY_SUITE, Cause, has_risen
 
@@ -236,9 +236,12 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
     names = {time_column(rows): timed, "allocated_bytes": "peak allocation", "error": "error"}
     shown = range(0, len(commits), 1 + len(commits) // 14)
     for axes, (y, name) in zip(panels, names.items(), strict=True):
-        for line, look in figures.lines_of(rows[rows[y] > 0], [*CASE, "definition"], palette):
-            line = line.sort_values("position")
-            look |= {"linestyle": "-", "markersize": 4, "linewidth": 0.9, "alpha": 0.8}
+        for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
+            line, look = (
+                line.sort_values("position"),
+                drawing.look_of(line["method"].iloc[0], palette),
+            )
+            look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
             axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
         axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first)", yscale="log")
         low, high = axes.dataLim.intervaly
@@ -247,7 +250,7 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
         axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
         axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
         axes.minorticks_off()
-        axes.set_xticks(shown, [figures.literal(commits[k][:7]) for k in shown], rotation=90)
-    methods = figures.lines_of(rows, ["method"], palette)
-    figures.legend(canvas, [figures.handle(look, line["method"].iloc[0]) for line, look in methods])
+        axes.set_xticks(shown, [drawing.literal(commits[k][:7]) for k in shown], rotation=90)
+    methods = rows["method"].unique()
+    figures.legend(canvas, [drawing.handle(drawing.look_of(m, palette), m) for m in methods])
     return canvas

@@ -11,9 +11,9 @@ from matplotlib.patches import Rectangle
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.bench.report import figures, overview, sweeps, verdicts, wording
+from lrsolvers.bench.report import drawing, figures, overview, sweeps, verdicts, wording
 from lrsolvers.bench.report.analysis import groups
-from lrsolvers.bench.report.figures import Colours, literal
+from lrsolvers.bench.report.drawing import Colours, literal
 from lrsolvers.bench.report.sweeps import TARGET, Cut, column
 
 MEMORY = "allocated_bytes"
@@ -103,7 +103,9 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
         keys.append(Line2D([], [], **_BORDER, label="low rank overtakes full rank"))
     level = {row["method"] for cell in placed.values() if cell for row in cell.level}
     for name in sorted(level):
-        keys.append(Rectangle((0, 0), 1, 1, color=overview.tint(palette[name]), label=name))
+        keys.append(
+            Rectangle((0, 0), 1, 1, color=overview.tint(palette[name]), label=literal(name))
+        )
     if keys:
         figures.legend(figure, keys)
     return figure
@@ -111,7 +113,7 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
 
 def _label(axis: str) -> str:
     known = {TARGET: "relative error", "alpha": "stiffness α", "rank": "rank of the solution"}
-    return known.get(axis) or (figures.LABELS["m"] if axis == "m" else literal(axis))
+    return known.get(axis) or (drawing.LABELS["m"] if axis == "m" else literal(axis))
 
 
 def smallest(cut: Cut) -> set[str]:
@@ -129,14 +131,19 @@ def best_lines(cut: Cut, cost: str) -> list[pd.DataFrame]:
 def costs(cut: Cut, cost: str, palette: Colours, prominent: set[str]) -> Canvas:
     (axis,) = cut.axes
     figure, (axes,) = figures.canvas(cut.title)
-    curves = []
-    for line in best_lines(cut, cost):
+    lines, handles = best_lines(cut, cost), []
+    for line in lines:
         name, power = line["method"].iloc[0], sweeps.exponent(line, axis, cost)
+        if name not in prominent:
+            drawing.draw_receding(axes, line, column(axis), cost)
+            continue
+        drawing.draw(axes, line, column(axis), cost, look := drawing.look_of(name, palette))
         label = name if power is None else f"{name}: exponent {wording.exponent(power)}"
-        curves.append((line, figures.look_of(name, palette), label))
-    handles = figures.draw_curves(axes, curves, column(axis), cost, prominent)
+        handles.append(drawing.handle(look, label))
+    handles += drawing.receding_handle(len(lines) - len(handles))
+    drawing.uncover(axes)
     values = cut.values(axis)
     is_whole = all(value >= 1 and value % 1 == 0 for value in values) and axis != "alpha"
-    figures.log_axes(axes, _label(axis), cost, values if is_whole else [])
+    drawing.log_axes(axes, _label(axis), cost, values if is_whole else [])
     figures.legend(figure, handles)
     return figure

@@ -6,15 +6,22 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure as Canvas
 
+from lrsolvers import validate
 from lrsolvers.files.atomic import write_atomically
 
 _CREATOR = "lrsolvers report"
+#: The formats of figures, each with the metadata by which a later report knows its own files.
+_FORMATS: dict[str, dict[str, Any]] = {
+    "svg": {"Date": None, "Creator": _CREATOR},
+    "pdf": {"CreationDate": None, "Creator": _CREATOR},
+    "png": {"Software": _CREATOR},
+}
 
 
 @dataclass(frozen=True)
@@ -65,11 +72,18 @@ class Figure:
         self.description = name
         self.name = re.sub(r"[^a-z0-9]+", "-", name.lower().replace("α", "alpha")).strip("-")[:80]
         self.caption, self.wide = caption, canvas.get_figwidth() > 9
+        self._canvas = canvas
+        self.svg = self.rendered("svg")
+        canvas.set_layout_engine("none")  # the other formats get the same layout, for no work
+
+    def rendered(self, kind: str) -> bytes:
         buffer = io.BytesIO()
-        # Text stays text, and the same data gives the same bytes.
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": _CREATOR}):
-            canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": _CREATOR})
-        self.svg = buffer.getvalue()
+        # Text stays text, and the same data gives the same bytes. Journals refuse Type 3 fonts.
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": _CREATOR, "pdf.fonttype": 42}
+        with matplotlib.rc_context(settings):
+            dots: Any = 300 if kind == "png" else "figure"
+            self._canvas.savefig(buffer, format=kind, metadata=_FORMATS[kind], dpi=dots)
+        return buffer.getvalue()
 
     @property
     def data_uri(self) -> str:
@@ -109,7 +123,16 @@ def _escaped(text: str) -> str:
     return re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])|^[#+-](?!\d)", r"\\\g<0>", text)
 
 
-def _write_figures(figures: list[Figure], folder: Path) -> None:
+def checked_formats(formats: Sequence[str]) -> list[str]:
+    """Those beside SVG, which the pages need anyway."""
+    kinds = [str(kind).lower() for kind in ([formats] if isinstance(formats, str) else formats)]
+    for kind in kinds:
+        if kind not in _FORMATS:
+            raise validate.unknown("format", kind, _FORMATS)
+    return [kind for kind in dict.fromkeys(kinds) if kind != "svg"]
+
+
+def _write_figures(figures: list[Figure], folder: Path, formats: Sequence[str]) -> None:
     folder.mkdir(exist_ok=True)
     written: set[str] = set()
     for figure in figures:
@@ -119,14 +142,21 @@ def _write_figures(figures: list[Figure], folder: Path) -> None:
             figure.name = f"{base}-{copies}"
         written.add(figure.name)
         write_atomically(folder / f"{figure.name}.svg", figure.svg)
-    for path in folder.glob("*.svg"):  # from an earlier report, and never the user's own
-        if path.stem not in written and _CREATOR.encode() in path.read_bytes()[:1500]:
-            path.unlink()
+        for kind in formats:
+            write_atomically(folder / f"{figure.name}.{kind}", figure.rendered(kind))
+    # Those of an earlier report would be stale. The user's own are left alone.
+    for kind in _FORMATS:
+        for path in folder.glob(f"*.{kind}"):
+            is_current = path.stem in written and kind in ("svg", *formats)
+            if not is_current and _CREATOR.encode() in path.read_bytes():
+                path.unlink()
 
 
-def write_document(title: str, blocks: Sequence[Block], folder: Path) -> None:
+def write_document(
+    title: str, blocks: Sequence[Block], folder: Path, formats: Sequence[str] = ()
+) -> None:
     """index.html, which needs no other file; and report.md with its figures."""
-    _write_figures(list(_figures_in(blocks)), folder / "figures")
+    _write_figures(list(_figures_in(blocks)), folder / "figures", formats)
     parts = [block.markdown() for block in (Heading(title, 1), *blocks)]
     write_atomically(folder / "report.md", "\n\n".join(parts) + "\n")
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure as Canvas
 from matplotlib.patches import Rectangle
 
-from lrsolvers.bench.report import figures, origins, verdicts, wording
-from lrsolvers.bench.report.figures import Colours, literal
+from lrsolvers.bench.report import drawing, figures, origins, plots, verdicts, wording
+from lrsolvers.bench.report.drawing import Colours, literal
 from lrsolvers.bench.report.verdicts import Verdict
 from lrsolvers.bench.results.portraits import Portrait
 
@@ -109,13 +109,13 @@ def profile(table: list[list[Verdict]], palette: Colours) -> Canvas:
         shares = np.append(np.arange(len(xs) - 1), len(xs) - 2) / len(races) * 100
         shares += (len(ratios) / 2 - k) * min(0.5, 30 / len(races) / len(ratios))
         if method not in prominent:
-            axes.step(xs, shares, where="post", **figures.RECEDING)
+            axes.step(xs, shares, where="post", **drawing.RECEDING)
             continue
-        look = figures.look_of(method, palette)
+        look = drawing.look_of(method, palette)
         axes.step(xs, shares, where="post", color=look["color"], linewidth=1.3)
         axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
-        handles.append(figures.handle(look, method))
-    handles += figures.receding_handle(len(ranked) - len(handles))
+        handles.append(drawing.handle(look, method))
+    handles += drawing.receding_handle(len(ranked) - len(handles))
     axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
     axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
     axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
@@ -148,36 +148,16 @@ def pictured(portrait: Portrait) -> list[str]:
 
 def solution(portrait: Portrait) -> Canvas:
     """Its first observable that is a curve or a map, or else its entries; and its spectrum."""
-    figure = Canvas((6.4, 2.9), layout="constrained")
+    figure = Canvas((6.0, 2.7), layout="constrained")
     picture, spectrum = figure.subplots(1, 2, width_ratios=[1.15, 1])
     if names := pictured(portrait):
         _draw_observable(figure, picture, names[0], np.array(portrait["observables"][names[0]]))
     else:
-        _draw_entries(figure, picture, portrait)
+        plots.solution(portrait["entries"], picture, shape=portrait["shape"])
+        picture.set_title("|X(T)|" if portrait["moduli"] else "X(T)")
     if "singular_values" in portrait:
-        _draw_spectrum(spectrum, portrait)
+        values = np.array(portrait["singular_values"])
+        plots.singular_values(values[values > portrait["reference_error"] * values[0]], spectrum)
     else:
         spectrum.set_axis_off()
     return figure
-
-
-def _draw_entries(figure: Canvas, picture: Axes, portrait: Portrait) -> None:
-    entries, (m, n) = np.array(portrait["entries"]), portrait["shape"]
-    peak = np.abs(entries).max() or 1.0
-    signed = entries.min() < -0.02 * peak
-    scale = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak} if signed else {"cmap": "viridis"}
-    image = picture.imshow(
-        entries, extent=(0, n, m, 0), aspect="auto", interpolation="none", **scale
-    )
-    picture.set(title="|X(T)|" if portrait["moduli"] else "X(T)", xlabel="column", ylabel="row")
-    picture.grid(visible=False)
-    figure.colorbar(image, ax=picture)
-
-
-def _draw_spectrum(spectrum: Axes, portrait: Portrait) -> None:
-    values = np.array(portrait["singular_values"])
-    values = values[values > portrait["reference_error"] * values[0]] / (values[0] or 1.0)
-    spectrum.semilogy(np.arange(1, len(values) + 1), values, "o-", color="#444444", markersize=3)
-    spectrum.set(title="singular values", xlabel="index", ylabel="relative to the largest")
-    spectrum.locator_params("x", integer=True)
-    spectrum.minorticks_off()

@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
-from lrsolvers.bench.report import figures
+from lrsolvers.bench.report import figures, plots
 from lrsolvers.bench.report.comparison import plot_style, provenance
 from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.bench.reproduction.claims import verdicts
@@ -43,23 +41,20 @@ def _runge_table(results: Results) -> Table:
 
 def _singular_values(results: Results) -> Figure:
     figure, (axes,) = figures.canvas(f"cubic (m = {results.sizes.m}): singular values at T = 0.3")
-    values = results.cubic.singular_values()[:10]
-    index, bound = np.arange(1, len(values) + 1), results.cubic.error * results.cubic.norm()
-    (line,) = axes.semilogy(index, values, "o-", color="#444444", label="reference solution")
-    limit = axes.axhline(bound, color="#777777", linestyle=":", label="its stated error")
-    axes.set(xlabel="index", ylabel="singular value", xticks=index)
-    figures.legend(figure, [line, limit])
+    plots.singular_values(results.cubic, axes, count=10)
+    axes.axhline(results.cubic.error, color="#777777", linestyle=":")
     caption = "Figure 3: the singular values above rounding; uncertain under the dotted line."
     return Figure("singular values", figure, caption)
 
 
 def _adaptive_ranks(results: Results) -> Figure:
     title = f"cubic (m = {results.sizes.m}): adaptive rank, τ = 0.005, θ = 1e-8"
-    figure, (axes,) = figures.canvas(title)
-    colour = _PALETTE["lowrank-strang"]
-    axes.plot(results.adaptive_times, results.adaptive_ranks, ".-", ds="steps-post", color=colour)
-    axes.set(xlabel="time t", ylabel=figures.LABELS["rank"])
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    curves = {
+        "method": "lowrank-strang",
+        "t": results.adaptive_times,
+        "rank": results.adaptive_ranks,
+    }
+    figure = figures.over_time(title, pd.DataFrame(curves), ["rank"], _PALETTE)
     return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
 
 

@@ -34,6 +34,21 @@ def to_table(rows: Iterable[Row]) -> pd.DataFrame:
     return table
 
 
+def checked_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A user's table of results, which may be a selection or a union, with rows numbered afresh."""
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"the table must be a DataFrame of results, not {type(table).__name__}")
+    if table.empty:
+        raise ValueError("the table has no rows")
+    if missing := [name for name in ("problem", "method") if name not in table]:
+        raise ValueError(f"the table lacks the column {missing[0]}; use that of lr.compare")
+    if not set(COLUMNS) <= set(table.columns):
+        table = to_table({"status": "ok"} | row for row in table.to_dict("records"))
+    rows = table.reset_index(drop=True)
+    rows.attrs = {}  # pandas would copy them at every step
+    return rows
+
+
 def to_csv(table: pd.DataFrame) -> str:
     guarded = table.copy()
     for name in _TEXT:

@@ -2,15 +2,9 @@
 
 from typing import Any
 
+from lrsolvers.bench.curves import as_users_see
 from lrsolvers.bench.results.rows import Row
 from lrsolvers.equation.problem import Problem
-from lrsolvers.linalg.conversion import to_array
-from lrsolvers.linalg.lowrank import LowRank
-
-
-def as_users_see(X: Any) -> Any:
-    """A LowRank or an array, which is what their functions of X take."""
-    return LowRank(X.U, X.S, X.V) if hasattr(X, "U") else to_array(X)
 
 
 def drift(problem: Problem, final: Any, reference: Any) -> Row:

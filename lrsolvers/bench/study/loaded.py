@@ -23,6 +23,8 @@ import lrsolvers
 Files = dict[str, str]
 
 LIBRARY = Path(lrsolvers.__file__).resolve().parent
+#: The audit event for a file of code that is read, and not executed as such.
+LOAD_EVENT = "lrsolvers.load"
 _SITE_FOLDERS = ("site-packages", "dist-packages")
 
 
@@ -94,6 +96,8 @@ class LoadedFiles:
         # Python announces all code that it executes, also from a file that is run by its path.
         if event == "exec":
             self._add(getattr(arguments[0], "co_filename", ""))
+        elif event == LOAD_EVENT:
+            self._add(arguments[0])
 
     def _add(self, name: str) -> Path | None:
         if not os.path.isfile(name):

@@ -1,5 +1,6 @@
 """Finding problems and integrators, built in or not."""
 
+import copy
 import hashlib
 import importlib.machinery
 import importlib.util
@@ -14,7 +15,8 @@ from types import ModuleType
 from typing import Any
 
 from lrsolvers import validate
-from lrsolvers.bench.study import loaded
+from lrsolvers.bench.study import loaded, pickled
+from lrsolvers.equation.problem import Problem
 from lrsolvers.errors import explained
 from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
@@ -134,7 +136,17 @@ def _is_integrator_class(value: Any) -> bool:
     return isinstance(value, type) and issubclass(value, Integrator)
 
 
-def find_integrator(name: str, file: str | None = None) -> type[Integrator]:
+def _unpickled(file: str) -> Callable[..., Any]:
+    """A class or a function as it is. Of an instance, a function that gives a fresh copy."""
+    found = pickled.load(file)
+    if isinstance(found, Problem):
+        return lambda: found
+    return (lambda: copy.deepcopy(found)) if isinstance(found, Integrator) else found
+
+
+def find_integrator(name: str, file: str | None = None) -> Callable[..., Integrator]:
+    if file is not None and file.endswith(pickled.SUFFIX):
+        return _unpickled(file)
     if file is not None:
         return _defined_in(file, name, "Integrator class", _is_integrator_class)
     try:
@@ -147,6 +159,8 @@ def find_integrator(name: str, file: str | None = None) -> type[Integrator]:
 
 
 def find_problem(name: str, file: str | None = None) -> Callable[..., Any]:
+    if file is not None and file.endswith(pickled.SUFFIX):
+        return _unpickled(file)
     if file is not None:
         return _defined_in(file, name, "function", callable)
     if name in catalogue.BUILT_IN:

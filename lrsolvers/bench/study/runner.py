@@ -74,7 +74,7 @@ def require_dask() -> None:
 
 
 def _progress(total: int, done: int, name: str, unit: str) -> tqdm:
-    interval = 0.2 if sys.stderr.isatty() else 15
+    interval = 0.2 if sys.stderr.isatty() or "ipykernel" in sys.modules else 15
     return tqdm(desc=name, total=total, initial=done, unit=unit, mininterval=interval, smoothing=0)
 
 

@@ -1,5 +1,6 @@
 """From a job to its solve, in the process that measures it: a worker, asv's or pytest's."""
 
+import contextlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ class Instance:
     problem: lr.Problem
     summary: str
     reference: Any = None
+    #: References by their times, before the end; None where there is none.
+    earlier: dict[float, Any] = field(default_factory=dict)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -42,6 +45,7 @@ class Instance:
 class TimedSolve(Solve):
     """Keeps the time of each call, and the latest solution if it is asked to."""
 
+    reference_at: Callable[[float], Any] = lambda t: None
     kept: list[Any] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
 
@@ -123,7 +127,18 @@ class Loader:
                 raise instance.reference
             return instance.reference
 
-        return TimedSolve(lr, instance.problem, method, job.options, reference)
+        def reference_at(t: float) -> Any:
+            if t not in instance.earlier:
+                instance.earlier[t] = None
+                with contextlib.suppress(ValueError, ArithmeticError):
+                    found = reference()  # if the end has none, do not try again for every time
+                    if t != instance.problem.t_span[1]:
+                        key = self._reference_key(job)
+                        found = lr.reference(instance.problem, t, key=key, progress=self.progress)
+                    instance.earlier[t] = found
+            return instance.earlier[t]
+
+        return TimedSolve(lr, instance.problem, method, job.options, reference, reference_at)
 
     def prove(self) -> None:
         """Bring the record up to date. Raises WrongTreeError."""

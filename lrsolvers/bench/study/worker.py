@@ -11,25 +11,29 @@ import queue
 import sys
 import threading
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 import psutil
 
 import lrsolvers as lr
+from lrsolvers.bench.curves import OWN_COLUMNS, as_users_see, rows_over_time
 from lrsolvers.bench.harness import measure
 from lrsolvers.bench.harness.case import Skipped
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
 from lrsolvers.bench.study import entries
 from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.drift import as_users_see, drift
+from lrsolvers.bench.study.drift import drift
 from lrsolvers.bench.study.solves import Announce, Loader, NothingLoaded, TimedSolve
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Job
 
 # A solve shorter than this is repeated at once, since it finds the caches as others left them.
 _SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
+# The points of a curve over time, and how many of them have an error.
+_OUTPUTS, _ERRORS = 48, 4
 
 
 def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
@@ -110,7 +114,28 @@ def _portrait(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     return row
 
 
+def _over_time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+    """One more solve, with outputs. Only a few of them get a reference, since each is dear."""
+    start, end = solve.problem.t_span
+    times = np.linspace(start, end, _OUTPUTS + 1)
+    if (steps := job.options.get("steps")) is not None:  # an output within a step would split it
+        ends = np.linspace(start, end, steps + 1)
+        times = ends[np.unique(np.linspace(0, steps, _OUTPUTS + 1).round().astype(int))]
+    judged = times[np.linspace(0, len(times) - 1, _ERRORS + 1).round().astype(int)[1:]]
+    announce("solve")
+    with warnings.catch_warnings(action="ignore"):
+        solution = replace(solve, options=solve.options | {"t_eval": times})()
+    announce("reference")
+    truth = lambda t: solve.reference_at(t) if t in judged else None
+    rows = rows_over_time(solve.problem, job.method.label, solution, truth)
+    # The drift stands for the invariants.
+    hidden = solve.problem.invariants.keys() - solve.problem.observables.keys() - {*OWN_COLUMNS}
+    shown = [{key: row[key] for key in row if key not in hidden} for row in rows]
+    return {"status": "ok", "rows": list(map(portraits.numbers_of, shown))}
+
+
 _TASKS = {
+    "over time": _over_time,
     "probe": _probe,
     "allocation": _allocation,
     "case": _case,

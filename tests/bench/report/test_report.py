@@ -192,7 +192,7 @@ def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
     text = written([row("a", 5, 1e78, 1), *sweep("a", 1, 2, 1)], tmp_path)
     assert "diverged: the error is 1.0e+78" in text
     figure = (tmp_path / "figures/convergence-p-m-100-alpha-1.svg").read_text(encoding="utf-8")
-    assert "order 2.00" in figure and "1e7" not in figure
+    assert "| 2.00 |" in text and "10^{7" not in figure and "10^{-" in figure
 
 
 def test_the_report_says_which_schemes_it_shows(tmp_path):

@@ -1,0 +1,181 @@
+"""Running a study to its table and its report: for the command, and for ``lr.compare``."""
+
+import inspect
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrsolvers import validate
+from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results.table import to_table
+from lrsolvers.bench.study import document, pickled, runner
+from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.replay import Replayed
+from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.work import Job
+from lrsolvers.equation.problem import Problem
+from lrsolvers.integrators import registry
+from lrsolvers.integrators.base import Integrator
+from lrsolvers.problems import catalogue
+
+_GRID = ("m", "stiffness", "rank", "steps")
+_SCALARS = (bool, int, float, str, type(None))
+
+
+def run_to_table(
+    study: Document,
+    jobs: list[Job],
+    folder: Path,
+    supervisor: Supervisor,
+    *,
+    scheduler: str | None,
+    workers: int | None,
+    retry_failed: bool,
+    replay: list[Replayed] | None = None,
+    with_report: bool = True,
+    formats: Sequence[str] = (),
+) -> pd.DataFrame:
+    with runner.exclusive(folder):
+        try:
+            rows, found = runner.run_study(
+                study, jobs, folder, supervisor, scheduler, workers, retry_failed, replay
+            )
+        except KeyboardInterrupt:
+            if with_report:
+                print("finished cases are kept: the same command resumes", file=sys.stderr)
+            raise
+        supervisor.close()
+        portraits.attach(table := to_table(rows), found)
+        if with_report:
+            from lrsolvers.bench.report.comparison import write_report
+
+            write_report(table, folder, study["title"], found, formats)
+    return table
+
+
+def _as_in_toml(value: Any) -> Any:
+    """Python's and NumPy's many kinds of numbers and sequences, as a study file would give them."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_as_in_toml(each) for each in value]
+    if isinstance(value, dict):
+        return {key: _as_in_toml(each) for key, each in value.items() if each is not None}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _built_in_entry(problem: Problem) -> Document | None:
+    """By its name and parameters, so that its rows are those of a study file."""
+    if problem.origin is None:
+        return None
+    name, values = problem.origin
+    defaults = inspect.signature(catalogue.BUILT_IN[name]).parameters
+    entry = {"name": name}
+    entry |= {
+        key: values.pop(own) for key, own in (("m", "m"), ("stiffness", "alpha")) if own in values
+    }
+    changed = {key: value for key, value in values.items() if value != defaults[key].default}
+    is_plain = all(isinstance(value, _SCALARS) for value in changed.values())
+    # Invariants and observables may have been added, which the name would not bring along.
+    functions = [*problem.invariants.values(), *problem.observables.values()]
+    is_ours = all(getattr(f, "__module__", "").startswith("lrsolvers.") for f in functions)
+    return _as_in_toml(entry | {"parameters": changed}) if is_plain and is_ours else None
+
+
+def _problem_entry(given: Any, folder: Path) -> Document:
+    if isinstance(given, Problem):
+        name = given.origin[0] if given.origin else "problem"
+        return _built_in_entry(given) or {"name": name, "file": pickled.store(given, folder)}
+    if not callable(given):
+        raise TypeError(f"a problem is a Problem, a function or a name, not {given!r}")
+    name = getattr(given, "__name__", "problem")
+    if catalogue.BUILT_IN.get(name) is given:
+        return {"name": name}
+    return {"name": name, "file": pickled.store(given, folder)}
+
+
+def _method_entry(given: Any, folder: Path) -> Document:
+    kind = given if isinstance(given, type) else type(given)
+    if not issubclass(kind, Integrator):
+        raise TypeError(f"a method is an Integrator, its class or a name, not {given!r}")
+    is_built_in = registry.BUILT_IN.get(kind.name) is kind
+    if given is kind and is_built_in:
+        return {"name": kind.name}
+    entry = {"name": kind.__name__, "file": pickled.store(given, folder)}
+    if given is kind:
+        return entry
+    # Instances of one class are told apart by their settings.
+    settings = {k: v for k, v in vars(given).items() if k[0] != "_" and isinstance(v, _SCALARS)}
+    settings.pop("name", None)
+    if not settings and not vars(given) and is_built_in:
+        return {"name": kind.name}
+    is_inherited = given.name in registry.BUILT_IN and not (is_built_in and settings)
+    name = kind.__name__ if is_inherited or not given.name else given.name
+    spelled = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+    return entry | {"label": f"{name}({spelled})" if settings else name}
+
+
+def _entries(kind: str, given: Any, folder: Path) -> list[Any]:
+    """Those of a study file, with each object in a file of its own."""
+    entry_for, entries = _problem_entry if kind == "problem" else _method_entry, list[Any]()
+    for each in given if isinstance(given, list | tuple) else [given]:
+        own = each if isinstance(each, dict) else {"name": each}
+        if not isinstance(own.get("name", ""), str):
+            settings = _as_in_toml({key: own[key] for key in own if key != "name"})
+            entries.append(entry_for(own["name"], folder) | settings)
+        else:
+            entries.append(_as_in_toml(each))
+    if kind == "problem":  # objects have no names of their own
+        nameless = [e for e in entries if isinstance(e, dict) and "file" in e and "label" not in e]
+        names = Counter(e if isinstance(e, str) else e.get("name") for e in entries)
+        for number, entry in enumerate(nameless, start=1):
+            if names[entry["name"]] > 1:
+                entry["label"] = f"{entry['name']} {number}"
+    return entries
+
+
+def compare(
+    problems: Any,
+    methods: Any,
+    out: str | os.PathLike[str] | None,
+    jobs: int | None,
+    scheduler: str | None,
+    retry_failed: bool,
+    keys: dict[str, Any],
+) -> pd.DataFrame:
+    """See ``lrsolvers.compare``."""
+    if jobs is not None:
+        validate.integer("jobs", jobs)
+    if jobs or scheduler:
+        runner.require_dask()
+    if scheduler and out is None:
+        raise ValueError("a scheduler needs out=, a folder that its workers can read")
+    keys = _as_in_toml(keys)
+    if "targets" in keys and keys.keys() & {"steps", "rank"}:
+        raise ValueError("targets searches the steps and the rank, so give it without them")
+    keys["grid"] = keys.get("grid", {}) | {key: keys.pop(key) for key in _GRID if key in keys}
+    with ExitStack() as stack:
+        folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+        keys["problems"] = _entries("problem", problems, folder / "objects")
+        keys["methods"] = _entries("method", methods, folder / "objects")
+        study = document.checked_document(keys, Path.cwd())
+        supervisor = stack.enter_context(Supervisor())
+        return run_to_table(
+            study,
+            plan(study, supervisor),
+            folder,
+            supervisor,
+            scheduler=scheduler,
+            workers=jobs,
+            retry_failed=retry_failed,
+            with_report=out is not None,
+        )

@@ -1,0 +1,391 @@
+"""The functions of ``lr.plot``. The reports draw with them too."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from lrsolvers import validate
+from lrsolvers.bench.harness.references.reference import ROUNDING, Reference
+from lrsolvers.bench.report import analysis, drawing, wording
+from lrsolvers.bench.report.analysis import INSTANCE, SERIES, groups
+from lrsolvers.bench.report.drawing import Colours, literal
+from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results.table import checked_table
+from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.solving.solution import Solution
+
+Matrix = Solution | Reference | LowRank | ArrayLike
+# The slopes span this share of the axis, and stay this factor under every curve.
+_SLOPE_SHARE, _SLOPE_GAP = 0.3, 4.0
+_MOST_PIXELS = 512
+# More points than this on a curve get only about as many markers.
+_MOST_MARKERS = 12
+
+
+def _measured(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """The latest runs that ended and have these columns."""
+    rows = analysis.without_diverged(checked_table(table))
+    for column in columns:
+        if column not in rows:
+            raise validate.unknown("column", column, rows.columns)
+    rows = rows[(rows["status"] == "ok") & rows[list(columns)].notna().all(axis=1)]
+    if rows.empty:
+        raise ValueError(f"no run in the table has {wording.joined(columns)}")
+    if "time" in columns and len(rows.drop_duplicates(analysis.MACHINE)) > 1:
+        raise ValueError("the times are from several machines or set-ups; select the rows of one")
+    return analysis.latest(rows, analysis.CASE)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # a report must not start a backend
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _finished(axes: Axes, handles: list[Any], is_ours: bool) -> Axes:
+    """Below the plot a legend covers nothing, but only our own figure is sure to have room."""
+    style: dict[str, Any] = {"fontsize": "small", "handlelength": 2.8}
+    if is_ours:
+        columns = max(1, int(axes.figure.bbox.width / axes.figure.dpi / 1.6))
+        axes.figure.legend(handles=handles, loc="outside lower center", ncols=columns, **style)
+    else:
+        axes.legend(handles=handles, **style)
+    return axes
+
+
+def _draw_slopes(axes: Axes, rows: pd.DataFrame) -> None:
+    """A fan of the orders that the methods declare, in the corner under the curves."""
+    steps, errors = (rows[key].to_numpy(float) for key in ("steps", "error"))
+    orders = sorted(set(rows["order"].dropna()) - {0, np.inf}) or [1, 2]
+    first, spread = steps.min(), (steps.max() / steps.min()) ** _SLOPE_SHARE
+    if spread == 1:
+        return
+    near = steps <= first * spread**2  # the labels take room too
+    top = (errors * (steps / first) ** orders[0])[near].min() / _SLOPE_GAP
+    for order in orders:
+        end = first * spread, top * spread**-order
+        axes.plot(*zip((first, top), end, strict=True), color="0.45", lw=0.7, ls="-", marker="")
+        place: Any = {"xytext": (2, 0), "textcoords": "offset points", "va": "center"}
+        label = f"order {order:g}" if order == orders[-1] else f"{order:g}"
+        axes.annotate(label, end, size="x-small", color="0.3", **place)
+
+
+def convergence(
+    table: pd.DataFrame, ax: Axes | None = None, *, palette: Colours | None = None
+) -> Axes:
+    """The error against the number of steps, with slopes to compare with.
+
+    A hollow marker lies on a floor that the rank or the reference sets.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` or `lrsolvers.load_results`.
+    ax : matplotlib.axes.Axes, optional
+    palette : dict, optional
+        A colour for each method. By default they follow Matplotlib's cycle.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If no run has given steps and an error.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/comparison").query("problem == 'forced_heat'")
+    >>> lr.plot.convergence(table).get_xlabel()
+    'number of steps'
+    """
+    rows = _measured(table, "steps", "error")
+    if rows["target"].isna().any():  # what a search found varies in the rank too
+        rows = analysis.without_strays(rows[rows["target"].isna()])
+    axes, looks = _axes(ax), drawing.Looks(rows, [*INSTANCE, *SERIES], palette)
+    for line, look in looks.lines():
+        drawing.draw(
+            axes, line.sort_values("steps"), "steps", "error", look, analysis.on_floor(line)
+        )
+    drawing.uncover(axes)
+    _draw_slopes(axes, rows)
+    drawing.log_axes(axes, "steps", "error", rows["steps"])
+    return _finished(axes, looks.handles(), ax is None)
+
+
+def work_precision(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    palette: Colours | None = None,
+    highlight: Collection[str] | None = None,
+) -> Axes:
+    """The time of a solve against its error. Lower left is better.
+
+    Bars span the quartiles of the timings. Of a search, each method's best runs are drawn.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` or `lrsolvers.load_results`.
+    ax : matplotlib.axes.Axes, optional
+    palette : dict, optional
+        A colour for each method. By default they follow Matplotlib's cycle.
+    highlight : collection of str, optional
+        The methods to name. The others are thin grey lines.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If no run has a time and an error, or the times are from several machines.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/comparison").query("problem == 'rotation'")
+    >>> lr.plot.work_precision(table, highlight=["auto", "cvode"]).get_yscale()
+    'log'
+    """
+    rows = _measured(table, "error", "time")
+    if rows["target"].notna().any():
+        rows = rows[rows["target"].notna()].sort_values("time")
+        rows = rows.drop_duplicates([*INSTANCE, "method", "target"]).sort_index()
+        keys, along = [*INSTANCE, "method"], ["error"]
+    else:
+        # A method that picks its own steps makes one line across its tolerances.
+        rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
+        rows, keys, along = analysis.without_strays(rows), [*INSTANCE, *SERIES], ["steps", "time"]
+    axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
+    looks = drawing.Looks(rows[is_named], keys, palette)
+    for line, look in looks.lines():
+        drawing.draw(axes, line.sort_values(along), "error", "time", look)
+    for line in groups(rows[~is_named], keys):
+        drawing.draw_receding(axes, line.sort_values(along), "error", "time")
+    drawing.uncover(axes)
+    drawing.log_axes(axes, "error", "time")
+    others = drawing.receding_handle(rows.loc[~is_named, "method"].nunique())
+    return _finished(axes, looks.handles() + others, ax is None)
+
+
+def against_rank(
+    table: pd.DataFrame, y: str = "error", ax: Axes | None = None, *, palette: Colours | None = None
+) -> Axes:
+    """The error, or another column, against the rank.
+
+    An adaptive run stands at its final rank, and a full-rank method is a level line. Under the
+    errors lies that of the best approximation of each rank.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` or `lrsolvers.load_results`.
+    y : str, optional
+        A column such as ``"error"``, ``"time"`` or ``"allocated_bytes"``.
+    ax : matplotlib.axes.Axes, optional
+    palette : dict, optional
+        A colour for each method. By default they follow Matplotlib's cycle.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If no run has a rank and that column.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/comparison").query("problem == 'cubic' and m == 200")
+    >>> lr.plot.against_rank(table).get_xlabel()
+    'rank'
+    """
+    rows = _measured(table, y)
+    rows = rows.assign(rank=rows["rank"].fillna(rows["final_rank"]))
+    if (ranks := rows["rank"].dropna()).empty:
+        raise ValueError("no run in the table has a rank")
+    axes = _axes(ax)
+    looks = drawing.Looks(rows, [*INSTANCE, "method", "options", "steps"], palette)
+    for line, look in looks.lines():
+        if line["rank"].isna().all():
+            ends = [line.assign(rank=end) for end in (ranks.min(), ranks.max())]
+            line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
+        drawing.draw(axes, line.sort_values("rank"), "rank", y, look)
+    drawing.uncover(axes)
+    handles, best = looks.handles(), rows[rows["best_error"] > rows["reference_error"]]
+    if y == "error" and not best.empty:
+        shade: dict[str, Any] = {"color": "0.8", "linewidth": 4, "marker": "", "zorder": 1}
+        for line in groups(best.sort_values("rank"), INSTANCE):
+            axes.plot(line["rank"].to_numpy(float), line["best_error"], **shade)
+        handles.append(drawing.handle(shade, "best possible"))
+    drawing.log_axes(axes, "rank", y, ranks)
+    return _finished(axes, handles, ax is None)
+
+
+def _spaced_markers(count: int, position: int) -> Any:
+    """Staggered, so that curves which coincide show each other's markers."""
+    stride = -(-count // _MOST_MARKERS)
+    return position % stride, stride
+
+
+def over_time(
+    curves: pd.DataFrame,
+    y: str = "rank",
+    ax: Axes | None = None,
+    *,
+    palette: Colours | None = None,
+) -> Axes:
+    """One column of `lrsolvers.over_time` against the time.
+
+    The error and the drift have a logarithmic axis, and so has what is positive and spans decades.
+
+    Parameters
+    ----------
+    curves : pandas.DataFrame
+        With the columns ``method``, ``t`` and ``y``.
+    y : str, optional
+        ``"rank"``, ``"error"``, ``"drift"``, or an invariant or observable that is a number. Of a
+        complex one, the modulus is drawn.
+    ax : matplotlib.axes.Axes, optional
+    palette : dict, optional
+        A colour for each method. By default they follow Matplotlib's cycle.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If there is no such column, or it holds no numbers.
+
+    Examples
+    --------
+    >>> problem = lr.problems.heat(m=50)
+    >>> solution = lr.solve(problem, steps=10, rtol=1e-6, t_eval=[0.1, 0.2, 0.3])
+    >>> lr.plot.over_time(lr.over_time(problem, solution), y="error").get_yscale()
+    'log'
+    """
+    if y not in curves:
+        raise validate.unknown("column", y, curves.columns)
+    rows = curves[curves[y].notna()]
+    if rows.empty or not pd.api.types.is_numeric_dtype(rows[y]):
+        raise ValueError(f"{y} is not one number at each time")
+    values = rows[y].abs() if pd.api.types.is_complex_dtype(rows[y]) else rows[y]
+    rows, is_error = rows.assign(**{y: values}), y in ("error", "drift")
+    is_graded = y != "rank" and 0 < 1000 * values.min() < values.max()
+    is_logarithmic = is_graded or (is_error and values.max() > 0)
+    # At the start an error is only rounding, which would stretch the axis.
+    is_start = (rows["t"] == rows["t"].min()) & (values < ROUNDING)
+    if is_error and not is_start.all():
+        rows = rows[~is_start]
+    axes, looks = _axes(ax), drawing.Looks(rows, ["method"], palette)
+    for position, (line, look) in enumerate(looks.lines()):
+        look |= {"markevery": _spaced_markers(len(line), position)}
+        line = line.sort_values("t")
+        axes.plot(line["t"], line[y], **look, drawstyle="steps-pre" if y == "rank" else "default")
+    axes.set(xlabel="time t", ylabel=drawing.LABELS.get(y) or literal(y, 30))
+    if is_logarithmic:
+        axes.set_yscale("log", nonpositive="mask")
+        drawing.log_ticks(axes.yaxis, y)
+    elif y == "rank":
+        axes.set_ylim(0, 1.1 * values.max() + 0.5)
+        axes.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
+    return _finished(axes, looks.handles(), ax is None)
+
+
+def _matrix(X: Matrix) -> Any:
+    """An array, or something with factors U, S and V."""
+    X = X.final if isinstance(X, Solution) else X.value if isinstance(X, Reference) else X
+    return X if hasattr(X, "U") else np.asarray(X.toarray() if hasattr(X, "toarray") else X)
+
+
+def singular_values(
+    matrices: Matrix | Mapping[str, Matrix], ax: Axes | None = None, *, count: int = 40
+) -> Axes:
+    """The singular values, relative to the largest.
+
+    Parameters
+    ----------
+    matrices : Solution, Reference, LowRank or ndarray; or a dict of them by their labels
+        A one-dimensional array is taken for the singular values themselves.
+    ax : matplotlib.axes.Axes, optional
+    count : int, optional
+        The most that are drawn.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> truth = lr.reference(lr.problems.heat(m=50))
+    >>> lr.plot.singular_values(truth).get_xlabel()
+    'index'
+    """
+    labelled = matrices if isinstance(matrices, Mapping) else {"": matrices}
+    axes, handles = _axes(ax), []
+    looks = zip(itertools.cycle(sns.color_palette()), itertools.cycle(drawing.MARKERS))
+    for (label, given), (colour, marker) in zip(labelled.items(), looks, strict=False):
+        X = _matrix(given)
+        is_spectrum = isinstance(X, np.ndarray) and X.ndim == 1
+        values = X if is_spectrum else Reference(X, 0.0).singular_values()
+        values = values[values > 0][:count]
+        look = {"color": colour, "marker": marker, "markersize": drawing.marker_size(3.5)}
+        axes.plot(np.arange(1, len(values) + 1), values / values[:1], **look)
+        handles.append(drawing.handle(look, str(label)))
+    axes.set(yscale="log", xlabel="index", ylabel="singular value / largest")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    drawing.log_ticks(axes.yaxis, "error")
+    return _finished(axes, handles, ax is None) if isinstance(matrices, Mapping) else axes
+
+
+def solution(X: Matrix, ax: Axes | None = None, *, shape: tuple[int, int] | None = None) -> Axes:
+    """A picture of the entries of a matrix; of a complex one, their moduli.
+
+    A large matrix is never formed: only evenly spaced rows and columns are.
+
+    Parameters
+    ----------
+    X : Solution, Reference, LowRank or ndarray of shape (m, n)
+    ax : matplotlib.axes.Axes, optional
+    shape : tuple of int, optional
+        For the axes, if X is itself a sample of a larger matrix.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> lr.plot.solution(lr.solve(lr.problems.heat(m=50))).get_xlabel()
+    'column'
+    """
+    entries, own_shape = portraits.sampled(_matrix(X), _MOST_PIXELS)
+    (m, n), axes = shape or own_shape, _axes(ax)
+    entries = np.abs(entries) if entries.imag.any() else entries.real
+    peak = np.abs(entries).max() or 1.0
+    is_signed = entries.min() < -0.02 * peak
+    scale: Any = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak} if is_signed else {}
+    image = axes.imshow(
+        entries, extent=(0, n, m, 0), origin="upper", aspect="auto", interpolation="none", **scale
+    )
+    axes.set(xlabel="column", ylabel="row")
+    axes.grid(visible=False)
+    axes.figure.colorbar(image, ax=axes)
+    return axes
