@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lrsolvers import memory
 from lrsolvers.equation.factored import Factored
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
@@ -23,7 +24,6 @@ from lrsolvers.integrators.implicit.full_bdf import FullBDF, bandwidth, has_whol
 from lrsolvers.integrators.implicit.implicit_galerkin import ImplicitGalerkin
 from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
-from lrsolvers.memory import fits
 from lrsolvers.solving.error_control.budget import WorkBudget
 from lrsolvers.solving.error_control.facts import MILD, Facts
 
@@ -100,7 +100,7 @@ def _price_on_factors(facts: Facts) -> Callable[[int], float]:
 def _price_on_arrays(facts: Facts) -> float:
     m, n = facts.problem.shape
     price: float = _CALLS_ON_ARRAYS + facts.cost_of_entry * m * n
-    if facts.assembles_A:  # it has to be assembled
+    if facts.assembles_A:  # SciPy takes about as long to build a sparse matrix
         price += _CALLS_ON_FACTORS
     if any(isinstance(leaf, Factored) for leaf in facts.leaves):  # it gets factors of full rank
         price += _price_on_factors(facts)(min(m, n))
@@ -110,15 +110,15 @@ def _price_on_arrays(facts: Facts) -> float:
 def _full_matrix_methods(facts: Facts, outputs: int, max_steps: int) -> list[Candidate]:
     """Those that fit in memory."""
     (m, n), price, found = facts.problem.shape, _price_on_arrays(facts), list[Candidate]()
-    entries_fit = lambda count: fits(count * np.dtype(complex).itemsize)
+    room = memory.available_bytes() / np.dtype(complex).itemsize
+    entries_fit = lambda count: count <= room
 
     def enter(method: Integrator, reason: str, evaluations: float, each: float = price) -> None:
         if entries_fit((method.work_arrays + 2 * outputs) * m * n):
-            found.append(
-                Candidate(method, reason, None, evaluations, WorkBudget(lambda width: each))
-            )
+            budget = WorkBudget(price=lambda width: each)
+            found.append(Candidate(method, reason, evaluations=evaluations, budget=budget))
 
-    if not entries_fit(FullLawson4.work_arrays * m * n):
+    if not entries_fit(FullLawson4.work_arrays * m * n):  # then no more facts need be measured
         return []
     if _stable(facts) <= 2 * _STAGES * max_steps:
         enter(FullExplicit(), "explicit steps cost least", _stable(facts))
@@ -166,13 +166,12 @@ def choices(facts: Facts, outputs: int, max_steps: int, needs_factors: bool) -> 
         reason = f"the full matrix is cheaper than factors, and {net[0].reason}"
         line = [replace(net[0], reason=reason), *net[1:]]
     if low_rank.stable_step:
-        same_rank = Candidate(
-            KochLubich(), "G keeps the rank of X0", None, _stable(facts), on_factors
-        )
+        reason = "G keeps the rank of X0"
+        same_rank = Candidate(KochLubich(), reason, evaluations=_stable(facts), budget=on_factors)
         if _work(same_rank, facts.width) < _work(line[0], width) and facts.keeps_rank:
             line.insert(0, same_rank)
     for choice, following in itertools.pairwise(line):
         yield _limited_by(choice, following)
     yield line[-1]
-    if net:
+    if net:  # all of the net may have failed
         yield low_rank
