@@ -198,7 +198,7 @@ def _winners(races: list[Verdict]) -> str:
     return wording.joined(f"{name} in {count}" for name, count in counts)
 
 
-def _best_of_each_side(race: Verdict) -> tuple[Any, Any]:
+def best_of_each_side(race: Verdict) -> tuple[Any, Any]:
     """The fastest run of this package, and that of another library. Either may be None."""
     ours = (row for row in race.ranking if origins.of_method(row["method"]) not in _NOT_OURS)
     theirs = (row for row in race.ranking if origins.of_method(row["method"]) == origins.LIBRARY)
@@ -215,7 +215,7 @@ def _has_rivals(rows: pd.DataFrame) -> bool:
 def _lost(races: list[Verdict]) -> str:
     lost = []
     for race in races:
-        ours, theirs = _best_of_each_side(race)
+        ours, theirs = best_of_each_side(race)
         if theirs is not None and (
             ours is None or verdicts.slowdown(ours, theirs).standing is Standing.BEHIND
         ):
@@ -266,9 +266,9 @@ def against_libraries(rows: pd.DataFrame) -> list[Block]:
     """Each searched problem of one machine, at the tightest error that both sides reached."""
     lines = []
     for each in filter(_has_rivals, verdicts.instances(rows[rows["target"].notna()])):
-        sides = lambda race: sum(row is not None for row in _best_of_each_side(race))
+        sides = lambda race: sum(row is not None for row in best_of_each_side(race))
         race = max(verdicts.verdicts(each)[::-1], key=sides)
-        ours, theirs = _best_of_each_side(race)
+        ours, theirs = best_of_each_side(race)
         run = lambda row: (
             "none" if row is None else f"{row['method']}, {wording.duration(row['time'])}"
         )

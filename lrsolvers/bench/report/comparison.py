@@ -113,7 +113,8 @@ def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
 def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
     first = rows.iloc[0]
     name, portrait = wording.problem(first), _portrait_of(first, known)
-    text = f"{portrait['summary']} By: {origins.of_problem(first['problem'])}."
+    summary = portrait["summary"].replace("`", "")  # a docstring's marks for code
+    text = f"{summary} By: {origins.of_problem(first['problem'])}."
     plots: list[Block] = []
     observed = portrait.get("observables", {})
     if numbers := [f"{key} {value:g}" for key, value in observed.items() if type(value) is float]:
