@@ -29,7 +29,7 @@ from lrsolvers.bench.results.rows import (
 from lrsolvers.bench.study import provenance
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.replay import Replayed, as_findings
-from lrsolvers.bench.study.search import Finding, pruned
+from lrsolvers.bench.study.search import Finding, from_neighbour, pruned
 from lrsolvers.bench.study.storage import Folder, Runs, is_fresh
 from lrsolvers.bench.study.supervisor import Supervisor, describe
 from lrsolvers.bench.study.tasks import measure_accuracy, measure_times
@@ -117,15 +117,16 @@ class _Measurements:
             self._folder.keep_runs(job, kept)
 
     def _here(self, jobs: list[Job]) -> Iterator[tuple[Job, list[Finding]]]:
-        """One after the other, so that each can spare what the earlier ones have ruled out."""
+        """One after the other, so that each can learn from the earlier ones."""
         known: list[Finding] = []
         for job in jobs:
             left, ruled_out = pruned(job, known)
+            left = self._folder.as_begun(from_neighbour(left, known))
             found = self._folder.outcome(left) if left.targets or not ruled_out else []
             if found is None:
                 measure_accuracy(self._supervisor, left, self._folder.runs(left), self._keep)
                 found = self._folder.outcome(left) or []
-            known += [each for each in found if each.row["status"] != "ok"]
+            known += found
             yield job, found + ruled_out
 
     def _on_cluster(self, jobs: list[Job]) -> Iterator[tuple[Job, list[Finding]]]:
@@ -133,7 +134,7 @@ class _Measurements:
         items = []
         for job in jobs:
             if (outcome := self._folder.outcome(job)) is None:
-                items.append((job, self._folder.runs(job)))
+                items.append((self._folder.as_begun(job), self._folder.runs(job)))
             else:
                 yield job, outcome
         for index, runs in self._cluster().map(measure_accuracy, items) if items else ():

@@ -21,6 +21,8 @@ _FIRST_STEPS, _MOST_STEPS, _LONGEST_JUMP = 4, 10**6, 16
 # Steps are settled to within this ratio; runs this close to the cheapest are all timed.
 _BRACKET, _CONTENDER = 1.08, 1.3
 _TIGHTEST = 1e-14
+# Fixed ranks are tried from the least that could do.
+_RANKS_TRIED = 2
 # A solver's own tolerance is 10^(−level/2).
 _LOOSEST_LEVEL, _TIGHTEST_LEVEL = 2, 26
 
@@ -50,9 +52,17 @@ def _at_level(level: int) -> Options:
     return {"rtol": float(f"{10 ** (-level / 2):.0e}")}
 
 
+def _least(row: Row, target: float) -> int:
+    """The least rank whose best approximation leaves some of the target to the steps."""
+    return 1 + sum(floor > 0.7 * target for floor in row["floors"])
+
+
 class _Search:
     def __init__(self, job: Job, probe: Probe) -> None:
         self._job, self._probe, self._limit = job, probe, job.time_limit
+        self._first_steps = max(job.first_steps or 0, _FIRST_STEPS)
+        #: Set once the rank has failed to grow under a tolerance.
+        self._fixed_rank: int | None = None
         self._rows: dict[str, Row] = {}
         #: For each inner scheme, the steps and the error of its runs at a generous rank.
         self._history: dict[str, dict[int, Row]] = {}
@@ -125,6 +135,8 @@ class _Search:
         )
 
     def _tolerance(self, target: float, care: float) -> Options:
+        if self._fixed_rank:
+            return {"rank": self._fixed_rank}
         rtol = float(f"{max(target * care, _TIGHTEST):.0e}")
         return {"rtol": rtol} if self._job.method.low_rank else {}
 
@@ -132,7 +144,7 @@ class _Search:
         known, care = self._history.setdefault(str(scheme), {}), 1e-2
         # A run for a looser target counts here only if its steps, not its tolerance, set its error.
         failed = {n: row for n, row in known.items() if row["error"] > max(target, row["slack"])}
-        steps = self._next_steps(failed, target, ceiling) if failed else _FIRST_STEPS
+        steps = self._next_steps(failed, target, ceiling) if failed else self._first_steps
         while True:
             options = scheme | self._tolerance(target, care)
             try:
@@ -152,6 +164,14 @@ class _Search:
             flat = 0.85 * previous < row["error"] < 0.05
             if flat and options.get("rtol", 0) > _TIGHTEST and care > 1e-6:
                 care /= 100
+            elif (
+                flat and "rtol" in options and (row["final_rank"] or math.inf) < _least(row, target)
+            ):
+                # From a rank-one X0, a method as published may find no new direction. Its authors
+                # would start it at a generous rank.
+                self._fixed_rank = min(2 * _least(row, target), row["m"], row["n"])
+                known.clear()
+                failed.clear()
             elif flat and (steps > 200 or row["error"] < 1e-9):
                 raise _Unreached(Cause.FLOOR, f"a floor: the error stays at {row['error']:.1e}")
             else:
@@ -180,14 +200,22 @@ class _Search:
 
     def least_rank(self, options: Options, target: float) -> list[Options]:
         """The loosest tolerance, and the lowest fixed rank, that still meet the target."""
+        if "rank" in options:
+            ranks = range(_least(self.row(options), target), options["rank"])[:_RANKS_TRIED]
+            lower = (options | {"rank": r} for r in ranks)
+            return [next((each for each in lower if self.meets(each, target)), options)]
         while (looser := options | {"rtol": float(f"{10 * options['rtol']:.0e}")})["rtol"] < 0.5:
             if looser["rtol"] > 100 * target or not self.meets(looser, target):
                 break
             options = looser
         row = self.row(options)
-        least = 1 + sum(floor > 0.7 * target for floor in row["floors"])
+        least = _least(row, target)
         fixed = {key: value for key, value in options.items() if key != "rtol"}
-        ranks = range(least, min(least + 2, row["final_rank"] + 1)) if row["final_rank"] else ()
+        ranks = (
+            range(least, min(least + _RANKS_TRIED, row["final_rank"] + 1))
+            if row["final_rank"]
+            else ()
+        )
         passing = (fixed | {"rank": r} for r in ranks if self.meets(fixed | {"rank": r}, target))
         return [options, *itertools.islice(passing, 1)]
 
@@ -240,7 +268,7 @@ class _Search:
         """Both inner schemes, if the method is seen to use them."""
         if "inner" in self._job.options:
             return [{}]
-        first = {"steps": _FIRST_STEPS} | self._tolerance(self._job.targets[0], 1e-2)
+        first = {"steps": self._first_steps} | self._tolerance(self._job.targets[0], 1e-2)
         try:
             plain, rk4 = (self.row(first | scheme) for scheme in ({}, {"inner": "rk4"}))
         except _Unreached:
@@ -264,6 +292,7 @@ class _Search:
         found, reasons, ceiling = list[Options](), [], self._limit
         cost = lambda options: self.row(options)["seconds"]
         for scheme in self._schemes():
+            self._fixed_rank = None
             try:
                 found.append(self.fewest_steps(scheme, target, ceiling))
                 ceiling = min(ceiling, _CONTENDER * cost(found[-1]))
@@ -317,6 +346,18 @@ def _is_no_harder(earlier: Job, job: Job) -> bool:
     return all(
         before[key] == now[key] or (key in _HARDER and before[key] < now[key]) for key in now
     )
+
+
+def from_neighbour(job: Job, known: list[Finding]) -> Job:
+    """The search, starting at the steps that the nearest easier case needed for its first target.
+
+    On a large problem a probe with far too few steps can cost more than the run that is sought.
+    """
+    for each in reversed(known if job.targets else []):
+        met = each.row["status"] == "ok" and each.row.get("target") == job.targets[0]
+        if met and _is_no_harder(replace(each.job, options=job.options, time_limit=math.inf), job):
+            return replace(job, first_steps=each.job.options.get("steps"))
+    return job
 
 
 def pruned(job: Job, known: list[Finding]) -> tuple[Job, list[Finding]]:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,11 +67,17 @@ class Folder:
     def keep_runs(self, job: Job, runs: Runs) -> None:
         single = job.key in runs and len(runs) == 1
         contents = {"row": runs[job.key]} if single else {"probes": runs}
-        self._write(f"cases/{job.key}.json", case=str(job.case), **contents)
+        name = f"cases/{job.key}.json"
+        self._write(name, case=str(job.case), first_steps=job.first_steps, **contents)
+
+    def as_begun(self, job: Job) -> Job:
+        """A search that has begun goes on from the same first steps, or it would probe anew."""
+        stored = self._read(f"cases/{job.key}.json")
+        return replace(job, first_steps=stored.get("first_steps")) if stored else job
 
     def outcome(self, job: Job) -> list[Finding] | None:
         with contextlib.suppress(_Missing):
-            return findings(job, self.runs(job), _refuse)
+            return findings(self.as_begun(job), self.runs(job), _refuse)
         return None
 
     def _times_file(self, jobs: list[Job]) -> str:

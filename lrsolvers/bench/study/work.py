@@ -61,6 +61,8 @@ class Job:
     #: For a search, the errors to meet; ``options`` are then those that it may not vary.
     targets: tuple[float, ...] = ()
     threads: int = 1
+    #: For a search, the steps to try first, if a neighbour suggests some.
+    first_steps: int | None = None
 
     @property
     def case(self) -> Case:
@@ -76,6 +78,7 @@ class Job:
     def key(self) -> str:
         """Without paths, so that a study can move; and a search serves any targets."""
         described = vars(self) | {"targets": bool(self.targets)}
+        del described["first_steps"]
         for part, source in (("problem", self.problem), ("method", self.method)):
             described[part] = [source.name, source.label, source.arguments, source.digest]
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]

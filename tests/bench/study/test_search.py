@@ -1,11 +1,13 @@
 """The search and the rounds of timing, on made-up methods whose best runs are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.results.rows import Cause
-from lrsolvers.bench.study.search import search
+from lrsolvers.bench.study.search import Finding, from_neighbour, search
 from lrsolvers.bench.study.timing import Entrant, time_together
 from lrsolvers.bench.study.work import Component, Job
 
@@ -46,6 +48,34 @@ def test_the_better_inner_scheme_and_the_least_rank():
     )
     best = found(error, cost, low_rank=True)[1e-6]
     assert (best["inner"], best["rank"]) == ("rk4", 7) and best["steps"] < 112
+
+
+def test_a_method_whose_rank_cannot_grow_is_started_at_a_generous_one():
+    def probe(each):
+        rank, steps = each.options.get("rank", 1), each.options["steps"]
+        row = {"status": "ok", "reason": "", "seconds": 1e-5 * steps * rank, "final_rank": rank}
+        floors = [10.0 ** -(r + 1) for r in range(1, 15)]
+        return row | {"error": floors[rank - 1] + steps**-4.0, "floors": floors, "m": 50, "n": 50}
+
+    results = search(job(low_rank=True, order=4), probe)
+    loose, tight = (each.job.options["rank"] for each in results)
+    assert loose in (2, 3) and tight in (6, 7)
+
+
+def test_a_search_starts_from_its_neighbours_steps():
+    small, large = (replace(job(), problem=Component("p", "p", {"m": m})) for m in (10, 1000))
+    met = Finding(replace(small, options={"steps": 70}), {"status": "ok", "target": 1e-3})
+    assert (
+        from_neighbour(small, [replace(met, job=replace(met.job, problem=large.problem))]) == small
+    )
+    started, tried = from_neighbour(large, [met]), []
+    assert started.key == large.key
+
+    def probe(each):
+        tried.append(steps := each.options["steps"])
+        return {"status": "ok", "reason": "", "error": 3.6 / steps**2, "seconds": 1e-6 * steps}
+
+    assert 60 <= search(started, probe)[0].job.options["steps"] <= 65 and min(tried) > 50
 
 
 def test_a_method_that_is_exact_in_time_takes_one_step():
