@@ -166,7 +166,7 @@ class Bar:
     """
 
     def __init__(self, name: str, t_span: tuple[float, float], progress: bool | None) -> None:
-        self._name, self._span, self._bar = name, t_span, None
+        self._name, self._span, self._bar, self._passes = name, t_span, None, 0
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         if on_terminal if progress is None else progress:
             from tqdm import tqdm
@@ -177,9 +177,10 @@ class Bar:
                 desc=name, total=1, bar_format=layout, delay=delay, leave=leave, miniters=0
             )
 
-    def begin(self, number: int) -> None:
+    def begin_pass(self) -> None:
+        self._passes += 1
         if self._bar is not None:
-            self._bar.set_description_str(f"{self._name}, pass {number}", refresh=False)
+            self._bar.set_description_str(f"{self._name}, pass {self._passes}", refresh=False)
             self.show(self._span[0])
 
     def show(self, t: float) -> None:

@@ -5,24 +5,37 @@ from typing import Any
 
 import numpy as np
 
+from lrsolvers.equation.problem import Problem
+from lrsolvers.equation.terms import Setting
 from lrsolvers.equation.values import Value
 from lrsolvers.errors import ConvergenceError
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit, Slope
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, inner, mul, norm, sketch_rng
 from lrsolvers.linalg.bases import project_out
-from lrsolvers.linalg.lowrank import LowRank, diagonalized, factored, orthonormalized
+from lrsolvers.linalg.conversion import to_factors
+from lrsolvers.linalg.lowrank import LowRank, compressed, diagonalized, factored, orthonormalized
 from lrsolvers.validate import Array
 
 # The share of the accuracy that the neglected normal part may take.
 _NORMAL_SHARE = 0.05
 
 
-def normal_speed(F: Value, Y: LowRank) -> float:
+def _normal_speed(F: Value, Y: LowRank) -> float:
     """‖(I − UU*) F (I − VV*)‖ / ‖Y‖, from a sketch: how fast F leads Y out of its rank."""
     Y = orthonormalized(Y)
     probes = sketch_rng().standard_normal((Y.shape[1], 2)) / math.sqrt(2)
     return norm(project_out(Y.U, F.times(project_out(Y.V, probes)))) / norm(Y.S)
+
+
+def keeps_rank(problem: Problem, accuracy: float) -> bool:
+    """Whether G is tangent at X0 to the matrices of its rank, of which no direction is faint."""
+    Y, (start, end) = compressed(to_factors(problem.X0, hermitian=False)), problem.t_span
+    weights = np.abs(Y.S.diagonal())
+    if not len(weights) or weights.min() <= accuracy * weights.max():
+        return False
+    G = problem.G.prepared(Setting(problem.shape, 0, {}, end - start))
+    return (end - start) * _normal_speed(G.at(start, Y), Y) < accuracy
 
 
 def _velocity(U: Array, FV: Array, inverse_U: Array, inverse_V: Array) -> Array:
@@ -59,7 +72,7 @@ class KochLubich(FullExplicit):
     def _after_step(self, run: Run, solver: Any, slope: Slope, t: float) -> None:
         assert run.accuracy is not None
         Y = self._unstacked(run, solver.y.reshape(sum(run.problem.shape), -1))
-        share, size = solver.step_size * normal_speed(run.G.at(t, Y), Y), Y.norm()
+        share, size = solver.step_size * _normal_speed(run.G.at(t, Y), Y), Y.norm()
         run.lost(share * size, math.inf, size)
         self._neglected += share
         if self._neglected > _NORMAL_SHARE * run.accuracy:

@@ -2,7 +2,7 @@
 
 choice, facts, budget
     Which method runs, and when it gives way to the next.
-refinement, passes, adaptive, comparison, estimate
+refinement, passes, adaptive, estimate
     An adaptive pass, then finer ones until they agree.
 scan, oscillation, growth
     Three guards against what all passes would miss alike.

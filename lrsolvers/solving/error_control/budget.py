@@ -46,7 +46,7 @@ class Watch(Listener):
     def __init__(self, run: Run, budget: WorkBudget, max_steps: int, bar: Bar) -> None:
         self._run, self._budget, self._max_steps, self._bar = run, budget, max_steps, bar
         self._counted, self._width, self._before = run.stats["evaluations"], 1, 0.0
-        self.spent, self.passes, self.steps_needed = 0.0, 0, 0
+        self.spent, self.steps_needed = 0.0, 0
         #: Set during an adaptive pass: how often a step may yet be refused because the bases
         #: struggle to follow it.
         self.refusals = 0
@@ -54,8 +54,8 @@ class Watch(Listener):
         self.is_first = True
 
     def begin_pass(self) -> None:
-        self.passes, self._before = self.passes + 1, self.spent
-        self._bar.begin(self.passes)
+        self._before = self.spent
+        self._bar.begin_pass()
 
     @property
     def work_of_pass(self) -> float:

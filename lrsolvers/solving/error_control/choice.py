@@ -16,7 +16,7 @@ from lrsolvers.equation.factored import Factored
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.dynamical.augmented_bug import AugmentedBUG
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit
-from lrsolvers.integrators.explicit.koch_lubich import KochLubich
+from lrsolvers.integrators.explicit.koch_lubich import KochLubich, keeps_rank
 from lrsolvers.integrators.exponential.exponential_galerkin import ExponentialGalerkin
 from lrsolvers.integrators.exponential.full_etdrk4 import FullETDRK4
 from lrsolvers.integrators.exponential.full_lawson4 import FullLawson4
@@ -168,7 +168,8 @@ def choices(facts: Facts, outputs: int, max_steps: int, needs_factors: bool) -> 
     if low_rank.stable_step:
         reason = "G keeps the rank of X0"
         same_rank = Candidate(KochLubich(), reason, evaluations=_stable(facts), budget=on_factors)
-        if _work(same_rank, facts.width) < _work(line[0], width) and facts.keeps_rank:
+        is_cheaper = _work(same_rank, facts.width) < _work(line[0], width)
+        if is_cheaper and not facts.has_sources and keeps_rank(facts.problem, facts.accuracy):
             line.insert(0, same_rank)
     for choice, following in itertools.pairwise(line):
         yield _limited_by(choice, following)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.validate import Array
 
 #: No result is said to be better than this.
@@ -37,8 +38,8 @@ _LEAST_RATIO, _MOST_RATIO = 1.3, 8
 # The last pass should be about this many times finer than the adaptive one, over its order. The
 # adaptive pass is then cheap beside it.
 _FINER = 24
-# Each tolerance of a method that picks its own steps is at least this much tighter than the last.
-_TIGHTER = 10
+#: A method that picks its own steps starts this far under E, and tightens by at least as much.
+TIGHTER = 10
 
 
 class Obstacle(enum.Enum):
@@ -130,8 +131,9 @@ class Convergence:
     def step_error(self) -> float:
         return float(self.richardson(self.trusted_orders()).max())
 
-    def has_stalled(self, floor: float) -> bool:
+    def has_stalled(self, magnification: float) -> bool:
         """Whether the differences no longer halve, at a level that rounding explains."""
+        floor = max(NEAR_ROUNDING, min(VANISHED * magnification, math.sqrt(ROUNDING)))
         return len(self.gaps) > 2 and self.gaps[-2].max() / 2 < self.gaps[-1].max() < floor
 
     def next_levels(self, rank_error: float, accuracy: float) -> tuple[int, int]:
@@ -168,19 +170,14 @@ def rank_tolerance(allowed: float, steps: int, magnification: float) -> float:
     return max(allowed / (steps * magnification), RANK_FLOOR)
 
 
-def first_tolerance(accuracy: float) -> float:
-    """For a method that picks its own steps. Tight enough that a second pass mostly confirms it."""
-    return accuracy / _TIGHTER
-
-
 def next_tolerance(rtol: float, error: float, accuracy: float, steps: int) -> float:
-    """For such a method: tighter by 10 to 100, as its error asks.
+    """For a method that picks its own steps: tighter by 10 to 100, as its error asks.
 
     Two passes whose steps are set by stability have the same error. So the local errors of N
     steps, which overstate the true ones about tenfold, must also add up to no more than 10·E.
     """
-    factor = min(max(error / (STEP_SHARE * accuracy), _TIGHTER), _TIGHTER**2)
-    return max(min(rtol / factor, _TIGHTER * accuracy / steps), ROUNDING / 2)
+    factor = min(max(error / (STEP_SHARE * accuracy), TIGHTER), TIGHTER**2)
+    return max(min(rtol / factor, TIGHTER * accuracy / steps), ROUNDING / 2)
 
 
 def error_by_tolerance(gap: float, steps: tuple[int, int], order: float) -> float:

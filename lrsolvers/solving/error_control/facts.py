@@ -10,12 +10,11 @@ from lrsolvers.equation.growth import outer_eigenvalue
 from lrsolvers.equation.linear import of_maps
 from lrsolvers.equation.problem import Problem, is_real, operators
 from lrsolvers.equation.stiff import LinearPart, split_linear
-from lrsolvers.equation.terms import Setting, Sum
+from lrsolvers.equation.terms import Sum
 from lrsolvers.equation.varying import VaryingSides
-from lrsolvers.integrators.explicit.koch_lubich import normal_speed
 from lrsolvers.integrators.whole import RightHandSide
 from lrsolvers.linalg.algebra import norm, sketch_rng
-from lrsolvers.linalg.conversion import equals_adjoint, sketch_factors, to_array, to_factors
+from lrsolvers.linalg.conversion import equals_adjoint, sketch_factors, to_array
 from lrsolvers.linalg.lowrank import LowRank, compressed
 from lrsolvers.linalg.spectrum import frequency, oscillates_within
 
@@ -103,18 +102,6 @@ class Facts:
     def A_oscillates(self) -> bool:
         """Whether a mode of A turns several times within T, and outlasts that."""
         return any(oscillates_within(A, self.duration / 8) for A in set(self.sides))
-
-    @cached_property
-    def keeps_rank(self) -> bool:
-        """Whether G is tangent at X0 to the matrices of its rank, which has no faint direction."""
-        if self.has_sources or 2 * self.width > min(self.problem.shape):
-            return False
-        Y, start = compressed(to_factors(self.problem.X0, False)), self.problem.t_span[0]
-        weights = np.abs(Y.S.diagonal())
-        if not len(weights) or weights.min() <= self.accuracy * weights.max():
-            return False
-        G = self.problem.G.prepared(Setting(self.problem.shape, 0, {}, self.duration))
-        return self.duration * normal_speed(G.at(start, Y), Y) < self.accuracy
 
     @cached_property
     def speed_of_X0(self) -> float:

@@ -6,6 +6,7 @@ until t by at most exp(∫ₛᵗ μ)·‖X(s)‖/‖X(t)‖. The largest such fa
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,13 +82,10 @@ class GrowthProbe:
     def _rate(self, t: float, X: Any) -> float:
         (clock := self._run.clock).enter(t, 0.0)
         total = self._linear_rate(clock(t), X)
-        for factor, leaf in self._leaves:
-            try:
-                total += (
-                    0.0 if leaf is self._joint else leaf.growth(clock(t), X, factor, self._slowest)
-                )
-            except (ValueError, ArithmeticError, IndexError):
-                continue  # a nudge has left the domain of the user's function
+        for factor, leaf in (each for each in self._leaves if each[1] is not self._joint):
+            # A nudge may leave the domain of the user's function.
+            with suppress(ValueError, ArithmeticError, IndexError):
+                total += leaf.growth(clock(t), X, factor, self._slowest)
         return min(total, self._slowest / VANISHED)
 
     def __call__(self, samples: list[tuple[float, Any]], known: Growth | None = None) -> Growth:

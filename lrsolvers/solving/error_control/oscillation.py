@@ -72,15 +72,11 @@ def unseen_oscillation(
 ) -> Unseen | None:
     """The shortest step at which the scheme errs more than its result can account for, if any."""
     assert run.accuracy is not None
-    (start, end), longest, is_implicit = (
-        run.problem.t_span,
-        result.longest_step,
-        method.implicit_in_linear_terms,
-    )
+    (start, end), longest = run.problem.t_span, result.longest_step
+    is_implicit = method.implicit_in_linear_terms
     in_G = run.split_linear()[0].frequency() if is_implicit else 0.0
-    if in_G * longest < _RUNG / 2 and not any(
-        oscillates_within(A, longest) for A in set(run.operators)
-    ):
+    in_A = any(oscillates_within(A, longest) for A in set(run.operators))
+    if in_G * longest < _RUNG / 2 and not in_A:
         return None
     # Without a forcing, no oscillation can come and go between the first sample and the last.
     if not run.uncounted_G.signals(result.final):

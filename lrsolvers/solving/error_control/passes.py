@@ -1,4 +1,4 @@
-"""Running the passes of one method, under what the guards have learnt so far."""
+"""Running the passes of one method, under what the guards have found, and comparing them."""
 
 import bisect
 import math
@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lrsolvers.equation.problem import gain_of
 from lrsolvers.errors import BlowUpError
 from lrsolvers.integrators.base import Integrator, interpolates
 from lrsolvers.integrators.explicit.full_explicit import OnSciPySteps
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
+from lrsolvers.linalg.algebra import VANISHED, norm
+from lrsolvers.linalg.lowrank import distance, size_of
 from lrsolvers.solving.error_control import estimate
 from lrsolvers.solving.error_control.adaptive import AdaptivePass
 from lrsolvers.solving.error_control.budget import TooManySteps, Watch
@@ -29,6 +32,8 @@ _FEW_OUTPUTS = 8
 _CLEARANCE = 500
 # An adaptive pass with more trial steps is too dear: its mesh need only have the right shape.
 _MOST_TRIES = 500
+# An error changes little from one of many outputs to the next, so not all need be compared.
+_MOST_COMPARED = 32
 
 
 class Unstable(BlowUpError):
@@ -81,9 +86,8 @@ class Passes:
         self._growth = self._first_growth = self._probe([(self.start, X0)])
         self._allow_for_growth(np.array([self.start, self.end]), np.ones(2))
         # X mostly grows along with its errors, which only a pass can show.
-        self.magnification = self.run.assumptions.magnification = min(
-            self.magnification, _CLEARANCE
-        )
+        self.magnification = min(self.magnification, _CLEARANCE)
+        run.assumptions.magnification = self.magnification
 
     def _allow_for_growth(self, times: Array, norms: Array) -> None:
         outputs = np.append(self.task.t_eval, self.end)
@@ -152,3 +156,33 @@ class Passes:
             raise Unstable(error.t, error.cause) from None
         self.step_work = self.watch.work_of_pass / result.steps
         return result
+
+
+def checkpoints(result: Pass) -> list[int]:
+    """Indices of outputs: evenly spread, the early ones, and those where X is smallest."""
+    count = len(result.t_eval)
+    if count <= 2 * _MOST_COMPARED:
+        return list(range(count))
+    spread = [space(1, count, _MOST_COMPARED) - 1 for space in (np.linspace, np.geomspace)]
+    smallest = np.argsort([size_of(X) for X in result.states])[:2]
+    return np.unique(np.concatenate([*spread, smallest]).round().astype(int)).tolist()
+
+
+def differences(run: Run, coarse: Pass, fine: Pass, indices: list[int]) -> Array:
+    """Relative, for these outputs, for the end, and for their gains."""
+    pairs = {float(fine.t_eval[k]): (coarse.states[k], fine.states[k]) for k in indices}
+    pairs[float(fine.times[-1])] = coarse.final, fine.final
+    peaks, found, gain_peak = np.maximum.accumulate(fine.norms), [], 0.0
+    for t, (before, after) in pairs.items():
+        peak = float(np.interp(t, fine.times, peaks))
+        shrinkage = size_of(after) / peak if peak else 1.0
+        # What has vanished beside its own past is measured against that past.
+        slack = max(1.0, VANISHED / shrinkage) if shrinkage else math.inf
+        X, Y = run.in_users_units(before), run.in_users_units(after)
+        measures = [(distance(X, Y), size_of(Y) * slack if shrinkage else VANISHED * peak)]
+        if run.problem.gain:
+            gain_peak = max(gain_peak, norm(K := gain_of(run.problem, t, Y)))
+            gap = norm(K - gain_of(run.problem, t, X))
+            measures.append((gap, max(norm(K) * slack, VANISHED * gain_peak)))
+        found += [gap / scale if scale > 0 else float(gap > 0) for gap, scale in measures]
+    return np.array(found)

@@ -11,20 +11,9 @@ from lrsolvers.linalg.lowrank import size_of
 from lrsolvers.solving.error_control import estimate, growth
 from lrsolvers.solving.error_control.budget import TooManySteps, Watch
 from lrsolvers.solving.error_control.choice import Candidate
-from lrsolvers.solving.error_control.comparison import checkpoints, differences
-from lrsolvers.solving.error_control.estimate import (
-    ACCEPTED,
-    NEAR_ROUNDING,
-    RANK_FLOOR,
-    RANK_SHARE,
-    ROUNDING,
-    UNRELATED,
-    Convergence,
-    Estimate,
-    Obstacle,
-)
+from lrsolvers.solving.error_control.estimate import RANK_FLOOR, ROUNDING, Estimate, Obstacle
 from lrsolvers.solving.error_control.oscillation import unseen_oscillation
-from lrsolvers.solving.error_control.passes import Passes, Task, Unstable
+from lrsolvers.solving.error_control.passes import Passes, Task, Unstable, checkpoints, differences
 from lrsolvers.solving.march import Pass, name_of
 from lrsolvers.validate import Array
 
@@ -60,7 +49,7 @@ def _rank_error(passes: Passes, result: Pass) -> float:
     return passes.magnification * ranks.discarded / peak
 
 
-def _rank_tolerance(passes: Passes, steps: int, share: float = RANK_SHARE) -> float:
+def _rank_tolerance(passes: Passes, steps: int, share: float = estimate.RANK_SHARE) -> float:
     # A Galerkin step mostly loses far less than it may.
     share *= 4 if passes.method.samples_G else 1
     return estimate.rank_tolerance(share * passes.accuracy, steps, passes.magnification)
@@ -87,13 +76,13 @@ def _by_tolerance(passes: Passes, result: Pass) -> Outcome:
         gap = float(differences(passes.run, coarse, result, indices).max())
         counts = (steps, result.steps if tells_steps else 1)
         error = estimate.error_by_tolerance(gap, counts, passes.method.order)
-        is_met = error <= ACCEPTED * passes.accuracy
+        is_met = error <= estimate.ACCEPTED * passes.accuracy
         is_unmoved = pieces == 1 and gap <= ROUNDING and not tells_steps
         if is_unmoved or (pieces > 1 and not is_met):
             pieces *= 3
         elif is_met or rtol < ROUNDING:
             break
-    obstacle = Obstacle.OWN_TOLERANCE if error > NEAR_ROUNDING else Obstacle.ROUNDING
+    obstacle = Obstacle.OWN_TOLERANCE if error > estimate.NEAR_ROUNDING else Obstacle.ROUNDING
     if (lost := _rank_error(passes, result)) > error:
         obstacle = Obstacle.NORMAL_PART
     return Outcome(result, Estimate(error, lost, obstacle=obstacle))
@@ -115,24 +104,23 @@ def _by_levels(passes: Passes, first: Pass, mesh: list[float]) -> Outcome:
     known = _first_two_levels(passes, first, mesh)
     levels, (coarse, result) = list(known), known.values()
     run, indices, count, gaps = passes.run, checkpoints(first), len(mesh) - 1, list[Array]()
-    most, rank_share = passes.task.max_steps // count, RANK_SHARE
-    rounding = max(NEAR_ROUNDING, min(VANISHED * passes.magnification, math.sqrt(ROUNDING)))
+    most, rank_share = passes.task.max_steps // count, estimate.RANK_SHARE
     del known
     while True:
         gaps.append(differences(run, coarse, result, indices))
-        convergence = Convergence(levels, gaps, passes.method.order)
+        convergence = estimate.Convergence(levels, gaps, passes.method.order)
         found = Estimate(convergence.step_error(), _rank_error(passes, result))
         goal = max(passes.accuracy, _ceiling_loss(run, result) / 2)
-        if found.total <= ACCEPTED * goal:
+        if found.total <= estimate.ACCEPTED * goal:
             return Outcome(result, found)
-        if convergence.has_stalled(rounding):
+        if convergence.has_stalled(passes.magnification):
             return Outcome(result, replace(found, step=float(gaps[-1].max())))
         level, needed = convergence.next_levels(found.rank + _rank_error(passes, coarse), goal)
         if convergence.is_out_of_reach(needed, most):
             steps = max(needed * count, passes.task.max_steps + 1)
             return Outcome(result, replace(found, obstacle=Obstacle.MAX_STEPS, steps=steps))
         if result is not first and needed <= levels[-1]:  # the rank is to blame
-            rank_share *= min(1 / 2, RANK_SHARE * goal / max(found.rank, ROUNDING))
+            rank_share *= min(1 / 2, estimate.RANK_SHARE * goal / max(found.rank, ROUNDING))
         level = min(level, most)
         ahead = level + (min(needed, 2 * level) if needed > level else 0)
         passes.watch.expect(passes.step_work * count * ahead)
@@ -146,7 +134,7 @@ def _first_pass(
 ) -> tuple[Pass, list[float]]:
     """With its mesh. Where stability sets the steps, there is nothing to adapt."""
     if passes.method.chooses_steps:
-        mesh, rtol = passes.even_mesh(math.inf), estimate.first_tolerance(passes.accuracy)
+        mesh, rtol = passes.even_mesh(math.inf), passes.accuracy / estimate.TIGHTER
         return passes.on_mesh(mesh, 1, max(tightening * rtol, ROUNDING)), mesh
     if stable_step and tightening == 1:
         mesh = passes.even_mesh(stable_step)
@@ -206,7 +194,7 @@ def _magnified_rounding(passes: Passes, result: Pass) -> float:
     except BlowUpError:
         return 1.0
     moved = float(differences(passes.run, nudged, result, checkpoints(result)).max())
-    return moved if moved > UNRELATED else moved / math.sqrt(_NUDGE)
+    return moved if moved > estimate.UNRELATED else moved / math.sqrt(_NUDGE)
 
 
 def _with_unseen_errors(passes: Passes, outcome: Outcome) -> Outcome:
@@ -221,7 +209,7 @@ def _with_unseen_errors(passes: Passes, outcome: Outcome) -> Outcome:
         if passes.magnification * RANK_FLOOR > accuracy > found.total:
             unseen[Obstacle.MAGNIFICATION] = _magnified_rounding(passes, result)
     obstacle = max(unseen, key=unseen.__getitem__)
-    if unseen[obstacle] > (1 - ACCEPTED) * accuracy:
+    if unseen[obstacle] > (1 - estimate.ACCEPTED) * accuracy:
         found = replace(found, obstacle=obstacle)
     found = replace(found, rank=found.rank + sum(unseen.values()))
     if not passes.task.scanner.timeline.complete:

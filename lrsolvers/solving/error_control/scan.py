@@ -75,9 +75,7 @@ def _kinks(times: Array, values: Array, floor: float) -> list[float]:
     meet there. Across a kink a step has no order, so passes would converge erratically."""
     widths = np.diff(times)
     slopes = np.diff(values) / widths
-    before, within, after = (
-        slopes[1:-1][part] for part in (slice(-2), slice(1, -1), slice(2, None))
-    )
+    before, within, after = slopes[1:-3], slopes[2:-2], slopes[3:-1]
     turn, bends = after - before, np.abs(np.diff(slopes))
     sizes = np.pad(np.abs(turn), 1)
     # A kink near a sample shows on both sides of it.
