@@ -141,6 +141,13 @@ def test_stiff_kinetics_in_a_callable_end_with_bdf():
     assert solution.method == "full-bdf" and rel(solution.final, exact) < 1e-6
 
 
+def test_bdf_goes_on_over_outputs_and_over_a_jump_that_it_was_not_told_of():
+    problem = lr.Problem([[-1.0]], lr.Source([[1.0]], lambda t: float(t > 0.37)), [[1.0]], (0, 1))
+    exact = math.exp(-2) + (1 - math.exp(-2 * 0.63)) / 2
+    solution = lr.solve(problem, "full-bdf", accuracy=1e-9, t_eval=np.linspace(0, 1, 8))
+    assert solution.final[0, 0] == pytest.approx(exact, rel=1e-9)
+
+
 def test_scipy_takes_our_sparse_factorisation(monkeypatch):
     from lrsolvers.integrators.implicit import full_bdf
 

@@ -79,22 +79,35 @@ class FullBDF(OnSciPySteps):
     implicit_in_linear_terms = True
     work_arrays = 400  # the sparse factors
 
+    def _begin_pass(self) -> None:
+        super()._begin_pass()
+        self._solver: Any = None
+
     def _stepper(
         self, run: Run, slope: Slope, t: float, x: Array, h: float, **settings: Any
     ) -> Any:
+        self._origin, self._slope_from_origin, solver = t, slope, self._solver
+        if solver is None or solver.y.dtype != x.dtype or t in run.problem.breaks:
+            self._solver = self._new_solver(run, x, h, settings)
+        else:  # a new solver would start again from the first order
+            solver.t, solver.t_bound, solver.status = 0.0, h, "running"
+        return self._solver
+
+    def _new_solver(self, run: Run, x: Array, h: float, settings: dict[str, Any]) -> Any:
+        slope = lambda s, x: self._slope_from_origin(s, x)
         entrywise, others = _nonlinear_terms(run.problem.G)
         if others and x.size <= _DENSE_JACOBIAN:
             return self._library.BDF(slope, 0.0, x, h, **settings)
         linear, G = run.keep("Jacobian", lambda: jacobian(run)[0]), Sum(entrywise)
 
         def at(s: float, x: Array) -> Any:
+            t, X = self._origin + s, x.reshape(run.problem.shape)
             if not entrywise:
-                return linear(t + s)
-            X = x.reshape(run.problem.shape)
+                return linear(t)
             # Towards the other entries, where f is sure to be defined.
             delta = 1e-7 * (np.abs(X).max() or 1.0) * np.where(X.real > X.real.mean(), -1, 1)
-            derivative = np.nan_to_num((G(t + s, X + delta) - G(t + s, X)) / delta)
-            return linear(t + s) + sp.diags_array(derivative.ravel())
+            derivative = np.nan_to_num((G(t, X + delta) - G(t, X)) / delta)
+            return linear(t) + sp.diags_array(derivative.ravel())
 
         solver = self._library.BDF(slope, 0.0, x, h, jac=at, **settings)
         # The pattern is nearly symmetric, and this ordering halves the fill of SciPy's own.
