@@ -148,6 +148,10 @@ SWEEPS: dict[str, Sweep] = {
         "case": ["problem=lattice_schroedinger m=100 t_end=0.5 steps=10"],
         "method": _methods("full-lawson4", "full-explicit"),
     },
+    "FullImplicit": {
+        "case": ["problem=anisotropic_diffusion method=full-bdf rtol=1e-06"],
+        "m": ["m=32", "m=64"],
+    },
     "Implicit": {
         "case": ["problem=anisotropic_diffusion steps=5 rank=10"],
         "method": _methods("implicit-galerkin", "rail"),
@@ -212,6 +216,7 @@ GATE: Sweep = {
         "problem=landau_damping_2d m=144 n=256 t_end=0.5 method=projector-splitting steps=8 rank=8",
         "problem=anisotropic_diffusion m=64 method=implicit-galerkin steps=3 rank=8",
         "problem=anisotropic_diffusion m=64 method=rail steps=2 rank=6",
+        "problem=anisotropic_diffusion m=16 method=full-bdf rtol=1e-05",
         "problem=allen_cahn alpha=0.01 m=255 method=auto accuracy=0.001",
         "problem=boundary_control alpha=0.05 m=196 method=auto accuracy=1e-06",
         "problem=kernel m=10000 method=flow-chebyshev rank=2",

@@ -69,6 +69,10 @@ class Large(_Solves, sweep=SWEEPS["Large"]):
     pass
 
 
+class FullImplicit(_Solves, sweep=SWEEPS["FullImplicit"]):
+    pass
+
+
 class FullRank(_Solves, sweep=SWEEPS["FullRank"]):
     pass
 

@@ -36,6 +36,7 @@ STEP_ERRORS = {
     "Dynamical": (1e-2, 1e-2, 1e-5),
     "Large": (3e-4, 3e-4, 3e-4),
     "FullRank": (1e-8, 1e-8, 1e-8),
+    "FullImplicit": (1e-4, 1e-4, 1e-4),
     "Implicit": (1e-2, 1e-2, 1e-4),
     "Rivals": (1e-4, 1e-4, 1e-4),
     "Terms": (1e-3, 1e-3, 1e-3),

@@ -201,8 +201,8 @@ class _Search:
     def least_rank(self, options: Options, target: float) -> list[Options]:
         """The loosest tolerance, and the lowest fixed rank, that still meet the target."""
         if "rank" in options:
-            ranks = range(_least(self.row(options), target), options["rank"])[:_RANKS_TRIED]
-            lower = (options | {"rank": r} for r in ranks)
+            below = range(_least(self.row(options), target), options["rank"])[:_RANKS_TRIED]
+            lower = (options | {"rank": r} for r in below)
             return [next((each for each in lower if self.meets(each, target)), options)]
         while (looser := options | {"rtol": float(f"{10 * options['rtol']:.0e}")})["rtol"] < 0.5:
             if looser["rtol"] > 100 * target or not self.meets(looser, target):

@@ -48,6 +48,7 @@ methods = ["own.py:Logged"]
 grid = { m = 16, rank = 4, steps = [3, 4, 5, 6, 7, 8] }
 """
 SOLVES_A_CASE = 3  # for the error, the time and the allocation
+FOLLOWED = 1  # the best case of a timed problem is solved once more, for its curves over time
 
 
 @pytest.fixture
@@ -108,10 +109,12 @@ def test_an_interrupted_study_resumes_and_repeats_nothing(folder, stop):
 def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     processes = [start(folder, "--steps", "3", "4") for _ in "12"]
     assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]
-    assert len(log(folder)) == 2 * SOLVES_A_CASE
+    assert len(log(folder)) == 2 * SOLVES_A_CASE + FOLLOWED
     next((folder / "out/cases").iterdir()).write_text('{"version": 1, "ro')
     first = compare(folder, "--steps", "3", "4")
-    assert len(log(folder)) == 3 * SOLVES_A_CASE - 1  # its time was kept with the other's
+    assert (
+        len(log(folder)) == 3 * SOLVES_A_CASE + FOLLOWED - 1
+    )  # its time was kept with the other's
     again = compare(folder, study="out/study.lock.toml", out="again")
     assert again["error"].tolist() == pytest.approx(first["error"].tolist(), rel=1e-10)
     (folder / "own.py").write_text(OWN.replace("LowRankStrang", "LieTrotter"))
@@ -199,7 +202,7 @@ def test_times_that_were_shared_are_taken_again(folder):
     pytest.importorskip("distributed")
     assert compare(folder, "--jobs", "2", "--steps", "3")["shared"].tolist() == [True]
     assert compare(folder, "--steps", "3")["shared"].tolist() == [False]
-    assert len(log(folder)) == SOLVES_A_CASE + 1
+    assert len(log(folder)) == SOLVES_A_CASE + 1 + 2 * FOLLOWED
 
 
 def test_a_search_on_one_local_dask_worker_shares_with_nobody(folder):
