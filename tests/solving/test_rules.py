@@ -40,6 +40,11 @@ def test_the_plan_meets_the_accuracy_and_does_not_blame_the_step_for_the_rank():
     assert convergence.next_levels(1.0, 1e-4)[1] < 0.75 * needed
 
 
+def test_unrelated_passes_do_not_slow_the_plan():
+    convergence = Convergence([2, 16, 128], [np.array([0.9]), np.array([0.063])], declared=2)
+    assert convergence.next_levels(0.0, 1e-3) == (191, 191)  # 128·√(1e-3 / 0.45e-3)
+
+
 def test_passes_with_the_same_steps_earn_no_discount():
     assert (
         error_by_tolerance(1e-4, (100, 100), 5)

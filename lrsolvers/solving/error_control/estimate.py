@@ -144,6 +144,8 @@ class Convergence:
         The step is not blamed for the ``rank_error`` of the two passes, up to half of their gap.
         """
         last, orders = self.levels[-1], self.likely_orders()
+        if len(self.gaps) > 1 and self.gaps[-2].max() > UNRELATED:  # such passes show no order
+            orders = np.full_like(orders, self.declared)
         blame = max(1 - rank_error / (self.gaps[-1].max() or 1.0), 1 / 2)
         excess = np.minimum(blame * self.richardson(orders) / (STEP_SHARE * accuracy), 1 / ROUNDING)
         level = needed = math.ceil(last * (excess ** (1 / orders)).max())
