@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import allocated_bytes, seconds
+from lrsolvers.bench.report import wording
 
 #: The problem over a few of its usual steps, and how to solve it.
 CASES = [
@@ -37,7 +38,7 @@ def main():
             pairs = [(on_threads(1, call), on_threads(2, call)) for _ in range(PAIRS)]
             step = statistics.median(one for one, _ in pairs) / steps
             gain = statistics.median(one / two for one, two in pairs)
-            cells = name, rank, f"`{method}`", f"{1e3 * step:.3g} ms", f"{gain:.2f}×"
+            cells = name, rank, f"`{method}`", wording.duration(step), f"{gain:.2f}×"
             print("|", " | ".join(map(str, cells)), f"| {peak / 1e6:.0f} MB |", flush=True)
 
 

@@ -112,9 +112,7 @@ def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     assert len(log(folder)) == 2 * SOLVES_A_CASE + FOLLOWED
     next((folder / "out/cases").iterdir()).write_text('{"version": 1, "ro')
     first = compare(folder, "--steps", "3", "4")
-    assert (
-        len(log(folder)) == 3 * SOLVES_A_CASE + FOLLOWED - 1
-    )  # its time was kept with the other's
+    assert len(log(folder)) == 3 * SOLVES_A_CASE + FOLLOWED - 1  # its time was kept
     again = compare(folder, study="out/study.lock.toml", out="again")
     assert again["error"].tolist() == pytest.approx(first["error"].tolist(), rel=1e-10)
     (folder / "own.py").write_text(OWN.replace("LowRankStrang", "LieTrotter"))
