@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from scipy.special import gammaln
 
 import lrsolvers as lr
+from lrsolvers.integrators.galerkin.space import GalerkinSpace
 from lrsolvers.solving.error_control.choice import choices
 from lrsolvers.solving.error_control.facts import Facts
 
@@ -172,9 +173,10 @@ def test_a_state_that_decoheres_only_later_gets_its_rank():
     assert rel(solution.final, lr.solve(problem, "full-explicit", accuracy=1e-8).final) < 1e-5
 
 
-def test_the_rounding_of_a_fine_grid_does_not_widen_the_bases(monkeypatch):
-    widths = []
-    carries = lambda run, width: widths.append(width)
-    monkeypatch.setattr("lrsolvers.integrators.run.Run.carries", carries)
-    lr.solve(lr.problems.cubic(32767), accuracy=1e-9)
-    assert max(widths) < 60
+def test_on_a_fine_grid_the_directions_that_cancel_rounding_are_kept(monkeypatch):
+    """The rank is 7. On a coarse grid the bases would be pruned from 36 columns on."""
+    widths, pruned = [], GalerkinSpace.pruned
+    record = lambda space, *arguments: widths.append(space.size) or pruned(space, *arguments)
+    monkeypatch.setattr(GalerkinSpace, "pruned", record)
+    solution = lr.solve(lr.problems.cubic(32767), accuracy=1e-9)
+    assert solution.stats["error_estimate"] < 1e-9 and all(width > 55 for width in widths)
