@@ -53,6 +53,13 @@ def test_a_script_resumes_and_a_redefined_method_is_measured_again(tmp_path):
     assert lr.load_results(tmp_path / "out")["error"].tolist() == pytest.approx([changed[1]])
 
 
+def test_a_script_without_a_main_guard_can_use_dask(tmp_path):
+    pytest.importorskip("distributed")
+    (tmp_path / "script.py").write_text(SCRIPT.replace('out="out"', "jobs=1"))
+    printed = subprocess.check_output([sys.executable, "script.py", "1"], cwd=tmp_path, timeout=200)
+    assert json.loads(printed)[0] == "ok"
+
+
 @pytest.fixture(scope="module")
 def table():
     methods = ["lowrank-strang", lr.integrators.LieTrotter]

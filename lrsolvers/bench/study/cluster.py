@@ -6,6 +6,7 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster, as_completed
@@ -77,10 +78,21 @@ class Cluster:
 
 
 @contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """Each process that Dask spawns would run the user's script again, and none needs it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+@contextlib.contextmanager
 def connected(scheduler: str | None, workers: int) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         target: Any = scheduler
         if scheduler is None:
+            stack.enter_context(_without_main())
             local = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
