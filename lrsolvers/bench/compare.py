@@ -103,6 +103,14 @@ def _problem_entry(given: Any, folder: Path) -> Document:
     return {"name": name, "file": pickled.store(given, folder)}
 
 
+def _settings(method: Integrator) -> dict[str, Any]:
+    """What tells instances of one class apart: its arguments, or else its public attributes."""
+    own = {k: v for k, v in vars(method).items() if isinstance(v, _SCALARS) and k != "name"}
+    accepted = inspect.signature(type(method)).parameters
+    arguments = {key.lstrip("_"): own[key] for key in own if key.lstrip("_") in accepted}
+    return arguments or {key: own[key] for key in own if not key.startswith("_")}
+
+
 def _method_entry(given: Any, folder: Path) -> Document:
     kind = given if isinstance(given, type) else type(given)
     if not issubclass(kind, Integrator):
@@ -113,10 +121,8 @@ def _method_entry(given: Any, folder: Path) -> Document:
     entry = {"name": kind.__name__, "file": pickled.store(given, folder)}
     if given is kind:
         return entry
-    # Instances of one class are told apart by their settings.
-    settings = {k: v for k, v in vars(given).items() if k[0] != "_" and isinstance(v, _SCALARS)}
-    settings.pop("name", None)
-    if not settings and not vars(given) and is_built_in:
+    settings = _settings(given)
+    if not vars(given) and is_built_in:
         return {"name": kind.name}
     is_inherited = given.name in registry.BUILT_IN and not (is_built_in and settings)
     name = kind.__name__ if is_inherited or not given.name else given.name

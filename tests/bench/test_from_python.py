@@ -92,6 +92,12 @@ def test_instances_objects_and_failures():
     assert found["error"][1] < found["error"][0] / 5
 
 
+def test_an_instance_is_named_by_its_arguments():
+    method = lr.integrators.LowRankStrang(published=True)
+    found = lr.compare("heat", method, m=12, steps=2, rank=2, repeats=1)
+    assert found["method"].tolist() == ["lowrank-strang(published=True)"]
+
+
 @pytest.mark.parametrize(
     ("problems", "methods", "keys", "message"),
     [
