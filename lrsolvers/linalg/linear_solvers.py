@@ -97,9 +97,12 @@ def factorize_definite(M: Any) -> BlockMap | None:
 _ALWAYS_FACTORED = 2048
 
 
-def front_width(A: Any) -> float:
-    """About the size of a separator of A's graph: the mean reach of a row, once reordered."""
-    pattern = sp.csr_array(abs(A) + abs(A).T + sp.eye_array(A.shape[0]))
+def front_width(*matrices: Any) -> float:
+    """About the size of a separator of their graph: the mean reach of a row, once reordered."""
+    if all(map(is_tridiagonal, matrices)):  # known without the work of reordering
+        return 1.5
+    A: Any = sum(map(abs, matrices))
+    pattern = sp.csr_array(A + A.T + sp.eye_array(A.shape[0]))
     place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
     return 1.5 * float(
         (place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])).mean()

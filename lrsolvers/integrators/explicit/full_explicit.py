@@ -101,6 +101,9 @@ class OnSciPySteps(Integrator):
         self._h = solver.h_abs
         return solver.y.reshape(X.shape)
 
+    def interpolate(self, run: Run, t: float) -> Array:
+        return self._passed[t]
+
 
 def _outer_eigenvalue(slope: Slope, s: float, x: Array) -> complex:
     """Of the Jacobian, by the power method on difference quotients."""
@@ -155,6 +158,3 @@ class FullExplicit(OnSciPySteps):
         if abs(z) > _NEAR_THE_LIMIT and -z.real > z.imag:
             steps = (run.problem.t_span[1] - t) / solver.step_size
             run.is_held_by_stability(2 * solver.n_stages * steps)
-
-    def interpolate(self, run: Run, t: float) -> Array:
-        return self._passed[t]

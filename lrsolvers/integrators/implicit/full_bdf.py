@@ -15,7 +15,7 @@ from lrsolvers.equation.terms import Sum, Term
 from lrsolvers.integrators.explicit.full_explicit import OnSciPySteps, Slope
 from lrsolvers.integrators.rivals.flattened import jacobian
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.linear_solvers import front_width, is_tridiagonal
+from lrsolvers.linalg.linear_solvers import front_width
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
@@ -46,12 +46,7 @@ def bandwidth(sides: tuple[Operator, Operator], linear: LinearPart) -> float:
         matrices = [side.A, *(each.matrices()[k] for each in maps)]
         given = [M for M in matrices if M is not None]
         is_sparse = side.E is None and all(map(sp.issparse, given))
-        if not is_sparse:
-            widths.append(float(side.size))
-        elif all(map(is_tridiagonal, given)):  # what front_width finds, for far less work
-            widths.append(1.5)
-        else:
-            widths.append(front_width(sum(map(abs, given))))
+        widths.append(front_width(*given) if is_sparse else side.size)
     return min(widths[0] * sides[1].size, sides[0].size * widths[1])
 
 
@@ -113,6 +108,3 @@ class FullBDF(OnSciPySteps):
         # The pattern is nearly symmetric, and this ordering halves the fill of SciPy's own.
         solver.lu = lambda M: splu(M, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         return solver
-
-    def interpolate(self, run: Run, t: float) -> Array:
-        return self._passed[t]
