@@ -21,6 +21,11 @@ _MARGIN = 0.25
 _ROUNDING = 2e-14
 
 
+def normal_sketch(F: Value, U: Array, V: Array, probes: Array) -> Array:
+    """(I − UU*) F (I − VV*) times the probes, for orthonormal U and V."""
+    return project_out(U, F.times(project_out(V, probes)))
+
+
 class NormalProbe:
     """Measures the normal part with a seeded Gaussian sketch, and factors it when it matters."""
 

@@ -9,9 +9,10 @@ import numpy as np
 from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import SumValue, Value
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.normal import normal_sketch
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import norm, padded, sketch_rng
-from lrsolvers.linalg.bases import augment, project_out
+from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
 
@@ -79,6 +80,6 @@ class TangentMethod(Integrator):
         self._unmeasured += 1
         if run.accuracy is not None or self._unmeasured < self._stride:
             return
-        normal = project_out(U, F.times(project_out(V, self._probes)))
+        normal = normal_sketch(F, U, V, self._probes)
         self._normal_part += self._unmeasured * h * norm(damp(normal)) / math.sqrt(_PROBES)
         self._unmeasured, self._stride = 0, min(self._stride + 1, self._longest_stride)

@@ -10,9 +10,9 @@ from lrsolvers.equation.terms import Setting
 from lrsolvers.equation.values import Value
 from lrsolvers.errors import ConvergenceError
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit, Slope
+from lrsolvers.integrators.normal import normal_sketch
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, inner, mul, norm, sketch_rng
-from lrsolvers.linalg.bases import project_out
 from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.lowrank import LowRank, compressed, diagonalized, factored, orthonormalized
 from lrsolvers.validate import Array
@@ -25,7 +25,7 @@ def _normal_speed(F: Value, Y: LowRank) -> float:
     """‖(I − UU*) F (I − VV*)‖ / ‖Y‖, from a sketch: how fast F leads Y out of its rank."""
     Y = orthonormalized(Y)
     probes = sketch_rng().standard_normal((Y.shape[1], 2)) / math.sqrt(2)
-    return norm(project_out(Y.U, F.times(project_out(Y.V, probes)))) / norm(Y.S)
+    return norm(normal_sketch(F, Y.U, Y.V, probes)) / norm(Y.S)
 
 
 def keeps_rank(problem: Problem, accuracy: float) -> bool:

@@ -14,9 +14,9 @@ import numpy as np
 
 from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.linear import Linear
+from lrsolvers.integrators.normal import normal_sketch
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import VANISHED, norm, sketch_rng
-from lrsolvers.linalg.bases import project_out
 from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized
 from lrsolvers.linalg.resolvents import Resolvents
 from lrsolvers.linalg.spectrum import growth_rate
@@ -106,7 +106,7 @@ def unseen_normal_part(run: Run, result: Pass) -> float:
         if isinstance(X, LowRank):
             Y = orthonormalized(X)
             run.clock.enter(t, 0.0)
-            normal = project_out(Y.U, run.uncounted_G.at(t, Y).times(project_out(Y.V, probes)))
+            normal = normal_sketch(run.uncounted_G.at(t, Y), Y.U, Y.V, probes)
             largest = max(largest, (end - start) * norm(resolvents.damp(end - start, normal)))
     return largest / (result.norms.max() or largest or 1.0)
 
