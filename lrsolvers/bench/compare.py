@@ -27,7 +27,6 @@ from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.problems import catalogue
 
-_GRID = ("m", "stiffness", "rank", "steps")
 _SCALARS = (bool, int, float, str, type(None))
 
 
@@ -116,14 +115,12 @@ def _method_entry(given: Any, folder: Path) -> Document:
     if not issubclass(kind, Integrator):
         raise TypeError(f"a method is an Integrator, its class or a name, not {given!r}")
     is_built_in = registry.BUILT_IN.get(kind.name) is kind
-    if given is kind and is_built_in:
+    if is_built_in and (given is kind or not vars(given)):  # its name says all
         return {"name": kind.name}
     entry = {"name": kind.__name__, "file": pickled.store(given, folder)}
     if given is kind:
         return entry
     settings = _settings(given)
-    if not vars(given) and is_built_in:
-        return {"name": kind.name}
     is_inherited = given.name in registry.BUILT_IN and not (is_built_in and settings)
     name = kind.__name__ if is_inherited or not given.name else given.name
     spelled = ", ".join(f"{key}={value!r}" for key, value in settings.items())
@@ -168,7 +165,8 @@ def compare(
     keys = _as_in_toml(keys)
     if "targets" in keys and keys.keys() & {"steps", "rank"}:
         raise ValueError("targets searches the steps and the rank, so give it without them")
-    keys["grid"] = keys.get("grid", {}) | {key: keys.pop(key) for key in _GRID if key in keys}
+    axes = {key: keys.pop(key) for key in document.GRID if key in keys}
+    keys["grid"] = keys.get("grid", {}) | axes
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
         keys["problems"] = _entries("problem", problems, folder / "objects")

@@ -70,7 +70,7 @@ def _sweep(key: str, value: Any) -> Any:
 
 
 _SHARED_AXES: dict[str, Check] = {"rank": _several(_rank), "steps": _several(validate.integer)}
-_GRID: dict[str, Check] = {
+GRID: dict[str, Check] = {
     "m": _several(validate.integer),
     "stiffness": _several(validate.positive_number),
     **_SHARED_AXES,
@@ -78,7 +78,7 @@ _GRID: dict[str, Check] = {
 _NAMING: dict[str, Check] = {"name": _text, "file": _text, "label": _text}
 _PROBLEM: dict[str, Check] = {
     **_NAMING,
-    **_GRID,
+    **GRID,
     "parameters": _table,
     "model": _text,
     "equation": _one_of(EQUATIONS),
@@ -137,7 +137,7 @@ _STUDY: dict[str, Check] = {
     "time_limit": validate.positive_number,
     "memory_limit": validate.positive_number,
     "threads": validate.integer,
-    "grid": lambda key, value: _checked("grid: ", _table(key, value), _GRID),
+    "grid": lambda key, value: _checked("grid: ", _table(key, value), GRID),
     "problems": _entries(_PROBLEM),
     "methods": _entries(_METHOD),
 }
@@ -187,7 +187,7 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
 
 def overridden(document: Document, changes: Document) -> Document:
     """The study with command line flags in place of what it says, wherever it says it."""
-    axes = {key: changes[key] for key in changes.keys() & _GRID}
+    axes = {key: changes[key] for key in changes.keys() & GRID}
     result = document | {key: value for key, value in changes.items() if key not in axes}
     result["grid"] = document["grid"] | axes
     if axes.keys() & _SHARED_AXES:  # steps or ranks ask for a grid

@@ -42,6 +42,17 @@ def _refuse(job: Job, task: str) -> Row:
     raise _Missing
 
 
+def _fresh_runs(job: Job, stored: dict[str, Any]) -> Runs:
+    """Without those that loaded a file which has changed since."""
+    runs = {job.key: stored["row"]} if "row" in stored else stored.get("probes", {})
+    return {key: row for key, row in runs.items() if is_fresh(row)}
+
+
+def _as_begun(job: Job, stored: dict[str, Any]) -> Job:
+    """A search that has begun goes on from the same first steps, or it would probe anew."""
+    return replace(job, first_steps=stored.get("first_steps")) if stored else job
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -58,11 +69,11 @@ class Folder:
         (self.path / name).parent.mkdir(exist_ok=True)
         write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION, **contents}))
 
+    def _case(self, job: Job) -> dict[str, Any]:
+        return self._read(f"cases/{job.key}.json")
+
     def runs(self, job: Job) -> Runs:
-        """Without those that loaded a file which has changed since."""
-        stored = self._read(f"cases/{job.key}.json")
-        runs = {job.key: stored["row"]} if "row" in stored else stored.get("probes", {})
-        return {key: row for key, row in runs.items() if is_fresh(row)}
+        return _fresh_runs(job, self._case(job))
 
     def keep_runs(self, job: Job, runs: Runs) -> None:
         single = job.key in runs and len(runs) == 1
@@ -71,13 +82,12 @@ class Folder:
         self._write(name, case=str(job.case), first_steps=job.first_steps, **contents)
 
     def as_begun(self, job: Job) -> Job:
-        """A search that has begun goes on from the same first steps, or it would probe anew."""
-        stored = self._read(f"cases/{job.key}.json")
-        return replace(job, first_steps=stored.get("first_steps")) if stored else job
+        return _as_begun(job, self._case(job))
 
     def outcome(self, job: Job) -> list[Finding] | None:
+        stored = self._case(job)
         with contextlib.suppress(_Missing):
-            return findings(self.as_begun(job), self.runs(job), _refuse)
+            return findings(_as_begun(job, stored), _fresh_runs(job, stored), _refuse)
         return None
 
     def _times_file(self, jobs: list[Job]) -> str:
