@@ -149,15 +149,11 @@ def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Colou
     observables = [key for key in curves if key not in OWN_COLUMNS]
     columns = [key for key in ("rank", "error", "drift") if key in curves] + observables
     caption = "The leading low-rank methods, each in its most accurate run."
-    return [
-        Figure(
-            f"over time {name}",
-            figures.over_time(name, curves, some, palette),
-            "" if start else caption,
-        )
-        for start in range(0, len(columns), _PANELS_IN_A_ROW)
-        for some in [columns[start : start + _PANELS_IN_A_ROW]]
-    ]
+    blocks: list[Block] = []
+    for start in range(0, len(columns), _PANELS_IN_A_ROW):
+        canvas = figures.over_time(name, curves, columns[start : start + _PANELS_IN_A_ROW], palette)
+        blocks.append(Figure(f"over time {name}", canvas, "" if blocks else caption))
+    return blocks
 
 
 def _problems(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:

@@ -68,8 +68,9 @@ _DASHES: list[Any] = [
     (0, (5, 1.2, 1, 1.2)),
     (0, (2, 3)),
     (0, (9, 2)),
+    (0, (4, 1, 1, 1, 1, 1)),
+    (0, (1, 4)),
 ]
-_DASHES += [(0, (4, 1, 1, 1, 1, 1)), (0, (1, 4))]
 LABELS = {
     "time": "time of one solve (s)",
     "error": "relative error",
@@ -95,8 +96,10 @@ def marker_size(usual: float) -> float:
 
 
 def handle(look: Any, label: str) -> Line2D:
-    # Matplotlib leaves a label that starts with an underscore out of the legend.
-    return Line2D([], [], **look, label=literal(label, 56).replace("_", " _", label[:1] == "_"))
+    text = literal(label, 56)
+    if label.startswith("_"):  # Matplotlib would leave it out of the legend
+        text = f" {text}"
+    return Line2D([], [], **look, label=text)
 
 
 def look_of(method: str, palette: Colours) -> dict[str, Any]:

@@ -237,10 +237,8 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
     shown = range(0, len(commits), 1 + len(commits) // 14)
     for axes, (y, name) in zip(panels, names.items(), strict=True):
         for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
-            line, look = (
-                line.sort_values("position"),
-                drawing.look_of(line["method"].iloc[0], palette),
-            )
+            line = line.sort_values("position")
+            look = drawing.look_of(line["method"].iloc[0], palette)
             look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
             axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
         axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first)", yscale="log")
