@@ -13,6 +13,7 @@ from lrsolvers.linalg.lowrank import (
     factored,
     hermitian_part,
     is_hermitian,
+    orthonormalized,
     two_sided,
 )
 from lrsolvers.memory import require_dense
@@ -48,6 +49,8 @@ def equals_adjoint(X: Any) -> bool:
     if isinstance(X, LowRank):
         if is_hermitian(X):
             return True
+        if X.V is X.U:  # the core tells, for one QR and not two of twice the width
+            return equals_adjoint(orthonormalized(X).S)
         return (X - factored(X.V, H(X.S), X.U)).norm() <= _ASYMMETRY * X.norm()
     entries = (lambda M: M.data) if sp.issparse(X) else (lambda M: M)
     return norm(entries(X - X.conj().T)) <= _ASYMMETRY * norm(entries(X))

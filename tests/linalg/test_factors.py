@@ -103,3 +103,15 @@ def test_products_adjoints_and_entries(rng, complex_):
         np.ix_([0, 3], [1, 2, 4]),
     ):
         assert np.shape(Y[index]) == np.shape(X[index]) and np.allclose(Y[index], X[index])
+
+
+def test_one_basis_is_hermitian_by_the_matrix_and_not_by_its_core():
+    U = np.random.default_rng(0).standard_normal((30, 3))
+    rounded = np.ones((3, 3)) + 2e-16 * np.eye(3, k=1)
+    assert equals_adjoint(lr.LowRank(U, rounded, U))
+    # An entry of the core that looks like rounding, between two long columns.
+    long, core = U * [1, 1e9, 1e9], np.diag([1.0, 0, 0])
+    core[1, 2] = 1e-18
+    assert not equals_adjoint(lr.LowRank(long, core, long))
+    twice = U[:, [0, 0]]
+    assert equals_adjoint(lr.LowRank(twice, [[1.0, 1.0], [0.0, 1.0]], twice))
