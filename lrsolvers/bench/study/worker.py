@@ -29,11 +29,15 @@ from lrsolvers.bench.study.drift import drift
 from lrsolvers.bench.study.solves import Announce, Loader, NothingLoaded, TimedSolve
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Job
+from lrsolvers.validate import Array
 
 # A solve shorter than this is repeated at once, since it finds the caches as others left them.
 _SHORT_SECONDS, _MOST_BACK_TO_BACK = 0.02, 3
 # The points of a curve over time, and how many of them have an error.
 _OUTPUTS, _ERRORS = 48, 4
+# Runs of so many steps are all judged at the same times, and so share their references. That splits
+# up to three steps, which would change a shorter run too much.
+_MANY_STEPS = 16
 
 
 def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
@@ -114,14 +118,21 @@ def _portrait(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     return row
 
 
-def _over_time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
-    """One more solve, with outputs. Only a few of them get a reference, since each is dear."""
-    start, end = solve.problem.t_span
-    times = np.linspace(start, end, _OUTPUTS + 1)
-    if (steps := job.options.get("steps")) is not None:  # an output within a step would split it
-        ends = np.linspace(start, end, steps + 1)
+def _outputs(t_span: tuple[float, float], steps: int | None) -> tuple[Array, Array]:
+    """The times of a curve, and the few that get a reference, since each is dear."""
+    times = np.linspace(*t_span, _OUTPUTS + 1)
+    if steps is not None:  # an output within a step would split it
+        ends = np.linspace(*t_span, steps + 1)
         times = ends[np.unique(np.linspace(0, steps, _OUTPUTS + 1).round().astype(int))]
-    judged = times[np.linspace(0, len(times) - 1, _ERRORS + 1).round().astype(int)[1:]]
+    judged = np.linspace(0, len(times) - 1, _ERRORS + 1).round().astype(int)[1:]
+    if steps is None or steps >= _MANY_STEPS:
+        times[judged] = np.linspace(*t_span, _ERRORS + 1)[1:]
+    return times, times[judged]
+
+
+def _over_time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+    """One more solve, with outputs."""
+    times, judged = _outputs(solve.problem.t_span, job.options.get("steps"))
     announce("solve")
     with warnings.catch_warnings(action="ignore"):
         solution = replace(solve, options=solve.options | {"t_eval": times})()

@@ -7,11 +7,13 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 from helpers import COMMAND, ROOT, run_cli
 
 import lrsolvers as lr
+from lrsolvers.bench.study.worker import _outputs
 
 OWN = """\
 import os, signal, time
@@ -277,3 +279,12 @@ def test_a_study_that_was_stopped_while_timing_has_a_report(folder):
     assert "unfinished" in (folder / "page/report.md").read_text()
     table = lr.load_results(folder / "page")
     assert table["error"].notna().all() and set(table["cause"]) == {"unfinished"}
+
+
+def test_runs_of_many_steps_share_their_references_over_time():
+    for steps in (None, 16, 17, 18, 47, 49, 1001):
+        times, judged = _outputs((1.0, 3.0), steps)
+        assert judged.tolist() == [1.5, 2.0, 2.5, 3.0]
+        assert set(judged) <= set(times) and (np.diff(times) > 0).all()
+    times, judged = _outputs((0.0, 5.0), 5)
+    assert times.tolist() == [0, 1, 2, 3, 4, 5] and judged.tolist() == [1, 2, 4, 5]
