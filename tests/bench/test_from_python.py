@@ -1,5 +1,6 @@
 """`lr.compare` and what is done with its table, as a script or a notebook would."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -184,3 +185,28 @@ def test_a_large_solution_is_drawn_from_its_factors():
     assert lr.plot.solution(X, Figure().subplots()).get_xlim() == (0, 10**6)
     (line,) = lr.plot.singular_values(X, Figure().subplots()).lines
     assert line.get_ydata()[0] == 1 and len(line.get_ydata()) == 2
+
+
+def _labels_of_x_collide(axes):
+    axes.figure.draw_without_rendering()
+    low, high = axes.get_xlim()
+    shown = [label for label in axes.get_xticklabels() if low <= label.get_position()[0] <= high]
+    assert len(shown) > 1
+    boxes = [label.get_window_extent().padded(3) for label in shown]
+    return any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
+
+
+def test_close_steps_get_labels_that_stay_apart(table):
+    run = table[table["status"] == "ok"].iloc[[0]]
+    steps = [5, 10, 20, 40, 80, 90, 270]
+    runs = pd.concat([run.assign(steps=n, tau=1 / n, error=1 / n**2) for n in steps])
+    axes = Figure(figsize=(3.4, 2.6)).subplots()
+    assert not _labels_of_x_collide(lr.plot.convergence(runs, ax=axes))
+
+
+@pytest.mark.parametrize("end", [0.02, 0.2, 2000.0])
+@pytest.mark.parametrize("width", [3.4, 4.9])
+def test_times_get_labels_that_stay_apart(end, width):
+    curves = pd.DataFrame({"method": "mine", "t": np.linspace(0, end, 9), "rank": 3})
+    axes = Figure(figsize=(width, 2.6)).subplots()
+    assert not _labels_of_x_collide(lr.plot.over_time(curves, y="rank", ax=axes))

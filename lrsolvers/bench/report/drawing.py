@@ -238,7 +238,10 @@ def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
     """``ticks`` are whole numbers at which the curves were measured."""
     axes.set(xscale="log", yscale="log", xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
     log_ticks(axes.yaxis, y)
-    if 0 < len(ticks := sorted(set(ticks))) <= 11:
+    ticks = sorted(set(ticks))
+    gaps = np.diff(np.log(ticks))
+    # Labels that are nearer than this share of the axis run into each other.
+    if ticks and (gaps > gaps.sum() / 14).all():
         axes.xaxis.set_minor_locator(ticker.NullLocator())
         axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks], rotation=45 * (len(ticks) > 7))
     else:

@@ -300,6 +300,7 @@ def over_time(
         line = line.sort_values("t")
         axes.plot(line["t"], line[y], **look, drawstyle="steps-pre" if y == "rank" else "default")
     axes.set(xlabel="time t", ylabel=drawing.LABELS.get(y) or literal(y, 30))
+    axes.locator_params(axis="x", nbins=5)  # more run into each other in a narrow panel
     if is_logarithmic:
         axes.set_yscale("log", nonpositive="mask")
         drawing.log_ticks(axes.yaxis, y)
