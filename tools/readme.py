@@ -9,33 +9,35 @@ from lrsolvers.bench.report.markup import Table
 
 ROOT = Path(__file__).resolve().parents[1]
 START, END = "<!-- tools/readme.py writes this table -->", "<!-- end -->"
-TARGET = 1e-6
-#: The problems that are shown, wins and losses alike, in a stranger's words.
-SHOWN = {
-    "cubic": "reaction and diffusion",
-    "variable_riccati": "a Riccati equation",
-    "fokker_planck": "Fokker–Planck",
-    "jaynes_cummings": "an open quantum system",
-    "schroedinger": "Schrödinger",
-    "two_stream": "Vlasov in 1 + 1 dimensions",
-    "burgers": "Burgers with uncertain data",
-    "random_lyapunov": "a Lyapunov equation with noise as data",
-}
+#: The races that are shown, wins and losses alike: the problem in a stranger's words, its name, m
+#: and the error.
+SHOWN = [
+    ("reaction and diffusion", "cubic", 500, 1e-6),
+    ("a Riccati equation", "variable_riccati", 256, 1e-6),
+    ("Vlasov in 2 + 2 dimensions", "landau_damping_2d", 1024, 1e-3),
+    ("a chemical master equation", "lambda_phage", 656, 1e-3),
+    ("Schrödinger", "schroedinger", 128, 1e-6),
+    ("Burgers with uncertain data", "burgers", 256, 1e-6),
+    ("a Lyapunov equation with noise as data", "random_lyapunov", 128, 1e-6),
+    ("a small chemical master equation", "lambda_phage", 96, 1e-3),
+]
 
 
-def line(rows, description):
-    (race,) = verdicts.verdicts(rows[rows["target"] == TARGET])
+def line(table, description, name, m, target):
+    rows = table[(table["problem"] == name) & (table["m"] == m) & (table["target"] == target)]
+    (race,) = verdicts.verdicts(rows)
     ours, theirs = answers.best_of_each_side(race)
     run = lambda row: f"{row['method']}, {wording.duration(row['time'])}"
     verdict = answers.standing(ours, theirs).partition(" (")[0]
     untuned = "too slow" if race.automatic is None else wording.duration(race.automatic["time"])
-    return [description, f"{ours['m']} × {ours['n']}", run(ours), run(theirs), verdict, untuned]
+    size, error = f"{m} × {ours['n']}", f"{target:.0e}".replace("e-0", "e-")
+    return [description, size, error, run(ours), run(theirs), verdict, untuned]
 
 
 def headline():
     table = lr.load_results(ROOT / "reports/comparison")
-    rows = [line(table[table["problem"] == name], text) for name, text in SHOWN.items()]
-    header = ["problem", "size", "our fastest", "the fastest rival", "ours is", "untuned"]
+    rows = [line(table, *race) for race in SHOWN]
+    header = ["problem", "size", "error", "our fastest", "the fastest rival", "ours is", "untuned"]
     return f"{START}\n\n{Table(header, rows).markdown()}\n\n{END}"
 
 
