@@ -91,6 +91,19 @@ def test_a_late_narrow_pulse(form):
     assert solution.stats["steps"] < 100
 
 
+def varying_lyapunov(m):
+    sources = np.column_stack([np.ones(m), points(m)])
+    return lr.problems.lyapunov(lambda t: 0.1 * (1 + t) * laplacian(m), sources, 1.0)
+
+
+@pytest.mark.parametrize("pose", [lr.problems.moving_riccati, varying_lyapunov])
+def test_a_rise_from_zero_costs_no_more_steps_on_a_finer_grid(pose):
+    """The source does not vanish on the boundary, so the first layer is as thin as a cell."""
+    small, coarse, fine = (lr.solve(pose(m), accuracy=1e-5) for m in (30, 100, 1000))
+    assert error(small, pose(30)) <= 1e-5
+    assert fine.stats["evaluations"] <= 1.5 * coarse.stats["evaluations"]
+
+
 def test_steps_shrink_towards_a_blow_up():
     problem = lambda T: lr.Problem([[0]], lr.Polynomial([0, 0, 1]), [[1]], (0, T))
     solution = lr.solve(problem(0.9999), accuracy=1e-6)

@@ -86,9 +86,23 @@ class AdaptivePass:
         self._t, self._peak = self._start, size_of(self._stepper.state)
         self._h = self._duration / max(1, self._duration * lipschitz_at_start(run, method))
         self._lost, self._forced, self._was_rejected = 0.0, 0, False
+        #: The size that X is about to have, and by when.
+        self._coming_size, self._coming_at = 0.0, self._start
 
-    def _excess(self, trial: Doubled, h: float) -> float:
+    def _learn_from_rejected(self, trial: Doubled, later: float) -> None:
+        """A step that was too long still tells how large X becomes, if its gap is under half that.
+
+        Until then, errors are measured against that size. Relative to an X that rises from zero,
+        the steps would have to resolve a layer at every scale, and the bases with them.
+        """
+        if later > self._coming_at and trial.gap < (size := size_of(trial.X)) / 2:
+            self._coming_size, self._coming_at = size, later
+
+    def _excess(self, trial: Doubled, later: float) -> float:
+        h = later - self._t
         scale = max(size_of(trial.X), VANISHED * self._peak, self._run.foreseen_size(self._t, h))
+        if later <= self._coming_at:
+            scale = max(scale, self._coming_size)
         allowed = self._tolerance * (h / self._duration + _LEAST_SHARE) * scale
         if not allowed:
             return math.inf if trial.gap else 0.0
@@ -110,7 +124,8 @@ class AdaptivePass:
         is_shortest = h < shortest or is_instant(t, later)
         try:
             trial = doubled(self._stepper, t, h)
-            excess = self._excess(trial, h)
+            if (excess := self._excess(trial, later)) > 1:
+                self._learn_from_rejected(trial, later)
         except FloatingPointError as error:
             if is_shortest:
                 raise self._failure(str(error)) from None
