@@ -197,6 +197,12 @@ def _restarts(rows: pd.DataFrame) -> list[Block]:
     ]
 
 
+def _skips_commits(rows: pd.DataFrame) -> bool:
+    """Whether git's history has commits between the measured ones."""
+    depths = rows["depth"].dropna().drop_duplicates().sort_values()
+    return bool((depths.diff() > 1).any())
+
+
 def summary(table: pd.DataFrame) -> list[Block]:
     """The opening of a report on several commits."""
     rows = measured(table)
@@ -223,6 +229,11 @@ def summary(table: pd.DataFrame) -> list[Block]:
             text += (
                 f" {name} {scatter}; a change between two commits is named from {limit - 1:.0%}."
             )
+    if found and _skips_commits(rows):
+        text += (
+            " Not every commit was measured. A change stands at the first measured commit that "
+            "shows it, and may have come with any commit since the one measured before."
+        )
     changed = [_table(found, commits)] if found else []
     return [Heading("What changed"), Paragraph(text), *changed, *caveats]
 
@@ -241,7 +252,7 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
             look = drawing.look_of(line["method"].iloc[0], palette)
             look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
             axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
-        axes.set(xlabel="commit", ylabel=f"{name} (ratio to the first)", yscale="log")
+        axes.set(xlabel="commit", ylabel=f"{name}\n(ratio to the first)", yscale="log")
         low, high = axes.dataLim.intervaly
         low, high = min(low / 1.1, 0.45), max(high * 1.1, 2.2)
         axes.set_ylim(low, high)

@@ -42,6 +42,15 @@ def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
     assert all(20 < int(part.strip("%")) < 42 for part in amount.split(" to "))
 
 
+@pytest.mark.parametrize("stride", [1, 8])
+def test_a_sampled_history_does_not_blame_the_sampled_commit(stride):
+    def changed(row, k):
+        row |= {"depth": stride * k, "evaluations": 9 if k < 2 else 18}
+
+    opening = history.summary(table(4, changed))[1]
+    assert ("Not every commit was measured" in opening.text) == (stride > 1)
+
+
 def test_counts_and_errors_need_no_statistics():
     def changed(row, k):
         if row["method"] == "a" and row["m"] == 10 and k == 2:
