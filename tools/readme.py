@@ -30,7 +30,7 @@ def line(table, description, name, m, target):
     run = lambda row: f"{row['method']}, {wording.duration(row['time'])}"
     verdict = answers.standing(ours, theirs).partition(" (")[0]
     untuned = "too slow" if race.automatic is None else wording.duration(race.automatic["time"])
-    size, error = f"{m} × {ours['n']}", f"{target:.0e}".replace("e-0", "e-")
+    size, error = f"{m} × {ours['n']}", wording.target(target).replace("e-0", "e-")
     return [description, size, error, run(ours), run(theirs), verdict, untuned]
 
 
