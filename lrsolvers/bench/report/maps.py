@@ -51,14 +51,14 @@ def _cell(rows: pd.DataFrame, cost: str) -> Cell | None:
 
 
 def cells(cut: Cut, cost: str) -> dict[tuple[float, ...], Cell | None]:
-    """By the values of the axes. None where every method that was run fell short."""
+    """By the values of the axes. None where no run both met the target and has this cost."""
     keys = [column(axis) for axis in cut.axes]
     return {tuple(rows.iloc[0][keys]): _cell(rows, cost) for rows in groups(cut.rows, keys)}
 
 
-def _text(cell: Cell | None, cost: str) -> tuple[str, str]:
+def _text(cell: Cell | None, cost: str, is_reached: bool) -> tuple[str, str]:
     if cell is None:
-        return "", "none within\nthe limits"
+        return "", "reached, but\nnot traced" if is_reached else "none within\nthe limits"
     name = literal(cell.best["method"].replace("-", "- ", 1), 12).replace("- ", "-")
     amount = (wording.megabytes if cost == MEMORY else wording.duration)(cell.best[cost])
     return name, f"{amount} (+{len(cell.level)})" if cell.level else amount
@@ -68,16 +68,18 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
     # The axis with more values runs down the page, so that the map fits a narrow one.
     across, down = sorted(cut.axes, key=lambda axis: len(cut.values(axis)))
     xs, ys = cut.values(across), cut.values(down)
-    placed = {}
+    placed, texts, fastest = {}, {}, cells(cut, "time")
     for point, cell in cells(cut, cost).items():
         at = dict(zip(cut.axes, point, strict=True))
-        placed[xs.index(at[across]), ys.index(at[down])] = cell
+        x, y = xs.index(at[across]), ys.index(at[down])
+        placed[x, y] = cell
+        texts[x, y] = _text(cell, cost, is_reached=fastest[point] is not None)
     figure = Canvas((max(5.6, 1 + 1.1 * len(xs)), 1.5 + 0.6 * len(ys)), layout="constrained")
     axes = figure.subplots()
     for (x, y), cell in placed.items():
         sharers = [cell.best, *cell.level] if cell else []
         overview.share(axes, x, y, [palette[row["method"]] for row in sharers])
-        name, amount = _text(cell, cost)
+        name, amount = texts[x, y]
         axes.text(x, y + 0.14, name, ha="center", va="center", size=9, weight="bold", linespacing=1)
         axes.text(x, y - 0.28 if name else y, amount, ha="center", va="center", size=9)
     has_border = False

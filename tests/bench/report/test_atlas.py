@@ -45,6 +45,18 @@ def test_a_map_has_neither_the_untuned_run_nor_untraced_memory_as_its_winner(tab
     }
 
 
+@pytest.mark.parametrize(
+    ("finished", "says"), [(["cvode"], "reached, but\nnot traced"), ([], "none within\nthe limits")]
+)
+def test_a_memory_map_says_why_a_cell_has_no_winner(table, finished, says):
+    corner = (table["m"] == 1000) & (table["parameters"] == "rank=16")
+    table = table.copy()
+    table.loc[corner & ~table["method"].isin(finished), "status"] = "skipped"
+    (plane,) = sweeps.sweeps(table)[0].planes()
+    (axes,) = maps.winners(plane, maps.MEMORY, dict.fromkeys(COSTS, "#336699")).axes
+    assert [text.get_text() for text in axes.texts].count(says) == 1
+
+
 def test_exponents_and_the_overtaking(table):
     (sweep,) = sweeps.sweeps(table)
     lines = maps.best_lines(sweep.line("m"), "time")
