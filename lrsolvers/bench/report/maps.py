@@ -68,8 +68,11 @@ def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
     # The axis with more values runs down the page, so that the map fits a narrow one.
     across, down = sorted(cut.axes, key=lambda axis: len(cut.values(axis)))
     xs, ys = cut.values(across), cut.values(down)
-    placed, texts, fastest = {}, {}, cells(cut, "time")
-    for point, cell in cells(cut, cost).items():
+    found = cells(cut, cost)
+    # An empty cell of a memory map may have been reached by a method that cannot be traced.
+    fastest = cells(cut, "time") if cost == MEMORY and not all(found.values()) else found
+    placed, texts = {}, {}
+    for point, cell in found.items():
         at = dict(zip(cut.axes, point, strict=True))
         x, y = xs.index(at[across]), ys.index(at[down])
         placed[x, y] = cell
