@@ -134,3 +134,13 @@ def test_a_users_history_goes_on_from_results_without_a_digest_of_the_problem():
     new = old.assign(commit="b" * 40, depth=9, problem_digest="abc", error=10 * old["error"])
     lines = history.series(history.measured(pd.concat([old, new], ignore_index=True)))
     assert [change.signal for change in history.changes(lines)] == ["error"]
+
+
+def test_what_30218ab_stored_opens_whole():
+    stored = DATA / "30218ab"
+    for name, rows in (("compare", 3), ("asv", 6), ("pytest-benchmark.json", 3)):
+        table = lr.load_results(stored / name)
+        assert len(table) == rows and table["time"].notna().all()
+        assert table.query("method == 'mine'")["error"].max() == pytest.approx(8.293e-4, rel=1e-3)
+    solution = lr.load_solution(stored / "solution.npz")
+    assert lr.reference(lr.problems.variable_riccati(12)).relative_error(solution.final) < 1e-6
