@@ -42,7 +42,7 @@ def serve(home: str) -> None:
     warnings.simplefilter("ignore")
     send = lambda **message: print(json.dumps(message), file=answers, flush=True)
     for line in sys.stdin:
-        send(phase="solve", rss=0)
+        send(phase="solve")
         try:
             row = {"status": "ok"} | _answer(calls, Path(home).resolve(), *json.loads(line))
         except Skipped as reason:

@@ -5,7 +5,7 @@ import warnings
 import pytest
 from checkout_benchmarks import cases as suite
 from checkout_benchmarks.workloads import workload
-from checkout_harness import environment, measure
+from checkout_harness import environment, footprint, measure
 from checkout_harness.case import Skipped
 from checkout_harness.definition import definition
 
@@ -66,7 +66,7 @@ def test_case(benchmark, untimed, name, case):
         call = workload(lr, case)
         if name != "Kernels":
             columns |= measure.accuracy(call)
-        columns["allocated_bytes"] = measure.allocated_bytes(call)
+        columns |= footprint.columns(call)
     except Exception as error:
         skipped = isinstance(error, Skipped)
         columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}

@@ -1,12 +1,13 @@
 """What the asv classes have in common: ours, and that of a user's study."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from . import environment, measure, notes
+from . import environment, footprint, measure, notes
 from .case import Case, Skipped
 
 
@@ -85,9 +86,15 @@ class TimeAndMemory:
 
     def track_allocated(self, *_: str) -> Any:
         with self._noting_failure():
-            return measure.allocated_bytes(self.call)
+            return footprint.allocated_bytes(self.call)
 
-    track_allocated.unit = "bytes"  # type: ignore[attr-defined]
+    def track_memory(self, *_: str) -> Any:
+        with self._noting_failure():
+            self.call()
+            added = footprint.memory_bytes(self.call)
+        return math.nan if added is None else added
+
+    track_allocated.unit = track_memory.unit = "bytes"  # type: ignore[attr-defined]
 
 
 class Solves(TimeAndMemory):

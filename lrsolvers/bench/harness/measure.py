@@ -4,7 +4,6 @@ import gc
 import math
 import statistics
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from . import footprint
 from .case import Solve
 from .ratios import Stopping, of_rounds
 from .references.reference import NoReferenceError, distance
@@ -75,18 +75,6 @@ def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: floa
     return statistics.median(ratios)
 
 
-def allocated_bytes(call: Callable[[], Any]) -> int:
-    """The peak of what Python and NumPy allocate during the call. SuperLU's factors are unseen."""
-    gc.collect()
-    tracemalloc.start()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def _stiffness(solve: Solve) -> float | None:
     """τ‖A‖₁; with a mass matrix, after scaling by its diagonal."""
     problem = solve.problem
@@ -137,7 +125,8 @@ def observed_order(solve: Solve, error: float) -> float:
 
 def signals(call: Any) -> dict[str, float]:
     """All that the gate compares and that does not depend on the clock."""
-    found: dict[str, Any] = {"allocated": allocated_bytes(call)}
+    found: dict[str, Any] = {"allocated": footprint.allocated_bytes(call)}
+    found["memory"] = footprint.memory_bytes(call)
     if isinstance(call, Solve):
         row = accuracy(call)
         found |= {key: row.get(key) for key in ("error", *WORK_COUNTS)}

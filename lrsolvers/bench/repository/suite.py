@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import asv_suite, environment, git, measure, notes
+from lrsolvers.bench.harness import asv_suite, environment, footprint, git, measure, notes
 from lrsolvers.bench.harness.case import Case, Skipped
 from lrsolvers.bench.harness.definition import FIRST_VERSION
 from lrsolvers.bench.repository import export, renames, runs
@@ -175,7 +175,7 @@ def for_pytest(file: str, study: str) -> Any:
             except Skipped as reason:
                 pytest.skip(str(reason))
             columns |= {k: v for k, v in case_columns(job.case).items() if v is not None}
-            columns |= {"status": "ok", "allocated_bytes": measure.allocated_bytes(solve)}
+            columns |= {"status": "ok"} | footprint.columns(solve)
             columns |= environment.describe(lr) | {"suite": STUDY_SUITE}
             columns |= provenance.columns(job.files, suite.parent) | {"definition": FIRST_VERSION}
             columns["problem_digest"] = _loader().instance(job.problem).fingerprint

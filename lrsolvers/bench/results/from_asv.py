@@ -18,6 +18,7 @@ _MEASURED_COLUMN = {
     "time_run": "time",
     "track_relative_time": "relative_time",
     "peakmem_run": "peak_rss_bytes",
+    "track_memory": "memory_bytes",
     "track_allocated": "allocated_bytes",
     "track_error": "error",
     "track_reference_error": "reference_error",

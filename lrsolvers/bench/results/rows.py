@@ -52,7 +52,8 @@ COLUMNS = {
     **dict.fromkeys(["invariant", "chosen"], "str"),
     **dict.fromkeys(["time", "time_q1", "time_q3", "relative_time"], "float64"),
     "samples": "str",
-    **dict.fromkeys(["repeats", "allocated_bytes", "peak_rss_bytes", "final_rank"], "Int64"),
+    **dict.fromkeys(["repeats", "memory_bytes", "allocated_bytes", "peak_rss_bytes"], "Int64"),
+    "final_rank": "Int64",
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
     **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
@@ -67,6 +68,7 @@ COLUMNS = {
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
 OPTIONAL |= {"files", "digest", "problem_digest"}
+OPTIONAL |= {"memory_bytes"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -129,6 +131,8 @@ def time_columns(samples: Sequence[float]) -> Row:
 ALLOWANCES = {
     "error": (1.02, 1e-12),
     "allocated": (1.10, 32_768.0),
+    # What earlier solves have left of the heap moves the resident memory.
+    "memory": (1.10, 2e6),
     "evaluations": (1.0, 0.0),
     "flow_applications": (1.0, 0.0),
     "factorizations": (1.0, 0.0),

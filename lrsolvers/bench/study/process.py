@@ -1,7 +1,8 @@
 """A worker process under limits of time and memory, for studies and for the gate.
 
-The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase", "rss"}`` as each
-phase begins, which restarts the clock; ``{"files"}`` as it loads the user's code;
+The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase"}`` as each
+phase begins, which restarts the clock, and under a memory limit has the process's ``pid`` and the
+bytes ``held``; ``{"files"}`` as it loads the user's code;
 ``{"progress"}`` from a reference; and then ``{"row"}`` with a ``status``.
 """
 
@@ -21,7 +22,7 @@ from typing import Any
 import psutil
 
 from lrsolvers.bench import references
-from lrsolvers.bench.harness import environment
+from lrsolvers.bench.harness import environment, footprint
 from lrsolvers.bench.results.rows import Cause, Row
 
 _POLL_SECONDS = 0.02
@@ -61,11 +62,6 @@ class Worker:
             return [process, *process.children(recursive=True)]
         return []
 
-    def _rss(self) -> int:
-        with contextlib.suppress(psutil.Error):
-            return psutil.Process(self._process.pid).memory_info().rss
-        return 0
-
     def _cause_of_death(self) -> str:
         code = self._process.wait()
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
@@ -91,16 +87,17 @@ class Worker:
             print(json.dumps(question), file=self._process.stdin, flush=True)
         failure = lambda cause, reason: {"status": "failed", "cause": cause, "reason": reason}
         patience = max(_PATIENCE_SECONDS, time_limit)
-        limits = {"reference": patience, "allocation": _TRACING_ALLOWANCE * time_limit}
+        limits = {"reference": patience, "memory": _TRACING_ALLOWANCE * time_limit}
         # A run that met its limit once is not failed by the noise of a later round.
         limits["timing"] = _TIMING_ALLOWANCE * time_limit
         limits["set-up"] = max(time_limit, 60.0)
         phase, limit, began, ceiling = "start-up", patience, time.monotonic(), math.inf
+        pid = self._process.pid  # in a Windows venv, only a launcher's
         while (left := began + limit - time.monotonic()) > 0:
             try:
                 line = self._messages.get(timeout=min(left, _POLL_SECONDS if memory_limit else 1))
             except queue.Empty:
-                if ceiling < math.inf and self._rss() > ceiling:
+                if ceiling < math.inf and footprint.of_family(pid) > ceiling:
                     return failure(
                         Cause.MEMORY, f"exceeded the memory limit of {memory_limit:g} MB"
                     )
@@ -118,8 +115,9 @@ class Worker:
                 continue
             phase, began = message["phase"], time.monotonic()
             limit = limits.get(phase, time_limit)
-            allowed = memory_limit if phase != "reference" else None
-            ceiling = message["rss"] + 1e6 * (allowed or math.inf)
+            ceiling = math.inf
+            if memory_limit and phase != "reference":
+                pid, ceiling = message["pid"], message["held"] + 1e6 * memory_limit
         return failure(Cause.TIME, f"exceeded the time limit of {limit:g} s ({phase})")
 
     def stop(self) -> None:

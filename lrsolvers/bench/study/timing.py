@@ -158,6 +158,6 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
         # A grid's cases have theirs already. Tracing is slow, so a run far behind goes without,
         # unless memory is in question: along a sweep the slowest may be the smallest.
         if each.targets and (each.job.memory_limit or len(places) > 1 or id(each) not in behind):
-            found |= ask(each.job, "allocation")
+            found |= ask(each.job, "memory")
         columns[each.job.key] = found
     return columns

@@ -15,11 +15,10 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import psutil
 
 import lrsolvers as lr
 from lrsolvers.bench.curves import OWN_COLUMNS, as_users_see, rows_over_time
-from lrsolvers.bench.harness import measure
+from lrsolvers.bench.harness import footprint, measure
 from lrsolvers.bench.harness.case import Skipped
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
@@ -65,18 +64,19 @@ def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     return row
 
 
-def _allocation(job: Job, solve: TimedSolve, announce: Announce) -> Row:
-    announce("allocation")
-    allocated = measure.allocated_bytes(solve)
-    if job.memory_limit and allocated > 1e6 * job.memory_limit:
+def _memory(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+    announce("memory")
+    found = footprint.columns(solve)
+    # The supervisor polls, and so misses a short peak.
+    if job.memory_limit and max(filter(None, found.values())) > 1e6 * job.memory_limit:
         raise MemoryError(f"exceeded the memory limit of {job.memory_limit:g} MB")
-    return {"status": "ok", "allocated_bytes": allocated}
+    return {"status": "ok"} | found
 
 
 def _case(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     if (row := _probe(job, solve, announce))["status"] != "ok":
         return row
-    row |= _allocation(job, solve, announce)
+    row |= _memory(job, solve, announce)
     if job.budget and "error" in row:
         try:
             row |= measure.error_budget(solve)
@@ -98,7 +98,7 @@ def _signals(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     measure.seconds(solve)  # what the first call imports is no allocation of the method's
     with contextlib.suppress(ValueError, ArithmeticError):
         solve.reference()
-    announce("allocation")
+    announce("memory")
     return {"status": "ok", "signals": measure.signals(solve)}
 
 
@@ -148,7 +148,7 @@ def _over_time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
 _TASKS = {
     "over time": _over_time,
     "probe": _probe,
-    "allocation": _allocation,
+    "memory": _memory,
     "case": _case,
     "time": _time,
     "signals": _signals,
@@ -213,10 +213,13 @@ def main() -> None:
         answers.write(json.dumps(message, default=lambda number: number.item()) + "\n")
         answers.flush()
 
+    def announce(phase: str) -> None:
+        # Looking for descendants takes a millisecond, so only a case with a limit does it.
+        has_limit = isinstance(what, dict) and what["memory_limit"]
+        send(phase=phase, pid=os.getpid(), held=has_limit and footprint.of_family(os.getpid()))
+
     threading.Thread(target=listen, daemon=True).start()
     measure.pin_threads()
-    process = psutil.Process()
-    announce = lambda phase: send(phase=phase, rss=process.memory_info().rss)
     tree = Tree.from_json(sys.argv.pop()) if sys.argv[1:] else None
     loader, frozen = Loader(tree, lambda files: send(files=files)), set[str]()
     loader.progress = lambda share: send(progress=share)

@@ -49,7 +49,7 @@ problems = ["cubic"]
 methods = ["own.py:Logged"]
 grid = { m = 16, rank = 4, steps = [3, 4, 5, 6, 7, 8] }
 """
-SOLVES_A_CASE = 3  # for the error, the time and the allocation
+SOLVES_A_CASE = 4  # for the error, the memory, the allocation and the time
 FOLLOWED = 1  # the best case of a timed problem is solved once more, for its curves over time
 
 
@@ -272,7 +272,7 @@ def test_changed_library_code_is_not_taken_for_current(folder):
 
 def test_a_study_that_was_stopped_while_timing_has_a_report(folder):
     process = start(folder, "--steps", "3", "4")
-    wait_for(lambda: len(log(folder)) > 4)  # past the error and the allocation of both cases
+    wait_for(lambda: len(log(folder)) > 6)  # past the error and the memory of both cases
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     assert run_cli("report", "out", "--out", "page", cwd=folder).returncode == 0
