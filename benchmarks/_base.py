@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from types import FunctionType
 
 from checkout_harness import asv_suite
 from checkout_harness.definition import definition
@@ -14,14 +15,34 @@ try:
 except Exception as error:  # a commit that cannot be imported fails each case, not the discovery
     lr = error
 
+_MEASURES = {
+    "time_run": "seconds",
+    "track_relative_time": "time against a yardstick",
+    "track_memory": "memory",
+    "track_allocated": "Python's allocations",
+    "peakmem_run": "peak of the process",
+    "track_error": "error",
+    "track_reference_error": "error of the reference",
+}
+
+
+def _shown_as(name, function):
+    """asv reads the name for its site from the function, so each class needs a copy."""
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
+    vars(copy).update(vars(function), pretty_name=name)
+    return copy
+
 
 class _TimeAndMemory(asv_suite.TimeAndMemory):
     library = lr
 
-    def __init_subclass__(cls, sweep=None):
+    def __init_subclass__(cls, sweep=None, title=None):
         if sweep is not None:
             cls.param_names, cls.params = list(sweep), list(sweep.values())
             cls.version = definition(cases(sweep))
+        for name, measure in _MEASURES.items():
+            if function := getattr(cls, name, None):
+                setattr(cls, name, _shown_as(f"{title or cls.__name__}: {measure}", function))
 
     def setup(self, *fragments):
         if isinstance(lr, Exception):

@@ -1,4 +1,4 @@
-"""The cases of the asv and pytest-benchmark suites.
+"""The wider suites of asv and pytest-benchmark. The default one is the harness's `axes`.
 
 A sweep is a list of axes; a case takes one fragment from each. Each sweep varies the method and
 one other thing.
@@ -6,6 +6,7 @@ one other thing.
 
 import itertools
 
+from checkout_harness import axes
 from checkout_harness.case import Case
 
 _FIRST = [
@@ -238,6 +239,8 @@ def cases(sweep: Sweep) -> list[Case]:
 def beyond_budget(case: Case) -> str | None:
     """Why the suite leaves this case out, if it does."""
     largest = _LARGEST.get(case.method)
+    if any(case in axis.cases() for axis in axes.AXES.values()):
+        return None
     if largest is not None and case.parameters["m"] > largest:
         return f"above m = {largest} this does not fit the suite's time budget"
     return None

@@ -5,4 +5,4 @@ from .cases import KERNELS
 
 
 class Kernels(_TimeAndMemory, sweep=KERNELS):
-    pass
+    """Each linear flow, the BUG2 step, the projector-splitting step, and truncation."""

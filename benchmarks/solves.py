@@ -5,77 +5,79 @@ from .cases import SWEEPS
 
 
 class Quick(_Solves, sweep=SWEEPS["Quick"]):
+    """Ten methods on two problems at m = 128."""
+
     # This is the suite to run over many commits, so its ratios get the time to settle.
     relative_seconds = 1.5
 
 
 class SizeCubic(_Solves, sweep=SWEEPS["SizeCubic"]):
-    pass
+    """The cubic problem, with m from 128 to 65535."""
 
 
 class SizeHeat(_Solves, sweep=SWEEPS["SizeHeat"]):
-    pass
+    """The heat equation, with m from 128 to 65535."""
 
 
 class RankCubic(_Solves, sweep=SWEEPS["RankCubic"]):
-    pass
+    """The cubic problem at ranks 2 to 32, of which it fills about 7."""
 
 
 class RankRandom(_Solves, sweep=SWEEPS["RankRandom"]):
-    pass
+    """A Lyapunov equation with random data, which fills every rank up to 32."""
 
 
 class StiffnessCubic(_Solves, sweep=SWEEPS["StiffnessCubic"]):
-    pass
+    """The cubic problem, with τ‖A‖ over six decades."""
 
 
 class StiffnessForced(_Solves, sweep=SWEEPS["StiffnessForced"]):
-    pass
+    """A heat equation that a source sustains, with τ‖A‖ over six decades."""
 
 
 class StiffnessRandom(_Solves, sweep=SWEEPS["StiffnessRandom"]):
-    pass
+    """Random data, on which splitting loses its order, with τ‖A‖ over six decades."""
 
 
 class Models(_Solves, sweep=SWEEPS["Models"]):
-    pass
+    """Allen–Cahn, Ginzburg–Landau, a Lyapunov and a Riccati equation, at given steps."""
 
 
 class Terms(_Solves, sweep=SWEEPS["Terms"]):
-    pass
+    """One cubic term as a callable, as an exact or sampled Entrywise, and on both sides."""
 
 
 class Planar(_Solves, sweep=SWEEPS["Planar"]):
-    pass
+    """Problems whose G couples the two directions."""
 
 
 class Accuracy(_Solves, sweep=SWEEPS["Accuracy"]):
-    pass
+    """solve(problem, accuracy=1e-6), which chooses the method, the steps and the rank."""
 
 
 class Rivals(_Solves, sweep=SWEEPS["Rivals"]):
-    pass
+    """SciPy's methods on the flattened equation."""
 
 
 class Literature(_Solves, sweep=SWEEPS["Literature"]):
-    pass
+    """The literature's problems at accuracy=1e-3."""
 
 
 class Dynamical(_Solves, sweep=SWEEPS["Dynamical"]):
-    pass
+    """The low-rank methods that are explicit in A."""
 
 
 class Large(_Solves, sweep=SWEEPS["Large"]):
-    pass
+    """The field's large problems, with its three methods."""
 
 
 class FullImplicit(_Solves, sweep=SWEEPS["FullImplicit"]):
-    pass
+    """BDF on the full matrix."""
 
 
 class FullRank(_Solves, sweep=SWEEPS["FullRank"]):
-    pass
+    """Lawson's method and an explicit one on the full matrix."""
 
 
 class Implicit(_Solves, sweep=SWEEPS["Implicit"]):
-    pass
+    """The implicit low-rank methods, on anisotropic diffusion."""

@@ -53,8 +53,11 @@ class TimeAndMemory:
             self._note(status="failed", reason=self.explain(error))
             raise
 
-    def setup(self, *fragments: str) -> None:
-        case = Case.parse(*fragments)
+    def case_of(self, *parameters: str) -> Case:
+        return Case.parse(*parameters)
+
+    def setup(self, *parameters: str) -> None:
+        case = self.case_of(*parameters)
         if getattr(self, "case", None) == case:
             return  # asv sets up again before each sample; a workload holds no state to reset
         measure.pin_threads()

@@ -50,6 +50,8 @@ jobs:
 VARIABLE = "LRSOLVERS_SOURCE"
 _PLUGIN = "lrsolvers.repository.asv_environment"
 _REQUIREMENTS = "requirements.txt"
+#: The rise from which asv's site lists a regression.
+_REGRESSIONS = {"relative_time": 0.25, "memory": 0.5, "allocated": 0.1, "error": 0.02}
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,11 @@ def files(
         "plugins": [f".{_PLUGIN}"],
         "environment_type": "lrsolvers",
         "benchmark_dir": layout.benchmarks,
+        # Bare seconds and the peak of the whole process follow the machine more than the code.
+        "regressions_first_commits": {".*[.](time_run|peakmem_run|track_reference_error)": None},
+        "regressions_thresholds": {
+            f".*[.]track_{name}": rise for name, rise in _REGRESSIONS.items()
+        },
         **{f"{name}_dir": f"{layout.output}/{name}" for name in ("env", "results", "html")},
     }
     module = lambda purpose, name, function: _BENCHMARKS.format(

@@ -5,10 +5,12 @@ import itertools
 import json
 import math
 import os
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from lrsolvers.bench.harness.axes import AXES
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.environment import lineage
 from lrsolvers.bench.results.rows import Row, case_columns
@@ -47,6 +49,13 @@ def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row
     # asv's name for a machine need not be its host name.
     only = next(iter(by_host.values())) if len(by_host) == 1 else {}
     return by_host.get(stored["params"]["machine"], only)
+
+
+def _case(suite: str, parameters: list[Any]) -> Case:
+    if suite not in AXES:
+        return Case.parse(*parameters)
+    value, method, held = parameters
+    return replace(AXES[suite], held=held).case(value, method)
 
 
 def _finish(row: Row, note: Row) -> Row | None:
@@ -107,7 +116,7 @@ def rows_from_asv(path: Path, stored: dict[str, Any]) -> list[Row]:
         if benchmark not in _MEASURED_COLUMN:
             continue
         for index, quoted in enumerate(itertools.product(*result["params"])):
-            case = Case.parse(*map(ast.literal_eval, quoted))
+            case = _case(suite, [ast.literal_eval(each) for each in quoted])
             identity = {"suite": suite, "definition": result["version"]}
             key = suite, str(case), result["version"]
             row = rows.setdefault(key, common | case_columns(case) | identity)

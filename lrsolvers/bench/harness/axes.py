@@ -1,0 +1,53 @@
+"""The three integrators along the size, the rank, the stiffness and the steps.
+
+This one list is the default study of ``compare``, of asv and of pytest-benchmark. Its problems and
+methods are those of the first release, so that it runs on every commit.
+"""
+
+from dataclasses import dataclass
+
+from .case import Case
+
+#: By their names, with what the field calls them.
+METHODS = {
+    "full-strang": "full-rank Strang",
+    "lie-trotter": "Lie–Trotter projector splitting",
+    "lowrank-strang": "low-rank Strang with BUG2",
+}
+#: At the next size, one solve on the full matrix takes half a minute.
+LARGEST_FULL_RANK = 1023
+
+
+@dataclass(frozen=True)
+class Axis:
+    """``key`` takes the ``values``, and ``held`` spells the rest of each case."""
+
+    key: str
+    values: tuple[float, ...]
+    held: str
+
+    def case(self, value: float, method: str) -> Case:
+        return Case.parse(f"{self.key}={value} method={method}", self.held)
+
+    def cases(self) -> list[Case]:
+        every = (self.case(value, method) for value in self.values for method in METHODS)
+        return [case for case in every if is_affordable(case)]
+
+
+def is_affordable(case: Case) -> bool:
+    return case.method != "full-strang" or case.parameters["m"] <= LARGEST_FULL_RANK
+
+
+#: By the name of the suite. Each m + 1 is a power of two, at which the sine transform is fastest.
+AXES = {
+    "AlongSize": Axis(
+        "m", (63, 127, 255, 511, 1023, 4095, 16383), "problem=cubic alpha=0.02 rank=5 steps=20"
+    ),
+    # The solution of cubic has a rank of about 7, beyond which a step costs no more.
+    "AlongRank": Axis("rank", (2, 4, 8, 16, 32), "problem=allen_cahn alpha=0.001 m=511 steps=20"),
+    # τ‖A‖₁ runs from 0.08 to 8000.
+    "AlongStiffness": Axis(
+        "alpha", (2e-5, 2e-4, 2e-3, 2e-2, 0.2, 2.0), "problem=cubic m=255 rank=5 steps=20"
+    ),
+    "AlongSteps": Axis("steps", (5, 10, 20, 40, 80), "problem=cubic alpha=0.02 m=255 rank=5"),
+}
