@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
 
 # Before NumPy loads: the tests' own small products are slower on several threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,16 +15,20 @@ _spec = importlib.util.spec_from_file_location(
 sys.modules[_spec.name] = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(sys.modules[_spec.name])
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    max_examples=40,
-    database=None,
-    phases=[Phase.generate],  # every input is a seed or a short list: shrinking only costs time
-    suppress_health_check=[HealthCheck.too_slow],
-)
-settings.load_profile("seeded")
+# The benchmarks need only the extra `bench`, which has no Hypothesis.
+if importlib.util.find_spec("hypothesis"):
+    from hypothesis import HealthCheck, Phase, settings
+
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        deadline=None,
+        max_examples=40,
+        database=None,
+        phases=[Phase.generate],  # every input is a seed or a short list: shrinking only costs time
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+    settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)

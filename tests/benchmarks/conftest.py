@@ -1,6 +1,9 @@
-import pytest
+from pathlib import Path
 
-from lrsolvers.bench.harness import measure
+import pytest
+from checkout_harness import measure, pytest_suite
+
+import lrsolvers
 
 UNTIMED = pytest.StashKey[list]()
 
@@ -9,6 +12,13 @@ UNTIMED = pytest.StashKey[list]()
 def one_thread():
     with measure.pin_threads():
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def the_code_that_is_timed():
+    installed, own = Path(lrsolvers.__file__).parent, Path(__file__).parents[2] / "lrsolvers"
+    files = installed.rglob("*.py")
+    pytest_suite.warn_of_stale_copy((file, own / file.relative_to(installed)) for file in files)
 
 
 @pytest.fixture

@@ -1,28 +1,30 @@
 """The cases of the asv suites under pytest-benchmark, with memory and error in `extra_info`."""
 
-import warnings
-
 import pytest
 from checkout_benchmarks import cases as suite
 from checkout_benchmarks.workloads import workload
-from checkout_harness import environment, footprint, measure
+from checkout_harness import axes, environment, footprint, measure, pytest_suite
 from checkout_harness.case import Skipped
 from checkout_harness.definition import definition
 
 import lrsolvers as lr
-from lrsolvers.bench.results.rows import FORMAT_VERSION
 from lrsolvers.integrators.registry import integrator_for
 
-SWEEPS = suite.SWEEPS | {"Kernels": suite.KERNELS}
-VERSIONS = {name: definition(suite.cases(sweep)) for name, sweep in SWEEPS.items()}
+SUITES = {name: axis.cases() for name, axis in axes.AXES.items()}
+SUITES |= {name: suite.cases(sweep) for name, sweep in suite.SWEEPS.items()}
+SUITES["Kernels"] = suite.cases(suite.KERNELS)
 CASES = [
     pytest.param(name, case, id=f"{name}-{str(case).replace(' ', ',')}")
-    for name, sweep in SWEEPS.items()
-    for case in suite.cases(sweep)
+    for name, cases in SUITES.items()
+    for case in cases
 ]
 #: What the steps may cost a method of order 1, of order 2, and of a higher one: about three times
 #: the largest error in the sweep.
 STEP_ERRORS = {
+    "AlongSize": (5e-3, 2e-4),
+    "AlongRank": (3e-2, 3e-3),
+    "AlongStiffness": (2e-2, 1e-3),
+    "AlongSteps": (2e-2, 3e-3),
     "Quick": (5e-3, 5e-3, 5e-3),
     "SizeCubic": (5e-3, 2e-4, 1e-7),
     "SizeHeat": (5e-2, 3e-4, 1e-7),
@@ -60,24 +62,29 @@ def bound(name, case, columns):
 
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_case(benchmark, untimed, name, case):
-    columns = environment.describe(lr) | {"suite": name, "definition": VERSIONS[name]}
-    note = {"version": FORMAT_VERSION, "case": str(case), "columns": columns}
+    columns = environment.describe(lr) | {"suite": name, "definition": definition(SUITES[name])}
     try:
         call = workload(lr, case)
-        if name != "Kernels":
+        if name == "Kernels":
+            call()
+        else:
             columns |= measure.accuracy(call)
         columns |= footprint.columns(call)
     except Exception as error:
         skipped = isinstance(error, Skipped)
         columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}
-        untimed.append(note)
+        untimed.append(pytest_suite.note(case, columns))
         if skipped:
             pytest.skip(str(error))
         raise
     columns["status"] = "ok"
-    benchmark.group, benchmark.extra_info["lrsolvers"] = name, note
-    with warnings.catch_warnings(action="ignore"):
-        benchmark.pedantic(call, rounds=5 if case.parameters.get("m", 0) < 1000 else 3)
+    benchmark.group, rounds = name, 5 if case.parameters.get("m", 0) < 1000 else 3
+    pytest_suite.time_case(benchmark, case, call, columns, SUITES[name], rounds)
+    if name != "Kernels":
+        require_accuracy(name, case, columns)
+
+
+def require_accuracy(name, case, columns):
     splits_source = (
         case.method
         in ("full-strang", "lie-trotter", "lowrank-strang", "projector-strang", "parallel-strang")
@@ -85,4 +92,7 @@ def test_case(benchmark, untimed, name, case):
         and case.method == "affine-strang"
     )
     lost = splits_source and name in MAY_BE_LOST and columns["reason"]
-    assert name == "Kernels" or columns["error"] < (1.01 if lost else bound(name, case, columns))
+    error, most = columns["error"], 1.01 if lost else bound(name, case, columns)
+    if not error < most:
+        message = f"the error of {case.method} is {error:.2e}, above its bound of {most:.2e}"
+        pytest.fail(f"{message} ({case})", pytrace=False)

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
@@ -12,12 +11,20 @@ from pathlib import Path
 from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import asv_suite, environment, footprint, git, measure, notes
+from lrsolvers.bench.harness import (
+    asv_suite,
+    environment,
+    footprint,
+    git,
+    measure,
+    notes,
+    pytest_suite,
+)
 from lrsolvers.bench.harness.case import Case, Skipped
 from lrsolvers.bench.harness.definition import FIRST_VERSION
 from lrsolvers.bench.repository import export, renames, runs
-from lrsolvers.bench.results.rows import FORMAT_VERSION, STUDY_SUITE, case_columns
-from lrsolvers.bench.study import provenance
+from lrsolvers.bench.results.rows import STUDY_SUITE, case_columns
+from lrsolvers.bench.study import loaded, provenance
 from lrsolvers.bench.study.document import named_files, read_document
 from lrsolvers.bench.study.solves import Loader, NothingLoaded
 from lrsolvers.bench.study.supervisor import Supervisor
@@ -157,6 +164,14 @@ def _loader() -> Loader:
     return Loader()
 
 
+def _warn_of_stale_copy(suite: Path) -> None:
+    names = {file: loaded.installed_name(file) for file in map(Path, _loader().record.files)}
+    tops = [folder / part for folder in suite.parents[:2] for part in ("", "src")]
+    pytest_suite.warn_of_stale_copy(
+        (file, top / name) for file, name in names.items() if name for top in tops
+    )
+
+
 def for_pytest(file: str, study: str) -> Any:
     """The pytest-benchmark test of a study, on the working tree as it is installed."""
     if "ASV_ENV_TYPE" in os.environ:
@@ -180,9 +195,8 @@ def for_pytest(file: str, study: str) -> Any:
             columns |= provenance.columns(job.files, suite.parent) | {"definition": FIRST_VERSION}
             columns["problem_digest"] = _loader().instance(job.problem).fingerprint
             columns["commit"] = environment.commit_at(suite)
-            note = {"version": FORMAT_VERSION, "case": str(job.case), "columns": columns}
-            benchmark.group, benchmark.extra_info["lrsolvers"] = job.instance, note
-            with warnings.catch_warnings(action="ignore"):
-                benchmark.pedantic(solve, rounds=job.repeats)
+            _warn_of_stale_copy(suite)
+            benchmark.group, others = job.instance, [each.case for each in jobs]
+            pytest_suite.time_case(benchmark, job.case, solve, columns, others, job.repeats)
 
     return test_study
