@@ -115,9 +115,9 @@ def reaction_diffusion(problem: ReactionDiffusion) -> Reference:
     with np.errstate(all="ignore"):
         c = _krogstad(problem, modes, steps)
         while modes < min(m, _MOST_MODES) and in_space > _AIM:
-            modes = min(m, 2 * modes + 1)
-            coarse, c = c, _krogstad(problem, modes, steps)
-            in_space = _change(coarse, c)
+            finer = _krogstad(problem, min(m, 2 * modes + 1), steps)
+            if (in_space := _change(c, finer)) > _AIM:  # else go on with the cheaper one
+                modes, c = len(finer), finer
         while steps < _MOST_STEPS and in_time > _AIM:
             steps *= 2
             coarse, c = c, _krogstad(problem, modes, steps)
