@@ -1,22 +1,26 @@
 """The figures of a paper, on your own axes and in your own Matplotlib style.
 
-Each function returns its Axes. Without ``ax`` it makes a figure, with the legend below the plot.
+All but `overview` return their Axes. Without ``ax`` they make a figure, with the legend below.
 Methods differ in colour and marker, and their variants in dashes, so a figure can be read in grey.
 """
 
 from lrsolvers.bench.report.plots import (
+    against,
     against_rank,
     convergence,
     over_time,
+    overview,
     singular_values,
     solution,
     work_precision,
 )
 
 __all__ = [
+    "against",
     "against_rank",
     "convergence",
     "over_time",
+    "overview",
     "singular_values",
     "solution",
     "work_precision",

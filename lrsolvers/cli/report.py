@@ -15,18 +15,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", metavar="PATH", type=Path, nargs="+", help="files or folders")
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
     parser.add_argument("--title", default="Comparison")
+    parser.add_argument(
+        "--method", dest="methods", nargs="+", action="extend", metavar="NAME", help="only these"
+    )
     add_formats(parser)
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers import validate
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.results import portraits
     from lrsolvers.bench.results.loading import load_results
     from lrsolvers.bench.study.runner import KEPT_STUDY
     from lrsolvers.files.atomic import write_atomically
 
+    table = load_results(*options.paths)
+    if options.methods:
+        for name in options.methods:
+            if name not in set(table["method"]):
+                raise validate.unknown("method", name, table["method"].unique())
+        if any(
+            p.resolve() in (out := options.out.resolve(), out / "results.csv")
+            for p in options.paths
+        ):
+            raise ValueError("with --method, --out would overwrite the results of the others")
+        table = table[table["method"].isin(options.methods)].reset_index(drop=True)
     write_report(
-        load_results(*options.paths),
+        table,
         options.out,
         options.title,
         portraits.read(*options.paths),

@@ -1,8 +1,7 @@
 """What the results table says: every conclusion in a report is computed here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,11 @@ INSTANCE = [*PROBLEM, "m", "alpha"]
 SERIES = ["method", "options", "rank"]
 CASE = [*INSTANCE, *SERIES, "steps", "target"]
 
+#: One row of the table.
+Run: TypeAlias = pd.Series
+#: The measures of memory, the truer one first.
+MEMORY = {"memory_bytes": "memory", "allocated_bytes": "traced allocation"}
+
 TARGETS = (1e-2, 1e-4, 1e-6, 1e-8)
 FULL_RANK = "full-strang"
 # An error within this factor of a floor says more about the floor than about the step.
@@ -25,7 +29,17 @@ _FLAT_SLOPE = 0.15
 
 def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
     """In order of first appearance, with missing values as a value like any other."""
+    table = table.copy()  # gathers the columns of one type, which makes each slice far cheaper
     return (group for _, group in table.groupby(keys, dropna=False, sort=False))
+
+
+def memory_column(rows: pd.DataFrame) -> str:
+    """The two measures never meet in one figure, so the one that more of these rows have."""
+    return max(MEMORY, key=lambda column: rows[column].count())
+
+
+def is_low_rank(rows: pd.DataFrame) -> pd.Series:
+    return rows["final_rank"].notna() | rows["rank"].notna()
 
 
 def in_order_of_history(table: pd.DataFrame) -> pd.DataFrame:
@@ -72,51 +86,6 @@ def headline_instances(table: pd.DataFrame) -> list[pd.DataFrame]:
         breadth = lambda each: (each["method"].nunique(), len(each), each["m"].fillna(0).max())
         chosen += step_sweeps(rows) or [max(groups(rows, INSTANCE), key=breadth)]
     return chosen
-
-
-def fastest(rows: pd.DataFrame, target: float) -> list[Any]:
-    """Each method's quickest run that meets the target, quickest first."""
-    good = rows[rows["error"] <= target].sort_values("time").drop_duplicates("method")
-    return [row for _, row in good.iterrows()]
-
-
-@dataclass(frozen=True)
-class Crossover:
-    """Speed-ups over full rank by m. From ``overtakes`` on, every measured one is above 1."""
-
-    row: Any
-    speedups: dict[int, float]
-    overtakes: int | None
-
-
-def crossovers(table: pd.DataFrame) -> list[Crossover]:
-    """For each sweep in m, lowrank-strang, or else the method that overtakes full rank first.
-
-    Only runs with the same steps, and at most twice the error of full rank, count.
-    """
-    found = []
-    for rows in groups(table, [*PROBLEM, "alpha", "steps"]):
-        full = rows[(rows["method"] == FULL_RANK) & (rows["options"] == "")].set_index("m")
-        low = rows[rows["final_rank"].notna() | rows["rank"].notna()]
-        candidates = []
-        for line in groups(low[low["m"].isin(full.index)], SERIES):
-            line = line.sort_values("m")
-            dense = full.loc[line["m"]]
-            accurate = line["error"].to_numpy() <= 2 * dense["error"].to_numpy()
-            if len(line) < 2 or not accurate.all():
-                continue
-            ratios = dense["time"].to_numpy() / line["time"].to_numpy()
-            speedups = dict(zip(line["m"].tolist(), ratios.tolist(), strict=True))
-            last_behind = max((m for m, ratio in speedups.items() if ratio <= 1), default=0)
-            overtakes = min((m for m in speedups if m > last_behind), default=None)
-            candidates.append(Crossover(line.iloc[0], speedups, overtakes))
-        if candidates:
-            # Prefer the low-rank form of the same splitting, as the fairest comparison.
-            rank = lambda c: (c.row["method"] != "lowrank-strang", c.overtakes or np.inf)
-            found.append(min(candidates, key=rank))
-    # Of several step counts for one problem, keep the widest sweep.
-    found.sort(key=lambda crossover: len(crossover.speedups))
-    return list({tuple(map(str, c.row[[*PROBLEM, "alpha"]])): c for c in found}.values())
 
 
 def on_floor(line: pd.DataFrame) -> pd.Series:
@@ -179,21 +148,3 @@ def cut_short(rows: pd.DataFrame, target: float, time: float) -> set[str]:
         if last["time"] * (last["error"] / target) ** (1 / order) < time:
             found.add(last["method"])
     return found - set(rows.loc[(rows["error"] <= target) & (rows["time"] <= time), "method"])
-
-
-def sweeps(table: pd.DataFrame, axis: str) -> list[pd.DataFrame]:
-    """For each problem, the rows of its widest sweep along m, alpha or rank, if it has one."""
-    fixed = [key for key in ("m", "alpha", "steps") if key != axis]
-    line_keys = [key for key in SERIES if key != axis]
-    width = lambda rows: max(line[axis].nunique() for line in groups(rows, line_keys))
-    chosen = []
-    for rows in groups(table, PROBLEM):
-        stepped = list(groups(rows[rows["steps"].notna()], fixed))
-        widest = max(reversed(stepped), key=width, default=None)
-        if widest is None or width(widest) < 3:
-            continue
-        # A method that picks its own steps belongs to every sweep.
-        same = [key for key in fixed if key != "steps"]
-        free = [g for g in groups(rows, same) if widest.index[0] in g.index][0]
-        chosen.append(pd.concat([widest, free[free["steps"].isna()]]))
-    return chosen

@@ -123,31 +123,13 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
     return [table, Paragraph(" ".join(notes))] if notes else [table]
 
 
-def _crossover(found: analysis.Crossover) -> str:
-    sizes, row = sorted(found.speedups), found.row
-    opening = f"{wording.problem(row, 'm')}, {row['steps']} steps: low rank ({wording.method(row)})"
-    ending = f"{found.speedups[sizes[-1]]:.3g}× as fast at m = {sizes[-1]}"
-    if found.overtakes is None:
-        return f"{opening} has not overtaken full rank; it is {ending}."
-    if found.overtakes == sizes[0]:
-        return f"{opening} is ahead of full rank from the smallest m, {sizes[0]}, and {ending}."
-    between = f"between m = {sizes[sizes.index(found.overtakes) - 1]} and {found.overtakes}"
-    return f"{opening} overtakes full rank {between}, and is {ending}."
-
-
 def answer(rows: pd.DataFrame) -> list[Block]:
     """For the solves of one machine."""
     if not (instances := verdicts.instances(rows)):
         return [Paragraph("No case has both a time and an error, so no method can be advised.")]
     header = ["problem", "target error", "fastest", "rank", "steps", "time", "error", "next"]
     lines = [line for each in instances for line in _fastest_rows(each)]
-    if (grids := verdicts.timed(rows[rows["target"].isna()])).empty:
-        return [Table(header, lines)]
-    crossings = [_crossover(found) for found in analysis.crossovers(grids)]
-    unknown = (
-        "Where low rank overtakes full rank is not known: no sweep in m has both at equal error."
-    )
-    return [Table(header, lines), Bullets(crossings) if crossings else Paragraph(unknown)]
+    return [Table(header, lines)]
 
 
 def orders(instances: list[pd.DataFrame]) -> list[Block]:
@@ -255,7 +237,7 @@ def opening(rows: pd.DataFrame) -> list[Block]:
             f"Of the {len(foreign)} on the literature's problems, which we did not choose, the "
             f"fastest is {_winners(foreign)}."
         )
-    sentences += [text for sweep in sweeps.sweeps(rows) for text in atlas.overtaking(sweep)]
+    sentences += [text for sweep in sweeps.searched(rows) for text in atlas.overtaking(sweep)]
     if _has_rivals(rows):
         sentences.append(_lost(races))
     sentences += _untuned(races, rows)

@@ -17,17 +17,22 @@ from lrsolvers.bench.report import (
     atlas,
     figures,
     history,
+    join,
+    maps,
     origins,
     overview,
+    pictures,
+    profiles,
     remarks,
     sweeps,
     verdicts,
     wording,
 )
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
-from lrsolvers.bench.report.drawing import Colours
+from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.report.markup import (
     Block,
+    Bullets,
     Columns,
     Figure,
     Heading,
@@ -36,6 +41,7 @@ from lrsolvers.bench.report.markup import (
     checked_formats,
     write_document,
 )
+from lrsolvers.bench.report.sweeps import Sweep
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.portraits import Portrait
 from lrsolvers.bench.results.rows import Cause
@@ -59,43 +65,41 @@ def plot_style() -> Iterator[None]:
         yield
 
 
-def _titled(title: str, introduction: str, blocks: list[Block]) -> list[Block]:
-    return [Heading(title), Paragraph(introduction), *blocks] if blocks else []
+def _section(title: str, blocks: list[Block], introduction: str = "") -> list[Block]:
+    opening = Paragraph(introduction or _PROSE["introductions"][title]) if blocks else None
+    return [Heading(title), opening, *blocks] if opening else []
 
 
-def _section(title: str, blocks: list[Block]) -> list[Block]:
-    return _titled(title, _PROSE["introductions"][title], blocks)
-
-
-def _per_machine(rows: pd.DataFrame, section: Section, named: bool) -> list[Block]:
-    """Times from different machines never meet in one table or figure."""
+def _per_setup(rows: pd.DataFrame, section: Section) -> list[Block]:
+    """Times from different set-ups never meet in one table or figure."""
     blocks: list[Block] = []
-    for own in groups(rows, MACHINE):
+    for own in groups(rows, ["setup"]):
         if found := section(own):
-            if named:
-                blocks.append(Heading(f"On {wording.machine(own.iloc[0])}", 3))
-            blocks += found
+            heading = own["setup"].iloc[0]
+            blocks += [Heading(heading, 3), *found] if heading else found
     return blocks
 
 
 def _outside_sweeps(rows: pd.DataFrame) -> pd.DataFrame:
     """The points of a sweep are shown on its maps, and not one by one."""
-    return rows.drop(index=[k for sweep in sweeps.sweeps(rows) for k in sweep.rows.index])
+    return rows.drop(index=[k for sweep in sweeps.searched(rows) for k in sweep.rows.index])
 
 
-def _overview(rows: pd.DataFrame, palette: Colours) -> list[Block]:
-    table = [verdicts.verdicts(each) for each in verdicts.instances(_outside_sweeps(rows))]
+def _winners(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    if rows["target"].notna().any():
+        rows = _outside_sweeps(rows[rows["target"].notna()])
+    table = [verdicts.verdicts(each) for each in verdicts.instances(rows)]
     if not any(verdict.ranking for line in table for verdict in line):
         return []
     lead = "The factor is the winner's lead over the next method."
     higher = "Higher is better. A curve ends at the share of the targets that the method reached."
-    profile = Figure("performance profile", overview.profile(table, palette), higher)
+    profile = Figure("performance profile", profiles.profile(table, palette), higher)
     if len(table) <= _MOST_PROBLEMS_IN_A_COLUMN:
-        return [Figure("who wins where", overview.winners(table, palette), lead), profile]
+        return [Figure("who wins where", maps.of_problems(table, palette), lead), profile]
     # The profile is about as tall as seven problems.
     cut = (len(table) + 7) // 2
-    first = Figure("who wins where", overview.winners(table[:cut], palette), lead)
-    second = Figure("who wins where, continued", overview.winners(table[cut:], palette))
+    first = Figure("who wins where", maps.of_problems(table[:cut], palette), lead)
+    second = Figure("who wins where, continued", maps.of_problems(table[cut:], palette))
     return [Columns([first], [second, profile])]
 
 
@@ -110,7 +114,7 @@ def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
     return {"summary": portraits.summary_of(factory) if factory else ""}
 
 
-def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
+def _problem(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -> list[Block]:
     first = rows.iloc[0]
     name, portrait = wording.problem(first), _portrait_of(first, known)
     summary = portrait["summary"].replace("`", "")  # a docstring's marks for code
@@ -121,9 +125,9 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
         text += f" At T: {', '.join(numbers)}."
     if "observed_in" in portrait:
         text += f" There is no reference, so what is shown is from {portrait['observed_in']}."
-    if "entries" in portrait or overview.pictured(portrait):
-        plots.append(Figure(f"solution {name}", overview.solution(portrait)))
-    if not (ran := verdicts.timed(rows)).empty:
+    if "entries" in portrait or pictures.pictured(portrait):
+        plots.append(Figure(f"solution {name}", pictures.solution(portrait)))
+    if not (ran := verdicts.timed(rows)).empty and not _step_sweeps(rows):
         prominent = verdicts.prominent(verdicts.verdicts(rows))
         plots.append(
             Figure(f"work-precision {name}", figures.work_precision(ran, palette, prominent))
@@ -142,7 +146,7 @@ def _problem(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) ->
     ]
 
 
-def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Colours) -> list[Block]:
+def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Palette) -> list[Block]:
     curves = pd.DataFrame(portrait.get("over_time", []))
     if curves.empty or (curves := curves[curves["method"].isin(rows["method"])]).empty:
         return []
@@ -156,10 +160,10 @@ def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Colou
     return blocks
 
 
-def _problems(rows: pd.DataFrame, palette: Colours, known: Sequence[Portrait]) -> list[Block]:
+def _problems(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -> list[Block]:
     """A sweep is shown by the point at which most runs met their target."""
     reached = lambda each: len(verdicts.timed(each))
-    samples = [max(verdicts.instances(sweep.rows), key=reached) for sweep in sweeps.sweeps(rows)]
+    samples = [max(verdicts.instances(sweep.rows), key=reached) for sweep in sweeps.searched(rows)]
     shown = verdicts.instances(_outside_sweeps(rows)) + samples
     return [block for each in shown for block in _problem(each, palette, known)]
 
@@ -175,27 +179,60 @@ def _which_schemes(table: pd.DataFrame) -> str:
     return f" Runs marked published=true are the schemes as published; the others are {ours}."
 
 
-def _convergence(rows: pd.DataFrame, palette: Colours) -> list[Block]:
-    instances = analysis.step_sweeps(rows[rows["error"].notna() & rows["steps"].notna()])
-    blocks = answers.orders(instances)
-    for each in instances:
+def _step_sweeps(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    grid = rows[rows["target"].isna() & (rows["status"] != "skipped")]
+    return [each for each in analysis.step_sweeps(grid) if each["error"].notna().any()]
+
+
+def _convergence(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    instances = _step_sweeps(rows[rows["steps"].notna()])
+    ended = [each[each["error"].notna() & (each["status"] == "ok")] for each in instances]
+    blocks = answers.orders(ended)
+    for each, runs in zip(instances, ended, strict=True):
         name = wording.problem(each.iloc[0])
         figure = Figure(f"convergence {name}", figures.convergence(each, palette))
-        blocks += [Heading(name, 3), figure, answers.order_table(each)]
+        blocks += [Heading(name, 3), figure, answers.order_table(runs)]
     return blocks
 
 
-def _scaling(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+def _work_precision(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    return [
+        Figure(f"work-precision {wording.problem(runs.iloc[0])}", canvas)
+        for runs in filter(len, map(verdicts.timed, _step_sweeps(rows)))
+        for canvas in [figures.work_precision(runs, palette, set())]
+    ]
+
+
+def _overview(name: str, shown: list[Sweep], palette: Palette) -> list[Block]:
+    if not shown:
+        return []
+    # A phone shows the columns of the figure one under the other.
+    columns = [figures.overview([sweep], palette) for sweep in shown] if len(shown) > 1 else []
+    figure = Figure(name, figures.overview(shown, palette), _SENTENCES["overview"], columns)
+    sentences = overview.findings(shown)
+    return [*([Bullets(sentences)] if sentences else []), figure, overview.numbers(shown)]
+
+
+def _leading_sweeps(rows: pd.DataFrame, has_history: bool) -> list[Sweep]:
+    """Those of the list of cases always open a report. Others do unless it has a greater matter."""
+    shown = overview.widest(rows)
+    if any(map(overview.is_standard, shown)):
+        return shown
+    return [] if has_history or rows["target"].notna().any() else shown
+
+
+def _other_sweeps(rows: pd.DataFrame, palette: Palette, has_history: bool) -> list[Block]:
+    leading = [set(sweep.rows.index) for sweep in _leading_sweeps(rows, has_history)]
     blocks: list[Block] = []
-    for axis, noun in (("m", "size"), ("rank", "rank"), ("alpha", "stiffness")):
-        for each in analysis.sweeps(rows, axis):
-            name = wording.problem(each.iloc[0], axis)
-            caption = "An adaptive run stands at its final rank." if axis == "rank" else ""
-            blocks.append(Figure(f"{noun} {name}", figures.scaling(each, axis, palette), caption))
+    for own in groups(rows, analysis.PROBLEM):
+        shown = [sweep for sweep in overview.widest(own) if set(sweep.rows.index) not in leading]
+        blocks += _overview(
+            f"overview {wording.problem(own.iloc[0], 'm', 'alpha')}", shown, palette
+        )
     return blocks
 
 
-def _budgets(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+def _budgets(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     lines = groups(rows[rows["error_lowrank"].notna()], [*analysis.INSTANCE, *analysis.SERIES])
     return [
         Figure(f"budget {name}", figures.error_budget(line, palette))
@@ -204,16 +241,17 @@ def _budgets(rows: pd.DataFrame, palette: Colours) -> list[Block]:
     ]
 
 
-def _history(rows: pd.DataFrame, palette: Colours) -> list[Block]:
+def _history(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     return [
         Figure(f"history {name}", history.figure(each, palette))
-        for each in groups(rows, ["problem"])
+        for each in groups(rows, [*MACHINE, "problem"])
         if each.duplicated(CASE).any()
         for name in [each["problem"].iloc[0]]
     ]
 
 
 def _times_only(rows: pd.DataFrame) -> list[Block]:
+    memory = analysis.memory_column(rows)
     lines = [
         [
             wording.problem(row),
@@ -221,11 +259,11 @@ def _times_only(rows: pd.DataFrame) -> list[Block]:
             "" if pd.isna(row["steps"]) else str(row["steps"]),
             wording.duration(row["time"]),
             " to ".join(wording.duration(row[q]) for q in ("time_q1", "time_q3") if row[q] > 0),
-            wording.megabytes(row["allocated_bytes"]),
+            wording.megabytes(row[memory]),
         ]
         for _, row in rows[rows["error"].isna() & rows["time"].notna()].iterrows()
     ]
-    header = ["problem", "method", "steps", "time", "quartiles", "peak allocation"]
+    header = ["problem", "method", "steps", "time", "quartiles", analysis.MEMORY[memory]]
     return [Table(header, lines)] if lines else []
 
 
@@ -281,6 +319,8 @@ def _unfinished(table: pd.DataFrame) -> list[Block]:
 def _how_it_was_measured(table: pd.DataFrame) -> str:
     kind = "searched" if table["target"].notna().any() else "grid"
     text = f"{_SENTENCES['errors']} {_SENTENCES[kind]}{_which_schemes(table)}"
+    if table["relative_time"].notna().any():
+        text += f" {_SENTENCES['yardstick']}"
     if table["commit"].nunique() > 1:
         text += f" {_SENTENCES['latest']}"
     return f"{text} {origins.KEY}"
@@ -296,60 +336,49 @@ def _how_sure(table: pd.DataFrame) -> str:
 
 
 def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
-    table = analysis.without_diverged(table)
-    palette = figures.colours(table["method"])
-    current = latest(table, [*MACHINE, *CASE])
+    joined, table = join.joined(table), analysis.without_diverged(table)
+    current, changes = joined.rows, history.summary(table)
+    palette = Palette([*table["method"], *current["method"]])
     ran = current[(current["status"] == "ok") & current["target"].isna()]
-    several = len(list(groups(table, MACHINE))) > 1
-    named = several or bool(table["shared"].any())
-    timed = lambda section, rows=ran: _per_machine(rows, lambda own: section(own, palette), named)
-    any_machine = latest(ran, CASE)
-    verdict = (
-        _per_machine(current, answers.answer, named) if (current["status"] == "ok").any() else []
+    drawn = lambda section: _per_setup(current, lambda own: section(own, palette))
+    opening = drawn(
+        lambda own, _: _overview("overview", _leading_sweeps(own, bool(changes)), palette)
     )
-    return [
-        *_unfinished(table),
-        *history.summary(table),
-        *_section(
-            "History",
-            timed(_history, history.measured(table)),
-        ),
+    grids = [
+        *_section("Orders of convergence", _convergence(latest(current, CASE), palette)),
+        *_section("Time against error", drawn(_work_precision)),
+    ]
+    races = [
         Heading("Who wins where"),
-        *_per_machine(current, answers.opening, named),
+        *_per_setup(current, answers.opening),
         Paragraph(_how_it_was_measured(table)),
-        *timed(_overview, current),
-        *_titled("Atlas", atlas.INTRODUCTION, timed(atlas.section, current)),
+        *drawn(_winners),
+        *_section("Atlas", drawn(atlas.section)),
         *_section(
             "Against other libraries",
-            _per_machine(
-                current, lambda own: answers.against_libraries(_outside_sweeps(own)), named
-            ),
+            _per_setup(current, lambda own: answers.against_libraries(_outside_sweeps(own))),
         ),
+        *_section("The problems", drawn(lambda own, _: _problems(own, palette, known))),
+    ]
+    verdict = _per_setup(current, answers.answer) if (current["status"] == "ok").any() else []
+    return [
+        *_unfinished(table),
+        *opening,
+        *map(Paragraph, joined.notes),
+        *changes,
+        *_section("History", _history(history.measured(table), palette)),
+        *(grids + races if opening else races + grids),
         *_section(
-            "The problems",
-            timed(lambda rows, palette: _problems(rows, palette, known), current),
-        ),
-        *_titled(
             "Which method to use",
-            _how_sure(table),
             verdict or [Paragraph("No case ran to its end.")],
-        ),
-        *_section(
-            "Convergence",
-            _convergence(any_machine, palette),
+            _how_sure(table),
         ),
         *_section(
             "Size, rank and stiffness",
-            timed(_scaling),
+            drawn(lambda own, _: _other_sweeps(own, palette, bool(changes))),
         ),
-        *_section(
-            "Error budget",
-            _budgets(any_machine, palette),
-        ),
-        *_section(
-            "Cases without an error",
-            _per_machine(ran, _times_only, named),
-        ),
+        *_section("Error budget", _budgets(latest(ran, CASE), palette)),
+        *_section("Cases without an error", _per_setup(ran, _times_only)),
         *_section("Failed, skipped and warned", remarks.section(table)),
         *_section("Provenance", [provenance(table)]),
         *_users_code(current),

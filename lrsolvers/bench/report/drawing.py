@@ -2,7 +2,7 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
@@ -18,6 +21,8 @@ from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import groups
 
 Colours = Mapping[str, ColorType]
+#: The keywords of a line, as Matplotlib takes them.
+Look = dict[str, Any]
 
 # First Okabe and Ito's palette, which readers with colour blindness can tell apart.
 # Methods often agree to every digit, so each has a marker that shows from under the others.
@@ -59,6 +64,13 @@ LOOKS = {
 }
 #: For the other methods.
 MARKERS = "os^Dvp<>hX"
+# In a report: none of the paper's three methods has one of these.
+_OTHER_MARKERS = "hXDP^p"
+_OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
+# Where dashes do not show or do not suffice. A hollow marker means a floor.
+_FILLS = ["full", "left", "right", "top", "bottom"]
+# With no more lines than this, a legend has each one.
+_MOST_LISTED = 10
 #: The look of the many curves that are there for context.
 RECEDING: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1.5}
 _DASHES: list[Any] = [
@@ -74,7 +86,11 @@ _DASHES: list[Any] = [
 LABELS = {
     "time": "time of one solve (s)",
     "error": "relative error",
-    "allocated_bytes": "peak allocation (MB)",
+    "memory_bytes": "memory (MB)",
+    "allocated_bytes": "traced allocation (MB)",
+    "peak_rss_bytes": "peak of the process (MB)",
+    "target": "relative error",
+    "parameter rank": "rank of the solution",
     "steps": "number of steps",
     "m": "size m (rows)",
     "rank": "rank",
@@ -90,87 +106,117 @@ def literal(text: str, width: int = 60) -> str:
     return textwrap.fill(printable, width, max_lines=3).replace("$", r"\$")
 
 
+def label(column: str) -> str:
+    return LABELS.get(column) or literal(wording.symbol(column), 30)
+
+
 def marker_size(usual: float) -> float:
     """In proportion to the size that the user's style asks for."""
     return usual * matplotlib.rcParams["lines.markersize"] / 6
 
 
-def handle(look: Any, label: str) -> Line2D:
-    text = literal(label, 56)
-    if label.startswith("_"):  # Matplotlib would leave it out of the legend
+def handle(look: Any, name: str) -> Line2D:
+    text = literal(name, 56)
+    if name.startswith("_"):  # Matplotlib would leave it out of the legend
         text = f" {text}"
     return Line2D([], [], **look, label=text)
 
 
-def look_of(method: str, palette: Colours) -> dict[str, Any]:
-    _, marker, size = LOOKS.get(method, ("", "h", 6.5))
-    return {"color": palette[method], "marker": marker, "markersize": size, "linestyle": "-"}
+class Palette(dict[str, ColorType]):
+    """A report's colours, with its markers: a method looks the same in all its figures."""
+
+    def __init__(self, methods: Iterable[str]) -> None:
+        others = sorted(set(methods) - set(LOOKS))
+        few = len(others) <= len(_OTHER_COLOURS)
+        colours = _OTHER_COLOURS if few else sns.color_palette("husl", len(others))
+        own = zip(colours, itertools.cycle(_OTHER_MARKERS), itertools.repeat(6.5))
+        self._looks = LOOKS | dict(zip(others, own, strict=False))
+        super().__init__({name: look[0] for name, look in self._looks.items()})
+
+    def look(self, method: str) -> Look:
+        colour, marker, size = self._looks[method]
+        return {"color": colour, "marker": marker, "markersize": size, "linestyle": "-"}
 
 
 def receding_handle(count: int) -> list[Line2D]:
     return [handle(RECEDING, f"{count} more")] if count else []
 
 
+def _looks_of_methods(methods: list[str], palette: Colours | None) -> dict[str, Look]:
+    if isinstance(palette, Palette):
+        return {name: palette.look(name) for name in methods}
+    cycle = sns.color_palette()
+    # A style in black and white has one colour, and means it.
+    colours = sns.color_palette("husl", len(methods)) if 1 < len(cycle) < len(methods) else cycle
+    taken = {LOOKS[name][1] for name in methods if name in LOOKS}
+    spare = itertools.cycle([marker for marker in MARKERS if marker not in taken] or MARKERS)
+    looks: dict[str, Look] = {}
+    for name, colour, dashes in zip(
+        methods, itertools.cycle(colours), itertools.cycle(_DASHES[:4])
+    ):
+        _, marker, size = LOOKS.get(name, ("", "", 5.5))
+        if not marker or marker in {look["marker"] for look in looks.values()}:
+            marker = next(spare)
+        looks[name] = {
+            "color": (palette or {}).get(name, colour),
+            "marker": marker,
+            "markersize": marker_size(size),
+            "linestyle": dashes,  # they help to tell the methods apart in grey
+        }
+    return looks
+
+
 class Looks:
     """A colour and a marker for each method, and dashes for each value of the other ``keys``."""
 
     def __init__(self, rows: pd.DataFrame, keys: list[str], palette: Colours | None) -> None:
-        self._rows, self._keys, methods = rows, keys, list(dict.fromkeys(rows["method"]))
-        cycle = sns.color_palette()
-        # A style in black and white has one colour, and means it.
-        colours = (
-            sns.color_palette("husl", len(methods)) if 1 < len(cycle) < len(methods) else cycle
-        )
-        taken = {LOOKS[name][1] for name in methods if name in LOOKS}
-        spare = itertools.cycle([marker for marker in MARKERS if marker not in taken] or MARKERS)
-        self._methods: dict[str, dict[str, Any]] = {}
-        for name, colour in zip(methods, itertools.cycle(colours)):
-            _, marker, size = LOOKS.get(name, ("", "", 5.5))
-            if not marker or marker in {look["marker"] for look in self._methods.values()}:
-                marker = next(spare)
-            self._methods[name] = {
-                "color": (palette or {}).get(name, colour),
-                "marker": marker,
-                "markersize": marker_size(size),
-            }
+        self._lines, self._rows, self._keys = list(groups(rows, keys)), rows, keys
+        self._methods = _looks_of_methods(list(dict.fromkeys(rows["method"])), palette)
         # What has one value for each method needs no dashes of its own.
-        others = [key for key in keys if key != "method"]
-        count = lambda key: rows.groupby("method")[key].nunique(dropna=key == "rank").max()
-        self._varying = [key for key in others if count(key) > 1]
-        ordered = rows.sort_values("rank", ascending=False) if "rank" in self._varying else rows
-        variants = dict.fromkeys(
-            self._variant(row) for _, row in ordered.drop_duplicates(keys).iterrows()
+        count = lambda key: rows.groupby("method")[key].nunique(dropna="rank" in key).max()
+        self._varying = [key for key in keys if key != "method" and count(key) > 1]
+        # The highest rank gets the solid line.
+        ranks = [key for key in self._varying if key.endswith("rank")]
+        firsts = rows.drop_duplicates(keys).sort_values(ranks, ascending=False)
+        variants = sorted(
+            dict.fromkeys(self._variant(row) for _, row in firsts.iterrows()), key=bool
         )
-        self._dashes = dict(zip(filter(None, variants), itertools.cycle(_DASHES)))
-        if not self._dashes:  # then they help to tell the methods apart in grey
-            for look, dashes in zip(self._methods.values(), itertools.cycle(_DASHES[:4])):
-                look["linestyle"] = dashes
+        is_filled = len(variants) > len(_DASHES) or any(len(line) == 1 for line in self._lines)
+        styles = zip(itertools.cycle(_DASHES), itertools.cycle(_FILLS if is_filled else ["full"]))
+        self._variants = {
+            name: {"linestyle": dashes, "fillstyle": fill} if self._varying else {}
+            for name, (dashes, fill) in zip(variants, styles, strict=False)
+        }
 
-    def _variant(self, row: Any) -> str:
-        spelled = {"m": "m = {}", "alpha": "α = {:g}", "rank": "rank {}", "steps": "{} steps"}
-        known = [key for key in self._varying if pd.notna(row[key]) and row[key] != ""]
-        return ", ".join(spelled.get(key, "{}").format(row[key]) for key in known)
+    def _variant(self, row: pd.Series) -> str:
+        return ", ".join(filter(None, (wording.setting(key, row[key]) for key in self._varying)))
 
-    def lines(self) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-        for line in groups(self._rows, self._keys):
-            first = line.iloc[0]
-            dashes = self._dashes.get(self._variant(first), "-")
-            yield line, {"linestyle": dashes} | self._methods[first["method"]]
+    def _look(self, row: pd.Series) -> Look:
+        return self._methods[row["method"]] | self._variants[self._variant(row)]
 
-    def _name(self, method: str) -> str:
-        """With the rank and the options that all its lines share, unless all methods do."""
-        own = self._rows[self._rows["method"] == method].iloc[0]
-        shown = {"rank": None, "options": ""}
-        for key in shown.keys() & set(self._keys) - set(self._varying):
-            if self._rows[key].nunique() > 1:
-                shown[key] = own[key]
-        return wording.method({"method": method} | shown)
+    def lines(self) -> Iterator[tuple[pd.DataFrame, Look]]:
+        return ((line, self._look(line.iloc[0])) for line in self._lines)
+
+    def _name(self, row: pd.Series) -> str:
+        """The method, with the rank and the options of all its lines, unless all methods agree."""
+        own = [key for key in self._keys if key.endswith(("rank", "options"))]
+        shown = [k for k in own if k not in self._varying and self._rows[k].nunique() > 1]
+        return ", ".join(
+            filter(None, [row["method"], *(wording.setting(k, row[k]) for k in shown)])
+        )
 
     def handles(self) -> list[Line2D]:
-        """The methods, and then the dashes: their sum, and not their product."""
-        found = [handle(look, self._name(name)) for name, look in self._methods.items()]
-        plain = {"color": matplotlib.rcParams["text.color"], "marker": ""}
-        return found + [handle(plain | {"linestyle": d}, name) for name, d in self._dashes.items()]
+        """Each line; or if those are many, the methods and then the dashes."""
+        if len(self._lines) <= _MOST_LISTED or len(self._methods) == 1:
+            firsts = [line.iloc[0] for line in self._lines]
+            name = lambda row: ", ".join(filter(None, [self._name(row), self._variant(row)]))
+            return [handle(self._look(row), name(row)) for row in firsts]
+        firsts = [row for _, row in self._rows.drop_duplicates("method").iterrows()]
+        solid = {"linestyle": "-"} if self._varying else {}
+        found = [handle(self._methods[row["method"]] | solid, self._name(row)) for row in firsts]
+        # Grey, since black is full-rank Strang.
+        grey = {"color": "0.55", "marker": "o", "markersize": marker_size(5)}
+        return found + [handle(grey | look, name) for name, look in self._variants.items() if name]
 
 
 def uncover(axes: Axes) -> None:
@@ -193,7 +239,7 @@ def uncover(axes: Axes) -> None:
 
 
 def _values(line: pd.DataFrame, key: str) -> Any:
-    return line[key].to_numpy(float, na_value=np.nan) / (1e6 if key == "allocated_bytes" else 1)
+    return line[key].to_numpy(float, na_value=np.nan) / (1e6 if key.endswith("_bytes") else 1)
 
 
 def draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any = None) -> None:
@@ -209,6 +255,19 @@ def draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any 
         axes.plot(
             xs[mask], ys[mask], **look | {"linestyle": "", "markerfacecolor": axes.get_facecolor()}
         )
+
+
+def mark_failures(axes: Axes, looks: Looks, x: str) -> list[Line2D]:
+    """A cross on the upper edge for each run that failed. Returns its entry for the legend."""
+    count = 0
+    for line, look in looks.lines():
+        if len(places := _values(line[line["status"] == "failed"].dropna(subset=x), x)):
+            heights = [0.97 - 0.05 * count] * len(places)
+            cross = {"color": look["color"], "marker": "x", "markeredgewidth": 2, "linestyle": ""}
+            axes.plot(places, heights, transform=axes.get_xaxis_transform(), **cross)
+            count += 1
+    cross = {"color": "0.4", "marker": "x", "markeredgewidth": 2, "linestyle": ""}
+    return [handle(cross, "failed")] if count else []
 
 
 def draw_receding(axes: Axes, line: pd.DataFrame, x: str, y: str) -> None:
@@ -236,13 +295,46 @@ def log_ticks(axis: Any, name: str) -> None:
 
 def log_axes(axes: Axes, x: str, y: str, ticks: Iterable[float] = ()) -> None:
     """``ticks`` are whole numbers at which the curves were measured."""
-    axes.set(xscale="log", yscale="log", xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    axes.set(xscale="log", yscale="log", xlabel=label(x), ylabel=label(y))
     log_ticks(axes.yaxis, y)
     ticks = sorted(set(ticks))
+    texts = [f"{tick:.0f}" for tick in ticks]
+    # In points: the room between two neighbours, and what their digits take with a gap.
     gaps = np.diff(np.log(ticks))
-    # Labels that are nearer than this share of the axis run into each other.
-    if ticks and (gaps > gaps.sum() / 14).all():
+    room = 72 * axes.bbox.width / axes.figure.dpi * gaps / (1.1 * gaps.sum() or 1)
+    digits = np.array([len(left + right) / 2 + 1 for left, right in itertools.pairwise(texts)])
+    size = FontProperties(size=matplotlib.rcParams["xtick.labelsize"]).get_size_in_points()
+    if ticks and (room > 0.64 * size * digits).all():
         axes.xaxis.set_minor_locator(ticker.NullLocator())
-        axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks], rotation=45 * (len(ticks) > 7))
+        axes.set_xticks(ticks, texts)
     else:
         log_ticks(axes.xaxis, x)
+
+
+def taken_handles(panels: Iterable[Axes]) -> list[Artist]:
+    """Remove the legends of these axes, and return their entries, each once."""
+    handles: dict[str, Artist] = {}
+    for own in filter(None, (axes.get_legend() for axes in panels)):
+        for each, text in zip(own.legend_handles, own.get_texts(), strict=True):
+            assert each is not None
+            each.set_label(text.get_text())
+            handles.setdefault(text.get_text(), each)
+        own.remove()
+    return list(handles.values())
+
+
+def legend(figure: Figure, handles: Sequence[Artist], above: bool = False) -> None:
+    """One for the whole figure, which grows to make room. Labels must be literal already."""
+    labels = [str(each.get_label()) for each in handles]
+    longest = max((len(line) for text in labels for line in text.splitlines()), default=1)
+    columns = max(1, int(figure.get_figwidth() * 14 // (longest + 8)))
+    figure.set_figheight(figure.get_figheight() + 0.19 * max(0, -(-len(labels) // columns) - 3))
+    if handles:
+        figure.legend(
+            handles,
+            labels,
+            loc="outside upper center" if above else "outside lower center",
+            ncols=columns,
+            handlelength=3,
+            fontsize=9,
+        )

@@ -1,6 +1,6 @@
 """A report's figures: the plots in its own style, with a title above and a legend below."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -9,11 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from lrsolvers.bench.report import drawing, plots, wording
-from lrsolvers.bench.report.analysis import SERIES
-from lrsolvers.bench.report.drawing import LABELS, Colours, literal
+from lrsolvers.bench.report.drawing import Colours, literal
+from lrsolvers.bench.report.sweeps import Sweep
 
-_COLOURS = {name: look[0] for name, look in drawing.LOOKS.items()}
-_OTHER_COLOURS = ["#E7298A", "#1B5E20", "#B71C1C", "#1A237E", "#00838F", "#827717"]
 # In inches. A figure is still legible when a journal scales this to its column.
 _WIDTH, _HEIGHT = 5.0, 4.0
 
@@ -26,12 +24,6 @@ def style() -> dict[Any, Any]:
     return dict(base) | fonts | lines | {"grid.color": "#e3e3e3", "legend.frameon": False}
 
 
-def colours(methods: Iterable[str]) -> Colours:
-    others = sorted(set(methods) - set(_COLOURS))
-    palette = _OTHER_COLOURS if len(others) <= 6 else sns.color_palette("husl", len(others))
-    return _COLOURS | dict(zip(others, palette, strict=False))
-
-
 def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
     size = (_WIDTH, _HEIGHT) if panels == 1 else (max(9.2, 3.6 * panels), 0.95 * _HEIGHT)
     figure = Canvas(size, layout="constrained")
@@ -39,29 +31,12 @@ def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
 
 
-def legend(figure: Canvas, handles: list[Any]) -> None:
-    """Labels must be literal already."""
-    labels = [str(each.get_label()) for each in handles]
-    longest = max((len(line) for label in labels for line in label.splitlines()), default=1)
-    columns = max(1, int(figure.get_figwidth() * 14 // (longest + 8)))
-    figure.set_figheight(figure.get_figheight() + 0.19 * max(0, -(-len(labels) // columns) - 3))
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, handlelength=3, fontsize=9
-    )
-
-
 def framed(title: str, *panels: Callable[[Axes], Any]) -> Canvas:
     """Each of ``panels`` draws on axes of its own. Their legends become one, below them."""
     figure, all_axes = canvas(title, len(panels))
-    handles: dict[str, Any] = {}
     for draw, axes in zip(panels, all_axes, strict=True):
         draw(axes)
-        if own := axes.get_legend():
-            for each, text in zip(own.legend_handles, own.get_texts(), strict=True):
-                handles.setdefault(text.get_text(), each)
-            own.remove()
-    if handles:
-        legend(figure, list(handles.values()))
+    drawing.legend(figure, drawing.taken_handles(all_axes))
     return figure
 
 
@@ -81,31 +56,11 @@ def over_time(title: str, curves: pd.DataFrame, columns: list[str], palette: Col
     return framed(title, *map(panel, columns))
 
 
-def scaling(rows: pd.DataFrame, axis: str, palette: Colours) -> Canvas:
-    """Time, memory and error along m, alpha or rank."""
-    first, x = rows.iloc[0], axis
-    if axis == "alpha" and rows["stiffness"].notna().any():
-        x, by_alpha = "stiffness", rows.groupby("alpha")["stiffness"].transform("max")
-        rows = rows.assign(stiffness=by_alpha)
-
-    def draw_panel(axes: Axes, y: str) -> None:
-        if rows[y].isna().all():
-            axes.set(title=f"{LABELS[y]}: not measured", xticks=[], yticks=[])
-        elif axis == "rank":
-            plots.against_rank(rows, y, axes, palette=palette)
-        else:
-            # A single point belongs to some other sweep.
-            points = rows.groupby(SERIES, dropna=False)[axis].transform("nunique")
-            looks = drawing.Looks(rows[points > 1], SERIES, palette)
-            for line, look in looks.lines():
-                drawing.draw(axes, line.sort_values(x), x, y, look)
-            drawing.uncover(axes)
-            drawing.log_axes(axes, x, y, () if axis == "alpha" else rows[axis].dropna())
-            axes.legend(handles=looks.handles())
-
-    panel = lambda y: lambda axes: draw_panel(axes, y)
-    title = f"{wording.problem(first, axis)}, {first['steps']} steps"
-    return framed(title, *map(panel, ("time", "allocated_bytes", "error")))
+def overview(shown: list[Sweep], palette: Colours) -> Canvas:
+    width = 4.2 if len(shown) == 1 else 3.7 * len(shown)
+    figure = Canvas((width, 7.0 if len(shown) == 1 else 6.2), layout="constrained")
+    plots.draw_overview(figure, shown, palette)
+    return figure
 
 
 def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
@@ -126,5 +81,5 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
         handles.append(drawing.handle(look, f"{label}: none" if visible.empty else label))
     drawing.uncover(axes)
     drawing.log_axes(axes, "steps", "error", line["steps"])
-    legend(figure, handles)
+    drawing.legend(figure, handles)
     return figure

@@ -11,8 +11,16 @@ from matplotlib import ticker
 from matplotlib.figure import Figure as Canvas
 
 from lrsolvers.bench.report import drawing, figures, origins, wording
-from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, in_order_of_history, latest
-from lrsolvers.bench.report.drawing import Colours
+from lrsolvers.bench.report.analysis import (
+    CASE,
+    MACHINE,
+    MEMORY,
+    groups,
+    in_order_of_history,
+    latest,
+    memory_column,
+)
+from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.report.markup import Block, Heading, Paragraph, Table
 from lrsolvers.bench.results.rows import STUDY_SUITE, Cause, has_risen
 
@@ -52,7 +60,8 @@ def steps(logs: Any, deviation: float, least: float) -> list[tuple[int, float]]:
 
 #: Each column that does not depend on the clock: its signal, and its name in the report.
 _EXACT = {
-    "allocated_bytes": ("allocated", "memory"),
+    "memory_bytes": ("memory", "memory"),
+    "allocated_bytes": ("allocated", "traced allocation"),
     "evaluations": ("evaluations", "evaluations"),
     "flow_applications": ("flow_applications", "flow applications"),
     "factorizations": ("factorizations", "factorisations"),
@@ -238,18 +247,19 @@ def summary(table: pd.DataFrame) -> list[Block]:
     return [Heading("What changed"), Paragraph(text), *changed, *caveats]
 
 
-def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
+def figure(rows: pd.DataFrame, palette: Palette) -> Canvas:
     """Each case relative to its first commit. A changed definition starts a new line."""
     canvas, panels = figures.canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
     commits = list(rows["commit"].unique())
     rows = rows.assign(position=rows["commit"].map(commits.index))
     timed = "time against the yardstick" if time_column(rows) == "relative_time" else "time"
-    names = {time_column(rows): timed, "allocated_bytes": "peak allocation", "error": "error"}
+    memory = memory_column(rows)
+    names = {time_column(rows): timed, memory: MEMORY[memory], "error": "error"}
     shown = range(0, len(commits), 1 + len(commits) // 14)
     for axes, (y, name) in zip(panels, names.items(), strict=True):
         for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
             line = line.sort_values("position")
-            look = drawing.look_of(line["method"].iloc[0], palette)
+            look = palette.look(line["method"].iloc[0])
             look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
             axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
         axes.set(xlabel="commit", ylabel=f"{name}\n(ratio to the first)", yscale="log")
@@ -261,5 +271,5 @@ def figure(rows: pd.DataFrame, palette: Colours) -> Canvas:
         axes.minorticks_off()
         axes.set_xticks(shown, [drawing.literal(commits[k][:7]) for k in shown], rotation=90)
     methods = rows["method"].unique()
-    figures.legend(canvas, [drawing.handle(drawing.look_of(m, palette), m) for m in methods])
+    drawing.legend(canvas, [drawing.handle(palette.look(m), m) for m in methods])
     return canvas

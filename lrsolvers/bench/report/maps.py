@@ -1,154 +1,152 @@
-"""The figures of a sweep at equal error: maps of the winner, and costs along one axis."""
+"""Maps of the winner: over problems and targets, or over two axes of a sweep."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.bench.report import drawing, figures, overview, sweeps, verdicts, wording
-from lrsolvers.bench.report.analysis import groups
+from lrsolvers.bench.report import analysis, drawing, verdicts, wording
+from lrsolvers.bench.report.analysis import Run, groups
 from lrsolvers.bench.report.drawing import Colours, literal
-from lrsolvers.bench.report.sweeps import TARGET, Cut, column
+from lrsolvers.bench.report.sweeps import TARGET, Sweep
+from lrsolvers.bench.report.verdicts import Verdict
 
-MEMORY = "allocated_bytes"
-#: These keep most of their memory in compiled code, where tracing does not see it.
-UNTRACED = ("cvode", "scipy-bdf")
-_BORDER: dict[str, Any] = {"color": "#111111", "linewidth": 2.5, "solid_capstyle": "projecting"}
+#: These keep most of their memory in compiled code, which ``allocated_bytes`` does not see.
+_UNTRACED = ("cvode", "scipy-bdf", "full-bdf")
+_MOST_NAMED = 3
+_BORDER = "#111111"
 
 
 @dataclass(frozen=True)
 class Cell:
-    """The cheapest run at one point of a map, and those that are not shown to cost more."""
+    """The cheapest run at one point of a map, and after it those not shown to cost more."""
 
-    best: Any
-    level: list[Any]
+    runs: list[Run]
+    note: str
 
     @property
     def is_low_rank(self) -> bool:
-        return bool(pd.notna(self.best["final_rank"]))
+        return bool(pd.notna(self.runs[0]["final_rank"]))
 
 
-def _measured(rows: pd.DataFrame, cost: str) -> pd.DataFrame:
+def fastest(race: Verdict) -> Cell:
+    if not race.ranking:
+        return Cell([], "not reached")
+    best = race.ranking[0]
+    if race.level:
+        lead = "tied" if race.is_tie else "undecided"
+    elif race.runner_up is None:
+        lead = "alone"
+    else:
+        lead = f"by {wording.factor(verdicts.slowdown(race.runner_up, best).ratio)}"
+    return Cell([best, *race.level], f"{wording.duration(best['time'])}, {lead}")
+
+
+def with_memory(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The runs that met their target, and whose memory this column shows."""
     rows = verdicts.timed(rows)
-    return rows[rows[cost].notna() & ~(rows["method"].isin(UNTRACED) & (cost == MEMORY))]
+    is_untraced = rows["method"].isin(_UNTRACED) & (column == "allocated_bytes")
+    return rows[rows[column].notna() & ~is_untraced]
 
 
-def _cell(rows: pd.DataFrame, cost: str) -> Cell | None:
-    if cost != MEMORY:
-        (verdict,) = verdicts.verdicts(rows)
-        return Cell(verdict.ranking[0], verdict.level) if verdict.ranking else None
-    runs = _measured(rows[rows["method"] != AUTOMATIC], cost).sort_values(cost)
-    if not (ranking := [row for _, row in runs.drop_duplicates("method").iterrows()]):
-        return None
-    best, *others = ranking
-    return Cell(best, [row for row in others if row[cost] <= ratios.EQUAL * best[cost]])
+def _smallest(rows: pd.DataFrame, column: str) -> Cell:
+    runs = with_memory(rows[rows["method"] != AUTOMATIC], column).sort_values(column)
+    if runs.empty:
+        return Cell([], "not reached" if verdicts.timed(rows).empty else "reached, but\nnot traced")
+    least = runs[column].iloc[0]
+    level = runs[runs[column] <= ratios.EQUAL * least].drop_duplicates("method")
+    return Cell([run for _, run in level.iterrows()], wording.megabytes(least))
 
 
-def cells(cut: Cut, cost: str) -> dict[tuple[float, ...], Cell | None]:
-    """By the values of the axes. None where no run both met the target and has this cost."""
-    keys = [column(axis) for axis in cut.axes]
-    return {tuple(rows.iloc[0][keys]): _cell(rows, cost) for rows in groups(cut.rows, keys)}
+def cells(sweep: Sweep, cost: str) -> dict[tuple[float, ...], Cell]:
+    """By the values of the axes. ``cost`` is "time" or a column of memory."""
+    keys, found = list(sweep.axes), {}
+    for rows in groups(sweep.rows, keys):
+        cell = fastest(*verdicts.verdicts(rows)) if cost == "time" else _smallest(rows, cost)
+        found[tuple(rows.iloc[0][keys])] = cell
+    return found
 
 
-def _text(cell: Cell | None, cost: str, is_reached: bool) -> tuple[str, str]:
-    if cell is None:
-        return "", "reached, but\nnot traced" if is_reached else "none within\nthe limits"
-    name = literal(cell.best["method"].replace("-", "- ", 1), 12).replace("- ", "-")
-    amount = (wording.megabytes if cost == MEMORY else wording.duration)(cell.best[cost])
-    return name, f"{amount} (+{len(cell.level)})" if cell.level else amount
+def _draw_cell(axes: Axes, x: int, y: int, cell: Cell, palette: Colours) -> None:
+    """The colours of its methods side by side, and their names."""
+    pale = lambda colour: tuple(0.7 + 0.3 * part for part in to_rgb(colour))
+    tints = [pale(palette[run["method"]]) for run in cell.runs] or [(0.96, 0.96, 0.96)]
+    width = 0.97 / len(tints)
+    for k, tint in enumerate(tints):
+        axes.add_patch(Rectangle((x - 0.485 + k * width, y - 0.47), width, 0.94, color=tint, lw=0))
+    names = [literal(run["method"], 22) for run in cell.runs]
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"and {len(names) - _MOST_NAMED + 1} more"]
+    text = "\n".join(names)
+    axes.text(x, y - 0.1, text, ha="center", va="center", size=8, weight="bold", linespacing=1.05)
+    below = 0.04 + 0.09 * (text.count("\n") + 1) if names else 0.0
+    axes.text(x, y + below, cell.note, ha="center", va="center", size=8, color="#333333")
 
 
-def winners(cut: Cut, cost: str, palette: Colours, among: str = "") -> Canvas:
-    # The axis with more values runs down the page, so that the map fits a narrow one.
-    across, down = sorted(cut.axes, key=lambda axis: len(cut.values(axis)))
-    xs, ys = cut.values(across), cut.values(down)
-    found = cells(cut, cost)
-    # An empty cell of a memory map may have been reached by a method that cannot be traced.
-    fastest = cells(cut, "time") if cost == MEMORY and not all(found.values()) else found
-    placed, texts = {}, {}
-    for point, cell in found.items():
-        at = dict(zip(cut.axes, point, strict=True))
-        x, y = xs.index(at[across]), ys.index(at[down])
-        placed[x, y] = cell
-        texts[x, y] = _text(cell, cost, is_reached=fastest[point] is not None)
-    figure = Canvas((max(5.6, 1 + 1.1 * len(xs)), 1.5 + 0.6 * len(ys)), layout="constrained")
+def _map(
+    title: str,
+    placed: dict[tuple[int, int], Cell],
+    across: Sequence[str],
+    down: Sequence[str],
+    palette: Colours,
+) -> Canvas:
+    size = max(5.6, 1.5 + 1.45 * len(across)), 1.0 + 0.68 * len(down)
+    figure = Canvas(size, layout="constrained")
     axes = figure.subplots()
     for (x, y), cell in placed.items():
-        sharers = [cell.best, *cell.level] if cell else []
-        overview.share(axes, x, y, [palette[row["method"]] for row in sharers])
-        name, amount = texts[x, y]
-        axes.text(x, y + 0.14, name, ha="center", va="center", size=9, weight="bold", linespacing=1)
-        axes.text(x, y - 0.28 if name else y, amount, ha="center", va="center", size=9)
-    has_border = False
-    for ((x, y), cell), (dx, dy) in itertools.product(placed.items(), [(1, 0), (0, 1)]):
-        if (
-            cell
-            and (other := placed.get((x + dx, y + dy)))
-            and other.is_low_rank != cell.is_low_rank
-        ):
-            axes.plot([x + dx - 0.5, x + 0.5], [y + dy - 0.5, y + 0.5], **_BORDER)
-            has_border = True
-    for axis, name, values in ((axes.xaxis, across, xs), (axes.yaxis, down, ys)):
-        spell = wording.target if name == TARGET else "{:.10g}".format
-        axis.set_ticks(range(len(values)), list(map(spell, values)))
-        axis.set_label_text(_label(name))
-    axes.set(xlim=(-0.55, len(xs) - 0.45), ylim=(-0.55, len(ys) - 0.45), frame_on=False)
+        _draw_cell(axes, x, y, cell, palette)
+    axes.set_xticks(range(len(across)), across)
+    axes.set_yticks(range(len(down)), down, size=8.5)
+    axes.set(xlim=(-0.52, len(across) - 0.48), ylim=(len(down) - 0.48, -0.52), frame_on=False)
+    axes.xaxis.tick_top()
+    axes.xaxis.set_label_position("top")
     axes.tick_params(length=0)
     axes.grid(visible=False)
-    what = "The least memory" if cost == MEMORY else "The fastest"
-    figure.suptitle(f"{what}{among}\n{literal(cut.title)}")
-    keys: list[Any] = []
-    if has_border:
-        keys.append(Line2D([], [], **_BORDER, label="low rank overtakes full rank"))
-    level = {row["method"] for cell in placed.values() if cell for row in cell.level}
-    for name in sorted(level):
-        keys.append(
-            Rectangle((0, 0), 1, 1, color=overview.tint(palette[name]), label=literal(name))
-        )
-    if keys:
-        figures.legend(figure, keys)
+    figure.suptitle(title, size=10.5)
     return figure
 
 
-def _label(axis: str) -> str:
-    known = {TARGET: "relative error", "alpha": "stiffness α", "rank": "rank of the solution"}
-    return known.get(axis) or (drawing.LABELS["m"] if axis == "m" else literal(axis))
+def of_problems(races: list[list[Verdict]], palette: Colours) -> Canvas:
+    """A row for each problem, and a column for each target."""
+    targets = sorted({race.target for line in races for race in line}, reverse=True)
+    placed = {
+        (targets.index(race.target), y): fastest(race)
+        for y, line in enumerate(races)
+        for race in line
+    }
+    down = []
+    for line in races:
+        name, _, details = wording.problem(line[0].instance).replace(" = ", "=").partition(" (")
+        down.append("\n".join(literal(part, 21) for part in (name, details[:-1]) if part))
+    across = [wording.target(target) for target in targets]
+    return _map("The fastest method to each relative error", placed, across, down, palette)
 
 
-def smallest(cut: Cut) -> set[str]:
-    """The methods that need the least memory somewhere along a cut at one target."""
-    return {cell.best["method"] for cell in cells(cut, MEMORY).values() if cell}
-
-
-def best_lines(cut: Cut, cost: str) -> list[pd.DataFrame]:
-    """Each method's quickest run at each point of a cut along one axis, at one target."""
-    key = column(cut.axes[0])
-    best = _measured(cut.rows, cost).sort_values("time").drop_duplicates(["method", key])
-    return [line.sort_values(key) for line in groups(best, ["method"])]
-
-
-def costs(cut: Cut, cost: str, palette: Colours, prominent: set[str]) -> Canvas:
-    (axis,) = cut.axes
-    figure, (axes,) = figures.canvas(cut.title)
-    lines, handles = best_lines(cut, cost), []
-    for line in lines:
-        name, power = line["method"].iloc[0], sweeps.exponent(line, axis, cost)
-        if name not in prominent:
-            drawing.draw_receding(axes, line, column(axis), cost)
-            continue
-        drawing.draw(axes, line, column(axis), cost, look := drawing.look_of(name, palette))
-        label = name if power is None else f"{name}: exponent {wording.exponent(power)}"
-        handles.append(drawing.handle(look, label))
-    handles += drawing.receding_handle(len(lines) - len(handles))
-    drawing.uncover(axes)
-    values = cut.values(axis)
-    is_whole = all(value >= 1 and value % 1 == 0 for value in values) and axis != "alpha"
-    drawing.log_axes(axes, _label(axis), cost, values if is_whole else [])
-    figures.legend(figure, handles)
+def of_sweep(sweep: Sweep, cost: str, palette: Colours, among: str = "") -> Canvas:
+    # The axis with more values runs down the page, so that the map fits a narrow one.
+    order = tuple(sorted(sweep.axes, key=lambda axis: len(sweep.values(axis))))
+    xs, ys = map(sweep.values, order)
+    found = cells(Sweep(sweep.rows, order), cost)
+    placed = {(xs.index(x), ys.index(y)): cell for (x, y), cell in found.items()}
+    spell = lambda axis: wording.target if axis == TARGET else "{:.10g}".format
+    across, down = (list(map(spell(axis), sweep.values(axis))) for axis in order)
+    what = "fastest" if cost == "time" else f"least {analysis.MEMORY[cost]}"
+    figure = _map(f"The {what}{among}\n{literal(sweep.title)}", placed, across, down, palette)
+    (axes,) = figure.axes
+    axes.set(xlabel=drawing.label(order[0]), ylabel=drawing.label(order[1]))
+    for ((x, y), cell), (dx, dy) in itertools.product(placed.items(), [(1, 0), (0, 1)]):
+        other = placed.get((x + dx, y + dy))
+        if cell.runs and other and other.runs and other.is_low_rank != cell.is_low_rank:
+            axes.plot([x + dx - 0.5, x + 0.5], [y + dy - 0.5, y + 0.5], color=_BORDER, lw=2.5)
+    if axes.lines:
+        label = "between a low-rank and a full-rank winner"
+        drawing.legend(figure, [Line2D([], [], color=_BORDER, lw=2.5, label=label)])
     return figure

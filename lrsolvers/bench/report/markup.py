@@ -30,6 +30,10 @@ class Heading:
     text: str
     level: int = 2
 
+    @property
+    def anchor(self) -> str:
+        return _slug(self.text)
+
     def markdown(self) -> str:
         return f"{'#' * self.level} {_escaped(self.text)}"
 
@@ -68,9 +72,13 @@ class Table:
 class Figure:
     kind: ClassVar = "figure"
 
-    def __init__(self, name: str, canvas: Canvas, caption: str = "") -> None:
+    def __init__(
+        self, name: str, canvas: Canvas, caption: str = "", narrow: Sequence[Canvas] = ()
+    ) -> None:
+        """On a narrow screen, the page shows the ``narrow`` figures in its place."""
+        self.narrow = [Figure(name, each) for each in narrow]
         self.description = name
-        self.name = re.sub(r"[^a-z0-9]+", "-", name.lower().replace("α", "alpha")).strip("-")[:80]
+        self.name = _slug(name)
         self.caption, self.wide = caption, canvas.get_figwidth() > 9
         self._canvas = canvas
         self.svg = self.rendered("svg")
@@ -115,6 +123,10 @@ def _figures_in(blocks: Sequence[Block]) -> Iterator[Figure]:
             yield from _figures_in([*block.left, *block.right])
         elif isinstance(block, Figure):
             yield block
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower().replace("α", "alpha")).strip("-")[:80]
 
 
 def _escaped(text: str) -> str:

@@ -1,163 +1,195 @@
-"""The figures that sum a comparison up, and the picture of a problem."""
+"""What the sweeps of a grid show along the size, the rank and the stiffness, in sentences."""
 
-import math
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, to_rgb
-from matplotlib.figure import Figure as Canvas
-from matplotlib.patches import Rectangle
+import pandas as pd
 
-from lrsolvers.bench.report import drawing, figures, origins, plots, verdicts, wording
-from lrsolvers.bench.report.drawing import Colours, literal
-from lrsolvers.bench.report.verdicts import Verdict
-from lrsolvers.bench.results.portraits import Portrait
+from lrsolvers.bench.harness import axes
+from lrsolvers.bench.report import analysis, sweeps, verdicts, wording
+from lrsolvers.bench.report.analysis import FULL_RANK, Run
+from lrsolvers.bench.report.markup import Table
+from lrsolvers.bench.report.sweeps import Sweep
+from lrsolvers.bench.report.verdicts import Standing
+from lrsolvers.bench.results.rows import case_columns
 
-_MOST_NAMED, _MOST_PROFILED, _WIDEST_RATIO = 3, 6, 1000
-_FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
-
-
-def tint(colour: Any, strength: float = 0.3) -> tuple[float, float, float]:
-    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
-    return red, green, blue
+AXES = ("m", "rank", "alpha")
+# Errors within this factor are the same error, and so are two amounts of memory within the next.
+_SAME_ERROR, _SAME_MEMORY = 1.1, 1.2
+_MOST_LINES = 3
 
 
-def share(axes: Axes, x: int, y: int, colours: list[Any]) -> None:
-    """Fill a cell of a map with these colours side by side; with none, grey."""
-    tints = list(map(tint, colours)) or [(0.96, 0.96, 0.96)]
-    width = 0.97 / len(tints)
-    for k, each in enumerate(tints):
-        axes.add_patch(Rectangle((x - 0.485 + k * width, y - 0.47), width, 0.94, color=each, lw=0))
+def is_standard(sweep: Sweep) -> bool:
+    """Whether it has cases of the three integrators' own list."""
+    (axis,) = (each for each in axes.AXES.values() if each.key == sweep.axes[0])
+    keys = ["problem", "parameters", "m", "alpha", "steps", "method"]
+    listed = pd.DataFrame(map(case_columns, axis.cases()))[keys].drop_duplicates()
+    found = sweep.rows.dropna(subset=keys).merge(listed, on=keys)
+    return bool(found[axis.key].nunique() >= sweeps.FEWEST_POINTS)
 
 
-def _cell_text(verdict: Verdict) -> tuple[str, str]:
-    if not verdict.ranking:
-        return "", "not reached"
-    names = [literal(row["method"], 22) for row in (verdict.ranking[0], *verdict.level)]
-    if len(names) > 1:
-        more, word = len(names) - _MOST_NAMED, "tied" if verdict.is_tie else "undecided"
-        return "\n".join(names[:_MOST_NAMED]), f"{word}, with {more} more" if more > 0 else word
-    if (second := verdict.runner_up) is None:
-        return names[0], "alone"
-    return names[0], f"by {wording.factor(verdicts.slowdown(second, verdict.ranking[0])[0])}"
+def widest(table: pd.DataFrame) -> list[Sweep]:
+    """For each axis that is swept: the list's own sweep, or else the widest."""
+    found = (sweeps.along(table, axis) for axis in AXES)
+    return [max(each, key=is_standard) for each in found if each]
 
 
-def winners(table: list[list[Verdict]], palette: Colours) -> Canvas:
-    """Problems by target. Those that are not shown to be behind share the cell."""
-    targets = sorted({verdict.target for line in table for verdict in line}, reverse=True)
-    figure = Canvas(
-        (max(6.4, 1.9 + 1.5 * len(targets)), 0.75 + 0.68 * len(table)), layout="constrained"
+def widest_searched(table: pd.DataFrame) -> list[Sweep]:
+    """Likewise at equal error. There the rank is that of the problem."""
+    every = sweeps.searched(table)
+    axes_swept = ("m", f"{sweeps.PARAMETER}rank", "alpha")
+    found = (
+        [cut for each in every if axis in each.axes for cut in each.cut(axis)]
+        for axis in axes_swept
     )
-    axes = figure.subplots()
-    for y, line in enumerate(table):
-        for verdict in line:
-            x, sharers = targets.index(verdict.target), [*verdict.ranking[:1], *verdict.level]
-            share(axes, x, y, [palette[row["method"]] for row in sharers])
-            names, note = _cell_text(verdict)
-            rise = 0.095 * (names.count("\n") + 1) if names else 0.0
-            axes.text(
-                x,
-                y - 0.1,
-                names,
-                ha="center",
-                va="center",
-                size=8,
-                weight="bold",
-                linespacing=1.1,
-            )
-            axes.text(x, y + rise + 0.04, note, ha="center", va="center", size=8, color="#333333")
-    labels = [
-        wording.problem(line[0].instance).replace(" (", "\n(", 1).replace(" = ", "=")
-        for line in table
-    ]
-    axes.set_yticks(
-        range(len(table)),
-        ["\n".join(literal(part, 21) for part in label.split("\n")) for label in labels],
-        size=8.5,
-    )
-    axes.set_xticks(range(len(targets)), [wording.target(target) for target in targets])
-    axes.set(xlim=(-0.5, len(targets) - 0.5), ylim=(len(table) - 0.5, -0.5), frame_on=False)
-    axes.xaxis.tick_top()
-    axes.tick_params(length=0)
-    axes.set_title("The fastest method to each relative error", size=10)
-    axes.grid(visible=False)
-    return figure
+    return [max(cuts, key=lambda cut: cut.width) for cuts in found if cuts]
 
 
-def profile(table: list[list[Verdict]], palette: Colours) -> Canvas:
-    """Dolan and Moré's performance profile, over every problem and target that was reached."""
-    races = [verdict.ranking for line in table for verdict in line if verdict.ranking]
-    ratios: dict[str, list[float]] = {}
-    for ranking in races:
-        for row in ranking:
-            ratios.setdefault(row["method"], []).append(row["time"] / ranking[0]["time"])
-    widest = min(_WIDEST_RATIO, 1.5 * max(max(own) for own in ratios.values()))
-    area = lambda method: sum(max(0.0, math.log(widest / ratio)) for ratio in ratios[method])
-    figure, (axes,) = figures.canvas(f"Performance profile over {len(races)} problems and targets")
-    handles, ranked = [], sorted(ratios, key=area, reverse=True)
-    of_origin = lambda origin: [name for name in ranked if origins.of_method(name) == origin]
-    prominent = {
-        *ranked[:_MOST_PROFILED],
-        *of_origin(origins.LIBRARY)[:1],
-        *of_origin(origins.USER),
-    }
-    prominent.add(origins.PAPER_METHODS[0])
-    for k, method in enumerate(ranked):
-        xs = [1, *sorted(ratios[method]), widest * 10]
-        # Curves share their levels, so each is shifted by a line's width to stay in sight.
-        shares = np.append(np.arange(len(xs) - 1), len(xs) - 2) / len(races) * 100
-        shares += (len(ratios) / 2 - k) * min(0.5, 30 / len(races) / len(ratios))
-        if method not in prominent:
-            axes.step(xs, shares, where="post", **drawing.RECEDING)
+def _name(line: pd.DataFrame, sweep: Sweep) -> str:
+    """With its rank and options, if the method has other lines."""
+    first = line.iloc[0]
+    keys = sweeps.series(*sweep.axes)
+    own = sweep.rows[sweep.rows["method"] == first["method"]].drop_duplicates(keys)
+    name = axes.METHODS.get(first["method"], first["method"])
+    variant = first["options"] if sweep.axes == ("rank",) else wording.variant(first)
+    return f"{name} ({variant})" if len(own) > 1 and variant else name
+
+
+def _lines(sweep: Sweep) -> tuple[pd.DataFrame | None, list[pd.DataFrame]]:
+    """The runs that ended: the line of full rank, if there is one, and those of low rank.
+
+    The paper's methods come first, with its own at their head.
+    """
+    order = {name: -place for place, name in enumerate(axes.METHODS, start=1)}
+    ended = [line[line["status"] == "ok"] for line in sweep.lines()]
+    lines = sorted(filter(len, ended), key=lambda line: order.get(line["method"].iloc[0], 0))
+    full = [line for line in lines if not analysis.is_low_rank(line).any()]
+    low = [line for line in lines if analysis.is_low_rank(line).any() and len(line) > 1]
+    baseline = max(full, key=lambda line: line["method"].iloc[0] == FULL_RANK, default=None)
+    return baseline, low[:_MOST_LINES]
+
+
+def _from_size(is_ahead: dict[float, bool], ahead: str, behind: str) -> list[str]:
+    if not is_ahead:
+        return []
+    if (m := sweeps.crossover(is_ahead)) is None:
+        return [f"{behind} at m = {max(is_ahead)}"]
+    return [f"{ahead} from m = {m}" + (", the smallest size" if m == min(is_ahead) else "")]
+
+
+def _costs(run: Run, baseline: Run, memory: str) -> str:
+    """Of one run, against that of full rank."""
+    parts = []
+    if pd.notna(run["time"]) and pd.notna(baseline["time"]):
+        times = " against ".join(wording.duration(each["time"]) for each in (run, baseline))
+        parts.append(f"takes {times} ({wording.versus(run['time'], baseline['time'])})")
+    if pd.notna(run[memory]) and pd.notna(baseline[memory]):
+        sizes = " against ".join(wording.megabytes(each[memory]) for each in (run, baseline))
+        parts.append(f"needs {sizes} ({wording.versus(run[memory], baseline[memory])})")
+    return wording.joined(parts)
+
+
+def _size(sweep: Sweep) -> list[str]:
+    baseline, lines = _lines(sweep)
+    if baseline is None:
+        return []
+    memory, sentences = analysis.memory_column(sweep.rows), []
+    full = {run["m"]: run for _, run in baseline.iterrows()}
+    for line in lines:
+        pairs = {run["m"]: (run, full[run["m"]]) for _, run in line.iterrows() if run["m"] in full}
+        known = lambda key, pairs=pairs: [
+            m for m in pairs if all(pd.notna(r[key]) for r in pairs[m])
+        ]
+        faster = {m: verdicts.slowdown(*pairs[m]).standing is Standing.AHEAD for m in known("time")}
+        smaller = {m: _SAME_MEMORY * pairs[m][0][memory] < full[m][memory] for m in known(memory)}
+        claims = _from_size(faster, "is faster", "is not shown to be faster")
+        claims += _from_size(smaller, "needs less memory", "does not need less memory")
+        if len(pairs) < 2 or not claims:
             continue
-        look = drawing.look_of(method, palette)
-        axes.step(xs, shares, where="post", color=look["color"], linewidth=1.3)
-        axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
-        handles.append(drawing.handle(look, method))
-    handles += drawing.receding_handle(len(ranked) - len(handles))
-    axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
-    axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
-    axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.minorticks_off()
-    figures.legend(figure, handles)
-    return figure
+        run, dense = pairs[largest := max(pairs)]
+        text = (
+            f"Against {_name(baseline, sweep)}, {_name(line, sweep)} {wording.joined(claims)}. At "
+            f"m = {largest}, the largest size that both ran, it {_costs(run, dense, memory)}"
+        )
+        if largest in known("error"):
+            ratio = run["error"] / dense["error"]
+            is_same = 1 / _SAME_ERROR < ratio < _SAME_ERROR
+            other = f"an error of {wording.error(run)} against {wording.error(dense)}"
+            text += f", for {f'the same error, {wording.error(run)}' if is_same else other}"
+        sentences.append(f"{text}.")
+    return sentences
 
 
-def _draw_observable(figure: Canvas, axes: Axes, name: str, values: Any) -> None:
-    axes.set_title(literal(f"{name} at T", 30))
-    if values.ndim == 1:
-        axes.plot(np.linspace(0, 1, len(values)), values, color="#444444")
-        axes.set_xlabel("share of its length")
-        return
-    # A positive field that is tiny in most places, as behind an absorber, needs a logarithm.
-    peak = values.max()
-    is_graded = peak > 0 and values.min() > -0.02 * peak and np.median(values) < 3e-3 * peak
-    scale = LogNorm(1e-6 * peak, peak, clip=True) if is_graded else None
-    values = np.maximum(values, 1e-6 * peak) if is_graded else values
-    image = axes.imshow(values.T, origin="lower", norm=scale, cmap="viridis", aspect="auto")
-    axes.set(xlabel="first axis", ylabel="second axis", xticks=[], yticks=[])
-    figure.colorbar(image, ax=axes)
+def _rank(sweep: Sweep) -> list[str]:
+    """A rank suffices if no higher one, and where that is the last not full rank, does better."""
+    baseline, lines = _lines(sweep)
+    clauses = []
+    for line in lines:
+        if len(line := line[line["error"].notna() & line["rank"].notna()]) < 2:
+            continue
+        run = line[line["error"] <= _SAME_ERROR * line["error"].min()].iloc[0]
+        of_full = None if baseline is None else baseline["error"].min()
+        is_as_full = of_full is not None and run["error"] <= _SAME_ERROR * of_full
+        name, error = _name(line, sweep), wording.error(run)
+        if is_as_full:
+            clauses.append(f"rank {run['rank']} gives {name} the error of full rank ({error})")
+        elif run["rank"] < line["rank"].max():
+            clauses.append(f"rank {run['rank']} suffices for {name}, whose error stays at {error}")
+        else:
+            clauses.append(f"the error of {name} still falls at rank {run['rank']} ({error})")
+    return [f"On {sweep.rows['problem'].iloc[0]}, {'; '.join(clauses)}."] if clauses else []
 
 
-def pictured(portrait: Portrait) -> list[str]:
-    """The observables that are curves or maps."""
-    return [name for name, value in portrait.get("observables", {}).items() if np.ndim(value)]
+def _stiffness(sweep: Sweep) -> list[str]:
+    baseline, lines = _lines(sweep)
+    clauses = []
+    for line in ([] if baseline is None else [baseline]) + lines:
+        if len(line := line[line["error"].notna()]) < 2:
+            continue
+        first, last = line.iloc[0], line.iloc[-1]
+        text = f"that of {_name(line, sweep)} from {wording.error(first)} to {wording.error(last)}"
+        ends = sorted([first["error"], last["error"]])
+        least, most = (line.loc[at] for at in (line["error"].idxmin(), line["error"].idxmax()))
+        # The ends alone would hide a dip or a peak between them.
+        between = [least] * int(2 * least["error"] < ends[0]) + [most] * int(
+            most["error"] > 2 * ends[1]
+        )
+        if between:
+            text += f" by way of {wording.joined(map(wording.error, between))}"
+        if line["alpha"].nunique() < sweep.rows["alpha"].nunique():
+            text += f" (it has errors only for α from {first['alpha']:g} to {last['alpha']:g})"
+        clauses.append(text)
+    if not clauses:
+        return []
+    axis = "stiffness" if sweep.rows["stiffness"].notna().any() else "alpha"
+    low, high = (wording.number(sweep.rows[axis].agg(end)) for end in ("min", "max"))
+    clauses[0] = (
+        clauses[0].replace("that of", "the error of", 1).replace(" from ", " goes from ", 1)
+    )
+    return [f"As {wording.symbol(axis)} grows from {low} to {high}, {'; '.join(clauses)}."]
 
 
-def solution(portrait: Portrait) -> Canvas:
-    """Its first observable that is a curve or a map, or else its entries; and its spectrum."""
-    figure = Canvas((6.0, 2.7), layout="constrained")
-    picture, spectrum = figure.subplots(1, 2, width_ratios=[1.15, 1])
-    if names := pictured(portrait):
-        _draw_observable(figure, picture, names[0], np.array(portrait["observables"][names[0]]))
-    else:
-        plots.solution(portrait["entries"], picture, shape=portrait["shape"])
-        picture.set_title("|X(T)|" if portrait["moduli"] else "X(T)")
-    if "singular_values" in portrait:
-        values = np.array(portrait["singular_values"])
-        plots.singular_values(values[values > portrait["reference_error"] * values[0]], spectrum)
-    else:
-        spectrum.set_axis_off()
-    return figure
+_FINDINGS: dict[str, Callable[[Sweep], list[str]]] = {
+    "m": _size,
+    "rank": _rank,
+    "alpha": _stiffness,
+}
+
+
+def findings(shown: list[Sweep]) -> list[str]:
+    return [sentence for sweep in shown for sentence in _FINDINGS[sweep.axes[0]](sweep)]
+
+
+def numbers(shown: list[Sweep]) -> Table:
+    """Every point of the figure."""
+    lines = []
+    for sweep in shown:
+        axis, memory = sweep.axes[0], analysis.memory_column(sweep.rows)
+        for _, run in pd.concat(sweep.lines()).iterrows():
+            place = wording.setting(axis, run[axis]) or "any rank"
+            if axis == "alpha" and pd.notna(run["stiffness"]):
+                place += f", {wording.setting('stiffness', run['stiffness'])}"
+            figures = [wording.duration(run["time"]), wording.megabytes(run[memory])]
+            outcome = wording.error(run) if run["status"] == "ok" else run["status"]
+            lines.append([run["problem"], place, wording.method(run), *figures, outcome])
+    header = ["problem", "at", "method", "time", "memory", "error"]
+    return Table(header, lines, "The numbers of this figure")

@@ -11,11 +11,15 @@ import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from lrsolvers import validate
+from lrsolvers.bench.harness.axes import METHODS
 from lrsolvers.bench.harness.references.reference import ROUNDING, Reference
-from lrsolvers.bench.report import analysis, drawing, wording
+from lrsolvers.bench.report import analysis, drawing, join, sweeps, wording
+from lrsolvers.bench.report import overview as findings
 from lrsolvers.bench.report.analysis import INSTANCE, SERIES, groups
 from lrsolvers.bench.report.drawing import Colours, literal
 from lrsolvers.bench.results import portraits
@@ -31,18 +35,31 @@ _MOST_PIXELS = 512
 _MOST_MARKERS = 12
 
 
-def _measured(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """The latest runs that ended and have these columns."""
-    rows = analysis.without_diverged(checked_table(table))
+def _require(rows: pd.DataFrame, *columns: str) -> pd.Series:
+    """Which runs have ended and have these columns. Some must."""
     for column in columns:
         if column not in rows:
             raise validate.unknown("column", column, rows.columns)
-    rows = rows[(rows["status"] == "ok") & rows[list(columns)].notna().all(axis=1)]
-    if rows.empty:
+        if not pd.api.types.is_numeric_dtype(rows[column]):
+            raise ValueError(f"the column {column} holds no numbers")
+    is_measured = (rows["status"] == "ok") & rows[list(columns)].notna().all(axis=1)
+    if not is_measured.any():
         raise ValueError(f"no run in the table has {wording.joined(columns)}")
-    if "time" in columns and len(rows.drop_duplicates(analysis.MACHINE)) > 1:
+    return is_measured
+
+
+def _runs(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """The latest runs that have these columns, and those that failed."""
+    rows = checked_table(table)
+    rows = sweeps.expanded(rows if "setup" in rows else join.joined(rows).rows)
+    is_measured = _require(rows, *columns)
+    if "time" in columns and len(rows[is_measured].drop_duplicates(analysis.MACHINE)) > 1:
         raise ValueError("the times are from several machines or set-ups; select the rows of one")
-    return analysis.latest(rows, analysis.CASE)
+    return analysis.latest(rows[is_measured | (rows["status"] == "failed")], analysis.CASE)
+
+
+def _ended(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["status"] == "ok"]
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -111,18 +128,18 @@ def convergence(
     >>> lr.plot.convergence(table).get_xlabel()
     'number of steps'
     """
-    rows = _measured(table, "steps", "error")
-    if rows["target"].isna().any():  # what a search found varies in the rank too
+    rows = _runs(table, "steps", "error").dropna(subset="steps")
+    if _ended(rows)["target"].isna().any():  # what a search found varies in the rank too
         rows = analysis.without_strays(rows[rows["target"].isna()])
     axes, looks = _axes(ax), drawing.Looks(rows, [*INSTANCE, *SERIES], palette)
     for line, look in looks.lines():
-        drawing.draw(
-            axes, line.sort_values("steps"), "steps", "error", look, analysis.on_floor(line)
-        )
+        if len(line := _ended(line).sort_values("steps")):
+            drawing.draw(axes, line, "steps", "error", look, analysis.on_floor(line))
     drawing.uncover(axes)
-    _draw_slopes(axes, rows)
+    _draw_slopes(axes, _ended(rows))
+    handles = looks.handles() + drawing.mark_failures(axes, looks, "steps")
     drawing.log_axes(axes, "steps", "error", rows["steps"])
-    return _finished(axes, looks.handles(), ax is None)
+    return _finished(axes, handles, ax is None)
 
 
 def work_precision(
@@ -161,7 +178,7 @@ def work_precision(
     >>> lr.plot.work_precision(table, highlight=["auto", "cvode"]).get_yscale()
     'log'
     """
-    rows = _measured(table, "error", "time")
+    rows = _ended(_runs(table, "error", "time"))
     if rows["target"].notna().any():
         rows = rows[rows["target"].notna()].sort_values("time")
         rows = rows.drop_duplicates([*INSTANCE, "method", "target"]).sort_index()
@@ -170,6 +187,8 @@ def work_precision(
         # A method that picks its own steps makes one line across its tolerances.
         rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
         rows, keys, along = analysis.without_strays(rows), [*INSTANCE, *SERIES], ["steps", "time"]
+        if not rows.duplicated(keys).any():  # a sweep of the rank alone
+            keys, along = [*INSTANCE, "method", "options"], ["rank"]
     axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
     looks = drawing.Looks(rows[is_named], keys, palette)
     for line, look in looks.lines():
@@ -182,20 +201,202 @@ def work_precision(
     return _finished(axes, looks.handles() + others, ax is None)
 
 
+#: The axes of a sweep by which a column may vary, if it is not itself one.
+_DRIVERS = {"stiffness": ["alpha", "steps", "m"], "n": ["m"], "final_rank": ["rank", "target"]}
+
+
+def _swept(rows: pd.DataFrame, x: str) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that lie on lines along x, and the columns that tell the lines apart."""
+    own = [x] if x in (*sweeps.problem_axes(rows), "rank", "steps", "target") else []
+    for axis in own or _DRIVERS.get(x, ["steps", "target", "rank", "m"]):
+        keys = [*sweeps.held(rows, axis), *sweeps.series(axis)]
+        points = rows.sort_values("time").drop_duplicates([*keys, axis]).sort_index()
+        # Full rank has one point along the rank, and stays for the sake of the other lines.
+        together = sweeps.held(rows, axis, "steps") if axis == "rank" else keys
+        column = sweeps.GIVEN.get(axis, axis)
+        is_swept = points.groupby(together, dropna=False)[column].transform("nunique") > 1
+        if is_swept.any():
+            return points[is_swept], keys
+    return points, keys
+
+
+def _draw_against(axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: drawing.Looks) -> None:
+    for line, look in looks.lines():
+        line = _ended(line).dropna(subset=y)
+        if x == "rank" and len(line) and line["rank"].isna().all():
+            ends = [line.assign(rank=rows["rank"].agg(end)) for end in ("min", "max")]
+            line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
+        drawing.draw(axes, line.sort_values(x), x, y, look)
+    drawing.uncover(axes)
+
+
+def _best_possible(axes: Axes, rows: pd.DataFrame) -> list[Line2D]:
+    """The error of the best approximation of each rank, as far as it bears on the others."""
+    shade: drawing.Look = {"color": "0.8", "linewidth": 4, "marker": "", "zorder": 1}
+    best = rows[rows["best_error"] > rows["reference_error"]].sort_values("rank")
+    lowest = max(best["best_error"].min(), rows["error"].min() / 30)
+    for line in groups(best, INSTANCE):
+        axes.plot(line["rank"].to_numpy(float), line["best_error"], **shade)
+    if best.empty:
+        return []
+    axes.set_yscale("log")
+    axes.set_ylim(min(lowest, rows["error"].min()) / 1.5, 1.5 * rows["error"].max())
+    return [drawing.handle(shade, "best possible at that rank")]
+
+
+def against(
+    table: pd.DataFrame,
+    x: str = "m",
+    y: str = "time",
+    ax: Axes | None = None,
+    *,
+    palette: Colours | None = None,
+    highlight: Collection[str] | None = None,
+) -> Axes:
+    """One column against another, with a line for each method along each sweep.
+
+    Runs that lie on no sweep along x are left out, and a run that failed is a cross on the upper
+    edge. Along the rank, an adaptive run stands at its final rank, a full-rank method is a level
+    line, and under the errors lies that of the best approximation.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` or `lrsolvers.load_results`.
+    x : str, optional
+        A column such as ``"m"``, ``"rank"``, ``"steps"``, ``"alpha"`` or ``"stiffness"``, which is
+        τ‖A‖₁; or the name of a problem's parameter.
+    y : str, optional
+        A column such as ``"time"``, ``"memory_bytes"`` or ``"error"``.
+    ax : matplotlib.axes.Axes, optional
+    palette : dict, optional
+        A colour for each method. By default they follow Matplotlib's cycle.
+    highlight : collection of str, optional
+        The methods to name. The others are thin grey lines.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If no run has both columns, or the times are from several machines.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/overview")
+    >>> lr.plot.against(table, x="stiffness", y="error").get_xlabel()
+    'stiffness τ‖A‖'
+    """
+    rows = _runs(table, y)
+    x = sweeps.PARAMETER + x if x not in rows and sweeps.PARAMETER + x in rows else x
+    if x == "rank":
+        rows = rows.assign(rank=rows["rank"].fillna(rows["final_rank"]))
+    elif x == "stiffness":  # a run that failed, or that picks its own steps, has that of the others
+        same = [*INSTANCE, "steps"] if rows["steps"].nunique() > 1 else INSTANCE
+        rows = rows.assign(stiffness=rows.groupby(same, dropna=False)[x].transform("max"))
+    _require(rows, x, y)
+    rows, keys = _swept(rows if x == "rank" else rows.dropna(subset=x), x)
+    rows = rows.loc[analysis.is_low_rank(rows).sort_values(kind="stable").index]  # full rank below
+    axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
+    looks = drawing.Looks(rows[is_named], keys, palette)
+    _draw_against(axes, rows, x, y, looks)
+    for line in groups(_ended(rows[~is_named]), keys):
+        drawing.draw_receding(axes, line.sort_values(x), x, y)
+    handles = looks.handles() + drawing.receding_handle(rows.loc[~is_named, "method"].nunique())
+    if (x, y) == ("rank", "error"):
+        handles += _best_possible(axes, _ended(rows))
+    handles += drawing.mark_failures(axes, looks, x)
+    places = rows[x].dropna()
+    is_whole = x != "alpha" and bool(((places >= 1) & (places % 1 == 0)).all())
+    drawing.log_axes(axes, x, y, places if is_whole else ())
+    if places.min() <= 0:  # a parameter may be zero or negative
+        axes.set_xscale("linear")
+        axes.autoscale(axis="x")
+    return _finished(axes, handles, ax is None)
+
+
+def draw_overview(figure: Figure, shown: list[sweeps.Sweep], palette: Colours | None) -> None:
+    """A column for each sweep, with its time, memory and error."""
+    every = pd.concat(sweep.rows for sweep in shown)
+    palette = palette or drawing.Palette(every["method"])
+    columns = "time", analysis.memory_column(every), "error"
+    panels = figure.subplots(len(columns), len(shown), sharex="col", squeeze=False)
+    for sweep, own in zip(shown, panels.T, strict=True):
+        x, runs = sweep.axes[0], _ended(sweep.rows)
+        if x == "alpha" and runs["stiffness"].notna().any() and runs["target"].isna().all():
+            x = "stiffness"
+        for y, axes in zip(columns, own, strict=True):
+            if runs[y].notna().any():
+                against(sweep.rows, x, y, axes, palette=palette)
+            else:
+                axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
+                axes.set_yticks([])
+            axes.set(xlabel="", ylabel=drawing.label(y) if sweep is shown[0] else "")
+        own[0].set_title(literal(sweep.title, 44), size="small")
+        own[-1].set_xlabel(drawing.label(x))
+    handles = drawing.taken_handles(panels.flat)
+    for each in handles:
+        if (name := str(each.get_label())) in METHODS:
+            each.set_label(f"{METHODS[name]} ({name})")
+    drawing.legend(figure, handles, above=True)
+
+
+def overview(table: pd.DataFrame, *, palette: Colours | None = None) -> Figure:
+    """Time, memory and error against the size, the rank and the stiffness.
+
+    There is a column of plots for each of these that a grid of the table sweeps. Of several sweeps
+    along one axis it shows that of the default study, or else the widest.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` or `lrsolvers.load_results`.
+    palette : dict, optional
+        A colour for each method. By default they are those of the reports.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If nothing is swept, or the times are from several machines.
+
+    Examples
+    --------
+    >>> len(lr.plot.overview(lr.load_results("reports/overview")).axes)
+    9
+    """
+    from matplotlib import pyplot
+
+    rows = join.joined(checked_table(table)).rows
+    if len(rows.drop_duplicates(analysis.MACHINE)) > 1:
+        raise ValueError("the times are from several machines or set-ups; select the rows of one")
+    # A search has no error to show but its target, so its sweeps come second.
+    shown = findings.widest(rows) or findings.widest_searched(rows)
+    if not shown:
+        raise ValueError(
+            "the table has no sweep: compare at several values of m, rank or stiffness"
+        )
+    figure = pyplot.figure(figsize=(max(4.5, 3.4 * len(shown)), 7), layout="constrained")
+    draw_overview(figure, shown, palette)
+    return figure
+
+
 def against_rank(
     table: pd.DataFrame, y: str = "error", ax: Axes | None = None, *, palette: Colours | None = None
 ) -> Axes:
-    """The error, or another column, against the rank.
-
-    An adaptive run stands at its final rank, and a full-rank method is a level line. Under the
-    errors lies that of the best approximation of each rank.
+    """The error, or another column, against the rank: `against` with ``x="rank"``.
 
     Parameters
     ----------
     table : pandas.DataFrame
         From `lrsolvers.compare` or `lrsolvers.load_results`.
     y : str, optional
-        A column such as ``"error"``, ``"time"`` or ``"allocated_bytes"``.
+        A column such as ``"error"``, ``"time"`` or ``"memory_bytes"``.
     ax : matplotlib.axes.Axes, optional
     palette : dict, optional
         A colour for each method. By default they follow Matplotlib's cycle.
@@ -215,26 +416,7 @@ def against_rank(
     >>> lr.plot.against_rank(table).get_xlabel()
     'rank'
     """
-    rows = _measured(table, y)
-    rows = rows.assign(rank=rows["rank"].fillna(rows["final_rank"]))
-    if (ranks := rows["rank"].dropna()).empty:
-        raise ValueError("no run in the table has a rank")
-    axes = _axes(ax)
-    looks = drawing.Looks(rows, [*INSTANCE, "method", "options", "steps"], palette)
-    for line, look in looks.lines():
-        if line["rank"].isna().all():
-            ends = [line.assign(rank=end) for end in (ranks.min(), ranks.max())]
-            line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
-        drawing.draw(axes, line.sort_values("rank"), "rank", y, look)
-    drawing.uncover(axes)
-    handles, best = looks.handles(), rows[rows["best_error"] > rows["reference_error"]]
-    if y == "error" and not best.empty:
-        shade: dict[str, Any] = {"color": "0.8", "linewidth": 4, "marker": "", "zorder": 1}
-        for line in groups(best.sort_values("rank"), INSTANCE):
-            axes.plot(line["rank"].to_numpy(float), line["best_error"], **shade)
-        handles.append(drawing.handle(shade, "best possible"))
-    drawing.log_axes(axes, "rank", y, ranks)
-    return _finished(axes, handles, ax is None)
+    return against(table, "rank", y, ax, palette=palette)
 
 
 def _spaced_markers(count: int, position: int) -> Any:
@@ -299,7 +481,7 @@ def over_time(
         look |= {"markevery": _spaced_markers(len(line), position)}
         line = line.sort_values("t")
         axes.plot(line["t"], line[y], **look, drawstyle="steps-pre" if y == "rank" else "default")
-    axes.set(xlabel="time t", ylabel=drawing.LABELS.get(y) or literal(y, 30))
+    axes.set(xlabel="time t", ylabel=drawing.label(y))
     axes.locator_params(axis="x", nbins=5)  # more run into each other in a narrow panel
     if is_logarithmic:
         axes.set_yscale("log", nonpositive="mask")

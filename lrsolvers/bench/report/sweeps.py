@@ -1,5 +1,10 @@
-"""Searched problems whose parameters were swept: the lines and planes through them."""
+"""Sweeps: the rows of a problem in which only some axes vary, beside the method.
 
+An axis is a column: ``m``, ``alpha``, a ``parameter NAME`` of the problem, the ``target`` of a
+search, or the ``rank`` and the ``steps`` of a grid.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,101 +14,109 @@ from lrsolvers.bench.harness.case import unspell
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import INSTANCE, groups
 
-TARGET = "target"
-# Two instances are two problems to a reader. From three on they are a sweep.
-_FEWEST_INSTANCES = 3
-# Fixed costs flatten the start of every curve, so an exponent is that of its last points.
-_FITTED_POINTS = 3
+TARGET, PARAMETER = "target", wording.PARAMETER
+#: What a study gave, and no search found. They are empty for a searched run.
+GIVEN = {"rank": "given rank", "steps": "given steps", "options": "given options"}
+# Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
+FEWEST_POINTS = 3
 
 
-def column(axis: str) -> str:
-    """Where a sweep's rows have this axis. A problem's ``rank`` is not that of a solve."""
-    return axis if axis == TARGET else f"swept {axis}"
+def expanded(table: pd.DataFrame) -> pd.DataFrame:
+    """With a column for each parameter that is a number, and those of ``GIVEN``."""
+    is_number = lambda value: type(value) in (int, float)
+    values = [unspell(text) for text in table["parameters"]]
+    numbers = [{PARAMETER + k: v for k, v in each.items() if is_number(v)} for each in values]
+    others = [" ".join(f"{k}={v}" for k, v in each.items() if not is_number(v)) for each in values]
+    given = {name: table[key].where(table[TARGET].isna()) for key, name in GIVEN.items()}
+    swept = dict(pd.DataFrame(numbers, table.index, dtype=float).items())
+    return table.assign(**swept, **given, **{"other parameters": others})
 
 
-@dataclass(frozen=True)
-class Cut:
-    """The rows of a sweep in which only ``axes`` vary. ``title`` says what the others are."""
+def problem_axes(rows: pd.DataFrame) -> list[str]:
+    return ["m", *(name for name in rows.columns if name.startswith(PARAMETER)), "alpha"]
 
-    rows: pd.DataFrame
-    axes: tuple[str, ...]
-    title: str
 
-    def values(self, axis: str) -> list[float]:
-        return sorted(set(self.rows[column(axis)]), reverse=axis == TARGET)
+def held(rows: pd.DataFrame, *axes: str) -> list[str]:
+    """The columns that are fixed along these axes, for all methods alike."""
+    keys = ["problem", "other parameters", *problem_axes(rows), TARGET, GIVEN["steps"]]
+    return [key for key in keys if key not in {GIVEN.get(axis, axis) for axis in axes}]
 
-    def at(self, target: float) -> "Cut":
-        rows = self.rows[self.rows[TARGET] == target]
-        return Cut(rows, self.axes, f"{self.title}, error {wording.target(target)}")
+
+def series(*axes: str) -> list[str]:
+    """The columns that tell the lines of a sweep apart."""
+    return ["method", GIVEN["options"], *([] if "rank" in axes else [GIVEN["rank"]])]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """``rows`` have a ``column`` for each of the ``axes``."""
+    """``rows`` are ``expanded``, and differ in the ``axes`` and in the method."""
 
     rows: pd.DataFrame
-    axes: list[str]
+    axes: tuple[str, ...]
 
-    def _cuts(self, *axes: str) -> list[Cut]:
-        fixed = [axis for axis in self.axes if axis not in axes]
-        found = []
-        for rows in groups(self.rows, [column(axis) for axis in fixed] or ["problem"]):
-            first = rows.iloc[0]
-            held = [f"{wording.symbol(axis)} = {first[column(axis)]:g}" for axis in fixed]
-            found.append(Cut(rows, axes, ", ".join([first["problem"], *held])))
-        return found
+    def values(self, axis: str) -> list[float]:
+        return sorted(set(self.rows[axis].dropna()), reverse=axis == TARGET)
 
-    def line(self, axis: str) -> Cut | None:
-        """The longest along this axis; of several, the middle one."""
-        cuts = self._cuts(axis)
-        most = max(len(cut.values(axis)) for cut in cuts)
-        longest = [cut for cut in cuts if len(cut.values(axis)) == most]
-        return longest[len(longest) // 2] if most > 1 else None
+    @property
+    def title(self) -> str:
+        """The problem, with all that is held."""
+        keys = held(self.rows, *self.axes)[2:]
+        if "rank" not in self.axes and self.rows[GIVEN["rank"]].nunique() == 1:
+            keys.append(GIVEN["rank"])
+        first = self.rows.sort_values([GIVEN["steps"], GIVEN["rank"]]).iloc[0]
+        details = [first["other parameters"], *(wording.setting(key, first[key]) for key in keys)]
+        return ", ".join(filter(None, [first["problem"], *details]))
 
-    def planes(self) -> list[Cut]:
-        """Size with each other axis, at each target; an axis that is in none, with the error."""
-        found, shown = [], set()
-        for other in (axis for axis in self.axes if axis != "m" and "m" in self.axes):
-            sizes = lambda cut, by=other: cut.rows.groupby(column(by))[column("m")].nunique()
-            plane = max(self._cuts("m", other), key=lambda cut: sizes(cut).sum())
-            for cut in map(plane.at, plane.values(TARGET)):
-                if (sizes(cut) > 1).sum() > 1:
-                    found.append(cut)
-                    shown |= {"m", other}
-        for axis in self.axes:
-            if (axis not in shown or axis == "alpha") and (line := self.line(axis)):
-                found.append(Cut(line.rows, (axis, TARGET), line.title))
-        return found
+    def lines(self) -> list[pd.DataFrame]:
+        """Along the first axis. Where a search found several runs, the quickest."""
+        axis, keys = self.axes[0], series(*self.axes)
+        points = self.rows.sort_values("time").drop_duplicates([*keys, axis]).sort_index()
+        return [line.sort_values(axis) for line in groups(points, keys)]
+
+    @property
+    def width(self) -> int:
+        """The most points that one line has."""
+        keys = series(*self.axes)
+        return int(self.rows.groupby(keys, dropna=False)[self.axes[0]].nunique().max())
+
+    def cut(self, *axes: str) -> list["Sweep"]:
+        """Its parts in which only these axes vary."""
+        return [Sweep(rows, axes) for rows in groups(self.rows, held(self.rows, *axes))]
 
 
-def _parameters(text: str) -> tuple[dict[str, float], dict[str, object]]:
-    """Those that are numbers, and so may be swept; and the others."""
-    values = unspell(text)
-    numbers = {key: value for key, value in values.items() if type(value) in (int, float)}
-    return numbers, {key: value for key, value in values.items() if key not in numbers}
+def along(table: pd.DataFrame, axis: str) -> list[Sweep]:
+    """The sweeps of a grid along one axis, the widest first."""
+    rows = expanded(table[table[TARGET].isna()])
+    keys, found = held(rows, axis, "steps"), []
+    is_swept = rows.groupby(keys, dropna=False)[axis].transform("nunique") > 1
+    for same in groups(rows[is_swept], keys):
+        counts = sorted(set(same["steps"].dropna()), reverse=True)
+        # A method that picks its own steps belongs to the sweep at any number of steps.
+        parts = [same[same["steps"].fillna(count) == count] for count in counts] or [same]
+        found += [Sweep(part, (axis,)) for part in parts]
+    return sorted((each for each in found if each.width > 1), key=lambda each: -each.width)
 
 
-def sweeps(table: pd.DataFrame) -> list[Sweep]:
-    """Of the rows of one machine."""
-    rows = table[table[TARGET].notna()]
-    rows = rows.assign(rest=[str(_parameters(text)[1]) for text in rows["parameters"]])
-    found = []
-    for own in groups(rows, ["problem", "rest"]):
-        numbers = [_parameters(text)[0] for text in own["parameters"]]
-        values = pd.DataFrame(numbers, own.index).astype(float)
-        values.insert(0, "m", own["m"].astype(float))
-        values["alpha"] = own["alpha"]
-        axes = [str(a) for a in values if values[a].nunique() > 1 and values[a].notna().all()]
-        if axes and len(own.drop_duplicates(INSTANCE)) >= _FEWEST_INSTANCES:
-            found.append(Sweep(own.assign(**{column(a): values[a] for a in axes}), axes))
+def searched(table: pd.DataFrame) -> list[Sweep]:
+    """The searched problems whose parameters were swept, each with all the axes that vary."""
+    rows, found = expanded(table[table[TARGET].notna()]), []
+    for own in groups(rows, ["problem", "other parameters"]):
+        axes = [a for a in problem_axes(own) if own[a].nunique() > 1 and own[a].notna().all()]
+        if axes and len(own.drop_duplicates(INSTANCE)) >= FEWEST_POINTS:
+            found.append(Sweep(own, tuple(axes)))
     return found
 
 
 def exponent(line: pd.DataFrame, axis: str, cost: str) -> float | None:
-    """p in cost ∝ axis^p, by least squares on the logarithms."""
-    usable = line[(line[cost] > 0) & (line[column(axis)] > 0)]
-    last = usable.sort_values(column(axis)).tail(_FITTED_POINTS)
-    if len(last) < 2:
+    """p in cost ∝ axisᵖ, from the last three points: fixed costs flatten the first ones."""
+    last = line[(line[cost] > 0) & (line[axis] > 0)].sort_values(axis).tail(FEWEST_POINTS)
+    if len(last) < FEWEST_POINTS:
         return None
-    x, y = (np.log(last[key].to_numpy(float)) for key in (column(axis), cost))
+    x, y = (np.log(last[key].to_numpy(float)) for key in (axis, cost))
     return float(np.polyfit(x, y, 1)[0])
+
+
+def crossover(is_ahead: Mapping[float, bool]) -> float | None:
+    """The size from which on one side is ahead at every size that was measured."""
+    last_behind = max((m for m in is_ahead if not is_ahead[m]), default=0)
+    return min((m for m in is_ahead if m > last_behind), default=None)

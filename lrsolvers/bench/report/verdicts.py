@@ -2,7 +2,7 @@
 
 import enum
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.harness.ratios import Ratio
 from lrsolvers.bench.report import analysis, origins
+from lrsolvers.bench.report.analysis import Run
 
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2
@@ -34,7 +35,7 @@ class Slowdown(NamedTuple):
     standing: Standing
 
 
-def slowdown(row: Any, other: Any) -> Slowdown:
+def slowdown(row: Run, other: Run) -> Slowdown:
     """The time of one run over that of another."""
     together = row["date"] == other["date"] and row["source"] == other["source"]
     own, others = (ratios.parse(each["samples"]) for each in (row, other))
@@ -63,11 +64,11 @@ class Verdict:
     others are, so it stands beside the ranking.
     """
 
-    instance: Any
+    instance: Run
     target: float
-    ranking: list[Any]
-    level: list[Any]
-    automatic: Any | None = None
+    ranking: list[Run]
+    level: list[Run]
+    automatic: Run | None = None
 
     @property
     def is_tie(self) -> bool:
@@ -75,7 +76,7 @@ class Verdict:
         return standings == {Standing.TIE}
 
     @property
-    def runner_up(self) -> Any | None:
+    def runner_up(self) -> Run | None:
         """The quickest that is clearly behind."""
         level = {row["method"] for row in self.level}
         return next((row for row in self.ranking[1:] if row["method"] not in level), None)
@@ -90,6 +91,21 @@ def timed(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[(rows["status"] == "ok") & rows["error"].notna() & rows["time"].notna()]
 
 
+def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
+    """Each method's quickest run that meets the target, quickest first.
+
+    On a grid, noise must not recommend a higher rank: the lowest that is not shown to be slower.
+    """
+    found = []
+    for own in analysis.groups(rows[rows["error"] <= target].sort_values("time"), ["method"]):
+        best = own.iloc[0]
+        is_lower = own["target"].isna() & (own["steps"] == best["steps"]) & own["rank"].notna()
+        lower = (run for _, run in own[is_lower.fillna(False)].sort_values("rank").iterrows())
+        level = (run for run in lower if slowdown(run, best).standing is not Standing.BEHIND)
+        found.append(next(level, best))
+    return sorted(found, key=lambda run: run["time"])
+
+
 def verdicts(rows: pd.DataFrame) -> list[Verdict]:
     """For the rows of one instance on one machine."""
     found = []
@@ -97,8 +113,8 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
         # A user who asks for one error does not get the run that asked for another.
         is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
         asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
-        automatic = analysis.fastest(asked, target)
-        ranking = analysis.fastest(ran[~is_automatic], target) or automatic
+        automatic = _quickest(asked, target)
+        ranking = _quickest(ran[~is_automatic], target) or automatic
         # A ratio from paired rounds is more reliable than the order of two medians.
         for k in range(1, len(ranking)):
             if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:

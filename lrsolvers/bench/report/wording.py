@@ -5,8 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+#: Before the name of a problem's parameter as a column: its ``rank`` is not that of a solve.
+PARAMETER = "parameter "
+
 
 def duration(seconds: float) -> str:
+    if pd.isna(seconds):
+        return ""
     return f"{seconds:,.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
 
 
@@ -16,7 +21,7 @@ def megabytes(count: Any) -> str:
 
 def error(row: Any) -> str:
     """An error at the level of the reference's own is only a bound."""
-    text = f"{row['error']:.1e}"
+    text = "" if pd.isna(row["error"]) else f"{row['error']:.1e}"
     return f"≤ {text}" if row["error"] <= row["reference_error"] else text
 
 
@@ -70,8 +75,36 @@ def joined(parts: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def number(value: float) -> str:
+    """To two digits, without an exponent where a reader needs none."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def versus(value: float, other: float) -> str:
+    return f"{factor(other / value)} less" if value < other else f"{factor(value / other)} as much"
+
+
+def source(row: Any) -> str:
+    return f"compare at {row['date']}" if row["source"] == "compare" else str(row["source"])
+
+
 def symbol(axis: str) -> str:
-    return {"alpha": "α", "target": "error"}.get(axis, axis)
+    known = {"alpha": "α", "target": "error", "stiffness": "τ‖A‖"}
+    return known.get(axis, axis.removeprefix(PARAMETER))
+
+
+def setting(column: str, value: Any) -> str:
+    """The value of an axis, or of another column that tells lines apart. Empty if it has none."""
+    if pd.isna(value) or isinstance(value, str):
+        return "" if pd.isna(value) else value
+    column = column.removeprefix("given ")
+    known = {
+        "rank": f"rank {value:.0f}",
+        "steps": f"{value:.0f} steps",
+        "target": f"error {target(value)}",
+        "stiffness": f"τ‖A‖ = {number(value)}",
+    }
+    return known.get(column, f"{symbol(column)} = {value:.10g}")
 
 
 def exponent(power: float) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrsolvers.bench.report import figures, plots
+from lrsolvers.bench.report import drawing, figures, plots
 from lrsolvers.bench.report.comparison import plot_style, provenance
 from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
 from lrsolvers.bench.reproduction.claims import verdicts
@@ -17,7 +17,7 @@ from lrsolvers.bench.reproduction.experiments import (
 from lrsolvers.bench.results.table import to_csv
 from lrsolvers.files.atomic import write_atomically
 
-_PALETTE = figures.colours([])
+_PALETTE = drawing.Palette([])
 
 
 def _errors(results: Results, name: str, caption: str, *sweep: str) -> Figure:

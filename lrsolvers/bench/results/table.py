@@ -34,6 +34,12 @@ def to_table(rows: Iterable[Row]) -> pd.DataFrame:
     return table
 
 
+def _has_its_types(table: pd.DataFrame) -> bool:
+    if not set(COLUMNS) <= set(table.columns) or table[_TEXT].isna().any(axis=None):
+        return False
+    return all(table[name].dtype == kind for name, kind in COLUMNS.items() if kind != "str")
+
+
 def checked_table(table: pd.DataFrame) -> pd.DataFrame:
     """A user's table of results, which may be a selection or a union, with rows numbered afresh."""
     if not isinstance(table, pd.DataFrame):
@@ -42,9 +48,10 @@ def checked_table(table: pd.DataFrame) -> pd.DataFrame:
         raise ValueError("the table has no rows")
     if missing := [name for name in ("problem", "method") if name not in table]:
         raise ValueError(f"the table lacks the column {missing[0]}; use that of lr.compare")
-    if not set(COLUMNS) <= set(table.columns):
-        table = to_table({"status": "ok"} | row for row in table.to_dict("records"))
     rows = table.reset_index(drop=True)
+    if not _has_its_types(rows):
+        typed = to_table({"status": "ok"} | row for row in rows.to_dict("records"))
+        rows = typed.join(rows.drop(columns=list(typed.columns), errors="ignore"))
     rows.attrs = {}  # pandas would copy them at every step
     return rows
 

@@ -30,36 +30,36 @@ def table():
     return to_table(rows)
 
 
-@pytest.mark.parametrize("cost", ["time", maps.MEMORY])
+@pytest.mark.parametrize("cost", ["time", "allocated_bytes"])
 def test_a_map_has_neither_the_untuned_run_nor_untraced_memory_as_its_winner(table, cost):
-    (plane,) = sweeps.sweeps(table)[0].planes()
+    (plane,) = atlas.planes(*sweeps.searched(table))
     found = maps.cells(plane, cost)
     assert {at for at, cell in found.items() if cell.is_low_rank} == {
         (100, 2),
         (1000, 2),
         (1000, 16),
     }
-    assert {cell.best["method"] for cell in found.values()} == {
+    assert {cell.runs[0]["method"] for cell in found.values()} == {
         "exponential-galerkin",
         "full-etdrk4",
     }
 
 
 @pytest.mark.parametrize(
-    ("finished", "says"), [(["cvode"], "reached, but\nnot traced"), ([], "none within\nthe limits")]
+    ("finished", "says"), [(["cvode"], "reached, but\nnot traced"), ([], "not reached")]
 )
 def test_a_memory_map_says_why_a_cell_has_no_winner(table, finished, says):
     corner = (table["m"] == 1000) & (table["parameters"] == "rank=16")
     table = table.copy()
     table.loc[corner & ~table["method"].isin(finished), "status"] = "skipped"
-    (plane,) = sweeps.sweeps(table)[0].planes()
-    (axes,) = maps.winners(plane, maps.MEMORY, dict.fromkeys(COSTS, "#336699")).axes
+    (plane,) = atlas.planes(*sweeps.searched(table))
+    (axes,) = maps.of_sweep(plane, "allocated_bytes", dict.fromkeys(COSTS, "#336699")).axes
     assert [text.get_text() for text in axes.texts].count(says) == 1
 
 
 def test_exponents_and_the_overtaking(table):
-    (sweep,) = sweeps.sweeps(table)
-    lines = maps.best_lines(sweep.line("m"), "time")
+    (sweep,) = sweeps.searched(table)
+    lines = sweep.cut("m")[0].lines()
     powers = {line["method"].iloc[0]: sweeps.exponent(line, "m", "time") for line in lines}
     assert powers == pytest.approx(
         {"exponential-galerkin": 1, "full-etdrk4": 2, "cvode": 2, "auto": 0}

@@ -56,7 +56,7 @@ def written(rows, folder):
 
 def test_the_answer_follows_the_data():
     rows = sweep("lie-trotter", 0.05, 1, 1e-3) + sweep("lowrank-strang", 0.1, 2, 2e-3)
-    table, _ = answers.answer(to_table(rows))
+    (table,) = answers.answer(to_table(rows))
     assert [(line[1], line[2], line[4][:2]) for line in table.rows] == [
         ("1e-02", "lie-trotter", "10"),
         ("1e-04", "lowrank-strang", "40"),
@@ -68,24 +68,6 @@ def test_the_answer_follows_the_data():
 def test_a_method_whose_steps_ended_early_is_not_written_off():
     rows = [*sweep("lowrank-strang", 0.1, 2, 1e-3), row("full-strang", 5000, 1e-7, 50.0)]
     assert "lowrank-strang might win" in answers.answer(to_table(rows))[0].rows[2][-1]
-
-
-@pytest.mark.parametrize(
-    ("low_times", "error", "expected"),
-    [
-        ([2, 2, 2, 2], 1e-5, "overtakes full rank between m = 64 and 128, and is 32× as fast"),
-        ([0.5, 5, 2, 2], 1e-5, "between m = 128 and 256"),
-        ([0.5, 2, 2, 2], 1e-5, "ahead of full rank from the smallest m, 64"),
-        ([99, 99, 99, 99], 1e-5, "has not overtaken"),
-        ([2, 2, 2, 2], 1e-3, "is not known"),
-    ],
-)
-def test_the_crossover(low_times, error, expected):
-    rows = []
-    for m, time in zip((64, 128, 256, 512), low_times, strict=True):
-        rows += [row("full-strang", 9, 1e-5, (m / 64) ** 2, m=m)]
-        rows += [row("lowrank-strang", 9, error, time, m=m)]
-    assert expected in answers.answer(to_table(rows))[1].markdown()
 
 
 def test_fits_leave_out_the_floor():

@@ -1,0 +1,120 @@
+"""Joining results from several runs: the one place that decides which rows may meet.
+
+A time is compared only with those of its *set-up*: the same machine and libraries, and the same
+rounds of timing or the same suite. What is left out, a note names.
+"""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lrsolvers.bench.report import wording
+from lrsolvers.bench.report.analysis import (
+    CASE,
+    INSTANCE,
+    MACHINE,
+    groups,
+    in_order_of_history,
+    latest,
+    without_diverged,
+)
+from lrsolvers.bench.results.rows import STUDY_SUITE
+
+#: The steadiest first: interleaved rounds, then a yardstick, then bare seconds.
+_SOURCES = {"compare": 0, "asv": 1}
+_TIMES = ["time", "time_q1", "time_q3"]
+
+
+@dataclass(frozen=True)
+class Joined:
+    """``rows`` have the column ``setup``, which names it if there are several."""
+
+    rows: pd.DataFrame
+    notes: list[str]
+
+
+def _with_steady_times(table: pd.DataFrame) -> pd.DataFrame:
+    """asv's seconds as relative_time × the yardstick's usual seconds on that machine.
+
+    A busy moment spoils one case's bare seconds, but hardly the median over all that share its
+    yardstick, at all commits.
+    """
+    is_full = table["method"].str.startswith(("full-", "scipy-"))
+    is_full = is_full.where(table["suite"] != STUDY_SUITE, table["final_rank"].isna())
+    keys = [*(table[key] for key in (*MACHINE, "m")), is_full]
+    yardstick = (table["time"] / table["relative_time"]).groupby(keys, dropna=False)
+    usual = yardstick.transform("quantile", 0.5, interpolation="lower")
+    steady = (table["relative_time"] * usual).fillna(table["time"])
+    spread = {key: table[key] * steady / table["time"] for key in _TIMES[1:]}
+    return table.assign(time=steady, **spread)
+
+
+def _timing(table: pd.DataFrame) -> pd.Series:
+    """The same for the rows that were timed together."""
+    is_compare = table["source"] == "compare"
+    return table["source"] + (table["problem"] + table["date"]).where(is_compare, "")
+
+
+def _keys(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
+    return rows[columns].astype(object).apply(lambda row: repr(row.tolist()), axis=1)
+
+
+def _repetition(kept: pd.DataFrame, repeated: pd.DataFrame) -> str:
+    """Says that ``repeated`` is left out, and how far its times are from those that are shown."""
+    times = [each.groupby("question")["time"].min() for each in (kept, repeated)]
+    ratios = (times[0] / times[1]).dropna()
+    first, other = (wording.source(each.iloc[0]) for each in (kept, repeated))
+    text = f"{len(repeated)} cases were also measured by {other}. The figures here are of {first}"
+    if ratios.empty:
+        return f"{text}."
+    widest = max(ratios.max(), 1 / ratios.min())
+    return f"{text}; the two disagree on a time by up to {wording.factor(widest)}."
+
+
+def _setups_of_machine(rows: pd.DataFrame, notes: list[str]) -> list[pd.DataFrame]:
+    """Timings share a set-up as long as no problem is in two of them."""
+    steadiness = lambda timing: _SOURCES.get(timing["source"].iloc[0], len(_SOURCES))
+    newest_first = sorted(groups(rows, ["timing"]), key=lambda t: t["date"].max(), reverse=True)
+    setups: list[pd.DataFrame] = []
+    for timing in sorted(newest_first, key=steadiness):
+        for kept in setups:
+            is_known = timing["question"].isin(kept["question"])
+            is_repeated = is_known.groupby(timing["instance"]).transform("all")
+            if is_repeated.any():
+                shown = kept[kept["question"].isin(timing["question"])]
+                notes.append(_repetition(shown, timing[is_repeated]))
+                timing = timing[~is_repeated]
+        apart = [not timing["instance"].isin(kept["instance"]).any() for kept in setups]
+        if any(apart):
+            place = apart.index(True)
+            setups[place] = pd.concat([setups[place], timing])
+        else:
+            setups.append(timing)
+    return setups
+
+
+def _heading(setup: pd.DataFrame, every: pd.DataFrame, with_source: bool) -> str:
+    """The machine, with whatever sets it apart from the others."""
+    row = setup.iloc[0]
+    details = {"python": "Python {}", "scipy": "SciPy {}", "blas": "{}", "threads": "{} threads"}
+    differing = [
+        text.format(row[key]) for key, text in details.items() if every[key].nunique(False) > 1
+    ]
+    source = [f"by {wording.source(row)}"] if with_source else []
+    return ", ".join([f"On {wording.machine(row)}", *differing, *source])
+
+
+def joined(table: pd.DataFrame) -> Joined:
+    """The rows that a comparison shows. Of a history, those are each case's latest."""
+    table = _with_steady_times(without_diverged(in_order_of_history(table)))
+    table = latest(table.assign(timing=_timing(table)), [*MACHINE, "timing", *CASE])
+    table = table.assign(instance=_keys(table, INSTANCE), question=_keys(table, CASE))
+    notes: list[str] = []
+    machines = [_setups_of_machine(rows, notes) for rows in groups(table, MACHINE)]
+    is_named = sum(map(len, machines)) > 1 or table["shared"].any()
+    named = [
+        setup.assign(setup=_heading(setup, table, len(setups) > 1) if is_named else "")
+        for setups in machines
+        for setup in setups
+    ]
+    return Joined(pd.concat(named).sort_index(), notes)

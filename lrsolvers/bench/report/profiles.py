@@ -1,0 +1,53 @@
+"""Dolan and Moré's performance profile."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure as Canvas
+
+from lrsolvers.bench.report import drawing, figures, origins
+from lrsolvers.bench.report.drawing import Palette
+from lrsolvers.bench.report.verdicts import Verdict
+
+_MOST_PROFILED, _WIDEST_RATIO = 6, 1000
+_FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+
+
+def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
+    """Over every problem and target that was reached."""
+    races = [verdict.ranking for line in table for verdict in line if verdict.ranking]
+    ratios: dict[str, list[float]] = {}
+    for ranking in races:
+        for row in ranking:
+            ratios.setdefault(row["method"], []).append(row["time"] / ranking[0]["time"])
+    widest = min(_WIDEST_RATIO, 1.5 * max(max(own) for own in ratios.values()))
+    area = lambda method: sum(max(0.0, math.log(widest / ratio)) for ratio in ratios[method])
+    figure, (axes,) = figures.canvas(f"Performance profile over {len(races)} problems and targets")
+    handles, ranked = [], sorted(ratios, key=area, reverse=True)
+    of_origin = lambda origin: [name for name in ranked if origins.of_method(name) == origin]
+    prominent = {
+        *ranked[:_MOST_PROFILED],
+        *of_origin(origins.LIBRARY)[:1],
+        *of_origin(origins.USER),
+    }
+    prominent.add(origins.PAPER_METHODS[0])
+    for k, method in enumerate(ranked):
+        xs = [1, *sorted(ratios[method]), widest * 10]
+        # Curves share their levels, so each is shifted by a line's width to stay in sight.
+        shares = np.append(np.arange(len(xs) - 1), len(xs) - 2) / len(races) * 100
+        shares += (len(ratios) / 2 - k) * min(0.5, 30 / len(races) / len(ratios))
+        if method not in prominent:
+            axes.step(xs, shares, where="post", **drawing.RECEDING)
+            continue
+        look = palette.look(method)
+        axes.step(xs, shares, where="post", color=look["color"], linewidth=1.3)
+        axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
+        handles.append(drawing.handle(look, method))
+    handles += drawing.receding_handle(len(ranked) - len(handles))
+    axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
+    axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
+    axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    drawing.legend(figure, handles)
+    return figure
