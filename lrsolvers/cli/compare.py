@@ -8,10 +8,10 @@ from typing import Any
 
 from lrsolvers.cli.report import add_formats
 
-_OVERRIDES = (
-    *("problems", "methods", "m", "rank", "stiffness", "steps"),
-    *("targets", "repeats", "time_limit", "memory_limit", "threads"),
-)
+_CASES = ("problems", "methods", "m", "rank", "stiffness", "steps", "targets")
+_OVERRIDES = (*_CASES, "repeats", "time_limit", "memory_limit", "threads")
+_DEFAULT_HELP = "default: the three integrators by size, rank and stiffness, into out/overview"
+_DEFAULT_FOLDER = Path("out/overview")
 
 
 def _rank(text: str) -> int | str:
@@ -20,7 +20,7 @@ def _rank(text: str) -> int | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("study", metavar="STUDY.toml", type=Path, nargs="?", help="default: a quick built-in study")
+    add("study", metavar="STUDY.toml", type=Path, nargs="?", help=_DEFAULT_HELP)
     add("--out", type=Path, metavar="DIR", help="the same DIR resumes an interrupted study")
     add("--dry-run", action="store_true", help="list the cases and stop")
     add(
@@ -70,15 +70,17 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
 def _study(options: argparse.Namespace) -> dict[str, Any]:
     """The study that the command line asks for."""
     from lrsolvers import validate
-    from lrsolvers.bench.study import document, runner
+    from lrsolvers.bench.study import default, document, runner
 
+    changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.out is None and not options.dry_run:
-        raise ValueError("--out DIR is required")
+        if options.study or options.replay or not changes.keys().isdisjoint(_CASES):
+            raise ValueError("--out DIR is required, except for the default study")
+        options.out = _DEFAULT_FOLDER
     if options.jobs is not None:
         validate.integer("--jobs", options.jobs)
     if options.jobs or options.scheduler:
         runner.require_dask()
-    changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.replay:
         if options.study or changes:
             raise ValueError(
@@ -87,14 +89,16 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
         if options.out and options.out.resolve() == options.replay.resolve():
             raise ValueError("--out would overwrite the results that are to be replayed")
         options.study = options.replay / runner.KEPT_STUDY
-    if options.study is None and "problems" in changes:
+    if options.study:
+        return document.overridden(document.read_document(options.study), changes)
+    if changes.keys().isdisjoint(_CASES):
+        return document.overridden(default.default_study(), changes)
+    if "problems" in changes:
         changes["title"] = "Comparison"
-    if options.study is None and changes.keys() - {"repeats", "memory_limit", "threads"}:
-        # The quick study's short limit is for its own cases.
-        grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
-        changes.setdefault("time_limit", 600.0 if grid else 10.0)
-    study = document.read_document(options.study or document.DEFAULT_STUDY)
-    return document.overridden(study, changes)
+    # That study's short limit is for its own cases.
+    is_grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
+    changes.setdefault("time_limit", 600.0 if is_grid else 10.0)
+    return document.overridden(document.read_document(document.BASE_OF_FLAGS), changes)
 
 
 def run(options: argparse.Namespace) -> int:

@@ -21,9 +21,9 @@ CASES = [
 #: What the steps may cost a method of order 1, of order 2, and of a higher one: about three times
 #: the largest error in the sweep.
 STEP_ERRORS = {
-    "AlongSize": (5e-3, 2e-4),
-    "AlongRank": (3e-2, 3e-3),
-    "AlongStiffness": (2e-2, 1e-3),
+    "AlongSize": (1e-2, 1e-3),
+    "AlongRank": (5e-2, 1e-2),
+    "AlongStiffness": (4e-2, 6e-3),
     "AlongSteps": (2e-2, 3e-3),
     "Quick": (5e-3, 5e-3, 5e-3),
     "SizeCubic": (5e-3, 2e-4, 1e-7),

@@ -14,7 +14,7 @@ METHODS = {
     "lie-trotter": "Lie–Trotter projector splitting",
     "lowrank-strang": "low-rank Strang with BUG2",
 }
-#: At the next size, one solve on the full matrix takes half a minute.
+#: At the next size, one solve on the full matrix takes several seconds.
 LARGEST_FULL_RANK = 1023
 
 
@@ -41,13 +41,13 @@ def is_affordable(case: Case) -> bool:
 #: By the name of the suite. Each m + 1 is a power of two, at which the sine transform is fastest.
 AXES = {
     "AlongSize": Axis(
-        "m", (63, 127, 255, 511, 1023, 4095, 16383), "problem=cubic alpha=0.02 rank=5 steps=20"
+        "m", (63, 127, 255, 511, 1023, 2047, 8191), "problem=cubic alpha=0.02 rank=5 steps=10"
     ),
     # The solution of cubic has a rank of about 7, beyond which a step costs no more.
-    "AlongRank": Axis("rank", (2, 4, 8, 16, 32), "problem=allen_cahn alpha=0.001 m=511 steps=20"),
-    # τ‖A‖₁ runs from 0.08 to 8000.
+    "AlongRank": Axis("rank", (2, 4, 8, 16, 32), "problem=allen_cahn alpha=0.001 m=511 steps=10"),
+    # τ‖A‖₁ runs from 0.16 to 16000.
     "AlongStiffness": Axis(
-        "alpha", (2e-5, 2e-4, 2e-3, 2e-2, 0.2, 2.0), "problem=cubic m=255 rank=5 steps=20"
+        "alpha", (2e-5, 2e-4, 2e-3, 2e-2, 0.2, 2.0), "problem=cubic m=255 rank=5 steps=10"
     ),
     "AlongSteps": Axis("steps", (5, 10, 20, 40, 80), "problem=cubic alpha=0.02 m=255 rank=5"),
 }

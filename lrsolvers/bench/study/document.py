@@ -13,7 +13,7 @@ from lrsolvers.integrators.substeps import SUBSTEPS
 
 FORMAT_VERSION = 1
 ADAPTIVE = "adaptive"
-DEFAULT_STUDY = Path(__file__).with_name("default.toml")
+BASE_OF_FLAGS = Path(__file__).with_name("flags.toml")
 
 Document = dict[str, Any]
 Check = Callable[[str, Any], Any]

@@ -13,7 +13,7 @@ from lrsolvers.bench.study.work import Job
 
 #: The columns that say where and when a time was taken.
 _WHERE = ("host", "cpu", "python", "numpy", "scipy", "blas", "threads", "shared", "date")
-# So many low-rank methods are followed over time, unless the problem is a sweep of more instances.
+# So many low-rank methods are followed over time, unless the problem is a sweep of more points.
 _LEADING, _MOST_FOLLOWED = 3, 2
 
 
@@ -56,7 +56,8 @@ def measure_times(supervisor: Supervisor, job: Job, entrants: list[Entrant]) -> 
     instances = {each.job.instance: each.job for each in entrants}
     portraits = {name: ask(each, "portrait") for name, each in instances.items()}
     columns, described = time_together(entrants, ask), describe(job)
-    if len(instances) <= _MOST_FOLLOWED:
+    ranks = {each.job.options.get("rank") for each in entrants if not each.targets} - {None}
+    if max(len(instances), len(ranks)) <= _MOST_FOLLOWED:
         for each in _leading_low_rank(entrants):
             rows = ask(each, "over time").get("rows", [])
             portraits[each.instance].setdefault("over_time", []).extend(rows)

@@ -13,6 +13,7 @@ import pytest
 from helpers import COMMAND, ROOT, run_cli
 
 import lrsolvers as lr
+from lrsolvers.bench.harness import axes
 from lrsolvers.bench.study.worker import _outputs
 
 OWN = """\
@@ -145,6 +146,16 @@ def test_failures_become_rows(folder):
     assert "own.py, line" in table["reason"][3]
     page = (folder / "out/index.html").read_text(encoding="utf-8")
     assert "time limit of 3" in page and "<b>no" not in page
+
+
+def test_flags_that_choose_no_cases_keep_the_default_study(tmp_path):
+    listed = lambda *flags: run_cli("compare", "--dry-run", *flags, cwd=tmp_path).stdout
+    default = listed("--repeats", 1, "--time-limit", 5).splitlines()
+    for case in (case for axis in axes.AXES.values() for case in axis.cases()):
+        if case.method == "full-strang":
+            del case.options["rank"]
+        assert str(case) in default
+    assert "problem=forced_heat alpha=1.0 m=64 method=closed-form" in listed("--m", 64)
 
 
 def test_the_worked_example(tmp_path):
