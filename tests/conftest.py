@@ -1,3 +1,4 @@
+import contextlib
 import importlib.util
 import os
 import sys
@@ -16,7 +17,7 @@ sys.modules[_spec.name] = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(sys.modules[_spec.name])
 
 # The benchmarks need only the extra `bench`, which has no Hypothesis.
-if importlib.util.find_spec("hypothesis"):
+with contextlib.suppress(ModuleNotFoundError):
     from hypothesis import HealthCheck, Phase, settings
 
     settings.register_profile(
