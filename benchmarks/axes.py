@@ -17,12 +17,13 @@ class _Along(_Solves):
 
     def __init_subclass__(cls, title):
         cls._axis = axis = axes.AXES[cls.__name__]
-        cls.param_names = [axis.key, "method", "case"]
-        cls.params = [list(axis.values), list(axes.METHODS), [axis.held]]
+        # The site starts with all values of the first parameter, and few of the next.
+        cls.param_names = ["method", axis.key, "case"]
+        cls.params = [list(axes.METHODS), list(axis.values), [axis.held]]
         cls.version = definition(axis.cases())
         super().__init_subclass__(title=title)
 
-    def case_of(self, value, method, _held):
+    def case_of(self, method, value, _held):
         return self._axis.case(value, method)
 
 

@@ -54,7 +54,7 @@ def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row
 def _case(suite: str, parameters: list[Any]) -> Case:
     if suite not in AXES:
         return Case.parse(*parameters)
-    value, method, held = parameters
+    method, value, held = parameters
     return replace(AXES[suite], held=held).case(value, method)
 
 

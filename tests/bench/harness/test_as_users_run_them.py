@@ -28,7 +28,7 @@ def test_plain_asv_runs_the_axes_and_quick_alone():
 
 
 def test_asvs_site_gets_numbers_names_and_only_steady_regressions():
-    assert along.AlongSize.params[0][:2] == [63, 127] and "lie-trotter" in along.AlongSize.params[1]
+    assert along.AlongSize.params[1][:2] == [63, 127] and "lie-trotter" in along.AlongSize.params[0]
     assert along.AlongRank.track_error.pretty_name == "By rank: error"
     assert along.AlongSize.track_memory.pretty_name == "By size m: memory"
     hidden = SETTINGS["regressions_first_commits"]
@@ -72,4 +72,4 @@ def test_a_loss_of_accuracy_is_told_in_words(clone):
     suite = clone / "tests/benchmarks/test_suite.py"
     suite.write_text(re.sub(r'"AlongSize": \(.*?\)', '"AlongSize": (1, 1e-9)', suite.read_text()))
     done = run_pytest(clone, "--benchmark-disable")
-    assert "the error of full-strang is 2.68e-04, above its bound of 1.00e-09" in done.stdout
+    assert "the error of full-strang is 2.66e-04, above its bound of 1.00e-09" in done.stdout
