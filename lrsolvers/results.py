@@ -92,7 +92,7 @@ def load_results(*paths: str | os.PathLike[str]) -> pandas.DataFrame:
     pandas.DataFrame
         A row for each case, machine and commit. Its main columns are ``problem``, ``m``,
         ``method``, ``rank``, ``steps``, ``target``, ``status``, ``error``, ``time`` in seconds, and
-        ``allocated_bytes``. What was not measured is empty.
+        ``memory_bytes``. What was not measured is empty.
 
     Raises
     ------

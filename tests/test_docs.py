@@ -89,7 +89,7 @@ def test_the_example_study(tmp_path):
 
 def test_commands_parse():
     scripts = "".join(block for name in PAGES for block in blocks(name, "sh"))
-    commands = re.findall(r"(?:^|bin/)lrsolvers (.*)", scripts, re.MULTILINE)
+    commands = re.findall(r"(?:^|bin/)lrsolvers (.+)", scripts, re.MULTILINE)
     used = {
         build_parser().parse_args(shlex.split(line, comments=True)).command for line in commands
     }
@@ -108,7 +108,8 @@ def test_links(name):
 
 def test_the_readmes_figures_are_those_of_the_stored_results():
     """If this fails, run tools/readme.py."""
-    assert runpy.run_path(str(ROOT / "tools/readme.py"))["headline"]() in text("README.md")
+    rewritten = runpy.run_path(str(ROOT / "tools/readme.py"))["rewritten"]
+    assert rewritten(text("README.md")) == text("README.md")
 
 
 def test_every_column_is_described():

@@ -7,7 +7,8 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.measure import allocated_bytes, seconds
+from lrsolvers.bench.harness.footprint import allocated_bytes
+from lrsolvers.bench.harness.measure import seconds
 from lrsolvers.bench.report import wording
 
 #: The problem over a few of its usual steps, and how to solve it.

@@ -1,14 +1,13 @@
-"""Put the published comparison's figures into the README, between its two marks."""
+"""Put the figures of the published reports into the README, between its marks."""
 
-import re
 from pathlib import Path
 
 import lrsolvers as lr
-from lrsolvers.bench.report import answers, verdicts, wording
-from lrsolvers.bench.report.markup import Table
+from lrsolvers.bench.report import answers, join, overview, verdicts, wording
+from lrsolvers.bench.report.markup import Bullets, Table
 
 ROOT = Path(__file__).resolve().parents[1]
-START, END = "<!-- tools/readme.py writes this table -->", "<!-- end -->"
+END = "<!-- end -->"
 #: The races that are shown, wins and losses alike: the problem in a stranger's words, its name, m
 #: and the error.
 SHOWN = [
@@ -38,10 +37,24 @@ def headline():
     table = lr.load_results(ROOT / "reports/comparison")
     rows = [line(table, *race) for race in SHOWN]
     header = ["problem", "size", "error", "our fastest", "the fastest rival", "ours is", "untuned"]
-    return f"{START}\n\n{Table(header, rows).markdown()}\n\n{END}"
+    return Table(header, rows).markdown()
+
+
+def findings():
+    """Those on low-rank Strang's lead, on the rank and on the stiffness."""
+    rows = join.joined(lr.load_results(ROOT / "reports/overview")).rows
+    lead, _, *others = overview.findings(overview.widest(rows))
+    return Bullets([lead, *others]).markdown()
+
+
+def rewritten(text):
+    for what, write in (("these findings", findings), ("this table", headline)):
+        start = f"<!-- tools/readme.py writes {what} -->"
+        before, _, rest = text.partition(start)
+        text = f"{before}{start}\n\n{write()}\n\n{END}{rest.partition(END)[2]}"
+    return text
 
 
 if __name__ == "__main__":
-    text = (readme := ROOT / "README.md").read_text(encoding="utf-8")
-    text = re.sub(f"{START}.*?{END}", lambda _: headline(), text, flags=re.DOTALL)
-    readme.write_text(text, encoding="utf-8")
+    readme = ROOT / "README.md"
+    readme.write_text(rewritten(readme.read_text(encoding="utf-8")), encoding="utf-8")
