@@ -25,7 +25,7 @@ from lrsolvers.equation.values import (
     combination,
     factors_of,
 )
-from lrsolvers.linalg.algebra import H, sketch_rng
+from lrsolvers.linalg.algebra import H, sketch_vectors
 from lrsolvers.linalg.conversion import as_factors, to_array, to_factors
 from lrsolvers.linalg.entrywise import Pairs, significant_pairs
 from lrsolvers.linalg.lowrank import LowRank, Truncation, diagonalized, factored, is_diagonal
@@ -180,7 +180,7 @@ class Term(ABC):
         return []
 
     def _sketch_in_time(self, X: Any, cost: int) -> Signal:
-        left, right = (sketch_rng().standard_normal((size, 1)) for size in X.shape)
+        left, right = (vector[:, None] for vector in sketch_vectors(X.shape))
         Y = to_factors(X, hermitian=False) if sp.issparse(X) else as_factors(X)
         return lambda t: self.at(t, Y).project(left, right).item(), cost
 
@@ -385,7 +385,7 @@ class Function(Term):
     def signals(self, X: Any) -> list[Signal]:
         if ignores_time(self._G):
             return []
-        X, (left, right) = to_array(X), (sketch_rng().standard_normal(size) for size in X.shape)
+        X, (left, right) = to_array(X), sketch_vectors(X.shape)
         return [(lambda t: (left @ self._evaluate(t, X.copy()) @ right).item(), X.size)]
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:

@@ -16,7 +16,7 @@ from lrsolvers.equation.linear import of_maps
 from lrsolvers.equation.maps import Map, TwoSided
 from lrsolvers.equation.terms import Signal, Term
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H, sketch_rng
+from lrsolvers.linalg.algebra import H, sketch_vectors
 from lrsolvers.linalg.linear_solvers import factorize
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
@@ -40,6 +40,28 @@ class Latest(Generic[T]):
         return known[t]
 
 
+class _AtTime(LinearOperator):
+    """The operator f(t). It cannot be copied, and f may set the time in an object that all its
+    values share. So f(t) is called again if f has been asked for another time since."""
+
+    def __init__(
+        self, value: LinearOperator, f: Callable[[float], Any], t: float, called_at: list[float]
+    ) -> None:
+        super().__init__(value.dtype, value.shape)
+        self._value, self._f, self._t, self._called_at = value, f, t, called_at
+
+    def _current(self) -> LinearOperator:
+        if self._called_at[0] != self._t:
+            self._value, self._called_at[0] = self._f(self._t), self._t
+        return self._value
+
+    def _matmat(self, block: Array) -> Array:
+        return self._current() @ block
+
+    def _rmatmat(self, block: Array) -> Array:
+        return self._current().H @ block
+
+
 class VaryingMatrix:
     """A user's function of t, whose every value is checked as a constant would be."""
 
@@ -48,6 +70,8 @@ class VaryingMatrix:
     ) -> None:
         self._name, self._f, self._check = name, f, check
         self._turned: Callable[[Any], Any] | None = None
+        #: If f gives operators: the time of its latest call. Adjoints share the list.
+        self._called_at = [start]
         first = check(f"{name}({start:.6g})", f(start))
         self.shape, self.dtype, self.is_sparse = first.shape, first.dtype, sp.issparse(first)
 
@@ -76,11 +100,13 @@ class VaryingMatrix:
             raise ValueError(f"{name} has shape {value.shape}, but began with shape {self.shape}")
         if value.dtype.kind == "c" != self.dtype.kind:
             raise ValueError(f"{name} is complex, but began real; make it complex at all times")
+        if isinstance(value, LinearOperator):
+            self._called_at[0] = t
+            return _AtTime(value, self._f, t, self._called_at)
         return value
 
     def signal(self) -> Signal:
-        rng = sketch_rng()
-        left, right = (rng.standard_normal(size) for size in self.shape)
+        left, right = sketch_vectors(self.shape)
         return lambda t: left @ (self._checked(t) @ right), 16 * sum(self.shape)
 
 
@@ -101,8 +127,7 @@ def _is_unchanged(old: Any, new: Any) -> bool:
     if sp.issparse(old) and type(old) is type(new):
         parts = ("data", "indices", "indptr")
         return all(np.array_equal(getattr(old, part), getattr(new, part)) for part in parts)
-    # A LinearOperator may be one object whose action changes.
-    return old is new and not isinstance(new, LinearOperator)
+    return old is new
 
 
 class VaryingSides(Term):

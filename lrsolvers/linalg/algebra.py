@@ -195,3 +195,9 @@ def sketch_rng(seed: int = 0) -> np.random.Generator:
     not be independent of them.
     """
     return np.random.default_rng([seed, _STREAM])
+
+
+def sketch_vectors(shape: tuple[int, ...]) -> list[Array]:
+    """u and v for the sketch uᵀMv. They differ, since vᵀMv is zero for every skew M."""
+    rng = sketch_rng()
+    return [rng.standard_normal(size) for size in shape]

@@ -140,8 +140,21 @@ def _new_jumps(
     return [t for t in found if t is not None]
 
 
+def _floor(values: Array, rtol: float, negligible: float) -> float:
+    """At an equilibrium G is too small to move X, and mostly rounding error. The floor is then put
+    above that noise, whose level the fourth differences show."""
+    largest = float(np.abs(values).max())
+    noise = float(np.median(np.abs(np.diff(values, 4)))) if largest <= negligible else 0.0
+    return max(rtol * largest, _SUDDEN**2 * noise)
+
+
 def _scan(
-    source: Signal, t_span: tuple[float, float], known: Sequence[float], rtol: float, offset: float
+    source: Signal,
+    t_span: tuple[float, float],
+    known: Sequence[float],
+    rtol: float,
+    offset: float,
+    size_of_X: float,
 ) -> Timeline:
     """The samples are doubled for as long as that shows new jumps."""
     signal, (start, end) = _Steadied(source[0], t_span), t_span
@@ -152,7 +165,7 @@ def _scan(
     raw = sampled(times := np.concatenate([[start], inner, [end]]))
     if not np.isfinite(raw).all():
         return Timeline()  # stepping will say where
-    floor = rtol * float(np.abs(raw).max())
+    floor = _floor(raw, rtol, negligible=rtol * size_of_X / (end - start))
     while True:
         count = len(signal.jumps)
         while found := _new_jumps(signal, times, raw, floor, budget):
@@ -188,7 +201,7 @@ class Scanner:
     def _look(self, X: Any, offset: float) -> bool:
         for signal in (signals := self._G.signals(X)):
             known = sorted(self.timeline.jumps)
-            self.timeline |= _scan(signal, self._span, known, self._rtol, offset)
+            self.timeline |= _scan(signal, self._span, known, self._rtol, offset, size_of(X))
         return bool(signals)
 
     def finds_more_at(self, states: Iterable[Any]) -> bool:
