@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lrsolvers.integrators.exponential.modal import ModalEquation
 from lrsolvers.integrators.rivals.base import Rival, first_state
-from lrsolvers.integrators.rivals.flattened import STIFF, flat_slope, jacobian
+from lrsolvers.integrators.rivals.flattened import STIFF, TurnedComplex, flat_slope, jacobian
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.linear_solvers import factorize
@@ -54,7 +54,12 @@ class CVODE(Rival):
         return set_up, precondition
 
     def prepare(self, run: Run) -> Array:
-        library, (X0, atol), slope = self.library(), first_state(run), flat_slope(run)
+        X0, self._atol = first_state(run)
+        self._solver = self._new_solver(run, X0)
+        return X0
+
+    def _new_solver(self, run: Run, X0: Array) -> Any:
+        library, slope, atol = self.library(), flat_slope(run), self._atol
         # CVODE knows real numbers only.
         typed = lambda y: y.view(X0.dtype)
 
@@ -66,10 +71,16 @@ class CVODE(Rival):
             options["precond"] = library.CVODEPrecond(*functions)
         else:
             options["krylov_dim"] = 20
-        self._solver = library.CVODE(rate, method="BDF", linsolver="gmres", **options)
-        return X0
+        return library.CVODE(rate, method="BDF", linsolver="gmres", **options)
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
+        try:
+            return self._advance(t, h, state)
+        except TurnedComplex:
+            self._solver = self._new_solver(run, state := state.astype(complex))
+            return self._advance(t, h, state)
+
+    def _advance(self, t: float, h: float, state: Array) -> Array:
         self._solver.init_step(t, np.ascontiguousarray(state).ravel().view(float))
         result = self._solver.step(t + h, tstop=t + h)
         if not result.success:

@@ -42,8 +42,25 @@ def jacobian(run: Run) -> tuple[Callable[[float], Any], bool]:
     return lambda t: sp.csc_array(own + linear.kronecker(t)), linear.varies
 
 
+class TurnedComplex(Exception):
+    """G is complex at a real state. A solver has to start again, in complex numbers."""
+
+
 def flat_slope(run: Run) -> Callable[[float, Array], Array]:
-    """The right-hand side in its fastest plain form."""
+    """The right-hand side. Raises TurnedComplex where a solver would drop its imaginary part."""
+    plain = _plain_slope(run)
+
+    def slope(t: float, x: Array) -> Array:
+        F = plain(t, x)
+        if F.dtype != x.dtype and np.iscomplexobj(F):
+            raise TurnedComplex
+        return F
+
+    return slope
+
+
+def _plain_slope(run: Run) -> Callable[[float, Array], Array]:
+    """In its fastest form."""
     shape = run.problem.shape
     if (
         run.operators[0].is_zero

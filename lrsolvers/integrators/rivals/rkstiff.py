@@ -44,14 +44,15 @@ class _Unknowns:
     def _modes(self, u: Array) -> Array:
         # rkstiff works in complex numbers throughout; the transforms need not.
         u = u.real if self._is_real else u
-        return (
-            np.ascontiguousarray(u[:-1]).reshape(self._shape)
-            if self._mirror is None
-            else u[self._mirror]
-        )
+        if self._mirror is None:
+            return np.ascontiguousarray(u[:-1]).reshape(self._shape)
+        S = u[self._mirror]
+        return S if self._is_real else np.triu(S) + np.tril(S, -1).conj()
 
     def slope(self, u: Array) -> Array:
-        return self._packed(self._equation.slope(u[-1].real / _CLOCK, self._modes(u)), _CLOCK)
+        F = self._equation.slope(u[-1].real / _CLOCK, self._modes(u))
+        self._is_real = self._is_real and not np.iscomplexobj(F)
+        return self._packed(F, _CLOCK)
 
     def solution(self, u: Array) -> Array:
         return self._equation.leave(self._modes(u))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lrsolvers.integrators.rivals.base import Rival, first_state
-from lrsolvers.integrators.rivals.flattened import flat_slope, jacobian
+from lrsolvers.integrators.rivals.flattened import TurnedComplex, flat_slope, jacobian
 from lrsolvers.integrators.run import Run
 from lrsolvers.validate import Array
 
@@ -24,6 +24,12 @@ class ScipyRK45(Rival):
         return X0
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
+        try:
+            return self._advance(t, h, state)
+        except TurnedComplex:
+            return self._advance(t, h, state.astype(complex))
+
+    def _advance(self, t: float, h: float, state: Array) -> Array:
         kind = getattr(self.library(), self.scheme)
         solver = kind(self._slope, t, state.ravel(), t + h, **self._settings)
         while solver.status == "running":
