@@ -1,6 +1,6 @@
 """A Lyapunov or Riccati equation projected on a subspace."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,18 @@ def _indefinite(S: Array) -> bool:
     return bool(rates[0] < -1e-14 * rates[-1] or norm(S - H(S)) > 1e-12 * norm(S))
 
 
+def _on_reached_states(A: Projected, loads: Array) -> Projected:
+    """A, less its columns for the states to which it leads from no nonzero row of ``loads``.
+
+    S stays zero in these. If one is unstable, its exponential would overflow all the same.
+    """
+    newly = reached = np.count_nonzero(loads, axis=1) > 0
+    while not A.modal and newly.any() and not reached.all():
+        newly = A.generator[:, newly].any(axis=1) & ~reached
+        reached = reached | newly
+    return A if reached.all() else replace(A, generator=A.generator * reached)
+
+
 class SmallRiccati:
     """The equation, solved exactly.
 
@@ -50,6 +62,10 @@ class SmallRiccati:
         self._responses: PerStepSize[Response] = PerStepSize()
         enter = projected.from_basis[:, : len(data[0])]
         self.start, self._source = (enter @ M @ H(enter) for M in data)
+        loads = [self.start, H(self.start), self._source]
+        if equation.N is not None:
+            loads.append(self._coordinates(equation.N))
+        self._acting = _on_reached_states(projected, np.hstack(loads))
 
     def _on_basis(self, block: Array) -> Array:
         return block if self._basis is None else inner(self._basis, block)
@@ -66,7 +82,7 @@ class SmallRiccati:
 
     @cached_property
     def _flow(self) -> RiccatiFlow:
-        equation, A, Q = self._equation, self.projected.matrix, self._source
+        equation, A, Q = self._equation, self._acting.matrix, self._source
         if equation.B is None:
             return RiccatiFlow(A, Q, None, equation.duration, may_escape=False)
         b = H(self.projected.to_basis) @ self._on_basis(equation.B)
@@ -77,7 +93,7 @@ class SmallRiccati:
         return RiccatiFlow(A, (Q + H(Q)) / 2, b @ H(b), equation.duration, may_escape)
 
     def _after(self, h: float, S: Array) -> Array:
-        A = self.projected
+        A = self._acting
         if self._equation.B is not None or not A.modal:
             return self._flow(h, S)
         S = self._responses.get(h, lambda h: response(A, A, h, 1))(S, [h * self._source])
