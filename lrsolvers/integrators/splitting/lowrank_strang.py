@@ -39,6 +39,12 @@ class LowRankStrang(StrangSplitting, ImprovedScheme):
     def prepare(self, run: Run) -> LowRank:
         return published.start(run) if self._published else run.initial()
 
+    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
+        if self._published:  # the paper does not merge half steps
+            midway = self.nonlinear(run, t, h, self.linear(run, h / 2, state))
+            return self.linear(run, h / 2, midway)
+        return super().step(run, t, h, state)
+
     def linear(self, run: Run, h: float, state: LowRank) -> LowRank:
         return published.flow(run, h, state) if self._published else run.flow(h, state)
 
