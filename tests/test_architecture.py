@@ -15,7 +15,7 @@ import lrsolvers as lr
 PACKAGE = Path(lr.__file__).parent
 #: A layer may import only from those before it.
 LAYERS = [
-    *("errors", "validate", "memory", "linalg", "equation", "problems", "integrators"),
+    *("errors", "validate", "memory", "content", "linalg", "equation", "problems", "integrators"),
     *(
         "solving",
         "files",

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
-import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from lrsolvers import validate
+from lrsolvers.content import Content
 from lrsolvers.equation.terms import Term, as_term
 from lrsolvers.equation.varying import VaryingMatrix, is_function, varying_side
 from lrsolvers.linalg.conversion import checked, equals_adjoint
@@ -157,7 +158,7 @@ class Problem:
     breaks: Array = np.empty(0)
     invariants: Mapping[str, Callable[[Any], complex]] = {}
     observables: Mapping[str, Callable[[Any], Any]] = {}
-    _origin: tuple[str, dict[str, Any], Term, list[int]] | None = None
+    _built_as: tuple[str, dict[str, Any], str] | None = None
 
     def __init__(
         self,
@@ -185,24 +186,22 @@ class Problem:
             raise TypeError(f"exact must be a callable of t, not {type(exact).__name__}")
         self.exact = exact
 
-    def _checksums(self) -> list[int]:
-        matrices = self.A, self.A_right, self.E, self.X0
-        parts = [getattr(M, key, None) for M in matrices for key in ("data", "indices", *"USV")]
-        return [zlib.crc32(np.ascontiguousarray(part).data) for part in parts if part is not None]
+    def _digest(self) -> str:
+        return Content((self.A, self.A_right, self.E, self.X0, self.G)).digest
 
     @property
     def origin(self) -> tuple[str, dict[str, Any]] | None:
         """The name and parameters of a built-in problem, for as long as it still is that one."""
-        if self._origin is None:
+        if self._built_as is None:
             return None
-        name, parameters, G, checksums = self._origin
-        if self.G is not G or self.t_span[0] != 0 or checksums != self._checksums():
+        name, parameters, digest = self._built_as
+        if self.t_span[0] != 0 or digest != self._digest():
             return None
-        return name, parameters | {"t_end": float(self.t_span[1])}
+        return name, copy.deepcopy(parameters) | {"t_end": float(self.t_span[1])}
 
     @origin.setter
     def origin(self, value: tuple[str, dict[str, Any]] | None) -> None:
-        self._origin = value and (*value, self.G, self._checksums())
+        self._built_as = value and (*copy.deepcopy(value), self._digest())
 
     def __repr__(self) -> str:
         name = f"{self.origin[0]!r}, " if self.origin else ""

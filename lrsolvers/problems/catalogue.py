@@ -37,7 +37,8 @@ def built_in(factory: Callable[P, Problem]) -> Callable[P, Problem]:
             if values[name] is not None or bound.signature.parameters[name].default is not None:
                 values[name] = validate.positive_number(name, values[name])
         problem = factory(*bound.args, **bound.kwargs)
-        problem.origin = factory.__name__, dict(values)
+        plain = {key: np.asarray(value).tolist() for key, value in values.items()}
+        problem.origin = factory.__name__, plain
         return problem
 
     BUILT_IN[factory.__name__] = build
