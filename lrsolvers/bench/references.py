@@ -2,19 +2,16 @@
 
 import contextlib
 import copy
-import hashlib
-import math
-import pickle
 from collections.abc import Callable, Iterator
-from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from lrsolvers import memory, validate
 from lrsolvers.bench.harness.references import dense as on_arrays
-from lrsolvers.bench.harness.references.budget import DEFAULT_SECONDS, Budget, Pace
+from lrsolvers.bench.harness.references.budget import DEFAULT_SECONDS, Budget
 from lrsolvers.bench.harness.references.cache import cached
+from lrsolvers.bench.harness.references.confirmed import confirmed, require_room
 from lrsolvers.bench.harness.references.lookup import built_in_reference
 from lrsolvers.bench.harness.references.reference import (
     ROUNDING,
@@ -23,37 +20,14 @@ from lrsolvers.bench.harness.references.reference import (
     norm,
     require_size,
 )
+from lrsolvers.content import Content
 from lrsolvers.equation.problem import Problem, has_varying_A
 from lrsolvers.equation.varying import is_function
 from lrsolvers.solving.timegrid import output_times
 from lrsolvers.validate import Array
 
-# Up to these sizes a reference takes minutes at most, and needs no budget: by Lawson's method, and
-# by DOP853 where A depends on t.
-_SMALL, _SMALL_VARYING = 512, 160
-# Multiply-adds a second of a dense product, and entries a second of a right-hand side; roughly.
-_PRODUCT_RATE, _ENTRY_RATE = 1e10, 5e7
-
-
-class _DataPickler(pickle.Pickler):
-    """Refuses functions and classes of the user's: a pickle has their names, and not their code."""
-
-    def reducer_override(self, value: Any) -> Any:
-        is_code = isinstance(value, type | FunctionType)
-        known = ("builtins", "copyreg", "numpy", "scipy", "lrsolvers")
-        if is_code and value.__module__.partition(".")[0] not in known:
-            raise pickle.PicklingError
-        return NotImplemented
-
-
-def _digest(*data: Any) -> bytes | None:
-    """None if there is code of the user's among the data."""
-    digest = hashlib.sha256()
-    try:
-        _DataPickler(SimpleNamespace(write=digest.update)).dump(data)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return None
-    return digest.digest()
+# Any other code may read a file or keep a state, which no digest would show.
+_PURE_LIBRARIES = {"numpy", "scipy", "lrsolvers"}
 
 
 def _of_exact(problem: Problem, exact: Callable[[float], Any]) -> Reference:
@@ -88,59 +62,39 @@ def _of_riccati(problem: Problem) -> Reference | None:
         if N is not None:
             A, Q = A - N @ B.conj().T, Q - N @ N.conj().T
     data = A, Q, R, dense(problem.X0), problem.t_span[1] - problem.t_span[0]
-    identity = b"".join(hashlib.sha256(np.asarray(M).tobytes()).digest() for M in data)
-    return cached(identity, lambda: on_arrays.riccati(*data))
+    return cached(Content(data).digest.encode(), lambda: on_arrays.riccati(*data))
 
 
-def _by_dop853(problem: Problem) -> Reference:
-    on_arrays.require_room(problem.shape)
+def _without_G(problem: Problem) -> Reference:
+    A = _with_mass(problem)
+    right = A if problem.A_right is problem.A else dense(problem.A_right)
+    return on_arrays.homogeneous(A, right, dense(problem.X0), problem.t_span[1] - problem.t_span[0])
+
+
+def _by_stepping(problem: Problem) -> Reference:
+    require_room(problem.shape)
     inverse = None if problem.E is None else np.linalg.inv(dense(problem.E))
 
     def times(A: Any, t: float, X: Array) -> Array:
         product = (A(t) if is_function(A) else A) @ X
         return product if inverse is None else inverse @ product
 
-    def slope(t: float, X: Array) -> Array:
-        total = problem.G(t, X)
-        if getattr(problem.A, "nnz", 1):
-            total = total + times(problem.A, t, X)
-        if getattr(problem.A_right, "nnz", 1):
-            total = total + times(problem.A_right, t, X.conj().T).conj().T
-        return total
-
-    X0 = dense(problem.X0)
-    varies = has_varying_A(problem) or problem.G.signals(X0)
-    limited = max(problem.shape) > _SMALL_VARYING
-    return on_arrays.unsplit(slope, X0, problem.t_span, problem.breaks if varies else None, limited)
-
-
-def _lawson_seconds(shape: tuple[int, int]) -> float:
-    """Three passes: 350 steps of five flows, and exponentials of some 30 products each."""
-    m, n = shape
-    return (1750 * (m + n) * m * n + 90 * (m**3 + n**3)) / _PRODUCT_RATE
-
-
-def _by_lawson(problem: Problem) -> Reference:
-    (m, n), limited = problem.shape, max(problem.shape) > _SMALL
-    size = 16 * on_arrays.LAWSON_ARRAYS * (m * m + n * n)
-    # The estimate is rough, so it refuses only what is far out of reach.
-    Pace(problem.shape, size, limited).expect(_lawson_seconds(problem.shape) / 4)
-    A, X0 = _with_mass(problem), dense(problem.X0)
-    right = A if problem.A_right is problem.A else dense(problem.A_right)
-    autonomous, breaks = not problem.G.signals(X0), problem.breaks.tolist()
-    return on_arrays.general(A, right, problem.G, X0, problem.t_span, autonomous, breaks, limited)
-
-
-def _suits_dop853(problem: Problem) -> bool:
-    """Lawson's method needs dense exponentials, and DOP853 about 4T‖A‖ evaluations."""
-    if has_varying_A(problem):
-        return True
-    if max(problem.shape) <= _SMALL:
-        return False
-    sides = problem.A, problem.A_right
-    rate = sum(float(abs(A).sum(axis=0).max()) for A in sides if hasattr(A, "sum"))
-    evaluations = 4 * rate * (problem.t_span[1] - problem.t_span[0])
-    return evaluations * math.prod(problem.shape) / _ENTRY_RATE < _lawson_seconds(problem.shape)
+    left = lambda t, X: times(problem.A, t, X)
+    right = lambda t, X: times(problem.A_right, t, X.conj().T).conj().T
+    sides = [(problem.A, left), (problem.A_right, right)]
+    parts = [part for A, part in sides if getattr(A, "nnz", 1)]
+    X0, constant = dense(problem.X0), None
+    if parts and not has_varying_A(problem):
+        constant = (problem.A, problem.A_right) if inverse is None else (_with_mass(problem),) * 2
+    varying = [problem.G] if problem.G.signals(X0) else []
+    return confirmed(
+        lambda t, X: sum((part(t, X) for part in parts), problem.G(t, X)),
+        X0,
+        problem.t_span,
+        varying=[*varying, *(part for A, part in sides if is_function(A))],
+        breaks=problem.breaks.tolist(),
+        sides=constant,
+    )
 
 
 def _computed(problem: Problem, key: str | None) -> Reference:
@@ -152,11 +106,15 @@ def _computed(problem: Problem, key: str | None) -> Reference:
         require_size(problem.shape[0], on_arrays.RICCATI_SIZE)
     if found := _of_riccati(problem):
         return found
-    method = _by_dop853 if _suits_dop853(problem) else _by_lawson
+    is_linear = not any(problem.G.split_source(problem.shape)) and not has_varying_A(problem)
+    has_flow = is_linear and max(problem.shape) <= on_arrays.RICCATI_SIZE
+    compute = lambda: _without_G(problem) if has_flow else _by_stepping(problem)
     sides = [key if key and callable(A) else A for A in (problem.A, problem.A_right)]
-    data = *sides, problem.E, problem.X0, problem.t_span, problem.breaks
-    identity = _digest(key or problem.G, *data)
-    return cached(identity, lambda: method(problem)) if identity else method(problem)
+    data = key or problem.G, *sides, problem.E, problem.X0, problem.t_span, problem.breaks
+    content = Content(data)
+    if content.is_whole and not content.own_modules and content.libraries <= _PURE_LIBRARIES:
+        return cached(content.digest.encode(), compute)
+    return compute()
 
 
 @contextlib.contextmanager
@@ -189,8 +147,8 @@ def reference(
     """The solution of a problem at one time, from code that the integrators do not share.
 
     Built-in problems are written down a second time for this. Others use their ``exact`` solution
-    if they have one, or else a method on the full matrix. Costly references are kept in the user's
-    cache folder, or in ``LRSOLVERS_CACHE``.
+    if they have one, or else the result on which two unlike methods agree on the full matrix.
+    Costly references are kept in the user's cache folder, or in ``LRSOLVERS_CACHE``.
 
     Parameters
     ----------
@@ -201,7 +159,7 @@ def reference(
         A name for a G that has functions of your own in it. Its reference is cached only under
         one, and you must change it whenever G changes.
     time_limit : float, optional
-        The seconds that a large reference may take. It gives up once it is sure to need twice that.
+        The seconds that stepping may take. It gives up sooner if it is sure to need twice that.
     progress : bool or callable, optional
         Whether to show a bar; by default on a terminal, after two seconds. A callable is told the
         share that is done.
@@ -214,7 +172,8 @@ def reference(
     Raises
     ------
     ValueError
-        If the full matrix does not fit in memory, or in the time; or t is outside the span.
+        If the full matrix does not fit in memory, or in the time; if unlike methods disagree; or
+        if t is outside the span.
     ArithmeticError
         If the solution blows up.
 

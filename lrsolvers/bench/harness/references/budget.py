@@ -1,4 +1,4 @@
-"""The time and memory that a large reference may take, and who is told of its progress."""
+"""The time and memory that a reference may take, and who is told of its progress."""
 
 import contextlib
 import time
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .reference import NoReferenceError
 
-#: Above this many entries a reference is large: it has a budget, and a looser tolerance.
+#: Above this many entries a reference is large: it has a looser tolerance.
 LARGE = 600**2
 DEFAULT_SECONDS = 600.0
 _WITHOUT = (
@@ -42,33 +42,33 @@ def refusal(cause: str) -> NoReferenceError:
 
 
 class Pace:
-    """Follows one reference. If it is ``limited``, it ends as soon as it is seen not to fit."""
+    """Follows one reference, and ends it with a NoReferenceError once it is seen not to fit."""
 
-    def __init__(self, shape: tuple[int, ...], size: int, limited: bool) -> None:
+    def __init__(self, shape: tuple[int, ...]) -> None:
         self._budget, self._began = _BUDGET.get() or Budget(), time.monotonic()
-        self._what, self._limited = f"the full {shape[0]} x {shape[1]} matrix", limited
-        if limited and not self._budget.fits(size):
+        self._what, self._told = f"the full {shape[0]} x {shape[1]} matrix", 0.0
+        self.fits = self._budget.fits
+
+    def require(self, size: int) -> None:
+        if not self.fits(size):
             raise refusal(f"{self._what} would need {size / 1e9:,.1f} GB, more than is free")
 
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self._began
-
-    def allows(self, seconds: float) -> bool:
-        return not self._limited or self.elapsed + seconds <= self._budget.seconds
-
-    def expect(self, seconds: float) -> None:
-        """Raise NoReferenceError unless there is this much time left."""
-        if not self.allows(seconds):
+    def check(self) -> None:
+        if time.monotonic() - self._began > self._budget.seconds:
             raise refusal(
-                f"{self._what} would take some {self.elapsed + seconds:,.0f} s, and the limit is "
-                f"{self._budget.seconds:g} s"
+                f"{self._what} would take some time beyond the limit of {self._budget.seconds:g} s"
             )
 
-    def reached(self, share: float) -> None:
-        self._budget.progress(share)
+    def reached(self, share: float, is_steady: bool = False) -> None:
+        """If progress ``is_steady``, give up once the end is over twice the limit away."""
+        if share >= min(self._told + 0.002, 1.0):
+            self._budget.progress(share)
+            self._told = share
+        self.check()
+        elapsed, limit = time.monotonic() - self._began, self._budget.seconds
         # The first steps are often short, so the time left is a guess until some has been spent.
-        if share > 0 and self.elapsed > self._budget.seconds / 20:
-            left = self.elapsed * (1 / share - 1)
-            if not self.allows(left - self._budget.seconds):  # a guess may be off by a factor of 2
-                self.expect(left)
+        if is_steady and elapsed > limit / 20 and elapsed > 2 * limit * share > 0:
+            raise refusal(
+                f"{self._what} would take some {elapsed / share:,.0f} s, and the limit is "
+                f"{limit:g} s"
+            )

@@ -1,79 +1,14 @@
-"""References for any A, on dense matrices."""
+"""Exact flows on dense matrices: of a Riccati equation, and of one without G."""
 
-import importlib
-import itertools
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg as la
 
-from .budget import LARGE, Pace
 from .reference import ROUNDING, Array, Reference, norm
-
-_FIRST_STEPS, _ZONES = 50, 64
-
-
-def _jump_time(signal: Callable[[float], complex], early: float, late: float) -> float | None:
-    before, after = signal(early), signal(late)
-    height = abs(after - before)
-    while early < (middle := (early + late) / 2) < late:
-        value = signal(middle)
-        if abs(value - before) < abs(after - value):
-            early, before = middle, value
-        else:
-            late, after = middle, value
-        if abs(after - before) < height / 8:
-            return None
-    return late
-
-
-def margin(t_span: tuple[float, float]) -> float:
-    """How far inside its piece G is called, in place of at a jump."""
-    return max(1e-12 * (t_span[1] - t_span[0]), 16 * float(np.spacing(np.abs(t_span).max())))
-
-
-def pieces_of(
-    G: Callable[[float, Array], Array], X0: Array, t_span: tuple[float, float], breaks: Array
-) -> list[tuple[float, float, int]]:
-    """Intervals with their first number of steps, from a scan of G at X0."""
-    rng, count = np.random.default_rng(0), 2**14 if X0.size <= 32**2 else 2**11
-    left, right = (rng.standard_normal(size) for size in X0.shape)
-    # A little off X0, since a switch may multiply a part of G that vanishes there.
-    state = X0 + (1e-3 * (X0.mean() - X0) if np.ptp(np.abs(X0)) else 0 if X0.any() else 1e-3)
-    signal = lambda t: complex(left @ G(t, state) @ right)
-    times = np.linspace(*t_span, count + 1)
-    times[[0, -1]] += np.array([1, -1]) * margin(t_span)
-    values = np.array([signal(t) for t in times.tolist()])
-    rises, floor = np.abs(np.diff(values)), 1e-13 * np.abs(values).max()
-    around = np.pad(rises, 1, constant_values=np.inf)
-    sudden = np.flatnonzero(rises > 3 * np.minimum(around[:-2], around[2:]) + floor)
-    found = {k: _jump_time(signal, times[k], times[k + 1]) for k in sudden.tolist()}
-    is_new = lambda t: np.abs(breaks - t).min(initial=np.inf) > margin(t_span)
-    edges = {t for t in found.values() if t is not None and is_new(t)} | set(breaks.tolist())
-    # Where the signal bends sharply between the first steps, a zone starts from the scan's own.
-    rises = np.diff(values)
-    rises[[k for k, t in found.items() if t is not None]] = 0
-    width, busy = count // _ZONES, []
-    even = np.linspace(*t_span, count + 1)
-    for zone in range(_ZONES):
-        part = rises[zone * width : (zone + 1) * width]
-        if np.abs(part - part.mean()).sum() > 0.02 * np.abs(rises).sum() + floor * width:
-            busy.append((even[zone * width], even[(zone + 1) * width]))
-    edges |= {*t_span, *itertools.chain(*busy)}
-
-    def steps(start: float, end: float) -> int:
-        in_zone = any(low <= start and end <= high for low, high in busy)
-        density = min(count, 4096) if in_zone else _FIRST_STEPS
-        return int(np.ceil(density * (end - start) / (t_span[1] - t_span[0])))
-
-    return [(a, b, max(1, steps(a, b))) for a, b in itertools.pairwise(sorted(edges))]
-
 
 #: Beyond this size the exact flow of a Riccati equation would take many minutes.
 RICCATI_SIZE = 1500
-#: The stages and temporaries of SciPy's DOP853, and of Lawson's method, in matrices of X's size.
-DOP853_ARRAYS, LAWSON_ARRAYS = 30, 12
 
 
 def _flush(M: Array) -> Array:
@@ -122,11 +57,27 @@ def _doubled(
     return P + F @ np.linalg.solve(identity + X0 @ G, X0) @ adjoint(F), active
 
 
+def _reached(A: Array, loads: Array) -> Array:
+    """The states with a nonzero row of ``loads``, and all to which A leads from them."""
+    newly = reached = np.count_nonzero(loads, axis=1) > 0
+    while newly.any():
+        newly = A[:, newly].any(axis=1) & ~reached
+        reached = reached | newly
+    return reached
+
+
 def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
     """X' = AX + XA* + Q − XRX, with no time step.
 
     Its error is estimated from a second start, on data that differ by rounding.
     """
+    if not (reached := _reached(A, np.hstack([Q, X0, X0.T]))).all() and reached.any():
+        # X stays zero in the other states, but the exponential of an unstable one would overflow.
+        block = np.ix_(reached, reached)
+        part = riccati(A[block], Q[block], R[block], X0[block], T)
+        X = np.zeros(A.shape, part.value.dtype)
+        X[block] = part.value
+        return Reference(X, part.error)
     d = _units(A, T)
     A, units = A * d / d[:, None], np.outer(d, d)
     Q, R, X0 = Q / units, R * units, X0 / units
@@ -149,106 +100,16 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
     return Reference(X, max(4 * estimate, 2.0**active * 1e-16, ROUNDING))
 
 
-def general(
-    A: Array,
-    B: Array,
-    G: Callable[[float, Array], Array],
-    X0: Array,
-    t_span: tuple[float, float],
-    autonomous: bool = False,
-    breaks: Sequence[float] = (),
-    limited: bool = False,
-) -> Reference:
-    """X' = AX + XB* + G by Lawson's fourth-order method, with steps doubled until it settles."""
-    T, pace = t_span[1] - t_span[0], Pace(X0.shape, LAWSON_ARRAYS * X0.nbytes, limited)
-    units = [_units(M, T) for M in (A, B)]
-    tamed = [M * d / d[:, None] for M, d in zip((A, B), units, strict=True)]
-    pieces = [(*t_span, 50)] if autonomous else pieces_of(G, X0, t_span, np.array(breaks))
+def homogeneous(A: Array, B: Array, X0: Array, T: float) -> Reference:
+    """X' = AX + XB*, by Padé's exponential. Two steps of unequal length give its error."""
 
-    def across(X: Array, start: float, end: float, steps: int) -> Array:
-        h, inset = (end - start) / steps, min(margin(t_span), (end - start) / 4)
-        left, right = (
-            _flush(la.expm(h / 2 * M)) * d[:, None] / d for M, d in zip(tamed, units, strict=True)
-        )
-        flow = lambda X: left @ X @ right.conj().T
-        for k in range(steps):
-            t = start + k * h
-            midway, k1 = flow(X), flow(G(max(t, start + inset), X))
-            k2 = G(t + h / 2, midway + h / 2 * k1)
-            k3 = G(t + h / 2, midway + h / 2 * k2)
-            k4 = G(min(t + h, end - inset), flow(midway + h * k3))
-            X = flow(midway + h / 6 * (k1 + 2 * (k2 + k3))) + h / 6 * k4
-            # Two passes are the least, and the second has twice the steps. More may follow.
-            pace.reached((factor - 1 + factor * (t + h - t_span[0]) / T) / max(3, 2 * factor - 1))
-        return X
+    def exponential(M: Array, t: float) -> Array:
+        d = _units(M, T)
+        return _flush(la.expm(t * M * d / d[:, None])) * d[:, None] / d
 
-    def march(factor: int) -> Array:
-        X = X0
-        for start, end, steps in pieces:
-            X = across(X, start, end, factor * steps)
-        return X
-
-    factor, change, earlier = 1, math.inf, math.inf
+    flow = lambda t, X: exponential(A, t) @ X @ exponential(B, t).conj().T
     with np.errstate(all="ignore"):
-        X = march(factor)
-        while not change <= (1e-8 if X0.size > LARGE else 1e-10) and factor < 64:
-            if factor > 2 and not pace.allows(pace.elapsed):  # the next pass doubles the time
-                break
-            factor *= 2
-            coarse, X = X, march(factor)
-            earlier, change = change, norm(X - coarse) / (norm(X) or 1.0)
-    if not math.isfinite(change):
-        raise ArithmeticError(f"no reference: the solution blows up before t = {t_span[1]:g}")
-    # At order p the error is change/(2^p − 1): 2.5·change covers p ≥ ½. Below that it is a guess.
-    error = 2.5 * change if change < max(0.7 * earlier, 1e-9) else max(30 * change, 2.5 * earlier)
-    rounding = 1e-16 * T * sum(float(np.linalg.norm(M, 1)) for M in tamed)
-    return Reference(X, max(error, rounding, ROUNDING))
-
-
-def require_room(shape: tuple[int, int]) -> None:
-    """Raise NoReferenceError unless ``unsplit`` fits, before its real data are formed."""
-    Pace(shape, DOP853_ARRAYS * 8 * math.prod(shape), limited=True)
-
-
-def unsplit(
-    slope: Callable[[float, Array], Array],
-    X0: Array,
-    t_span: tuple[float, float],
-    breaks: Array | None = None,
-    limited: bool = False,
-) -> Reference:
-    """X' = slope(t, X) by SciPy's DOP853. A solve at a looser tolerance gives its error.
-
-    Unless ``breaks`` is None, the slope is scanned for further jumps, and steps end at each.
-    """
-    is_large, (t0, T) = X0.size > LARGE, t_span
-    pace = Pace(X0.shape, DOP853_ARRAYS * X0.nbytes, limited or is_large)
-    DOP853, inset = importlib.import_module("scipy.integrate").DOP853, margin(t_span)
-    began, first, found = pace.elapsed, slope(t0 + inset, X0), []
-    # No solve takes fewer evaluations, and the scan takes these.
-    pace.expect((pace.elapsed - began) * (50 if breaks is None else 2000))
-    # The size of the entries: that of X0, or of what a source adds to an X0 that is nearly zero.
-    scale, rise = np.abs(X0).max(), 1e-3 * (T - t0) * np.abs(first).max()
-    if scale < 1e-5 * rise or not scale:
-        scale = rise or 1e-6
-    pieces = [(t0, T, 1)] if breaks is None else pieces_of(slope, X0, t_span, breaks)
-    for done, rtol in enumerate((1e-6, 1e-8) if is_large else (3e-12, 1e-13)):
-        x = (X0 + 0 * first).ravel()
-        for start, end, _ in pieces:
-
-            def flat(
-                t: float, x: Array, low: float = start + inset, high: float = end - inset
-            ) -> Array:
-                return slope(min(max(t, low), high), x.reshape(X0.shape)).ravel()
-
-            solver = DOP853(flat, start, x, end, rtol=rtol, atol=rtol * scale / 100)
-            while solver.status == "running":
-                if solver.step():
-                    raise ArithmeticError(f"no reference: the solution blows up before t = {end:g}")
-                pace.reached((done + (solver.t - t0) / (T - t0)) / 2)
-            x = solver.y
-            solver.__dict__.clear()  # it refers to itself, and would keep its stages alive
-        found.append(x.reshape(X0.shape))
-    return Reference(
-        found[1], max(norm(found[0] - found[1]) / (norm(found[1]) or 1.0), 5 * ROUNDING)
-    )
+        X, check = flow(T, X0), flow(0.618 * T, flow(0.382 * T, X0))
+    if not (np.isfinite(X).all() and np.isfinite(check).all()):
+        raise ArithmeticError(f"no reference: the solution overflows before t = {T:g}")
+    return Reference(X, max(4 * norm(X - check) / (norm(X) or 1.0), ROUNDING))

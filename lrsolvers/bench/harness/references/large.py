@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import sph_legendre_p
 
-from .dense import require_room
+from .confirmed import require_room
 from .literature import integrated
 from .reference import Array, Reference
 

@@ -1,17 +1,17 @@
-"""The problems of the literature, written down again on arrays and solved by SciPy's DOP853."""
+"""The problems of the literature, written down again on arrays and solved by explicit methods."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from .dense import require_room, unsplit
+from .confirmed import confirmed, require_room
 from .reference import Array, Reference
 
 
 def integrated(slope: Callable[[float, Array], Array], X0: Array, T: float) -> Reference:
     """For an equation without pulses or jumps in time."""
-    return unsplit(slope, X0, (0.0, T))
+    return confirmed(slope, X0, (0.0, T), may_be_stiff=False)
 
 
 def _neighbours(X: Array) -> tuple[Array, Array]:

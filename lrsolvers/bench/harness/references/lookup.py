@@ -10,7 +10,7 @@ from . import coefficients, large, literature, planar, spectral
 from . import dense as on_arrays
 from .cache import cached
 from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
-from .reference import Reference, require_size
+from .reference import Factors, Reference, require_size
 
 _KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES | coefficients.REFERENCES
 _KNOWN |= large.REFERENCES
@@ -33,7 +33,11 @@ def _compute(formula: object) -> Reference:
 @lru_cache(maxsize=2)
 def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
     compute = lambda: _compute(_KNOWN[name](**dict(parameters)))
-    return cached(repr((name, parameters)).encode(), compute)
+    found = cached(repr((name, parameters)).encode(), compute)
+    # Every caller gets this one object, and so would see what another has written into it.
+    for array in found.value if isinstance(found.value, Factors) else [found.value]:
+        array.flags.writeable = False
+    return found
 
 
 def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
