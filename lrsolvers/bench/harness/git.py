@@ -20,10 +20,16 @@ def environment() -> dict[str, str]:
     return kept | {"GIT_OPTIONAL_LOCKS": "0"}  # even `git status` would refresh the index
 
 
-def git(folder: Path, *arguments: str, failure: str = "", **variables: str) -> str:
+def git(folder: Path, *arguments: str, failure: str = "", lines: str = "", **variables: str) -> str:
     environ = environment() | variables
     try:
-        done = subprocess.run(["git", *arguments], cwd=folder, env=environ, capture_output=True)
+        done = subprocess.run(
+            ["git", *arguments],
+            cwd=folder,
+            env=environ,
+            input=os.fsencode(lines),
+            capture_output=True,
+        )
     except OSError as error:
         raise CannotMeasure(f"could not run git: {error}") from None
     if done.returncode:
@@ -88,10 +94,11 @@ def lend_history(root: Path, commit: str | None, folder: Path) -> None:
     (ours / "objects/info/alternates").write_bytes(os.fsencode(theirs / "objects") + b"\n")
     if (theirs / "shallow").is_file():
         shutil.copy(theirs / "shallow", ours / "shallow")
-    if tags := git(root, "for-each-ref", "--format=%(objectname) %(refname)", "refs/tags"):
-        (ours / "packed-refs").write_bytes(os.fsencode(tags) + b"\n")
+    # By git itself, which may keep its references in files or in a table.
+    if tags := git(root, "for-each-ref", "--format=create %(refname) %(objectname)", "refs/tags"):
+        git(folder, "update-ref", "--stdin", lines=tags + "\n")
     if commit:
-        (ours / "HEAD").write_text(commit + "\n")
+        git(folder, "update-ref", "--no-deref", "HEAD", commit)
 
 
 def export(root: Path, commit: str, folder: Path) -> None:

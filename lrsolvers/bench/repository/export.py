@@ -83,6 +83,17 @@ def _copy_new(source: str, target: str) -> None:
         shutil.copy(source, target)
 
 
+def _link(link: Path, source: Path) -> None:
+    """Or copy: Windows allows links only in its Developer Mode."""
+    try:
+        link.symlink_to(source, target_is_directory=source.is_dir())
+    except OSError:
+        if source.is_dir():
+            shutil.copytree(source, link, ignore_dangling_symlinks=True)
+        elif source.exists():
+            shutil.copy(source, link)
+
+
 def of_commit(root: Path, commit: str, near: Path, scratch: Path) -> Tree:
     """``near`` is a folder of the working tree, which picks one package if there are several."""
     tree = Tree(root, scratch, commit[:8])
@@ -102,9 +113,12 @@ def copy_working_tree(root: Path, folder: Path) -> None:
         if (source / ".git").exists() and not source.is_symlink():
             copy_working_tree(source, target)
         elif source.is_file() and source.stat().st_size > _LARGEST_COPY:
-            target.symlink_to(source)
+            _link(target, source)
         elif source.is_file() or source.is_symlink():
-            shutil.copy(source, target, follow_symlinks=False)
+            try:
+                shutil.copy(source, target, follow_symlinks=False)
+            except OSError:
+                _link(target, source)
 
 
 def of_working_tree(root: Path, near: Path, scratch: Path) -> Tree:
@@ -132,7 +146,7 @@ def _lend_data(working: Path, folder: Path) -> None:
         if path.is_dir() and mirrored.is_dir():
             _lend_data(path, mirrored)
         elif not mirrored.exists() and _is_data(path):
-            mirrored.symlink_to(path)
+            _link(mirrored, path)
 
 
 def borrowing(tree: Tree, named: Iterable[str]) -> Tree:
