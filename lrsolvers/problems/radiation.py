@@ -1,6 +1,7 @@
 """Radiative transfer in the plane, in P_N moments. Rows are points; columns are moments."""
 
 import math
+import warnings
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from lrsolvers.equation.linear import Product
 from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.source import Source
+from lrsolvers.errors import AccuracyWarning
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.catalogue import built_in, root
 from lrsolvers.problems.grids import stencil
@@ -132,8 +134,16 @@ def line_source(m: int = 90**2, n: int = 16**2, *, t_end: float = 1.0) -> Proble
     x = np.linspace(-1.5, 1.5, root("m", m, "the points of a square grid"))
     spread = 4 * 0.03**2
     pulse = np.exp(-np.add.outer(x * x, x * x) / spread) / (np.pi * spread)
+    pulse = np.maximum(pulse, 1e-4)
+    if abs((mass := pulse.sum() * (x[1] - x[0]) ** 2) - 1) > 0.1:
+        warnings.warn(
+            f"a grid of {len(x)}² points misses the pulse of line_source: its mass is {mass:.2g} "
+            "there, and should be 1. Take at least 32² points",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     ones = np.ones_like(pulse)
-    return _transfer(x, n, ones, 0 * ones, np.maximum(pulse, 1e-4), t_end, None)
+    return _transfer(x, n, ones, 0 * ones, pulse, t_end, None)
 
 
 @built_in

@@ -144,3 +144,16 @@ def test_a_report_shows_the_flux_and_the_threads(tmp_path):
 def test_the_cavity_of_the_examples_has_its_exact_solution():
     problem = runpy.run_path(str(ROOT / "examples/cavity.py"))["cavity"](40, 4.0)
     assert rel(lr.solve(problem, "full-explicit", rtol=1e-9), lr.reference(problem)) < 1e-7
+
+
+@pytest.mark.parametrize(("side", "mass"), [(12, "0.00(19|2)"), (15, "4.1"), (16, "0.056")])
+def test_a_grid_that_misses_the_pulse_says_so(side, mass):
+    with pytest.warns(lr.AccuracyWarning, match=f"its mass is {mass}"):
+        lr.problems.line_source(side**2, 4)
+
+
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_a_problem_keeps_the_parameters_that_it_was_built_with(kind):
+    problem = lr.problems.lambda_phage(box := kind([4, 5, 3, 4, 2]))
+    box[:2] = [5, 4]
+    assert rel(lr.reference(problem), lr.solve(problem, "scipy-dop853", rtol=1e-11)) < 1e-9
