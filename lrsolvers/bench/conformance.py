@@ -164,6 +164,8 @@ def check_integrator(method: str | Integrator | type[Integrator]) -> list[Check]
                         detail += f". With a mass matrix: {with_mass}"
                         if not passed:
                             detail += "; apply A through run.linear or run.flow"
+        except NotApplicableError as reason:  # a method may be for real data only
+            passed, detail = bool(unit), f"not applicable: {reason}"
         except (Exception, SystemExit) as error:
             passed, detail = False, f"raised {explained(error)}"
         results.append(Check(name, passed, detail))

@@ -124,3 +124,15 @@ def test_a_step_may_return_anything_that_numpy_takes(convert):
             return convert(super().step(run, t, h, state))
 
     assert failures(Wrapped) == []
+
+
+def test_a_method_may_decline_complex_data():
+    class RealOnly(lr.integrators.FullStrang):
+        def prepare(self, run):
+            if run.problem.A.dtype.kind == "c":
+                raise lr.NotApplicableError("it needs real data")
+            return super().prepare(run)
+
+    checks = lr.check_integrator(RealOnly)
+    assert all(check.passed for check in checks)
+    assert checks[1].detail == "not applicable: it needs real data"
