@@ -6,13 +6,15 @@ instructions, and by all that these refer to.
 """
 
 import copyreg
+import dis
 import hashlib
+import io
 import sys
 import sysconfig
 import threading
 import weakref
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
@@ -23,8 +25,9 @@ from scipy.sparse.linalg import SuperLU
 
 SITE_FOLDERS = ("site-packages", "dist-packages")
 _SCALARS = (type(None), bool, int, float, complex, str, bytes)
-# These have no bearing on a result.
-_WITHOUT_CONTENT = (weakref.ref, type(threading.Lock()), type(threading.RLock()))
+_LOADS_OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
+# These cannot be pickled, and hold no data of their own.
+_WITHOUT_CONTENT = (io.IOBase, weakref.ref, type(threading.Lock()), type(threading.RLock()))
 # What holds the content of objects that cannot be pickled.
 _ATTRIBUTES: dict[type, tuple[str, ...]] = {
     CodeType: (
@@ -67,9 +70,11 @@ def _is_library(module: str) -> bool:
     return _is_installed(file) if file else package in sys.stdlib_module_names
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return set(code.co_names).union(*inner)
+@lru_cache(maxsize=256)
+def _globals_of(code: CodeType) -> frozenset[str]:
+    loads = (each for each in dis.get_instructions(code) if each.opname in _LOADS_OF_GLOBALS)
+    inner = (_globals_of(each) for each in code.co_consts if isinstance(each, CodeType))
+    return frozenset(each.argval for each in loads).union(*inner)
 
 
 def _named(namespace: Any) -> dict[str, Any]:
@@ -77,7 +82,9 @@ def _named(namespace: Any) -> dict[str, Any]:
 
 
 def _is_remembered(owner: object, name: str) -> bool:
-    return isinstance(getattr(type(owner), name, None), cached_property)
+    """Cached properties, and the attributes that a class of ours lists in ``_remembered``."""
+    is_cached = isinstance(getattr(type(owner), name, None), cached_property)
+    return is_cached or name in getattr(type(owner), "_remembered", ())
 
 
 class Content:
@@ -143,7 +150,7 @@ class Content:
             yield (value.__bases__, _named(vars(value))) if is_own else value.__module__
         elif isinstance(value, ModuleType):
             yield _named(vars(value)) if self._is_own(value.__name__) else value.__name__
-        elif not isinstance(value, _WITHOUT_CONTENT):
+        else:
             yield from self._of_instance(value)
 
     def _attributes(self, value: Any) -> list[Any]:
@@ -155,7 +162,7 @@ class Content:
     def _of_function(self, function: FunctionType) -> Iterator[Any]:
         namespace, code = function.__globals__, function.__code__
         if self._is_own(module := namespace.get("__name__")):
-            used = {name: namespace[name] for name in _names_in(code) & namespace.keys()}
+            used = {name: namespace[name] for name in _globals_of(code) & namespace.keys()}
             yield from (code, _named(used), vars(function))
         elif "<" in code.co_qualname:  # made by a library's function, from what that was given
             yield from (module, code)
@@ -174,7 +181,7 @@ class Content:
             reducer: Any = copyreg.dispatch_table.get(kind)
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            self.is_whole = False
+            self.is_whole &= isinstance(value, _WITHOUT_CONTENT)
             return
         if isinstance(reduced, str):  # the name of a compiled function
             self._is_own(getattr(value, "__module__", None) or kind.__module__)

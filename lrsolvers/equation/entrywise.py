@@ -135,6 +135,8 @@ class Entrywise(Term):
     array([[2., 3.]])
     """
 
+    _remembered = ("_seen_entrywise",)
+
     def __init__(
         self, f: Callable[[Array], Array], *, sampled: bool = False, rtol: float = 1e-10
     ) -> None:

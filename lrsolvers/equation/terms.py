@@ -359,6 +359,7 @@ class Function(Term):
     """A plain callable G(t, X), which has to be evaluated on the dense matrix."""
 
     is_full = True
+    _remembered = ("_latest",)
 
     def __init__(self, G: Callable[[float, Array], Any]) -> None:
         self._G = G

@@ -65,6 +65,8 @@ class _AtTime(LinearOperator):
 class VaryingMatrix:
     """A user's function of t, whose every value is checked as a constant would be."""
 
+    _remembered = ("_called_at",)
+
     def __init__(
         self, name: str, f: Callable[[float], Any], check: Callable[[str, Any], Any], start: float
     ) -> None:

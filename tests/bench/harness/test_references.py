@@ -139,8 +139,25 @@ def test_the_reference_follows_the_problem_as_it_is_now():
         lambda: problem.X0.S.__imul__(0.5),
         lambda: problem.A.data.__imul__(2),
         lambda: setattr(problem, "t_span", (0.1, 0.3)),
+        lambda: problem.A.indptr.__setitem__(1, 1),
     ]
     for change in changes:
         problem = lr.problems.cubic(30)
         change()
         assert rel(lr.solve(problem, accuracy=1e-8), lr.reference(problem)) < 1e-8
+
+
+def test_a_transposed_built_in_problem_is_another():
+    problem = lr.problems.convection_diffusion(16)
+    problem.A = problem.A_right = problem.A.T
+    assert rel(lr.solve(problem, accuracy=1e-8), lr.reference(problem)) < 1e-7
+
+
+def test_nobody_can_write_into_a_shared_reference():
+    with pytest.raises(ValueError, match="read-only"):
+        lr.reference(lr.problems.convection_diffusion(8)).value[0, 0] = 1
+
+
+def test_an_unstable_state_that_nothing_reaches():
+    reference = lr.reference(lr.problems.lyapunov([[1, 0], [0.3, -1]], [0, 1], 1000))
+    assert reference.relative_error(np.diag([0, 0.5])) <= reference.error < 1e-11

@@ -23,10 +23,13 @@ def _code() -> bytes:
     return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
+def folder() -> Path:
+    return Path(os.environ.get("LRSOLVERS_CACHE") or user_cache_path("lrsolvers"))
+
+
 def _path(identity: bytes) -> Path:
     """Named after the code too, so that a reference from other code is never taken for ours."""
-    folder = Path(os.environ.get("LRSOLVERS_CACHE") or user_cache_path("lrsolvers"))
-    return folder / f"{hashlib.sha256(_code() + identity).hexdigest()[:32]}.npz"
+    return folder() / f"{hashlib.sha256(_code() + identity).hexdigest()[:32]}.npz"
 
 
 def _read(path: Path) -> Reference | None:
@@ -45,8 +48,8 @@ def _write(path: Path, reference: Reference) -> None:
     X = reference.value
     arrays = X._asdict() if isinstance(X, Factors) else {"X": X}
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        scratch = Path(folder, path.name)
+    with tempfile.TemporaryDirectory(dir=path.parent) as temporary:
+        scratch = Path(temporary, path.name)
         np.savez(scratch, version=_FORMAT_VERSION, name=path.stem, error=reference.error, **arrays)
         scratch.replace(path)
 

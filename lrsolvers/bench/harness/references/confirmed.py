@@ -30,11 +30,13 @@ from .attempts import (
 )
 from .budget import Pace, refusal
 from .pieces import Piece, Samples, Signal, margin
-from .reference import ROUNDING, Array, NoReferenceError, Reference, norm
+from .reference import Array, NoReferenceError, Reference, norm
 
 # The error that is stated is this many times the distance between the two results. That is true
 # unless their errors are equal to within a fifth, in size and in direction.
 _SAFETY = 5.0
+# What both have in common, such as the rounding of the slope and of a jump's time, comes on top.
+_SHARED_ROUNDING = 1e-11
 # Results that are further apart than this disagree.
 _AGREEMENT = 1e-5
 # While DOP853 is expected to end within so many evaluations, it runs alone.
@@ -102,7 +104,7 @@ class _Turns:
                 assert X is not None and Y is not None
                 self._closest = min(self._closest, norm(X - Y) / (norm(X) or 1.0))
                 if self._closest <= _AGREEMENT:
-                    return Reference(X, max(_SAFETY * self._closest, 5 * ROUNDING))
+                    return Reference(X, _SAFETY * self._closest + _SHARED_ROUNDING)
         return None
 
     def _require_no_singularity(self, latest: Attempt) -> None:

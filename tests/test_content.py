@@ -1,0 +1,81 @@
+import ctypes
+import functools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import small_problem
+from scipy.sparse.linalg import splu
+
+import lrsolvers as lr
+from lrsolvers.bench.study import fingerprint
+from lrsolvers.content import Content
+from lrsolvers.problems.catalogue import BUILT_IN
+
+NOTEBOOK = """
+import dataclasses, enum, functools
+
+class Scheme(enum.Enum):
+    PLAIN, DAMPED = 1, 2
+
+@dataclasses.dataclass
+class Settings:
+    weight: float = 0.5
+
+KNOWN, T = {"a", "b", "c", "d"}, "no global of the method's"
+
+@functools.cache
+def helper(n):
+    return helper(n - 1) if n else 3
+
+class Method:
+    scheme, settings = Scheme.PLAIN, Settings()
+
+    @property
+    def size(self):
+        return len(KNOWN) + helper(2).T + (self.name in {"x", "y", "z"})
+"""
+
+
+def digest_of(source):
+    exec(source, namespace := {"__name__": "__main__"})
+    return Content(namespace["Method"]).digest
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("0.5", "0.6"), ("else 3", "else 4"), ('"d"', '"e"'), ("Scheme.PLAIN,", "Scheme.DAMPED,")],
+)
+def test_every_edit_that_a_method_can_see_changes_it(old, new):
+    assert digest_of(NOTEBOOK) != digest_of(NOTEBOOK.replace(old, new))
+
+
+def test_its_place_and_the_process_do_not(monkeypatch):
+    moved = "\n\n# a comment" + NOTEBOOK.replace("no global", "still no global")
+    script = f"{moved}\nfrom lrsolvers.content import Content\nprint(Content(Method).digest)"
+    monkeypatch.setenv("PYTHONHASHSEED", "7")
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.strip() == digest_of(NOTEBOOK)
+
+
+def test_data_are_read_whole():
+    M = np.arange(4.0).reshape(2, 2) + 1
+    values = [M, M.T, M.ravel(), M.astype(int), sp.csr_array(M), sp.csr_array(M).T, 1, 1.0, True]
+    values += [splu(sp.csc_array(M)), splu(sp.csc_array(2 * M)), functools.partial(np.add, M)]
+    contents = [Content(value) for value in values]
+    assert len({each.digest for each in contents}) == len(values)
+    assert all(each.is_whole for each in contents)
+    assert not Content([ctypes.pointer(ctypes.c_int())]).is_whole
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_use_does_not_change_a_problem(name):
+    before = Content(problem := small_problem(name, 14))
+    fingerprint.of_problem(problem)
+    problem.t_span, whole = (0, 1e-3), problem.t_span
+    for method in ("full-explicit", "augmented-bug"):
+        lr.solve(problem, method, steps=2, rank=min(problem.shape))
+    problem.t_span = whole
+    assert before.is_whole and Content(problem).digest == before.digest
