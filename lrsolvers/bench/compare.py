@@ -18,7 +18,7 @@ from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.table import to_table
 from lrsolvers.bench.study import document, pickled, runner
 from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.jobs import identified, plan
 from lrsolvers.bench.study.replay import Replayed
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
@@ -63,7 +63,7 @@ def run_to_table(
 
 def _as_in_toml(value: Any) -> Any:
     """Python's and NumPy's many kinds of numbers and sequences, as a study file would give them."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
     if isinstance(value, list | tuple | range):
         return [_as_in_toml(each) for each in value]
@@ -146,6 +146,18 @@ def _entries(kind: str, given: Any, folder: Path) -> list[Any]:
     return entries
 
 
+def _require_sweepable(problems: Any, grid: Document) -> None:
+    """A Problem has been built, and so has its size and its stiffness already."""
+    given = problems if isinstance(problems, list | tuple) else [problems]
+    objects = [each.get("name") if isinstance(each, dict) else each for each in given]
+    axes = sorted(grid.keys() & {"m", "stiffness"})
+    if axes and all(isinstance(each, Problem) for each in objects):
+        raise ValueError(
+            f"a Problem object cannot take another {' or '.join(axes)}; give its name, or a "
+            "function that builds it from m and alpha"
+        )
+
+
 def compare(
     problems: Any,
     methods: Any,
@@ -167,6 +179,7 @@ def compare(
         raise ValueError("targets searches the steps and the rank, so give it without them")
     axes = {key: keys.pop(key) for key in document.GRID if key in keys}
     keys["grid"] = keys.get("grid", {}) | axes
+    _require_sweepable(problems, keys["grid"])
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
         keys["problems"] = _entries("problem", problems, folder / "objects")
@@ -175,7 +188,7 @@ def compare(
         supervisor = stack.enter_context(Supervisor())
         return run_to_table(
             study,
-            plan(study, supervisor),
+            identified(plan(study, supervisor), supervisor),
             folder,
             supervisor,
             scheduler=scheduler,

@@ -111,13 +111,15 @@ def run(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
     from lrsolvers.bench.study import storage
-    from lrsolvers.bench.study.jobs import plan
+    from lrsolvers.bench.study.jobs import identified, plan
 
     if not (options.dry_run or options.jobs or options.scheduler):
         # The workers start up while pandas and seaborn are imported here.
         supervisor.start_for_cases(study)
         importlib.import_module("lrsolvers.bench.report.comparison")
     jobs, replay = plan(study, supervisor), None
+    if options.out or not options.dry_run:
+        jobs = identified(jobs, supervisor)
     if options.replay:
         from lrsolvers.bench.results.loading import load_results
         from lrsolvers.bench.study.replay import replayed

@@ -21,6 +21,16 @@ ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 
+# These change what an allocation or a call costs, and so favour some methods. Dask sets the first.
+_DISTORTING = ("MALLOC_", "GLIBC_TUNABLES", "PYTHONMALLOC", "PYTHONTRACEMALLOC", "PYTHONDEVMODE")
+
+
+def for_measuring() -> dict[str, str]:
+    """The environment variables of a process that is to take times."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(_DISTORTING)}
+    # With one seed, a problem that is built from a set of strings is the same in every worker.
+    return {"PYTHONHASHSEED": "0"} | kept | ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
+
 
 def host_name() -> str:
     return os.environ.get("LRSOLVERS_HOST") or platform.node()
@@ -60,9 +70,18 @@ def _version(lr: Any) -> str:
     return ""
 
 
+def _blas_pools() -> list[dict[str, Any]]:
+    return [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def blas_threads() -> int | None:
+    """None for a BLAS that threadpoolctl cannot see, such as Apple's Accelerate."""
+    return max((pool["num_threads"] for pool in _blas_pools()), default=None)
+
+
 def describe(lr: Any) -> dict[str, Any]:
     """The columns that go with every result. Call it with the threads pinned as they were."""
-    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    pools = _blas_pools()
     names = {f"{p['internal_api']} {p['version']} {p.get('architecture', '')}" for p in pools}
     return {
         "host": host_name(),
@@ -71,7 +90,7 @@ def describe(lr: Any) -> dict[str, Any]:
         "numpy": np.__version__,
         "scipy": scipy.__version__,
         "blas": ", ".join(sorted(name.strip() for name in names)) or "unknown",
-        "threads": max((pool["num_threads"] for pool in pools), default=None),
+        "threads": blas_threads(),
         "lrsolvers": _version(lr),
         "commit": os.environ.get("ASV_COMMIT") or _commit(Path(lr.__file__).parent),
     }

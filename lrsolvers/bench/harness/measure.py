@@ -2,12 +2,13 @@
 
 import gc
 import math
+import os
 import statistics
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from time import perf_counter, process_time, thread_time  # a method may patch the module's
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -37,12 +38,51 @@ def _waited() -> float:
         return 0.0
 
 
-def clock() -> float:
-    """The wall clock, stopped while other processes have taken this thread's core."""
-    while True:
-        waited, now = _waited(), time.perf_counter()
-        if _waited() == waited:
-            return now - waited
+def _has_children() -> bool:
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+class _Clock:
+    """The wall clock, stopped while other programs have taken this thread's core.
+
+    A wait for the process's own threads is no such time. Nor is any wait while it has children.
+    """
+
+    def __init__(self) -> None:
+        self._stopped = self._waited = self._other_threads = self._ended_children = 0.0
+
+    def __call__(self) -> float:
+        while True:
+            waited, now = _waited(), perf_counter()
+            if _waited() == waited:
+                break
+        other_threads, ended_children = process_time() - thread_time(), sum(os.times()[2:4])
+        for_others = waited - self._waited - max(other_threads - self._other_threads, 0.0)
+        if for_others > 0 and ended_children == self._ended_children and not _has_children():
+            self._stopped += for_others
+        self._waited, self._other_threads = waited, other_threads
+        self._ended_children = ended_children
+        return now - self._stopped
+
+
+clock = _Clock()
+
+
+class Solved(NamedTuple):
+    solution: Any
+    seconds: float
+    warnings: list[str]
+
+
+def solved(call: Callable[[], Any]) -> Solved:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        start = clock()
+        solution = call()
+        return Solved(solution, clock() - start, [str(each.message) for each in caught or []])
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -88,15 +128,13 @@ def _stiffness(solve: Solve) -> float | None:
     return float(sums.max()) * (problem.t_span[1] - problem.t_span[0]) / solve.options["steps"]
 
 
-def accuracy(solve: Solve) -> dict[str, Any]:
-    """Solve once: the error, the work and what the solver warned of, as columns of the table.
+def accuracy(solve: Solve, done: Solved | None = None) -> dict[str, Any]:
+    """The error, the work and the warnings of a solve, which is made now unless it is ``done``.
 
     An error under the reference's own is not known, so the reference's is given in its place.
     """
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        solution = solve()
-    final, span = solution.final, solve.problem.t_span
-    notes = [str(warning.message) for warning in caught or []]
+    solution, _, warned = done or solved(solve)
+    final, span, notes = solution.final, solve.problem.t_span, list(warned)
     row: dict[str, Any] = {key: solution.stats.get(key) for key in WORK_COUNTS}
     row |= {"final_rank": getattr(final, "rank", None), "stiffness": _stiffness(solve)}
     row |= {"m": solve.problem.shape[0], "n": solve.problem.shape[1]}

@@ -16,6 +16,8 @@ from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, c
 from lrsolvers.bench.results.table import rows_from_csv, to_table
 from lrsolvers.files.text import decode
 
+# Some 200,000 rows. Reading takes several times a file's size.
+_MOST_BYTES = 2 * 10**8
 _ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
 
 
@@ -52,6 +54,8 @@ def _rows_of_unfinished_study(stored: dict[str, Any]) -> list[Row]:
 
 
 def _rows_in(path: Path) -> list[Row]:
+    if path.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"it is larger than the limit of {_MOST_BYTES / 1e6:g} MB for results")
     text = decode(path.read_bytes())
     if not text.strip():
         raise ValueError("the file is empty")

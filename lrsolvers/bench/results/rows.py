@@ -50,7 +50,7 @@ COLUMNS = {
     **dict.fromkeys(["status", "cause", "reason"], "str"),
     **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
     **dict.fromkeys(["invariant", "chosen"], "str"),
-    **dict.fromkeys(["time", "time_q1", "time_q3", "relative_time"], "float64"),
+    **dict.fromkeys(["time", "time_q1", "time_q3", "first_time", "relative_time"], "float64"),
     "samples": "str",
     **dict.fromkeys(["repeats", "memory_bytes", "allocated_bytes", "peak_rss_bytes"], "Int64"),
     "final_rank": "Int64",
@@ -68,7 +68,7 @@ COLUMNS = {
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
 OPTIONAL |= {"files", "digest", "problem_digest"}
-OPTIONAL |= {"memory_bytes"}
+OPTIONAL |= {"memory_bytes", "first_time"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -112,12 +112,20 @@ def cause_of_stored(status: str, reason: str) -> str:
     return Cause.DECLINED if status == "skipped" else Cause.ERROR
 
 
+def with_note(row: Row, note: str) -> Row:
+    return row | {"reason": "; ".join(filter(None, [row.get("reason"), note]))}
+
+
+def has_slow_start(first_time: float, time: float) -> bool:
+    """Whether a first solve took longer than cold memory and the machine's noise would explain."""
+    return first_time > 3 * time + 0.05
+
+
 def untimed(row: Row) -> Row:
     """The row of a run whose study was stopped before it could be timed."""
     if row["status"] != "ok":
         return row
-    reason = "; ".join(filter(None, [row.get("reason"), "not timed: the study is unfinished"]))
-    return row | {"cause": Cause.UNFINISHED, "reason": reason}
+    return with_note(row, "not timed: the study is unfinished") | {"cause": Cause.UNFINISHED}
 
 
 def time_columns(samples: Sequence[float]) -> Row:

@@ -1,5 +1,6 @@
 """The study file: reading it, and checking every key and value before any work."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,11 @@ from lrsolvers.integrators.substeps import SUBSTEPS
 FORMAT_VERSION = 1
 ADAPTIVE = "adaptive"
 BASE_OF_FLAGS = Path(__file__).with_name("flags.toml")
+
+_MOST_BYTES, _MOST_KEY_PARTS = 10**7, 50
+# tomllib's memory grows with the square of a key's parts.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*{_KEY_PART}[ \t]*){{{_MOST_KEY_PARTS}}}")
 
 Document = dict[str, Any]
 Check = Callable[[str, Any], Any]
@@ -120,7 +126,9 @@ def _entries(schema: dict[str, Check]) -> Check:
         entries = []
         for number, entry in enumerate(value, start=1):
             where = f"{key}, entry {number}"
-            entry = split_reference(entry) if isinstance(entry, str) else _table(where, entry)
+            entry = {"name": entry} if isinstance(entry, str) else _table(where, entry)
+            if isinstance(entry.get("name"), str) and "file" not in entry:
+                entry = entry | split_reference(entry["name"])
             entries.append(_checked(f"{where}: ", entry, schema))
             if not entry.keys() & {"name", "model"}:
                 raise ValueError(f"{where}: it needs a name")
@@ -174,7 +182,11 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
     if not path.is_file():
         raise FileNotFoundError(f"{path}: no such study file")
     try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise ValueError(f"it is larger than the limit of {_MOST_BYTES / 1e6:g} MB for a study")
         text = decode(path.read_bytes()).rstrip("\x1a")
+        if _DEEP_KEY.search(text):
+            raise ValueError(f"a key has more than the limit of {_MOST_KEY_PARTS} dotted parts")
         return checked_document(tomllib.loads(text), folder or path.parent)
     except tomllib.TOMLDecodeError as error:
         hint = "; it has typographic quotes or spaces" if set(text) & set("“”‘’\xa0") else ""

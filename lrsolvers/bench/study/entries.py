@@ -6,7 +6,9 @@ This imports the code that the entry names. For the user's own code it runs in a
 import inspect
 import itertools
 import json
+import math
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,12 +21,20 @@ from lrsolvers.files.system import load_problem
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
+MOST_CASES = 10_000
+
 #: The values that each swept parameter or option takes.
 Axes = dict[str, list[Any]]
 
 
+def require_few(count: int) -> None:
+    if count > MOST_CASES:
+        raise ValueError(f"the study has {count:,} cases, beyond the limit of {MOST_CASES:,}")
+
+
 def points(axes: Axes) -> list[dict[str, Any]]:
     """Every combination of the values."""
+    require_few(math.prod(map(len, axes.values())))
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
@@ -92,7 +102,8 @@ def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
         # A small instance checks the other arguments. 16 is even and a square, as some need.
         small = {key: [min(16, *axes[key])] for key in ("m", "n") if key in axes}
         for point in points(axes | small):
-            factory(**arguments | point)
+            with warnings.catch_warnings(action="ignore"):
+                factory(**arguments | point)
     return Component(name, entry.get("label") or name, arguments, file), axes
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from lrsolvers.equation.problem import Problem
 from lrsolvers.linalg.conversion import to_array
-from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.lowrank import LowRank, size_of
 from lrsolvers.validate import Array
 
 # Enough digits to see any change that matters, and few enough to ignore another order of summation.
@@ -63,6 +63,19 @@ def _sketches(problem: Problem) -> Iterator[Callable[[], Array]]:
         yield partial(product, problem.A_right, V, t)
         for X in (problem.X0, LowRank(U, np.eye(2) / 2, V)):
             yield partial(slope, t, X)
+
+
+def of_solution(X: Any) -> list[float]:
+    """Two numbers, each about a random share of ‖X‖; and ‖X‖ itself."""
+    left, right = (np.cos(np.arange(2.0 * size) ** 2).reshape(2, size) for size in X.shape)
+    is_factored = isinstance(X, LowRank)
+    sketch = left @ X.U @ X.S @ (right @ X.V).conj().T if is_factored else left @ X @ right.T
+    return [*(sketch.real + sketch.imag).diagonal().tolist(), size_of(X)]
+
+
+def distance(first: list[float], second: list[float]) -> float:
+    """An estimate of the relative distance between two solutions, from ``of_solution``."""
+    return float(np.abs(np.subtract(first, second)).max() / (first[-1] or 1.0))
 
 
 def of_problem(problem: Problem) -> str:

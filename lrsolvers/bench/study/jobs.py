@@ -8,12 +8,11 @@ from typing import Any
 from lrsolvers import validate
 from lrsolvers.bench.study import loaded
 from lrsolvers.bench.study.document import ADAPTIVE, Document
-from lrsolvers.bench.study.entries import Axes, points
+from lrsolvers.bench.study.entries import Axes, points, require_few
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.integrators import registry
 
-MOST_CASES = 10_000
 _ADAPTIVE_RTOL, _OWN_STEPS_RTOL = 1e-8, 1e-6
 _FALLBACK: Document = {"steps": [15, 30, 60, 120], "rank": [ADAPTIVE]}
 
@@ -113,8 +112,7 @@ def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
     if not blocks:
         raise ValueError("the study has no cases: no method is run on any problem")
     size = lambda axes: math.prod(map(len, axes.values()))
-    if (count := sum(size(block[2]) * size(block[5]) for block in blocks)) > MOST_CASES:
-        raise ValueError(f"the study has {count:,} cases, beyond the limit of {MOST_CASES:,}")
+    require_few(sum(size(block[2]) * size(block[5]) for block in blocks))
 
     library, jobs = loaded.library_digest(), []
     for problem_entry, problem, problem_axes, method_entry, method, axes in blocks:
@@ -140,3 +138,10 @@ def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
             job = replace(job if job.budget else earlier, targets=targets)
         unique[str(job.case)] = job
     return list(unique.values())
+
+
+def identified(jobs: list[Job], supervisor: Supervisor) -> list[Job]:
+    """The jobs, with each of the user's problems known by its content. That builds them."""
+    to_run = {job.instance: job for job in jobs if not job.skip_reason}
+    problems = {name: supervisor.identified(job) for name, job in to_run.items()}
+    return [replace(job, problem=problems.get(job.instance, job.problem)) for job in jobs]

@@ -1,7 +1,7 @@
 """The record of the files that a process has loaded, each with a digest of its contents.
 
-A process runs one of the user's methods on one of their problems, so its record is the code of
-that case. It shows which tree was measured, and whether a stored result is stale.
+A process runs one of the user's methods on one of their problems, so its record is the code and
+the data of that case. It shows which tree was measured, and whether a stored result is stale.
 """
 
 import hashlib
@@ -18,6 +18,8 @@ import numpy as np
 import scipy
 
 import lrsolvers
+from lrsolvers.bench.harness.references import cache as reference_cache
+from lrsolvers.content import SITE_FOLDERS
 
 #: The digest of each file's contents, by its absolute path.
 Files = dict[str, str]
@@ -25,20 +27,23 @@ Files = dict[str, str]
 LIBRARY = Path(lrsolvers.__file__).resolve().parent
 #: The audit event for a file of code that is read, and not executed as such.
 LOAD_EVENT = "lrsolvers.load"
-_SITE_FOLDERS = ("site-packages", "dist-packages")
+#: How the file of a notebook's object ends. Its name is a digest of the object.
+PICKLED = ".lrsolvers.pickle"
+# What is read from these is the system's, or ours, and no data of the user's.
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 
 
 def installed_name(path: Path) -> Path | None:
     """The path below site-packages, if the file is that of an installed package."""
     for parent in path.parents:
-        if parent.name in _SITE_FOLDERS:
+        if parent.name in SITE_FOLDERS:
             return path.relative_to(parent)
     return None
 
 
 def is_standard(path: Path) -> bool:
     """Whether this file or folder belongs to Python's standard library."""
-    in_site = any(part in _SITE_FOLDERS for part in path.parts)
+    in_site = any(part in SITE_FOLDERS for part in path.parts)
     return path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()) and not in_site
 
 
@@ -54,6 +59,8 @@ def _digest_of(path: Path) -> str:
     if not path.exists() and (name := installed_name(path)):
         places = [Path(folder, name) for folder in sys.path]
     for place in filter(Path.is_file, places):
+        if place.name.endswith(PICKLED):  # its bytes differ from one process to the next
+            return place.name.removesuffix(PICKLED)
         status = place.stat()
         return _hashed(place, status.st_mtime_ns, status.st_size)
     return ""
@@ -88,6 +95,9 @@ class LoadedFiles:
         self.files: Files = {}
         #: The file of each imported module among them.
         self.modules: dict[str, Path] = {}
+        #: The files of data that it has read and never written. ``update`` keeps this current.
+        self.data: Files = {}
+        self._read, self._written = set[str](), set[str]()
         self._report, self._seen = report, set(sys.modules)
         self._libraries = [LIBRARY, *(Path(M.__path__[0]).resolve() for M in (np, scipy))]
         sys.addaudithook(self._on_event)
@@ -98,6 +108,20 @@ class LoadedFiles:
             self._add(getattr(arguments[0], "co_filename", ""))
         elif event == LOAD_EVENT:
             self._add(arguments[0])
+        elif event == "open" and isinstance(name := arguments[0], str | bytes | os.PathLike):
+            writes = arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            (self._written if writes else self._read).add(os.path.abspath(os.fsdecode(name)))
+
+    def _is_data(self, path: Path) -> bool:
+        foreign = [
+            *map(Path, _SYSTEM_FOLDERS),
+            *self._libraries,
+            reference_cache.folder().resolve(),
+        ]
+        if "__pycache__" in path.parts or any(map(path.is_relative_to, foreign)):
+            return False
+        is_metadata = path.parent.suffix in (".egg-info", ".dist-info")
+        return path.is_file() and not (is_metadata or is_standard(path) or installed_name(path))
 
     def _add(self, name: str) -> Path | None:
         if not os.path.isfile(name):
@@ -111,7 +135,12 @@ class LoadedFiles:
         return path
 
     def update(self) -> None:
-        """Look through the imported modules: compiled ones are not announced."""
+        """Look through the files that were opened, and the modules: compiled ones are not
+        announced."""
+        read, self._read = self._read - self._written, set()
+        paths = {Path(name).resolve() for name in read}
+        new = (path for path in paths if str(path) not in self.data and str(path) not in self.files)
+        self.data |= of_paths(filter(self._is_data, new))
         for name in sys.modules.keys() - self._seen:
             self._seen.add(name)
             file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")

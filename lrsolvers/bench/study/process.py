@@ -1,9 +1,9 @@
 """A worker process under limits of time and memory, for studies and for the gate.
 
 The protocol is lines of JSON. In goes ``[task, what]``. Out comes ``{"phase"}`` as each
-phase begins, which restarts the clock, and under a memory limit has the process's ``pid`` and the
-bytes ``held``; ``{"files"}`` as it loads the user's code;
-``{"progress"}`` from a reference; and then ``{"row"}`` with a ``status``.
+phase begins, which restarts the clock; it may have seconds of ``grace``, and under a memory limit
+has the process's ``pid`` and the bytes ``held``. ``{"files"}`` comes as it loads the user's code,
+``{"progress"}`` from a reference, and then ``{"row"}`` with a ``status``.
 """
 
 import contextlib
@@ -11,19 +11,18 @@ import json
 import math
 import os
 import queue
+import secrets
 import signal
 import subprocess
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-import psutil
-
 from lrsolvers.bench import references
 from lrsolvers.bench.harness import environment, footprint
 from lrsolvers.bench.results.rows import Cause, Row
+from lrsolvers.bench.study import leftovers
 
 _POLL_SECONDS = 0.02
 # Starting up and computing a reference do not count against a method. They get this long.
@@ -36,36 +35,51 @@ class Worker:
     def __init__(self, command: list[str], settings: dict[str, str]) -> None:
         #: The worker's record of loaded files. It is kept here, where it outlives a crash.
         self.files: dict[str, str] = {}
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._mark, self._last_output = secrets.token_hex(8), b""
+        # Ctrl-C is for us, and must not look like a crashed case: hence the new sessions.
+        self._guard = subprocess.Popen(
+            leftovers.guard_command(self._mark), stdin=subprocess.PIPE, start_new_session=True
+        )
         self._process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=self._log,
+            stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | environment.ONE_THREAD | settings,
-            start_new_session=True,  # Ctrl-C is for us, and must not look like a crashed case
+            env=environment.for_measuring() | settings | {leftovers.MARK: self._mark},
+            start_new_session=True,
         )
         self._messages: queue.Queue[str] = queue.Queue()
-        threading.Thread(target=self._listen, daemon=True).start()
+        self._readers = [
+            threading.Thread(target=each, daemon=True) for each in (self._listen, self._drain)
+        ]
+        for thread in (*self._readers, threading.Thread(target=self._await_end, daemon=True)):
+            thread.start()
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as lines:
             for line in lines:
                 self._messages.put(line)
-        self._messages.put("")
 
-    def _family(self) -> list[psutil.Process]:
-        with contextlib.suppress(psutil.Error):
-            process = psutil.Process(self._process.pid)
-            return [process, *process.children(recursive=True)]
-        return []
+    def _drain(self) -> None:
+        """What the user's code prints is dropped, but for its end. A file could fill the disk."""
+        assert self._process.stderr is not None
+        with self._process.stderr as output:
+            while chunk := os.read(output.fileno(), 2**16):
+                self._last_output = (self._last_output + chunk)[-300:]
+
+    def _await_end(self) -> None:
+        """The pipes do not show a crash, since a helper of the method's may hold them open."""
+        self._process.wait()
+        leftovers.end_all(self._mark)
+        for reader in self._readers:
+            reader.join(timeout=1)
+        self._messages.put("")
 
     def _cause_of_death(self) -> str:
         code = self._process.wait()
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
-        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        last_words = self._last_output.decode(errors="replace").strip().splitlines()[-1:]
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
         return ": ".join([f"the process crashed ({how})", *last_words])
 
@@ -113,7 +127,7 @@ class Worker:
             if "files" in message:
                 self.files |= message["files"]
                 continue
-            phase, began = message["phase"], time.monotonic()
+            phase, began = message["phase"], time.monotonic() + message.get("grace", 0)
             limit = limits.get(phase, time_limit)
             ceiling = math.inf
             if memory_limit and phase != "reference":
@@ -121,11 +135,10 @@ class Worker:
         return failure(Cause.TIME, f"exceeded the time limit of {limit:g} s ({phase})")
 
     def stop(self) -> None:
-        for process in self._family():
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        self._process.wait()
-        self._log.close()
-        assert self._process.stdin is not None
-        with contextlib.suppress(OSError):
-            self._process.stdin.close()
+        leftovers.end_all(self._mark)
+        for process in (self._process, self._guard):
+            process.kill()
+            process.wait()
+            assert process.stdin is not None
+            with contextlib.suppress(OSError):
+                process.stdin.close()

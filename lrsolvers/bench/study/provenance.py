@@ -33,6 +33,8 @@ def users_commit(files: Iterable[str]) -> tuple[Path | None, str]:
         except git.CannotMeasure:
             continue
         inside = {path.relative_to(root) for path in paths if path.is_relative_to(root)}
+        # A notebook's object is written into the results' folder, and is no file of the user's.
+        inside = {path for path in inside if not path.name.endswith(loaded.PICKLED)}
         is_clean = not git.modified(root) and inside <= set(git.listed(root, submodules=True))
         return root, commit if is_clean else f"{commit}-dirty"
     return None, ""

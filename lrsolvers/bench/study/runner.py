@@ -24,9 +24,11 @@ from lrsolvers.bench.results.rows import (
     UNFINISHED_FILE,
     Cause,
     Row,
+    has_slow_start,
     untimed,
+    with_note,
 )
-from lrsolvers.bench.study import provenance
+from lrsolvers.bench.study import fingerprint, provenance
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.replay import Replayed, as_findings
 from lrsolvers.bench.study.search import Finding, from_neighbour, pruned
@@ -45,6 +47,8 @@ _NOT_YET: Row = {
 }
 # The rows so far are written again once this many times as long has passed as the writing took.
 _WORK_PER_WRITE = 50
+# Two solves differ if they are a hundredth of the error apart; that is held within these bounds.
+_ROUNDING, _SAME_RESULT = 1e-12, 1e-9
 _DIED: Row = {
     "status": "failed",
     "cause": Cause.ERROR,
@@ -90,6 +94,19 @@ def _entrants(found: list[Finding]) -> list[Entrant]:
             fresh = Entrant(each.job, row["seconds"], row.get("error"), [])
             entrants.setdefault(each.job.key, fresh).targets += filter(None, [row.get("target")])
     return list(entrants.values())
+
+
+def _with_doubts(row: Row, job: Job) -> Row:
+    """Say where the solves that were timed were unlike the one whose error the row gives."""
+    if row["status"] != "ok" or "sketches" not in row:
+        return row
+    distance = max(fingerprint.distance(row["sketch"], other) for other in row["sketches"])
+    if distance > min(max(row.get("error", 1.0) / 100, _ROUNDING), _SAME_RESULT):
+        row = with_note(row, f"two solves of this case differ by about {distance:.0e}")
+    if job.method.owner and has_slow_start(row["first_time"], row["time"]):
+        first = f"the first solve took {row['first_time']:.3g} s"
+        row = with_note(row, f"{first}, so the time leaves out what it cached or compiled")
+    return row
 
 
 class _Measurements:
@@ -221,7 +238,7 @@ class _RowsSoFar:
                 rows.append(untimed(row))
                 continue
             timed = together["columns"].get(job.key, {}) if measured["status"] == "ok" else {}
-            rows.append(row | together["where"] | timed)
+            rows.append(_with_doubts(row | together["where"] | timed, job))
         return rows
 
     def portraits(self, rows: list[Row]) -> list[Portrait]:

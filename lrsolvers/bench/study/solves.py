@@ -3,19 +3,19 @@
 import contextlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import measure
 from lrsolvers.bench.harness.case import Skipped, Solve
 from lrsolvers.bench.harness.references.reference import NoReferenceError
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.study import fingerprint, loaded, plugins
 from lrsolvers.bench.study.tree import Tree, WrongTreeError
 from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.content import Content
 from lrsolvers.errors import explained
 from lrsolvers.files.system import load_problem
 
@@ -26,36 +26,39 @@ class NothingLoaded(Skipped):
     """The case ran no file of the commit, so it says nothing of that commit."""
 
 
-@dataclass
+class OtherProblem(Exception):
+    """A worker has built another problem than the one that the study was planned with."""
+
+
 class Instance:
     """A problem at given parameters."""
 
-    problem: lr.Problem
-    summary: str
-    reference: Any = None
-    #: References by their times, before the end; None where there is none.
-    earlier: dict[float, Any] = field(default_factory=dict)
+    def __init__(self, problem: lr.Problem, summary: str) -> None:
+        self.problem, self.summary = problem, summary
+        #: As it was built, before its G could remember anything.
+        self.content = Content(problem)
+        self._unchanged_digest, self.is_built_in = self.content.digest, problem.origin is not None
+        #: The reference, or the error that says why there is none.
+        self.reference: Any = None
+        #: References by their times, before the end; None where there is none.
+        self.earlier: dict[float, Any] = {}
 
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint.of_problem(self.problem)
 
+    def is_unchanged(self) -> bool:
+        """A user's G may count its calls or keep a table, so there its values decide."""
+        if (digest := Content(self.problem).digest) != self._unchanged_digest:
+            if self.is_built_in or fingerprint.of_problem(self.problem) != self.fingerprint:
+                return False
+            self._unchanged_digest = digest
+        return True
+
 
 @dataclass(frozen=True)
-class TimedSolve(Solve):
-    """Keeps the time of each call, and the latest solution if it is asked to."""
-
+class StudySolve(Solve):
     reference_at: Callable[[float], Any] = lambda t: None
-    kept: list[Any] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-
-    def __call__(self) -> Any:
-        start = measure.clock()
-        solution = super().__call__()
-        self.times.append(measure.clock() - start)
-        if self.kept:
-            self.kept[0] = solution
-        return solution
 
 
 class Loader:
@@ -92,20 +95,39 @@ class Loader:
         name = json.dumps([source.name, source.file, source.model, source.arguments])
         if self._latest is None or self._latest[0] != name:
             self._latest = None
-            self._latest = name, self._built(source)
+            self._latest = name, (built := self._built(source))
+            # Taken now, before any method can change it.
+            own = "" if built.is_built_in else built.fingerprint
+            is_exact = source.content.startswith(built.content.digest)
+            if not is_exact and source.fingerprint not in ("", own):
+                raise OtherProblem(
+                    f"the problem {source.label} differs each time that it is built, so the "
+                    "methods would not solve the same one. Seed its random numbers"
+                )
         return self._latest[1]
 
     def _reference_key(self, job: Job) -> str | None:
         """What names the problem in the cache of references. A built-in one needs no name."""
         source = job.problem
-        if (instance := self.instance(source)).problem.origin is not None:
+        instance = self.instance(source)
+        if instance.is_built_in or not (instance.content.is_whole or source.content):
             return None
-        # Its files were recorded at one commit only, so its values tell the commits apart.
-        own_file = loaded.of_paths([Path(self.placed(source.file))] if source.file else [])
-        code = job.library, source.digest, loaded.digest(own_file)
-        return repr((*code, source.name, source.arguments, instance.fingerprint))
+        # Its files were recorded at one commit only, so its content tells the commits apart.
+        code = job.library, source.digest, source.content
+        return repr((*code, instance.content.digest, instance.fingerprint))
 
-    def solve(self, job: Job, announce: Announce = lambda phase: None) -> TimedSolve:
+    def identity(self, source: Component) -> dict[str, Any]:
+        """For a process that loads nothing but this problem, so that all its files are that's."""
+        instance = self.instance(source)
+        self.record.update()
+        files = loaded.digest(self.record.files | self.record.data)
+        return {
+            "content": f"{instance.content.digest}-{files}",
+            "fingerprint": "" if instance.is_built_in else instance.fingerprint,
+            "is_whole": instance.content.is_whole,
+        }
+
+    def solve(self, job: Job, announce: Announce = lambda phase: None) -> StudySolve:
         announce("set-up")
         method = None
         if not job.method.is_automatic:
@@ -121,9 +143,9 @@ class Loader:
                     instance.reference = lr.reference(
                         instance.problem, key=key, progress=self.progress
                     )
-                except NoReferenceError as refusal:  # finding that out may take a while
+                except (NoReferenceError, ArithmeticError) as refusal:  # dear to find out again
                     instance.reference = refusal
-            if isinstance(instance.reference, NoReferenceError):
+            if isinstance(instance.reference, Exception):
                 raise instance.reference
             return instance.reference
 
@@ -138,7 +160,7 @@ class Loader:
                     instance.earlier[t] = found
             return instance.earlier[t]
 
-        return TimedSolve(lr, instance.problem, method, job.options, reference, reference_at)
+        return StudySolve(lr, instance.problem, method, job.options, reference, reference_at)
 
     def prove(self) -> None:
         """Bring the record up to date. Raises WrongTreeError."""

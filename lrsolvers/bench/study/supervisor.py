@@ -1,18 +1,19 @@
 """Running cases in worker processes, under their limits of time and memory.
 
 Each pair of a user's method and a user's problem has a process of its own. So no case sees the
-modules of another, and what a process has loaded is what its cases ran.
+modules or the settings of another, and what a process has loaded is what its cases ran.
 """
 
 import json
 import os
+import secrets
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment
@@ -26,8 +27,15 @@ from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
-#: The owners of a process's method and problem; see ``Component.owner``.
-Owners = tuple[str, str]
+
+class Owners(NamedTuple):
+    """What a process is kept for. See ``Component.owner``."""
+
+    #: With the name of the user's method, since one file may have several.
+    method: str = ""
+    problem: str = ""
+    threads: int = 1
+
 
 # Beyond this many processes, those of other problems than the present one are ended.
 _MOST_WORKERS = 8
@@ -67,7 +75,8 @@ def _command(tree: Tree | None) -> list[str]:
 
 
 def _owners(job: Job) -> Owners:
-    return job.method.owner, job.problem.owner
+    method = job.method.owner and f"{job.method.owner}:{job.method.name}"
+    return Owners(method, job.problem.owner, job.threads)
 
 
 class Supervisor:
@@ -81,13 +90,17 @@ class Supervisor:
         self.tree, self._settings = tree, settings or {}
         self._workers: dict[Owners, Worker] = {}
         self._offered: dict[str, set[str]] = {}
+        #: By instance, why it has no reference. Finding that out may take the whole of its limit.
+        self._refusals: dict[str, str] = {}
 
     def _worker(self, owners: Owners) -> Worker:
         if owners not in self._workers:
-            others = [each for each in self._workers if each[1] != owners[1]]
+            others = [each for each in self._workers if each.problem != owners.problem]
             if others and len(self._workers) >= _MOST_WORKERS:
                 self._workers.pop(others[0]).stop()
-            self._workers[owners] = Worker(_command(self.tree), self._settings)
+            # Accelerate takes its threads at the start, and threadpoolctl cannot change them.
+            settings = self._settings | {"VECLIB_MAXIMUM_THREADS": str(owners.threads)}
+            self._workers[owners] = Worker(_command(self.tree), settings)
         return self._workers[owners]
 
     def _start(self, wanted: Iterable[Owners]) -> None:
@@ -111,22 +124,25 @@ class Supervisor:
         owner = entry.get("file", "")
         if not owner and entry.get("name") in self._offered[kind]:
             owner = entry["name"]
-        return (owner, "") if kind == "method" else ("", owner)
+        if kind == "method":
+            return Owners(method=owner and f"{owner}:{entry['name']}")
+        return Owners(problem=owner)
 
     def start_for_entries(self, study: Document) -> None:
         """As ``start``, for the workers that ``resolve`` will need."""
         wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
-        self._start(filter(any, wanted))
+        self._start(each for each in wanted if each != Owners())
 
     def start_for_cases(self, study: Document) -> None:
         """As ``start``, for every pair of a method and a problem, before the study is planned."""
-        methods = [self._entry_owners("method", each)[0] for each in study["methods"]]
-        problems = [self._entry_owners("problem", each)[1] for each in study["problems"]]
-        self._start((method, problem) for problem in problems for method in methods)
+        methods = [self._entry_owners("method", each).method for each in study["methods"]]
+        problems = [self._entry_owners("problem", each).problem for each in study["problems"]]
+        threads = study.get("threads", 1)
+        self._start(Owners(method, problem, threads) for problem in problems for method in methods)
 
     def resolve(self, kind: str, entry: Document, grid: Document) -> tuple[Component, entries.Axes]:
         """What an entry of a study names. ``kind`` is "method" or "problem"."""
-        if not any(owners := self._entry_owners(kind, entry)):
+        if (owners := self._entry_owners(kind, entry)) == Owners():
             return entries.method(entry) if kind == "method" else entries.problem(entry, grid)
         json.dumps(entry)  # dates and times cannot travel to a worker
         worker = self._worker(owners)
@@ -138,12 +154,30 @@ class Supervisor:
         )
         return source, answer["axes"]
 
+    def identified(self, job: Job) -> Component:
+        """The job's problem with its digests, if it is the user's and can be built."""
+        if not (source := job.problem).owner:
+            return source
+        found = self._ask(Owners(problem=source.owner), "identify", asdict(source), job.time_limit)
+        if found["status"] != "ok":
+            return source  # its cases will say why
+        if not found["is_whole"]:
+            print(
+                f"{job.instance} holds an object that cannot be read, so nothing that was stored "
+                "for it is used again",
+                file=sys.stderr,
+            )
+            found["content"] = secrets.token_hex(16)
+        return replace(source, content=found["content"], fingerprint=found["fingerprint"])
+
     def _ask(
         self, owners: Owners, task: str, what: Any, seconds: float = 0, memory: float | None = None
     ) -> Row:
         row = self._worker(owners).ask(task, what, seconds, memory)
         if row["status"] == "failed" and not row.pop("harmless", False):
             self._workers.pop(owners).stop()
+        if "stop" in row:  # no fault of the case's, so it must not be stored as one
+            raise ValueError(row["stop"])
         return row
 
     def ask(self, job: Job, task: str) -> Row:
@@ -152,9 +186,13 @@ class Supervisor:
         Under "loaded" are the files that the user's code has loaded beyond those of the job.
         """
         worker, known = self._worker(_owners(job)), job.files
-        row = self._ask(_owners(job), task, asdict(job), job.time_limit, job.memory_limit)
+        what = asdict(job) | {"no reference": self._refusals.get(job.instance)}
+        row = self._ask(_owners(job), task, what, job.time_limit, job.memory_limit)
+        if refusal := row.pop("no reference", None):
+            self._refusals[job.instance] = refusal
         more = {path: each for path, each in worker.files.items() if known.get(path) != each}
-        return row | ({"loaded": more} if more and any(_owners(job)) else {})
+        is_users = job.method.owner or job.problem.owner
+        return row | ({"loaded": more} if more and is_users else {})
 
     def run(self, job: Job, task: str = "case") -> Row:
         if job.skip_reason:

@@ -36,6 +36,8 @@ class Entrant:
     targets: list[float]
     samples: dict[int, float] = field(default_factory=dict)
     failure: Row | None = None
+    #: Of the result of each round; see ``fingerprint.of_solution``.
+    sketches: list[list[float]] = field(default_factory=list)
 
     def competes_with(self, other: "Entrant") -> bool:
         if self.job.instance != other.job.instance:
@@ -147,6 +149,7 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
         for each in active[:: -1 if count % 2 else 1]:
             if (answer := ask(each.job, "time"))["status"] == "ok":
                 each.samples[count] = each.seconds = answer["seconds"]
+                each.sketches.append(answer["sketch"])
                 spent += max(answer["seconds"], 0.02)
             else:
                 each.failure = answer
@@ -155,6 +158,7 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
     behind = _far_behind(timed)
     for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
         found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
+        found["sketches"] = list(dict.fromkeys(map(tuple, each.sketches)))
         # A grid's cases have theirs already. Tracing is slow, so a run far behind goes without,
         # unless memory is in question: along a sweep the slowest may be the smallest.
         if each.targets and (each.job.memory_limit or len(places) > 1 or id(each) not in behind):

@@ -26,6 +26,9 @@ class Component:
     order: float = 1
     low_rank: bool = False
     chooses_steps: bool = False
+    #: Of a user's problem, once it has been built: its exact digest, and its tolerant one.
+    content: str = ""
+    fingerprint: str = ""
 
     @property
     def owner(self) -> str:
@@ -81,6 +84,7 @@ class Job:
         del described["first_steps"]
         for part, source in (("problem", self.problem), ("method", self.method)):
             described[part] = [source.name, source.label, source.arguments, source.digest]
+        described["content"] = self.problem.content
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
 
     @property

@@ -4,6 +4,7 @@ It reads a task and a job per line, by the protocol of ``process``.
 """
 
 import contextlib
+import errno
 import gc
 import json
 import os
@@ -18,16 +19,24 @@ import numpy as np
 
 import lrsolvers as lr
 from lrsolvers.bench.curves import OWN_COLUMNS, as_users_see, rows_over_time
-from lrsolvers.bench.harness import footprint, measure
+from lrsolvers.bench.harness import environment, footprint, measure
 from lrsolvers.bench.harness.case import Skipped
+from lrsolvers.bench.harness.references.reference import NoReferenceError
 from lrsolvers.bench.results import portraits
-from lrsolvers.bench.results.rows import DIVERGED, Cause, Row
-from lrsolvers.bench.study import entries
+from lrsolvers.bench.results.rows import DIVERGED, Cause, Row, has_slow_start, with_note
+from lrsolvers.bench.study import entries, fingerprint
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.drift import drift
-from lrsolvers.bench.study.solves import Announce, Loader, NothingLoaded, TimedSolve
+from lrsolvers.bench.study.solves import (
+    Announce,
+    Instance,
+    Loader,
+    NothingLoaded,
+    OtherProblem,
+    StudySolve,
+)
 from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.validate import Array
 
 # A solve shorter than this is repeated at once, since it finds the caches as others left them.
@@ -37,14 +46,43 @@ _OUTPUTS, _ERRORS = 48, 4
 # Runs of so many steps are all judged at the same times, and so share their references. That splits
 # up to three steps, which would change a shorter run too much.
 _MANY_STEPS = 16
+# The first solve of a user's method on a problem gets this much beyond its limit, to compile.
+_COMPILING_SECONDS = 15.0
+#: The seconds of that solve, by the method and the problem; zero if the next was about as slow.
+_first_solves: dict[str, float] = {}
 
 
-def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _pair(job: Job) -> str:
+    return f"{job.instance} {job.method.name} {job.method.arguments}"
+
+
+def _is_cold(job: Job) -> bool:
+    return bool(job.method.owner) and _pair(job) not in _first_solves
+
+
+def _warmed(job: Job, solve: StudySolve, announce: Announce) -> measure.Solved:
+    announce("first solve")
+    done = measure.solved(solve)
+    _first_solves[_pair(job)] = done.seconds
+    return done
+
+
+def _probe(job: Job, solve: StudySolve, announce: Announce) -> Row:
     """The accuracy of one solve, and a first idea of its time."""
-    announce("solve")
-    solve.kept.append(None)
-    row: Row = measure.accuracy(solve) | {"status": "ok", "seconds": solve.times[0]}
-    solution = solve.kept.pop()
+    done = _warmed(job, solve, announce) if _is_cold(job) else None
+    first_time = done.seconds if done else None
+    # What it may have spent on compiling must count neither against its limit nor in a search.
+    if done is None or job.targets or done.seconds > job.time_limit:
+        announce("solve")
+        done = measure.solved(solve)
+        if first_time and not has_slow_start(first_time, done.seconds):
+            _first_solves[_pair(job)] = 0.0
+    if job.targets:  # the run that is found gains from what its search has compiled
+        first_time = max(done.seconds, _first_solves.get(_pair(job), 0.0))
+    row: Row = measure.accuracy(solve, done) | {"status": "ok", "seconds": done.seconds}
+    solution = done.solution
+    row["first_time"] = first_time or done.seconds
+    row["sketch"] = fingerprint.of_solution(solution.final)
     if solve.method is None:
         row["chosen"] = solution.method
     else:
@@ -64,7 +102,7 @@ def _probe(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     return row
 
 
-def _memory(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _memory(job: Job, solve: StudySolve, announce: Announce) -> Row:
     announce("memory")
     found = footprint.columns(solve)
     # The supervisor polls, and so misses a short peak.
@@ -73,7 +111,7 @@ def _memory(job: Job, solve: TimedSolve, announce: Announce) -> Row:
     return {"status": "ok"} | found
 
 
-def _case(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _case(job: Job, solve: StudySolve, announce: Announce) -> Row:
     if (row := _probe(job, solve, announce))["status"] != "ok":
         return row
     row |= _memory(job, solve, announce)
@@ -81,28 +119,33 @@ def _case(job: Job, solve: TimedSolve, announce: Announce) -> Row:
         try:
             row |= measure.error_budget(solve)
         except (MemoryError, ArithmeticError) as error:
-            row["reason"] = "; ".join(filter(None, [row["reason"], f"no error budget: {error}"]))
+            row = with_note(row, f"no error budget: {error}")
     return row
 
 
-def _time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _time(job: Job, solve: StudySolve, announce: Announce) -> Row:
+    if _is_cold(job):
+        _warmed(job, solve, announce)
     samples: list[float] = []
     while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
         announce("timing")
-        samples.append(measure.seconds(solve))
-    return {"status": "ok", "seconds": min(samples)}
+        gc.collect()
+        solution, seconds, _ = measure.solved(solve)
+        samples.append(seconds)
+        sketch = fingerprint.of_solution(solution.final)
+        del solution
+    return {"status": "ok", "seconds": min(samples), "sketch": sketch}
 
 
-def _signals(job: Job, solve: TimedSolve, announce: Announce) -> Row:
-    announce("solve")
-    measure.seconds(solve)  # what the first call imports is no allocation of the method's
+def _signals(job: Job, solve: StudySolve, announce: Announce) -> Row:
+    _warmed(job, solve, announce)  # what the first call imports is no allocation of the method's
     with contextlib.suppress(ValueError, ArithmeticError):
         solve.reference()
     announce("memory")
     return {"status": "ok", "signals": measure.signals(solve)}
 
 
-def _portrait(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _portrait(job: Job, solve: StudySolve, announce: Announce) -> Row:
     """Of the reference. Without one, the observables are those of the job's own result."""
     row: Row = {"status": "ok"}
     observables, X = solve.problem.observables, None
@@ -130,7 +173,7 @@ def _outputs(t_span: tuple[float, float], steps: int | None) -> tuple[Array, Arr
     return times, times[judged]
 
 
-def _over_time(job: Job, solve: TimedSolve, announce: Announce) -> Row:
+def _over_time(job: Job, solve: StudySolve, announce: Announce) -> Row:
     """One more solve, with outputs."""
     times, judged = _outputs(solve.problem.t_span, job.options.get("steps"))
     announce("solve")
@@ -164,28 +207,54 @@ def _resolve(loader: Loader, kind: str, entry: Document, grid: Document) -> Row:
     return {"status": "ok", "source": asdict(source), "axes": axes}
 
 
-def _measure(loader: Loader, task: str, job: Job, announce: Announce, frozen: set[str]) -> Row:
-    solve = loader.solve(job, announce)
+def _guarded(task: str, job: Job, solve: StudySolve, announce: Announce, instance: Instance) -> Row:
+    """A task of a user's method, which gets the problem only after its reference is known."""
+    if task in ("probe", "case", "signals"):
+        with contextlib.suppress(NoReferenceError, ArithmeticError):
+            solve.reference()
+    row = _TASKS[task](job, solve, announce)
+    announce("set-up")
+    if not instance.is_unchanged():
+        raise RuntimeError("the method changed the problem; work on copies of its parts")
+    if (threads := environment.blas_threads() or 1) > job.threads:
+        raise RuntimeError(f"the method raised the BLAS's threads to {threads}; set `threads`")
+    return row
+
+
+def _measure(loader: Loader, task: str, what: Row, announce: Announce, frozen: set[str]) -> Row:
+    refusal, job = what.pop("no reference", None), Job.from_dict(what)
+    solve, instance = loader.solve(job, announce), loader.instance(job.problem)
+    if refusal:  # another worker has found that out
+        instance.reference = NoReferenceError(refusal)
     if job.method.name not in frozen:
         frozen.add(job.method.name)
         gc.collect()
         gc.freeze()  # or each collection before a timing would walk all of SciPy
-    if job.threads == 1:
-        row = _TASKS[task](job, solve, announce)
-    else:
-        with measure.pin_threads(job.threads):
+    with measure.pin_threads(job.threads) if job.threads > 1 else contextlib.nullcontext():
+        if job.method.owner:
+            row = _guarded(task, job, solve, announce, instance)
+        else:
             row = _TASKS[task](job, solve, announce)
     loader.prove()
     loader.require_commit(job)
+    if isinstance(instance.reference, Exception):
+        row["no reference"] = str(instance.reference)
     if task == "portrait":
-        row["summary"] = loader.instance(job.problem).summary
+        row["summary"] = instance.summary
     if task == "signals":
-        row["problem_digest"] = loader.instance(job.problem).fingerprint
+        row["problem_digest"] = instance.fingerprint
     return row
 
 
 def _failure(error: Exception, loader: Loader) -> Row:
     row: Row = {"status": "failed", "cause": Cause.ERROR, "reason": loader.explain(error)}
+    if isinstance(error, OtherProblem):
+        return row | {"stop": str(error)}
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        disk = (
+            error.filename or f"perhaps that of {os.environ.get('TMPDIR', 'the temporary folder')}"
+        )
+        return row | {"stop": f"a disk is full ({disk}); free some space, and run the study again"}
     if loader.is_blameless(error):
         return row | {"cause": Cause.NOT_MEASURED}
     if isinstance(error, Skipped):
@@ -215,8 +284,9 @@ def main() -> None:
 
     def announce(phase: str) -> None:
         # Looking for descendants takes a millisecond, so only a case with a limit does it.
-        has_limit = isinstance(what, dict) and what["memory_limit"]
-        send(phase=phase, pid=os.getpid(), held=has_limit and footprint.of_family(os.getpid()))
+        held = what.get("memory_limit") and footprint.of_family(os.getpid())
+        grace = _COMPILING_SECONDS if phase == "first solve" else 0
+        send(phase=phase, pid=os.getpid(), held=held, grace=grace)
 
     threading.Thread(target=listen, daemon=True).start()
     measure.pin_threads()
@@ -230,8 +300,13 @@ def main() -> None:
                 row = {"status": "ok"}
             elif task == "resolve":
                 row = _resolve(loader, *what)
+            elif task == "identify":
+                announce("set-up")
+                row = {"status": "ok"} | loader.identity(Component(**what))
             else:
-                row = _measure(loader, task, Job.from_dict(what), announce, frozen)
+                row = _measure(loader, task, what, announce, frozen)
         except Exception as error:
             row = _failure(error, loader)
+        if loader.record.data and not tree:
+            send(files=loader.record.data)
         send(row=row)
