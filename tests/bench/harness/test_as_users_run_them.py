@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -52,7 +53,11 @@ def clone(tmp_path_factory):
 
 def run_pytest(clone, *flags):
     command = [sys.executable, "-P", "-m", "pytest", *FEW, "-p", "no:hypothesispytest", *flags]
-    return subprocess.run(command, cwd=clone, capture_output=True, text=True, timeout=300)
+    # With xdist's variables, pytest-benchmark would time nothing.
+    variables = {name: value for name, value in os.environ.items() if "XDIST" not in name}
+    return subprocess.run(
+        command, cwd=clone, env=variables, capture_output=True, text=True, timeout=300
+    )
 
 
 def test_pytest_groups_draws_saves_and_names_a_stale_copy(clone):

@@ -133,7 +133,7 @@ def test_a_full_disk_is_no_failure_of_the_method(own, tmp_path):
 @pytest.mark.parametrize("helpers", ["threads", "processes", "none"])
 def test_the_clock_stops_only_for_other_programs(helpers, monkeypatch):
     """The wait is as long as the work of the helpers, so that no real scheduler is in the test."""
-    waited, clock = [0.0], measure._Clock()
+    waited, clock = [0.0], measure._WorkClock()
     monkeypatch.setattr(measure, "_waited", lambda: waited[0])
     monkeypatch.setattr(measure, "perf_counter", lambda: waited[0])
     monkeypatch.setattr(measure, "thread_time", float)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .budget import LARGE, Pace
-from .pieces import Piece, margin
+from .pieces import Interval, margin
 from .reference import Array, dense
 
 Slope = Callable[[float, Array], Array]
@@ -46,7 +46,7 @@ RADAU = Method("Radau", 1e-9, 1e-6, math.sqrt(3), 60)
 BDF = Method("BDF", 1e-12, 1e-8, math.e / 3, 40)
 
 
-class TurnedComplex(Exception):
+class ComplexSlope(Exception):
     """The slope is complex at a real state."""
 
 
@@ -76,7 +76,7 @@ class Equation:
         self.pace.check()
         F = self.slope(t, X)
         if np.iscomplexobj(F) and not np.iscomplexobj(X):
-            raise TurnedComplex
+            raise ComplexSlope
         return F
 
     @property
@@ -113,7 +113,7 @@ def _two_sided(V: Array, R: Array, W: Array) -> Array:
     return V @ R @ W.conj().T
 
 
-class LinearPart:
+class LinearJacobian:
     """Newton's iteration with L(X) = AX + XB* for the Jacobian. It suffices unless G is stiff."""
 
     def __init__(self, equation: Equation) -> None:
@@ -166,7 +166,7 @@ class WholeJacobian:
     def __init__(self, equation: Equation) -> None:
         self._equation, self._pattern = equation, None
         self._size = equation.as_vector(equation.X0).size
-        #: As those of LinearPart.
+        #: As those of LinearJacobian.
         self.costs = 100.0 * sum(equation.X0.shape), 4.0, self._size / 10
 
     def _coupling(self, axis: int) -> Any:
@@ -200,16 +200,16 @@ class WholeJacobian:
         return make(jac_sparsity=self._pattern)
 
 
-class Attempt:
+class Integration:
     """One method on its way to the end. An implicit one needs a ``newton``."""
 
     def __init__(
         self,
         equation: Equation,
-        pieces: Sequence[Piece],
+        pieces: Sequence[Interval],
         least_size: float,
         method: Method,
-        newton: LinearPart | WholeJacobian | None = None,
+        newton: LinearJacobian | WholeJacobian | None = None,
     ) -> None:
         self._equation, self._pieces, self._least = equation, pieces, least_size
         self.method, self.newton = method, newton
@@ -231,7 +231,7 @@ class Attempt:
         """For the whole span. A slow start counts for little, since steps may grow by decades."""
         return max(self.least_work, self.work / (self.share + 0.2))
 
-    def _solver(self, piece: Piece, done: float, x: Array, size: float) -> Any:
+    def _solver(self, piece: Interval, done: float, x: Array, size: float) -> Any:
         """Its time counts from its own start, so that its first steps can be as short as needed."""
         equation, method, newton = self._equation, self.method, self.newton
         length, cost = piece.end - piece.start, newton.costs[1] if newton else 1.0

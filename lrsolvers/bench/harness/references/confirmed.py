@@ -20,16 +20,16 @@ from .attempts import (
     BDF,
     DOP853,
     RADAU,
-    Attempt,
+    ComplexSlope,
     Equation,
-    LinearPart,
+    Integration,
+    LinearJacobian,
     Slope,
-    TurnedComplex,
     Unsuitable,
     WholeJacobian,
 )
 from .budget import Pace, refusal
-from .pieces import Piece, Samples, Signal, margin
+from .pieces import Interval, Samples, Signal, margin
 from .reference import Array, NoReferenceError, Reference, norm
 
 # The error that is stated is this many times the distance between the two results. That is true
@@ -53,24 +53,24 @@ def require_room(shape: tuple[int, ...]) -> None:
 
 class _Turns:
     def __init__(
-        self, equation: Equation, pieces: list[Piece], least_size: float, may_be_stiff: bool
+        self, equation: Equation, pieces: list[Interval], least_size: float, may_be_stiff: bool
     ) -> None:
         self._equation, self._pace = equation, equation.pace
-        self._attempt = lambda *how: Attempt(equation, pieces, least_size, *how)
-        self._running, self._finished = [self._attempt(DOP853)], list[Attempt]()
-        self._failed: list[Attempt] = []
+        self._attempt = lambda *how: Integration(equation, pieces, least_size, *how)
+        self._running, self._finished = [self._attempt(DOP853)], list[Integration]()
+        self._failed: list[Integration] = []
         self._closest = math.inf
         if may_be_stiff and self._pace.fits(
             (DOP853.arrays + 2 * RADAU.arrays) * equation.X0.nbytes
         ):
-            for newton in (LinearPart(equation), WholeJacobian(equation)):
+            for newton in (LinearJacobian(equation), WholeJacobian(equation)):
                 self._running.append(waiting := self._attempt(RADAU, newton))
                 waiting.least_work = _HEAD_START + newton.costs[0]
             # Stability holds either explicit method to some two evaluations for each unit of T‖A‖.
             self._running[0].least_work = 4 * equation.stiffness
         self._not_set_up = self._running[1:]
 
-    def _advance(self, attempt: Attempt) -> None:
+    def _advance(self, attempt: Integration) -> None:
         """One step. An attempt that ends, in whatever way, leaves the running ones."""
         try:
             if attempt.newton and attempt in self._not_set_up:
@@ -94,7 +94,7 @@ class _Turns:
                 self._running.append(self._attempt(ADAMS))
         self._running.remove(attempt)
 
-    def _agreement(self, latest: Attempt) -> Reference | None:
+    def _agreement(self, latest: Integration) -> Reference | None:
         for other in self._finished:
             if other.method is not latest.method:
                 X, Y = (
@@ -107,7 +107,7 @@ class _Turns:
                     return Reference(X, _SAFETY * self._closest + _SHARED_ROUNDING)
         return None
 
-    def _require_no_singularity(self, latest: Attempt) -> None:
+    def _require_no_singularity(self, latest: Integration) -> None:
         """Two methods that stop at one time, which no other has passed, confirm each other."""
         others = [each for each in self._failed if each.method is not latest.method]
         furthest = max(each.share for each in self._running + self._finished + self._failed)
@@ -207,7 +207,7 @@ def confirmed(
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         # At X0, an error is the user's to see.
         first = slope(t_span[0] + margin(t_span), equation.X0)
-        with contextlib.suppress(TurnedComplex):
+        with contextlib.suppress(ComplexSlope):
             if np.isrealobj(first):
                 return _solved(equation, varying, breaks, may_be_stiff)
         return _solved(replace(equation, X0=X0.astype(complex)), varying, breaks, may_be_stiff)

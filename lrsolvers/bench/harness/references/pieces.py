@@ -18,7 +18,7 @@ _FEWEST_SAMPLES = 2 * _DEGREE
 _LEAST_STEPS_IN_SPAN, _LEAST_STEPS_IN_PIECE = 50, 4
 
 
-class Piece(NamedTuple):
+class Interval(NamedTuple):
     start: float
     end: float
     #: The longest gap that a method may leave between two times at which it evaluates the slope.
@@ -77,26 +77,26 @@ class Samples:
         basis = chebvander(2 * (times - times[0]) / (times[-1] - times[0]) - 1, _DEGREE)
         return bool(np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max() <= _RESOLVED)
 
-    def _halved_until_resolved(self, start: float, end: float) -> Iterator[Piece]:
+    def _halved_until_resolved(self, start: float, end: float) -> Iterator[Interval]:
         first, last = np.searchsorted(self._times, [start, end])
         if self._values and last - first < _FEWEST_SAMPLES:
-            yield Piece(start, end, self._spacing)
+            yield Interval(start, end, self._spacing)
         elif not self._values or self._is_resolved(slice(first, last)):
             in_span = (self._span[1] - self._span[0]) / _LEAST_STEPS_IN_SPAN
-            yield Piece(start, end, min(in_span, (end - start) / _LEAST_STEPS_IN_PIECE))
+            yield Interval(start, end, min(in_span, (end - start) / _LEAST_STEPS_IN_PIECE))
         else:
             yield from self._halved_until_resolved(start, middle := (start + end) / 2)
             yield from self._halved_until_resolved(middle, end)
 
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[Interval]:
         """Neighbours that need about the same steps are joined, since each piece costs a start."""
-        found: list[Piece] = []
+        found: list[Interval] = []
         for start, end in itertools.pairwise(np.unique(self._edges).tolist()):
             joined, *others = self._halved_until_resolved(start, end)
             for piece in others:
                 shorter, longer = sorted([joined.longest_gap, piece.longest_gap])
                 if longer < 8 * shorter:
-                    joined = Piece(joined.start, piece.end, shorter)
+                    joined = Interval(joined.start, piece.end, shorter)
                 else:
                     found.append(joined)
                     joined = piece
