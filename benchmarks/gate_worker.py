@@ -11,7 +11,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from checkout_harness import measure
+from checkout_harness import measure, profiles
 from checkout_harness.case import Case, Skipped
 
 from .cases import GATE
@@ -31,6 +31,8 @@ def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str
         gc.freeze()  # or each collection before a timing would walk all of SciPy
     if task == "signals":
         return {"signals": measure.signals(calls[name])}
+    if task.startswith("profile of "):
+        return {task: profiles.of_signal(task.split()[-1], calls[name], str(home))}
     return {"seconds": measure.seconds(calls[name])}
 
 

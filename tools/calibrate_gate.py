@@ -40,10 +40,11 @@ CHANGES = {equivalent: None, slowdown: "time", stray_allocation: "allocated", eu
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--equivalent", type=int, default=50, help="trials of equivalent code")
+    parser.add_argument("--equivalent", type=int, default=30, help="trials of equivalent code")
     parser.add_argument("--slowdowns", type=int, default=10, help="trials of a 10%% slowdown")
     parser.add_argument("--faults", type=int, default=2, help="trials of each other fault")
     parser.add_argument("--samples", type=Path, help="a folder in which to keep the measurements")
+    parser.add_argument("--select", action="store_true", help="of a slowdown, run only its cases")
     options = parser.parse_args()
     counts = dict.fromkeys(CHANGES, options.faults)
     counts |= {equivalent: options.equivalent, slowdown: options.slowdowns}
@@ -58,6 +59,8 @@ def main():
             head = commit(clone, change(trial))
             git(clone, "reset", "-q", "--hard", base)
             command = [sys.executable, "-m", "lrsolvers", "check", base, head]
+            if change is slowdown and options.select:
+                command += ["--select", f"method={METHODS[trial % len(METHODS)]} "]
             if options.samples:
                 options.samples.mkdir(parents=True, exist_ok=True)
                 command += [

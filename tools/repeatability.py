@@ -1,6 +1,6 @@
 """Whether the verdicts of `lrsolvers compare` repeat while other processes come and go.
 
-First one method under two labels, which should agree within 10%. Then the default study twice,
+First one method under two labels, which should agree within 10%. Then a small study twice,
 which should never name different clear winners.
 """
 
@@ -46,13 +46,13 @@ def twins(folder, runs):
     return max(gaps) <= 0.1
 
 
-def winners(folder):
+def winners(folder, flags=("--m", "128")):
     found = [
         {
             (wording.problem(each.iloc[0]), verdict.target): {
-                row["method"] for row in [*verdict.ranking[:1], *verdict.tied]
+                row["method"] for row in [*verdict.ranking[:1], *verdict.level]
             }
-            for each in verdicts.instances(compare(folder / f"default-{run}"))
+            for each in verdicts.instances(compare(folder / f"winners-{run}", *flags))
             for verdict in verdicts.verdicts(each)
         }
         for run in range(2)

@@ -2,16 +2,22 @@
 
 import argparse
 import json
+import re
 import sys
 import traceback
 from dataclasses import asdict
 from pathlib import Path
 
 from lrsolvers.bench.gate import decision
+from lrsolvers.bench.results.thresholds import USUAL, Thresholds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("base", metavar="BASE", help="the revision to compare against")
+    parser.add_argument(
+        "base",
+        metavar="BASE",
+        help="the revision to compare against; without HEAD, where this branch left it",
+    )
     parser.add_argument("head", metavar="HEAD", nargs="?", help="default: HEAD")
     parser.add_argument(
         "--worktree",
@@ -22,19 +28,72 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--study", type=Path, metavar="STUDY.toml", help="the cases, for your own repository"
     )
     parser.add_argument("--select", default="", metavar="REGEX", help="only the cases that match")
+    parser.add_argument("--list", action="store_true", help="name the cases, and measure none")
+    parser.add_argument(
+        "--threshold",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="for time, memory, error, order or counts; such as time=10%% or counts=off",
+    )
+    parser.add_argument("--bisect", action="store_true", help="name the commit of each regression")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="keep the verdict, and the figures as a table"
+    )
     parser.add_argument(
         "--samples", type=Path, metavar="FILE", help="keep the measurements as JSON"
     )
 
 
+def _thresholds(options: argparse.Namespace) -> Thresholds:
+    from lrsolvers.bench.study.document import read_document
+
+    of_study = read_document(options.study).get("gate", {}) if options.study else {}
+    pairs = (flag.partition("=") for flag in options.threshold)
+    return USUAL.overridden(of_study | {name: value for name, _, value in pairs})
+
+
+def _check(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.gate.commits import Gate, revisions_of
+    from lrsolvers.bench.harness.git import top_level
+    from lrsolvers.bench.repository.export import WORKING_TREE
+
+    root = top_level(Path.cwd())
+    revisions = revisions_of(root, options.base, options.head, options.worktree)
+    try:
+        re.compile(options.select)
+    except re.error as error:
+        raise ValueError(f"--select is not a regular expression: {error}") from None
+    check = Gate(root, revisions, options.study, [options.select], _thresholds(options))
+    if options.list:
+        print("\n".join(decision.short_name(each.case) for each in check.cases()))
+        return decision.CLEAN
+    if options.out:  # before the measurement, which would be lost
+        if (options.out / "cases").exists():
+            raise ValueError(f"{options.out} has the results of a study; give another folder")
+        options.out.mkdir(parents=True, exist_ok=True)
+    comparisons = check.run(options.bisect)
+    base, head = (commit[:8] if commit else WORKING_TREE for commit in revisions.values())
+    command = ["lrsolvers", "check", base, "--worktree" if options.worktree else head]
+    command += [f"--study={options.study}"] if options.study else []
+    command += [f"--threshold={flag}" for flag in options.threshold]
+    print(verdict := decision.summary(comparisons, base, head, check.thresholds, command))
+    if options.out:
+        from lrsolvers.bench.gate import figures
+
+        figures.keep(options.out, comparisons, root, revisions)
+        (options.out / "verdict.md").write_text(verdict + "\n", encoding="utf-8")
+    if options.samples:
+        recorded = {"version": 1, "comparisons": [asdict(each) for each in comparisons]}
+        options.samples.write_text(json.dumps(recorded) + "\n", encoding="utf-8")
+    return decision.exit_code(comparisons, check.thresholds)
+
+
 def run(options: argparse.Namespace) -> int:
     if options.worktree and options.head is not None:
         raise ValueError("--worktree takes the place of HEAD, so give only BASE")
-    from lrsolvers.bench.gate.commits import compare
-
-    revision = None if options.worktree else options.head or "HEAD"
     try:
-        comparisons, base, head = compare(options.base, revision, options.select, options.study)
+        return _check(options)
     except (ValueError, OSError) as error:
         raise ValueError(f"could not measure: {error}") from None
     except Exception:
@@ -42,8 +101,3 @@ def run(options: argparse.Namespace) -> int:
         traceback.print_exc()
         print("could not measure: the gate itself failed", file=sys.stderr)
         return decision.UNMEASURED
-    print(decision.summary(comparisons, base, head))
-    if options.samples:
-        recorded = {"version": 1, "comparisons": [asdict(each) for each in comparisons]}
-        options.samples.write_text(json.dumps(recorded) + "\n", encoding="utf-8")
-    return decision.exit_code(comparisons)

@@ -1,24 +1,27 @@
 """From two revisions to their comparison: of lrsolvers, or of a study in a user's repository."""
 
 import contextlib
-import re
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from lrsolvers.bench.gate import rounds
+from lrsolvers.bench.gate import bisection, causes, rounds
 from lrsolvers.bench.gate import study as on_study
-from lrsolvers.bench.gate.decision import Comparison
-from lrsolvers.bench.gate.sides import LibrarySide
+from lrsolvers.bench.gate.decision import Comparison, regressions
+from lrsolvers.bench.gate.sides import LibrarySide, Side
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export
+from lrsolvers.bench.results.thresholds import Thresholds
 from lrsolvers.bench.study.tree import Tree
+
+TRAILER = "Accept-Regression"
 
 
 @contextlib.contextmanager
@@ -53,13 +56,9 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _compare_library(
-    root: Path,
-    revisions: dict[str, str | None],
-    scratch: Path,
-    select: re.Pattern[str],
-    stack: contextlib.ExitStack,
-) -> list[Comparison]:
+def _library_sides(
+    root: Path, revisions: dict[str, str | None], scratch: Path, stack: contextlib.ExitStack
+) -> list[LibrarySide]:
     if not (root / "lrsolvers/__init__.py").is_file():
         raise CannotMeasure(f"{root} is no checkout of lrsolvers; for your own code, give --study")
     edited = [name for name in git.modified(root) if name.is_relative_to("lrsolvers")]
@@ -78,39 +77,81 @@ def _compare_library(
             git.export(root, commit, scratch / name)
         sides.append(LibrarySide(name, root, scratch / name))
         stack.callback(sides[-1].close)
-    return rounds.measure(sides, select)
+    return sides
 
 
-def compare(
-    base: str, head: str | None, select: str = "", study: Path | None = None
-) -> tuple[list[Comparison], str, str]:
-    """The comparisons and the names of the two sides, in the repository around this folder.
+def revisions_of(root: Path, base: str, head: str | None, worktree: bool) -> dict[str, str | None]:
+    """The commits of "base" and "head"; None is the working tree.
 
-    A ``head`` of None is the working tree.
+    Unless both are named, the base is where this branch left it.
     """
-    root = git.top_level(Path.cwd())
-    revisions = {"base": git.resolve(root, base), "head": head and git.resolve(root, head)}
-    try:
-        pattern = re.compile(select)
-    except re.error as error:
-        raise CannotMeasure(f"--select is not a regular expression: {error}") from None
-    if head is not None and git.modified(root):
+    start, end = git.resolve(root, base), git.resolve(root, head or "HEAD")
+    if head is None and (fork := git.merge_base(root, start, end)) != start:
+        if fork is None:
+            raise CannotMeasure(f"{base} and HEAD share no history here; name both ends")
+        print(f"note: this branch left {base} at {fork[:8]}, so that is the base", file=sys.stderr)
+        start = fork
+    if not worktree and git.modified(root):
         print("note: uncommitted changes are measured only with --worktree", file=sys.stderr)
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_leaving_nothing_behind())
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lrsolvers-"))
-        scratch = Path(folder).resolve()
-        if study is None:
-            comparisons = _compare_library(root, revisions, scratch, pattern, stack)
-        else:
-            near = study.resolve().parent
+    return {"base": start, "head": None if worktree else end}
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Which cases are compared between which commits, and by which thresholds."""
+
+    root: Path
+    revisions: dict[str, str | None]
+    study: Path | None
+    patterns: Sequence[str]
+    thresholds: Thresholds
+
+    def _on_sides(self, work: on_study.Work) -> list[Comparison]:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_leaving_nothing_behind())
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lrsolvers-"))
+            root, scratch = self.root, Path(folder).resolve()
+            if self.study is None:
+                return work(_library_sides(root, self.revisions, scratch, stack))
+            study = self.study.resolve()
 
             def lay_out(name: str, commit: str | None) -> Tree:
                 rounds.say(f"building {name}, {commit[:8] if commit else export.WORKING_TREE}")
                 if commit is None:
-                    return export.of_working_tree(root, near, scratch / name)
-                return export.of_commit(root, commit, near, scratch / name)
+                    return export.of_working_tree(root, study.parent, scratch / name)
+                return export.of_commit(root, commit, study.parent, scratch / name)
 
-            comparisons = on_study.compare(study.resolve(), revisions, lay_out, pattern, stack)
-    names = [commit[:8] if commit else export.WORKING_TREE for commit in revisions.values()]
-    return comparisons, names[0], names[1]
+            on_study.require_sound(root, study, self.revisions)
+            return on_study.compare(study, self.revisions, lay_out, work, self.patterns, stack)
+
+    def cases(self) -> list[Comparison]:
+        """Unmeasured."""
+        return self._on_sides(lambda sides: rounds.selected(sides, self.patterns))
+
+    def _measure(self, sides: Sequence[Side]) -> list[Comparison]:
+        comparisons = rounds.selected(sides, self.patterns)
+        rounds.measure(sides, comparisons, self.thresholds)
+        return comparisons
+
+    def _judge(self, sides: Sequence[Side]) -> list[Comparison]:
+        by_case = {each.case: each for each in self._measure(sides)}
+        span = f"{self.revisions['base']}..{self.revisions['head'] or 'HEAD'}"
+        for pattern, commit in git.trailers(self.root, TRAILER, span):
+            for case in by_case.keys() & rounds.matching(pattern, sides[1].cases()):
+                by_case[case].accepted_by = commit[:8]
+        for each in by_case.values():
+            causes.explain(sides, each, self.thresholds)
+        return list(by_case.values())
+
+    def run(self, bisect: bool) -> list[Comparison]:
+        comparisons, (base, head) = self._on_sides(self._judge), self.revisions.values()
+        failed = [each for each in comparisons if regressions(each, self.thresholds)]
+
+        def against_base(commit: str) -> list[Comparison]:
+            ends = {"base": base, "head": commit}
+            earlier = replace(self, revisions=ends, patterns=[each.case for each in failed])
+            return earlier._on_sides(earlier._measure)
+
+        if bisect and base:
+            bisection.name_commits(self.root, base, head, failed, self.thresholds, against_base)
+        return comparisons

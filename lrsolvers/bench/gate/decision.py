@@ -1,27 +1,26 @@
 """From measurements of two commits to a verdict. Nothing here runs anything."""
 
 import math
+import shlex
 import statistics
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.ratios import Stopping
-from lrsolvers.bench.results.rows import has_risen
+from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.results.thresholds import SIGNALS, USUAL, Thresholds
 
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
 
-ORDER_ALLOWANCE = 0.05
-
-#: A time ratio above the first is measured again; above the second there, it is a regression...
-SUSPECT_RATIO, SLOWER_RATIO = 1.035, 1.06
-#: ...if its confidence interval, from at least this many rounds, also lies above this.
-FEWEST_ROUNDS, SURELY_SLOWER = 8, 1.03
-# Looking until a verdict appears would find one in noise, so an early one must be clear of its
-# threshold. A time that looks unchanged is dismissed once a change of 10% is ruled out.
-_TO_CONFIRM = Stopping(
-    in_question=((1 / SLOWER_RATIO, SLOWER_RATIO),), fewest_to_answer=FEWEST_ROUNDS
-)
-_TO_DISMISS = Stopping(in_question=((0.0, 1 / 1.1), (1.1, math.inf)), fewest_to_answer=4)
+#: The fewest rounds of the second look that can give a verdict on a time.
+FEWEST_ROUNDS = 8
+# As shares of the threshold for time, which is usually 6%: a case is measured again from 3.5%. It
+# is a regression above the threshold, if its confidence interval also lies above 3%. A time that
+# looks unchanged is dismissed once a change of 10% is ruled out.
+_SUSPECT, _SURELY, _RULED_OUT = 3.5 / 6, 3 / 6, 10 / 6
+# What a step may spend for a smaller error, or gain for a larger one.
+_COSTS = {"time", *(signal for signal, (name, _) in SIGNALS.items() if name == "counts")}
 
 #: How a reason in ``Comparison.missing`` opens, unless the case "failed".
 SKIPPED, NOT_MEASURED = "skipped", "not measured"
@@ -40,6 +39,16 @@ class Comparison:
     missing: dict[str, str] = field(default_factory=dict)
     #: Whether it is of a method that BASE had, and of which no case could be compared.
     lost: bool = False
+    #: The columns of the results table that say which case it is.
+    columns: Row = field(default_factory=dict)
+    #: The commit whose trailer accepts a regression of it.
+    accepted_by: str = ""
+    #: If it trades cost for error: the case again, with fewer steps on the more accurate side.
+    at_equal_error: "Comparison | None" = None
+    #: By side, the case that it runs in place of ``case``.
+    instead: dict[str, str] = field(default_factory=dict)
+    #: Sentences on why it has regressed.
+    causes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -60,32 +69,44 @@ def _interval(rounds: list[Pair]) -> ratios.Ratio | None:
     return ratios.of_rounds(head / base for base, head in rounds)
 
 
-def _time_verdict(again: list[Pair]) -> str | None:
-    if (ratio := _interval(again)) is None or ratio.rounds < FEWEST_ROUNDS:
-        return None
-    if ratio.value > SLOWER_RATIO and ratio.low > SURELY_SLOWER:
-        return "regression"
-    return "improved" if ratio.value < 1 / SLOWER_RATIO and ratio.high < 1 / SURELY_SLOWER else None
+def _time_verdict(again: list[Pair], threshold: float) -> str | None:
+    slower, surely = 1 + threshold, 1 + _SURELY * threshold
+    if (ratio := _interval(again)) and ratio.rounds >= FEWEST_ROUNDS:
+        if ratio.value > slower and ratio.low > surely:
+            return "regression"
+        if ratio.value < 1 / slower and ratio.high < 1 / surely:
+            return "improved"
+    return "undecided" if again and _ratio(again) > slower else None
 
 
-def needs_second_look(comparison: Comparison) -> bool:
+def needs_second_look(comparison: Comparison, thresholds: Thresholds = USUAL) -> bool:
     """Whether the time may have moved. Eager on purpose: a second look only costs time."""
     if comparison.missing or not comparison.times:
         return False
-    if ratio := _interval(comparison.times_again):
-        unchanged = 1 / SLOWER_RATIO < ratio.value < SUSPECT_RATIO
-        return not (_TO_DISMISS if unchanged else _TO_CONFIRM).is_met(ratio)
-    each = sorted(head / base for base, head in comparison.times)
-    return _ratio(comparison.times) > SUSPECT_RATIO or each[-1] < 1 / SLOWER_RATIO
+    slower, suspect, far = (1 + share * thresholds.time for share in (1, _SUSPECT, _RULED_OUT))
+    if not (ratio := _interval(comparison.times_again)):
+        largest = max(head / base for base, head in comparison.times)
+        return _ratio(comparison.times) > suspect or largest < 1 / slower
+    # Looking until a verdict appears would find one in noise, so an early one must be clear of its
+    # threshold.
+    if 1 / slower < ratio.value < suspect:
+        stopping = Stopping(in_question=((0.0, 1 / far), (far, math.inf)), fewest_to_answer=4)
+    else:
+        stopping = Stopping(in_question=((1 / slower, slower),), fewest_to_answer=FEWEST_ROUNDS)
+    return not stopping.is_met(ratio)
 
 
-def _signal_verdict(signal: str, base: float, head: float) -> str | None:
+def _signal_verdict(signal: str, signals: dict[str, Pair], thresholds: Thresholds) -> str | None:
+    base, head = signals[signal]
     if not math.isfinite(head):
         return "regression"
     if signal == "order":
-        worse, better = head < base - ORDER_ALLOWANCE, head > base + ORDER_ALLOWANCE
+        worse = head < base - thresholds.order and _finer_error_has_risen(signals)
+        better = head > base + thresholds.order
     else:
-        worse, better = has_risen(signal, base, head), has_risen(signal, head, base)
+        worse, better = (
+            thresholds.has_risen(signal, *pair) for pair in ((base, head), (head, base))
+        )
     return "regression" if worse else "improved" if better else None
 
 
@@ -96,44 +117,80 @@ def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
     finer = (
         error / 2**order for error, order in zip(signals["error"], signals["order"], strict=True)
     )
-    return not math.isfinite(signals["order"][1]) or has_risen("error", *finer)
+    return USUAL.has_risen("error", *finer)
 
 
 def _change(ratio: float) -> str:
     return f"{ratio - 1:+.0%}" if ratio < 3 else f"×{ratio:.3g}"
 
 
-def findings(comparison: Comparison) -> list[Difference]:
-    """What moved in this case."""
-    case, missing = comparison.case, comparison.missing
-    if missing:
-        base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
-        is_blamed = "base" not in missing and not head_state.startswith(NOT_MEASURED)
-        verdict = "regression" if is_blamed else "not compared"
-        return [Difference(case, "run", base_state, head_state, "", verdict)]
-    found = []
-    for signal, (base, head) in comparison.signals.items():
-        moved = _signal_verdict(signal, base, head)
-        if (signal, moved) == ("order", "regression") and not _finer_error_has_risen(
-            comparison.signals
-        ):
-            continue
-        if moved:
-            change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
-            found.append(Difference(case, signal, f"{base:.4g}", f"{head:.4g}", change, moved))
-    again = comparison.times_again
-    looks_slower = bool(again) and _ratio(again) > SLOWER_RATIO
-    if moved := _time_verdict(again) or ("undecided" if looks_slower else None):
-        shown = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*again, strict=True))
-        found.append(
-            Difference(case, "time", next(shown), next(shown), _change(_ratio(again)), moved)
-        )
+def _of_signal(case: str, signal: str, base: float, head: float, verdict: str) -> Difference:
+    change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
+    is_bytes = SIGNALS[signal][0] == "memory"
+    sides = (f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}" for value in (base, head))
+    return Difference(case, signal, next(sides), next(sides), change, verdict)
+
+
+def of_times(comparison: Comparison, signal: str = "time", verdict: str = "") -> Difference:
+    """From the second look, if there was one."""
+    rounds = comparison.times_again or comparison.times
+    sides = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*rounds, strict=True))
+    change = _change(_ratio(rounds))
+    return Difference(comparison.case, signal, next(sides), next(sides), change, verdict)
+
+
+def _moved(comparison: Comparison, thresholds: Thresholds) -> list[Difference]:
+    found = [
+        _of_signal(comparison.case, signal, *pair, verdict)
+        for signal, pair in comparison.signals.items()
+        if (verdict := _signal_verdict(signal, comparison.signals, thresholds))
+    ]
+    if verdict := _time_verdict(comparison.times_again, thresholds.time):
+        found.append(of_times(comparison, "time", verdict))
     return found
 
 
-def exit_code(comparisons: list[Comparison]) -> int:
+def more_accurate_side(comparison: Comparison, thresholds: Thresholds) -> str | None:
+    """If that side also costs more, so that only the times at equal error can decide."""
+    if comparison.missing or thresholds.is_off("time"):
+        return None
+    moved = _moved(comparison, replace(thresholds, error=min(thresholds.error, USUAL.error)))
+    error = next((each.verdict for each in moved if each.signal == "error"), None)
+    costs = {each.verdict for each in moved if each.signal in _COSTS}
+    if error == "improved" and "regression" in costs:
+        return "head"
+    return "base" if error == "regression" and "improved" in costs else None
+
+
+def findings(comparison: Comparison, thresholds: Thresholds = USUAL) -> list[Difference]:
+    """What moved in this case."""
+    if missing := comparison.missing:
+        base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
+        is_blamed = "base" not in missing and not head_state.startswith(NOT_MEASURED)
+        verdict = "regression" if is_blamed else "not compared"
+        return [Difference(comparison.case, "run", base_state, head_state, "", verdict)]
+    found = _moved(comparison, thresholds)
+    if not all(math.isfinite(head) for _, head in comparison.signals.values()):
+        return found  # a failure is never accepted
+    excused = lambda each, why: replace(each, verdict=why) if each.verdict == "regression" else each
+    if (equal := comparison.at_equal_error) and equal.times and not equal.missing:
+        traded = _COSTS | {"error"}
+        found = [excused(f, "judged at equal error") if f.signal in traded else f for f in found]
+        verdict = _time_verdict(equal.times_again, thresholds.time) or "no change"
+        found.append(of_times(equal, "time at equal error", verdict))
+    if comparison.accepted_by:
+        found = [excused(each, f"accepted by {comparison.accepted_by}") for each in found]
+    return found
+
+
+def regressions(comparison: Comparison, thresholds: Thresholds) -> list[str]:
+    """The signals that fail the gate."""
+    return [f.signal for f in findings(comparison, thresholds) if f.verdict == "regression"]
+
+
+def exit_code(comparisons: list[Comparison], thresholds: Thresholds = USUAL) -> int:
     """Clean only if something was measured, every case runs on HEAD, and no method is lost."""
-    if any(f.verdict == "regression" for c in comparisons for f in findings(c)):
+    if any(regressions(each, thresholds) for each in comparisons):
         return REGRESSION
     broken = any(
         c.lost or c.missing.get("head", "").startswith(("failed", NOT_MEASURED))
@@ -143,23 +200,56 @@ def exit_code(comparisons: list[Comparison]) -> int:
     return CLEAN if measured and not broken else UNMEASURED
 
 
-def summary(comparisons: list[Comparison], base: str, head: str) -> str:
-    """The verdict and a Markdown table of what moved."""
+def short_name(case: str) -> str:
+    return case.replace("problem=", "").replace("method=", "")
+
+
+def code(text: str) -> str:
+    """A code span keeps a name or an error message from being read as Markdown."""
+    return "`" + text.replace("`", "'") + "`"
+
+
+def _table(header: list[str], found: list[Difference]) -> list[str]:
+    lines = []
+    for f in found:
+        sides = [code(side) if f.signal == "run" else side for side in (f.base, f.head)]
+        cells = [code(short_name(f.case)), f.signal, *sides, f.change, f.verdict][: len(header)]
+        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    return ["", f"| {' | '.join(header)} |", "|---" * len(header) + "|", *lines] if lines else []
+
+
+def summary(
+    comparisons: list[Comparison],
+    base: str,
+    head: str,
+    thresholds: Thresholds = USUAL,
+    command: Sequence[str] = (),
+) -> str:
+    """In Markdown: the verdict, what moved and why, and the other times.
+
+    ``command`` is the one that was given, less its selection.
+    """
     headline = {CLEAN: "No regression", REGRESSION: "Regression", UNMEASURED: "Could not measure"}
-    compared = sum(not c.missing for c in comparisons)
-    moved = [finding for comparison in comparisons for finding in findings(comparison)]
+    moved = [finding for each in comparisons for finding in findings(each, thresholds)]
+    if any(finding.verdict.startswith("accepted") for finding in moved):
+        headline[CLEAN] = "No regression but those that were accepted"
     if any(finding.verdict == "undecided" for finding in moved):
         headline[CLEAN] = "Undecided"
+    compared = [each for each in comparisons if not each.missing]
+    header = ["case", "signal", "base", "head", "change", "verdict"]
     lines = [
-        f"**{headline[exit_code(comparisons)]}** from {base} to {head}: "
-        f"{compared} of {len(comparisons)} cases compared."
+        f"**{headline[exit_code(comparisons, thresholds)]}** from {base} to {head}: "
+        f"{len(compared)} of {len(comparisons)} cases compared.",
+        *_table(header, sorted(moved, key=lambda finding: finding.verdict != "regression")),
     ]
-    if moved:
-        lines += ["", "| case | signal | base | head | change | verdict |", "|---" * 6 + "|"]
-    for f in sorted(moved, key=lambda finding: finding.verdict != "regression"):
-        case = f.case.replace("problem=", "").replace("method=", "")
-        # Code spans keep an error message from being read as Markdown.
-        code = lambda text: "`" + text.replace("`", "'").replace("|", "\\|") + "`"
-        sides = [code(side) if f.signal == "run" else side for side in (f.base, f.head)]
-        lines.append(f"| {' | '.join([code(case), f.signal, *sides, f.change, f.verdict])} |")
+    timed = {finding.case for finding in moved if finding.signal == "time"}
+    if others := [of_times(each) for each in compared if each.times and each.case not in timed]:
+        lines += ["", "These times have no verdict against them:", *_table(header[:-1], others)]
+    for each in comparisons:
+        verdicts = {finding.verdict.split()[0] for finding in findings(each, thresholds)}
+        if command and verdicts & {"regression", "undecided", "accepted"}:
+            again = shlex.join([*command, "--select", short_name(each.case)])
+            lines += ["", f"**{code(short_name(each.case))}**", ""]
+            lines += [*(f"- {cause}" for cause in each.causes), "- To repeat it:", ""]
+            lines.append(f"      {again}")
     return "\n".join(lines)

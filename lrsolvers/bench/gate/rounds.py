@@ -1,17 +1,27 @@
 """Measuring two commits against each other."""
 
+import contextlib
 import re
 import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-from lrsolvers.bench.gate.decision import NOT_MEASURED, Comparison, Pair, needs_second_look
+from lrsolvers.bench.gate.decision import (
+    NOT_MEASURED,
+    Comparison,
+    Pair,
+    more_accurate_side,
+    needs_second_look,
+    short_name,
+)
 from lrsolvers.bench.gate.sides import DidNotRun, Side
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.harness.ratios import Stopping, of_rounds
+from lrsolvers.bench.results.thresholds import USUAL, Thresholds
 
 _FIRST_ROUNDS, _SECOND_ROUNDS = 3, 20
 # Within a round, a case alternates between the sides until their ratio is known far better than
@@ -47,20 +57,27 @@ def _start(sides: Sequence[Side], comparisons: list[Comparison]) -> None:
 def _timed(sides: Sequence[Side], comparison: Comparison, stopping: Stopping) -> Pair | None:
     """Single solves in turn, each side going first as often. The pair has their median ratio."""
     pairs: list[Pair] = []
+    seconds = lambda side: side.seconds(comparison.instead.get(side.name, comparison.case))
     while not stopping.is_met(of_rounds(h / b for b, h in pairs), sum(map(sum, pairs))):
         for order in (sides, sides[::-1]):
-            if not (pair := _both(order, lambda side: side.seconds(comparison.case), comparison)):
+            if not (pair := _both(order, seconds, comparison)):
                 return None
             pairs.append(pair)
     base = statistics.median(base for base, _ in pairs)
     return base, base * statistics.median(head / base for base, head in pairs)
 
 
-def interleave(sides: Sequence[Side], comparisons: list[Comparison], again: bool) -> None:
+def interleave(
+    sides: Sequence[Side],
+    comparisons: list[Comparison],
+    again: bool,
+    thresholds: Thresholds = USUAL,
+) -> None:
     """Each round has new interpreters, and visits every case that is still in question."""
     label, most = ("timing again", _SECOND_ROUNDS) if again else ("timing", _FIRST_ROUNDS)
     for count in range(most):
-        cases = [c for c in comparisons if (needs_second_look(c) if again else not c.missing)]
+        cases = [each for each in comparisons if not each.missing]
+        cases = [each for each in cases if not again or needs_second_look(each, thresholds)]
         if not cases:
             break
         say(f"{label}: round {count + 1} of {most}, {len(cases)} cases")
@@ -75,7 +92,9 @@ def interleave(sides: Sequence[Side], comparisons: list[Comparison], again: bool
 
 
 def _compare_signals(sides: Sequence[Side], comparison: Comparison) -> None:
-    if pair := _both(sides, lambda side: side.signals(comparison.case), comparison):
+    with ThreadPoolExecutor() as pool:  # nothing is timed, so both sides can work at once
+        asked = {side.name: pool.submit(side.signals, comparison.case) for side in sides}
+    if pair := _both(sides, lambda side: asked[side.name].result(), comparison):
         (base, problem), (head, problem_now) = pair
         if problem == problem_now:
             comparison.signals = {key: (base[key], head[key]) for key in base if key in head}
@@ -83,17 +102,55 @@ def _compare_signals(sides: Sequence[Side], comparison: Comparison) -> None:
             comparison.missing["head"] = f"{NOT_MEASURED}: the problem changed"
 
 
-def measure(sides: Sequence[Side], select: re.Pattern[str]) -> list[Comparison]:
+def _at_equal_error(sides: Sequence[Side], comparison: Comparison, accurate: str) -> Comparison:
+    """The ``accurate`` side gets the fewest steps, to within 5%, that meet the other's error."""
+    side, case = next(each for each in sides if each.name == accurate), comparison.case
+    target, failing, passing = max(comparison.signals["error"]), 0, comparison.columns["steps"]
+    while passing - failing > max(1, passing / 20):
+        steps, error = (failing + passing) // 2, float("inf")
+        with contextlib.suppress(DidNotRun):
+            error = side.signals(side.with_steps(case, steps))[0].get("error", error)
+        failing, passing = (failing, steps) if error <= target else (steps, passing)
+    comparison.causes.append(f"On {accurate}, {passing} steps meet the other side's error.")
+    return Comparison(case, instead={accurate: side.with_steps(case, passing)})
+
+
+def matching(pattern: str, cases: Sequence[str]) -> list[str]:
+    """The case that has this name, in full or as a table shows it; else all that it matches."""
+    names = {case: (case, short_name(case)) for case in cases}
+    if named := [case for case in cases if pattern.strip("` ") in names[case]]:
+        return named
+    try:
+        expression = re.compile(pattern)
+    except re.error:
+        expression = re.compile(re.escape(pattern))
+    return [case for case in cases if any(map(expression.search, names[case]))]
+
+
+def selected(sides: Sequence[Side], patterns: Sequence[str]) -> list[Comparison]:
+    """The cases that any pattern matches, not yet measured."""
     try:
         names = sides[1].cases()
     except DidNotRun:
         raise CannotMeasure("could not load the cases from the checkout's benchmarks/") from None
-    if not (comparisons := [Comparison(name) for name in names if select.search(name)]):
-        raise CannotMeasure(f"nothing selected: no case matches {select.pattern!r}")
+    if not (wanted := {case for pattern in patterns for case in matching(pattern, names)}):
+        raise CannotMeasure(f"nothing selected: no case matches {patterns[0]!r}; try --list")
+    return [Comparison(name, columns=sides[1].columns(name)) for name in names if name in wanted]
+
+
+def measure(
+    sides: Sequence[Side], comparisons: list[Comparison], thresholds: Thresholds = USUAL
+) -> None:
     say(f"errors, work counts and allocation: {len(comparisons)} cases")
     _start(sides, comparisons)
     for comparison in comparisons:
         _compare_signals(sides, comparison)
-    interleave(sides, comparisons, again=False)
-    interleave(sides, comparisons, again=True)
-    return comparisons
+    for again in (False, True):
+        interleave(sides, comparisons, again, thresholds)
+    for each in comparisons:
+        if (accurate := more_accurate_side(each, thresholds)) and each.columns["steps"]:
+            say(f"seeking equal errors: {short_name(each.case)}")
+            each.at_equal_error = _at_equal_error(sides, each, accurate)
+    traded = [each.at_equal_error for each in comparisons if each.at_equal_error]
+    for again in (False, True):
+        interleave(sides, traded, again, thresholds)

@@ -1,11 +1,14 @@
 """One commit, ready to be measured: of lrsolvers itself, or of a user's repository."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED
-from lrsolvers.bench.results.rows import Cause, Row
+from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.profiles import Expense
+from lrsolvers.bench.results.rows import Cause, Row, case_columns
 from lrsolvers.bench.study.process import Worker
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
@@ -52,6 +55,15 @@ class Side(Protocol):
     def seconds(self, case: str) -> float:
         """The time of one solve."""
 
+    def profile(self, case: str, signal: str) -> list[Expense]:
+        """Where the commit's own code spends its time or memory; by the repository's paths."""
+
+    def columns(self, case: str) -> Row:
+        """Those of the results table that say which case it is."""
+
+    def with_steps(self, case: str, steps: int) -> str:
+        """The name of that case, which can then be measured."""
+
     def close(self) -> None:
         """The next measurement gets a new interpreter, whose memory owes nothing to the last."""
 
@@ -66,11 +78,20 @@ def _succeeded(row: Row) -> Row:
     raise DidNotRun(f"{opening}: {reason}")
 
 
+def _relative(answer: list[list[Any]], tops: list[Path]) -> list[Expense]:
+    return [
+        Expense(Path(file).relative_to(top).as_posix(), *rest)
+        for file, *rest in answer
+        for top in tops
+        if Path(file).is_relative_to(top)
+    ]
+
+
 class LibrarySide:
     """The lrsolvers in the folder ``home``, on the cases and references of ``checkout``."""
 
     def __init__(self, name: str, checkout: Path, home: Path) -> None:
-        self.name = name
+        self.name, self._home = name, home.resolve()
         cases = checkout / "benchmarks/__init__.py"
         self._command = [sys.executable, "-P", "-c", _LAUNCH, str(cases), str(home)]
         self._worker: Worker | None = None
@@ -80,7 +101,9 @@ class LibrarySide:
         assert self._worker is not None
         if (row := self._worker.ask(task, case, _PATIENCE_SECONDS))["status"] == "failed":
             self.close()
-        return _succeeded(row)[task]
+        if task not in _succeeded(row):
+            raise DidNotRun(f"{NOT_MEASURED}: the checkout's benchmarks/ are too old")
+        return row[task]
 
     def cases(self) -> list[str]:
         return list(self._ask("cases"))
@@ -96,6 +119,16 @@ class LibrarySide:
 
     def seconds(self, case: str) -> float:
         return float(self._ask("seconds", case))
+
+    def profile(self, case: str, signal: str) -> list[Expense]:
+        return _relative(self._ask(f"profile of {signal}", case), [self._home])
+
+    def columns(self, case: str) -> Row:
+        return case_columns(Case.parse(case))
+
+    def with_steps(self, case: str, steps: int) -> str:
+        parsed = Case.parse(case)
+        return str(replace(parsed, options=parsed.options | {"steps": steps}))
 
     def close(self) -> None:
         if self._worker is not None:
@@ -136,6 +169,23 @@ class StudySide:
         if self._warm != case:
             self._ask("time", case)  # the first call finds cold caches
         return float(self._ask("time", case)["seconds"])
+
+    def profile(self, case: str, signal: str) -> list[Expense]:
+        tree = self._supervisor.tree
+        assert tree is not None
+        self.seconds(case)  # what a first call loads is no cost of the method's
+        task = f"profile of {signal}"
+        return _relative(self._ask(task, case)[task], [tree.files, tree.site])
+
+    def columns(self, case: str) -> Row:
+        job = self._runs[case]
+        return case_columns(job.case if isinstance(job, Job) else Case.parse(case))
+
+    def with_steps(self, case: str, steps: int) -> str:
+        job, name = self._runs[case], f"{case} at {steps} steps"
+        assert isinstance(job, Job)
+        self._runs[name] = replace(job, options=job.options | {"steps": steps})
+        return name
 
     def close(self) -> None:
         self._supervisor.close()

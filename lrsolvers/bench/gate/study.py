@@ -1,25 +1,55 @@
 """The gate on a user's repository: today's study, with the code of two commits."""
 
 import contextlib
-import re
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib.metadata import entry_points
 from pathlib import Path
 
 from lrsolvers.bench.gate import rounds
 from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED, Comparison
-from lrsolvers.bench.gate.sides import SETTINGS, StudySide
+from lrsolvers.bench.gate.sides import SETTINGS, Side, StudySide
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.study import entries
 from lrsolvers.bench.study.document import Document, named_files, read_document
-from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.supervisor import GROUPS, NEVER_REPLACED, Supervisor
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Component, Job
 
+_BUILD_FILES = ("*pyproject.toml", "*setup.py", "*setup.cfg")
+
 Runs = dict[str, Job | Row]
+#: What is done with the two sides once they stand.
+Work = Callable[[Sequence[Side]], list[Comparison]]
+
+
+def require_sound(root: Path, path: Path, revisions: dict[str, str | None]) -> None:
+    """Raise for a mistake in the study that can be seen without building a commit."""
+    study, commits = read_document(path), list(filter(None, revisions.values()))
+    for file in map(Path, named_files(study)):
+        name = os.path.relpath(file, root)
+        if not file.is_file() and not any(git.has(root, commit, "", name) for commit in commits):
+            raise CannotMeasure(f"{path.name} names {name}, and there is no such file")
+    for kind, group in GROUPS.items():
+        # Only a build shows which names a package offers.
+        may_offer = any(git.has(root, at, group, *_BUILD_FILES) for at in ["--untracked", *commits])
+        built_in, installed = NEVER_REPLACED[kind], entry_points(group=group).names
+        for entry in study[f"{kind}s"]:
+            name = entry.get("name")
+            if "file" in entry or "model" in entry or name in installed:
+                continue
+            if name in built_in or not may_offer:
+                try:
+                    entries.method(entry) if kind == "method" else entries.problem(
+                        entry, study["grid"]
+                    )
+                except (ValueError, TypeError) as error:
+                    raise CannotMeasure(f"{kind} {name}: {error}") from None
 
 
 def _planned(
@@ -96,7 +126,8 @@ def compare(
     path: Path,
     revisions: dict[str, str | None],
     lay_out: Callable[[str, str | None], Tree],
-    select: re.Pattern[str],
+    work: Work,
+    patterns: Sequence[str],
     stack: contextlib.ExitStack,
 ) -> list[Comparison]:
     """``revisions`` has the commits of "base" and "head"; None is the working tree."""
@@ -144,7 +175,7 @@ def compare(
     for supervisor in supervisors.values():
         supervisor.close()  # one side must not begin with what planning has left in its memory
     sides = [StudySide(name, supervisors[name], found[name]) for name in trees]
-    comparisons = rounds.measure(sides, select)
+    comparisons = work(sides)
     if is_self_comparison:
         _require_unmodified(head, sides[1].files)
 
@@ -153,7 +184,8 @@ def compare(
     _mark_lost(comparisons, labels, had | set(counterparts["base"]))
     # If head's study still has it, then it is the user's present study that leaves it out.
     for label in sorted(had - {each.label for each in [*today, *then["head"]]}):
-        if select.search(case := f"method={label}"):
+        case = f"method={label}"
+        if any(rounds.matching(pattern, [case]) for pattern in patterns):
             missing = {"head": f"{NOT_MEASURED}: the study no longer has it"}
             comparisons.append(Comparison(case, missing=missing))
     return comparisons

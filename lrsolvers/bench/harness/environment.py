@@ -37,7 +37,7 @@ def host_name() -> str:
 
 
 @cache
-def _cpu() -> str:
+def cpu_name() -> str:
     with contextlib.suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
             if line.startswith("model name"):
@@ -85,7 +85,7 @@ def describe(lr: Any) -> dict[str, Any]:
     names = {f"{p['internal_api']} {p['version']} {p.get('architecture', '')}" for p in pools}
     return {
         "host": host_name(),
-        "cpu": _cpu(),
+        "cpu": cpu_name(),
         "python": platform.python_version(),
         "numpy": np.__version__,
         "scipy": scipy.__version__,

@@ -74,7 +74,7 @@ def _kernel_counter(name: str) -> int:
     return 1024 * int(kilobytes)
 
 
-def _reset_peak() -> bool:
+def reset_peak() -> bool:
     """Hand freed memory back, or a solve would reuse it unseen. False where that cannot be done."""
     gc.collect()
     try:
@@ -87,7 +87,7 @@ def _reset_peak() -> bool:
 
 def _added(call: Callable[[], object]) -> int | None:
     with _watching_descendants() as descendants, warnings.catch_warnings(action="ignore"):
-        if not _reset_peak():
+        if not reset_peak():
             return None
         before = _kernel_counter("VmRSS")
         call()

@@ -114,3 +114,29 @@ def export(root: Path, commit: str, folder: Path) -> None:
         mode, _, pinned = description.split()
         if mode == _SUBMODULE_MODE and (root / name / ".git").exists():
             export(root / name, pinned, folder / name)
+
+
+def merge_base(root: Path, first: str, second: str) -> str | None:
+    """The commit at which the two parted; None if they share no history."""
+    try:
+        return git(root, "merge-base", first, second)
+    except CannotMeasure:
+        return None
+
+
+def trailers(root: Path, key: str, span: str) -> list[tuple[str, str]]:
+    """Each value of this trailer among the commits of a span, with its commit."""
+    layout = f"--format=%H%n%(trailers:key={key},valueonly,unfold)"
+    entries = (entry.strip().splitlines() for entry in _fields(root, "log", layout, span, "--"))
+    return [
+        (value.strip(), commit) for commit, *values in entries for value in values if value.strip()
+    ]
+
+
+def has(root: Path, where: str, text: str, *paths: str) -> bool:
+    """Whether one of these files has the text: at a commit, or with "--untracked" as it is now."""
+    options, commits = ([where], []) if where.startswith("--") else ([], [where])
+    try:
+        return bool(git(root, "grep", "-lF", *options, "-e", text, *commits, "--", *paths))
+    except CannotMeasure:
+        return False

@@ -46,7 +46,7 @@ def _has_children() -> bool:
     return True
 
 
-class _Clock:
+class _WorkClock:
     """The wall clock, stopped while other programs have taken this thread's core.
 
     A wait for the process's own threads is no such time. Nor is any wait while it has children.
@@ -69,7 +69,7 @@ class _Clock:
         return now - self._stopped
 
 
-clock = _Clock()
+clock = _WorkClock()
 
 
 class Solved(NamedTuple):

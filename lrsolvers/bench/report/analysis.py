@@ -43,7 +43,10 @@ def is_low_rank(rows: pd.DataFrame) -> pd.Series:
 
 
 def in_order_of_history(table: pd.DataFrame) -> pd.DataFrame:
-    """By git's order where every row has it, since commits may share a date; else by date."""
+    """By git's order where every commit has it, since a date may be that of a run; else by date."""
+    table = table.assign(
+        depth=table["depth"].fillna(table.groupby("commit")["depth"].transform("max"))
+    )
     known = table["depth"].notna().all()
     return table.sort_values(["depth", "date"] if known else ["date", "depth"], kind="stable")
 

@@ -29,6 +29,7 @@ from lrsolvers.bench.report import (
     wording,
 )
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
+from lrsolvers.bench.report.changes import measured
 from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.report.markup import (
     Block,
@@ -366,7 +367,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         *opening,
         *map(Paragraph, joined.notes),
         *changes,
-        *_section("History", _history(history.measured(table), palette)),
+        *_section("History", _history(measured(table), palette)),
         *(grids + races if opening else races + grids),
         *_section(
             "Which method to use",

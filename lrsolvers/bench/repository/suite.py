@@ -58,6 +58,22 @@ def _once(scratch: Path, study: Path, plan: Callable[[Supervisor], list[Job]]) -
     return tree, [Job.from_dict(stored) for stored in json.loads(kept.read_bytes())]
 
 
+def _of_today(folder: Path, study: Path, suite: Path) -> Planned:
+    """On the working tree; or on HEAD, since unfinished work has no bearing on past commits."""
+    plan, head = (lambda supervisor: _jobs(study, suite, supervisor)), folder / "head"
+    if head.exists():
+        return _once(head, study, plan)
+    try:
+        return _once(folder / "checkout", study, plan)
+    except ValueError as error:
+        root = git.top_level(here := Path(os.environ["ASV_CONF_DIR"]).resolve())
+        tree = export.of_commit(root, git.resolve(root, "HEAD"), here, head.resolve())
+        write_atomically(head / TREE_FILE, tree.to_json())
+        with contextlib.suppress(ValueError):
+            return _once(head, study, plan)
+        raise error
+
+
 def _planned_for_asv(study: Path, suite: Path) -> Planned:
     """The cases are those of the working tree's study, and their code is that of asv's commit."""
     kind = os.environ.get("ASV_ENV_TYPE", "existing")
@@ -66,7 +82,7 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
     if kind != "lrsolvers":
         raise ValueError('a study needs "environment_type": "lrsolvers" in asv.conf.json')
     folder = Path(os.environ["ASV_ENV_DIR"])
-    checkout, jobs = _once(folder / "checkout", study, lambda each: _jobs(study, suite, each))
+    checkout, jobs = _of_today(folder, study, suite)
 
     def at_commit(supervisor: Supervisor) -> list[Job]:
         assert checkout is not None and supervisor.tree is not None

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import warnings
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -30,18 +31,23 @@ _MEASURED_COLUMN = {
 }
 
 
+class OtherVersion(ValueError):
+    """A sound file, in a format that this release cannot read."""
+
+
 def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row]:
     """By suite, case and definition. Later lines overrule earlier ones."""
     file = path.resolve().parent.parent / "notes" / f"{stored['commit_hash'][:8]}.jsonl"
-    lines = file.read_text(encoding="utf-8").splitlines() if file.is_file() else []
+    lines = file.read_text("utf-8", "replace").splitlines() if file.is_file() else []
     by_host: dict[str, dict[tuple[str, str, str], Row]] = {}
     for number, line in enumerate(lines, start=1):
         try:
             note = json.loads(line)
         except ValueError:
-            raise ValueError(f"line {number} of its notes, {file}, is damaged") from None
+            warnings.warn(f"skipped line {number} of {file}: it is damaged", stacklevel=2)
+            continue
         if note["version"] != _NOTES_FORMAT:
-            raise ValueError(f"{file} has format version {note['version']}; upgrade lrsolvers")
+            raise OtherVersion(f"{file} has format version {note['version']}; upgrade lrsolvers")
         if note["env_name"] == stored["env_name"]:
             columns = note["columns"]
             key = note["suite"], note["case"], columns["definition"]
@@ -83,7 +89,7 @@ def _finish(row: Row, note: Row) -> Row | None:
 
 def rows_from_asv(path: Path, stored: dict[str, Any]) -> list[Row]:
     if stored["version"] != _ASV_FORMAT:
-        raise ValueError(f"it has asv's format {stored['version']}; run `asv update` on it")
+        raise OtherVersion(f"it has asv's format {stored['version']}; run `asv update` on it")
     notes, machine = _notes(path, stored), stored["params"]
     common = {
         "source": "asv",

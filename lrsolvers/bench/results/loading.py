@@ -11,13 +11,15 @@ import pandas as pd
 
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.results import portraits
-from lrsolvers.bench.results.from_asv import rows_from_asv
+from lrsolvers.bench.results.ancestry import with_ancestry
+from lrsolvers.bench.results.from_asv import OtherVersion, rows_from_asv
 from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
 from lrsolvers.bench.results.table import rows_from_csv, to_table
 from lrsolvers.files.text import decode
 
 # Some 200,000 rows. Reading takes several times a file's size.
 _MOST_BYTES = 2 * 10**8
+_MALFORMED = (KeyError, TypeError, IndexError, AttributeError, SyntaxError)
 _ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
 
 
@@ -35,7 +37,7 @@ def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
             timing |= {"time_q1": stats["q1"], "time_q3": stats["q3"]}
             rows.append((benchmark["extra_info"]["lrsolvers"], timing))
     if any(note["version"] != FORMAT_VERSION for note, _ in rows):
-        raise ValueError("it has a newer format version; upgrade lrsolvers")
+        raise OtherVersion("it has a newer format version; upgrade lrsolvers")
     common = {"source": "pytest-benchmark", "date": stored["datetime"], "shared": False}
     return [
         common | case_columns(Case.parse(note["case"])) | note["columns"] | timing
@@ -46,7 +48,7 @@ def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
 def _rows_of_unfinished_study(stored: dict[str, Any]) -> list[Row]:
     """From the rows that a running study keeps of itself, or from the runs of one of its cases."""
     if stored["version"] != FORMAT_VERSION:
-        raise ValueError(f"it has format version {stored['version']}; upgrade lrsolvers")
+        raise OtherVersion(f"it has format version {stored['version']}; upgrade lrsolvers")
     if "unfinished" in stored:
         return list(stored["unfinished"])
     runs = [stored["row"]] if "row" in stored else stored["probes"].values()
@@ -109,14 +111,20 @@ def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
                 tables.append(to_table(rows))
             except _NotOurs as reason:
                 foreign.append(f"{file}: {reason}")
-            except (ValueError, csv.Error) as error:
-                raise ValueError(f"{file}: {error}") from None
-            except (KeyError, TypeError, IndexError, AttributeError, SyntaxError) as error:
-                raise ValueError(f"{file}: damaged, or not our results ({error!r})") from None
+            except (ValueError, csv.Error, *_MALFORMED) as error:
+                cause = f"damaged, or not our results ({error!r})"
+                cause = cause if isinstance(error, _MALFORMED) else str(error)
+                # In a history each file is one commit, and the others are worth reporting.
+                if file == path or file.suffix != ".json" or isinstance(error, OtherVersion):
+                    raise ValueError(f"{file}: {cause}") from None
+                foreign.append(f"{file}: {cause}")
         if len(tables) == before:
             raise ValueError(foreign[0])
         for note in foreign:
             warnings.warn(f"skipped {note}", stacklevel=3)
     if not tables:
         raise ValueError("give at least one path")
-    return pd.concat(tables).drop_duplicates().reset_index(drop=True)
+    folders = [Path(path).resolve() for path in paths]
+    folders = [*(each if each.is_dir() else each.parent for each in folders), Path.cwd()]
+    table = with_ancestry(pd.concat(tables, ignore_index=True), folders)
+    return table.drop_duplicates().reset_index(drop=True)

@@ -57,7 +57,7 @@ COLUMNS = {
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
     **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
-    **dict.fromkeys(["subject", "files", "digest", "problem_digest"], "str"),
+    **dict.fromkeys(["subject", "ancestors", "files", "digest", "problem_digest"], "str"),
     "depth": "Int64",
     "shared": "boolean",
     **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
@@ -68,7 +68,7 @@ COLUMNS = {
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
 OPTIONAL |= {"files", "digest", "problem_digest"}
-OPTIONAL |= {"memory_bytes", "first_time"}
+OPTIONAL |= {"memory_bytes", "first_time", "ancestors"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -133,20 +133,3 @@ def time_columns(samples: Sequence[float]) -> Row:
     if len(samples) > 1:
         low, median, high = statistics.quantiles(samples, method="inclusive")
     return {"time": median, "time_q1": low, "time_q3": high, "repeats": len(samples)}
-
-
-#: How far each may move unnoticed: a factor, plus an amount for rounding and small objects.
-ALLOWANCES = {
-    "error": (1.02, 1e-12),
-    "allocated": (1.10, 32_768.0),
-    # What earlier solves have left of the heap moves the resident memory.
-    "memory": (1.10, 2e6),
-    "evaluations": (1.0, 0.0),
-    "flow_applications": (1.0, 0.0),
-    "factorizations": (1.0, 0.0),
-}
-
-
-def has_risen(signal: str, before: float, after: float) -> bool:
-    factor, amount = ALLOWANCES[signal]
-    return after > factor * before + amount

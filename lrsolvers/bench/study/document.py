@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lrsolvers import validate
+from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.bench.study.plugins import split_reference
 from lrsolvers.files.system import EQUATIONS
 from lrsolvers.files.text import decode
@@ -72,6 +73,11 @@ def _sweep(key: str, value: Any) -> Any:
     for name, values in _table(key, value).items():
         if not isinstance(values, list) or not values:
             raise ValueError(f"{key}: {name} must be a list of values, not {values!r}")
+    return value
+
+
+def _thresholds(key: str, value: Any) -> Any:
+    USUAL.overridden(_table(key, value))
     return value
 
 
@@ -146,6 +152,7 @@ _STUDY: dict[str, Check] = {
     "memory_limit": validate.positive_number,
     "threads": validate.integer,
     "grid": lambda key, value: _checked("grid: ", _table(key, value), GRID),
+    "gate": _thresholds,
     "problems": _entries(_PROBLEM),
     "methods": _entries(_METHOD),
 }

@@ -39,8 +39,8 @@ class Owners(NamedTuple):
 
 # Beyond this many processes, those of other problems than the present one are ended.
 _MOST_WORKERS = 8
-_GROUPS = {"method": registry.ENTRY_POINT_GROUP, "problem": plugins.PROBLEM_GROUP}
-_NEVER_REPLACED = {"method": registry.RESERVED, "problem": catalogue.BUILT_IN}
+GROUPS = {"method": registry.ENTRY_POINT_GROUP, "problem": plugins.PROBLEM_GROUP}
+NEVER_REPLACED = {"method": registry.RESERVED, "problem": catalogue.BUILT_IN}
 
 
 @cache
@@ -118,9 +118,9 @@ class Supervisor:
 
     def _entry_owners(self, kind: str, entry: Document) -> Owners:
         if kind not in self._offered:
-            names = entry_points(group=_GROUPS[kind]).names
-            names |= self.tree.offered(_GROUPS[kind]) if self.tree else set()
-            self._offered[kind] = names - set(_NEVER_REPLACED[kind])
+            names = entry_points(group=GROUPS[kind]).names
+            names |= self.tree.offered(GROUPS[kind]) if self.tree else set()
+            self._offered[kind] = names - set(NEVER_REPLACED[kind])
         owner = entry.get("file", "")
         if not owner and entry.get("name") in self._offered[kind]:
             owner = entry["name"]
@@ -130,7 +130,7 @@ class Supervisor:
 
     def start_for_entries(self, study: Document) -> None:
         """As ``start``, for the workers that ``resolve`` will need."""
-        wanted = (self._entry_owners(kind, each) for kind in _GROUPS for each in study[f"{kind}s"])
+        wanted = (self._entry_owners(kind, each) for kind in GROUPS for each in study[f"{kind}s"])
         self._start(each for each in wanted if each != Owners())
 
     def start_for_cases(self, study: Document) -> None:

@@ -149,7 +149,7 @@ def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> di
         for each in active[:: -1 if count % 2 else 1]:
             if (answer := ask(each.job, "time"))["status"] == "ok":
                 each.samples[count] = each.seconds = answer["seconds"]
-                each.sketches.append(answer["sketch"])
+                each.sketches += filter(None, [answer.get("sketch")])
                 spent += max(answer["seconds"], 0.02)
             else:
                 each.failure = answer

@@ -7,6 +7,7 @@ import contextlib
 import errno
 import gc
 import json
+import math
 import os
 import queue
 import sys
@@ -19,7 +20,7 @@ import numpy as np
 
 import lrsolvers as lr
 from lrsolvers.bench.curves import OWN_COLUMNS, as_users_see, rows_over_time
-from lrsolvers.bench.harness import environment, footprint, measure
+from lrsolvers.bench.harness import environment, footprint, measure, profiles
 from lrsolvers.bench.harness.case import Skipped
 from lrsolvers.bench.harness.references.reference import NoReferenceError
 from lrsolvers.bench.results import portraits
@@ -48,6 +49,8 @@ _OUTPUTS, _ERRORS = 48, 4
 _MANY_STEPS = 16
 # The first solve of a user's method on a problem gets this much beyond its limit, to compile.
 _COMPILING_SECONDS = 15.0
+# A first solve that ends sooner than this has compiled nothing, and counts as any other.
+_NO_COMPILING_SECONDS = 0.2
 #: The seconds of that solve, by the method and the problem; zero if the next was about as slow.
 _first_solves: dict[str, float] = {}
 
@@ -72,11 +75,12 @@ def _probe(job: Job, solve: StudySolve, announce: Announce) -> Row:
     done = _warmed(job, solve, announce) if _is_cold(job) else None
     first_time = done.seconds if done else None
     # What it may have spent on compiling must count neither against its limit nor in a search.
-    if done is None or job.targets or done.seconds > job.time_limit:
+    usable = min(job.time_limit, _NO_COMPILING_SECONDS if job.targets else math.inf)
+    if done is None or done.seconds > usable:
         announce("solve")
         done = measure.solved(solve)
-        if first_time and not has_slow_start(first_time, done.seconds):
-            _first_solves[_pair(job)] = 0.0
+    if first_time and not has_slow_start(first_time, done.seconds):
+        _first_solves[_pair(job)] = 0.0
     if job.targets:  # the run that is found gains from what its search has compiled
         first_time = max(done.seconds, _first_solves.get(_pair(job), 0.0))
     row: Row = measure.accuracy(solve, done) | {"status": "ok", "seconds": done.seconds}
@@ -124,9 +128,12 @@ def _case(job: Job, solve: StudySolve, announce: Announce) -> Row:
 
 
 def _time(job: Job, solve: StudySolve, announce: Announce) -> Row:
-    if _is_cold(job):
-        _warmed(job, solve, announce)
     samples: list[float] = []
+    if _is_cold(job):
+        solution, seconds, _ = _warmed(job, solve, announce)
+        samples += [seconds] if seconds < _NO_COMPILING_SECONDS else []
+        sketch = fingerprint.of_solution(solution.final)
+        del solution
     while len(samples) < _MOST_BACK_TO_BACK and sum(samples) < _SHORT_SECONDS:
         announce("timing")
         gc.collect()
@@ -231,7 +238,11 @@ def _measure(loader: Loader, task: str, what: Row, announce: Announce, frozen: s
         gc.collect()
         gc.freeze()  # or each collection before a timing would walk all of SciPy
     with measure.pin_threads(job.threads) if job.threads > 1 else contextlib.nullcontext():
-        if job.method.owner:
+        if task.startswith("profile of ") and loader.tree:
+            announce("memory")  # its limit allows for tracing
+            folder = str(loader.tree.scratch)
+            row = {"status": "ok", task: profiles.of_signal(task.split()[-1], solve, folder)}
+        elif job.method.owner:
             row = _guarded(task, job, solve, announce, instance)
         else:
             row = _TASKS[task](job, solve, announce)

@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -30,7 +29,8 @@ def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(rounds, "_FIRST_ROUNDS", 1)
     monkeypatch.setattr(rounds, "_SECOND_ROUNDS", 0)
     sides = [side("base", tmp_path), side("head", tmp_path, "h / 2 * (k1 + k2)", "h * k1")]
-    (comparison,) = rounds.measure(sides, re.compile(re.escape(CASE)))
+    (comparison,) = rounds.selected(sides, [CASE])
+    rounds.measure(sides, [comparison])
     for each in sides:
         each.close()
     assert comparison.signals["error"][0] == pytest.approx(3.047e-5, rel=1e-3)

@@ -9,8 +9,8 @@ from helpers import DATA
 
 import lrsolvers as lr
 from lrsolvers.bench.report import analysis, comparison, history
-from lrsolvers.bench.report.history import steps
-from lrsolvers.bench.results.table import to_table
+from lrsolvers.bench.report.shifts import steps
+from lrsolvers.bench.results.table import to_csv, to_table
 
 
 def table(count, change=lambda row, k: None):
@@ -116,3 +116,70 @@ def test_the_provenance_spans_the_versions():
         table(4, lambda row, k: row.update(lrsolvers=f"0.{k}.0"))
     ).rows
     assert software.startswith("lrsolvers 0.0.0 to 0.3.0, ")
+
+
+def lines_of(rows):
+    return history.summary(rows)[2].rows
+
+
+def test_a_shift_that_no_case_shows_alone_is_named_with_its_command():
+    def slower(row, k):
+        row["relative_time"] *= 1.1 if k >= 2 else 1
+
+    _, _, changes, _, commands = history.summary(table(4, slower))
+    assert {line[0] for line in changes.rows} - {""} == {"22222222 Step 2"}
+    assert all(line[4].endswith("taken together") for line in changes.rows)
+    assert commands.rows[0][0].startswith("lrsolvers check 11111111 22222222 --select")
+
+
+def test_a_creep_blames_no_one_commit():
+    def slower(row, k):
+        row["relative_time"] *= 1.03**k if row["method"] == "a" else 1
+
+    ((commit, _, method, *_),) = lines_of(table(14, slower))
+    assert commit.startswith("gradually, from ") and method == "a"
+
+
+def test_options_and_megabytes_are_named():
+    def changed(row, k):
+        row |= {"method": "a", "options": f"order={row['method']}"}
+        row["allocated_bytes"] = 4_703_000 if k and row["m"] == 10 else 10**6
+
+    found = {(line[2], line[3]) for line in lines_of(table(2, changed))}
+    assert found == {(f"a, order={each}", "×4.7 (1.0 MB to 4.7 MB)") for each in "abc"}
+
+
+def test_what_was_not_measured_is_not_said_to_be_unchanged():
+    text = history.summary(table(3, lambda row, k: row.update(error=None)))[1].text
+    assert "noise in time and work counts. The memory and error were not measured" in text
+
+
+def test_branches_merges_other_tools_and_a_torn_file(tmp_path):
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run = lambda *words: subprocess.check_output([*git, *words], cwd=tmp_path, text=True).strip()
+    rows = []
+
+    def measure(error, source="asv"):
+        row = {"problem": "p", "method": "a", "status": "ok", "error": error, "seed": 0}
+        rows.append(row | {"commit": run("rev-parse", "HEAD"), "source": source, "date": "2026"})
+
+    run("init", "-qb", "main")
+    for branch, subject, error in (
+        ("main", "Start", 1e-3),
+        ("side", "Mend", 1e-5),
+        ("main", "Comment", 1e-3),
+        ("main", "Reword", 1e-3),
+    ):
+        if rows:
+            run("checkout", "-q", *(["-b"] if branch == "side" else []), branch)
+        run("commit", "--allow-empty", "-qm", subject)
+        measure(error)
+    run("merge", "-qm", "Merge", "side")
+    measure(1e-5)
+    rows.append(rows[0] | {"source": "pytest-benchmark", "date": "2027"})
+    (tmp_path / "all/one").mkdir(parents=True)
+    (tmp_path / "all/one/results.csv").write_text(to_csv(to_table(rows[::-1])), encoding="utf-8")
+    (tmp_path / "all/torn.json").write_text('{"result_col')
+    with pytest.warns(UserWarning, match="torn.json"):
+        results = lr.load_results(tmp_path / "all")
+    assert [line[0].split()[1] for line in lines_of(results)] == ["Mend"]

@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
-from lrsolvers.bench.report import history
+from lrsolvers.bench.report.changes import History
 from lrsolvers.bench.results.table import to_csv, to_table
 from lrsolvers.cli.main import main
 
@@ -132,8 +132,8 @@ def test_what_395966f_stored_opens_whole():
 def test_a_users_history_goes_on_from_results_without_a_digest_of_the_problem():
     old = lr.load_results(DATA / "395966f/asv")
     new = old.assign(commit="b" * 40, depth=9, problem_digest="abc", error=10 * old["error"])
-    lines = history.series(history.measured(pd.concat([old, new], ignore_index=True)))
-    assert [change.signal for change in history.changes(lines)] == ["error"]
+    history = History(pd.concat([old, new], ignore_index=True))
+    assert [change.signal for change in history.changes()] == ["error"]
 
 
 def test_what_30218ab_stored_opens_whole():

@@ -1,0 +1,115 @@
+"""Where a solve spends its time and its memory, by the functions and lines under one folder.
+
+What a library does counts for the line or the function there that called it.
+"""
+
+import cProfile
+import linecache
+import sys
+import time
+import tracemalloc
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from types import CodeType, FrameType
+from typing import Any, NamedTuple
+
+import psutil
+
+from . import footprint
+
+_PROFILE_SECONDS, _FRAMES = 0.15, 30
+# The allocations are listed anew whenever the peak has grown by this factor.
+_NEW_PEAK = 1.05
+
+
+class Expense(NamedTuple):
+    file: str
+    line: int
+    #: The function's name, or the line's text. Unlike the number, it outlasts an edit above it.
+    name: str
+    amount: float
+
+
+def _is_under(code: Any, folder: str) -> bool:
+    return isinstance(code, CodeType) and code.co_filename.startswith(folder)
+
+
+def times(call: Callable[[], object], folder: str) -> list[Expense]:
+    """The seconds of each function in one call, less those of the others that it calls."""
+    profile, calls, began = cProfile.Profile(), 0, time.monotonic()
+    with warnings.catch_warnings(action="ignore"):
+        while time.monotonic() - began < _PROFILE_SECONDS:
+            profile.runcall(call)
+            calls += 1
+    found: dict[tuple[str, str], Expense] = {}
+    own: list[Any] = [entry for entry in profile.getstats() if _is_under(entry.code, folder)]
+    for entry in own:
+        inner = sum(each.totaltime for each in entry.calls or () if _is_under(each.code, folder))
+        if any(each.code is entry.code for each in entry.calls or ()):  # it calls itself
+            inner = entry.totaltime - entry.inlinetime
+        # A lambda or a comprehension counts for the function that has it.
+        file, name = entry.code.co_filename, entry.code.co_qualname.split(".<locals>.<")[0]
+        known = found.get((file, name), Expense(file, sys.maxsize, name, 0.0))
+        line = min(known.line, entry.code.co_firstlineno)
+        found[file, name] = Expense(
+            file, line, name, known.amount + (entry.totaltime - inner) / calls
+        )
+    return list(found.values())
+
+
+class _Allocations:
+    """Follows a call line by line."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder, self._process, self._peak = folder, psutil.Process(), 0.0
+        self._line, self._held = ("", 0), self._process.memory_info().rss
+        #: By line: what it holds at the peak of the traced memory; and what it has made resident.
+        self.traced, self.resident = Counter[tuple[str, int]](), Counter[tuple[str, int]]()
+
+    def _list(self, passing: int) -> None:
+        self.traced = Counter({self._line: passing})
+        for each in tracemalloc.take_snapshot().statistics("traceback"):
+            frames = [frame for frame in each.traceback if frame.filename.startswith(self._folder)]
+            if frames:
+                self.traced[frames[-1].filename, frames[-1].lineno] += each.size
+
+    def __call__(self, frame: FrameType, event: str, _: object) -> Any:
+        if not _is_under(frame.f_code, self._folder):
+            return None
+        now, peak = tracemalloc.get_traced_memory()
+        self.resident[self._line] += self._process.memory_info().rss - self._held
+        if peak > _NEW_PEAK * self._peak:
+            self._peak = peak
+            self._list(passing=peak - now)  # what the line has freed again
+        at: FrameType | None = frame.f_back if event == "return" else frame
+        while at and not _is_under(at.f_code, self._folder):
+            at = at.f_back
+        self._line = (at.f_code.co_filename, at.f_lineno) if at else ("", 0)
+        self._held = self._process.memory_info().rss
+        tracemalloc.reset_peak()
+        return self
+
+
+def allocations(call: Callable[[], object], folder: str, resident: bool) -> list[Expense]:
+    """The bytes of each line: at the traced peak, or else all that it has made ``resident``."""
+    footprint.reset_peak()
+    tracer = _Allocations(folder)
+    tracemalloc.start(_FRAMES)
+    sys.settrace(tracer)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            call()
+    finally:
+        sys.settrace(None)
+        tracemalloc.stop()
+    sizes = tracer.resident if resident else tracer.traced
+    text = lambda file, line: linecache.getline(file, line).strip()
+    return [Expense(*place, text(*place), size) for place, size in sizes.items() if place[0]]
+
+
+def of_signal(signal: str, call: Callable[[], object], folder: str) -> list[Expense]:
+    """For the gate's signal "time", "allocated" or "memory"."""
+    return (
+        times(call, folder) if signal == "time" else allocations(call, folder, signal == "memory")
+    )

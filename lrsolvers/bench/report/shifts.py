@@ -1,0 +1,156 @@
+"""Steps and creep in noisy series of log times. Nothing here knows of tables or commits."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, stdtrit
+
+from lrsolvers.validate import Array
+
+#: The chance that noise alone is named anywhere in a report: in one case, and in many together.
+FALSE_ALARMS = 0.001, 0.003
+#: So many cases can show what is common to them.
+FEWEST_POOLED = 3
+# From this length on, one point out of line is more likely a busy machine than a reverted commit.
+_LONG_HISTORY = 8
+# Fewer jumps between neighbours than this do not show their scatter.
+_FEWEST_JUMPS = 8
+# A creep takes at least so many jumps. In units of the variance, its squared misfit has to be less
+# than that of a single step by the first figure; each further step is charged the second.
+_SHORTEST_CREEP, _CREEP_MARGIN, _COST_OF_STEP = 4, 6.0, 10.0
+
+
+class Shift(NamedTuple):
+    """From the position ``start`` to ``end``, which are neighbours unless it is a creep."""
+
+    start: int
+    end: int
+    factor: float
+
+
+def deviation_of(jumps: Array) -> float:
+    """That of one point, from the jumps between neighbours. Zero if they are too few.
+
+    The median gives a first scale, and the jumps within four times that give their mean square.
+    """
+    if len(jumps) < _FEWEST_JUMPS:
+        return 0.0
+    usual = jumps[np.abs(jumps) <= 4 * np.median(np.abs(jumps)) / 0.6745]
+    return math.sqrt(np.mean(usual**2) / 2)
+
+
+def own_jumps(logs: Array) -> Array:
+    """Of cases that have a row each: their jumps between commits, less what they share."""
+    jumps = np.diff(logs[:, np.isfinite(logs).any(axis=0)])
+    counts = np.isfinite(jumps).sum(axis=0)
+    if (many := counts >= FEWEST_POOLED).any():
+        shared = np.nanmean(jumps[:, many], axis=0)
+        jumps[:, many] = (jumps[:, many] - shared) * np.sqrt(counts[many] / (counts[many] - 1))
+    return jumps[np.isfinite(jumps)]
+
+
+def deviations_for(chance: float, tests: int, jumps: int) -> float:
+    """The gap, in standard deviations, that any of so many tests reaches with this chance.
+
+    Bonferroni's bound, on Student's t since the deviation is itself an estimate from ``jumps``.
+    """
+    return float(-stdtrit(max(jumps, 30), chance / 2 / max(tests, 1)))
+
+
+def _without_outliers(logs: Array, deviation: float, least: float) -> Array:
+    """A point that stands apart from two neighbours that agree becomes their mean."""
+    apart = max(math.log(least), 5 * deviation)
+    if len(logs) < _LONG_HISTORY:
+        return logs
+    before, inner, after = logs[:-2], logs[1:-1], logs[2:]
+    distance = np.minimum(np.abs(inner - before), np.abs(inner - after))
+    is_outlier = (np.abs(after - before) < apart) & (distance > apart / 2)
+    return np.r_[logs[0], np.where(is_outlier, (before + after) / 2, inner), logs[-1]]
+
+
+def steps(
+    logs: Array, deviation: float, least: float, deviations: float = 4.0
+) -> list[tuple[int, float]]:
+    """The position and the factor of each step of at least the factor ``least``.
+
+    Every point starts as a level. Neighbours are merged, the closest first, until each gap between
+    levels of a and b points exceeds max(log least, deviations · deviation · √(1/a + 1/b)).
+    """
+    logs = _without_outliers(np.asarray(logs), deviation, least)
+    edges, levels = list(range(len(logs) + 1)), list(logs)
+    while len(levels) > 1:
+        gaps, lengths = np.diff(levels), np.diff(edges)
+        noise = deviations * deviation * np.sqrt(1 / lengths[:-1] + 1 / lengths[1:])
+        strengths = np.abs(gaps) / np.maximum(noise, math.log(least))
+        if strengths[k := int(strengths.argmin())] > 1:
+            return list(zip(edges[1:], np.exp(gaps).tolist(), strict=False))
+        del edges[k + 1]
+        levels[k : k + 2] = [np.mean(logs[edges[k] : edges[k + 1]])]
+    return []
+
+
+def levels_of(shifts: list[Shift], count: int) -> Array:
+    """The log times that these shifts make, from a start at zero."""
+    ramps = (math.log(f) * np.interp(range(count), [a, b], [0, 1]) for a, b, f in shifts)
+    return sum(ramps, np.zeros(count))
+
+
+def _misfit(logs: Array, shifts: list[Shift]) -> float:
+    return float(np.var(logs - levels_of(shifts, len(logs))) * len(logs))
+
+
+def _best_creep(logs: Array) -> tuple[Shift, float]:
+    """The ramp between two levels that fits best; and its height's deviation, in the points'."""
+    ends = np.unique(np.linspace(0, len(logs) - 1, 60).round().astype(int)).tolist()
+    spans = [(a, b) for a, b in itertools.combinations(ends, 2) if b - a >= _SHORTEST_CREEP]
+    ramps = np.array([np.interp(range(len(logs)), span, [0, 1]) for span in spans])
+    ramps -= ramps.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(ramps, axis=1)
+    k = int(np.argmax(np.abs(ramps @ logs) / sizes))
+    return Shift(*spans[k], math.exp(ramps[k] @ logs / sizes[k] ** 2)), 1 / sizes[k]
+
+
+def shifts_in(logs: Array, deviation: float, least: float, deviations: float) -> list[Shift]:
+    """The steps; or one creep, if that explains the series better."""
+    found = [Shift(k - 1, k, factor) for k, factor in steps(logs, deviation, least, deviations)]
+    if len(logs) <= _SHORTEST_CREEP or not deviation:
+        return found
+    logs = _without_outliers(logs, deviation, least)
+    creep, spread = _best_creep(logs)
+    if abs(math.log(creep.factor)) < max(math.log(least), deviations * deviation * spread):
+        return found
+    gain = (_misfit(logs, found) - _misfit(logs, [creep])) / deviation**2
+    return [creep] if gain > _CREEP_MARGIN - _COST_OF_STEP * (len(found) - 1) else found
+
+
+def fits_all(residuals: list[Array], pattern: Array, deviation: float) -> bool:
+    """Whether no group of cases needs more or less of the pattern than the others: a χ² test."""
+    total = 0.0
+    for group in residuals:
+        seen = np.where(np.isfinite(group), pattern, np.nan)
+        seen -= np.nanmean(seen, axis=1, keepdims=True)
+        total += np.nansum(seen * group) ** 2 / (np.nansum(seen**2) or 1.0)
+    return bool(chdtrc(len(residuals) - 1, total / deviation**2) > 0.02)
+
+
+def _trimmed_mean(values: Array) -> float:
+    """Without a tenth at either end, so that what happens to a few cases does not move it."""
+    ordered = np.sort(values[np.isfinite(values)])
+    cut = max(len(ordered) // 10, int(len(ordered) > 2))
+    return float(ordered[cut : len(ordered) - cut].mean())
+
+
+def deviation_of_common(deviation: float, count: int) -> float:
+    """That of a trimmed mean. The last factor is 1.16 for the median of 3, and 1.03 for 20."""
+    return deviation / math.sqrt(count) * (1 + 0.5 / count)
+
+
+def common_levels(logs: Array) -> Array:
+    """The c_k in logs[i, k] = a_i + c_k + noise, for case i and commit k. Gaps are NaN."""
+    common = np.zeros(logs.shape[1])
+    for _ in range(1 if np.isfinite(logs).all() else 20):
+        own = np.nanmean(logs - common, axis=1, keepdims=True)
+        common = np.array([_trimmed_mean(column) for column in (logs - own).T])
+    return common

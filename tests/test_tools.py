@@ -1,0 +1,71 @@
+"""Every script in tools/ is run, on as little as will show that it still fits the package."""
+
+import runpy
+from functools import partial
+
+import pytest
+from helpers import ROOT
+
+import lrsolvers as lr
+
+
+def calibrate_gate(tool, folder):
+    """Its scratch commits edit the solver by text, which has to be there exactly once."""
+    for change in tool["CHANGES"]:
+        for name, old, _ in (edit for trial in range(3) for edit in change(trial)):
+            assert (ROOT / name).read_text(encoding="utf-8").count(old) == 1
+
+
+def calibrate_history(tool, folder):
+    assert tool["main"](["--trials=2", "--noise=0.05"]) == 0
+
+
+def large(tool, folder):
+    tool["CASES"][:] = [(partial(lr.problems.landau_damping_2d, 16, 16, t_end=0.1), 2, 3, "rk4")]
+    tool["main"]()
+
+
+def neighbour(tool, folder):
+    with tool["busy_neighbour"]():
+        pass
+
+
+def performance(tool, folder):
+    call = tool["solver"](problem := lr.problems.cubic(16), steps=4, rank=3)
+    tool["compare"]("twins", call, call, 1, problem)
+    assert "estimate" in tool["_peak"]("cubic", 16, 1e-3, {})
+
+
+def race_dynamiqs(tool, folder):
+    problem = lr.problems.cubic(16)
+    assert tool["first_to_meet"](problem, "full-etdrk4", [{"steps": 1}, {"steps": 20}])
+
+
+def reference_battery(tool, folder):
+    assert {tool["judged"](name)[0] for name in ("decay_chain", "tumours", "economies")} == {
+        "right"
+    }
+
+
+def repeatability(tool, folder):
+    flags = ["--problem=cubic", "--method=full-etdrk4", "--m=8", "--steps=4", "--repeats=1"]
+    assert tool["winners"](folder, flags)
+
+
+def rivals(tool, folder):
+    name, problem, _, direct = tool["CASES"][-2]
+    assert name == "closed-form" and lr.reference(problem).relative_error(direct()) < 1e-9
+
+
+#: These are run by the tests of accuracy and of the manual, or by another tool.
+ELSEWHERE = {"battery", "battery_applications", "battery_problems", "readme", "scratch"}
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in (ROOT / "tools").glob("*.py")} - ELSEWHERE)
+)
+def test_tool(name, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    if name == "rivals":
+        pytest.importorskip("sksundae"), pytest.importorskip("rkstiff")
+    globals()[name](runpy.run_path(str(ROOT / f"tools/{name}.py")), tmp_path)
