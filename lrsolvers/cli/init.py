@@ -1,4 +1,4 @@
-"""Make `asv run`, pytest-benchmark and a GitHub workflow work on a study in your repository."""
+"""Make `asv run`, pytest-benchmark and GitHub workflows work on a study in your repository."""
 
 import argparse
 import os
@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.harness.git import top_level
     from lrsolvers.bench.repository import export, runs, scaffold
+    from lrsolvers.bench.repository.workflows import VARIABLE
     from lrsolvers.bench.study.document import named_files, read_document
     from lrsolvers.bench.study.supervisor import Supervisor
 
@@ -50,8 +51,8 @@ def run(options: argparse.Namespace) -> int:
     )
     if scaffold.source_for_ci(root) is None:
         print(
-            "note: this lrsolvers came from a place that CI cannot reach. Set the GitHub variable "
-            f"{scaffold.VARIABLE} to its git URL, or to the path of its wheel in the repository.",
+            "note: this lrsolvers came from a place that CI cannot reach. In both workflows, set "
+            f"{VARIABLE} to its git URL, or to the path of its wheel in the repository.",
             file=sys.stderr,
         )
     return 0

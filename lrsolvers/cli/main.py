@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 
 from lrsolvers import __version__
-from lrsolvers.cli import check, compare, conform, init, report, reproduce, solve
+from lrsolvers.cli import check, compare, conform, history, init, report, reproduce, solve
 from lrsolvers.errors import BlowUpError, ConvergenceError
 
-_COMMANDS = [compare, report, reproduce, check, init, solve, conform]
+_COMMANDS = [compare, report, reproduce, check, history, init, solve, conform]
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 

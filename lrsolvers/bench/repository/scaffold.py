@@ -1,8 +1,8 @@
 """The files that `lrsolvers init` writes."""
 
+import contextlib
 import json
 import os
-import shlex
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -10,6 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.repository import export
+from lrsolvers.bench.repository.workflows import VARIABLE, workflows
 from lrsolvers.bench.study import loaded
 
 _BENCHMARKS = '''"""{purpose}"""
@@ -18,36 +19,6 @@ from lrsolvers.repository import suite
 
 {name} = suite.{function}(__file__, {study!r})
 '''
-_WORKFLOW = """name: lrsolvers gate
-
-on: pull_request
-
-permissions:
-  contents: read
-
-jobs:
-  check:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    steps:
-      # HEAD is the pull request merged into its target, and the target is its first parent.
-      - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0  # a build may take its version from the tags
-          submodules: recursive
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - name: Install
-        env:
-          # lrsolvers is on no index: this is a git URL or a wheel, as pip takes it.
-          LRSOLVERS: {source}
-        run: {install}
-      - name: Compare with the target branch
-        shell: bash
-        run: {check}
-"""
-VARIABLE = "LRSOLVERS_SOURCE"
 _PLUGIN = "lrsolvers.repository.asv_environment"
 _REQUIREMENTS = "requirements.txt"
 #: The rise from which asv's site lists a regression.
@@ -83,6 +54,8 @@ def layout_in(folder: Path) -> Layout:
 
 def source_for_ci(root: Path) -> str | None:
     """Where this lrsolvers came from, if another machine can get it there too."""
+    if given := os.environ.get(VARIABLE):
+        return given
     try:
         origin = json.loads(metadata.distribution("lrsolvers").read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:
@@ -111,27 +84,26 @@ def _distributions(files: loaded.Files) -> list[str]:
     return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
 
 
-def _workflow(root: Path, study: Path, imported: loaded.Files) -> str:
+def _workflows(
+    root: Path, study: Path, configuration: Path, imported: loaded.Files
+) -> dict[Path, str]:
     near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
     own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
     for folder in (near, *near.parents):
         if (root / folder / _REQUIREMENTS).is_file():
             own += ["-r", (folder / _REQUIREMENTS).as_posix()]
     own += _distributions(imported)
-    where = f"--study={study.relative_to(root).as_posix()}"
-    if "${{" in where + "".join(own):
-        raise ValueError("a workflow would read the ${{ in this path as an expression; rename it")
-    # A JSON string is a YAML string, whatever the path has in it.
-    quoted = lambda text: json.dumps(text.strip(), ensure_ascii=False)
-    return _WORKFLOW.format(
-        source=quoted(source_for_ci(root) or f"${{{{ vars.{VARIABLE} }}}}"),
-        install=quoted(
-            f'pip install "${{LRSOLVERS:?set the variable {VARIABLE}}}" {shlex.join(own)}'
-        ),
-        check=quoted(
-            f'lrsolvers check HEAD^1 HEAD {shlex.quote(where)} | tee -a "$GITHUB_STEP_SUMMARY"'
-        ),
-    )
+    paths = (path.relative_to(root).as_posix() for path in (study, configuration))
+    texts = workflows(source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root))
+    return {root / ".github/workflows" / name: text for name, text in texts.items()}
+
+
+def _main_branch(root: Path) -> str:
+    """The remote's default if it is known, else the one that is checked out."""
+    for reference in ("refs/remotes/origin/HEAD", "HEAD"):
+        with contextlib.suppress(git.CannotMeasure):
+            return git.git(root, "symbolic-ref", "--short", reference).removeprefix("origin/")
+    return "main"
 
 
 def files(
@@ -166,5 +138,5 @@ def files(
         benchmarks / "test_study.py": module(
             "The study under pytest-benchmark.", "test_study", "for_pytest"
         ),
-        root / ".github/workflows/lrsolvers.yml": _workflow(root, study, imported),
+        **_workflows(root, study, folder / layout.configuration, imported),
     }

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT
 
 import lrsolvers as lr
-from lrsolvers.bench.report import history
+from lrsolvers.bench.report.changes import History
 from lrsolvers.bench.repository import scaffold
 
 STUDY = """
@@ -105,7 +105,7 @@ def test_asv_names_the_two_commits_and_no_other(tools, loose):
     table = lr.load_results(loose / ".asv/results")
     assert set(table["method"]) == {"lawson-heun", "lowrank-strang"}
     assert set(table["lrsolvers"]) == {lr.__version__}
-    found = history.changes(history.series(history.measured(table)))
+    found = History(table).changes()
     assert {c.row["subject"] for c in found if c.signal != "time"} == {"Less accurate"}
     # A sleep does not slow down with the machine as the yardstick does, so load moves its ratio.
     assert {c.row["subject"] for c in found if c.signal == "time"} - {"Less accurate"} == {"Slower"}
@@ -154,9 +154,13 @@ def test_init_overwrites_nothing_and_freezes_a_search(tools, loose):
     assert "--config asv.lrsolvers.json" in done.stdout
     searches = json.loads((loose / "lrsolvers_benchmarks/runs.json").read_text())["searches"]
     assert len(searches) == 2 and all("steps" in run for run, *_ in searches.values())
-    workflow = loose.parent / ".github/workflows/lrsolvers.yml"
+    workflow, history = (
+        loose.parent / f".github/workflows/lrsolvers{end}.yml" for end in ("", "-history")
+    )
     assert "'--study=sub folder/study.toml'" in workflow.read_text()
-    done = tools(loose, "check_jsonschema", "--builtin-schema", "vendor.github-workflows", workflow)
+    done = tools(
+        loose, "check_jsonschema", "--builtin-schema", "vendor.github-workflows", workflow, history
+    )
     assert done.returncode == 0, done.stdout + done.stderr
 
 

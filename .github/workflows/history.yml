@@ -1,0 +1,59 @@
+name: History
+
+on:
+  push:
+    branches: [main]
+  schedule:
+    - cron: "17 3 * * 1"
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  history:
+    if: github.event_name != 'schedule'
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    concurrency: lrsolvers-history
+    permissions:
+      contents: write  # the branch of the results
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.pages.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install -e ".[bench]"
+      - name: Measure the new commits
+        run: lrsolvers history --out out/history
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: out/history
+      - id: pages
+        uses: actions/deploy-pages@v4
+
+  # Changes that each pass the gate can add up to one that does not.
+  since-release:
+    if: github.event_name != 'push'
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install -e ".[bench]"
+      - name: Compare with the last release
+        shell: bash
+        run: lrsolvers check "$LAST_RELEASE" HEAD | tee -a "$GITHUB_STEP_SUMMARY"
+        env:
+          LAST_RELEASE: 30218ab
