@@ -114,14 +114,14 @@ def _method_entry(given: Any, folder: Path) -> Document:
     kind = given if isinstance(given, type) else type(given)
     if not issubclass(kind, Integrator):
         raise TypeError(f"a method is an Integrator, its class or a name, not {given!r}")
-    is_built_in = registry.BUILT_IN.get(kind.name) is kind
+    is_built_in = registry.OWN.get(kind.name) is kind
     if is_built_in and (given is kind or not vars(given)):  # its name says all
         return {"name": kind.name}
     entry = {"name": kind.__name__, "file": pickled.store(given, folder)}
     if given is kind:
         return entry
     settings = _settings(given)
-    is_inherited = given.name in registry.BUILT_IN and not (is_built_in and settings)
+    is_inherited = given.name in registry.OWN and not (is_built_in and settings)
     name = kind.__name__ if is_inherited or not given.name else given.name
     spelled = ", ".join(f"{key}={value!r}" for key, value in settings.items())
     return entry | {"label": f"{name}({spelled})" if settings else name}

@@ -23,7 +23,9 @@ from lrsolvers.integrators.riccati.krylov_galerkin import KrylovGalerkin
 from lrsolvers.integrators.splitting.affine_strang import AffineStrang
 from lrsolvers.integrators.splitting.full_strang import FullStrang
 from lrsolvers.integrators.splitting.lie_trotter import LieTrotter
+from lrsolvers.integrators.splitting.lie_trotter_published import LieTrotterPublished
 from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.splitting.lowrank_strang_published import LowRankStrangPublished
 from lrsolvers.integrators.splitting.parallel_strang import ParallelStrang
 from lrsolvers.integrators.splitting.projector_strang import ProjectorStrang
 
@@ -40,7 +42,9 @@ __all__ = [
     "ImplicitGalerkin",
     "KrylovGalerkin",
     "LieTrotter",
+    "LieTrotterPublished",
     "LowRankStrang",
+    "LowRankStrangPublished",
     "ParallelBUG",
     "ParallelStrang",
     "ProjectedRK",

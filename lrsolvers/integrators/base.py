@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from lrsolvers.equation.terms import Term
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import ORDERS
-from lrsolvers.linalg.lowrank import LowRank
+from lrsolvers.linalg.lowrank import LowRank, padded_to_rank, two_sided
 
 #: A LowRank or an array, whichever the method chooses. Any, so that a subclass can
 #: narrow the argument of ``step`` to one of the two.
@@ -221,6 +221,12 @@ class StrangSplitting(Integrator):
 
     def output(self, run: Run, state: Any) -> Any:
         return self.linear(run, self._postponed, state) if self._postponed else state
+
+
+def initial_as_published(run: Run) -> LowRank:
+    """X0 with two bases, and with arbitrary directions for its zero singular values."""
+    Y = run.initial(spare=False)
+    return two_sided(padded_to_rank(Y, run.rank or Y.rank))
 
 
 class ImprovedScheme(Integrator):

@@ -36,7 +36,9 @@ from lrsolvers.integrators.rivals.scipy_ivp import (
 from lrsolvers.integrators.splitting.affine_strang import AffineStrang
 from lrsolvers.integrators.splitting.full_strang import FullStrang
 from lrsolvers.integrators.splitting.lie_trotter import LieTrotter
+from lrsolvers.integrators.splitting.lie_trotter_published import LieTrotterPublished
 from lrsolvers.integrators.splitting.lowrank_strang import LowRankStrang
+from lrsolvers.integrators.splitting.lowrank_strang_published import LowRankStrangPublished
 from lrsolvers.integrators.splitting.parallel_strang import ParallelStrang
 from lrsolvers.integrators.splitting.projector_strang import ProjectorStrang
 
@@ -68,6 +70,9 @@ _CLASSES: list[type[Integrator]] = [
 BUILT_IN = {kind.name: kind for kind in _CLASSES}
 #: Names that no installed package can have had before us.
 RESERVED = list(BUILT_IN)[:10]
+#: Two of them as their papers state them, without the safeguards that all of the others have.
+PUBLISHED = {kind.name: kind for kind in (LieTrotterPublished, LowRankStrangPublished)}
+OWN = BUILT_IN | PUBLISHED
 _RIVALS: list[type[Integrator]] = [
     ScipyRK23,
     ScipyRK45,
@@ -95,8 +100,8 @@ _INSIDE = {
 
 def method_names() -> list[str]:
     """The built-in methods, their rivals, then those that installed packages offer."""
-    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names - {*BUILT_IN, *RIVALS})
-    return [*BUILT_IN, *RIVALS, *installed]
+    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names - {*OWN, *RIVALS})
+    return [*OWN, *RIVALS, *installed]
 
 
 @cache
@@ -109,9 +114,9 @@ def find_method(name: str) -> Any:
     if name in RESERVED:
         return BUILT_IN[name]
     # An installed package may have had the name before us.
-    if name in BUILT_IN or name in RIVALS:
+    if name in OWN or name in RIVALS:
         entry = _installed(name, tuple(sys.path))
-        return entry.load() if entry else (BUILT_IN | RIVALS)[name]
+        return entry.load() if entry else (OWN | RIVALS)[name]
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return entry.load()
     raise validate.unknown("method", name, method_names(), _INSIDE)

@@ -72,10 +72,17 @@ def exponential(X):
 
 @pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
 @pytest.mark.parametrize(
-    ("kind", "formula"), [(LowRankStrang, strang), (LieTrotter, lie), (ExponentialRK2, exponential)]
+    ("method", "formula"),
+    [
+        ("lowrank-strang-published", strang),
+        ("lie-trotter-published", lie),
+        (LowRankStrang(published=True), strang),
+        (LieTrotter(published=True), lie),
+        (ExponentialRK2(published=True), exponential),
+    ],
 )
-def test_one_step(kind, formula):
-    solution = lr.solve(lr.Problem(A, G, X0, (0, T)), kind(published=True), steps=1, rank=RANK)
+def test_one_step(method, formula):
+    solution = lr.solve(lr.Problem(A, G, X0, (0, T)), method, steps=1, rank=RANK)
     assert rel(solution, formula(X0.to_dense())) < 1e-11
 
 
@@ -84,3 +91,15 @@ def test_every_direction_is_carried():
         "active_rank"
     ]
     assert carried(LowRankStrang(published=True)) == 32 > 2 * carried(LowRankStrang())
+
+
+@pytest.mark.parametrize("kind", [LowRankStrang, LieTrotter])
+def test_the_flag_and_the_name_are_one_scheme_also_in_a_subclass(kind):
+    class Mine(kind):
+        def step(self, run, t, h, state):
+            return super().step(run, t, h, state)
+
+    methods = f"{kind.name}-published", kind(published=True), Mine(published=True)
+    named, *flagged = (lr.solve(lr.problems.cubic(40), each, steps=9, rank=6) for each in methods)
+    assert named.method == f"{kind.name}-published" and flagged[0].method == kind.name
+    assert all(np.array_equal(each.to_dense(), named.to_dense()) for each in flagged)

@@ -1,7 +1,7 @@
 """Who made each problem and each method, since a method does best on its maker's problems."""
 
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.integrators.registry import BUILT_IN, RIVALS
+from lrsolvers.integrators.registry import OWN, RIVALS
 from lrsolvers.problems import catalogue
 
 PAPER, LITERATURE, LIBRARY, OURS, USER = "paper", "literature", "library", "lrsolvers", "user"
@@ -32,7 +32,7 @@ def of_method(name: str) -> str:
         return LITERATURE
     if name in RIVALS:
         return LIBRARY
-    return OURS if name in BUILT_IN or name == AUTOMATIC else USER
+    return OURS if name in OWN or name == AUTOMATIC else USER
 
 
 def of_problem(name: str) -> str:

@@ -145,9 +145,7 @@ def method(entry: Document) -> tuple[Component, Axes]:
         if "label" in entry or name == label:
             raise ValueError(f"{label} is a built-in method; give this one another label")
         label = name  # a subclass that inherited its name
-    elif (registry.BUILT_IN | registry.RIVALS).get(
-        label, kind
-    ) is not kind and "label" not in entry:
+    elif (registry.OWN | registry.RIVALS).get(label, kind) is not kind and "label" not in entry:
         label = name
     if integrator.chooses_steps and "steps" in entry:
         raise ValueError("it picks its own steps, and takes rtol in place of them")

@@ -36,12 +36,7 @@ def _option_axes(entry: Document, method: Component, problem: Document, grid: Do
     nearest = _FALLBACK | grid | problem | entry
     axes: Axes = {key: [entry[key]] for key in ("inner", "max_rank") if key in entry}
     # A method of the user's may read a tolerance even if it has no rank.
-    if (
-        method.low_rank
-        or method.file
-        or method.chooses_steps
-        or method.name not in registry.BUILT_IN
-    ):
+    if method.low_rank or method.file or method.chooses_steps or method.name not in registry.OWN:
         axes |= {key: entry[key] for key in ("tol", "rtol") if key in entry}
     if not (method.low_rank or method.is_automatic):
         axes.pop("max_rank", None)

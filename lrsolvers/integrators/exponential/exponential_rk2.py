@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from lrsolvers.integrators.base import ImprovedScheme
+from lrsolvers.integrators.base import ImprovedScheme, initial_as_published
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting import published
 from lrsolvers.linalg.algebra import H, beside, inner, mul
 from lrsolvers.linalg.krylov import PhiFunctions
 from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, is_hermitian
@@ -55,7 +54,7 @@ class ExponentialRK2(ImprovedScheme):
 
     def prepare(self, run: Run) -> LowRank:
         self._phi = PhiFunctions(*run.operators)
-        return published.start(run) if self._published else run.initial()
+        return initial_as_published(run) if self._published else run.initial()
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         size, rule, ours = state.norm(), run.truncation, not self._published

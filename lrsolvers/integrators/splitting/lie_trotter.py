@@ -8,7 +8,7 @@ from lrsolvers.equation.values import KnownProduct, Value
 from lrsolvers.integrators.base import ImprovedScheme
 from lrsolvers.integrators.dynamical.bug import ksl_step
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting import published
+from lrsolvers.integrators.splitting.lie_trotter_published import LieTrotterPublished
 from lrsolvers.linalg.algebra import beside, mul
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_sided
@@ -35,9 +35,9 @@ def widened(
     return K, Basis(V), KnownProduct(F, V, slope)
 
 
-def projector_splitting(run: Run, t: float, h: float, Y: LowRank, widen: bool = True) -> LowRank:
+def projector_splitting(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     """One K, S, L step of Y' = G(t, Y)."""
-    K, V, F = widened(run, t, h, Y) if widen else (mul(Y.U, Y.S), Basis(Y.V), None)
+    K, V, F = widened(run, t, h, Y)
     U, L = ksl_step(run.G, run.inner, t, h, K, V, F)
     return factored(U, np.eye(U.shape[1]), L)
 
@@ -55,7 +55,7 @@ class LieTrotter(ImprovedScheme):
     Parameters
     ----------
     published : bool, optional
-        Run the scheme exactly as its paper states it. The default also finds the part of G that is
+        Take the steps of `LieTrotterPublished`. The default also finds the part of G that is
         normal to both bases, and carries no directions that are zero to rounding.
 
     References
@@ -76,13 +76,15 @@ class LieTrotter(ImprovedScheme):
     keeps_spare_directions = False
 
     def prepare(self, run: Run) -> LowRank:
-        return published.start(run) if self._published else two_sided(run.initial())
+        return LieTrotterPublished().prepare(run) if self._published else two_sided(run.initial())
 
     def split_part(self, run: Run) -> Term | None:
         return run.G
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        Y = projector_splitting(run, t, h, state, widen=not self._published)
+        if self._published:
+            return LieTrotterPublished().step(run, t, h, state)
+        Y = projector_splitting(run, t, h, state)
         return run.truncate(run.flow.on_factors(h, Y))
 
     def output(self, run: Run, state: LowRank) -> LowRank:

@@ -3,7 +3,7 @@
 from lrsolvers.integrators.base import ImprovedScheme, StrangSplitting
 from lrsolvers.integrators.dynamical.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting import published
+from lrsolvers.integrators.splitting.lowrank_strang_published import LowRankStrangPublished
 from lrsolvers.linalg.lowrank import LowRank
 
 
@@ -15,13 +15,13 @@ class LowRankStrang(StrangSplitting, ImprovedScheme):
     Parameters
     ----------
     published : bool, optional
-        Run the scheme exactly as its paper states it. The default also finds the part of G that is
+        Take the steps of `LowRankStrangPublished`. The default also finds the part of G that is
         normal to both bases, and carries no directions that are zero to rounding.
 
     References
     ----------
     C. Scalone and N. Guglielmi, Convergence of a low-rank Strang splitting for stiff matrix
-    differential equations.
+    differential equations, arXiv 2602.07437.
 
     G. Ceruti, L. Einkemmer, J. Kusch and C. Lubich, A robust second-order low-rank BUG integrator
     based on the midpoint rule, BIT 64 (2024).
@@ -37,18 +37,12 @@ class LowRankStrang(StrangSplitting, ImprovedScheme):
     name = "lowrank-strang"
 
     def prepare(self, run: Run) -> LowRank:
-        return published.start(run) if self._published else run.initial()
+        return LowRankStrangPublished().prepare(run) if self._published else run.initial()
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        if self._published:  # the paper does not merge half steps
-            midway = self.nonlinear(run, t, h, self.linear(run, h / 2, state))
-            return self.linear(run, h / 2, midway)
+        if self._published:
+            return LowRankStrangPublished().step(run, t, h, state)
         return super().step(run, t, h, state)
 
-    def linear(self, run: Run, h: float, state: LowRank) -> LowRank:
-        return published.flow(run, h, state) if self._published else run.flow(h, state)
-
     def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        if self._published:
-            return run.truncate(published.midpoint_bug(run, t, h, state))
         return run.truncate(midpoint_bug(run, run.G, t, h, state))
