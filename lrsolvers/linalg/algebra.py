@@ -1,10 +1,11 @@
 """Dense kernels for tall, thin blocks and small cores.
 
-Tall blocks are kept in Fortran order. LAPACK is called directly because, at the sizes of a
-low-rank step, NumPy's wrappers cost more than the factorisations.
+Tall blocks are kept in Fortran order. At the sizes of a low-rank step, NumPy's wrappers cost more
+than the work: so LAPACK is called directly, and ``dot`` stands for ``@``, at half the overhead.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -36,8 +37,8 @@ def H(x: Array) -> Array:
 
 def norm(x: Array) -> float:
     """The Frobenius norm, safe from overflow and underflow."""
-    flat = x.ravel(order="K")
-    square = np.vdot(flat, flat).real
+    flat = x.ravel("K")
+    square = float(np.vdot(flat, flat).real)
     if 1e-280 < square < 1e280:
         return math.sqrt(square)
     largest = float(np.abs(flat).max(initial=0.0))
@@ -56,7 +57,7 @@ def row_blocks(m: int, p: int, q: int) -> list[slice]:
 def mul(tall: Array, small: Array) -> Array:
     """``tall @ small`` in Fortran order."""
     if (m := len(tall)) <= 2048:
-        return (small.T @ tall.T).T
+        return small.T.dot(tall.T).T
     product = np.empty((small.shape[1], m), np.result_type(tall, small))
 
     def multiply(rows: slice) -> None:
@@ -72,7 +73,7 @@ def inner(left: Array, right: Array) -> Array:
     if p > q and left.dtype.kind == "c":  # conjugating copies, so conjugate the thinner block
         return H(inner(right, left))
     if m <= 2048:
-        return left.conj().T @ right
+        return left.conj().T.dot(right)
     if p > _THIN >= 2 * q:  # or BLAS would repack all of a wide basis
         return np.vstack([inner(left[:, k : k + _THIN], right) for k in range(0, p, _THIN)])
     multiply = lambda rows: left[rows].conj().T @ right[rows]
@@ -85,15 +86,36 @@ def wide_times(F: Array, V: Array) -> Array:
     rows = _CACHED_PRODUCT // V.size
     if V.shape[1] > 12 or rows < 16:
         return F @ V
+    if rows >= len(F):
+        return mul(F, V)
     V = np.ascontiguousarray(V)
     return np.vstack([F[start : start + rows] @ V for start in range(0, len(F), rows)])
 
 
 def beside(*blocks: Array) -> Array:
     """The blocks side by side, in Fortran order."""
-    width = sum(block.shape[1] for block in blocks)
+    width = sum([block.shape[1] for block in blocks])
     joined = np.empty((len(blocks[0]), width), np.result_type(*blocks), order="F")
     return np.concatenate(blocks, axis=1, out=joined)
+
+
+def diagonal(values: Array) -> Array:
+    """The square matrix with this diagonal."""
+    size = len(values)
+    matrix = np.zeros((size, size), values.dtype)
+    matrix.ravel()[:: size + 1] = values
+    return matrix
+
+
+def identity(size: int) -> Array:
+    matrix = np.zeros((size, size))
+    matrix.ravel()[:: size + 1] = 1
+    return matrix
+
+
+@lru_cache(maxsize=32)
+def _upper_triangle(rows: int, columns: int) -> Array:
+    return ~np.tri(rows, columns, -1, bool)
 
 
 def padded(core: Array, rows: int, columns: int) -> Array:
@@ -119,7 +141,7 @@ def _cholesky_qr(block: Array) -> tuple[Array, Array, Array] | None:
     if block.size < _TALL_ENTRIES or k < _TALL_COLUMNS or m < 4 * k:
         return None
     pivoted, invert = lapack.get_lapack_funcs(("pstrf", "trtri"), (block,))
-    total = identity = np.eye(k)
+    total = identity(k)
     for _ in range(_MOST_PASSES):
         gram = inner(block, block)
         sizes = np.sqrt(gram.diagonal().real)
@@ -127,7 +149,7 @@ def _cholesky_qr(block: Array) -> tuple[Array, Array, Array] | None:
             return None
         R, order, rank, _ = pivoted(gram / sizes / sizes[:, None], _LEAST_PIVOT)
         R, back = np.triu(R), (order - 1).argsort()
-        R[rank:] = identity[rank:]  # what is left of these columns is scaled up in the next pass
+        R[rank:] = identity(k)[rank:]  # what is left of these is scaled up in the next pass
         W, total = invert(R)[0][back] / sizes[:, None], R[:, back] * sizes @ total
         if rank == k and R.diagonal().real.min() > 0.3:
             return block, W, total
@@ -143,7 +165,7 @@ def qr(block: Array) -> tuple[Array, Array]:
     factor = lapack.zgeqrf if block.dtype.kind == "c" else lapack.dgeqrf
     reflectors, scales, _, _ = factor(block, 64 * block.shape[1])
     columns = len(scales)
-    R = reflectors[:columns] * ~np.tri(columns, block.shape[1], -1, bool)
+    R = reflectors[:columns] * _upper_triangle(columns, block.shape[1])
     return _explicit_q(reflectors, scales, columns), R
 
 
@@ -157,10 +179,10 @@ def range_basis(block: Array, threshold: float, limit: int) -> Array:
         return mul(B, W @ range_basis(R, threshold, limit))
     factor = lapack.zgeqp3 if block.dtype.kind == "c" else lapack.dgeqp3
     reflectors, _, scales, _, _ = factor(block, overwrite_a=True)
-    sizes = np.abs(reflectors.diagonal())
-    if not math.isfinite(sizes.sum()):
+    sizes = np.abs(reflectors.diagonal()).tolist()
+    if not math.isfinite(sum(sizes)):
         raise FloatingPointError("the factors are no longer finite")
-    columns = min(limit, int(np.count_nonzero(sizes > threshold)))
+    columns = min(limit, len([size for size in sizes if size > threshold]))
     return _explicit_q(reflectors, scales, columns) if columns > 0 else reflectors[:, :0]
 
 
@@ -174,7 +196,7 @@ def decompose(core: Array, hermitian: bool) -> tuple[Array, Array, Array]:
         s, P, failed = (lapack.zheevd if is_complex else lapack.dsyevd)(core + core.conj().T)
         order = (-np.abs(s)).argsort()
         P = Q = P.take(order, axis=1)
-        s = 0.5 * s[order]
+        s = 0.5 * s.take(order)
     else:
         P, s, Qh, failed = (lapack.zgesdd if is_complex else lapack.dgesdd)(core, 1, 0)
         if failed:  # divide and conquer fails on rare inputs that the QR iteration handles
@@ -188,13 +210,18 @@ def decompose(core: Array, hermitian: bool) -> tuple[Array, Array, Array]:
 _STREAM = 0x1F5A7C93D2E4B681
 
 
+@lru_cache(maxsize=8)
+def _seed_sequence(seed: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence([seed, _STREAM])
+
+
 def sketch_rng(seed: int = 0) -> np.random.Generator:
     """Sketches have a random stream of their own.
 
     If the user's data came from the same seed, such as that of ``default_rng(0)``, a sketch would
     not be independent of them.
     """
-    return np.random.default_rng([seed, _STREAM])
+    return np.random.Generator(np.random.PCG64(_seed_sequence(seed)))
 
 
 def sketch_vectors(shape: tuple[int, ...]) -> list[Array]:

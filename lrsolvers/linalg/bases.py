@@ -4,7 +4,6 @@ import numpy as np
 
 from lrsolvers.linalg.algebra import (
     NEGLIGIBLE,
-    H,
     beside,
     decompose,
     inner,
@@ -29,12 +28,16 @@ def new_directions(basis: Array, block: Array, threshold: float) -> Array:
         return fresh
     # Normalising small columns magnified what rounding left inside the basis: remove it again.
     overlap = inner(basis, fresh)
-    if norm(overlap) < NEGLIGIBLE:
+    if (size := norm(overlap)) < NEGLIGIBLE:
         return fresh
     fresh -= mul(basis, overlap)
-    if norm(overlap) < 1e-8:
+    # Their Gram matrix is now I − C, for C = overlap* overlap. So multiply by (I − C)^(−1/2).
+    if size < 1e-8:
         return fresh
-    P, shrinkage, _ = decompose(H(overlap) @ overlap, hermitian=True)
+    C = inner(overlap, overlap)
+    if size < 1e-4:  # then that is I + C/2, to rounding
+        return fresh + mul(fresh, C / 2)
+    P, shrinkage, _ = decompose(C, hermitian=True)
     genuine = shrinkage < 0.75
     return mul(fresh, P[:, genuine] / np.sqrt(1 - shrinkage[genuine]))
 

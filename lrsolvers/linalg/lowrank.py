@@ -10,7 +10,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, decompose, mul, norm, padded, qr
+from lrsolvers.linalg.algebra import (
+    NEGLIGIBLE,
+    H,
+    beside,
+    decompose,
+    diagonal,
+    mul,
+    norm,
+    padded,
+    qr,
+)
 from lrsolvers.linalg.bases import augment, complete
 from lrsolvers.linalg.entrywise import Pairs, significant_pairs
 from lrsolvers.memory import require_dense
@@ -335,14 +345,14 @@ def orthonormalized(Y: LowRank) -> LowRank:
         return Y
     U, left = qr(Y.U)
     V, right = (U, left) if Y.V is Y.U else qr(Y.V)
-    return factored(U, left @ Y.S @ H(right), V, Y._hermitian, orthonormal=True)
+    return factored(U, left.dot(Y.S).dot(H(right)), V, Y._hermitian, orthonormal=True)
 
 
 def leading(Y: LowRank, P: Array, s: Array, Q: Array, rank: int) -> LowRank:
     """The first ``rank`` terms of Y, whose core is P diag(s) Q*."""
     U = mul(Y.U, P[:, :rank])
     V = U if Y._hermitian else mul(Y.V, Q[:, :rank])
-    return factored(U, np.diag(s[:rank]), V, Y._hermitian, Y._orthonormal)
+    return factored(U, diagonal(s[:rank]), V, Y._hermitian, Y._orthonormal)
 
 
 def diagonalized(Y: LowRank) -> LowRank:
