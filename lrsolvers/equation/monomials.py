@@ -9,7 +9,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Monomials:
-    """The products to form. Row k of ``indices`` lists the columns that product k multiplies."""
+    """The products to form. ``indices[:, k]`` lists the columns that product k multiplies."""
 
     stages: list[Stage]
     indices: Array
@@ -71,11 +71,14 @@ class Monomials:
         return lower
 
 
-def select_monomials(bits_down: Array, degree: int, most: int) -> Monomials | None:
+@lru_cache(maxsize=128)
+def select_monomials(levels: tuple[int, ...], degree: int, most: int) -> Monomials | None:
     """The monomials above rounding, or None if there are more than ``most``.
 
-    ``bits_down[j]``, ascending from zero, says how far the entries of term j lie under the largest.
+    ``levels[j]``, ascending from zero, says by how many bits the entries of term j lie under the
+    largest.
     """
+    bits_down = np.array(levels)
     everything = np.arange(len(bits_down))
     indices, depth = everything[:, None], bits_down
     multiplicities = repeats = np.ones(len(bits_down))
@@ -92,7 +95,7 @@ def select_monomials(bits_down: Array, degree: int, most: int) -> Monomials | No
         indices = np.concatenate([indices[parents], columns[:, None]], axis=1)
         depth = depth[parents] + bits_down[columns]
         stages.append(Stage(parents, columns))
-    return Monomials(stages, indices, multiplicities)
+    return Monomials(stages, indices.T.copy(), multiplicities)
 
 
 class MonomialFactor:
@@ -120,13 +123,13 @@ class MonomialFactor:
 
     def adjoint_times(self, block: Array) -> Array:
         if self._whole is not None:
-            return (self._whole @ block.conj()).conj()
+            return self._whole.dot(block.conj()).conj()
         block = block.conj()
         return np.conj(sum(products @ block[rows] for rows, products in self._blocks()))
 
     def times(self, small: Array) -> Array:
         if self._whole is not None:
-            return (small.T @ self._whole).T
+            return small.T.dot(self._whole).T
         result = np.empty((small.shape[1], self._rows.shape[1]), np.result_type(small, self._rows))
         for rows, products in self._blocks():
             np.matmul(small.T, products, out=result[:, rows])
@@ -163,8 +166,9 @@ class PowerValue(Value):
     ) -> None:
         self._left, self._right = left, right
         # From the coefficient on, since the bare power may lie beyond the range of a float.
-        sizes = s[monomials.indices].prod(axis=1, initial=abs(coefficient))
-        weights = coefficient / abs(coefficient) * monomials.multiplicities * sizes
+        weights = coefficient * monomials.multiplicities
+        for factors in s.take(monomials.indices):
+            weights = weights * factors
         self._weights = weights[:, None]
 
     def times(self, V: Array) -> Array:
@@ -176,4 +180,4 @@ class PowerValue(Value):
     def project(self, U: Array, V: Array) -> Array:
         left = self._left.adjoint_times(U)
         right = left if V is U and self._right is self._left else self._right.adjoint_times(V)
-        return H(left) @ (self._weights * right)
+        return H(left).dot(self._weights * right)

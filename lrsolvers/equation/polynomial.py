@@ -13,15 +13,21 @@ from lrsolvers import validate
 from lrsolvers.equation import growth
 from lrsolvers.equation.monomials import (
     PRECISION_BITS,
-    Monomials,
     PowerValue,
     RecentFactors,
     select_monomials,
 )
 from lrsolvers.equation.sampling import Sampled
 from lrsolvers.equation.terms import Forcing, Setting, Term
-from lrsolvers.equation.values import FactoredValue, RowBlockValue, SumValue, Value
-from lrsolvers.linalg.algebra import mul, norm
+from lrsolvers.equation.values import (
+    FEW_ENTRIES,
+    FactoredValue,
+    MatrixValue,
+    RowBlockValue,
+    SumValue,
+    Value,
+)
+from lrsolvers.linalg.algebra import H, identity, mul, norm
 from lrsolvers.linalg.entrywise import largest_entries
 from lrsolvers.linalg.lowrank import (
     LowRank,
@@ -34,9 +40,8 @@ from lrsolvers.validate import Array
 
 # Sizes are rounded up to this many bits, so that successive steps share their selections.
 _BITS_PER_LEVEL = 3
-_MOST_SELECTIONS = 256
 # Up to these counts, forming all monomials is quicker than selecting among them.
-_FEW_MONOMIALS, _FEW_ENTRIES = 64, 32_000
+_FEW_MONOMIALS, _FEW_PRODUCTS = 64, 32_000
 
 
 def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
@@ -48,12 +53,14 @@ def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
     if is_diagonal(Y):
         return Y
     if not compress and not is_hermitian(Y):
-        return factored(mul(Y.U, Y.S), np.eye(Y.S.shape[1]), Y.V)
+        return factored(mul(Y.U, Y.S), identity(Y.S.shape[1]), Y.V)
     return diagonalized(Y)
 
 
 def _with_size_in_core(Y: LowRank, degree: int) -> LowRank:
     """Y with its size in the core, if powers of its factors could leave the range of a float."""
+    if Y._orthonormal:
+        return Y
     left, right = norm(Y.U) or 1.0, norm(Y.V) or 1.0
     if degree * max(abs(math.log2(left)), abs(math.log2(right))) < 300 or left + right == math.inf:
         return Y
@@ -75,7 +82,8 @@ def _bits_down(sizes: list[float]) -> tuple[int, ...]:
 class Polynomial(Term):
     """The term G(t, X) = c[0] + c[1] X + c[2] X∘X + ..., entry by entry.
 
-    On factors its cost is linear in m, unless the rank is so high that forming rows is cheaper.
+    On factors its cost is linear in m, unless X is so small or its rank so high that forming its
+    entries is cheaper.
 
     Parameters
     ----------
@@ -102,7 +110,6 @@ class Polynomial(Term):
         self.is_real = not values.imag.any()
         degree = int(np.flatnonzero(values).max(initial=0))
         self._coefficients = (values.real if self.is_real else values)[: degree + 1].tolist()
-        self._selections: dict[tuple[int, int, tuple[int, ...]], Monomials | None] = {}
         self._factors = RecentFactors()
 
     def _of_entries(self, X: Array) -> Array:
@@ -130,6 +137,8 @@ class Polynomial(Term):
         constant, *varying = self._coefficients
         linear, *higher = varying or [0]
         parts: list[Value] = []
+        if higher and len(Y.U) * len(Y.V) <= FEW_ENTRIES:
+            return MatrixValue(self._of_entries(mul(Y.U, Y.S).dot(H(Y.V))))
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
             powers = self._powers(_with_size_in_core(Y, len(self._coefficients) - 1))
@@ -146,7 +155,7 @@ class Polynomial(Term):
         """Whether there are so many monomials that choosing among them is cheaper than all."""
         degree = len(self._coefficients) - 1
         count = math.comb(Y.S.shape[1] + degree - 1, degree)
-        return count > _FEW_MONOMIALS or count * max(Y.shape) > _FEW_ENTRIES
+        return count > _FEW_MONOMIALS or count * max(Y.shape) > _FEW_PRODUCTS
 
     def _powers(self, Y: LowRank) -> list[Value] | None:
         """The terms of degree two and up, or None if blocks of rows are cheaper."""
@@ -163,21 +172,13 @@ class Polynomial(Term):
         powers: list[Value] = []
         for degree, coefficient in enumerate(self._coefficients):
             if degree >= 2 and coefficient:
-                monomials = self._select(bits_down, degree, most)
+                monomials = select_monomials(bits_down, degree, most)
                 if monomials is None:
                     return None
                 right = self._factors(Y.V, monomials)
                 left = right if Y.U is Y.V else self._factors(Y.U, monomials)
                 powers.append(PowerValue(coefficient, left, s, right, monomials))
         return powers
-
-    def _select(self, bits_down: tuple[int, ...], degree: int, most: int) -> Monomials | None:
-        key = degree, most, bits_down
-        if key not in self._selections:
-            if len(self._selections) >= _MOST_SELECTIONS:
-                self._selections.clear()
-            self._selections[key] = select_monomials(np.array(bits_down), degree, most)
-        return self._selections[key]
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.of_entrywise(lambda entries: factor * self._of_entries(entries), X)
@@ -187,12 +188,14 @@ class Polynomial(Term):
 
     def prepared(self, setting: Setting) -> Term:
         term = copy.copy(self)
-        term._selections, term._factors = {}, RecentFactors()
+        term._factors = RecentFactors()
         if setting.sampling is None or len(self._coefficients) <= 2:
             return term
         return Sampled(term, term._of_entries, setting.sampling, setting)
 
     def forcings(self, shape: tuple[int, int]) -> tuple[list[Forcing], Term | None]:
         constant, *varying = self._coefficients
+        if varying and not constant:
+            return [], self
         forcings: list[Forcing] = [(None, _constant(constant, shape))] if constant else []
         return forcings, Polynomial([0, *varying]) if varying else None

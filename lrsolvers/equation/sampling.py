@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Term
-from lrsolvers.equation.values import FactoredValue, Value
+from lrsolvers.equation.values import FEW_ENTRIES, FactoredValue, Value
 from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, range_basis, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
 from lrsolvers.validate import Array
@@ -24,8 +24,6 @@ _MARGIN = 1e-6
 _FULL_CHECK_EVERY = 50
 #: The tightest tolerance of a sample: interpolation magnifies rounding error to about this.
 FINEST = 2e-13
-# Up to this many entries, all of them are cheaper than a sample.
-_FEW_ENTRIES = 150**2
 
 
 def _held_out(rng: np.random.Generator, weighted: Array, factor: Array) -> tuple[Array, Array]:
@@ -152,7 +150,7 @@ class Sampled(Term):
         return None if fresh else self._approximation(Y)
 
     def at(self, t: float, Y: LowRank) -> Value:
-        if Y.shape[0] * Y.shape[1] <= _FEW_ENTRIES:
+        if Y.shape[0] * Y.shape[1] <= FEW_ENTRIES:
             return self._exact.at(t, Y)
         if self._pause:
             self._pause -= 1
@@ -165,7 +163,7 @@ class Sampled(Term):
         return self._exact.at(t, Y)
 
     def galerkin(self, frame: Frame) -> Reduced:
-        if len(frame.U) * len(frame.V) <= _FEW_ENTRIES:
+        if len(frame.U) * len(frame.V) <= FEW_ENTRIES:
             return frame.on_all_entries(self._f)
         checked_in_full = super().galerkin(frame)
         tests, small = None, None

@@ -18,7 +18,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import mul
+from lrsolvers.linalg.algebra import identity, mul
 from lrsolvers.linalg.coefficients import Coefficients
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.products import times_block
@@ -34,7 +34,8 @@ class Basis:
     """Orthonormal columns that stay fixed, and keep what has been computed from them."""
 
     def __init__(self, columns: Array, leading: Basis | None = None) -> None:
-        self.columns, self._projected = columns, dict["Coefficients", Array]()
+        self.columns = columns
+        self._projected: dict[Coefficients, Array] = {}
         self._images: dict[int, Array] = {}
         # If its leading columns are another basis, only the others need any work.
         self._on_leading = leading._projected if leading else {}
@@ -65,7 +66,7 @@ class Basis:
         return basis
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class FixedBases:
     """V alone for a K-step, U alone for an L-step, and both for an S-step."""
 
@@ -78,8 +79,8 @@ class FixedBases:
         """The matrix that K, L or S stands for."""
         if self.U and self.V:
             return factored(self.U.columns, Z, self.V.columns, self.hermitian, orthonormal=True)
-        left, right = (side.columns if side else Z for side in (self.U, self.V))
-        return factored(left, np.eye(Z.shape[1]), right)
+        left, right = self.U.columns if self.U else Z, self.V.columns if self.V else Z
+        return factored(left, identity(Z.shape[1]), right)
 
     def project(self, F: Value) -> Array:
         """F V, F* U or U* F V."""

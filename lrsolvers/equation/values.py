@@ -12,6 +12,8 @@ from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, compressed, factored
 from lrsolvers.validate import Array
 
+#: Up to this many entries, a function of all of them costs less than the calls that would avoid it.
+FEW_ENTRIES = 150**2
 # A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 2**15
 
@@ -56,13 +58,13 @@ class FactoredValue(Value):
         self._F = F
 
     def times(self, V: Array) -> Array:
-        return mul(self._F.U, self._F.S @ inner(self._F.V, V))
+        return mul(self._F.U, self._F.S.dot(inner(self._F.V, V)))
 
     def adjoint_times(self, U: Array) -> Array:
-        return mul(self._F.V, H(self._F.S) @ inner(self._F.U, U))
+        return mul(self._F.V, inner(self._F.S, inner(self._F.U, U)))
 
     def project(self, U: Array, V: Array) -> Array:
-        return inner(U, self._F.U) @ self._F.S @ inner(self._F.V, V)
+        return inner(U, self._F.U).dot(self._F.S).dot(inner(self._F.V, V))
 
 
 class RowBlockValue(Value):
