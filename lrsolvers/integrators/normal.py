@@ -31,17 +31,22 @@ class NormalProbe:
 
     def __init__(self, columns: int, truncation: Truncation, seed: int) -> None:
         self._truncation = truncation
-        self._columns, self._rng = columns, sketch_rng(seed)
+        self._columns, self._seed = columns, seed
         #: The largest size that spare directions had no room for, and the time integral of the
         #: sizes that never entered a step.
         self.largest = 0.0
         self.left_out = 0.0
 
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return sketch_rng(self._seed)
+
     def _gaussian(self, count: int) -> Array:
         return self._rng.standard_normal((count, self._columns)).T / math.sqrt(count)
 
     @cached_property
-    def _probes(self) -> Array:
+    def probes(self) -> Array:
+        """Gaussian columns on which no basis depends. ‖F @ probes‖ estimates ‖F‖."""
         return self._gaussian(_PROBES)
 
     def alongside(
@@ -52,14 +57,14 @@ class NormalProbe:
         One pass over F serves both. The normal part comes in singular value form.
         """
         width, ceiling = block.shape[1], self._truncation.ceiling
-        products = F.times(beside(block, project_out(Y.V, self._probes)))
+        products = F.times(beside(block, project_out(Y.V, self.probes)))
         product, sketch = products[:, :width], project_out(Y.U, products[:, width:])
         size, normal = norm(sketch), None
         threshold = _MARGIN * self._truncation.floor(Y) / h
         if size > threshold and size > (rounding := _ROUNDING * norm(products)):
             normal = self._factor(F, Y, sketch, max(threshold, rounding), ceiling)
             # The bases now depend on these probes, so later estimates need new ones.
-            del self._probes
+            del self.probes
         if normal is None:
             self.left_out += h * size
         else:

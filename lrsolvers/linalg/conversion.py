@@ -110,7 +110,7 @@ def _factor_sparse(X: Any) -> LowRank:
 
 def some_entries(X: Any) -> Array:
     """A small block of X, spread evenly over it."""
-    rows, columns = (np.linspace(0, size - 1, min(size, 9)).astype(int) for size in X.shape)
+    rows, columns = (sorted({k * (size - 1) // 8 for k in range(9)}) for size in X.shape)
     if isinstance(X, LowRank):
-        return X.U[rows] @ X.S @ H(X.V[columns])
+        return X.U.take(rows, axis=0).dot(X.S).dot(H(X.V.take(columns, axis=0)))
     return to_array(X[rows][:, columns])

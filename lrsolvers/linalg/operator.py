@@ -53,7 +53,7 @@ def absolute_sums(M: Any) -> tuple[Array, Array]:
     if not sp.issparse(M):
         return np.abs(M).sum(axis=1), np.abs(M).sum(axis=0)
     sizes, m = np.abs(M.data), M.shape[0]
-    columns = np.repeat(np.arange(m), np.diff(M.indptr))
+    columns = np.arange(m).repeat(M.indptr[1:] - M.indptr[:-1])
     return np.bincount(M.indices, sizes, m), np.bincount(columns, sizes, m)
 
 

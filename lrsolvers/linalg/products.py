@@ -13,7 +13,10 @@ from lrsolvers.validate import Array
 
 
 def is_diagonal(M: Any) -> bool:
-    return sp.issparse(M) and np.count_nonzero(M.diagonal()) == np.count_nonzero(M.data)
+    if not sp.issparse(M):
+        return False
+    entries = np.count_nonzero(M.data)
+    return entries <= M.shape[0] and entries == np.count_nonzero(M.diagonal())
 
 
 def scaling(factors: Any) -> BlockMap:

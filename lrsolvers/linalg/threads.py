@@ -38,8 +38,11 @@ def one_blas_thread() -> Iterator[None]:
         return
     try:
         count = max((each.num_threads for each in _blas().lib_controllers), default=1)
+        if count == 1:
+            yield
+            return
         with _blas().limit(limits=1), ThreadPoolExecutor(count) as pool:
-            token = _helpers.set((pool, count) if count > 1 else None)
+            token = _helpers.set((pool, count))
             try:
                 yield
             finally:

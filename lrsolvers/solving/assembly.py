@@ -1,5 +1,6 @@
 """From a pass to the Solution that the user gets."""
 
+import bisect
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,16 +26,14 @@ _KEPT_WHOLE = 64
 
 def _history(method: Integrator, result: Pass, ranks: Ranks, shown: dict[float, Any]) -> Any:
     """Every step's end and every output time, and the rank there."""
-    extra = np.array([*result.record.own_times, *shown])
-    places = np.searchsorted(result.times, extra).clip(max=len(result.times) - 1)
-    times = np.sort(np.append(result.times, np.unique(extra[result.times[places] != extra])))
-    carried = np.array(result.ranks)[
-        np.searchsorted(result.times, times).clip(max=len(result.times) - 1)
-    ]
+    ends = result.times.tolist()
+    times = sorted(ends + list({*result.record.own_times, *shown}.difference(ends)))
+    # Within a step, the rank is that at its end.
+    carried = [result.ranks[min(bisect.bisect_left(ends, t), len(ends) - 1)] for t in times]
     if method.low_rank:
-        pairs = zip(times.tolist(), carried.tolist(), strict=True)
-        carried = np.array(ranks.history([getattr(shown.get(t), "rank", r) for t, r in pairs]))
-    return times, carried
+        pairs = zip(times, carried, strict=True)
+        carried = ranks.history([getattr(shown.get(t), "rank", rank) for t, rank in pairs])
+    return np.array(times), np.array(carried)
 
 
 def _solution(

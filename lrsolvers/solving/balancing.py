@@ -45,7 +45,8 @@ def _units(A: Any, E: Any, rate: float) -> Array:
     d = np.ones(A.shape[0])
     if not (sp.issparse(A) or isinstance(A, np.ndarray)):
         return d
-    if E is None and np.allclose(*absolute_sums(A), rtol=0.5, atol=rate):
+    inward, outward = absolute_sums(A)
+    if E is None and (np.abs(inward - outward) <= outward / 2 + rate).all():
         return d
     sizes, own = abs(A), np.abs(A.diagonal())
     mass = d if E is None or not E.diagonal().all() else np.abs(E.diagonal())

@@ -11,8 +11,9 @@ from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import MatrixValue
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import H, inner, norm, sketch_rng
+from lrsolvers.linalg.algebra import H, inner, mul, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
+from lrsolvers.validate import Array
 
 # A loss of this share of a result draws a warning, whatever the rank or tolerance allowed.
 _LARGE_LOSS = 0.05
@@ -48,8 +49,8 @@ def about_rank(run: Run, outputs: dict[float, Any], largest: float) -> str | Non
     if isinstance(final, LowRank) and not rule.adaptive:
         lost = ranks.initial_error + ranks.discarded + run.record.normal.left_out
         largest = max(largest, final.norm())
-        weakest = final.singular_values()[min(rule.ceiling, final.rank) - 1]
-        if lost > 1e-3 * largest and lost > min(weakest, 4 * _LARGE_LOSS * largest):
+        weakest = lambda: final.singular_values()[min(rule.ceiling, final.rank) - 1]
+        if lost > 1e-3 * largest and lost > min(weakest(), 4 * _LARGE_LOSS * largest):
             return (
                 f"rank {rule.ceiling} is too small: what it could not hold adds up to "
                 f"{lost / largest:.1e} of the solution's norm; raise it, or give accuracy="
@@ -68,15 +69,16 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
         return None
     (t, X), h = max(outputs.items(), key=lambda pair: pair[0]), max(run.record.step_sizes)
     F = G.at(t, X) if isinstance(X, LowRank) else MatrixValue(G(t, X))
-    sides = [(run.flow.left, F.times), (run.flow.right, F.adjoint_times)]
-    if run.hermitian:
-        sides.pop()
-    for (flow, times), size in zip(sides, X.shape[::-1], strict=False):
-        stiff = sketch = times(sketch_rng(run.seed).standard_normal((3, size)).T / np.sqrt(3))
+    sides = [(run.flow.left, F.times(run.record.normal.probes))]
+    if not run.hermitian:
+        probes = sketch_rng(run.seed).standard_normal((3, X.shape[0])).T / np.sqrt(3)
+        sides.append((run.flow.right, F.adjoint_times(probes)))
+    for flow, sketch in sides:
         # If A is not stiff the order returns at shorter steps, so warn only of a gross error.
         effect = _STIFF_EFFECT if h * flow.operator.norm > _STIFF else _LARGE_LOSS
         if h * norm(sketch) <= effect * size_of(X):
             continue
+        stiff = sketch
         for _ in range(2):
             stiff = stiff - flow.apply(h, stiff)
         if norm(stiff) > max(_STIFF_SHARE * norm(sketch), effect * size_of(X) / h):
@@ -138,35 +140,36 @@ def check_start(run: Run, low_rank: bool) -> None:
         raise ValueError("G(t0, X0) contains NaN or an infinite value")
 
 
-def _seen(X: Any, V: Any) -> Any:
-    return X if V is None else X.U @ (X.S @ (H(X.V) @ V.columns))
+class _Slopes:
+    """G(t, ·) near a state. Of a LowRank, products with its basis V serve, and are cheaper."""
 
+    def __init__(self, G: Term, t: float, state: Any) -> None:
+        self._G, self._t, self.state = G, t, state
+        self._V = Basis(orthonormalized(state).V) if isinstance(state, LowRank) else None
+        self.at_state = self._slope(state)
 
-def _slope(G: Term, t: float, X: Any, V: Any) -> Any:
-    """G(t, X), or its product with the basis V. That of a K-step is close enough, and cheaper."""
-    if V is None:
-        return G(t, X)
-    return (
-        G.substep(FixedBases(None, V))(t, _seen(X, V))
-        if G.projects
-        else G.at(t, X).times(V.columns)
-    )
+    def _seen(self, X: Any) -> Array:
+        return mul(X.U, X.S.dot(inner(X.V, self._V.columns))) if self._V else X
 
+    def _slope(self, X: Any) -> Array:
+        if self._V is None:
+            return self._G(self._t, X)
+        if self._G.projects:
+            return self._G.substep(FixedBases(None, self._V))(self._t, self._seen(X))
+        return self._G.at(self._t, X).times(self._V.columns)
 
-def _secant(G: Term, t: float, old: Any, new: Any) -> complex:
-    """A secant estimate λ of an eigenvalue of G′.
+    def secant(self, other: Any) -> complex:
+        """An estimate λ of an eigenvalue of G′.
 
-    With D = new − old and ΔG = G(new) − G(old), Re λ = Re⟨D, ΔG⟩/‖D‖² and |λ| = ‖ΔG‖/‖D‖.
-    """
-    V = None
-    if isinstance(new, LowRank):
-        V = Basis(orthonormalized(new if new.norm() > old.norm() else old).V)
-    difference = _seen(new, V) - _seen(old, V)
-    if (size := norm(difference)) <= 1e-11 * size_of(new):
-        return 0.0
-    change = (_slope(G, t, new, V) - _slope(G, t, old, V)) / size
-    along, rate = float(np.vdot(difference / size, change).real), norm(change)
-    return complex(along, rate * math.sqrt(max(0.0, 1 - (along / rate) ** 2)) if rate else 0.0)
+        With D = other − state and ΔG = G(other) − G(state), Re λ = Re⟨D, ΔG⟩/‖D‖² and
+        |λ| = ‖ΔG‖/‖D‖.
+        """
+        difference = self._seen(other) - self._seen(self.state)
+        if (size := norm(difference)) <= 1e-11 * size_of(other):
+            return 0.0
+        change = (self._slope(other) - self.at_state) / size
+        along, rate = float(np.vdot(difference / size, change).real), norm(change)
+        return complex(along, rate * math.sqrt(max(0.0, 1 - (along / rate) ** 2)) if rate else 0.0)
 
 
 def _explicit_part(run: Run, method: Integrator) -> Term | None:
@@ -184,7 +187,7 @@ def lipschitz_at_start(run: Run, method: Integrator) -> float:
         return 0.0
     G = run.uncounted_G
     X0 = run.exact_initial if method.low_rank else run.initial_dense()
-    rate = abs(_secant(G, run.problem.t_span[0], X0, (1 - 1e-4) * X0))
+    rate = abs(_Slopes(G, run.problem.t_span[0], X0).secant((1 - 1e-4) * X0))
     return rate if math.isfinite(rate) else 0.0
 
 
@@ -201,16 +204,18 @@ class Monitor:
 
     def _decay_rate(self, X: Any) -> float:
         """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""
-        X = X * (1 / size_of(X))
-        sides = (X.U @ X.S, X.V @ H(X.S)) if isinstance(X, LowRank) else (X, H(X))
-        pairs = zip(self._run.operators, sides, strict=True)
-        return -sum(float(np.vdot(side, operator.times(side)).real) for operator, side in pairs)
+        X, (left, right) = X * (1 / size_of(X)), self._run.operators
+        K, L = (mul(X.U, X.S), mul(X.V, H(X.S))) if isinstance(X, LowRank) else (X, H(X))
+        on_left = np.vdot(K, left.times(K)).real
+        return -float(
+            on_left + (on_left if self._run.hermitian else np.vdot(L, right.times(L)).real)
+        )
 
-    def _stiffness(self, t: float, h: float, larger: Any, other: Any) -> complex:
-        z = h * _secant(self._G, t, larger, other)
+    def _stiffness(self, h: float, slopes: _Slopes, other: Any) -> complex:
+        z = h * slopes.secant(other)
         if abs(z) > 0.5:
             # Where A damps the solution faster than a step, G acts for that long only.
-            z /= 1 + h * max(0.0, self._decay_rate(larger))
+            z /= 1 + h * max(0.0, self._decay_rate(slopes.state))
         return z
 
     def _warn(self, t: float) -> None:
@@ -224,11 +229,12 @@ class Monitor:
     def _after_jump_in_norm(self, t: float, h: float, state: Any, size: float) -> None:
         grew = size > self._size
         larger, smaller = (state, self._state) if grew else (self._state, state)
-        stiffness = abs(self._stiffness(t, h, larger, smaller))
+        slopes = _Slopes(self._G, t, larger)
+        stiffness = abs(self._stiffness(h, slopes, smaller))
         if grew and not stiffness <= _UNSTABLE:
             # G may be steep only where the solution came from, as a root is near zero.
             nearby = 0.9 * state + 0.1 * self._state
-            if abs(self._stiffness(t, h, state, nearby)) < 0.7 * stiffness < math.inf:
+            if abs(self._stiffness(h, slopes, nearby)) < 0.7 * stiffness < math.inf:
                 return
         if grew and not stiffness < _MEANINGLESS:
             raise FloatingPointError(f"the norm of the solution leapt to {size:.1e}")
@@ -244,20 +250,23 @@ class Monitor:
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
             return
-        V = Basis(state.V) if isinstance(state, LowRank) else None
-        drive = h * norm(_slope(self._G, t, state, V)) / size
+        slopes = _Slopes(self._G, t, state)
+        drive = h * norm(slopes.at_state) / size
         if (
             drive < 0.1
             and len(self._run.record.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2
         ):
             return  # G changes X so little that the scheme's error cannot add up to much
-        moved = size_of(state - self._state) / self._size
-        z = self._stiffness(t, h, state, self._state)
+        z = self._stiffness(h, slopes, self._state)
         if not 0.01 < abs(z) < 100:
             return
         factor = sum(z**k / math.factorial(k) for k in range(self._degree + 1))
         error = abs(factor - cmath.exp(z)) / max(abs(factor), math.exp(z.real))
+        is_last = self._count == len(self._run.record.step_sizes)
+        if is_last and self._drift + error * steps <= _DRIFT:
+            return  # even if all of X lay in this mode
         # The share of the solution in this mode, and 1/(the steps over which its error decays).
+        moved = size_of(state - self._state) / self._size
         share = min(1.0, moved / max(abs(factor - 1), 1e-3))
         fading = 1 - abs(factor) * self._size / size
         self._drift += error * share * (min(steps, 1 / fading) if fading > 0 else steps)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,11 +70,14 @@ def time_grid(
         tau = validate.positive_number("tau", tau)
         count = max(1, math.ceil(min((end - start) / tau, 2 * MOST_STEPS) * (1 - 1e-12)))
         tau = min(tau, end - start)
-    rounding = 4 * np.finfo(float).eps * max(abs(start), abs(end))
+    rounding = 4 * sys.float_info.epsilon * max(abs(start), abs(end))
     if count > MOST_STEPS or tau <= rounding:
         name = "tau is too small" if steps is None else "steps is too large"
         raise ValueError(f"{name}: at most {MOST_STEPS:,} steps, each of which must advance t")
-    times = np.append(start + tau * np.arange(count), end)
+    times = start + tau * np.arange(count + 1.0)
+    times[-1] = end
+    if steps is not None and t_eval is None and not len(breaks):
+        return TimeGrid(times, [tau] * count, np.array([end]), [end])
     outputs = output_times(t_eval, t_span)
     wanted = np.union1d(outputs, breaks)
     # An output is taken at a step's end only if that is close beside the time elapsed, too.

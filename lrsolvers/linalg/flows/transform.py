@@ -5,6 +5,8 @@ k. A Toeplitz plus a Hankel matrix can be applied by transforms of any length fr
 prime m + 1 costs no more than a power of two, as it would with a sine transform.
 """
 
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +14,21 @@ from scipy import fft
 
 from lrsolvers.linalg.flows.base import LinearFlow
 from lrsolvers.linalg.flows.dense import matrix_map
-from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
+from lrsolvers.linalg.linear_solvers import BlockMap, bands_of, for_any_block
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
 # Up to this size a matrix product beats the transforms, on the square blocks of a dense method.
 _MATRIX_SIZE = 320
 _ENTRIES_IN_CACHE = 2**15
+# NumPy's transforms cost less to call. From this length on SciPy's win, by keeping their plans.
+_LONG_TRANSFORM = 1000
+
+
+def _transforms(length: int, real: bool) -> tuple[Callable[..., Array], Callable[..., Array]]:
+    """The forward and the backward one."""
+    library = np.fft if length < _LONG_TRANSFORM else fft
+    return (library.rfft, library.irfft) if real else (library.fft, library.ifft)
 
 
 @dataclass(frozen=True)
@@ -39,15 +49,15 @@ def find_stencil(operator: Operator) -> Stencil | None:
     A, m = operator.A, operator.size
     if not operator.sparse or operator.E is not None or m < 4 or A.nnz > 3 * m:
         return None
-    lower, main, upper = (A.diagonal(k) for k in (-1, 0, 1))
-    below, centre, above = lower[0], main[1], upper[0]
-    if (lower != below).any() or (upper != above).any() or (main[1:-1] != centre).any():
+    lower, main, upper = bands_of(A)
+    below, centre, above = lower.item(0), main.item(1), upper.item(0)
+    if any(map(np.count_nonzero, (lower - below, main[1:-1] - centre, upper - above))):
         return None
     outside = np.count_nonzero(A.data) - sum(map(np.count_nonzero, (lower, main, upper)))
-    rounding = 2 * np.finfo(float).eps * (abs(centre) + abs(above))
+    rounding = 2 * sys.float_info.epsilon * (abs(centre) + abs(above))
 
     def ends_are(value: complex) -> bool:
-        return bool(np.abs(main[[0, -1]] - value).max() <= rounding)
+        return max(abs(main.item(0) - value), abs(main.item(-1) - value)) <= rounding
 
     if outside == 2 and ends_are(centre) and (A[0, m - 1], A[m - 1, 0]) == (below, above):
         return Stencil(below, centre, above, m) if below != 0 and above != 0 else None
@@ -68,47 +78,47 @@ class TransformFlow(LinearFlow):
     def __init__(self, operator: Operator, stencil: Stencil) -> None:
         super().__init__(operator)
         self._stencil = s = stencil
-        angle = 2 * np.pi * fft.fftfreq(s.period)
+        angle = 2 * np.pi * (np.fft.rfftfreq if operator.is_real else np.fft.fftfreq)(s.period)
         # Written with sin², the slow rates keep their relative accuracy however large ‖A‖ is.
         sides = s.below + s.above
         rates = (s.centre + sides) - 2 * sides * np.sin(angle / 2) ** 2
         if s.above != s.below:
             rates = rates + 1j * (s.above - s.below) * np.sin(angle)
-        self._rates = rates
+        self._rates, self._angle = rates, angle
 
-    def _kernel(self, h: float) -> Array:
+    def _spectra(self, h: float, length: int) -> tuple[Array, Array]:
+        """The transforms of k(n) and of ±k(n + offset), for the n that the two matrices need."""
+        m, real, s = self.operator.size, self.operator.is_real, self._stencil
         growth = np.exp(h * self._rates)
         # These cancel against their mirror images. Left in, their rounding would swamp a decayed
         # result.
-        growth[list(self._stencil.absent_modes)] = 0
-        period = self._stencil.period
-        if self.operator.is_real:
-            return fft.irfft(growth[: period // 2 + 1], period)
-        return fft.ifft(growth)
+        for mode in s.absent_modes:
+            growth[mode] = 0
+        if length == s.period:  # over a whole period, the transform of k is the growth itself
+            return growth + 0j, s.image_sign * growth * np.exp(1j * s.image_offset * self._angle)
+        kernel, lags = _transforms(s.period, real)[1](growth, s.period), np.arange(1 - m, m)
+        rows = np.zeros((2, length), kernel.dtype)
+        rows[0][lags] = kernel.take(lags, mode="wrap")
+        rows[1][: len(lags)] = kernel.take(lags + (m - 1 + s.image_offset), mode="wrap")
+        toeplitz, hankel = _transforms(length, real)[0](rows)
+        return toeplitz, s.image_sign * hankel
 
     def propagator(self, h: float) -> BlockMap:
-        m, real, s = self.operator.size, self.operator.is_real, self._stencil
-        kernel = self._kernel(h)
-        length = fft.next_fast_len(2 * m - 1, real=True)
-        forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
-        lags = np.arange(1 - m, m)
-        wrapped = np.zeros(length, kernel.dtype)
-        wrapped[lags] = kernel[lags % s.period]
-        toeplitz = forward(wrapped)
-        hankel = s.image_sign * forward(kernel[(lags + m - 1 + s.image_offset) % s.period], length)
+        m, real = self.operator.size, self.operator.is_real
+        length, kind = fft.next_fast_len(2 * m - 1, real=True), float if real else complex
+        forward, backward = _transforms(length, real)
+        toeplitz, hankel = self._spectra(h, length)
         batch = max(2, _ENTRIES_IN_CACHE // length // 4 * 4)
 
         def convolve(block: Array) -> Array:
-            result = np.empty(block.shape[::-1], kernel.dtype)
+            result = np.empty(block.shape[::-1], kind)
             for start in range(0, len(result), batch):
-                spectrum = forward(
-                    block.T[start : start + batch].astype(kernel.dtype, copy=False), length
-                )
+                spectrum = forward(block.T[start : start + batch].astype(kind, copy=False), length)
                 mirrored = spectrum.conj() if real else np.roll(spectrum[:, ::-1], 1, axis=1)
                 mirrored *= hankel
                 spectrum *= toeplitz
                 spectrum += mirrored
-                result[start : start + batch] = backward(spectrum, length, overwrite_x=True)[:, :m]
+                result[start : start + batch] = backward(spectrum, length)[:, :m]
             return result.T
 
         by_transform = for_any_block(convolve) if real else convolve
