@@ -146,18 +146,22 @@ class Linear(Term):
         others = [k for k, part in parts if not isinstance(part, TwoSided)]
         return Products([part.matrices() for _, part in products]), [k for k, _ in products], others
 
+    @cached_property
+    def _constant_weights(self) -> Array:
+        """Of each product."""
+        return np.array(self._weights(0.0))[self._as_products[1]]
+
     def substep(self, fixed: FixedBases) -> Slope:
         products, owners, others = self._as_products
         if not owners:
             return super().substep(fixed)
-        bound = lambda weights: products.on(fixed, np.array([weights[k] for k in owners]))
         if not (self.varies or others):
-            constant = bound(self._weights(0.0))
+            constant = products.on(fixed, self._constant_weights)
             return lambda t, Z, known=None: constant(Z)
 
         def slope(t: float, Z: Array, known: Value | None = None) -> Array:
             weights = self._weights(t)
-            total = bound(weights)(Z)
+            total = products.on(fixed, np.array(weights)[owners])(Z)
             if others:
                 Y = fixed.lift(Z)
                 rest = combination([(weights[k], self._pieces[k].map.at(Y)) for k in others])
@@ -305,7 +309,7 @@ class FieldProduct(Multiplied):
             def k_slope(weights: Array, K: Array) -> Array:
                 if (key := weights.tobytes()) not in bound:
                     bound[key] = products.on(fixed, weights)
-                return times_block(L, K @ c) * bound[key](K)
+                return times_block(L, K.dot(c)) * bound[key](K)
 
             return k_slope
         U = fixed.U.columns
@@ -313,11 +317,11 @@ class FieldProduct(Multiplied):
         LU = fixed.U.image(L) if U.size <= _ONE_CALL_ENTRIES else None
 
         def slope(weights: Array, Z: Array) -> Array:
-            coordinates = Z @ c if fixed.V else H(Z) @ c
-            field = times_block(L, U @ coordinates) if LU is None else LU @ coordinates
+            coordinates = Z.dot(c) if fixed.V else inner(Z, c)
+            field = times_block(L, U.dot(coordinates)) if LU is None else LU.dot(coordinates)
             # The field changes from stage to stage, and with it U* diag(a) L_j U.
             scaled = Uh * field.T
-            return products.on(fixed, weights, np.array([scaled @ image for image in images]))(Z)
+            return products.on(fixed, weights, np.array([scaled.dot(image) for image in images]))(Z)
 
         return slope
 

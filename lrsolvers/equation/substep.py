@@ -19,7 +19,7 @@ import numpy as np
 
 from lrsolvers.equation.values import Value
 from lrsolvers.linalg.algebra import identity, mul
-from lrsolvers.linalg.coefficients import Coefficients
+from lrsolvers.linalg.coefficients import Coefficients, joined
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.linalg.products import times_block
 from lrsolvers.validate import Array
@@ -52,8 +52,9 @@ class Basis:
         if M is None:
             return self.columns
         if id(M) not in self._images:
-            image = self._leading_images.get(id(M), self.columns[:, :0])
-            if (rest := self.columns[:, image.shape[1] :]).size:
+            if (image := self._leading_images.get(id(M))) is None:
+                image = np.array(times_block(M, self.columns))  # M may reuse what it returns
+            elif (rest := self.columns[:, image.shape[1] :]).size:
                 image = np.hstack([image, times_block(M, rest)])
             self._images[id(M)] = image
         return self._images[id(M)]
@@ -62,7 +63,7 @@ class Basis:
         """The basis B W, for orthonormal W. Its projections follow from the small W* (B*MB) W."""
         basis = Basis(mul(self.columns, W))
         basis._projected = {key: key.rotated(small, W) for key, small in self._projected.items()}
-        basis._images = {key: image @ W for key, image in self._images.items()}
+        basis._images = {key: image.dot(W) for key, image in self._images.items()}
         return basis
 
 
@@ -118,5 +119,5 @@ class Products:
         lefts = weights * (fixed.U.projected(self.left) if on_U is None else on_U)
         if fixed.V is None:
             return self.right.combination(adjoints(lefts))
-        rights = adjoints(fixed.V.projected(self.right))
-        return lambda S: np.add.reduce(lefts @ S @ rights)
+        wide, rights = joined(lefts), adjoints(fixed.V.projected(self.right))
+        return lambda S: wide.dot((S @ rights).reshape(-1, S.shape[1]))

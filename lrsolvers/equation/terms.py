@@ -326,15 +326,17 @@ class Sum(Term):
     def substep(self, fixed: FixedBases) -> Slope:
         if not self._leaves:
             return super().substep(fixed)
-        parts = [(c, leaf.substep(fixed)) for c, leaf in self._leaves]
-        if len(parts) == 1 and parts[0][0] == 1:
-            return parts[0][1]
+        (c, first), *others = [(c, leaf.substep(fixed)) for c, leaf in self._leaves]
+        if c == 1 and not others:
+            return first
 
         def slope(t: float, Z: Array, known: Value | None = None) -> Array:
             if known and not self.projects:
                 return fixed.project(known)
-            slopes = (_multiple(c, part(t, Z)) for c, part in parts)
-            return sum(slopes, next(slopes))
+            total = _multiple(c, first(t, Z))
+            for coefficient, part in others:
+                total = total + _multiple(coefficient, part(t, Z))
+            return total
 
         return slope
 

@@ -121,6 +121,26 @@ class RowScaledValue(Value):
         return self._F.project(self._scales.conj() * U, V)
 
 
+class DeferredValue(Value):
+    """F, which is evaluated only if it is used."""
+
+    def __init__(self, evaluate: Callable[[], Value]) -> None:
+        self._evaluate = evaluate
+
+    @cached_property
+    def _F(self) -> Value:
+        return self._evaluate()
+
+    def times(self, V: Array) -> Array:
+        return self._F.times(V)
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._F.adjoint_times(U)
+
+    def project(self, U: Array, V: Array) -> Array:
+        return self._F.project(U, V)
+
+
 class KnownProduct(Value):
     """F, whose product with one block has been formed already."""
 

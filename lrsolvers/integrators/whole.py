@@ -1,6 +1,6 @@
 """The whole right-hand side F = AX + XA_right* + G, as a term."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from scipy.sparse.linalg import LinearOperator
@@ -9,7 +9,7 @@ from lrsolvers.equation.linear import of_maps
 from lrsolvers.equation.maps import TwoSided
 from lrsolvers.equation.substep import FixedBases, Slope
 from lrsolvers.equation.terms import Sum, Term
-from lrsolvers.equation.values import SumValue, Value
+from lrsolvers.equation.values import DeferredValue, SumValue, Value
 from lrsolvers.linalg.algebra import H, inner, mul
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.linalg.operator import Operator
@@ -51,6 +51,11 @@ class RightHandSide(Term):
         return F if self._right.is_zero else F + self._right.on_arrays[1](X)
 
     def at(self, t: float, Y: LowRank) -> Value:
+        if self.projects:  # then the substeps need no value
+            return DeferredValue(partial(self._value, t, Y))
+        return self._value(t, Y)
+
+    def _value(self, t: float, Y: LowRank) -> Value:
         G = self._G.at(t, Y)
         if self._left.is_zero and self._right.is_zero:
             return G

@@ -159,6 +159,8 @@ def _cholesky_qr(block: Array) -> tuple[Array, Array, Array] | None:
 
 def qr(block: Array) -> tuple[Array, Array]:
     """block = QR, with Q orthonormal whatever the rank of ``block``. R need not be triangular."""
+    if block.shape[1] == 1 and 1e-280 < (size := norm(block)) < math.inf:
+        return block * (1 / size), np.array([[size]], block.dtype)
     if found := _cholesky_qr(block):
         B, W, R = found
         return mul(B, W), R

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrsolvers.linalg.algebra import H, inner
+from lrsolvers.linalg.algebra import H, identity, inner
 from lrsolvers.linalg.products import times_block
 from lrsolvers.linalg.threads import map_blocks
 from lrsolvers.validate import Array
@@ -20,6 +20,8 @@ from lrsolvers.validate import Array
 _STACKED_ROWS = 6144
 # Matrices up to this size are not worth cutting into blocks.
 _ONE_BLOCK = 2048
+# Up to so many diagonals, products with one column cost less by slices than by sparse matrices.
+_MOST_DIAGONALS = 5
 
 
 def added(total: Array | None, part: Array) -> Array:
@@ -43,6 +45,50 @@ def _side_by_side(matrices: Sequence[Any], m: int) -> Any:
     wide = sp.hstack([sp.eye_array(m) if M is None else M for M in matrices], "csr")
     which, row = np.divmod(wide.indices, m)
     return sp.csr_array((wide.data, row * len(matrices) + which, wide.indptr), wide.shape)
+
+
+def joined(small: Array) -> Array:
+    """[S_1, S_2, ...] from a stack of matrices."""
+    return small.transpose(1, 0, 2).reshape(small.shape[1], -1)
+
+
+class _Diagonals:
+    """Banded matrices, for a single column z: Σ M_j z s_j is one matrix, Σ s_j M_j, times z."""
+
+    def __init__(self, matrices: Sequence[Any], offsets: set[int], m: int) -> None:
+        """``offsets`` are those of the diagonals beside the main one."""
+        given = [sp.eye_array(m) if M is None else M for M in matrices]
+        self._main = np.array([M.diagonal() for M in given])
+        #: For each offset k: the entries (i, i + k) of each matrix, the i, and the i + k.
+        self._others = [
+            (
+                np.array([M.diagonal(k) for M in given]),
+                slice(max(0, -k), m - max(0, k)),
+                slice(max(0, k), m - max(0, -k)),
+            )
+            for k in sorted(offsets)
+        ]
+
+    def combination(self, s: Array) -> Callable[[Array], Array]:
+        main = s.dot(self._main)
+        others = [(s.dot(entries), rows, columns) for entries, rows, columns in self._others]
+
+        def apply(Z: Array) -> Array:
+            z = Z.ravel()
+            total = main * z
+            for entries, rows, columns in others:
+                total[rows] += entries * z[columns]
+            return total[:, None]
+
+        return apply
+
+    def projected(self, z: Array) -> Array:
+        """z* M_j z."""
+        conjugate = z.conj()
+        total = self._main.dot(conjugate * z)
+        for entries, rows, columns in self._others:
+            total += entries.dot(conjugate[rows] * z[columns])
+        return total
 
 
 class _Stencils:
@@ -93,10 +139,12 @@ class Coefficients:
         self._size = given[0].shape[0] if given else 0
         self._dtype = np.result_type(float, *(M.dtype for M in given))
         self._sparse = [j for j, M in enumerate(matrices) if sp.issparse(M)]
+        self._dense = [j for j in range(len(matrices)) if j not in self._sparse]
+        self._identities = [j for j, M in enumerate(matrices) if M is None]
         self._alone = [j for j in self._sparse if alone[j]]
         self._stacked = [j for j in self._sparse if not alone[j]]
         if self._stacked and self._size <= _ONE_BLOCK:  # then an identity is cheapest as sparse
-            self._stacked += [j for j, M in enumerate(matrices) if M is None]
+            self._stacked = sorted(self._stacked + self._identities)
         self._apart = [j for j in range(len(matrices)) if j not in self._alone + self._stacked]
 
     @cached_property
@@ -115,6 +163,10 @@ class Coefficients:
         """left* M_j right for the sparse ones."""
         B, count, q = np.ascontiguousarray(right), len(self._sparse), right.shape[1]
 
+        if self._size <= _ONE_BLOCK:
+            images = (self._sparse_blocks[0][1] @ B).reshape(-1, count * q)
+            return H(left).dot(images).reshape(-1, count, q).transpose(1, 0, 2)
+
         def project(group: list[tuple[slice, Any]]) -> Any:
             parts = (H(left[rows]) @ (M @ B).reshape(-1, count * q) for rows, M in group)
             return sum(parts, next(parts))
@@ -129,10 +181,12 @@ class Coefficients:
         width, r = basis.shape[1], 0 if known is None else known.shape[1]
         if known is not None and r == width:
             return known
+        if width == 1 and self._diagonals:
+            return self._diagonals.projected(basis.ravel())[:, None, None]
         small = np.empty((len(self.matrices), width, width), np.result_type(basis, self._dtype))
-        for j, M in enumerate(self.matrices):
-            if j not in self._sparse:
-                small[j] = np.eye(width) if M is None else inner(basis, times_block(M, basis))
+        for j in self._dense:
+            M = self.matrices[j]
+            small[j] = identity(width) if M is None else inner(basis, times_block(M, basis))
         if self._stencils:
             small[self._sparse] = self._stencils.projected(basis)
         elif self._sparse:
@@ -145,7 +199,8 @@ class Coefficients:
     def rotated(self, small: Array, W: Array) -> Array:
         """The projections on B W for orthonormal W, from those on B."""
         result = H(W) @ small @ W
-        result[[M is None for M in self.matrices]] = np.eye(W.shape[1])  # exactly
+        for j in self._identities:
+            result[j] = identity(W.shape[1])  # exactly
         return result
 
     @cached_property
@@ -161,8 +216,8 @@ class Coefficients:
 
     def _stacked_combination(self, small: Array) -> Callable[[Array], Array]:
         if self._size <= _ONE_BLOCK:
-            wide = np.concatenate(small, axis=1)
-            return lambda Z: self._stack @ (Z @ wide).reshape(-1, Z.shape[1])
+            stack, wide = self._stack, joined(small)
+            return lambda Z: stack @ Z.dot(wide).reshape(-1, Z.shape[1])
         # The sparse product goes first here: a block of its rows needs only itself in cache.
         tall = np.concatenate(small)
 
@@ -178,8 +233,21 @@ class Coefficients:
 
         return apply
 
+    @cached_property
+    def _diagonals(self) -> _Diagonals | None:
+        if not self._sparse or self._dense != self._identities:
+            return None
+        places = (self.matrices[j].tocoo() for j in self._sparse)
+        offsets = {0}.union(*(np.unique(M.col - M.row).tolist() for M in places))
+        is_banded = len(offsets) <= _MOST_DIAGONALS
+        return _Diagonals(self.matrices, offsets - {0}, self._size) if is_banded else None
+
     def combination(self, small: Array) -> Callable[[Array], Array]:
         """The map Z -> Σ M_j Z small[j]. Where M_j is alone, small[j] is a multiple of I."""
+        if small.shape[1] == 1 and self._diagonals:
+            return self._diagonals.combination(small.ravel())
+        if len(self._stacked) == len(small):
+            return self._stacked_combination(small)
         stacked = self._stacked_combination(small[self._stacked]) if self._stacked else None
         alone = list(zip(self._by_rows, small[self._alone, 0, 0].tolist(), strict=True))
         apart = [(self.matrices[j], np.ascontiguousarray(small[j])) for j in self._apart]
@@ -190,7 +258,7 @@ class Coefficients:
             for M, weight in alone:
                 total = added(total, M @ Z if weight == 1 else weight * (M @ Z))
             for M, each in apart:
-                total = added(total, times_block(M, Z @ each))
+                total = added(total, times_block(M, Z.dot(each)))
             assert total is not None
             return total
 

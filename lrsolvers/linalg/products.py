@@ -27,9 +27,11 @@ def scaling(factors: Any) -> BlockMap:
 
 def times_block(M: Any, block: Array) -> Array:
     """M times a thin block. None is the identity."""
+    if M is None:
+        return block
     if isinstance(M, LinearOperator) and M.dtype.kind != "c":  # it need not know complex numbers
         return for_any_block(M.matmat)(block)
-    return block if M is None else to_array(M @ block)
+    return to_array(M @ block)
 
 
 def from_left(M: Any) -> BlockMap:

@@ -146,17 +146,17 @@ class _Slopes:
     def __init__(self, G: Term, t: float, state: Any) -> None:
         self._G, self._t, self.state = G, t, state
         self._V = Basis(orthonormalized(state).V) if isinstance(state, LowRank) else None
-        self.at_state = self._slope(state)
+        self._k_slope = G.substep(FixedBases(None, self._V)) if self._V and G.projects else None
+        self._seen_state = self._seen(state)
+        self.at_state = self._slope(state, self._seen_state)
 
     def _seen(self, X: Any) -> Array:
         return mul(X.U, X.S.dot(inner(X.V, self._V.columns))) if self._V else X
 
-    def _slope(self, X: Any) -> Array:
-        if self._V is None:
-            return self._G(self._t, X)
-        if self._G.projects:
-            return self._G.substep(FixedBases(None, self._V))(self._t, self._seen(X))
-        return self._G.at(self._t, X).times(self._V.columns)
+    def _slope(self, X: Any, seen: Array) -> Array:
+        if self._k_slope:
+            return self._k_slope(self._t, seen)
+        return self._G.at(self._t, X).times(self._V.columns) if self._V else self._G(self._t, X)
 
     def secant(self, other: Any) -> complex:
         """An estimate λ of an eigenvalue of G′.
@@ -164,10 +164,10 @@ class _Slopes:
         With D = other − state and ΔG = G(other) − G(state), Re λ = Re⟨D, ΔG⟩/‖D‖² and
         |λ| = ‖ΔG‖/‖D‖.
         """
-        difference = self._seen(other) - self._seen(self.state)
+        difference = (seen := self._seen(other)) - self._seen_state
         if (size := norm(difference)) <= 1e-11 * size_of(other):
             return 0.0
-        change = (self._slope(other) - self.at_state) / size
+        change = (self._slope(other, seen) - self.at_state) / size
         along, rate = float(np.vdot(difference / size, change).real), norm(change)
         return complex(along, rate * math.sqrt(max(0.0, 1 - (along / rate) ** 2)) if rate else 0.0)
 
@@ -213,7 +213,7 @@ class Monitor:
 
     def _stiffness(self, h: float, slopes: _Slopes, other: Any) -> complex:
         z = h * slopes.secant(other)
-        if abs(z) > 0.5:
+        if abs(z) > 0.5 and not all(operator.is_zero for operator in self._run.operators):
             # Where A damps the solution faster than a step, G acts for that long only.
             z /= 1 + h * max(0.0, self._decay_rate(slopes.state))
         return z

@@ -89,3 +89,17 @@ def test_stencils_with_boundaries_are_projected_by_shifts(unit):
     U = random_factors(rng, m, 9, 4, complex_=unit == 1j).U
     expected = [U.conj().T @ (M @ U) for M in coefficients.matrices]
     assert coefficients._stencils and rel(coefficients.projected(U), np.array(expected)) < 1e-13
+
+
+@pytest.mark.parametrize("offsets", [(0,), (1,), (-3, 2), (-39, -1, 1, 39), (-2, -1, 1, 2, 3, 4)])
+@pytest.mark.parametrize("complex_", [False, True])
+def test_banded_coefficients_on_a_single_column(offsets, complex_):
+    rng, m = np.random.default_rng(0), 40
+    band = lambda k: sp.diags_array(gaussian(rng, m - abs(k), complex_=k > 0), offsets=k)
+    matrices = [None, *map(band, offsets), sp.csc_array(sum(map(band, offsets)))]
+    dense = [np.eye(m) if M is None else M.toarray() for M in matrices]
+    coefficients = Coefficients(matrices, [False] * len(matrices))
+    z, small = random_factors(rng, m, m, 1, complex_).U, gaussian(rng, len(matrices), 1, 1)
+    expected = sum(M @ z @ s for M, s in zip(dense, small, strict=True))
+    assert rel(coefficients.combination(small)(z), expected) < 1e-14
+    assert rel(coefficients.projected(z), np.array([z.conj().T @ M @ z for M in dense])) < 1e-14

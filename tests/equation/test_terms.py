@@ -32,7 +32,7 @@ def assert_matches(term, Y, expected, rng, tolerance=1e-12):
 @given(
     rngs,
     st.lists(st.sampled_from([0, 0, 1, -1, 0.5, 2j]), min_size=1, max_size=6),
-    st.sampled_from([(20, 13), (60, 60), (400, 400), (2500, 90)]),
+    st.sampled_from([(20, 13), (60, 60), (160, 160), (400, 400), (2500, 90)]),
     st.integers(1, 12),
     st.sampled_from([0.9, 0.02, 1e-5, 0.0]),
     st.booleans(),
@@ -59,10 +59,10 @@ def test_a_small_but_localised_component_is_not_pruned():
 
 
 def test_a_factor_changed_in_place_is_noticed():
-    term, Y = lr.Polynomial([0, 0, 1]), random_factors(np.random.default_rng(0), 9, 9, 2)
+    term, Y = lr.Polynomial([0, 0, 1]), random_factors(np.random.default_rng(0), 200, 200, 2)
     term.at(0, Y)
     Y.U *= 2
-    assert rel(term.at(0, Y).times(np.eye(9)), Y.to_dense() ** 2) < 1e-14
+    assert rel(term.at(0, Y).times(np.eye(200)), Y.to_dense() ** 2) < 1e-14
 
 
 @given(rngs, st.booleans(), st.sampled_from([lambda Q: Q, lr.LowRank.to_dense, "sparse"]))

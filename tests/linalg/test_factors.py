@@ -115,3 +115,19 @@ def test_one_basis_is_hermitian_by_the_matrix_and_not_by_its_core():
     assert not equals_adjoint(lr.LowRank(long, core, long))
     twice = U[:, [0, 0]]
     assert equals_adjoint(lr.LowRank(twice, [[1.0, 1.0], [0.0, 1.0]], twice))
+
+
+@pytest.mark.parametrize("size", [1e-2, 1e-8, 1e-11, 1e-12, 1e-13, 1e-14])
+def test_a_direction_near_rounding_comes_out_orthonormal(size):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((60, 5)))[0]
+    block = basis @ rng.standard_normal((5, 3)) + size * rng.standard_normal((60, 3))
+    wider = augment(basis, block, 4e-15)
+    assert wider.shape[1] == 8 and np.abs(wider.T @ wider - np.eye(8)).max() < 1e-14
+
+
+@pytest.mark.parametrize("scale", [0.0, 5e-324, 1e-300, 1.0, 1e300j])
+def test_qr_of_a_single_column(scale):
+    column = scale * np.arange(1.0, 8)[:, None]
+    Q, R = algebra.qr(column)
+    assert np.linalg.norm(Q) == pytest.approx(1) and np.allclose(Q @ R, column, 1e-14, 1e-322)
