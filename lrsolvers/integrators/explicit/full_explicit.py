@@ -76,7 +76,7 @@ class OnSciPySteps(Integrator):
     def _across(self, run: Run, t: float, h: float, X: Array) -> Array:
         def slope(s: float, x: Array) -> Array:
             F = self._slope(run, t + s, x.reshape(X.shape))
-            if F.dtype.kind == "c" != X.dtype.kind:
+            if np.iscomplexobj(F) and not np.iscomplexobj(X):
                 raise _TurnsComplex
             return F.ravel()
 

@@ -50,13 +50,20 @@ def _bands(probes: Array, lowest: float, operator: Operator, resolvent: Resolven
 
 
 class Defect:
-    """An error e outside the space obeys e' = L(e) + defect; one implicit step of that gives it.
+    """The error that a Galerkin step leaves outside the left basis; if ``adjoint``, the right.
 
-    The step costs a solve for each mode of the other side. Random probes add the defect normal to
-    both sides, and its mean over the step, which A has had longer to damp.
+    For X = USV* the defect is D = (I − UU*)(AX + G), and the error obeys e' = Ae + eB* + D, where B
+    is A on the other side. A trapezoidal step from e = 0, with D held at its last value, gives
+
+        (2/h − A)e − eB* = 2D.
+
+    On a mode v of the other side, whose rate is λ, that is one solve: ev = 2(2/h − λ − A)⁻¹Dv, in
+    which λ counts only as far as it damps. Random probes in the place of v, with λ = 0, add the
+    defect normal to both sides. ``size`` is ‖e‖, after the damping that is still to come.
 
     Stiff terms make the defect rough on the other side too. With that side's resolvent ``across``,
-    the probes are damped there as well; without, they would overstate e by up to h‖A‖.
+    the probes are split into bands of its spectrum, each with its own λ; without, they would
+    overstate e by up to h‖A‖.
     """
 
     def __init__(
@@ -70,38 +77,54 @@ class Defect:
         across: Resolvents | None = None,
     ) -> None:
         side, other = sides[::-1] if adjoint else sides
-        turned = H if adjoint else np.asarray
-        times = lambda F, V: F.adjoint_times(V) if adjoint else F.times(V)
-        count, width, end = _PROBES + side.size // 16, other.size, turned(trial.end)
+        self._side, self._other, self._adjoint = side, other, adjoint
+        self._h, self._rng, self._resolvent = h, rng, resolvent
+        self._residuals: list[Array] = []
+        count = _PROBES + side.size // 16
         probes = rng.standard_normal((count, len(other.modes))).T / np.sqrt(count)
-        seen = inner(other.modes, probes)
         bands = [(0.0, probes)]
         if across and other.operator.diffusive:
             bands = _bands(probes, 2 / h, other.operator, across)
-            seen = inner(other.modes, probes := bands[0][1])
-            outside = [band - mul(other.test, inner(other.modes, band)) for _, band in bands]
-        else:
-            outside = [probes - mul(other.test, seen)]
-        residual = side.residual(end, times(trial.slopes[1], beside(other.test, *outside)))
-        rates = np.repeat([rate for rate, _ in bands], count)
-        poles = 2 / h + np.append(-np.minimum(other.projected.damping, 0), rates)
-        error, residuals = resolvent(poles, residual), [residual]
-        if other.modes is not other.basis:
-            error[:, :width] = mul(error[:, :width], H(other.projected.to_basis))
+        error = self._from_end(trial, bands)
         if trial.inside:
-            (mean, middle), (first, last) = trial.inside, trial.slopes
-            centre = times(middle, probes)
-            outset = centre if first is middle else times(first, probes)
-            average = (outset + 4 * centre + times(last, probes)) / 6
-            early = side.residual(turned(mean) @ seen, average)
-            residuals.append(early)
-            early = resolvent.at(2 / h, early)
-            error = beside(error, resolvent.damp(h / 2, resolvent.damp(h / 2, early)))
-        error *= 2 * side.resonance(h, end)
+            error = beside(error, self._from_within(trial, *trial.inside, slowest=bands[0][1]))
+        error *= 2 * side.resonance(h, self._oriented(trial.end))
         lasting = trial.damping_time > h / 4 and side.operator.diffusive
         self.size = norm(resolvent.damp(trial.damping_time, error) if lasting else error)
-        self._error, self._residuals, self._resolvent = error, residuals, resolvent
-        self._h, self._rng, self._side = h, rng, side
+        self._error = error
+
+    def _oriented(self, core: Array) -> Array:
+        return H(core) if self._adjoint else core
+
+    def _times(self, G: Value, block: Array) -> Array:
+        return G.adjoint_times(block) if self._adjoint else G.times(block)
+
+    def _from_end(self, trial: StepSamples, bands: Bands) -> Array:
+        """(2/h − λ − A)⁻¹Dv for each mode v, and for each band's probes normal to the modes."""
+        other, count = self._other, bands[0][1].shape[1]
+        outside = [band - mul(other.test, inner(other.modes, band)) for _, band in bands]
+        end, G = self._oriented(trial.end), trial.slopes[1]
+        residual = self._side.residual(end, self._times(G, beside(other.test, *outside)))
+        self._residuals.append(residual)
+        of_modes = -np.minimum(other.projected.damping, 0)
+        of_probes = np.repeat([rate for rate, _ in bands], count)
+        error = self._resolvent(2 / self._h + np.append(of_modes, of_probes), residual)
+        if other.modes is not other.basis:
+            error[:, : other.size] = mul(error[:, : other.size], H(other.projected.to_basis))
+        return error
+
+    def _from_within(self, trial: StepSamples, mean: Array, middle: Value, slowest: Array) -> Array:
+        """(I − hA/2)⁻²(2/h − A)⁻¹D̄p on the probes p, for the mean D̄ of D by Simpson's rule.
+
+        The first factor is there since A has had longer to damp what arose early in the step.
+        """
+        (first, last), h, resolvent = trial.slopes, self._h, self._resolvent
+        centre = self._times(middle, slowest)
+        outset = centre if first is middle else self._times(first, slowest)
+        average = (outset + 4 * centre + self._times(last, slowest)) / 6
+        coordinates = self._oriented(mean) @ inner(self._other.modes, slowest)
+        self._residuals.append(residual := self._side.residual(coordinates, average))
+        return resolvent.damp(h / 2, resolvent.damp(h / 2, resolvent.at(2 / h, residual)))
 
     def directions(self) -> Array:
         """The error, and more of its kind, so that few rounds are needed.

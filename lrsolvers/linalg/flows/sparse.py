@@ -20,6 +20,26 @@ _WIDE_BLOCK, _MID_SIZE = 64, 2048
 _LARGEST_EXPM = 6000
 # A flow that needs this many products for each column draws a warning.
 _SLOW_PRODUCTS = 1e5
+# A dense exponential takes Padé's 8 matrix products or so, and one more for each squaring. A
+# multiply-add there is taken to cost 1/20 of one in a sparse product, and the exponential to serve
+# 300 columns, as in 30 steps at rank 10. The last two are estimates, which only rank the choices.
+_PADE_PRODUCTS, _DENSE_SPEEDUP, _COLUMNS_SERVED = 8, 20, 300
+# A complex solve has four real multiplications for each one of a real solve.
+_COMPLEX_COST = 4
+
+
+class _Work(NamedTuple):
+    """Of a rational flow: the solves for each column, and the factorisations for each step size."""
+
+    solves: int
+    factorizations: int
+
+
+# The Chebyshev series of ``rational`` has 35 terms. It needs one factorisation, after about two
+# that locate the spectrum.
+_SHIFT_INVERT = _Work(solves=35, factorizations=3)
+# Each pair of nodes counts as two real solves and factorisations. About six more locate the sector.
+_CONTOUR = _Work(solves=2 * rational.CONTOUR_PAIRS, factorizations=2 * rational.CONTOUR_PAIRS + 6)
 
 
 class _Choice(NamedTuple):
@@ -67,15 +87,14 @@ class SparseFlow(LinearFlow):
         solve = operator.costs.solve / operator.costs.product
         if operator.self_adjoint:
             return [_Choice("shift-invert", 0.0, lambda: self._shift_invert.propagator(h))]
-        if operator.size <= _LARGEST_EXPM:  # a dense exponential serves some 300 columns
-            products = (8 + np.log2(1 + h * operator.norm)) * operator.size**3 / 20 / 300
-            choices.append(
-                _Choice("expm", products / operator.A.nnz, lambda: self._dense.propagator(h))
-            )
+        if operator.size <= _LARGEST_EXPM:
+            multiply_adds = (_PADE_PRODUCTS + np.log2(1 + h * operator.norm)) * operator.size**3
+            cost = multiply_adds / _DENSE_SPEEDUP / _COLUMNS_SERVED / operator.A.nnz
+            choices.append(_Choice("expm", cost, lambda: self._dense.propagator(h)))
         if operator.definite_mass:
             vertex = rational.sector_vertex(operator, h, rational.SECTOR_ANGLE)
             substeps = rational.contour_substeps(h, vertex)
-            cost = 4 * solve * rational.CONTOUR_PAIRS * substeps
+            cost = _COMPLEX_COST * solve * rational.CONTOUR_PAIRS * substeps
             contour = _Choice(
                 "contour", cost, lambda: rational.contour_propagator(operator, h, vertex)
             )
@@ -100,14 +119,14 @@ class SparseFlow(LinearFlow):
         By the argument of the ski-rental problem, that costs at most twice the best choice.
         """
         operator, costs, products = self.operator, self.operator.costs, self._by_products(h)
-        solves, factorizations = (35, 3) if operator.self_adjoint else (64, 70)
+        solves, factorizations = _SHIFT_INVERT if operator.self_adjoint else _CONTOUR
         if costs.always_factored:
             return self._built(h, [*self._by_factors(h), products])
         # A solve costs two products at the least, so few products need no closer look.
-        if (
-            products.cost < 2 * solves
-            or not (excess := products.cost * costs.product - solves * costs.solve) > 0
-        ):
+        if products.cost < 2 * solves:
+            return self._built(h, [products])
+        excess = products.cost * costs.product - solves * costs.solve
+        if not excess > 0:
             return self._built(h, [products])
         chosen: BlockMap | None = None
 
