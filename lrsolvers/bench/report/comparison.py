@@ -48,6 +48,7 @@ from lrsolvers.bench.results.portraits import Portrait
 from lrsolvers.bench.results.rows import Cause
 from lrsolvers.bench.results.table import to_csv
 from lrsolvers.files.atomic import write_atomically
+from lrsolvers.integrators.registry import PUBLISHED
 from lrsolvers.problems import catalogue
 
 Section = Callable[[pd.DataFrame], list[Block]]
@@ -172,12 +173,13 @@ def _problems(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -
 def _which_schemes(table: pd.DataFrame) -> str:
     departing = table[table["method"].isin(["lie-trotter", "lowrank-strang", "exponential-rk2"])]
     published = table["options"].str.contains("published=true")
+    published |= table["method"].isin(PUBLISHED)
     if departing.empty and not published.any():
         return ""
     ours = "our versions, which improve on the published schemes"
     if not published.any():
         return f" {wording.listed(departing['method'])}: these are {ours}."
-    return f" Runs marked published=true are the schemes as published; the others are {ours}."
+    return f" Runs marked as published are the schemes as published; the others are {ours}."
 
 
 def _step_sweeps(rows: pd.DataFrame) -> list[pd.DataFrame]:
