@@ -6,11 +6,12 @@ rounding error in every entry, and are left out.
 """
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,32 +19,26 @@ from lrsolvers.equation.values import Value
 from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
-#: A monomial is left out if its largest entry is this many bits under the leading monomial's.
-PRECISION_BITS = 52
+#: A monomial is left out if its largest entry is under this share of the leading monomial's.
+PRECISION = 2.0**-52
 # A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 64_000
+# Up to this many monomials, it is quicker to test all than to build up those that matter.
+_MOST_TESTED = 1000
 
 
-class Stage:
-    """Products of one degree: each is a product of the degree before times a column."""
+class Batch(NamedTuple):
+    """Products of one degree that are one product of the degree before, times adjacent columns."""
 
-    def __init__(self, parents: Array, columns: Array) -> None:
-        self.parents, self.columns = parents, columns
-
-    @cached_property
-    def runs(self) -> list[tuple[int, slice, slice]]:
-        """The same as (parent, range of columns, range of products), which needs no copies."""
-        parents, columns = self.parents.tolist(), self.columns.tolist()
-        starts = [k for k in range(len(parents)) if k == 0 or parents[k] != parents[k - 1]]
-        spans = itertools.pairwise([*starts, len(parents)])
-        return [(parents[a], slice(columns[a], columns[b - 1] + 1), slice(a, b)) for a, b in spans]
+    parent: int
+    columns: slice
+    products: slice
 
 
 @dataclass(frozen=True)
 class Monomials:
-    """The products to form. ``indices[:, k]`` lists the columns that product k multiplies."""
+    """``indices[:, k]`` lists the columns that product k multiplies, in lexicographic order."""
 
-    stages: list[Stage]
     indices: Array
     multiplicities: Array
 
@@ -52,50 +47,89 @@ class Monomials:
 
     def gathered(self, rows: Array) -> Array:
         """One product per row, from the transposed factor, in the fewest calls."""
-        products = rows
-        for stage in self.stages:
-            products = products.take(stage.parents, axis=0)
-            products *= rows.take(stage.columns, axis=0)
+        products = rows.take(self.indices[0], axis=0)
+        for columns in self.indices[1:]:
+            products *= rows.take(columns, axis=0)
         return products
 
+    @cached_property
+    def _stages(self) -> list[list[Batch]]:
+        """For each degree from two on, how its products follow from those of the degree before."""
+        monomials, stages = list(map(tuple, self.indices.T.tolist())), []
+        places = {(column,): column for column in self.indices[0].tolist()}
+        for degree in range(2, len(self.indices) + 1):
+            products, batches = (
+                list(dict.fromkeys(each[:degree] for each in monomials)),
+                list[Batch](),
+            )
+            for parent, group in itertools.groupby(products, lambda each: each[:-1]):
+                columns, start = (
+                    [each[-1] for each in group],
+                    batches[-1].products.stop if batches else 0,
+                )
+                adjacent = slice(columns[0], columns[-1] + 1)
+                batches.append(Batch(places[parent], adjacent, slice(start, start + len(columns))))
+            stages.append(batches)
+            places = {each: place for place, each in enumerate(products)}
+        return stages
+
     def workspace(self, width: int, dtype: np.dtype[Any]) -> list[Array]:
-        return [np.empty((len(stage.parents), width), dtype) for stage in self.stages]
+        return [np.empty((batches[-1].products.stop, width), dtype) for batches in self._stages]
 
     def in_place(self, rows: Array, workspace: list[Array]) -> Array:
         """The same products with the least memory traffic."""
         lower = rows
-        for stage, higher in zip(self.stages, workspace, strict=True):
-            for parent, columns, products in stage.runs:
+        for batches, higher in zip(self._stages, workspace, strict=True):
+            for parent, columns, products in batches:
                 np.multiply(rows[columns], lower[parent], higher[products])
             lower = higher
         return lower
 
 
-@lru_cache(maxsize=128)
-def select_monomials(levels: tuple[int, ...], degree: int, most: int) -> Monomials | None:
-    """The monomials above rounding, or None if there are more than ``most``.
-
-    ``levels[j]``, ascending from zero, says by how many bits the entries of term j lie under the
-    largest.
-    """
-    bits_down = np.array(levels)
-    everything = np.arange(len(bits_down))
-    indices, depth = everything[:, None], bits_down
-    multiplicities = repeats = np.ones(len(bits_down))
-    stages = []
+def _built_up(sizes: Array, degree: int, most: float) -> Monomials | None:
+    """One factor at a time, so that what is already too small is not multiplied further."""
+    everything = np.arange(len(sizes))
+    indices, bounds = everything[None, :], sizes
+    multiplicities = repeats = np.ones(len(sizes))
     for power in range(2, degree + 1):
-        last = indices[:, -1]
+        last = indices[-1]
         # Later factors are no larger, so this is the most that a product can still become.
-        at_best = depth[:, None] + (degree - power + 1) * bits_down
-        parents, columns = np.nonzero((at_best < PRECISION_BITS) & (everything >= last[:, None]))
+        at_best = bounds[:, None] * sizes ** (degree - power + 1)
+        parents, columns = np.nonzero((at_best > PRECISION) & (everything >= last[:, None]))
         if len(parents) > most:
             return None
         repeats = np.where(columns == last[parents], repeats[parents] + 1, 1)
         multiplicities = multiplicities[parents] * power / repeats
-        indices = np.concatenate([indices[parents], columns[:, None]], axis=1)
-        depth = depth[parents] + bits_down[columns]
-        stages.append(Stage(parents, columns))
-    return Monomials(stages, indices.T.copy(), multiplicities)
+        indices, bounds = (
+            np.vstack([indices[:, parents], columns]),
+            bounds[parents] * sizes[columns],
+        )
+    return Monomials(indices, multiplicities)
+
+
+def count_of(rank: int, degree: int) -> int:
+    return math.comb(rank + degree - 1, degree)
+
+
+@lru_cache(maxsize=32)
+def all_monomials(rank: int, degree: int) -> Monomials:
+    monomials = _built_up(np.ones(rank), degree, math.inf)
+    assert monomials is not None
+    return monomials
+
+
+def select_monomials(sizes: Array, degree: int, most: int) -> Monomials | None:
+    """The monomials above rounding, or None if there are more than ``most``.
+
+    ``sizes[j]``, descending from 1, bounds the entries of term j beside those of the first.
+    """
+    if count_of(len(sizes), degree) > _MOST_TESTED:
+        return _built_up(sizes, degree, most)
+    every = all_monomials(len(sizes), degree)
+    (kept,) = (np.multiply.reduce(sizes.take(every.indices)) > PRECISION).nonzero()
+    if len(kept) > most:
+        return None
+    return Monomials(every.indices.take(kept, axis=1), every.multiplicities.take(kept))
 
 
 class MonomialFactor:
@@ -120,6 +154,11 @@ class MonomialFactor:
             if rows.stop > size:
                 workspace = self._monomials.workspace(size - start, self._rows.dtype)
             yield rows, self._monomials.in_place(self._rows[:, rows], workspace)
+
+    @cached_property
+    def adjoint_times_factor(self) -> Array:
+        """The K- and the S-step on one basis both need it."""
+        return self.adjoint_times(self._rows.T)
 
     def adjoint_times(self, block: Array) -> Array:
         if self._whole is not None:
@@ -166,10 +205,8 @@ class PowerValue(Value):
     ) -> None:
         self._left, self._right = left, right
         # From the coefficient on, since the bare power may lie beyond the range of a float.
-        weights = coefficient * monomials.multiplicities
-        for factors in s.take(monomials.indices):
-            weights = weights * factors
-        self._weights = weights[:, None]
+        sizes = np.multiply.reduce(s.take(monomials.indices), initial=abs(coefficient))
+        self._weights = (coefficient / abs(coefficient) * monomials.multiplicities * sizes)[:, None]
 
     def times(self, V: Array) -> Array:
         return self._left.times(self._weights * self._right.adjoint_times(V))

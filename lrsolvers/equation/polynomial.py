@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,15 @@ import numpy as np
 from lrsolvers import validate
 from lrsolvers.equation import growth
 from lrsolvers.equation.monomials import (
-    PRECISION_BITS,
+    MonomialFactor,
     PowerValue,
     RecentFactors,
+    all_monomials,
+    count_of,
     select_monomials,
 )
 from lrsolvers.equation.sampling import Sampled
+from lrsolvers.equation.substep import FixedBases, Slope
 from lrsolvers.equation.terms import Forcing, Setting, Term
 from lrsolvers.equation.values import (
     FEW_ENTRIES,
@@ -27,7 +30,7 @@ from lrsolvers.equation.values import (
     SumValue,
     Value,
 )
-from lrsolvers.linalg.algebra import H, identity, mul, norm
+from lrsolvers.linalg.algebra import H, identity, inner, mul, norm
 from lrsolvers.linalg.entrywise import largest_entries
 from lrsolvers.linalg.lowrank import (
     LowRank,
@@ -38,10 +41,12 @@ from lrsolvers.linalg.lowrank import (
 )
 from lrsolvers.validate import Array
 
-# Sizes are rounded up to this many bits, so that successive steps share their selections.
-_BITS_PER_LEVEL = 3
 # Up to these counts, forming all monomials is quicker than selecting among them.
-_FEW_MONOMIALS, _FEW_PRODUCTS = 64, 32_000
+_FEW_MONOMIALS, _FEW_PRODUCTS = 64, 64_000
+# Up to this count, all monomials of one factor cost less than a selection of those of both.
+_FEW_ON_ONE_SIDE = 128
+# With coefficients within this factor of 1, a bare power overflows only where the term itself does.
+_ORDINARY = 1e50
 
 
 def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
@@ -67,16 +72,14 @@ def _with_size_in_core(Y: LowRank, degree: int) -> LowRank:
     return factored(Y.U / left, Y.S * left * right, Y.V / right)
 
 
-def _bits_down(sizes: list[float]) -> tuple[int, ...]:
-    """How far each size, or a larger one after it, lies under the largest. Ends at rounding."""
-    if not math.isfinite(sum(sizes)):
+def _relative_sizes(Y: LowRank) -> Array:
+    """Bounds on the entries of each term of Y and of those after it, with 1 for the first."""
+    peaks = largest_entries(Y.U)
+    sizes = np.abs(Y.S.diagonal()) * peaks * (peaks if Y.V is Y.U else largest_entries(Y.V))
+    bounds = np.maximum.accumulate(sizes[::-1])[::-1]
+    if not math.isfinite(bounds[0]):
         raise FloatingPointError("the factors are no longer finite")
-    largest, bound, levels = max(sizes), 0.0, []
-    for size in reversed(sizes):
-        bound = max(bound, size)
-        if bound > largest * 2.0**-PRECISION_BITS:
-            levels.append(_BITS_PER_LEVEL * int(math.log2(largest / bound) / _BITS_PER_LEVEL))
-    return tuple(levels[::-1])
+    return bounds / bounds[0] if bounds[0] else np.ones(1)
 
 
 class Polynomial(Term):
@@ -141,7 +144,7 @@ class Polynomial(Term):
             return MatrixValue(self._of_entries(mul(Y.U, Y.S).dot(H(Y.V))))
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
-            powers = self._powers(_with_size_in_core(Y, len(self._coefficients) - 1))
+            powers = self._powers(_with_size_in_core(Y, len(higher) + 1))
             if powers is None:
                 return RowBlockValue(self._of_entries, Y)
             parts += powers
@@ -153,32 +156,77 @@ class Polynomial(Term):
 
     def _worth_pruning(self, Y: LowRank) -> bool:
         """Whether there are so many monomials that choosing among them is cheaper than all."""
-        degree = len(self._coefficients) - 1
-        count = math.comb(Y.S.shape[1] + degree - 1, degree)
+        count = count_of(Y.S.shape[1], len(self._coefficients) - 1)
         return count > _FEW_MONOMIALS or count * max(Y.shape) > _FEW_PRODUCTS
 
     def _powers(self, Y: LowRank) -> list[Value] | None:
         """The terms of degree two and up, or None if blocks of rows are cheaper."""
-        s = Y.S.diagonal()
-        bits_down = (0,) * len(s)
-        if self._worth_pruning(Y):
-            peaks = largest_entries(Y.U)
-            sizes = np.abs(s) * peaks * (peaks if Y.V is Y.U else largest_entries(Y.V))
-            bits_down = _bits_down(sizes.tolist())
-        if not bits_down:
-            return []
-        m, n = Y.shape
-        most = max(64, m * n // (m + n))
-        powers: list[Value] = []
-        for degree, coefficient in enumerate(self._coefficients):
-            if degree >= 2 and coefficient:
-                monomials = select_monomials(bits_down, degree, most)
-                if monomials is None:
-                    return None
-                right = self._factors(Y.V, monomials)
-                left = right if Y.U is Y.V else self._factors(Y.U, monomials)
-                powers.append(PowerValue(coefficient, left, s, right, monomials))
+        s, (m, n), powers = Y.S.diagonal(), Y.shape, list[Value]()
+        sizes = _relative_sizes(Y) if self._worth_pruning(Y) else None
+        # A selection holds for this Y alone, so its products cannot be used again.
+        of_factor = self._factors if sizes is None else MonomialFactor
+        for degree, coefficient in enumerate(self._coefficients[2:], start=2):
+            if not coefficient:
+                continue
+            if sizes is None:
+                monomials = all_monomials(len(s), degree)
+            elif found := select_monomials(sizes, degree, max(_FEW_MONOMIALS, m * n // (m + n))):
+                monomials = found
+            else:
+                return None
+            right = of_factor(Y.V, monomials)
+            left = right if Y.U is Y.V else of_factor(Y.U, monomials)
+            powers.append(PowerValue(coefficient, left, s, right, monomials))
         return powers
+
+    def substep(self, fixed: FixedBases) -> Slope:
+        side = fixed.V or fixed.U
+        assert side is not None
+        degree, width = len(self._coefficients) - 1, side.columns.shape[1]
+        is_ordinary = all(1 / _ORDINARY < abs(c) < _ORDINARY for c in self._coefficients if c)
+        has_few = count_of(width, degree) <= _FEW_ON_ONE_SIDE
+        # A Hermitian core is diagonalised instead, so that one set of monomials serves both sides.
+        if fixed.hermitian or degree < 2 or not (is_ordinary and has_few):
+            return super().substep(fixed)
+        # G(UL*)* is the polynomial of LU* with the conjugate coefficients.
+        coefficients = (
+            self._coefficients if fixed.V else [c.conjugate() for c in self._coefficients]
+        )
+        times_basis = self._times_basis(coefficients, side.columns)
+
+        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
+            if known:
+                return fixed.project(known)
+            if fixed.U and fixed.V:
+                return inner(fixed.U.columns, times_basis(mul(fixed.U.columns, Z)))
+            return times_basis(Z)
+
+        return slope
+
+    def _times_basis(self, coefficients: list[complex], V: Array) -> Callable[[Array], Array]:
+        """K -> G(KV*)V = Σ c_d M_d(K)·[multiplicities·M_d(V)*V], where M_d has the monomials.
+
+        The brackets are formed once, for all the stages of a substep.
+        """
+        constant, linear, *higher = coefficients
+        powers = []
+        for degree, coefficient in enumerate(higher, start=2):
+            if coefficient:
+                monomials = all_monomials(V.shape[1], degree)
+                weights = coefficient * monomials.multiplicities[:, None]
+                powers.append(
+                    (monomials, weights * self._factors(V, monomials).adjoint_times_factor)
+                )
+
+        def times_basis(K: Array) -> Array:
+            parts = [MonomialFactor(K, monomials).times(bracket) for monomials, bracket in powers]
+            if linear:
+                parts.append(linear * K)
+            if constant:
+                parts.append(constant * V.sum(axis=0))
+            return sum(parts[1:], parts[0])
+
+        return times_basis
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.of_entrywise(lambda entries: factor * self._of_entries(entries), X)

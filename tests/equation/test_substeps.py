@@ -103,3 +103,16 @@ def test_banded_coefficients_on_a_single_column(offsets, complex_):
     expected = sum(M @ z @ s for M, s in zip(dense, small, strict=True))
     assert rel(coefficients.combination(small)(z), expected) < 1e-14
     assert rel(coefficients.projected(z), np.array([z.conj().T @ M @ z for M in dense])) < 1e-14
+
+
+@pytest.mark.parametrize("coefficients", [[0, 0, 1], [2, -1, 0, 1j, 0.5], [0, 1, 0, 1e-220]])
+@pytest.mark.parametrize("rank", [1, 4, 9])
+def test_the_slopes_of_a_polynomial(coefficients, rank):
+    rng, G = np.random.default_rng(0), lr.Polynomial(coefficients)
+    Y, size = random_factors(rng, 170, 160, rank, complex_=True), 1e110 ** (coefficients[-1] < 1e-9)
+    U, S, V = Y.U, size * gaussian(rng, rank, rank, complex_=True), Y.V
+    X, H = U @ S @ V.conj().T, lambda M: M.conj().T
+    F = G(0, X)
+    assert rel(G.restricted(V=V)(0, U @ S), F @ V) < 1e-13
+    assert rel(G.restricted(U=U)(0, V @ H(S)), H(F) @ U) < 1e-13
+    assert rel(G.restricted(U, V)(0, S), H(U) @ F @ V) < 1e-13
