@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg as la
 from scipy import fft
 
 from lrsolvers.linalg.flows.base import LinearFlow
@@ -121,6 +122,11 @@ class TransformFlow(LinearFlow):
                 result[start : start + batch] = backward(spectrum, length)[:, :m]
             return result.T
 
+        def as_matrix() -> Array:
+            direct, image = backward(toeplitz, length), backward(hankel, length)
+            of_difference = la.toeplitz(direct[:m], direct[-np.arange(m)])
+            return of_difference + la.hankel(image[:m], image[m - 1 : 2 * m - 1])
+
         by_transform = for_any_block(convolve) if real else convolve
         by_matrix: BlockMap | None = None
 
@@ -128,7 +134,7 @@ class TransformFlow(LinearFlow):
             nonlocal by_matrix
             if m > _MATRIX_SIZE or 2 * block.shape[1] < m:
                 return by_transform(block)
-            by_matrix = by_matrix or matrix_map(by_transform(np.eye(m)))
+            by_matrix = by_matrix or matrix_map(as_matrix())
             return by_matrix(block)
 
         return apply
