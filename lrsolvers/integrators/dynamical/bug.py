@@ -11,7 +11,7 @@ from lrsolvers.equation.substep import Basis, FixedBases
 from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.substeps import Substep, heun
+from lrsolvers.integrators.substeps import Substep, euler, heun
 from lrsolvers.linalg import algebra
 from lrsolvers.linalg.algebra import NEGLIGIBLE, H, mul, norm, padded, qr
 from lrsolvers.linalg.bases import augment
@@ -67,12 +67,6 @@ def augmented_bases(
     if is_hermitian(Y):
         return left, Basis(left.columns, V)
     return left, Basis(widened_by(Y.V, l_step(G, inner, t, h, U, _product(G, Y.V, H(Y.S)), F)), V)
-
-
-def augmented_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value) -> LowRank:
-    """First order, with rank up to 2r."""
-    U, V = augmented_bases(G, inner, t, h, Y, F, Basis(Y.U), Basis(Y.V))
-    return galerkin(G, inner, t, h, Y, F, U, V)
 
 
 def parallel_bug(G: Term, inner: Substep, t: float, h: float, Y: LowRank, F: Value) -> LowRank:
@@ -134,7 +128,9 @@ def with_slope(run: Run, h: float, Y: LowRank, Z: LowRank, F: Value) -> tuple[Ar
 def midpoint_bug(run: Run, G: Term, t: float, h: float, Y: LowRank) -> LowRank:
     """Second order, with rank up to 4r, and more only if the normal part of G demands it."""
     F = G.at(t, Y)
-    # The prediction only supplies bases, so a scheme of higher order would be wasted on it.
-    half = augmented_bug(G, heun, t, h / 2, Y, F)
+    # The prediction is an augmented BUG step of h/2. It only supplies bases, for which its core
+    # need be right only to O(h²): so Euler's method serves there.
+    bases = augmented_bases(G, heun, t, h / 2, Y, F, Basis(Y.U), Basis(Y.V))
+    half = galerkin(G, euler, t, h / 2, Y, F, *bases)
     U, V = with_slope(run, h, Y, half, G.at(t + h / 2, half))
     return galerkin(G, run.inner, t, h, Y, F, Basis(U), Basis(V))

@@ -9,7 +9,7 @@ from lrsolvers.integrators.base import ImprovedScheme
 from lrsolvers.integrators.dynamical.bug import ksl_step
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting.lie_trotter_published import LieTrotterPublished
-from lrsolvers.linalg.algebra import beside, mul
+from lrsolvers.linalg.algebra import beside, identity, mul
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_sided
 from lrsolvers.validate import Array
@@ -39,7 +39,7 @@ def projector_splitting(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     """One K, S, L step of Y' = G(t, Y)."""
     K, V, F = widened(run, t, h, Y)
     U, L = ksl_step(run.G, run.inner, t, h, K, V, F)
-    return factored(U, np.eye(U.shape[1]), L)
+    return factored(U, identity(U.shape[1]), L)
 
 
 def symmetrized(run: Run, Y: LowRank) -> LowRank:
