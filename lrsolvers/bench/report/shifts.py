@@ -66,7 +66,8 @@ def _without_outliers(logs: Array, deviation: float, least: float) -> Array:
         return logs
     before, inner, after = logs[:-2], logs[1:-1], logs[2:]
     distance = np.minimum(np.abs(inner - before), np.abs(inner - after))
-    is_outlier = (np.abs(after - before) < apart) & (distance > apart / 2)
+    across = np.abs(after - before)  # beside a step, that is the larger of the two
+    is_outlier = (across < apart) & (distance > np.maximum(across, apart / 2))
     return np.r_[logs[0], np.where(is_outlier, (before + after) / 2, inner), logs[-1]]
 
 
