@@ -30,7 +30,7 @@ from lrsolvers.solving.driver import solve
 from lrsolvers.solving.solution import Solution
 
 if TYPE_CHECKING:
-    from lrsolvers.results import compare, load_results, observed_orders, write_report
+    from lrsolvers.results import compare, load_results, observed_orders, to_latex, write_report
 
 __version__ = "0.4.0"
 
@@ -62,6 +62,7 @@ __all__ = [
     "reference",
     "save_solution",
     "solve",
+    "to_latex",
     "write_report",
 ]
 

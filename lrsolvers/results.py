@@ -18,13 +18,14 @@ MethodLike = Integrator | type[Integrator] | str | dict[str, object]
 
 
 def compare(
-    problems: ProblemLike | Sequence[ProblemLike],
+    problems: ProblemLike | Sequence[ProblemLike] | None,
     methods: MethodLike | Sequence[MethodLike],
     *,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
+    against: str | os.PathLike[str] | None = None,
     **study: object,
 ) -> pandas.DataFrame:
     """Measure the error, the time and the memory of methods on problems.
@@ -50,10 +51,15 @@ def compare(
         Or on the Dask cluster at this address, whose workers can read ``out``.
     retry_failed : bool, optional
         Run again the cases that are stored as failed.
+    against : "builtin" or path, optional
+        Join the published comparison, or the one in this folder, whose code is then run. Only
+        ``methods`` are searched, and are timed beside its leading methods. ``problems`` are then
+        labels of its problems, or None for all.
     **study : optional
         The keys of a study. Give ``targets``, the errors to which each method is taken at its
         cheapest; or ``steps`` and ``rank`` for a grid. The others are ``m``, ``stiffness``,
         ``repeats``, ``time_limit`` in seconds, ``memory_limit`` in MB, ``threads`` and ``title``.
+        ``seeds`` is a count or a list of seeds for `solve`, and gives a row for each.
 
     Returns
     -------
@@ -75,7 +81,7 @@ def compare(
     """
     from lrsolvers.bench import compare as machinery
 
-    return machinery.compare(problems, methods, out, jobs, scheduler, retry_failed, study)
+    return machinery.compare(problems, methods, out, jobs, scheduler, retry_failed, against, study)
 
 
 def load_results(*paths: str | os.PathLike[str]) -> pandas.DataFrame:
@@ -139,9 +145,39 @@ def observed_orders(table: pandas.DataFrame) -> pandas.DataFrame:
     0     10  0.0004             NaN
     1     20  0.0001             2.0
     """
-    from lrsolvers.bench.report import analysis
+    from lrsolvers.bench.report import analysis, versions
 
-    return analysis.observed_orders(table)
+    return analysis.observed_orders(versions.told_apart(table).rows)
+
+
+def to_latex(table: pandas.DataFrame) -> str:
+    """The tables of a paper: errors with their orders, or the cost of each target.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `compare` or `load_results`, or some of its rows.
+
+    Returns
+    -------
+    str
+        A ``tabular`` for each problem, which needs no package. Of several seeds it has the median.
+
+    Raises
+    ------
+    ValueError
+        If the table is empty, or lacks columns.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/comparison").query("problem == 'rotation'")
+    >>> lr.to_latex(table).splitlines()[0]
+    '\\\\begin{tabular}{lrr}'
+    """
+    from lrsolvers.bench.report import latex
+    from lrsolvers.bench.results.table import checked_table
+
+    return latex.tables(checked_table(table))
 
 
 def write_report(
@@ -159,8 +195,9 @@ def write_report(
         From `compare` or `load_results`, or some of its rows.
     out : str or path
         The folder for ``index.html``, ``report.md``, ``results.csv`` and ``figures``.
-    formats : sequence of {"svg", "pdf", "png"}, optional
-        Of the figures. SVG is always written, since the pages show it.
+    formats : sequence of {"svg", "pdf", "png", "tex"}, optional
+        Of the figures. SVG is always written, since the pages show it. "tex" writes `to_latex` of
+        the table as ``tables.tex``.
     title : str, optional
 
     Returns

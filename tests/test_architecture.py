@@ -26,7 +26,7 @@ LAYERS = [
         "bench.results",
         "bench.study",
     ),
-    *("bench.report", "bench.compare", "results", "plot"),
+    *("bench.report", "bench.against", "bench.compare", "results", "plot"),
     *("bench.reproduction", "bench.repository", "bench.gate", "repository"),
     *("cli", "__main__"),
 ]

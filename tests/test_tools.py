@@ -9,6 +9,13 @@ from helpers import ROOT
 import lrsolvers as lr
 
 
+def answers(tool, folder):
+    """The package ships those of the published comparison."""
+    shipped, lock = tool["BUILT_IN_ANSWERS"], tool["KEPT_STUDY"]
+    assert tool["answers"]() == (shipped / "results.csv").read_text(encoding="utf-8")
+    assert (shipped / lock).read_text() == (tool["COMPARISON"] / lock).read_text()
+
+
 def calibrate_gate(tool, folder):
     """Its scratch commits edit the solver by text, which has to be there exactly once."""
     for change in tool["CHANGES"]:

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import expm_multiply, splu
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment, measure
-from lrsolvers.bench.report import origins
+from lrsolvers.bench.results import origins
 from lrsolvers.equation.stiff import LinearPart, split_linear
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion

@@ -1,12 +1,17 @@
 """Running a study to its table and its report: for the command, and for ``lr.compare``."""
 
+import contextlib
+import errno
 import inspect
+import itertools
 import os
+import shlex
+import shutil
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +19,64 @@ import numpy as np
 import pandas as pd
 
 from lrsolvers import validate
+from lrsolvers.bench.against import Against, against
 from lrsolvers.bench.results import portraits
-from lrsolvers.bench.results.table import to_table
-from lrsolvers.bench.study import document, pickled, runner
+from lrsolvers.bench.results.loading import load_results
+from lrsolvers.bench.results.rows import CARRIED, UNFINISHED_FILE, Row
+from lrsolvers.bench.results.table import records, to_csv, to_table
+from lrsolvers.bench.study import copies, document, pickled, runner
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.jobs import identified, plan
-from lrsolvers.bench.study.replay import Replayed
+from lrsolvers.bench.study.neighbours import with_old_answers
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
 from lrsolvers.equation.problem import Problem
+from lrsolvers.files.atomic import write_atomically
 from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.problems import catalogue
 
 _SCALARS = (bool, int, float, str, type(None))
+_QUESTION = (
+    "problem",
+    "parameters",
+    "m",
+    "alpha",
+    "method",
+    "variant",
+    "solve_seed",
+    "target",
+    "definition",
+)
+
+
+def _stored_rows(folder: Path) -> list[Row]:
+    """Those of the table that an earlier study has left in the folder."""
+    with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+        return records(load_results(folder / "results.csv"))
+    return []
+
+
+def _set_aside(folder: Path, earlier: list[Row], table: pd.DataFrame) -> None:
+    """Keep the folder's earlier table, if it answers what this one does not."""
+
+    def question(row: Row) -> tuple[object, ...]:
+        answer = () if row["target"] else ("options", "rank", "steps")
+        return tuple(row[key] for key in (*_QUESTION, *answer))
+
+    measured = (row for row in earlier if row["status"] == "ok" and row["source"] != CARRIED)
+    if lost := set(map(question, measured)) - set(map(question, records(table))):
+        places = (folder / "replaced" / str(number) for number in itertools.count(1))
+        (place := next(each for each in places if not each.exists())).mkdir(parents=True)
+        copies.copy_study(folder, place)
+        for name in filter(lambda name: (folder / name).is_file(), ["results.csv", portraits.FILE]):
+            shutil.copyfile(folder / name, place / name)
+        command = shlex.join(["lrsolvers", "report", str(place), "--out", str(place)])
+        print(
+            f"note: this replaces an earlier table in {folder}, with {len(lost)} cases that are "
+            f"not in this one. It is kept, and `{command}` reports on it without measuring",
+            file=sys.stderr,
+        )
 
 
 def run_to_table(
@@ -35,29 +84,37 @@ def run_to_table(
     jobs: list[Job],
     folder: Path,
     supervisor: Supervisor,
-    *,
-    scheduler: str | None,
-    workers: int | None,
-    retry_failed: bool,
-    replay: list[Replayed] | None = None,
-    with_report: bool = True,
-    formats: Sequence[str] = (),
+    how: runner.Execution,
+    beside: Against | None = None,
+    formats: Sequence[str] | None = (),
 ) -> pd.DataFrame:
-    with runner.exclusive(folder):
-        try:
-            rows, found = runner.run_study(
-                study, jobs, folder, supervisor, scheduler, workers, retry_failed, replay
-            )
-        except KeyboardInterrupt:
-            if with_report:
-                print("finished cases are kept: the same command resumes", file=sys.stderr)
-            raise
-        supervisor.close()
-        portraits.attach(table := to_table(rows), found)
-        if with_report:
-            from lrsolvers.bench.report.comparison import write_report
+    """With None for the ``formats``, the folder is a temporary one, and gets no report."""
+    resumes = "finished cases are kept: the same command resumes"
+    how = how._replace(companions=beside.companions if beside else None)
+    try:
+        with runner.exclusive(folder):
+            earlier = _stored_rows(folder)
+            found = runner.run_study(with_old_answers(jobs, earlier), folder, supervisor, how)
+            supervisor.close()
+            table = to_table(found.rows + (beside.carried(found.rows) if beside else []))
+            portraits.attach(table, found.portraits)
+            if formats is not None:
+                from lrsolvers.bench.report.comparison import write_report
 
-            write_report(table, folder, study["title"], found, formats)
+                _set_aside(folder, earlier, table)
+                copies.keep_study(study, found.files, folder)
+                write_atomically(folder / "results.csv", to_csv(table))
+                (folder / UNFINISHED_FILE).unlink()
+                write_report(table, folder, study["title"], found.portraits, formats)
+    except KeyboardInterrupt:
+        if formats is not None:
+            print(resumes, file=sys.stderr)
+        raise
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        full = f"the disk of {folder} is full. Free some space; {resumes}"
+        raise OSError(error.errno, full) from None
     return table
 
 
@@ -158,6 +215,13 @@ def _require_sweepable(problems: Any, grid: Document) -> None:
         )
 
 
+def require_another_folder(
+    earlier: str | os.PathLike[str] | None, out: str | os.PathLike[str] | None
+) -> None:
+    if earlier and out and earlier != "builtin" and Path(earlier).resolve() == Path(out).resolve():
+        raise ValueError(f"the new results would overwrite those in {earlier}; give another folder")
+
+
 def compare(
     problems: Any,
     methods: Any,
@@ -165,6 +229,7 @@ def compare(
     jobs: int | None,
     scheduler: str | None,
     retry_failed: bool,
+    earlier: str | os.PathLike[str] | None,
     keys: dict[str, Any],
 ) -> pd.DataFrame:
     """See ``lrsolvers.compare``."""
@@ -180,19 +245,22 @@ def compare(
     axes = {key: keys.pop(key) for key in document.GRID if key in keys}
     keys["grid"] = keys.get("grid", {}) | axes
     _require_sweepable(problems, keys["grid"])
-    with ExitStack() as stack:
+    if earlier is None and problems is None:
+        raise TypeError("problems may be None only with against=")
+    require_another_folder(earlier, out)
+    with contextlib.ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
-        keys["problems"] = _entries("problem", problems, folder / "objects")
+        if problems is not None:
+            keys["problems"] = _entries("problem", problems, folder / "objects")
         keys["methods"] = _entries("method", methods, folder / "objects")
-        study = document.checked_document(keys, Path.cwd())
-        supervisor = stack.enter_context(Supervisor())
-        return run_to_table(
-            study,
-            identified(plan(study, supervisor), supervisor),
-            folder,
-            supervisor,
-            scheduler=scheduler,
-            workers=jobs,
-            retry_failed=retry_failed,
-            with_report=out is not None,
-        )
+        supervisor, beside = stack.enter_context(Supervisor()), None
+        if earlier is None:
+            study = document.checked_document(keys, Path.cwd())
+            planned = identified(plan(study, supervisor), supervisor)
+        else:
+            beside = against(
+                earlier if isinstance(earlier, str) else Path(earlier), keys, supervisor
+            )
+            study, planned = beside.study, beside.jobs
+        how = runner.Execution(scheduler, jobs, retry_failed)
+        return run_to_table(study, planned, folder, supervisor, how, beside, () if out else None)

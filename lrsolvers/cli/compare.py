@@ -9,7 +9,7 @@ from typing import Any
 from lrsolvers.cli.report import add_formats
 
 _CASES = ("problems", "methods", "m", "rank", "stiffness", "steps", "targets")
-_OVERRIDES = (*_CASES, "repeats", "time_limit", "memory_limit", "threads")
+_OVERRIDES = (*_CASES, "seeds", "repeats", "time_limit", "memory_limit", "threads")
 _DEFAULT_HELP = "default: the three integrators by size, rank and stiffness, into out/overview"
 _DEFAULT_FOLDER = Path("out/overview")
 
@@ -29,6 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="run again what the study there found, with no search",
     )
+    add(
+        "--against",
+        metavar="builtin|DIR",
+        help="search only the given methods, and time them beside the leaders of that comparison",
+    )
     add_formats(parser)
     add("--retry-failed", action="store_true", help="run again the cases that are stored as failed")
     add = parser.add_argument_group("in place of what the study says").add_argument
@@ -40,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stiffness", type=float, metavar="ALPHA", help="values of the diffusion alpha", **several)
     add("--steps", type=int, **several)
     add("--targets", type=float, metavar="E", help="errors to take each method to", **several)
+    add("--seeds", type=int, metavar="N", help="run each case with the seeds 0 to N − 1")
     add("--repeats", type=int, help="rounds of timing; close verdicts get more")
     add("--time-limit", type=float, metavar="SECONDS", help="for one solve")
     add("--memory-limit", type=float, metavar="MB", help="for one solve")
@@ -47,10 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("with Dask").add_mutually_exclusive_group().add_argument
     add("--jobs", type=int, metavar="N", help="run on N local workers")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
-
-
-def _records(table: Any) -> list[Any]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
@@ -68,13 +70,18 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
 
 
 def _study(options: argparse.Namespace) -> dict[str, Any]:
-    """The study that the command line asks for."""
+    """The study that the command line asks for; with --against, only what it says of one."""
     from lrsolvers import validate
-    from lrsolvers.bench.study import default, document, runner
+    from lrsolvers.bench.study import copies, default, document, runner
 
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.out is None and not options.dry_run:
-        if options.study or options.replay or not changes.keys().isdisjoint(_CASES):
+        if (
+            options.study
+            or options.replay
+            or options.against
+            or not changes.keys().isdisjoint(_CASES)
+        ):
             raise ValueError("--out DIR is required, except for the default study")
         options.out = _DEFAULT_FOLDER
     if options.jobs is not None:
@@ -82,13 +89,19 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
     if options.jobs or options.scheduler:
         runner.require_dask()
     if options.replay:
-        if options.study or changes:
+        if options.study or options.against or changes:
             raise ValueError(
                 "--replay runs what is stored, so it takes no study and no changes to one"
             )
         if options.out and options.out.resolve() == options.replay.resolve():
             raise ValueError("--out would overwrite the results that are to be replayed")
-        options.study = options.replay / runner.KEPT_STUDY
+        options.study = options.replay / copies.KEPT_STUDY
+    if options.against:
+        if options.study is None:
+            return changes
+        own = document.read_document(options.study)
+        labels = [entry.get("label") or entry.get("name", "") for entry in own["problems"]]
+        return {"methods": own["methods"], "problems": labels} | changes
     if options.study:
         return document.overridden(document.read_document(options.study), changes)
     if changes.keys().isdisjoint(_CASES):
@@ -110,50 +123,51 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
-    from lrsolvers.bench.study import storage
+    from lrsolvers.bench.study import runner, storage
     from lrsolvers.bench.study.jobs import identified, plan
 
-    if not (options.dry_run or options.jobs or options.scheduler):
+    if not (options.dry_run or options.jobs or options.scheduler or options.against):
         # The workers start up while pandas and seaborn are imported here.
         supervisor.start_for_cases(study)
         importlib.import_module("lrsolvers.bench.report.comparison")
-    jobs, replay = plan(study, supervisor), None
-    if options.out or not options.dry_run:
-        jobs = identified(jobs, supervisor)
-    if options.replay:
-        from lrsolvers.bench.results.loading import load_results
-        from lrsolvers.bench.study.replay import replayed
+    from lrsolvers.bench import compare
+    from lrsolvers.bench.against import against
+    from lrsolvers.bench.results.loading import load_results
+    from lrsolvers.bench.results.table import records
+    from lrsolvers.bench.study.replay import replayed
 
-        replay = replayed(jobs, _records(load_results(options.replay)))
+    beside = replay = None
+    if options.against:
+        compare.require_another_folder(options.against, options.out)
+        beside = against(options.against, study, supervisor)
+        study, jobs = beside.study, beside.jobs
+    else:
+        jobs = plan(study, supervisor)
+        jobs = identified(jobs, supervisor) if options.out else jobs
+    if options.replay:
+        replay = replayed(jobs, records(load_results(options.replay)))
         jobs = [each.job for each in replay]
     if options.dry_run:
         for job in jobs:
             line = str(job.case)
             if job.targets:
                 line += f" to {' '.join(map(str, job.targets))}"
-            if options.out and storage.Folder(options.out).outcome(job):
-                line += " (done)"
-            elif job.skip_reason:
+            if job.skip_reason:
                 line += f" (skipped: {job.skip_reason})"
+            elif options.out and storage.Folder(options.out).is_done(job):
+                line += " (done)"
             print(line)
         print(f"{len(jobs)} cases")
         return 0
 
-    from lrsolvers.bench.compare import run_to_table
+    how = runner.Execution(options.scheduler, options.jobs, options.retry_failed, replay)
+    table = compare.run_to_table(study, jobs, options.out, supervisor, how, beside, options.formats)
+    rows = records(table)
+    if beside:
+        from lrsolvers.bench.report import join, standing
 
-    table = run_to_table(
-        study,
-        jobs,
-        options.out,
-        supervisor,
-        scheduler=options.scheduler,
-        workers=options.jobs,
-        retry_failed=options.retry_failed,
-        replay=replay,
-        formats=options.formats,
-    )
-    rows = _records(table)
-    counts = Counter(row["status"] for row in rows)
+        print(*standing.sentences(join.joined(table).rows), sep="\n")
+    counts = Counter(row["status"] for row in rows if row["source"] == "compare")
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")
     return 0 if replay is None else _agreement([each.stored for each in replay], rows, jobs)

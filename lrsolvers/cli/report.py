@@ -5,9 +5,9 @@ from pathlib import Path
 
 
 def add_formats(parser: argparse.ArgumentParser) -> None:
-    text = "of the figures; SVG is always written, since the pages show it"
+    text = "of the figures, beside the SVG that the pages show; tex writes the tables as tables.tex"
     parser.add_argument(
-        "--formats", nargs="+", choices=["svg", "pdf", "png"], default=[], help=text
+        "--formats", nargs="+", choices=["svg", "pdf", "png", "tex"], default=[], help=text
     )
 
 
@@ -26,8 +26,7 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.results import portraits
     from lrsolvers.bench.results.loading import load_results
-    from lrsolvers.bench.study.runner import KEPT_STUDY
-    from lrsolvers.files.atomic import write_atomically
+    from lrsolvers.bench.study.copies import copy_study
 
     table = load_results(*options.paths)
     if options.methods:
@@ -48,7 +47,7 @@ def run(options: argparse.Namespace) -> int:
         options.formats,
     )
     # With its study beside it, the report of one comparison can be replayed.
-    if len(options.paths) == 1 and (study := options.paths[0] / KEPT_STUDY).is_file():
-        write_atomically(options.out / KEPT_STUDY, study.read_bytes())
+    if len(options.paths) == 1:
+        copy_study(options.paths[0], options.out)
     print(f"report: {options.out / 'index.html'}")
     return 0

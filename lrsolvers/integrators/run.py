@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
+import numbers
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -264,6 +265,38 @@ class Run:
         """
         if doubt not in self.record.doubts:
             self.record.doubts.append(doubt)
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Add to a count of work, which becomes ``stats["count_NAME"]`` and a column of results.
+
+        Parameters
+        ----------
+        name : str
+            Letters, digits and underscores, such as ``"qr"``.
+        amount : float, optional
+
+        Raises
+        ------
+        ValueError
+            For another kind of name, or an amount that is no finite real number.
+
+        Examples
+        --------
+        >>> class Counted(lr.integrators.FullStrang):
+        ...     def step(self, run, t, h, X):
+        ...         run.count("stages", 2)
+        ...         return super().step(run, t, h, X)
+        >>> lr.solve(lr.problems.cubic(m=16), Counted, steps=10).stats["count_stages"]
+        20
+        """
+        if not (isinstance(name, str) and name and (key := f"count_{name}").isidentifier()):
+            raise ValueError(
+                f"a count's name must be letters, digits and underscores, not {name!r}"
+            )
+        if not (isinstance(amount, numbers.Real) and math.isfinite(amount)):
+            raise ValueError(f"the count {name} needs a finite real amount, not {amount!r}")
+        plain = int(amount) if isinstance(amount, numbers.Integral) else float(amount)
+        self.stats[key] = self.stats.get(key, 0) + plain
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:

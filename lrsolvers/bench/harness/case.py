@@ -8,7 +8,7 @@ from typing import Any
 from .references.reference import Reference
 
 #: The keys that go to ``solve``. Any other belongs to the problem.
-SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner", "accuracy")
+SOLVE_OPTIONS = ("steps", "rank", "tol", "rtol", "max_rank", "inner", "accuracy", "solve_seed")
 #: The method of a case that leaves the choice to ``solve``.
 AUTOMATIC = "auto"
 
@@ -70,8 +70,10 @@ class Solve:
     reference: Callable[[], Reference]
 
     def __call__(self) -> Any:
+        # In a case, "seed" is the problem's.
+        options = {key.removeprefix("solve_"): value for key, value in self.options.items()}
         try:
-            return self.lr.solve(self.problem, self.method, progress=False, **self.options)
+            return self.lr.solve(self.problem, self.method, progress=False, **options)
         except self.lr.NotApplicableError as error:
             raise Skipped(str(error)) from None
 

@@ -20,6 +20,8 @@ from .references.reference import NoReferenceError, distance
 from .yardsticks import yardstick
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
+#: How the columns of ``run.count`` begin.
+COUNT = "count_"
 # The history names changes from 20%, and each of its two sides has this uncertainty.
 _RELATIVE_TIME = Stopping(within=1.03, fewest_to_know=8)
 
@@ -136,6 +138,7 @@ def accuracy(solve: Solve, done: Solved | None = None) -> dict[str, Any]:
     solution, _, warned = done or solved(solve)
     final, span, notes = solution.final, solve.problem.t_span, list(warned)
     row: dict[str, Any] = {key: solution.stats.get(key) for key in WORK_COUNTS}
+    row |= {key: value for key, value in solution.stats.items() if key.startswith(COUNT)}
     row |= {"final_rank": getattr(final, "rank", None), "stiffness": _stiffness(solve)}
     row |= {"m": solve.problem.shape[0], "n": solve.problem.shape[1]}
     if "steps" in solve.options:

@@ -33,6 +33,31 @@ def groups(table: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
     return (group for _, group in table.groupby(keys, dropna=False, sort=False))
 
 
+def keys_of(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """One text for each row, the same where these columns are."""
+    values = rows[columns].astype(object).itertuples(index=False, name=None)
+    return pd.Series(list(map(repr, values)), rows.index, str)
+
+
+def as_asked(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without what a search found: the steps, the rank and the tuned options are its answer."""
+    is_given = rows["target"].isna()
+    given = {key: rows[key].where(is_given) for key in ("rank", "steps")}
+    return rows.assign(**given, options=rows["options"].where(is_given, rows["variant"]))
+
+
+def questions(rows: pd.DataFrame) -> pd.Series:
+    """A question is a problem, a method as it was configured, and the target if there is one."""
+    return keys_of(as_asked(rows), CASE)
+
+
+def with_contenders(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the column ``contender``: the method, and its variant if these rows have several."""
+    has_several = rows.groupby("method")["variant"].transform("nunique") > 1
+    named = rows["method"] + ", " + rows["variant"]
+    return rows.assign(contender=named.where(has_several & (rows["variant"] != ""), rows["method"]))
+
+
 def memory_column(rows: pd.DataFrame) -> str:
     """The two measures never meet in one figure, so the one that more of these rows have."""
     return max(MEMORY, key=lambda column: rows[column].count())
@@ -128,8 +153,9 @@ def observed_orders(table: pd.DataFrame) -> pd.DataFrame:
     if rows.empty:
         raise ValueError("no run in the table has given steps; compare with steps=[...]")
     keys = [key for key in (*INSTANCE, *SERIES) if key in rows]
-    # Runs of different commits or machines are different lines.
-    keys += [key for key in ("commit", "host", "suite") if key in rows and rows[key].nunique() > 1]
+    # Runs of different seeds, commits or machines are different lines.
+    apart = ("solve_seed", "commit", "lrsolvers", "host", "suite")
+    keys += [key for key in apart if key in rows and rows[key].nunique() > 1]
     lines = []
     for line in groups(rows, keys) if keys else [rows]:
         line = line.sort_values("steps", kind="stable").drop_duplicates("steps", keep="last")

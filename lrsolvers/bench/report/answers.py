@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.bench.report import analysis, atlas, origins, sweeps, verdicts, wording
+from lrsolvers.bench.report import analysis, atlas, sweeps, verdicts, wording
 from lrsolvers.bench.report.markup import Block, Bullets, Paragraph, Table
 from lrsolvers.bench.report.verdicts import Standing, Verdict
-from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.rows import CARRIED, Cause
 
 # An interval wider than this says nothing that "slower" does not.
 _WIDEST_INTERVAL = 1e4
@@ -35,8 +36,9 @@ def standing(row: Any, other: Any) -> str:
 
 def _followers(verdict: Verdict) -> str:
     shown = [*verdict.level, *([] if verdict.runner_up is None else [verdict.runner_up])]
-    behind = (f"{row['method']}, {standing(row, verdict.ranking[0])}" for row in shown)
-    return "; ".join(behind) or "no other run reaches it"
+    behind = (f"{row['contender']}, {standing(row, verdict.ranking[0])}" for row in shown)
+    nobody = "no other run reaches it" if verdict.is_contested else "nothing was timed beside it"
+    return "; ".join(behind) or nobody
 
 
 def _rank(row: Any) -> str:
@@ -68,6 +70,8 @@ def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
                 "",
                 "the reasons are under Failed, skipped and warned",
             ]
+            if verdict.is_met_untimed:
+                cells[0], cells[-1] = "not timed", "only methods of the earlier comparison reach it"
             if not searched:
                 closest = ran.loc[ran["error"].idxmin()]
                 cells[-1] = f"closest: {closest['method']}, {wording.error(closest)}"
@@ -80,9 +84,13 @@ def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
     return lines
 
 
-def _why_none(own: pd.DataFrame, target: float) -> str:
-    asked = own[own["target"] == target]
-    if (asked["status"] == "ok").any():
+def why_none(own: pd.DataFrame, target: float) -> str:
+    """Why these rows of one method have no time at this target."""
+    asked = own[own["target"].fillna(target) == target]
+    if len(met := asked[asked["error"] <= target]):
+        steps = met["steps"].min()
+        return "met, not timed" if pd.isna(steps) else f"{steps} steps, not timed"
+    if asked["error"].notna().any():
         return f"missed: {asked['error'].min():.0e}"
     return next(iter(asked["cause"]), "not run")
 
@@ -91,7 +99,7 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
     """For one searched instance: each method's best time at each target, or why it has none."""
     found, lines, declined = verdicts.verdicts(rows), [], []
     has_drift = rows["drift"].notna().any()
-    for method, own in rows.groupby("method", sort=False):
+    for method, own in analysis.with_contenders(rows).groupby("contender", sort=False):
         if (own["cause"] == Cause.DECLINED).all():
             declined.append(method)
             continue
@@ -99,9 +107,9 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
         for verdict in found:
             runs = [verdict.automatic] if method == AUTOMATIC else verdict.ranking
             if (
-                best := next((r for r in runs if r is not None and r["method"] == method), None)
+                best := next((r for r in runs if r is not None and r["contender"] == method), None)
             ) is None:
-                cells.append(_why_none(own, verdict.target))
+                cells.append(why_none(own, verdict.target))
                 total += 1e9
             else:
                 cells.append(wording.duration((tightest := best)["time"]))
@@ -110,7 +118,7 @@ def every_method(rows: pd.DataFrame) -> list[Block]:
             cells += (
                 ["", ""] if tightest is None else [f"{tightest[k]:.0e}" for k in ("error", "drift")]
             )
-        lines.append((total, [str(method), origins.of_method(str(method)), *cells]))
+        lines.append((total, [str(method), own["origin"].iloc[0], *cells]))
     header = ["method", "by", *(wording.target(verdict.target) for verdict in found)]
     notes = [f"Declined: {wording.listed(declined)}."] if declined else []
     if has_drift:
@@ -176,14 +184,14 @@ _MOST_NAMED = 4
 
 
 def _winners(races: list[Verdict]) -> str:
-    counts = Counter(race.ranking[0]["method"] for race in races).most_common(_MOST_NAMED)
+    counts = Counter(race.ranking[0]["contender"] for race in races).most_common(_MOST_NAMED)
     return wording.joined(f"{name} in {count}" for name, count in counts)
 
 
 def best_of_each_side(race: Verdict) -> tuple[Any, Any]:
     """The fastest run of this package, and that of another library. Either may be None."""
-    ours = (row for row in race.ranking if origins.of_method(row["method"]) not in _NOT_OURS)
-    theirs = (row for row in race.ranking if origins.of_method(row["method"]) == origins.LIBRARY)
+    ours = (row for row in race.ranking if row["origin"] not in _NOT_OURS)
+    theirs = (row for row in race.ranking if row["origin"] == origins.LIBRARY)
     return next(ours, None), next(theirs, None)
 
 
@@ -191,7 +199,7 @@ _NOT_OURS = (origins.LIBRARY, origins.USER)
 
 
 def _has_rivals(rows: pd.DataFrame) -> bool:
-    return origins.LIBRARY in set(map(origins.of_method, rows["method"]))
+    return origins.LIBRARY in set(rows.loc[rows["source"] != CARRIED, "origin"])
 
 
 def _lost(races: list[Verdict]) -> str:
@@ -213,7 +221,7 @@ def _untuned(races: list[Verdict], rows: pd.DataFrame) -> list[str]:
     if not (met := [race for race in races if race.automatic is not None]):
         return []
     factors = [verdicts.slowdown(race.automatic, race.ranking[0]).ratio for race in met]
-    asked = (rows["method"] == AUTOMATIC).sum()
+    asked = ((rows["method"] == AUTOMATIC) & (rows["source"] != CARRIED)).sum()
     return [
         "The winners were tuned against the known solution, which a user does not have. "
         f"solve(problem, accuracy=E), shown as {AUTOMATIC}, met its error within the limits in "
@@ -228,14 +236,21 @@ def opening(rows: pd.DataFrame) -> list[Block]:
     every = [race for each in verdicts.instances(rows) for race in verdicts.verdicts(each)]
     if not (races := [race for race in every if race.ranking]):
         return []
-    sentences = [
-        f"A race is one problem at one error. Of {len(races)}, the fastest is {_winners(races)}."
-    ]
-    foreign = [r for r in races if origins.of_problem(r.instance["problem"]) == origins.LITERATURE]
-    if 0 < len(foreign) < len(races):
+    won = [race for race in races if race.is_won]
+    cases = f"the {len(races)} cases" if len(races) > 1 else "the one case"
+    cases += " (a problem and a target error)"
+    outcome = f"the fastest is {_winners(won)}" if won else "none has a clear winner"
+    sentences = [f"Of {cases}, {outcome}."]
+    if close := sum(bool(race.level) for race in races):
+        sentences[0] += f" In {close} the leading methods are tied or undecided."
+    if alone := sum(not race.is_contested for race in races):
+        sentences[0] += f" In {alone} only one method was timed, which is no win."
+    is_foreign = lambda race: origins.of_problem(race.instance["problem"]) == origins.LITERATURE
+    foreign = list(filter(is_foreign, races))
+    if len(foreign) < len(races) and any(race.is_won for race in foreign):
         sentences.append(
             f"Of the {len(foreign)} on the literature's problems, which we did not choose, the "
-            f"fastest is {_winners(foreign)}."
+            f"fastest is {_winners([race for race in foreign if race.is_won])}."
         )
     sentences += [text for sweep in sweeps.searched(rows) for text in atlas.overtaking(sweep)]
     if _has_rivals(rows):

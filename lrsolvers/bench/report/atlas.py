@@ -7,7 +7,6 @@ from lrsolvers.bench.report import (
     analysis,
     figures,
     maps,
-    origins,
     plots,
     sweeps,
     verdicts,
@@ -17,6 +16,7 @@ from lrsolvers.bench.report.analysis import INSTANCE, groups
 from lrsolvers.bench.report.drawing import Colours
 from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table
 from lrsolvers.bench.report.sweeps import TARGET, Sweep
+from lrsolvers.bench.results import origins
 
 
 def _longest(sweep: Sweep, axis: str) -> Sweep:
@@ -88,9 +88,10 @@ def _growth(sweep: Sweep, palette: Colours) -> list[Block]:
                 if (power := sweeps.exponent(own, axis, cost)) is not None:
                     column = f"{noun} in {wording.symbol(axis)}"
                     powers.setdefault(own["method"].iloc[0], {})[column] = wording.exponent(power)
+    origin_of = dict(zip(sweep.rows["method"], sweep.rows["origin"], strict=True))
     header = list(dict.fromkeys(key for own in powers.values() for key in own))
     rows = [
-        [name, origins.of_method(name), *(own.get(key, "") for key in header)]
+        [name, origin_of[name], *(own.get(key, "") for key in header)]
         for name, own in powers.items()
     ]
     fit = "Each exponent is fitted to the last three points that a method reached, if it has three."

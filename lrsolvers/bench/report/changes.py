@@ -9,11 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lrsolvers.bench.report import origins, shifts
-from lrsolvers.bench.report.analysis import CASE, MACHINE, Run, groups, in_order_of_history
+from lrsolvers.bench.report import shifts, versions
+from lrsolvers.bench.report.analysis import (
+    CASE,
+    MACHINE,
+    Run,
+    as_asked,
+    groups,
+    in_order_of_history,
+)
 from lrsolvers.bench.report.shifts import FEWEST_POOLED, Shift
+from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.ancestry import Ancestry
-from lrsolvers.bench.results.rows import STUDY_SUITE
+from lrsolvers.bench.results.rows import CARRIED, STUDY_SUITE
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.validate import Array
 
@@ -56,9 +64,26 @@ class Noise(NamedTuple):
     jumps: int
 
 
+def _followed(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of a study, what is followed is the question: its quickest answer, at its first seed.
+
+    The line goes on across an edit to the method. Any error that meets the target is as good.
+    """
+    is_study, is_searched = rows["source"] == "compare", rows["target"].notna()
+    of_problem = rows["definition"].str.split("-").str[0] + versions.of_problem(rows)
+    rows = as_asked(rows).assign(
+        definition=of_problem.where(is_study, rows["definition"]),
+        error=rows["error"].mask(is_searched),
+    )
+    ordered = rows.sort_values(["solve_seed", "time"], kind="stable")
+    is_surplus = ordered.duplicated(["timing", "commit", *CASE]) & is_study
+    return rows[~is_surplus.reindex(rows.index)]
+
+
 def measured(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each case and commit; asv's if it has one, since that has a yardstick."""
-    rows = in_order_of_history(table[(table["status"] == "ok") & (table["commit"] != "")])
+    is_measured = (table["status"] == "ok") & (table["commit"] != "") & (table["source"] != CARRIED)
+    rows = in_order_of_history(_followed(table[is_measured]))
     # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
     # So does another problem under the same name.
     library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
@@ -74,7 +99,7 @@ def measured(table: pd.DataFrame) -> pd.DataFrame:
 
 def _can_change(row: Run) -> bool:
     """A user's commit changes none of our methods. Those show the noise, and take no blame."""
-    return row["suite"] != STUDY_SUITE or origins.of_method(row["method"]) == origins.USER
+    return row["suite"] != STUDY_SUITE or row["origin"] == origins.USER
 
 
 def _timed(case: pd.DataFrame) -> tuple[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The comparison report, section by section."""
 
+import hashlib
 import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -18,14 +19,16 @@ from lrsolvers.bench.report import (
     figures,
     history,
     join,
+    latex,
     maps,
-    origins,
     overview,
     pictures,
     profiles,
     remarks,
+    standing,
     sweeps,
     verdicts,
+    versions,
     wording,
 )
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
@@ -43,11 +46,11 @@ from lrsolvers.bench.report.markup import (
     write_document,
 )
 from lrsolvers.bench.report.sweeps import Sweep
-from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results import origins, portraits
 from lrsolvers.bench.results.portraits import Portrait
-from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.results.rows import CARRIED, Cause
 from lrsolvers.bench.results.table import to_csv
-from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.atomic import remove_partial_files, write_atomically
 from lrsolvers.integrators.registry import PUBLISHED
 from lrsolvers.problems import catalogue
 
@@ -57,6 +60,7 @@ _SENTENCES = _PROSE["sentences"]
 _MOST_PROBLEMS_IN_A_COLUMN = 10
 _MOST_METHODS_BESIDE_A_PLOT = 10
 _PANELS_IN_A_ROW = 4
+_STAMP_FILE, _TEX_MARK = ".report", "% Written by lrsolvers report.\n"
 
 
 @contextmanager
@@ -95,14 +99,16 @@ def _winners(rows: pd.DataFrame, palette: Palette) -> list[Block]:
         return []
     lead = "The factor is the winner's lead over the next method."
     higher = "Higher is better. A curve ends at the share of the targets that the method reached."
-    profile = Figure("performance profile", profiles.profile(table, palette), higher)
+    profile: list[Block] = []
+    if any(race.ranking and race.is_contested for line in table for race in line):
+        profile.append(Figure("performance profile", profiles.profile(table, palette), higher))
     if len(table) <= _MOST_PROBLEMS_IN_A_COLUMN:
-        return [Figure("who wins where", maps.of_problems(table, palette), lead), profile]
+        return [Figure("who wins where", maps.of_problems(table, palette), lead), *profile]
     # The profile is about as tall as seven problems.
     cut = (len(table) + 7) // 2
     first = Figure("who wins where", maps.of_problems(table[:cut], palette), lead)
     second = Figure("who wins where, continued", maps.of_problems(table[cut:], palette))
-    return [Columns([first], [second, profile])]
+    return [Columns([first], [second, *profile])]
 
 
 def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
@@ -111,7 +117,7 @@ def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
     for portrait in known:
         if all(same(portrait.get(key), row[key]) for key in portraits.KEYS):
             return portrait
-    own = row["source"] != "compare" or "-" not in row["definition"]
+    own = not row["source"].endswith("compare") or "-" not in row["definition"]
     factory = catalogue.BUILT_IN.get(row["problem"]) if own else None
     return {"summary": portraits.summary_of(factory) if factory else ""}
 
@@ -340,7 +346,8 @@ def _how_sure(table: pd.DataFrame) -> str:
 
 def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     joined, table = join.joined(table), analysis.without_diverged(table)
-    current, changes = joined.rows, history.summary(table)
+    made_here = table[table["source"] != CARRIED]
+    current, changes = joined.rows, history.summary(made_here)
     palette = Palette([*table["method"], *current["method"]])
     ran = current[(current["status"] == "ok") & current["target"].isna()]
     drawn = lambda section: _per_setup(current, lambda own: section(own, palette))
@@ -354,7 +361,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     races = [
         Heading("Who wins where"),
         *_per_setup(current, answers.opening),
-        Paragraph(_how_it_was_measured(table)),
+        Paragraph(_how_it_was_measured(made_here)),
         *drawn(_winners),
         *_section("Atlas", drawn(atlas.section)),
         *_section(
@@ -368,6 +375,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         *_unfinished(table),
         *opening,
         *map(Paragraph, joined.notes),
+        *standing.section(current),
         *changes,
         *_section("History", _history(measured(table), palette)),
         *(grids + races if opening else races + grids),
@@ -382,10 +390,30 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         ),
         *_section("Error budget", _budgets(latest(ran, CASE), palette)),
         *_section("Cases without an error", _per_setup(ran, _times_only)),
-        *_section("Failed, skipped and warned", remarks.section(table)),
+        *_section("Failed, skipped and warned", remarks.section(versions.told_apart(table).rows)),
         *_section("Provenance", [provenance(table)]),
         *_users_code(current),
     ]
+
+
+def _stamp(table: pd.DataFrame, *others: object) -> str:
+    """A digest of all that a report is drawn from. A case that was never run has today's date."""
+    code = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("re*/*.*"))]
+    dates = table["date"].where(table["status"] == "ok", "")
+    drawn = to_csv(table.assign(date=dates)), others, code, matplotlib.__version__
+    return hashlib.sha256(repr(drawn).encode()).hexdigest()
+
+
+def _of_pages(folder: Path) -> str:
+    pages = [folder / name for name in ("index.html", "report.md", "tables.tex")]
+    files = filter(Path.is_file, [*pages, *sorted(folder.glob("figures/*"))])
+    return hashlib.sha256(repr([(f.name, f.stat().st_size) for f in files]).encode()).hexdigest()
+
+
+def _is_written(folder: Path, stamp: str) -> bool:
+    """Whether the folder has this very report, whole. Drawing a large one takes minutes."""
+    file = folder / _STAMP_FILE
+    return file.is_file() and file.read_bytes() == f"{stamp} {_of_pages(folder)}".encode()
 
 
 def write_report(
@@ -398,8 +426,18 @@ def write_report(
     """results.csv first, so that the data is safe whatever happens to the figures."""
     formats = checked_formats(formats)
     folder.mkdir(parents=True, exist_ok=True)
+    remove_partial_files(folder)
     write_atomically(folder / "results.csv", to_csv(table))
     if known:
         portraits.write(folder, list(known))
+    if _is_written(folder, stamp := _stamp(table, title, known, formats)):
+        return
+    (folder / _STAMP_FILE).unlink(missing_ok=True)
+    tables = folder / "tables.tex"
+    if "tex" in formats:
+        write_atomically(tables, _TEX_MARK + latex.tables(table))
+    elif tables.is_file() and tables.read_bytes().startswith(_TEX_MARK.encode()):
+        tables.unlink()  # that of an earlier report would be stale
     with plot_style():
-        write_document(title, _blocks(table, known), folder, formats)
+        write_document(title, _blocks(table, known), folder, [k for k in formats if k != "tex"])
+    write_atomically(folder / _STAMP_FILE, f"{stamp} {_of_pages(folder)}")

@@ -17,8 +17,10 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from lrsolvers.bench.harness.measure import COUNT
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import groups
+from lrsolvers.bench.report.seeds import range_of
 
 Colours = Mapping[str, ColorType]
 #: The keywords of a line, as Matplotlib takes them.
@@ -73,7 +75,7 @@ _FILLS = ["full", "left", "right", "top", "bottom"]
 _MOST_LISTED = 10
 #: The look of the many curves that are there for context.
 RECEDING: dict[str, Any] = {"color": "#c4c4c4", "linewidth": 0.8, "zorder": 1.5}
-_DASHES: list[Any] = [
+DASHES: list[Any] = [
     "-",
     (0, (4, 1.5)),
     (0, (1, 1)),
@@ -107,6 +109,8 @@ def literal(text: str, width: int = 60) -> str:
 
 
 def label(column: str) -> str:
+    if column.startswith(COUNT):
+        return literal(f"count of {column.removeprefix(COUNT)}", 30)
     return LABELS.get(column) or literal(wording.symbol(column), 30)
 
 
@@ -151,9 +155,7 @@ def _looks_of_methods(methods: list[str], palette: Colours | None) -> dict[str, 
     taken = {LOOKS[name][1] for name in methods if name in LOOKS}
     spare = itertools.cycle([marker for marker in MARKERS if marker not in taken] or MARKERS)
     looks: dict[str, Look] = {}
-    for name, colour, dashes in zip(
-        methods, itertools.cycle(colours), itertools.cycle(_DASHES[:4])
-    ):
+    for name, colour, dashes in zip(methods, itertools.cycle(colours), itertools.cycle(DASHES[:4])):
         _, marker, size = LOOKS.get(name, ("", "", 5.5))
         if not marker or marker in {look["marker"] for look in looks.values()}:
             marker = next(spare)
@@ -181,8 +183,8 @@ class Looks:
         variants = sorted(
             dict.fromkeys(self._variant(row) for _, row in firsts.iterrows()), key=bool
         )
-        is_filled = len(variants) > len(_DASHES) or any(len(line) == 1 for line in self._lines)
-        styles = zip(itertools.cycle(_DASHES), itertools.cycle(_FILLS if is_filled else ["full"]))
+        is_filled = len(variants) > len(DASHES) or any(len(line) == 1 for line in self._lines)
+        styles = zip(itertools.cycle(DASHES), itertools.cycle(_FILLS if is_filled else ["full"]))
         self._variants = {
             name: {"linestyle": dashes, "fillstyle": fill} if self._varying else {}
             for name, (dashes, fill) in zip(variants, styles, strict=False)
@@ -245,10 +247,13 @@ def _values(line: pd.DataFrame, key: str) -> Any:
 def draw(axes: Axes, line: pd.DataFrame, x: str, y: str, look: Any, hollow: Any = None) -> None:
     xs, ys = _values(line, x), _values(line, y)
     axes.plot(xs, ys, **look)
-    if y == "time":
-        axes.vlines(
-            xs, line["time_q1"], line["time_q3"], color=look["color"], linewidth=1, zorder=3
-        )
+    bar: Look = {"color": look["color"], "linewidth": 1, "zorder": 3}
+    if range_of(x)[0] in line:
+        axes.hlines(ys, *(_values(line, end) for end in range_of(x)), **bar)
+    if range_of(y)[0] in line and line[range_of(y)[0]].notna().any():
+        axes.vlines(xs, *(_values(line, end) for end in range_of(y)), **bar)
+    elif y == "time":
+        axes.vlines(xs, line["time_q1"], line["time_q3"], **bar)
     if hollow is None and "error" in (x, y):
         hollow = line["error"] <= line["reference_error"]
     if hollow is not None and (mask := hollow.reindex(line.index).to_numpy(bool)).any():

@@ -1,10 +1,11 @@
 """Joining results from several runs: the one place that decides which rows may meet.
 
 A time is compared only with those of its *set-up*: the same machine and libraries, and the same
-rounds of timing or the same suite. What is left out, a note names.
+rounds of timing or the same suite. Versions that share a label are told apart, and the
+seeds of a case become one row. What is left out, a note names.
 """
 
-from dataclasses import dataclass
+from collections import Counter
 
 import pandas as pd
 
@@ -15,22 +16,18 @@ from lrsolvers.bench.report.analysis import (
     MACHINE,
     groups,
     in_order_of_history,
+    keys_of,
     latest,
+    questions,
     without_diverged,
 )
-from lrsolvers.bench.results.rows import STUDY_SUITE
+from lrsolvers.bench.report.seeds import across_seeds
+from lrsolvers.bench.report.versions import Noted, told_apart
+from lrsolvers.bench.results.rows import CARRIED, STUDY_SUITE
 
 #: The steadiest first: interleaved rounds, then a yardstick, then bare seconds.
 _SOURCES = {"compare": 0, "asv": 1}
 _TIMES = ["time", "time_q1", "time_q3"]
-
-
-@dataclass(frozen=True)
-class Joined:
-    """``rows`` have the column ``setup``, which names it if there are several."""
-
-    rows: pd.DataFrame
-    notes: list[str]
 
 
 def _with_steady_times(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,16 +44,6 @@ def _with_steady_times(table: pd.DataFrame) -> pd.DataFrame:
     steady = (table["relative_time"] * usual).fillna(table["time"])
     spread = {key: table[key] * steady / table["time"] for key in _TIMES[1:]}
     return table.assign(time=steady, **spread)
-
-
-def _timing(table: pd.DataFrame) -> pd.Series:
-    """The same for the rows that were timed together."""
-    is_compare = table["source"] == "compare"
-    return table["source"] + (table["problem"] + table["date"]).where(is_compare, "")
-
-
-def _keys(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
-    return rows[columns].astype(object).apply(lambda row: repr(row.tolist()), axis=1)
 
 
 def _repetition(kept: pd.DataFrame, repeated: pd.DataFrame) -> str:
@@ -84,6 +71,8 @@ def _setups_of_machine(rows: pd.DataFrame, notes: list[str]) -> list[pd.DataFram
                 shown = kept[kept["question"].isin(timing["question"])]
                 notes.append(_repetition(shown, timing[is_repeated]))
                 timing = timing[~is_repeated]
+        if timing.empty:
+            continue
         apart = [not timing["instance"].isin(kept["instance"]).any() for kept in setups]
         if any(apart):
             place = apart.index(True)
@@ -104,17 +93,35 @@ def _heading(setup: pd.DataFrame, every: pd.DataFrame, with_source: bool) -> str
     return ", ".join([f"On {wording.machine(row)}", *differing, *source])
 
 
-def joined(table: pd.DataFrame) -> Joined:
-    """The rows that a comparison shows. Of a history, those are each case's latest."""
+def _with_carried(shown: pd.DataFrame, carried: pd.DataFrame) -> pd.DataFrame:
+    """Rows of an earlier comparison have no time. They stand beside the runs that joined it."""
+    places = ["timing", "instance"]
+    setups = dict(zip(keys_of(shown, places), shown["setup"], strict=True))
+    carried = carried.assign(setup=keys_of(carried, places).map(setups)).dropna(subset="setup")
+    keys = ["setup", "question"]
+    carried = carried[~keys_of(carried, keys).isin(keys_of(shown, keys))]
+    return pd.concat([shown, carried.drop_duplicates([*keys, *CASE])]) if len(carried) else shown
+
+
+def joined(table: pd.DataFrame) -> Noted:
+    """The rows that a comparison shows. Of a history, those are each case's latest.
+
+    They have the column ``setup``, which names it if there are several.
+    """
+    table, of_versions = told_apart(table)
     table = _with_steady_times(without_diverged(in_order_of_history(table)))
-    table = latest(table.assign(timing=_timing(table)), [*MACHINE, "timing", *CASE])
-    table = table.assign(instance=_keys(table, INSTANCE), question=_keys(table, CASE))
-    notes: list[str] = []
-    machines = [_setups_of_machine(rows, notes) for rows in groups(table, MACHINE)]
-    is_named = sum(map(len, machines)) > 1 or table["shared"].any()
-    named = [
-        setup.assign(setup=_heading(setup, table, len(setups) > 1) if is_named else "")
-        for setups in machines
-        for setup in setups
-    ]
-    return Joined(pd.concat(named).sort_index(), notes)
+    table = table.assign(timing=table["timing"].where(table["timing"] != "", table["source"]))
+    table = latest(table, [*MACHINE, "timing", *CASE, "variant", "solve_seed"])
+    table, of_seeds = across_seeds(table)
+    table = table.assign(instance=keys_of(table, INSTANCE), question=questions(table))
+    is_carried = (table["source"] == CARRIED) & (table["source"] != CARRIED).any()
+    notes, measured = of_versions + of_seeds, table[~is_carried]
+    machines = [_setups_of_machine(rows, notes) for rows in groups(measured, MACHINE)]
+    is_named = sum(map(len, machines)) > 1 or measured["shared"].any()
+    named, seen = [], Counter[str]()
+    for setups in machines:
+        for setup in setups:
+            heading = _heading(setup, measured, len(setups) > 1) if is_named else ""
+            seen[heading] += 1
+            named.append(setup.assign(setup=heading + f" ({seen[heading]})" * (seen[heading] > 1)))
+    return Noted(_with_carried(pd.concat(named), table[is_carried]).sort_index(), notes)

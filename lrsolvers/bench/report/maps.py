@@ -39,12 +39,12 @@ class Cell:
 
 def fastest(race: Verdict) -> Cell:
     if not race.ranking:
-        return Cell([], "not reached")
+        return Cell([], "not timed" if race.is_met_untimed else "not reached")
     best = race.ranking[0]
     if race.level:
         lead = "tied" if race.is_tie else "undecided"
     elif race.runner_up is None:
-        lead = "alone"
+        lead = "no other met it" if race.is_contested else "run alone"
     else:
         lead = f"by {wording.factor(verdicts.slowdown(race.runner_up, best).ratio)}"
     return Cell([best, *race.level], f"{wording.duration(best['time'])}, {lead}")
@@ -58,11 +58,12 @@ def with_memory(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def _smallest(rows: pd.DataFrame, column: str) -> Cell:
-    runs = with_memory(rows[rows["method"] != AUTOMATIC], column).sort_values(column)
+    tuned = analysis.with_contenders(rows[rows["method"] != AUTOMATIC])
+    runs = with_memory(tuned, column).sort_values(column)
     if runs.empty:
         return Cell([], "not reached" if verdicts.timed(rows).empty else "reached, but\nnot traced")
     least = runs[column].iloc[0]
-    level = runs[runs[column] <= ratios.EQUAL * least].drop_duplicates("method")
+    level = runs[runs[column] <= ratios.EQUAL * least].drop_duplicates("contender")
     return Cell([run for _, run in level.iterrows()], wording.megabytes(least))
 
 
@@ -82,7 +83,7 @@ def _draw_cell(axes: Axes, x: int, y: int, cell: Cell, palette: Colours) -> None
     width = 0.97 / len(tints)
     for k, tint in enumerate(tints):
         axes.add_patch(Rectangle((x - 0.485 + k * width, y - 0.47), width, 0.94, color=tint, lw=0))
-    names = [literal(run["method"], 22) for run in cell.runs]
+    names = [literal(run["contender"], 22) for run in cell.runs]
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"and {len(names) - _MOST_NAMED + 1} more"]
     text = "\n".join(names)

@@ -139,8 +139,8 @@ def checked_formats(formats: Sequence[str]) -> list[str]:
     """Those beside SVG, which the pages need anyway."""
     kinds = [str(kind).lower() for kind in ([formats] if isinstance(formats, str) else formats)]
     for kind in kinds:
-        if kind not in _FORMATS:
-            raise validate.unknown("format", kind, _FORMATS)
+        if kind not in (known := [*_FORMATS, "tex"]):
+            raise validate.unknown("format", kind, known)
     return [kind for kind in dict.fromkeys(kinds) if kind != "svg"]
 
 

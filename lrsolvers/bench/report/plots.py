@@ -146,18 +146,22 @@ def work_precision(
     table: pd.DataFrame,
     ax: Axes | None = None,
     *,
+    y: str = "time",
     palette: Colours | None = None,
     highlight: Collection[str] | None = None,
 ) -> Axes:
-    """The time of a solve against its error. Lower left is better.
+    """The time of a solve, or other work, against its error. Lower left is better.
 
-    Bars span the quartiles of the timings. Of a search, each method's best runs are drawn.
+    Bars span the quartiles of the timings. Of several seeds the median is drawn, and the bars span
+    their range. Of a search, each method's best runs are drawn.
 
     Parameters
     ----------
     table : pandas.DataFrame
         From `lrsolvers.compare` or `lrsolvers.load_results`.
     ax : matplotlib.axes.Axes, optional
+    y : str, optional
+        The column of the work, such as ``"evaluations"``, or ``"count_qr"`` from ``run.count``.
     palette : dict, optional
         A colour for each method. By default they follow Matplotlib's cycle.
     highlight : collection of str, optional
@@ -170,7 +174,7 @@ def work_precision(
     Raises
     ------
     ValueError
-        If no run has a time and an error, or the times are from several machines.
+        If no run has this column and an error, or the times are from several machines.
 
     Examples
     --------
@@ -178,25 +182,25 @@ def work_precision(
     >>> lr.plot.work_precision(table, highlight=["auto", "cvode"]).get_yscale()
     'log'
     """
-    rows = _ended(_runs(table, "error", "time"))
+    rows = _ended(_runs(table, "error", y))
     if rows["target"].notna().any():
-        rows = rows[rows["target"].notna()].sort_values("time")
-        rows = rows.drop_duplicates([*INSTANCE, "method", "target"]).sort_index()
-        keys, along = [*INSTANCE, "method"], ["error"]
+        rows = rows[rows["target"].notna()].sort_values(y)
+        keys, along = [*INSTANCE, "method", "variant"], ["error"]
+        rows = rows.drop_duplicates([*keys, "target"]).sort_index()
     else:
         # A method that picks its own steps makes one line across its tolerances.
-        rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), ""))
-        rows, keys, along = analysis.without_strays(rows), [*INSTANCE, *SERIES], ["steps", "time"]
+        rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), rows["variant"]))
+        rows, keys, along = analysis.without_strays(rows), [*INSTANCE, *SERIES], ["steps", y]
         if not rows.duplicated(keys).any():  # a sweep of the rank alone
             keys, along = [*INSTANCE, "method", "options"], ["rank"]
     axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
     looks = drawing.Looks(rows[is_named], keys, palette)
     for line, look in looks.lines():
-        drawing.draw(axes, line.sort_values(along), "error", "time", look)
+        drawing.draw(axes, line.sort_values(along), "error", y, look)
     for line in groups(rows[~is_named], keys):
-        drawing.draw_receding(axes, line.sort_values(along), "error", "time")
+        drawing.draw_receding(axes, line.sort_values(along), "error", y)
     drawing.uncover(axes)
-    drawing.log_axes(axes, "error", "time")
+    drawing.log_axes(axes, "error", y)
     others = drawing.receding_handle(rows.loc[~is_named, "method"].nunique())
     return _finished(axes, looks.handles() + others, ax is None)
 

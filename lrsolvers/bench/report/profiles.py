@@ -5,26 +5,28 @@ import math
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.bench.report import drawing, figures, origins
+from lrsolvers.bench.report import drawing, figures
 from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.report.verdicts import Verdict
+from lrsolvers.bench.results import origins
 
 _MOST_PROFILED, _WIDEST_RATIO = 6, 1000
 _FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
-    """Over every problem and target that was reached."""
-    races = [verdict.ranking for line in table for verdict in line if verdict.ranking]
+    """Over every problem and target that was reached, by a method that had others beside it."""
+    races = [race.ranking for line in table for race in line if race.ranking and race.is_contested]
+    runs = {row["contender"]: row for ranking in races for row in ranking}
     ratios: dict[str, list[float]] = {}
     for ranking in races:
         for row in ranking:
-            ratios.setdefault(row["method"], []).append(row["time"] / ranking[0]["time"])
+            ratios.setdefault(row["contender"], []).append(row["time"] / ranking[0]["time"])
     widest = min(_WIDEST_RATIO, 1.5 * max(max(own) for own in ratios.values()))
     area = lambda method: sum(max(0.0, math.log(widest / ratio)) for ratio in ratios[method])
     figure, (axes,) = figures.canvas(f"Performance profile over {len(races)} problems and targets")
     handles, ranked = [], sorted(ratios, key=area, reverse=True)
-    of_origin = lambda origin: [name for name in ranked if origins.of_method(name) == origin]
+    of_origin = lambda origin: [name for name in ranked if runs[name]["origin"] == origin]
     prominent = {
         *ranked[:_MOST_PROFILED],
         *of_origin(origins.LIBRARY)[:1],
@@ -39,8 +41,10 @@ def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
         if method not in prominent:
             axes.step(xs, shares, where="post", **drawing.RECEDING)
             continue
-        look = palette.look(method)
-        axes.step(xs, shares, where="post", color=look["color"], linewidth=1.3)
+        variants = [name for name in ranked if runs[name]["method"] == runs[method]["method"]]
+        dashes = drawing.DASHES[variants.index(method) % len(drawing.DASHES)]
+        look = palette.look(runs[method]["method"]) | {"linestyle": dashes}
+        axes.step(xs, shares, where="post", color=look["color"], linestyle=dashes, linewidth=1.3)
         axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
         handles.append(drawing.handle(look, method))
     handles += drawing.receding_handle(len(ranked) - len(handles))

@@ -7,7 +7,7 @@ import pandas as pd
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.bench.report.markup import Block, Table
-from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.results.rows import CARRIED, Cause
 
 _MEANING = {
     Cause.TIME: "no run within the time limit met the error",
@@ -51,9 +51,10 @@ def section(table: pd.DataFrame) -> list[Block]:
 
     Cases that differ only in the numbers or the commit in their reason share a line.
     """
-    each_commit = latest(table, [*MACHINE, *CASE, "commit"])
+    table, case = table[table["source"] != CARRIED], [*MACHINE, *CASE, "variant", "solve_seed"]
+    each_commit = latest(table, [*case, "commit"])
     is_gap = (each_commit["status"] == "failed") | (each_commit["cause"] == Cause.NOT_MEASURED)
-    rows = each_commit[is_gap | each_commit.index.isin(latest(table, [*MACHINE, *CASE]).index)]
+    rows = each_commit[is_gap | each_commit.index.isin(latest(table, case).index)]
     with_commits = table["commit"].nunique() > 1
     rows = rows[(rows["status"] != "ok") | (rows["reason"] != "")]
     rows = rows.assign(gist=[_VARYING.sub("", reason) for reason in rows["reason"]])

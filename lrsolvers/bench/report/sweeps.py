@@ -15,7 +15,7 @@ from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import INSTANCE, groups
 
 TARGET, PARAMETER = "target", wording.PARAMETER
-#: What a study gave, and no search found. They are empty for a searched run.
+#: What a study gave, and no search found. Of a searched run, only its variant is given.
 GIVEN = {"rank": "given rank", "steps": "given steps", "options": "given options"}
 # Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
 FEWEST_POINTS = 3
@@ -28,6 +28,7 @@ def expanded(table: pd.DataFrame) -> pd.DataFrame:
     numbers = [{PARAMETER + k: v for k, v in each.items() if is_number(v)} for each in values]
     others = [" ".join(f"{k}={v}" for k, v in each.items() if not is_number(v)) for each in values]
     given = {name: table[key].where(table[TARGET].isna()) for key, name in GIVEN.items()}
+    given[GIVEN["options"]] = table["options"].where(table[TARGET].isna(), table["variant"])
     swept = dict(pd.DataFrame(numbers, table.index, dtype=float).items())
     return table.assign(**swept, **given, **{"other parameters": others})
 

@@ -9,8 +9,10 @@ import pandas as pd
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.harness.ratios import Ratio
-from lrsolvers.bench.report import analysis, origins
+from lrsolvers.bench.report import analysis
 from lrsolvers.bench.report.analysis import Run
+from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.rows import CARRIED, Cause
 
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2
@@ -18,6 +20,8 @@ _UNPAIRED_RESOLUTION = 1.2
 _APART = 2.0
 # With no more methods than this, a diagram has room for all.
 _FEW_METHODS = 6
+# The causes for which a method never took part.
+_ABSENT = [Cause.DECLINED, Cause.LEFT_OUT, Cause.NOT_MEASURED, Cause.UNFINISHED]
 
 
 class Standing(enum.Enum):
@@ -37,7 +41,7 @@ class Slowdown(NamedTuple):
 
 def slowdown(row: Run, other: Run) -> Slowdown:
     """The time of one run over that of another."""
-    together = row["date"] == other["date"] and row["source"] == other["source"]
+    together = row["timing"] == other["timing"]
     own, others = (ratios.parse(each["samples"]) for each in (row, other))
     if together and (found := ratios.paired(own, others)):
         if found.is_tie:
@@ -58,7 +62,7 @@ def slowdown(row: Run, other: Run) -> Slowdown:
 
 @dataclass(frozen=True)
 class Verdict:
-    """At one target: each method's quickest run, quickest first.
+    """At one target: the quickest run of each method, or of each of its variants, quickest first.
 
     ``level`` are those not shown to be behind the first. The ``automatic`` run is not tuned as the
     others are, so it stands beside the ranking.
@@ -69,6 +73,14 @@ class Verdict:
     ranking: list[Run]
     level: list[Run]
     automatic: Run | None = None
+    #: Whether anything else was run beside the first. A method that met nobody wins nothing.
+    is_contested: bool = True
+    #: Whether a run of an earlier comparison meets the target, and was not timed again.
+    is_met_untimed: bool = False
+
+    @property
+    def is_won(self) -> bool:
+        return bool(self.ranking) and self.is_contested and not self.level
 
     @property
     def is_tie(self) -> bool:
@@ -78,8 +90,8 @@ class Verdict:
     @property
     def runner_up(self) -> Run | None:
         """The quickest that is clearly behind."""
-        level = {row["method"] for row in self.level}
-        return next((row for row in self.ranking[1:] if row["method"] not in level), None)
+        level = {row["contender"] for row in self.level}
+        return next((row for row in self.ranking[1:] if row["contender"] not in level), None)
 
 
 def targets_of(rows: pd.DataFrame) -> list[float]:
@@ -97,7 +109,7 @@ def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
     On a grid, noise must not recommend a higher rank: the lowest that is not shown to be slower.
     """
     found = []
-    for own in analysis.groups(rows[rows["error"] <= target].sort_values("time"), ["method"]):
+    for own in analysis.groups(rows[rows["error"] <= target].sort_values("time"), ["contender"]):
         best = own.iloc[0]
         is_lower = own["target"].isna() & (own["steps"] == best["steps"]) & own["rank"].notna()
         lower = (run for _, run in own[is_lower.fillna(False)].sort_values("rank").iterrows())
@@ -108,19 +120,27 @@ def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
 
 def verdicts(rows: pd.DataFrame) -> list[Verdict]:
     """For the rows of one instance on one machine."""
-    found = []
+    found, rows = [], analysis.with_contenders(rows)
+    is_absent = rows["cause"].isin(_ABSENT) | (rows["source"] == CARRIED)
+    entered = rows[~is_absent & (rows["method"] != AUTOMATIC)]
     for target in targets_of(rows):
         # A user who asks for one error does not get the run that asked for another.
         is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
         asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
         automatic = _quickest(asked, target)
-        ranking = _quickest(ran[~is_automatic], target) or automatic
+        # A method that was timed only at a tighter target is not at its best here.
+        untimed = rows[(rows["source"] == CARRIED) & (rows["target"] == target)]
+        is_ranked = ~is_automatic & ~ran["contender"].isin(untimed["contender"])
+        ranking = _quickest(ran[is_ranked], target) or automatic
         # A ratio from paired rounds is more reliable than the order of two medians.
         for k in range(1, len(ranking)):
             if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
                 ranking.insert(0, ranking.pop(k))
         level = [r for r in ranking[1:] if slowdown(r, ranking[0]).standing is not Standing.BEHIND]
-        found.append(Verdict(rows.iloc[0], target, ranking, level, *automatic[:1]))
+        rivals = entered.loc[entered["target"].fillna(target) == target, "contender"].nunique()
+        is_contested, untuned = max(rivals, len(ranking)) > 1, automatic[0] if automatic else None
+        is_met = bool((untimed["error"] <= target).any())
+        found.append(Verdict(rows.iloc[0], target, ranking, level, untuned, is_contested, is_met))
     return found
 
 
@@ -129,10 +149,11 @@ def prominent(races: list[Verdict]) -> set[str]:
     paper's method, the automatic choice and the user's own.
     """
     every = {row["method"] for race in races for row in race.ranking}
-    chosen = {name for name in every if origins.of_method(name) == origins.USER}
+    chosen = set()
     for race in races:
-        names = [row["method"] for row in race.ranking]
-        chosen |= {*names[:1], *[n for n in names if origins.of_method(n) == origins.LIBRARY][:1]}
+        rivals = [row for row in race.ranking if row["origin"] == origins.LIBRARY]
+        own = [row for row in race.ranking if row["origin"] == origins.USER]
+        chosen |= {row["method"] for row in (*race.ranking[:1], *rivals[:1], *own)}
     return (every if len(every) <= _FEW_METHODS else chosen) | {origins.PAPER_METHODS[0], AUTOMATIC}
 
 

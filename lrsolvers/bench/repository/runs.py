@@ -9,8 +9,7 @@ from typing import Any
 from lrsolvers.bench.results.rows import Row
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.jobs import plan
-from lrsolvers.bench.study.search import Finding
-from lrsolvers.bench.study.storage import Runs, findings
+from lrsolvers.bench.study.storage import findings
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
 
@@ -27,19 +26,12 @@ def patient(job: Job) -> Job:
     return replace(job, time_limit=10 * job.time_limit)
 
 
-def _findings(job: Job, supervisor: Supervisor) -> list[Finding]:
-    probes: Runs = {}
-    return findings(
-        job, probes, lambda each, task: probes.setdefault(each.key, supervisor.run(each, task))
-    )
-
-
 def searched(job: Job, supervisor: Supervisor) -> dict[str, Job | Row]:
     """By name, each run of a job; or for a target that it does not reach, the row that says why."""
     if not job.targets:
         return {str(job.case): job}
     found: dict[str, Job | Row] = {}
-    for each in _findings(job, supervisor):
+    for each in findings(job, {}, supervisor.run):
         if each.row["status"] == "ok":
             run = replace(job, options=each.job.options, targets=())
             found[str(run.case)] = run
@@ -56,7 +48,7 @@ def frozen(jobs: list[Job], supervisor: Supervisor) -> str:
     """The text of ``FILE``, from a search now: a history needs the same runs for good."""
     searches = {}
     for job in (job for job in jobs if job.targets):
-        found = _findings(job, supervisor)
+        found = findings(job, {}, supervisor.run)
         searches[_search_name(job)] = [f.job.options for f in found if f.row["status"] == "ok"]
         for reason in {f.row["reason"] for f in found if f.row["status"] != "ok"}:
             warnings.warn(f"{job.case} has a target without a run: {reason}", stacklevel=2)

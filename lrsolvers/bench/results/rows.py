@@ -5,7 +5,8 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from lrsolvers.bench.harness.case import Case, spell
+from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case, spell
+from lrsolvers.integrators.registry import RIVALS
 
 FORMAT_VERSION = 1
 
@@ -14,6 +15,9 @@ DIVERGED = 10.0
 
 #: The suite of a study that is followed over the commits of a user's repository.
 STUDY_SUITE = "Study"
+
+#: The source of a row that ``--against`` took from an earlier comparison, without its time.
+CARRIED = "earlier compare"
 
 #: Where a study keeps its rows so far, until it has ended.
 UNFINISHED_FILE = "unfinished.json"
@@ -43,15 +47,15 @@ COLUMNS = {
     **dict.fromkeys(["problem", "parameters"], "str"),
     **dict.fromkeys(["m", "n"], "Int64"),
     **dict.fromkeys(["alpha", "stiffness"], "float64"),
-    **dict.fromkeys(["method", "options"], "str"),
-    **dict.fromkeys(["rank", "steps"], "Int64"),
-    **dict.fromkeys(["tau", "order", "target"], "float64"),
+    **dict.fromkeys(["method", "origin", "options", "variant"], "str"),
+    **dict.fromkeys(["rank", "steps", "solve_seed"], "Int64"),
+    **dict.fromkeys(["tau", "order", "target", "time_limit"], "float64"),
     "method_version": "str",
     **dict.fromkeys(["status", "cause", "reason"], "str"),
     **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
     **dict.fromkeys(["invariant", "chosen"], "str"),
     **dict.fromkeys(["time", "time_q1", "time_q3", "first_time", "relative_time"], "float64"),
-    "samples": "str",
+    **dict.fromkeys(["samples", "timing"], "str"),
     **dict.fromkeys(["repeats", "memory_bytes", "allocated_bytes", "peak_rss_bytes"], "Int64"),
     "final_rank": "Int64",
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
@@ -69,6 +73,7 @@ OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
 OPTIONAL |= {"files", "digest", "problem_digest"}
 OPTIONAL |= {"memory_bytes", "first_time", "ancestors"}
+OPTIONAL |= {"origin", "variant", "solve_seed", "time_limit", "timing"}
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
@@ -90,10 +95,21 @@ def case_columns(case: Case) -> Row:
         options.pop(key, None)
     row = {key: parameters.pop(key, None) for key in ("m", "alpha")}
     row |= {key: options.pop(key, None) for key in ("rank", "steps")}
-    row["seed"] = parameters.get("seed", 0)
+    row |= {"seed": parameters.get("seed", 0), "solve_seed": options.pop("solve_seed", 0)}
     parameters = {k: v for k, v in parameters.items() if (k, v) != ("seed", 0)}
     names = {"problem": case.problem, "method": case.method}
     return row | names | {"parameters": spell(parameters), "options": spell(options)}
+
+
+def variant_of(method: str, options: dict[str, Any], is_searched: bool) -> str:
+    """Of the options that a run was given, those that make it another variant of its method.
+
+    The others tune it to an error, as do those that a search tries for a rival.
+    """
+    tuning = {*SOLVE_OPTIONS} - {"inner", "max_rank"}
+    if is_searched:
+        tuning |= {*getattr(RIVALS.get(method), "searched_options", ())}
+    return spell({key: value for key, value in options.items() if key not in tuning})
 
 
 def cause_of_stored(status: str, reason: str) -> str:

@@ -2,21 +2,25 @@
 
 import contextlib
 import importlib.util
+import json
 import logging
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any
 
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, KilledWorker, LocalCluster, Queue
 
 from lrsolvers.bench.harness.environment import host_name
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
 
+_POLL_SECONDS = 0.05
 
-def _run(task: Callable[..., Any], job: Job, argument: Any) -> Any:
+
+def _run(task: Callable[..., Any], index: int, queue: Queue, job: Job, argument: Any) -> Any:
     """On a Dask worker. A row is stored under the digests of our code, so its code must match."""
     try:
         current = job.is_current()
@@ -28,7 +32,10 @@ def _run(task: Callable[..., Any], job: Job, argument: Any) -> Any:
             "files; every worker needs the same as the client"
         )
     with Supervisor() as supervisor:
-        return task(supervisor, job, argument)
+        # The worker need not see the study's folder, so the client stores each result as it comes.
+        return task(
+            supervisor, job, argument, lambda record: queue.put(json.dumps([index, record]))
+        )
 
 
 def _slots(dask_worker: Any) -> tuple[str, int]:
@@ -61,20 +68,34 @@ class Cluster:
         return host in self._crowded
 
     def map(
-        self, task: Callable[..., Any], items: list[tuple[Job, Any]]
+        self,
+        task: Callable[..., Any],
+        items: list[tuple[Job, Any]],
+        keep: Callable[[int, Any], None],
     ) -> Iterator[tuple[int, Any]]:
-        """Indices and results as they finish; None if every worker that was given one died."""
-        submitted = [self._client.submit(_run, task, *item, pure=False) for item in items]
-        index = {future: k for k, future in enumerate(submitted)}
-        for future in as_completed(submitted):
-            if future.cancelled():
+        """Indices and records as they finish; None if every worker that was given one died.
+
+        ``keep`` gets the index and the record whenever that has grown.
+        """
+        queue, submit = Queue(client=self._client), self._client.submit
+        running = {
+            k: submit(_run, task, k, queue, *item, pure=False) for k, item in enumerate(items)
+        }
+        while running:
+            ended = [k for k, future in running.items() if future.done()]
+            if any(running[k].cancelled() for k in ended) or self._client.status != "running":
                 raise OSError("lost the Dask scheduler; run the same command again to resume")
-            try:
-                result = future.result()
-            except KilledWorker:
-                result = None
-            self._note_crowding()
-            yield index[future], result
+            if messages := queue.get(batch=True):
+                self._note_crowding()
+            for message in messages:
+                keep(*json.loads(message))
+            for k in ended:
+                try:
+                    record = running.pop(k).result()
+                except KilledWorker:
+                    record = None
+                yield k, record
+            time.sleep(_POLL_SECONDS)
 
 
 @contextlib.contextmanager

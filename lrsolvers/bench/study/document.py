@@ -15,8 +15,10 @@ from lrsolvers.integrators.substeps import SUBSTEPS
 
 FORMAT_VERSION = 1
 ADAPTIVE = "adaptive"
+MOST_CASES = 10_000
 BASE_OF_FLAGS = Path(__file__).with_name("flags.toml")
 
+_PATHS = {"file", "model", "working_folder"}
 _MOST_BYTES, _MOST_KEY_PARTS = 10**7, 50
 # tomllib's memory grows with the square of a key's parts.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
@@ -69,6 +71,15 @@ def _own_targets(key: str, value: Any) -> Any:
     return value if isinstance(value, bool) else _several(validate.fraction)(key, value)
 
 
+def _seeds(key: str, value: Any) -> Any:
+    """A count stands for the seeds from 0 on."""
+    if isinstance(value, list):
+        return _several(lambda key, seed: validate.integer(key, seed, least=0))(key, value)
+    if validate.integer(key, value) > MOST_CASES:
+        raise ValueError(f"{key} = {value} is beyond the limit of {MOST_CASES:,} cases")
+    return list(range(value))
+
+
 def _sweep(key: str, value: Any) -> Any:
     for name, values in _table(key, value).items():
         if not isinstance(values, list) or not values:
@@ -87,7 +98,10 @@ GRID: dict[str, Check] = {
     "stiffness": _several(validate.positive_number),
     **_SHARED_AXES,
 }
-_NAMING: dict[str, Check] = {"name": _text, "file": _text, "label": _text}
+_NAMING: dict[str, Check] = {
+    **dict.fromkeys(["name", "file", "label", "working_folder"], _text),
+    "import_from": _several(_text),
+}
 _PROBLEM: dict[str, Check] = {
     **_NAMING,
     **GRID,
@@ -147,6 +161,7 @@ _STUDY: dict[str, Check] = {
     "version": validate.integer,
     "title": _text,
     "targets": _several(validate.fraction),
+    "seeds": _seeds,
     "repeats": validate.integer,
     "time_limit": validate.positive_number,
     "memory_limit": validate.positive_number,
@@ -173,10 +188,19 @@ def checked_document(document: Document, folder: Path) -> Document:
     for key in ("problems", "methods"):
         if key not in document:
             raise ValueError(f"it has no {key}")
-        for entry in document[key]:
-            for path in entry.keys() & {"file", "model"}:
-                entry[path] = str((folder / Path(entry[path]).expanduser()).resolve())
-    return document
+    return with_paths(document, lambda path: str((folder / Path(path).expanduser()).resolve()))
+
+
+def with_paths(study: Document, moved: Callable[[str], str]) -> Document:
+    """The study with another path in place of each that it has."""
+
+    def of_entry(entry: Document) -> Document:
+        paths = {key: moved(entry[key]) for key in entry.keys() & _PATHS}
+        if "import_from" in entry:
+            return entry | paths | {"import_from": list(map(moved, entry["import_from"]))}
+        return entry | paths
+
+    return study | {key: list(map(of_entry, study[key])) for key in ("problems", "methods")}
 
 
 def named_files(study: Document) -> list[str]:

@@ -15,13 +15,11 @@ from typing import Any
 
 from lrsolvers import validate
 from lrsolvers.bench.study import loaded, plugins
-from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study.document import MOST_CASES, Document
 from lrsolvers.bench.study.work import Component
 from lrsolvers.files.system import load_problem
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
-
-MOST_CASES = 10_000
 
 #: The values that each swept parameter or option takes.
 Axes = dict[str, list[Any]]

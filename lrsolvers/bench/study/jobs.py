@@ -2,10 +2,13 @@
 
 import itertools
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers import validate
+from lrsolvers.bench.results.rows import variant_of
 from lrsolvers.bench.study import loaded
 from lrsolvers.bench.study.document import ADAPTIVE, Document
 from lrsolvers.bench.study.entries import Axes, points, require_few
@@ -17,18 +20,40 @@ _ADAPTIVE_RTOL, _OWN_STEPS_RTOL = 1e-8, 1e-6
 _FALLBACK: Document = {"steps": [15, 30, 60, 120], "rank": [ADAPTIVE]}
 
 
-def _resolved(kind: str, study: Document, supervisor: Supervisor) -> list[tuple[Component, Axes]]:
+class Named(NamedTuple):
+    """An entry of a study, the problem or method that it names, and the values that it sweeps."""
+
+    entry: Document
+    source: Component
+    axes: Axes
+
+
+class Pairing(NamedTuple):
+    """A method on a problem. Each point of ``options`` is given to ``solve``."""
+
+    problem: Named
+    method: Named
+    options: Axes
+
+    @property
+    def size(self) -> int:
+        every = [*self.problem.axes.values(), *self.method.axes.values(), *self.options.values()]
+        return math.prod(map(len, every))
+
+
+def resolved(kind: str, study: Document, supervisor: Supervisor) -> list[Named]:
+    """``kind`` is "problem" or "method"."""
     results = []
     meanings: dict[str, Any] = {}
     for entry in study[f"{kind}s"]:
         try:
-            results.append(supervisor.resolve(kind, entry, study["grid"]))
+            source, axes = supervisor.resolve(kind, entry, study["grid"])
         except Exception as error:  # the user's own code may raise anything
             raise ValueError(f"{kind} {entry.get('name') or entry['model']}: {error}") from None
-        source = results[-1][0]
         meaning = source.name, source.file, source.model
         if meanings.setdefault(source.label, meaning) != meaning:
             raise ValueError(f"two different {kind}s are labelled {source.label!r}; set label")
+        results.append(Named(entry, source, axes))
     return results
 
 
@@ -55,11 +80,16 @@ def _skip_reason(m: int | None, options: dict[str, Any], method: Document) -> st
     return ""
 
 
-def _check_restrictions(kind: str, entries: list[Document], labels: list[str]) -> None:
-    for entry in entries:
-        for label in entry.get(f"{kind}s", []):
-            if label not in labels:
-                raise validate.unknown(f"label under {kind}s:", label, dict.fromkeys(labels))
+def _check_restrictions(key: str, entries: list[Named], others: list[Named]) -> None:
+    labels = dict.fromkeys(each.source.label for each in others)
+    for label in (label for each in entries for label in each.entry.get(key, [])):
+        if label not in labels:
+            raise validate.unknown(f"label under {key}:", label, labels)
+
+
+def _is_wanted(problem: Named, method: Named) -> bool:
+    allows = lambda one, key, other: other.source.label in one.entry.get(key, [other.source.label])
+    return allows(problem, "methods", method) and allows(method, "problems", problem)
 
 
 def _targets(study: Document, problem: Document) -> tuple[float, ...]:
@@ -74,6 +104,60 @@ def _searched_options(method: Component) -> Axes:
     return {key: values for key, values in options.items() if key not in method.arguments}
 
 
+def _pairings(study: Document, problems: list[Named], methods: list[Named]) -> Iterator[Pairing]:
+    seeds = {"solve_seed": study["seeds"]} if "seeds" in study else {}
+    for problem, method in itertools.product(problems, methods):
+        if not _is_wanted(problem, method):
+            continue
+        options = _option_axes(method.entry, method.source, problem.entry, study["grid"])
+        if _targets(study, problem.entry):  # the search chooses the others
+            options = {key: options[key] for key in ("inner", "max_rank") if key in options}
+            method = method._replace(axes=_searched_options(method.source) | method.axes)
+        elif method.source.is_automatic:
+            continue  # it needs an accuracy to aim at
+        yield Pairing(problem, method, options | seeds)
+
+
+def _jobs_of(pairing: Pairing, study: Document, library: str) -> Iterator[Job]:
+    problem, method = pairing.problem, pairing.method
+    targets = _targets(study, problem.entry)
+    every = itertools.product(points(method.axes), points(problem.axes), points(pairing.options))
+    for arguments, parameters, options in every:
+        if options.get("rank") == ADAPTIVE:
+            tolerance = {} if options.keys() & {"tol", "rtol"} else {"rtol": _ADAPTIVE_RTOL}
+            options = {key: options[key] for key in options if key != "rank"} | tolerance
+        arguments = method.source.arguments | arguments
+        yield Job(
+            problem=replace(problem.source, arguments=problem.source.arguments | parameters),
+            method=replace(method.source, arguments=arguments),
+            options=options,
+            library=library,
+            repeats=study["repeats"],
+            time_limit=(study | problem.entry)["time_limit"],
+            memory_limit=study.get("memory_limit"),
+            budget=problem.entry.get("budget", False) and method.source.name == "lowrank-strang",
+            skip_reason=_skip_reason(parameters.get("m"), options, method.entry),
+            targets=targets,
+            threads=study.get("threads", 1),
+            variant=variant_of(method.source.name, arguments | options, bool(targets)),
+        )
+
+
+def _each_once(jobs: list[Job]) -> list[Job]:
+    """Where two entries overlap, one job serves both. Under two labels, a case is run twice."""
+    unique: dict[str, Job] = {}
+    for job in jobs:
+        if earlier := unique.get(str(job.case)):
+            targets = tuple(sorted({*earlier.targets, *job.targets}, reverse=True))
+            job = replace(job if job.budget else earlier, targets=targets)
+        unique[str(job.case)] = job
+    numbered, twins = [], Counter[str]()
+    for job in unique.values():
+        numbered.append(replace(job, twin=twins[job.key]))
+        twins[job.key] += 1
+    return numbered
+
+
 def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
     """Every case or search, once. Loads the user's code and reads models; solves nothing.
 
@@ -82,57 +166,19 @@ def plan(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
     if supervisor is None:
         with Supervisor() as own:
             return plan(study, own)
-    grid = study["grid"]
     supervisor.start_for_entries(study)
-    problems = _resolved("problem", study, supervisor)
-    methods = _resolved("method", study, supervisor)
-    _check_restrictions("method", study["problems"], [source.label for source, _ in methods])
-    _check_restrictions("problem", study["methods"], [source.label for source, _ in problems])
-    blocks = []
-    for problem_entry, (problem, problem_axes) in zip(study["problems"], problems, strict=True):
-        for method_entry, (method, swept) in zip(study["methods"], methods, strict=True):
-            wanted = method.label in problem_entry.get("methods", [method.label])
-            if not (wanted and problem.label in method_entry.get("problems", [problem.label])):
-                continue
-            axes = _option_axes(method_entry, method, problem_entry, grid)
-            searched: Axes = {}
-            if _targets(study, problem_entry):
-                axes = {key: axes[key] for key in ("inner", "max_rank") if key in axes}
-                searched = _searched_options(method)
-            elif method.is_automatic:
-                continue  # it needs an accuracy to aim at
-            for point in points(searched | swept):
-                variant = replace(method, arguments=method.arguments | point)
-                blocks.append((problem_entry, problem, problem_axes, method_entry, variant, axes))
-    if not blocks:
+    problems, methods = (resolved(kind, study, supervisor) for kind in ("problem", "method"))
+    _check_restrictions("methods", problems, methods)
+    _check_restrictions("problems", methods, problems)
+    if not (pairings := list(_pairings(study, problems, methods))):
         raise ValueError("the study has no cases: no method is run on any problem")
-    size = lambda axes: math.prod(map(len, axes.values()))
-    require_few(sum(size(block[2]) * size(block[5]) for block in blocks))
-
-    library, jobs = loaded.library_digest(), []
-    for problem_entry, problem, problem_axes, method_entry, method, axes in blocks:
-        targets = _targets(study, problem_entry)
-        time_limit = problem_entry.get("time_limit", study["time_limit"])
-        limits = study["repeats"], time_limit, study.get("memory_limit")
-        budget = problem_entry.get("budget", False) and method.label == "lowrank-strang"
-        for point, options in itertools.product(points(problem_axes), points(axes)):
-            if options.get("rank") == ADAPTIVE:
-                del options["rank"]
-                options |= {} if options.keys() & {"tol", "rtol"} else {"rtol": _ADAPTIVE_RTOL}
-            instance = replace(problem, arguments=problem.arguments | point)
-            reason = _skip_reason(point.get("m"), options, method_entry)
-            job = Job(instance, method, options, library, *limits, budget, reason, targets)
-            jobs.append(replace(job, threads=study.get("threads", 1)))
+    require_few(sum(each.size for each in pairings))
+    library = loaded.library_digest()
+    jobs = [job for each in pairings for job in _jobs_of(each, study, library)]
     # One problem at a time, so that its reference is found once and its times are taken together.
     order: dict[str, int] = {}
     jobs.sort(key=lambda job: order.setdefault(repr(job.problem), len(order)))
-    unique: dict[str, Job] = {}
-    for job in jobs:
-        if earlier := unique.get(str(job.case)):  # two entries overlap: the case serves both
-            targets = tuple(sorted({*earlier.targets, *job.targets}, reverse=True))
-            job = replace(job if job.budget else earlier, targets=targets)
-        unique[str(job.case)] = job
-    return list(unique.values())
+    return _each_once(jobs)
 
 
 def identified(jobs: list[Job], supervisor: Supervisor) -> list[Job]:

@@ -29,6 +29,12 @@ LIBRARY = Path(lrsolvers.__file__).resolve().parent
 LOAD_EVENT = "lrsolvers.load"
 #: How the file of a notebook's object ends. Its name is a digest of the object.
 PICKLED = ".lrsolvers.pickle"
+#: The parts of the package that no worker loads, so that no number depends on them. The list says
+#: what is left out, so a new file counts until it is named here.
+NOT_MEASURING = (
+    *("bench/report", "bench/gate", "bench/repository", "bench/reproduction", "repository", "cli"),
+    *("bench/against.py", "bench/compare.py", "plot.py", "results.py", "__main__.py"),
+)
 # What is read from these is the system's, or ours, and no data of the user's.
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 
@@ -85,7 +91,9 @@ def digest(files: Files) -> str:
 def library_digest() -> str:
     """Of lrsolvers and what it runs on. The record of a process leaves these out."""
     versions = platform.python_version(), np.__version__, scipy.__version__
-    return "-".join([digest(of_paths(LIBRARY.rglob("*.py"))), *versions])
+    left_out = tuple(str(LIBRARY / part) + os.sep for part in NOT_MEASURING)
+    paths = (path for path in LIBRARY.rglob("*.py") if not f"{path}{os.sep}".startswith(left_out))
+    return "-".join([digest(of_paths(paths)), *versions])
 
 
 class LoadedFiles:

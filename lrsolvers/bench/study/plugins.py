@@ -4,6 +4,7 @@ import copy
 import hashlib
 import importlib.machinery
 import importlib.util
+import os
 import pkgutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -40,6 +41,14 @@ def _put_first(folders: Iterable[Path]) -> None:
     """Import from these folders before any other but those of the standard library."""
     standard = [path for path in sys.path if loaded.is_standard(Path(path).resolve())]
     sys.path[:] = dict.fromkeys([*standard, *map(str, folders), *sys.path])
+
+
+def enter(working_folder: str | None, import_from: list[str]) -> None:
+    """Give the copy of a user's file the surroundings that it had. For a worker only."""
+    if working_folder:
+        os.chdir(working_folder)
+    if not set(import_from) <= set(sys.path):
+        _put_first(map(Path, import_from))
 
 
 def import_from_commit(folders: list[Path]) -> None:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lrsolvers.bench.harness.case import SOLVE_OPTIONS, unspell
-from lrsolvers.bench.results.rows import Row, case_columns
+from lrsolvers.bench.results.rows import CARRIED, Row
+from lrsolvers.bench.study.neighbours import is_run_of, solve_options
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.work import Job
 
-_INSTANCE = ("problem", "parameters", "m", "alpha", "method")
 # Another machine may be slower than the one whose limits shaped the search.
 _PATIENCE = 20
 # Rounding differs between machines. It moves an error a little; where the solve chooses its own
@@ -24,29 +23,22 @@ class Replayed:
     job: Job
 
 
-def _options(row: Row) -> dict[str, Any]:
-    found = {key: row[key] for key in ("rank", "steps") if row.get(key) is not None}
-    return found | {k: v for k, v in unspell(row["options"]).items() if k in SOLVE_OPTIONS}
-
-
 def replayed(jobs: list[Job], rows: list[Row]) -> list[Replayed]:
     """``jobs`` are those of the study that the rows came from."""
     by_method: dict[tuple[Any, ...], list[Job]] = {}
     for job in jobs:
         by_method.setdefault((job.problem.label, job.method.label), []).append(job)
     found = []
-    for row in rows:
-        for job in by_method.get((row["problem"], row["method"]), []):
-            run = replace(job, options=_options(row), targets=(), budget=False)
-            columns = case_columns(run.case)
-            # The size of a problem that takes no m is known only once it has been built.
-            if all(columns[key] in (row.get(key), None) for key in (*_INSTANCE, "options")):
-                found.append(Replayed(row, replace(run, time_limit=_PATIENCE * run.time_limit)))
-                break
-        else:
+    for row in (row for row in rows if row["source"] != CARRIED):
+        own = by_method.get((row["problem"], row["method"]), [])
+        if not (matching := [job for job in own if is_run_of(row, job)]):
             raise ValueError(
                 f"the study has no case for the row of {row['method']} on {row['problem']}"
             )
+        job = matching[0]
+        options, limit = job.options | solve_options(row), _PATIENCE * job.time_limit
+        run = replace(job, options=options, targets=(), budget=False, time_limit=limit)
+        found.append(Replayed(row, run))
     return found
 
 

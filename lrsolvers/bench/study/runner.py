@@ -5,17 +5,17 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import tomli_w
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment
+from lrsolvers.bench.harness.measure import COUNT
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.portraits import Portrait
 from lrsolvers.bench.results.rows import (
@@ -28,18 +28,25 @@ from lrsolvers.bench.results.rows import (
     untimed,
     with_note,
 )
-from lrsolvers.bench.study import fingerprint, provenance
-from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study import fingerprint, loaded, provenance, tasks
+from lrsolvers.bench.study.neighbours import from_neighbour, pruned
 from lrsolvers.bench.study.replay import Replayed, as_findings
-from lrsolvers.bench.study.search import Finding, from_neighbour, pruned
-from lrsolvers.bench.study.storage import Folder, Runs, is_fresh
+from lrsolvers.bench.study.search import Finding, NotStored
+from lrsolvers.bench.study.storage import (
+    Folder,
+    Record,
+    findings,
+    is_fresh,
+    name_of_timing,
+    refuse,
+    under_limits,
+)
 from lrsolvers.bench.study.supervisor import Supervisor, describe
-from lrsolvers.bench.study.tasks import measure_accuracy, measure_times
+from lrsolvers.bench.study.tasks import Group, Times
 from lrsolvers.bench.study.timing import Entrant
 from lrsolvers.bench.study.work import Job
-from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.atomic import remove_partial_files, write_atomically
 
-KEPT_STUDY = "study.lock.toml"
 _NOT_YET: Row = {
     "status": "skipped",
     "cause": Cause.UNFINISHED,
@@ -54,6 +61,26 @@ _DIED: Row = {
     "cause": Cause.ERROR,
     "reason": "every Dask worker that was given the case died",
 }
+# A stored run may have had other labels, at a commit that differs in nothing that it ran.
+_AS_OF_NOW = ("problem", "method", "variant", "commit")
+
+
+class Execution(NamedTuple):
+    """How a study is run, apart from what it says."""
+
+    scheduler: str | None = None
+    workers: int | None = None
+    retry_failed: bool = False
+    replay: list[Replayed] | None = None
+    #: From what the study's jobs have found, the jobs that are to be timed beside them.
+    companions: Callable[[list[Finding]], list[Job]] | None = None
+
+
+class Measured(NamedTuple):
+    rows: list[Row]
+    portraits: list[Portrait]
+    #: All the code and data from outside lrsolvers that its cases have loaded.
+    files: loaded.Files
 
 
 @contextlib.contextmanager
@@ -67,6 +94,7 @@ def exclusive(folder: Path) -> Iterator[None]:
         print(f"waiting for another run that is writing to {folder}", file=sys.stderr, flush=True)
         lock.acquire()
     try:
+        remove_partial_files(folder)
         yield
     finally:
         lock.release()
@@ -77,13 +105,14 @@ def require_dask() -> None:
         raise ValueError("--jobs and --scheduler need Dask: pip install distributed")
 
 
-def _progress(total: int, done: int, name: str, unit: str) -> tqdm:
+def _progress(total: int, name: str, unit: str) -> tqdm:
     interval = 0.2 if sys.stderr.isatty() or "ipykernel" in sys.modules else 15
-    return tqdm(desc=name, total=total, initial=done, unit=unit, mininterval=interval, smoothing=0)
+    return tqdm(desc=name, total=total, unit=unit, mininterval=interval, smoothing=0)
 
 
-def _require_current(job: Job, stored: Iterable[dict[str, Any]]) -> None:
-    if not (job.is_current() and all(map(is_fresh, stored))):
+def _require_current(jobs: Iterable[Job], stored: Iterable[dict[str, Any]]) -> None:
+    of_each_method = {job.method.digest: job for job in jobs}.values()
+    if not (all(job.is_current() for job in of_each_method) and all(map(is_fresh, stored))):
         raise ValueError("code or data changed during the study; run the command again")
 
 
@@ -122,27 +151,21 @@ class _Measurements:
         self._folder, self._cluster, self._retry_failed = folder, cluster, retry_failed
         self._supervisor = supervisor
 
-    def _keep(self, job: Job, runs: Runs) -> None:
-        _require_current(job, runs.values())
-        self._folder.keep_runs(job, runs)
+    def _keep(self, job: Job, record: Record) -> None:
+        _require_current([job], record["probes"].values())
+        self._folder.keep(job, record)
 
-    def _forget_failures(self, job: Job) -> None:
-        runs = self._folder.runs(job)
-        if len(kept := {k: row for k, row in runs.items() if row["status"] != "failed"}) < len(
-            runs
-        ):
-            self._folder.keep_runs(job, kept)
+    def _findings(self, job: Job) -> list[Finding]:
+        keep = partial(self._keep, job)
+        return findings(job, self._folder.record(job), self._supervisor.run, keep)
 
     def _here(self, jobs: list[Job]) -> Iterator[tuple[Job, list[Finding]]]:
         """One after the other, so that each can learn from the earlier ones."""
         known: list[Finding] = []
         for job in jobs:
             left, ruled_out = pruned(job, known)
-            left = self._folder.as_begun(from_neighbour(left, known))
-            found = self._folder.outcome(left) if left.targets or not ruled_out else []
-            if found is None:
-                measure_accuracy(self._supervisor, left, self._folder.runs(left), self._keep)
-                found = self._folder.outcome(left) or []
+            is_left = left.targets or not ruled_out
+            found = self._findings(from_neighbour(left, known)) if is_left else []
             known += found
             yield job, found + ruled_out
 
@@ -150,72 +173,86 @@ class _Measurements:
         assert self._cluster is not None
         items = []
         for job in jobs:
-            if (outcome := self._folder.outcome(job)) is None:
-                items.append((self._folder.as_begun(job), self._folder.runs(job)))
+            if self._folder.is_done(job):
+                yield job, self._findings(job)
             else:
-                yield job, outcome
-        for index, runs in self._cluster().map(measure_accuracy, items) if items else ():
+                items.append((job, self._folder.record(job)))
+        keep = lambda index, record: self._keep(items[index][0], record)
+        for index, record in (
+            self._cluster().map(tasks.measure_accuracy, items, keep) if items else ()
+        ):
             job = items[index][0]
-            if runs is None:
-                yield job, [Finding(job, _DIED)]
-            else:
-                self._keep(job, runs)
-                yield job, self._folder.outcome(job) or []
+            yield job, findings(job, record, refuse) if record else [Finding(job, _DIED)]
 
     def accuracy(self, jobs: list[Job]) -> Iterator[tuple[Job, list[Finding]]]:
         """Each job with its outcome, as soon as that is known."""
         for job in jobs if self._retry_failed else ():
-            self._forget_failures(job)
-        pending = [job for job in jobs if self._folder.outcome(job) is None]
+            if self._folder.record(job):
+                self._folder.keep(job, self._folder.record(job, without_failures=True))
+        to_run = [job for job in jobs if not job.skip_reason]
+        pending = [job for job in to_run if not self._folder.is_done(job)]
         self._supervisor.start(() if self._cluster else pending)
-        if done := len(jobs) - len(pending):
-            print(f"resuming: {done} of {len(jobs)} cases are done", file=sys.stderr)
-        with _progress(len(jobs), 0, "accuracy", "case") as bar:
+        if done := len(to_run) - len(pending):
+            print(f"resuming: {done} of {len(to_run)} cases are done", file=sys.stderr)
+        with _progress(len(jobs), "accuracy", "case") as bar:
             for finished in self._on_cluster(jobs) if self._cluster else self._here(jobs):
                 yield finished
                 bar.update()
 
-    def _is_usable(self, together: dict[str, Any]) -> bool:
-        """Times taken beside other cases do not serve a run that could take them alone."""
-        if not together or (together["where"]["shared"] and self._cluster is None):
-            return False
-        failed = any(row.get("status") == "failed" for row in together["columns"].values())
-        return not (failed and self._retry_failed)
+    def _usable_times(self, group: Group) -> Record:
+        record, jobs = self._folder.times(group.jobs), {job.key: job for job in group.jobs}
+        # Times taken beside other cases do not serve a run that could take them alone.
+        if not record or (record["where"]["shared"] and self._cluster is None):
+            return {}
+        stands = lambda key, row: not self._retry_failed and under_limits(row, jobs[key])
+        return record if all(stands(*each) for each in tasks.failures(record)) else {}
 
-    def times(self, groups: list[list[Entrant]]) -> Iterator[tuple[Job, dict[str, Any]]]:
-        """For each group one of its jobs, and what was measured when they were timed together."""
-        items = []
+    def _keep_times(self, group: Group, record: Record) -> None:
+        if self._cluster:
+            record["where"]["shared"] |= self._cluster().is_shared(record["where"]["host"])
+        _require_current(group.jobs, [record])
+        self._folder.keep_times(group.jobs, record)
+
+    def _stored_times(self, group: Group, record: Record) -> Times:
+        return tasks.times(group, record, refuse, partial(self._folder.keep_times, group.jobs))
+
+    def times(self, groups: list[Group]) -> Iterator[tuple[Group, Times]]:
+        """Each group with its times, as soon as those are known."""
+        pending = []
         for group in groups:
-            if self._is_usable(together := self._folder.times([each.job for each in group])):
-                yield group[0].job, together
-            else:
-                items.append((group[0].job, group))
-        here = ((k, measure_times(self._supervisor, *item)) for k, item in enumerate(items))
-        finished = self._cluster().map(measure_times, items) if self._cluster and items else here
-        with _progress(len(groups), len(groups) - len(items), "timing", "problem") as bar:
-            for index, together in finished:
-                jobs = [each.job for each in items[index][1]]
-                if together is None:
-                    yield jobs[0], {"columns": {job.key: _DIED for job in jobs}, "where": {}}
-                    continue
-                if self._cluster:
-                    where = together["where"]
-                    where["shared"] = self._cluster().is_shared(where["host"])
-                for job in {job.method.digest: job for job in jobs}.values():
-                    _require_current(job, [together])
-                self._folder.keep_times(jobs, together)
-                yield jobs[0], together
+            try:
+                yield group, self._stored_times(group, record := self._usable_times(group))
+            except NotStored:
+                pending.append((group, record))
+        with _progress(len(pending), "timing", "problem") as bar:
+            for index, has_ended in self._timings(pending):
+                group = pending[index][0]
+                if has_ended:
+                    yield group, self._stored_times(group, self._folder.times(group.jobs))
+                else:
+                    yield group, Times({job.key: _DIED for job in group.jobs}, {}, {})
                 bar.update()
+
+    def _timings(self, pending: list[tuple[Group, Record]]) -> Iterator[tuple[int, bool]]:
+        items = [(group.jobs[0], (group, record)) for group, record in pending]
+        keep = lambda index, record: self._keep_times(pending[index][0], record)
+        if self._cluster and items:
+            for index, record in self._cluster().map(tasks.measure_times, items, keep):
+                yield index, record is not None
+            return
+        for index, item in enumerate(items):
+            tasks.measure_times(self._supervisor, *item, partial(keep, index))
+            yield index, True
 
 
 class _RowsSoFar:
     """The rows of a study as far as it has got. Until it ends they are kept for a report."""
 
     def __init__(self, jobs: list[Job], folder: Path, replay: list[Replayed] | None) -> None:
-        self._jobs, self._file, self._replay = jobs, folder / UNFINISHED_FILE, replay
+        self.jobs, self._file, self._replay = list(jobs), folder / UNFINISHED_FILE, replay
         #: By the key of a job, and by the label of a problem.
         self.outcomes: dict[str, list[Finding]] = {}
-        self.times: dict[str, dict[str, Any]] = {}
+        self.times: dict[str, Times] = {}
         self._due = 0.0
         # The method's files first: its repository is the one whose commit the rows name.
         sources = [job.method for job in jobs] + [job.problem for job in jobs]
@@ -226,60 +263,51 @@ class _RowsSoFar:
     def findings(self) -> list[Finding]:
         outcome = lambda job: self.outcomes.get(job.key, [Finding(job, _NOT_YET)])
         if self._replay is None:
-            return [finding for job in self._jobs for finding in outcome(job)]
-        return as_findings(self._replay, {job.key: outcome(job)[0].row for job in self._jobs})
+            return [finding for job in self.jobs for finding in outcome(job)]
+        return as_findings(self._replay, {job.key: outcome(job)[0].row for job in self.jobs})
 
     def rows(self) -> list[Row]:
-        rows = []
+        rows, not_timed = [], {"timing": name_of_timing(self.jobs)[:12]}
         for job, measured in ((each.job, each.row) for each in self.findings()):
-            row = describe(job) | measured | self._commit
+            now = describe(job)
+            row = now | measured | {key: now[key] for key in _AS_OF_NOW} | self._commit
             row |= provenance.columns(job.files | measured.get("loaded", {}), self._root)
-            if (together := self.times.get(job.problem.label)) is None:
-                rows.append(untimed(row))
-                continue
-            timed = together["columns"].get(job.key, {}) if measured["status"] == "ok" else {}
-            rows.append(_with_doubts(row | together["where"] | timed, job))
+            if (times := self.times.get(job.problem.label)) is None:
+                row = untimed(row) | not_timed
+            else:
+                timed = times.columns.get(job.key, {}) if measured["status"] == "ok" else {}
+                row = _with_doubts(row | times.where | timed, job)
+            rows.append(row | job.limits)
         return rows
 
-    def portraits(self, rows: list[Row]) -> list[Portrait]:
-        found = {}
-        for job, row in zip((each.job for each in self.findings()), rows, strict=True):
-            together = self.times.get(job.problem.label, {})
-            picture = together.get("portraits", {}).get(job.instance, {})
+    def measured(self) -> Measured:
+        rows, pictures, files = self.rows(), {}, dict[str, str]()
+        for each, row in zip(self.findings(), rows, strict=True):
+            files |= each.job.files | each.row.get("loaded", {})
+            times = self.times.get(each.job.problem.label)
+            picture = times.portraits.get(each.job.instance, {}) if times else {}
             if row["status"] == "ok" and "summary" in picture:
-                found[job.instance] = {name: row[name] for name in portraits.KEYS} | picture
-        return list(found.values())
+                pictures[each.job.instance] = {name: row[name] for name in portraits.KEYS} | picture
+        return Measured(rows, list(pictures.values()), files)
 
     def keep(self, at_once: bool = False) -> None:
         """Writing all rows after each case would take a time quadratic in their number."""
         if at_once or time.monotonic() >= self._due:
             began = time.monotonic()
-            rows = [{key: row[key] for key in COLUMNS if key in row} for row in self.rows()]
+            is_column = lambda key: key in COLUMNS or key.startswith(COUNT)
+            rows = [{key: row[key] for key in row if is_column(key)} for row in self.rows()]
             write_atomically(
                 self._file, json.dumps({"version": FORMAT_VERSION, "unfinished": rows})
             )
             self._due = began + _WORK_PER_WRITE * (time.monotonic() - began)
 
-    def finish(self) -> None:
-        self._file.unlink(missing_ok=True)
 
+def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execution) -> Measured:
+    """The rows of all the jobs in their order, or else those of a replay.
 
-def run_study(
-    study: Document,
-    jobs: list[Job],
-    folder: Path,
-    supervisor: Supervisor,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    retry_failed: bool = False,
-    replay: list[Replayed] | None = None,
-) -> tuple[list[Row], list[Portrait]]:
-    """The rows of all the jobs in their order, or else those of a replay; and the problems.
-
-    The caller holds the folder.
+    The caller holds the folder, and removes ``UNFINISHED_FILE`` once it has stored the rows.
     """
     (folder / "cases").mkdir(exist_ok=True)
-    write_atomically(folder / KEPT_STUDY, tomli_w.dumps(study))
     described = environment.describe(lr) | {
         "threads": describe(jobs[0])["threads"],
         "library": jobs[0].library,
@@ -292,25 +320,33 @@ def run_study(
         def cluster() -> Any:
             from lrsolvers.bench.study.cluster import connected
 
-            return stack.enter_context(connected(scheduler, workers or 1))
+            return stack.enter_context(connected(how.scheduler, how.workers or 1))
 
-        on_dask = cluster if scheduler or workers else None
-        work = _Measurements(Folder(folder), supervisor, on_dask, retry_failed)
-        if replay is not None:
-            succeeded = (each.job for each in replay if each.stored["status"] == "ok")
+        on_dask = cluster if how.scheduler or how.workers else None
+        work = _Measurements(Folder(folder), supervisor, on_dask, how.retry_failed)
+        if how.replay is not None:
+            succeeded = (each.job for each in how.replay if each.stored["status"] == "ok")
             jobs = list({job.key: job for job in succeeded}.values())
         supervisor.wait()
-        results = _RowsSoFar(jobs, folder, replay)
-        for job, outcome in work.accuracy(jobs):
-            results.outcomes[job.key] = outcome
-            results.keep()
+        results = _RowsSoFar(jobs, folder, how.replay)
+
+        def measure_accuracy(jobs: list[Job]) -> None:
+            results.keep(at_once=True)  # from now on, an older table is not this study's
+            for job, outcome in work.accuracy(jobs):
+                results.outcomes[job.key] = outcome
+                results.keep()
+
+        measure_accuracy(jobs)
+        if how.companions and (companions := how.companions(results.findings())):
+            results.jobs += companions
+            measure_accuracy(companions)
         results.keep(at_once=True)
         by_sweep: dict[str, list[Finding]] = {}
         for finding in results.findings():
             by_sweep.setdefault(finding.job.problem.label, []).append(finding)
-        for job, together in work.times(list(filter(None, map(_entrants, by_sweep.values())))):
-            results.times[job.problem.label] = together
+        entrants = filter(None, map(_entrants, by_sweep.values()))
+        # Curves over time need references of their own, for which a newcomer should not wait.
+        for group, times in work.times([Group(each, not how.companions) for each in entrants]):
+            results.times[group.jobs[0].problem.label] = times
             results.keep(at_once=True)
-    results.finish()
-    rows = results.rows()
-    return rows, results.portraits(rows)
+    return results.measured()

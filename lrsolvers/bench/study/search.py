@@ -1,30 +1,46 @@
 """Finding a method's cheapest runs that meet each target error.
 
 A search asks ``probe`` for the row of a run, and decides from nothing else. So replaying it on
-stored rows resumes it.
+stored rows resumes it. For each target, the loosest first, it
+
+1. tries the answers of an earlier study, if it was given any;
+2. finds the fewest steps for each inner scheme, with rank to spare;
+3. lowers the rank, both by the tolerance and as a fixed number.
+
+For a method that picks its own steps, it finds the loosest tolerance instead.
 """
 
+import contextlib
 import itertools
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers.bench.results.rows import Cause, Row
 from lrsolvers.bench.study.work import Job
 
 Options = dict[str, Any]
 Probe = Callable[[Job], Row]
+#: What was found for one target: the ``options`` of its runs; or the ``failure`` and its limits.
+Answer = dict[str, Any]
 
 _FIRST_STEPS, _MOST_STEPS, _LONGEST_JUMP = 4, 10**6, 16
 # Steps are settled to within this ratio; runs this close to the cheapest are all timed.
 _BRACKET, _CONTENDER = 1.08, 1.3
-_TIGHTEST = 1e-14
 # Fixed ranks are tried from the least that could do.
 _RANKS_TRIED = 2
-# A solver's own tolerance is 10^(−level/2).
-_LOOSEST_LEVEL, _TIGHTEST_LEVEL = 2, 26
+# Tolerances go by half decades: that of a level is 10^(−level/2).
+_LOOSEST_LEVEL, _TIGHTEST_LEVEL, _TIGHTEST_FOR_RANK = 2, 26, 28
+_DECADE = 2
+# The rank's tolerance starts two decades under the target. It may fall to six, or rise to two over.
+_TO_SPARE, _MOST_TO_SPARE = 2 * _DECADE, 6 * _DECADE
+# Above this error a run says nothing of the order.
+_UNRESOLVED = 0.5
+# An old answer whose error has moved by less than this share still stands.
+_SAME_ERROR = 0.02
+_RK4, _HEUN, _EULER = {"inner": "rk4"}, dict[str, str](), {"inner": "euler"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,10 @@ class Finding:
 
     job: Job
     row: Row
+
+
+class NotStored(Exception):
+    """A probe that may only look runs up has not found this one."""
 
 
 class _Unreached(Exception):
@@ -48,334 +68,356 @@ class _Stopped(Exception):
         self.row = row
 
 
+class _Trial(NamedTuple):
+    """A run with rank to spare."""
+
+    steps: int
+    error: float
+    seconds: float
+    rtol: float
+
+
+def _level(tolerance: float) -> int:
+    return round(-_DECADE * math.log10(tolerance))
+
+
 def _at_level(level: int) -> Options:
-    return {"rtol": float(f"{10 ** (-level / 2):.0e}")}
+    return {"rtol": float(f"{10 ** (-level / _DECADE):.0e}")}
 
 
-def _least(row: Row, target: float) -> int:
+def _least_rank(row: Row, target: float) -> int:
     """The least rank whose best approximation leaves some of the target to the steps."""
     return 1 + sum(floor > 0.7 * target for floor in row["floors"])
 
 
-class _Search:
-    def __init__(self, job: Job, probe: Probe) -> None:
-        self._job, self._probe, self._limit = job, probe, job.time_limit
-        self._first_steps = max(job.first_steps or 0, _FIRST_STEPS)
-        #: Set once the rank has failed to grow under a tolerance.
-        self._fixed_rank: int | None = None
-        self._rows: dict[str, Row] = {}
-        #: For each inner scheme, the steps and the error of its runs at a generous rank.
-        self._history: dict[str, dict[int, Row]] = {}
-        #: For a method that picks its own steps, the error at each level of tolerance.
-        self._errors: dict[int, float] = {}
+def with_options(job: Job, options: Options) -> Job:
+    """One run of a search."""
+    return replace(job, options=job.options | options, budget=False, old_answers=())
 
-    def job_for(self, options: Options) -> Job:
-        return replace(self._job, options=self._job.options | options, budget=False)
+
+class _Runs:
+    """The runs of one job, each made once."""
+
+    def __init__(self, job: Job, probe: Probe) -> None:
+        self.job, self.probe, self._rows = job, probe, dict[str, Row]()
 
     def row(self, options: Options) -> Row:
         """With an infinite error if the run was unstable. Raises if it met a limit."""
         if (key := json.dumps(options, sort_keys=True)) not in self._rows:
-            self._rows[key] = self._probe(self.job_for(options))
+            self._rows[key] = self.probe(with_options(self.job, options))
         row = self._rows[key]
         if row["status"] == "ok" and "error" in row:
             return row
         if row["status"] == "ok":
             raise _Stopped(row | {"status": "skipped", "cause": Cause.NO_REFERENCE})
-        if row["cause"] in (Cause.TIME, Cause.MEMORY):
-            limit = (
-                f"the time limit of {self._limit:g} s"
-                if row["cause"] == Cause.TIME
-                else "the memory limit"
-            )
-            raise _Unreached(Cause(row["cause"]), f"exceeded {limit}")
+        if row["cause"] == Cause.TIME:
+            raise _Unreached(Cause.TIME, f"it exceeded the time limit of {self.job.time_limit:g} s")
+        if row["cause"] == Cause.MEMORY:
+            raise _Unreached(Cause.MEMORY, "it exceeded the memory limit")
         if row["cause"] == Cause.INSTABILITY:
             return row | {"error": math.inf, "seconds": row.get("seconds", 0.0)}
         raise _Stopped(row)
 
-    def meets(self, options: Options, target: float) -> bool:
+    def error(self, options: Options) -> float:
+        """Infinite also if the run met a limit."""
         try:
-            return bool(self.row(options)["error"] <= target)
+            return float(self.row(options)["error"])
         except _Unreached:
-            return False
+            return math.inf
 
-    def _next_steps(self, failed: dict[int, Row], target: float, ceiling: float) -> int:
-        """Extrapolate from the two finest runs, if the limits allow it."""
-        *_, (earlier, before), (steps, last) = [(0, {"error": math.inf}), *sorted(failed.items())]
-        order = self._job.method.order
-        if max(before["error"], last["error"]) < 0.5:
-            observed = math.log(before["error"] / last["error"]) / math.log(steps / earlier)
-            order = min(max(observed, 0.5), 1.2 * order) if steps > 1.5 * earlier else order
-        if last["error"] > 0.5:
-            needed = hoped = 2.0 * steps
-        else:
-            needed = 1.02 * steps * (last["error"] / target) ** (1 / order)
-            hoped = steps * (last["error"] / target) ** (1 / max(order, self._job.method.order))
-        per_step = last["seconds"] / steps
-        if before["error"] < math.inf:  # part of a solve's cost does not grow with the steps
-            per_step = min(
-                per_step,
-                max((last["seconds"] - before["seconds"]) / (steps - earlier), per_step / 4),
-            )
+    def seconds(self, options: Options) -> float:
+        return float(self.row(options)["seconds"])
+
+    def nearly_cheapest(self, found: list[Options]) -> list[Options]:
+        least = min(map(self.seconds, found))
+        return [options for options in found if self.seconds(options) <= _CONTENDER * least]
+
+
+class _StepSearch:
+    """For a method that is given its steps."""
+
+    def __init__(self, runs: _Runs) -> None:
+        self._runs, self._job = runs, runs.job
+        self.first_steps = max(self._job.first_steps or 0, _FIRST_STEPS)
+        #: By how many levels the rank's tolerance starts under the target.
+        self._to_spare = _TO_SPARE
+        self._schemes: list[Options] = []
+        #: For each inner scheme, by their steps.
+        self._trials: dict[str, dict[int, _Trial]] = {}
+
+    def _tolerance(self, target: float, to_spare: int) -> Options:
+        level = min(_level(target) + to_spare, _TIGHTEST_FOR_RANK)
+        return _at_level(max(level, 1)) if self._job.method.low_rank else {}
+
+    def _order(self, scheme: Options) -> float:
+        is_euler = (self._job.options | scheme).get("inner") == "euler"
+        return min(self._job.method.order, 1) if is_euler else self._job.method.order
+
+    def _opening(self, target: float) -> Options:
+        """A first run within the limits.
+
+        Too few steps can be dear too, since an unstable step lets the rank or an iteration run
+        wild. So after a limit, more steps are tried; and then one step, with no rank to spare.
+        """
+        usual, obstacles = self.first_steps, []
+        for steps, to_spare in ((usual, _TO_SPARE), (_LONGEST_JUMP * usual, _TO_SPARE), (1, 0)):
+            options = {"steps": steps} | self._tolerance(target, to_spare)
+            try:
+                self._runs.row(options)
+            except _Unreached as reason:
+                obstacles.append(reason)
+            else:
+                self.first_steps, self._to_spare = steps, to_spare
+                return options
+        raise obstacles[0]
+
+    def _ignores_scheme(self, options: Options) -> bool:
+        heun, rk4 = (self._runs.error(options | scheme) for scheme in (_HEUN, _RK4))
+        return heun < math.inf and math.isclose(heun, rk4, rel_tol=1e-3)
+
+    def _next_steps(self, failed: list[_Trial], target: float, order: float, most: float) -> int:
+        """By error ∝ steps^(−p), from the two finest runs; if that takes at ``most`` seconds."""
+        last = failed[-1]
+        before = failed[-2] if len(failed) > 1 else _Trial(0, math.inf, 0.0, 0.0)
+        seen = order
+        if max(before.error, last.error) < _UNRESOLVED and last.steps > 1.5 * before.steps:
+            seen = math.log(before.error / last.error) / math.log(last.steps / before.steps)
+            seen = min(max(seen, 0.5), 1.2 * order)
+        needed = hoped = 2.0 * last.steps
+        if last.error <= _UNRESOLVED:
+            needed = 1.02 * last.steps * (last.error / target) ** (1 / seen)
+            hoped = last.steps * (last.error / target) ** (1 / max(seen, order))
+        per_step = last.seconds / last.steps
+        if before.error < math.inf:  # part of a solve's cost does not grow with the steps
+            added = (last.seconds - before.seconds) / (last.steps - before.steps)
+            per_step = min(per_step, max(added, per_step / 4))
         # An order observed at many steps is trusted. At few steps it may still rise.
-        believed = needed if last["seconds"] > ceiling / 20 else hoped
-        if (len(failed) > 1 and per_step * believed > 1.5 * ceiling) or steps >= _MOST_STEPS:
-            if last["error"] == math.inf:
-                raise _Unreached(
-                    Cause.INSTABILITY,
-                    f"instability at up to {steps} steps, and more exceed the limit",
-                )
+        believed = needed if last.seconds > most / 20 else hoped
+        if (len(failed) > 1 and per_step * believed > 1.5 * most) or last.steps >= _MOST_STEPS:
+            if last.error == math.inf:
+                raise _unstable(last.steps)
             raise _Unreached(
                 Cause.TIME,
-                f"the time limit of {self._limit:g} s: the error is {last['error']:.1e} at {steps} "
-                f"steps, and some {believed:.2g} would be needed",
+                f"the time limit of {self._job.time_limit:g} s: the error is {last.error:.1e} at "
+                f"{last.steps} steps, and some {believed:.2g} would be needed",
             )
-        affordable = max(2 * steps, ceiling / 2 / max(per_step, 1e-9))
-        return min(
-            max(steps + 1, math.ceil(min(needed, _LONGEST_JUMP * steps, affordable))), _MOST_STEPS
-        )
+        affordable = max(2 * last.steps, most / 2 / max(per_step, 1e-9))
+        steps = math.ceil(min(needed, _LONGEST_JUMP * last.steps, affordable, _MOST_STEPS))
+        return max(last.steps + 1, steps)
 
-    def _tolerance(self, target: float, care: float) -> Options:
-        if self._fixed_rank:
-            return {"rank": self._fixed_rank}
-        rtol = float(f"{max(target * care, _TIGHTEST):.0e}")
-        return {"rtol": rtol} if self._job.method.low_rank else {}
-
-    def fewest_steps(self, scheme: Options, target: float, ceiling: float) -> Options:
-        known, care = self._history.setdefault(str(scheme), {}), 1e-2
+    def _fewest_steps(self, scheme: Options, target: float, most_seconds: float) -> Options:
+        trials, order = self._trials.setdefault(str(scheme), {}), self._order(scheme)
         # A run for a looser target counts here only if its steps, not its tolerance, set its error.
-        failed = {n: row for n, row in known.items() if row["error"] > max(target, row["slack"])}
-        steps = self._next_steps(failed, target, ceiling) if failed else self._first_steps
+        failed = sorted(
+            each for each in trials.values() if each.error > max(target, 10 * each.rtol)
+        )
+        steps = (
+            self._next_steps(failed, target, order, most_seconds) if failed else self.first_steps
+        )
+        to_spare, rank = self._to_spare, self._tolerance(target, self._to_spare)
         while True:
-            options = scheme | self._tolerance(target, care)
             try:
-                row = self.row(options | {"steps": steps})
-                known[steps] = row | {"slack": 10 * options.get("rtol", 0)}
-            except _Unreached as reason:
-                unstable = failed and all(row["error"] == math.inf for row in failed.values())
-                if unstable:
-                    opening = f"instability at up to {max(failed)} steps, and more"
-                    raise _Unreached(Cause.INSTABILITY, f"{opening} {reason}") from None
-                raise _Unreached(reason.cause, f"it {reason}") from None
-            if row["error"] <= target:
-                break
-            previous = min(
-                (r["error"] for n, r in failed.items() if n <= steps / 1.5), default=math.inf
-            )
-            flat = 0.85 * previous < row["error"] < 0.05
-            if flat and options.get("rtol", 0) > _TIGHTEST and care > 1e-6:
-                care /= 100
-            elif (
-                flat and "rtol" in options and (row["final_rank"] or math.inf) < _least(row, target)
-            ):
+                row = self._runs.row(scheme | rank | {"steps": steps})
+            except _Unreached:
+                if failed and all(each.error == math.inf for each in failed):
+                    raise _unstable(failed[-1].steps) from None
+                raise
+            error, rtol = row["error"], rank.get("rtol", 0.0)
+            trials[steps] = _Trial(steps, error, row["seconds"], rtol)
+            if error <= target:
+                too_few = max((each.steps for each in failed if each.steps < steps), default=0)
+                return self._narrowed(scheme | rank, too_few, steps, target)
+            coarser = [each.error for each in failed if each.steps <= steps / 1.5]
+            is_flat = 0.85 * min(coarser, default=math.inf) < error < 0.05
+            if is_flat and rtol and _level(rtol) < _TIGHTEST_FOR_RANK and to_spare < _MOST_TO_SPARE:
+                rank = self._tolerance(target, to_spare := to_spare + _TO_SPARE)
+            elif is_flat and rtol and (row["final_rank"] or math.inf) < _least_rank(row, target):
                 # From a rank-one X0, a method as published may find no new direction. Its authors
                 # would start it at a generous rank.
-                self._fixed_rank = min(2 * _least(row, target), row["m"], row["n"])
-                known.clear()
+                rank = {"rank": min(2 * _least_rank(row, target), row["m"], row["n"])}
+                trials.clear()
                 failed.clear()
-            elif flat and (steps > 200 or row["error"] < 1e-9):
-                raise _Unreached(Cause.FLOOR, f"a floor: the error stays at {row['error']:.1e}")
+            elif is_flat and (steps > 200 or error < 1e-9):
+                raise _floor(error)
             else:
-                failed[steps] = row
-                steps = self._next_steps(failed, target, ceiling)
-        return self._narrowed(
-            options, max((n for n in failed if n < steps), default=0), steps, target
-        )
+                failed.append(trials[steps])
+                steps = self._next_steps(failed, target, order, most_seconds)
 
     def _narrowed(self, options: Options, low: int, high: int, target: float) -> Options:
         """Between steps that fail and steps that pass, guided by the declared order."""
-        order, cautious = self._job.method.order, False
+        order, has_missed = self._order(options), False
         while high - low > 1 and high > _BRACKET * low:
-            error = self.row(options | {"steps": high})["error"]
+            error = self._runs.error(options | {"steps": high})
             guess = math.ceil(high * (error / target) ** (1 / order))
             if guess >= high / _BRACKET and high > 12:
                 break
             # A low-rank method far inside its target may well be exact in time.
             guess = 1 if low == 0 and high <= _FIRST_STEPS else min(guess, high - 1)
-            steps = (low + high) // 2 if cautious or guess <= low else guess
-            if cautious := not self.meets(options | {"steps": steps}, target):
-                low = steps
-            else:
-                high = steps
+            steps = (low + high) // 2 if has_missed or guess <= low else guess
+            has_missed = self._runs.error(options | {"steps": steps}) > target
+            low, high = (steps, high) if has_missed else (low, steps)
         return options | {"steps": high}
 
-    def least_rank(self, options: Options, target: float) -> list[Options]:
+    def _lower_ranks(self, options: Options, target: float) -> list[Options]:
         """The loosest tolerance, and the lowest fixed rank, that still meet the target."""
+        meets = lambda options: self._runs.error(options) <= target
         if "rank" in options:
-            below = range(_least(self.row(options), target), options["rank"])[:_RANKS_TRIED]
-            lower = (options | {"rank": r} for r in below)
-            return [next((each for each in lower if self.meets(each, target)), options)]
-        while (looser := options | {"rtol": float(f"{10 * options['rtol']:.0e}")})["rtol"] < 0.5:
-            if looser["rtol"] > 100 * target or not self.meets(looser, target):
-                break
-            options = looser
-        row = self.row(options)
-        least = _least(row, target)
-        fixed = {key: value for key, value in options.items() if key != "rtol"}
-        ranks = (
-            range(least, min(least + _RANKS_TRIED, row["final_rank"] + 1))
-            if row["final_rank"]
-            else ()
-        )
-        passing = (fixed | {"rank": r} for r in ranks if self.meets(fixed | {"rank": r}, target))
-        return [options, *itertools.islice(passing, 1)]
+            ranks = range(_least_rank(self._runs.row(options), target), options["rank"])
+            lower = (options | {"rank": rank} for rank in ranks[:_RANKS_TRIED])
+            return [next(filter(meets, lower), options)]
+        level, loosest = _level(options["rtol"]), max(_level(target) - _TO_SPARE, 1)
+        while level - _DECADE >= loosest and meets(options | _at_level(level - _DECADE)):
+            level -= _DECADE
+        if level - 1 >= loosest and meets(options | _at_level(level - 1)):
+            level -= 1
+        row = self._runs.row(adaptive := options | _at_level(level))
+        ranks = range(_least_rank(row, target), (row["final_rank"] or 0) + 1)
+        rest = {key: value for key, value in options.items() if key != "rtol"}
+        fixed = (rest | {"rank": rank} for rank in ranks[:_RANKS_TRIED])
+        return [adaptive, *itertools.islice(filter(meets, fixed), 1)]
+
+    def _inner_schemes(self, target: float) -> Iterator[Options]:
+        """All three, until the method is seen not to use them."""
+        if not self._schemes:
+            opening = self._opening(target)
+            is_settled = "inner" in self._job.options or self._ignores_scheme(opening)
+            self._schemes = [_HEUN] if is_settled else [_RK4, _HEUN, _EULER]
+        yield from self._schemes
+
+    def cheapest(self, target: float) -> list[Options]:
+        found, obstacles, most_seconds = list[Options](), list[_Unreached](), self._job.time_limit
+        for scheme in self._inner_schemes(target):
+            try:
+                found.append(self._fewest_steps(scheme, target, most_seconds))
+            except _Unreached as reason:
+                obstacles.append(reason)
+            else:
+                most_seconds = min(most_seconds, _CONTENDER * self._runs.seconds(found[-1]))
+        if not found:
+            raise obstacles[0]
+        found = self._runs.nearly_cheapest(found)
+        if self._job.method.low_rank:
+            found = [each for options in found for each in self._lower_ranks(options, target)]
+        return self._runs.nearly_cheapest(found)
+
+
+def _unstable(steps: int) -> _Unreached:
+    reason = f"instability at up to {steps} steps, and more exceed the limit"
+    return _Unreached(Cause.INSTABILITY, reason)
+
+
+def _floor(error: float) -> _Unreached:
+    return _Unreached(Cause.FLOOR, f"a floor: the error stays at {error:.1e}")
+
+
+class _ToleranceSearch:
+    """For a method that picks its own steps."""
+
+    def __init__(self, runs: _Runs) -> None:
+        self._runs, self._errors = runs, dict[int, float]()
 
     def _passing_level(self, target: float) -> int:
         """A tolerance that exceeds a limit may have been tighter than needed: then bisect."""
-        level, too_tight, obstacle = (
-            max(_LOOSEST_LEVEL, round(-2 * math.log10(target))),
-            None,
-            _Unreached(Cause.TIME, ""),
-        )
+        level, too_tight, obstacle = max(_LOOSEST_LEVEL, _level(target)), 0, None
         while True:
             try:
-                self._errors[level] = self.row(_at_level(level))["error"]
+                self._errors[level] = self._runs.row(_at_level(level))["error"]
             except _Unreached as reason:
-                too_tight, obstacle = level, _Unreached(reason.cause, f"it {reason}")
+                too_tight, obstacle = level, reason
             if passing := [known for known, error in self._errors.items() if error <= target]:
                 return min(passing)
-            failed = max(self._errors, default=_LOOSEST_LEVEL - 1)
-            if too_tight is not None:
-                if failed + 1 >= too_tight:
+            too_loose = max(self._errors, default=_LOOSEST_LEVEL - 1)
+            if obstacle:
+                if too_loose + 1 >= too_tight:
                     raise obstacle
-                level = (failed + too_tight) // 2 if self._errors else _LOOSEST_LEVEL
+                level = (too_loose + too_tight) // 2 if self._errors else _LOOSEST_LEVEL
                 continue
-            error = self._errors[failed]
-            if failed >= _TIGHTEST_LEVEL:
-                if error < 1:
-                    raise _Unreached(Cause.FLOOR, f"a floor: the error stays at {error:.1e}")
-                raise _Unreached(Cause.INSTABILITY, "instability at every tolerance")
-            jump = max(1, round(2 * math.log10(min(error / target, 100))))
-            level = min(_TIGHTEST_LEVEL, failed + jump)
+            error = self._errors[too_loose]
+            if too_loose >= _TIGHTEST_LEVEL:
+                unstable = _Unreached(Cause.INSTABILITY, "instability at every tolerance")
+                raise _floor(error) if error < 1 else unstable
+            jump = max(1, _level(max(target / error, 0.01)))
+            level = min(_TIGHTEST_LEVEL, too_loose + jump)
 
-    def loosest_tolerance(self, target: float) -> list[Options]:
-        """For a method that picks its own steps, by half decades."""
-        level = self._passing_level(target)
-        while (
-            level > _LOOSEST_LEVEL and (row := self.row(_at_level(level)))["error"] < target / 1.5
-        ):
-            jump = min(level - _LOOSEST_LEVEL, max(1, int(2 * math.log10(target / row["error"]))))
-            passing = (
-                k for k in dict.fromkeys([jump, 1]) if self.meets(_at_level(level - k), target)
-            )
-            if not (jump := next(passing, 0)):
+    def cheapest(self, target: float) -> list[Options]:
+        level, row_at = self._passing_level(target), lambda k: self._runs.row(_at_level(k))
+        while level > _LOOSEST_LEVEL and (row := row_at(level))["error"] < target / 1.5:
+            room = int(_DECADE * math.log10(target / row["error"]))
+            looser = dict.fromkeys([max(_LOOSEST_LEVEL, level - max(1, room)), level - 1])
+            passing = (k for k in looser if self._runs.error(_at_level(k)) <= target)
+            if (found := next(passing, None)) is None:
                 break
-            level -= jump
-            if self.row(_at_level(level))["evaluations"] > 0.97 * row["evaluations"]:
+            level = found
+            if row_at(level)["evaluations"] > 0.97 * row["evaluations"]:
                 break  # stability sets its steps
         return [_at_level(level)]
 
-    def _schemes(self) -> list[Options]:
-        """Both inner schemes, if the method is seen to use them."""
-        if "inner" in self._job.options:
-            return [{}]
-        first = {"steps": self._first_steps} | self._tolerance(self._job.targets[0], 1e-2)
-        try:
-            plain, rk4 = (self.row(first | scheme) for scheme in ({}, {"inner": "rk4"}))
-        except _Unreached:
-            return [{}]
-        same = plain["error"] < math.inf and math.isclose(
-            plain["error"], rk4["error"], rel_tol=1e-3
-        )
-        return [{}] if same else [{"inner": "rk4"}, {}]
 
-    def candidates(self, target: float) -> list[Options]:
+class _Search:
+    def __init__(self, job: Job, probe: Probe) -> None:
+        self.runs, self._job = _Runs(job, probe), job
+        self._by_steps, self._by_tolerance = _StepSearch(self.runs), _ToleranceSearch(self.runs)
+
+    def _old_answers(self, target: float) -> list[Options]:
+        """Those of an earlier study, if all stand. If not, the search starts at their steps."""
+        old = [each for each in self._job.old_answers if each.target == target]
+        for each in old:
+            error = self.runs.error(each.options)
+            is_same = each.error is None or math.isclose(error, each.error, rel_tol=_SAME_ERROR)
+            if not (error <= target and is_same):
+                steps = min(each.options.get("steps", _FIRST_STEPS) for each in old)
+                self._by_steps.first_steps = steps
+                return []
+        return [each.options for each in old]
+
+    def _cheapest(self, target: float) -> list[Options]:
         if self._job.method.is_automatic:  # what a user gets, with no reference to tune against
-            try:
-                error = self.row({"accuracy": target})["error"]
-            except _Unreached as reason:
-                raise _Unreached(reason.cause, f"it {reason}") from None
-            if error == math.inf:
+            if self.runs.row({"accuracy": target})["error"] == math.inf:
                 raise _Unreached(Cause.INSTABILITY, "the solve raised an error")
             return [{"accuracy": target}]
-        if self._job.method.chooses_steps:
-            return self.loosest_tolerance(target)
-        found, reasons, ceiling = list[Options](), [], self._limit
-        cost = lambda options: self.row(options)["seconds"]
-        for scheme in self._schemes():
-            self._fixed_rank = None
-            try:
-                found.append(self.fewest_steps(scheme, target, ceiling))
-                ceiling = min(ceiling, _CONTENDER * cost(found[-1]))
-            except _Unreached as reason:
-                reasons.append(reason)
-        if not found:
-            raise reasons[0]
-        near = lambda runs: [r for r in runs if cost(r) <= _CONTENDER * min(map(cost, runs))]
-        if self._job.method.low_rank:
-            found = [run for options in near(found) for run in self.least_rank(options, target)]
-        return near(found)
+        search = self._by_tolerance if self._job.method.chooses_steps else self._by_steps
+        return self._old_answers(target) or search.cheapest(target)
 
-
-def search(job: Job, probe: Probe) -> list[Finding]:
-    state, findings = _Search(job, probe), list[Finding]()
-    failure = None
-    for target in job.targets:
+    def answer(self, target: float) -> Answer:
         try:
-            if failure is None:
-                for options in state.candidates(target):
-                    row = state.row(options) | {"target": target}
-                    findings.append(Finding(state.job_for(options), row))
-                continue
-        except _Unreached as reason:
-            failure = {
-                "status": "skipped",
-                "cause": reason.cause,
-                "reason": f"not reached: {reason}",
-            }
+            return {"options": self._cheapest(target)}
+        except _Unreached as end:
+            failure = {"status": "skipped", "cause": end.cause, "reason": f"not reached: {end}"}
+            return {"failure": failure} | self._job.limits
         except _Stopped as stop:
             failure = {key: stop.row[key] for key in ("status", "cause", "reason")}
-            return [*findings, Finding(job, failure)]
-        # A tighter target is out of reach for the same reason.
-        findings.append(Finding(job, (failure or {}) | {"target": target}))
-    return findings
+            return {"failure": failure, "at any target": True} | self._job.limits
+
+    def recall(self, target: float, stored: Probe) -> None:
+        """Learn again what the search for a looser target has seen, as far as that is stored."""
+        probe, self.runs.probe = self.runs.probe, stored
+        with contextlib.suppress(NotStored):
+            self.answer(target)
+        self.runs.probe = probe
 
 
-# The parameters with which no method gets cheaper. Stiffness is none: it can lower the rank.
-_HARDER = ("m", "n", "rank")
+def search(
+    job: Job, probe: Probe, answers: dict[str, Answer] | None = None, stored: Probe | None = None
+) -> list[Finding]:
+    """``answers`` has those that are known already, by their targets, and gets the new ones.
 
-
-def _is_no_harder(earlier: Job, job: Job) -> bool:
-    same = (earlier.method, earlier.options, earlier.problem.label) == (
-        job.method,
-        job.options,
-        job.problem.label,
-    )
-    before, now = earlier.problem.arguments, job.problem.arguments
-    if not same or before.keys() != now.keys() or earlier.time_limit < job.time_limit:
-        return False
-    return all(
-        before[key] == now[key] or (key in _HARDER and before[key] < now[key]) for key in now
-    )
-
-
-def from_neighbour(job: Job, known: list[Finding]) -> Job:
-    """The search, starting at the steps that the nearest easier case needed for its first target.
-
-    On a large problem a probe with far too few steps can cost more than the run that is sought.
+    ``stored`` looks a run up without making it.
     """
-    for each in reversed(known if job.targets else []):
-        met = each.row["status"] == "ok" and each.row.get("target") == job.targets[0]
-        if met and _is_no_harder(replace(each.job, options=job.options, time_limit=math.inf), job):
-            return replace(job, first_steps=each.job.options.get("steps"))
-    return job
-
-
-def pruned(job: Job, known: list[Finding]) -> tuple[Job, list[Finding]]:
-    """The search less the targets for which an easier case met a limit, and the rows for those."""
-    limited = [
-        each
-        for each in known
-        if each.row.get("cause") in (Cause.TIME, Cause.MEMORY)
-        and each.row.get("target")
-        and _is_no_harder(each.job, job)
-    ]
-    rows: list[Row] = []
+    answers = {} if answers is None else answers
+    state, findings, answer = _Search(job, probe), list[Finding](), dict[str, Any]()
+    is_settled = all(repr(target) in answers for target in job.targets)
     for target in job.targets:
-        if witness := next((each for each in limited if each.row["target"] >= target), None):
-            easier = " ".join(f"{k}={v}" for k, v in witness.job.problem.arguments.items())
-            reason = f"not reached: ruled out, since it exceeded a limit at {easier}"
-            rows.append(
-                {"status": "skipped", "cause": Cause.RULED_OUT, "reason": reason, "target": target}
-            )
-    left = job.targets[: len(job.targets) - len(rows)]
-    return replace(job, targets=left), [Finding(job, row) for row in rows]
+        if repr(target) in answers:
+            answer = answers[repr(target)]
+            if stored and not is_settled:
+                state.recall(target, stored)
+        elif "failure" not in answer:  # or else a tighter target is out of reach likewise
+            answer = answers[repr(target)] = state.answer(target)
+        if answer.get("at any target"):
+            return [*findings, Finding(job, answer["failure"])]
+        if "failure" in answer:
+            findings.append(Finding(job, answer["failure"] | {"target": target}))
+        for options in answer.get("options", []):
+            row = state.runs.row(options) | {"target": target}
+            findings.append(Finding(with_options(job, options), row))
+    return findings

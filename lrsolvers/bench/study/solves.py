@@ -79,6 +79,7 @@ class Loader:
         return str(self.tree.mirror(Path(path))) if self.tree else path
 
     def _file(self, source: Component) -> str | None:
+        plugins.enter(source.working_folder, source.import_from)
         return source.file and self.placed(source.file)
 
     def _built(self, source: Component) -> Instance:

@@ -3,27 +3,28 @@
 import contextlib
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lrsolvers.bench.results.rows import FORMAT_VERSION, Row
+from lrsolvers.bench.results.rows import FORMAT_VERSION, Cause, Row
 from lrsolvers.bench.study import loaded
-from lrsolvers.bench.study.search import Finding, search
+from lrsolvers.bench.study.search import Answer, Finding, NotStored, search, with_options
 from lrsolvers.bench.study.work import Job
 from lrsolvers.files.atomic import write_atomically
 
-#: The rows of a job's runs by their keys: one for a case, and every probe for a search.
-Runs = dict[str, Row]
+#: All that has been measured for one job, or for jobs that are timed together, as it is stored.
+#: That of a job has its runs as ``probes``, by their keys; and a search has its ``answers``.
+Record = dict[str, Any]
+#: Makes a run, by a task of the worker.
+Ask = Callable[[Job, str], Row]
 
 
-def findings(job: Job, runs: Runs, run: Callable[[Job, str], Row]) -> list[Finding]:
-    """The outcome of a job. ``run`` is called for what ``runs`` lacks, and has to add it there."""
-    known = lambda each, task: runs.get(each.key) or run(each, task)
-    if job.targets and not job.skip_reason:
-        return search(job, lambda each: known(each, "probe"))
-    return [Finding(job, known(job, "case"))]
+def refuse(job: Job, task: str) -> Row:
+    """In place of a run, where only what is stored may be used."""
+    raise NotStored
 
 
 def is_fresh(stored: dict[str, Any]) -> bool:
@@ -34,70 +35,114 @@ def is_fresh(stored: dict[str, Any]) -> bool:
     return not loaded.changed(stored.get("loaded", {}))
 
 
-class _Missing(Exception):
-    pass
+def _limit(limits: Row, name: str) -> float:
+    return limits.get(name) or math.inf
 
 
-def _refuse(job: Job, task: str) -> Row:
-    raise _Missing
+def _is_raised(stored: Row, job: Job, name: str) -> bool:
+    return _limit(job.limits, name) > _limit(stored, name)
 
 
-def _fresh_runs(job: Job, stored: dict[str, Any]) -> Runs:
-    """Without those that loaded a file which has changed since."""
-    runs = {job.key: stored["row"]} if "row" in stored else stored.get("probes", {})
-    return {key: row for key, row in runs.items() if is_fresh(row)}
+def under_limits(stored: Row | None, job: Job) -> Row | None:
+    """What a stored result says under the limits of this job; None if it has to be run to know."""
+    if stored is None:
+        return None
+    if stored["status"] != "ok":
+        limit = {Cause.TIME: "time_limit", Cause.MEMORY: "memory_limit"}.get(stored["cause"])
+        return None if limit and _is_raised(stored, job, limit) else stored
+    if job.time_limit < min(_limit(stored, "time_limit"), stored.get("seconds", 0)):
+        reason = f"exceeded the time limit of {job.time_limit:g} s (solve)"
+        return {"status": "failed", "cause": Cause.TIME, "reason": reason}
+    used = max(stored.get(key) or 0 for key in ("memory_bytes", "allocated_bytes")) / 1e6
+    is_within = _limit(job.limits, "memory_limit") >= min(
+        _limit(stored, "memory_limit"), used or math.inf
+    )
+    return stored if is_within else None
 
 
-def _as_begun(job: Job, stored: dict[str, Any]) -> Job:
-    """A search that has begun goes on from the same first steps, or it would probe anew."""
-    return replace(job, first_steps=stored.get("first_steps")) if stored else job
+def _stands(answer: Answer, job: Job, runs: dict[str, Row]) -> bool:
+    """Whether a search would end alike under the limits of this job."""
+    if "options" in answer:
+        found = (with_options(job, options) for options in answer["options"])
+        rows = (under_limits(runs.get(each.key), job) for each in found)
+        return all(row and row["status"] == "ok" for row in rows)
+    is_limited = answer["failure"]["cause"] in (Cause.TIME, Cause.MEMORY, Cause.INSTABILITY)
+    return not (is_limited and any(_is_raised(answer, job, name) for name in job.limits))
+
+
+def findings(
+    job: Job, record: Record, ask: Ask, keep: Callable[[Record], None] = lambda record: None
+) -> list[Finding]:
+    """The outcome of a job. What ``record`` lacks is asked for, added, and kept at once."""
+    if job.skip_reason:
+        row = {"status": "skipped", "cause": Cause.LEFT_OUT, "reason": job.skip_reason}
+        return [Finding(job, row)]
+    runs = record.setdefault("probes", {})
+    task = "probe" if job.targets else "case"
+
+    def row_of(each: Job, ask: Ask = ask) -> Row:
+        if (row := under_limits(runs.get(each.key), each)) is None:
+            row = runs[each.key] = ask(each, task)
+            keep(record)
+        return row
+
+    if not job.targets:
+        return [Finding(job, row_of(job))]
+    job = replace(job, first_steps=record.setdefault("first_steps", job.first_steps))
+    stored = record.get("answers", {})
+    record["answers"] = {
+        target: each for target, each in stored.items() if _stands(each, job, runs)
+    }
+    found = search(job, row_of, record["answers"], lambda each: row_of(each, refuse))
+    if record["answers"] != stored:
+        keep(record)
+    return found
+
+
+def name_of_timing(jobs: list[Job]) -> str:
+    keys = " ".join(sorted(job.key for job in jobs))
+    return hashlib.sha256(keys.encode()).hexdigest()[:24]
 
 
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def _read(self, name: str) -> dict[str, Any]:
+    def _read(self, name: str) -> Record:
         """Empty unless it was stored whole."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             stored = json.loads((self.path / name).read_bytes())
-            if stored["version"] == FORMAT_VERSION:
+            if stored.pop("version") == FORMAT_VERSION:
                 return dict(stored)
         return {}
 
-    def _write(self, name: str, **contents: Any) -> None:
+    def _write(self, name: str, record: Record) -> None:
         (self.path / name).parent.mkdir(exist_ok=True)
-        write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION, **contents}))
+        write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION} | record))
 
-    def _case(self, job: Job) -> dict[str, Any]:
-        return self._read(f"cases/{job.key}.json")
+    def record(self, job: Job, without_failures: bool = False) -> Record:
+        """Without the runs that loaded a file which has changed since, and what rested on them."""
+        record = self._read(f"cases/{job.key}.json")
+        runs = record.get("probes", {})
+        is_kept = lambda row: is_fresh(row) and not (without_failures and row["status"] == "failed")
+        if len(kept := {key: row for key, row in runs.items() if is_kept(row)}) < len(runs):
+            answers = record.get("answers", {})
+            found = {target: each for target, each in answers.items() if "options" in each}
+            return record | {"probes": kept, "answers": found}
+        return record
 
-    def runs(self, job: Job) -> Runs:
-        return _fresh_runs(job, self._case(job))
+    def keep(self, job: Job, record: Record) -> None:
+        self._write(f"cases/{job.key}.json", record | {"case": str(job.case)})
 
-    def keep_runs(self, job: Job, runs: Runs) -> None:
-        single = job.key in runs and len(runs) == 1
-        contents = {"row": runs[job.key]} if single else {"probes": runs}
-        name = f"cases/{job.key}.json"
-        self._write(name, case=str(job.case), first_steps=job.first_steps, **contents)
+    def is_done(self, job: Job) -> bool:
+        with contextlib.suppress(NotStored):
+            return bool(findings(job, self.record(job), refuse))
+        return False
 
-    def as_begun(self, job: Job) -> Job:
-        return _as_begun(job, self._case(job))
-
-    def outcome(self, job: Job) -> list[Finding] | None:
-        stored = self._case(job)
-        with contextlib.suppress(_Missing):
-            return findings(_as_begun(job, stored), _fresh_runs(job, stored), _refuse)
-        return None
-
-    def _times_file(self, jobs: list[Job]) -> str:
-        keys = " ".join(sorted(job.key for job in jobs))
-        return f"times/{hashlib.sha256(keys.encode()).hexdigest()[:24]}.json"
-
-    def times(self, jobs: list[Job]) -> dict[str, Any]:
+    def times(self, jobs: list[Job]) -> Record:
         """What was stored when these very cases were timed together."""
-        together = self._read(self._times_file(jobs)).get("together", {})
-        return together if is_fresh(together) else {}
+        record = self._read(f"times/{name_of_timing(jobs)}.json")
+        return record if is_fresh(record) else {}
 
-    def keep_times(self, jobs: list[Job], together: dict[str, Any]) -> None:
-        self._write(self._times_file(jobs), together=together)
+    def keep_times(self, jobs: list[Job], record: Record) -> None:
+        self._write(f"times/{name_of_timing(jobs)}.json", record)

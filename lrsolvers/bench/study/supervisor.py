@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, Self
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment
 from lrsolvers.bench.harness.definition import definition
-from lrsolvers.bench.results.rows import Cause, Row, case_columns
+from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.rows import Row, case_columns
 from lrsolvers.bench.study import entries, plugins
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.process import Worker
@@ -48,13 +49,24 @@ def _environment() -> Row:
     return environment.describe(lr)
 
 
+def _problem_digest(problem: Component) -> str:
+    """Tells the user's problems of one label apart. A built-in problem has none."""
+    if problem.model:
+        return problem.digest[:12]
+    return problem.fingerprint or problem.content[:12]
+
+
 def describe(job: Job) -> Row:
     """The columns of a job's row that are known without running it, on this host."""
-    digests = job.problem.digest, job.method.digest
+    problem, method = job.problem, job.method
+    digests = problem.digest, method.digest
     return (
         _environment()
         | case_columns(job.case)
         | {
+            "origin": origins.USER if method.owner else origins.of_method(method.name),
+            "variant": job.variant,
+            "problem_digest": _problem_digest(problem),
             "source": "compare",
             "definition": "-".join(filter(None, [definition([job.case]), *digests])),
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -149,9 +161,10 @@ class Supervisor:
         answer = self._ask(owners, "resolve", [kind, entry, grid])
         if answer["status"] != "ok":
             raise ValueError(answer["reason"].removeprefix("ValueError: "))
-        source = replace(
-            Component(**answer["source"]), file=entry.get("file"), files={**worker.files}
-        )
+        places = {
+            key: entry[key] for key in ("file", "working_folder", "import_from") if key in entry
+        }
+        source = replace(Component(**answer["source"]), files={**worker.files}, **places)
         return source, answer["axes"]
 
     def identified(self, job: Job) -> Component:
@@ -192,15 +205,9 @@ class Supervisor:
             self._refusals[job.instance] = refusal
         more = {path: each for path, each in worker.files.items() if known.get(path) != each}
         is_users = job.method.owner or job.problem.owner
-        return row | ({"loaded": more} if more and is_users else {})
+        return row | job.limits | ({"loaded": more} if more and is_users else {})
 
     def run(self, job: Job, task: str = "case") -> Row:
-        if job.skip_reason:
-            return describe(job) | {
-                "status": "skipped",
-                "cause": Cause.LEFT_OUT,
-                "reason": job.skip_reason,
-            }
         return describe(job) | self.ask(job, task)
 
     def close(self) -> None:

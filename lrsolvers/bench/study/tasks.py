@@ -1,69 +1,115 @@
-"""The two kinds of work in a study, the same here and on a Dask worker."""
+"""The two kinds of work in a study, the same here and on a Dask worker.
+
+Each completes a record, and hands it to ``keep`` whenever it has grown.
+"""
 
 import math
+import secrets
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study import loaded
-from lrsolvers.bench.study.storage import Runs, findings
+from lrsolvers.bench.study.storage import Ask, Record, findings, under_limits
 from lrsolvers.bench.study.supervisor import Supervisor, describe
 from lrsolvers.bench.study.timing import Entrant, time_together
 from lrsolvers.bench.study.work import Job
 
-#: The columns that say where and when a time was taken.
-_WHERE = ("host", "cpu", "python", "numpy", "scipy", "blas", "threads", "shared", "date")
+Keep = Callable[[Record], None]
+
+#: Times can join those of an earlier sitting only if these are the same.
+_MACHINE = ("host", "cpu", "python", "numpy", "scipy", "blas", "threads")
 # So many low-rank methods are followed over time, unless the problem is a sweep of more points.
 _LEADING, _MOST_FOLLOWED = 3, 2
 
 
-def measure_accuracy(
-    supervisor: Supervisor, job: Job, runs: Runs, keep: Callable[[Job, Runs], None] | None = None
-) -> Runs:
-    """``runs`` with all that the job needs. ``keep`` is told after each new one."""
-
-    def run(each: Job, task: str) -> Row:
-        runs[each.key] = supervisor.run(each, task)
-        if keep:
-            keep(job, runs)
-        return runs[each.key]
-
-    findings(job, runs, run)
-    return runs
+def measure_accuracy(supervisor: Supervisor, job: Job, record: Record, keep: Keep) -> Record:
+    findings(job, record, supervisor.run, keep)
+    return record
 
 
-def _leading_low_rank(entrants: list[Entrant]) -> list[Job]:
+class Group(NamedTuple):
+    """The cases of one problem, which are timed together."""
+
+    entrants: list[Entrant]
+    #: Whether its leading methods are followed over time, for the report.
+    with_curves: bool
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [each.job for each in self.entrants]
+
+
+class Times(NamedTuple):
+    #: By the key of each job.
+    columns: dict[str, Row]
+    #: The columns that say where and when the times were taken.
+    where: Row
+    #: By instance.
+    portraits: dict[str, dict[str, Any]]
+
+
+def _followed(group: Group, columns: dict[str, Row]) -> list[Job]:
     """For each instance: the fastest at the tightest target, or on a grid the most accurate."""
-    merit = lambda each: (min(each.targets, default=each.error or math.inf), each.seconds)
+    ranks = {each.job.options.get("rank") for each in group.entrants if not each.targets} - {None}
+    instances = {job.instance for job in group.jobs}
+    if not group.with_curves or max(len(instances), len(ranks)) > _MOST_FOLLOWED:
+        return []
+    timed = [each for each in group.entrants if "time" in columns[each.job.key]]
+    error = lambda each: min(each.targets, default=each.error or math.inf)
     best: dict[str, dict[str, Job]] = {}
-    for each in sorted(entrants, key=merit):
-        if each.job.method.low_rank and not each.failure:
+    for each in sorted(timed, key=lambda each: (error(each), columns[each.job.key]["time"])):
+        if each.job.method.low_rank:
             best.setdefault(each.job.instance, {}).setdefault(each.job.method.label, each.job)
     return [job for jobs in best.values() for job in list(jobs.values())[:_LEADING]]
 
 
-def measure_times(supervisor: Supervisor, job: Job, entrants: list[Entrant]) -> dict[str, Any]:
-    """For the cases of one problem, of which ``job`` is any."""
-    files: loaded.Files = {}
+def failures(record: Record) -> list[tuple[str, Row]]:
+    """The runs of a timing that failed, each with the key of its job."""
+    answers = [pair for each in record.get("rounds", []) for pair in each["answers"].items()]
+    answers += [pair for each in record.get("tasks", {}).values() for pair in each.items()]
+    return [(key, row) for key, row in answers if row["status"] == "failed"]
 
-    def ask(each: Job, task: str) -> Row:
-        answer = supervisor.ask(each, task)
-        files.update(answer.pop("loaded", {}))
+
+def times(group: Group, record: Record, ask: Ask, keep: Keep = lambda record: None) -> Times:
+    """What ``record`` lacks is asked for, added, and kept."""
+
+    def stored_or_asked(job: Job, task: str) -> Row:
+        known = {} if task == "time" else record.setdefault("tasks", {}).setdefault(task, {})
+        if (answer := under_limits(known.get(job.key), job)) is None:
+            answer = known[job.key] = ask(job, task)
+            record["loaded"] = record.get("loaded", {}) | answer.pop("loaded", {})
+            if task != "time":  # times are kept a whole round at a time
+                keep(record)
         return answer
 
-    supervisor.start(each.job for each in entrants)
+    portraits = {}
+    for instance, job in {job.instance: job for job in group.jobs}.items():
+        portraits[instance] = dict(stored_or_asked(job, "portrait"))
+        if "observed_in" in portraits[instance]:
+            portraits[instance]["observed_in"] = job.method.label
+    # To see that no further round is due takes long among many cases, so that is remembered.
+    wanted = [[each.job.repeats, each.targets, each.job.limits] for each in group.entrants]
+    if record.get("settled for") != wanted:
+        rounds = record.setdefault("rounds", [])
+        columns = time_together(group.entrants, stored_or_asked, rounds, lambda: keep(record))
+        record |= {"columns": columns, "settled for": wanted}
+        keep(record)
+    for job in _followed(group, record["columns"]):
+        rows = stored_or_asked(job, "over time").get("rows", [])
+        curves = portraits[job.instance].setdefault("over_time", [])
+        curves += [row | {"method": job.method.label} for row in rows]
+    return Times(record["columns"], record["where"], portraits)
+
+
+def measure_times(
+    supervisor: Supervisor, job: Job, work: tuple[Group, Record], keep: Keep
+) -> Record:
+    """``job`` is any of the group's."""
+    (group, record), here = work, describe(job)
+    if any(record.get("where", {}).get(key, "") != here[key] for key in _MACHINE):
+        where = {key: here[key] for key in (*_MACHINE, "shared", "date")}
+        record = {"where": where | {"timing": secrets.token_hex(6)}}
+    supervisor.start(group.jobs)
     supervisor.wait()
-    instances = {each.job.instance: each.job for each in entrants}
-    portraits = {name: ask(each, "portrait") for name, each in instances.items()}
-    columns, described = time_together(entrants, ask), describe(job)
-    ranks = {each.job.options.get("rank") for each in entrants if not each.targets} - {None}
-    if max(len(instances), len(ranks)) <= _MOST_FOLLOWED:
-        for each in _leading_low_rank(entrants):
-            rows = ask(each, "over time").get("rows", [])
-            portraits[each.instance].setdefault("over_time", []).extend(rows)
-    return {
-        "loaded": files,
-        "columns": columns,
-        "where": {key: described[key] for key in _WHERE},
-        "portraits": portraits,
-    }
+    times(group, record, supervisor.ask, keep)
+    return record

@@ -8,7 +8,8 @@ import itertools
 import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.ratios import Stopping
@@ -24,6 +25,9 @@ _QUOTED = Stopping(within=1.2)
 # A run this far behind the best at its target is timed only until it is surely three times slower.
 _FAR_BEHIND, _SURELY_BEHIND = 6.0, Stopping(in_question=((0.0, 3.0),))
 _LEAST_EXTRA_SECONDS = 3.0
+
+#: As it is stored: the ``answers`` by the keys of their jobs, and whether it was a ``full`` one.
+Round = dict[str, Any]
 
 
 @dataclass
@@ -80,7 +84,7 @@ def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
             (best, each) for each in runs if each.job.method.is_automatic and each is not best
         ]
         for group in (
-            [each for each in others if each.job.method.label != best.job.method.label],
+            [each for each in others if each.job.contender != best.job.contender],
             [each for each in others if is_rival(each) != is_rival(best)],
         ):
             pairs += [(best, each) for each in group[:1]]
@@ -94,7 +98,7 @@ def _unsettled(entrants: list[Entrant]) -> tuple[list[Entrant], list[Entrant]]:
         if not _QUOTED.is_met(ratios.paired(first.samples, second.samples)):
             quoted |= {id(first), id(second)}
     for first, second in itertools.combinations(entrants, 2):
-        if not first.competes_with(second) or first.job.method == second.job.method:
+        if not first.competes_with(second) or first.job.contender == second.job.contender:
             continue
         found = ratios.paired(first.samples, second.samples)
         if found and not _CLOSE.is_met(found):
@@ -118,41 +122,72 @@ def _far_behind(entrants: list[Entrant]) -> set[int]:
     return behind - {id(each) for pair in pairs for each in pair}
 
 
-def time_together(entrants: list[Entrant], ask: Callable[[Job, str], Row]) -> dict[str, Row]:
-    """By key, the columns to add to each case's row."""
-    # An instance's cases stay together, since a worker holds one problem at a time.
-    places = {
-        name: k for k, name in enumerate(dict.fromkeys(each.job.instance for each in entrants))
-    }
-    in_order = lambda some: sorted(some, key=lambda each: (places[each.job.instance], each.seconds))
-    order, repeats = in_order(entrants), entrants[0].job.repeats
-    spent, allowed = 0.0, math.inf
-    for count in range(_MOST_ROUNDS + repeats):
-        order = [each for each in order if not each.failure]
-        active = [each for each in order if sum(each.samples.values()) < _ENOUGH_SECONDS]
-        if count == repeats:
-            allowed = spent + max(spent / 2, _LEAST_EXTRA_SECONDS)
-        if count >= repeats:
-            quoted, close = _unsettled(active) if repeats > 1 else ([], [])
-            # When time is short, it goes to the cheap races, which are those for first place.
-            close.sort(key=lambda each: each.seconds)
-            while close and (_MOST_ROUNDS / 8) * sum(e.seconds for e in close) > allowed - spent:
-                close.pop()
-            if count >= repeats + _MOST_ROUNDS // 4:
-                quoted = []  # a quoted lead gets fewer extra rounds than a close race
-            active = in_order(quoted + close)
+def _enter(entrants: list[Entrant], count: int, answers: dict[str, Row]) -> None:
+    for each in (each for each in entrants if each.job.key in answers):
+        if (answer := answers[each.job.key])["status"] == "ok":
+            each.samples[count] = each.seconds = answer["seconds"]
+            each.sketches += filter(None, [answer.get("sketch")])
         else:
-            behind = _far_behind(order)
-            active = [each for each in active if id(each) not in behind]
-        if not active or (count >= repeats and len(active) < 2):
+            each.failure = answer
+
+
+def _spent(rounds: list[Round]) -> float:
+    answers = (answer for each in rounds for answer in each["answers"].values())
+    return sum(max(answer.get("seconds", 0.0), 0.02) for answer in answers)
+
+
+def _next_round(entrants: list[Entrant], rounds: list[Round]) -> tuple[list[Entrant], bool]:
+    """Who is timed next, and whether that is a full round.
+
+    It depends on the rounds so far alone. So their number is capped over all sittings, and running
+    a study again cannot find a verdict in noise.
+    """
+    repeats, sound = entrants[0].job.repeats, [each for each in entrants if not each.failure]
+    active = [each for each in sound if sum(each.samples.values()) < _ENOUGH_SECONDS]
+    full, extra = ([each for each in rounds if each["full"] is kind] for kind in (True, False))
+    if len(full) < repeats:
+        behind = _far_behind(sound)
+        return [each for each in active if id(each) not in behind], True
+    if repeats == 1 or len(extra) >= _MOST_ROUNDS:
+        return [], False
+    quoted, close = _unsettled(active)
+    # When time is short, it goes to the cheap races, which are those for first place.
+    left = max(_spent(full) / 2, _LEAST_EXTRA_SECONDS) - _spent(extra)
+    close.sort(key=lambda each: each.seconds)
+    while close and (_MOST_ROUNDS / 8) * sum(each.seconds for each in close) > left:
+        close.pop()
+    # A quoted lead gets fewer extra rounds than a close race.
+    chosen = close + (quoted if len(extra) < _MOST_ROUNDS // 4 else [])
+    return chosen if len(chosen) > 1 else [], False
+
+
+def time_together(
+    entrants: list[Entrant],
+    ask: Callable[[Job, str], Row],
+    rounds: list[Round] | None = None,
+    keep: Callable[[], None] = lambda: None,
+) -> dict[str, Row]:
+    """By key, the columns to add to each case's row.
+
+    It goes on from the ``rounds`` of an earlier sitting, and calls ``keep`` after adding each.
+    """
+    rounds = [] if rounds is None else rounds
+    # An instance's cases stay together, since a worker holds one problem at a time.
+    instances = dict.fromkeys(each.job.instance for each in entrants)
+    places = {name: place for place, name in enumerate(instances)}
+    entrants = [replace(each, samples={}, sketches=[]) for each in entrants]
+    for count, stored in enumerate(rounds):
+        _enter(entrants, count, stored["answers"])
+    while True:
+        active, is_full = _next_round(entrants, rounds)
+        if not active:
             break
-        for each in active[:: -1 if count % 2 else 1]:
-            if (answer := ask(each.job, "time"))["status"] == "ok":
-                each.samples[count] = each.seconds = answer["seconds"]
-                each.sketches += filter(None, [answer.get("sketch")])
-                spent += max(answer["seconds"], 0.02)
-            else:
-                each.failure = answer
+        active.sort(key=lambda each: (places[each.job.instance], each.seconds))
+        in_turn = active[::-1] if len(rounds) % 2 else active
+        answers = {each.job.key: ask(each.job, "time") for each in in_turn}
+        _enter(entrants, len(rounds), answers)
+        rounds.append({"full": is_full, "answers": answers})
+        keep()
     timed = [each for each in entrants if not each.failure]
     columns = {each.job.key: each.failure for each in entrants if each.failure}
     behind = _far_behind(timed)

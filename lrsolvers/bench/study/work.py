@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers.bench.harness.case import AUTOMATIC, Case, spell
 from lrsolvers.bench.study import loaded
@@ -29,6 +29,9 @@ class Component:
     #: Of a user's problem, once it has been built: its exact digest, and its tolerant one.
     content: str = ""
     fingerprint: str = ""
+    #: Of the copy in a folder of results: its working folder, and the folders that it imports from.
+    working_folder: str | None = None
+    import_from: list[str] = field(default_factory=list)
 
     @property
     def owner(self) -> str:
@@ -48,9 +51,18 @@ class Component:
         return self.name == AUTOMATIC and self.file is None
 
 
+class OldAnswer(NamedTuple):
+    """A run that met a target in an earlier study."""
+
+    target: float
+    options: dict[str, Any]
+    #: The error that it had. None if any error within the target will do.
+    error: float | None
+
+
 @dataclass(frozen=True)
 class Job:
-    """All that decides the result of one case or search. It travels to workers as JSON."""
+    """One case or search, with its limits. It travels to workers as JSON."""
 
     problem: Component
     method: Component
@@ -66,6 +78,12 @@ class Job:
     threads: int = 1
     #: For a search, the steps to try first, if a neighbour suggests some.
     first_steps: int | None = None
+    #: For a search, the runs to try before all others.
+    old_answers: tuple[OldAnswer, ...] = ()
+    #: Which variant of its method it is; see ``rows.variant_of``.
+    variant: str = ""
+    #: Counts the earlier jobs of the study that differ from it only in their labels.
+    twin: int = 0
 
     @property
     def case(self) -> Case:
@@ -77,15 +95,23 @@ class Job:
         """The problem with the values of its parameters."""
         return f"{self.problem.label} {spell(self.problem.arguments)}"
 
+    @property
+    def contender(self) -> tuple[str, str]:
+        """The runs of one contender are not compared with each other: its quickest counts."""
+        return self.method.label, self.variant
+
     @cached_property
     def key(self) -> str:
-        """Without paths, so that a study can move; and a search serves any targets."""
-        described = vars(self) | {"targets": bool(self.targets)}
-        del described["first_steps"]
-        for part, source in (("problem", self.problem), ("method", self.method)):
-            described[part] = [source.name, source.label, source.arguments, source.digest]
-        described["content"] = self.problem.content
-        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:24]
+        """Of all that decides its numbers: no label, path, limit, target or count of rounds."""
+        sources = [(each.name, each.arguments, each.digest) for each in (self.problem, self.method)]
+        run = [*sources, self.problem.content, self.options, self.threads, self.library]
+        what_is_measured = bool(self.targets), self.budget, self.twin
+        text = json.dumps([run, what_is_measured], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+    @property
+    def limits(self) -> dict[str, float | None]:
+        return {"time_limit": self.time_limit, "memory_limit": self.memory_limit}
 
     @property
     def files(self) -> loaded.Files:
@@ -104,4 +130,5 @@ class Job:
             part: Component(**stored[part]) for part in ("problem", "method")
         }
         sources["targets"] = tuple(stored["targets"])
+        sources["old_answers"] = tuple(OldAnswer(*each) for each in stored.get("old_answers", ()))
         return cls(**stored | sources)

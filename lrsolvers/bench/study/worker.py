@@ -25,7 +25,7 @@ from lrsolvers.bench.harness.case import Skipped
 from lrsolvers.bench.harness.references.reference import NoReferenceError
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.rows import DIVERGED, Cause, Row, has_slow_start, with_note
-from lrsolvers.bench.study import entries, fingerprint
+from lrsolvers.bench.study import entries, fingerprint, plugins
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.drift import drift
 from lrsolvers.bench.study.solves import (
@@ -207,6 +207,7 @@ _TASKS = {
 
 
 def _resolve(loader: Loader, kind: str, entry: Document, grid: Document) -> Row:
+    plugins.enter(entry.get("working_folder"), entry.get("import_from", []))
     if "file" in entry:
         entry["file"] = loader.placed(entry["file"])
     source, axes = entries.method(entry) if kind == "method" else entries.problem(entry, grid)

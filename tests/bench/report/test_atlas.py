@@ -76,7 +76,7 @@ def test_the_advice_says_where_we_lose(table):
 
 def run(times):
     samples = ratios.spell(dict(enumerate(times)))
-    return pd.Series({"date": "d", "source": "compare", "samples": samples})
+    return pd.Series({"timing": "one", "samples": samples})
 
 
 def test_a_true_gap_is_hardly_ever_a_tie():

@@ -161,7 +161,8 @@ def test_two_rounds_far_apart_are_no_tie():
 def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
     rows = [searched("a", [1, 1, 1]) | {"target": target} for target in (1e-2, 1e-4, 1e-6)]
     missing = {"status": "skipped", "reason": "not reached: a floor: the error stays at 1e-3"}
-    text = written([*rows, row("b", 1, None, 1, target=1e-6) | missing], tmp_path)
+    rows += [row("b", 1, None, 1, target=target) | missing for target in (1e-2, 1e-4, 1e-6)]
+    text = written(rows, tmp_path)
     assert (
         text.index("![who wins where]")
         < text.index("![performance profile]")

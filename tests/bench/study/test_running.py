@@ -242,7 +242,7 @@ def test_a_search_resumes_after_a_kill(folder):
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     table = compare(folder, "--targets", "1e-4")
-    assert [steps for steps, _ in log(folder)].count(4) == 2  # the first probe of each scheme
+    assert [steps for steps, _ in log(folder)].count(4) == 3  # the first probe of each scheme
     assert (table["target"] == 1e-4).all() and (table["error"] <= 1e-4).all()
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.results.rows import Cause
-from lrsolvers.bench.study.search import Finding, from_neighbour, search
+from lrsolvers.bench.study.neighbours import from_neighbour
+from lrsolvers.bench.study.search import Finding, search
 from lrsolvers.bench.study.timing import Entrant, time_together
 from lrsolvers.bench.study.work import Component, Job
 
@@ -41,13 +42,40 @@ def test_the_fewest_steps_whatever_order_was_declared(order):
 def test_the_better_inner_scheme_and_the_least_rank():
     def error(options):
         floor = 10.0 ** -options["rank"] if "rank" in options else options["rtol"]
-        return (0.01 if "inner" in options else 1) / options["steps"] ** 2 + floor / 10
+        return (0.01 if options.get("inner") == "rk4" else 1) / options["steps"] ** 2 + floor / 10
 
     cost = lambda options: (
-        1e-6 * options["steps"] * options.get("rank", 12) * (1 + ("inner" in options))
+        1e-6 * options["steps"] * options.get("rank", 12) * (1 + (options.get("inner") == "rk4"))
     )
     best = found(error, cost, low_rank=True)[1e-6]
     assert (best["inner"], best["rank"]) == ("rk4", 7) and best["steps"] < 112
+
+
+def test_eulers_method_wins_where_the_inner_scheme_hardly_matters():
+    stages = {"euler": 1, "heun": 2, "rk4": 4}
+    of = lambda options: stages[options.get("inner", "heun")]
+    error = lambda options: (1 + 0.2 / of(options)) * 1e-2 / options["steps"]
+    best = found(error, lambda options: 1e-6 * options["steps"] * of(options), order=1)
+    assert [options["inner"] for options in best.values()] == ["euler", "euler"]
+
+
+def test_the_ranks_tolerance_goes_by_half_decades():
+    best = found(lambda options: options.get("rtol", 1) * 2, low_rank=True)
+    assert [options["rtol"] for options in best.values()] == [3e-4, 3e-7]
+
+
+@pytest.mark.parametrize(
+    ("cost", "error", "steps"),
+    [
+        (lambda o: 0.3 * o["steps"], lambda o: 3e-3 / o["steps"] ** 2, 2),
+        (lambda o: 9 if o["steps"] < 40 else 1e-3 * o["steps"], lambda o: 9 / o["steps"] ** 2, 100),
+        (lambda o: 9 if o.get("rtol", 1) < 1e-4 else 0.1, lambda o: o.get("rtol", 1) / 2, 1),
+    ],
+    ids=["dear steps", "dear when unstable", "dear rank"],
+)
+def test_a_first_probe_that_meets_the_limit_does_not_end_the_search(cost, error, steps):
+    best = found(error, cost, low_rank=steps == 1)[1e-3]
+    assert best["steps"] == pytest.approx(steps, rel=0.1)
 
 
 def test_a_method_whose_rank_cannot_grow_is_started_at_a_generous_one():

@@ -8,7 +8,8 @@ from lrsolvers.bench.results.rows import Cause
 from lrsolvers.bench.results.table import to_csv
 from lrsolvers.bench.study.document import checked_document
 from lrsolvers.bench.study.jobs import plan
-from lrsolvers.bench.study.search import Finding, pruned
+from lrsolvers.bench.study.neighbours import pruned
+from lrsolvers.bench.study.search import Finding
 
 STUDY = """
 targets = [1e-2]

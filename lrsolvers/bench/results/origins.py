@@ -1,7 +1,7 @@
 """Who made each problem and each method, since a method does best on its maker's problems."""
 
 from lrsolvers.bench.harness.case import AUTOMATIC
-from lrsolvers.integrators.registry import OWN, RIVALS
+from lrsolvers.integrators.registry import OWN, PUBLISHED, RIVALS
 from lrsolvers.problems import catalogue
 
 PAPER, LITERATURE, LIBRARY, OURS, USER = "paper", "literature", "library", "lrsolvers", "user"
@@ -26,7 +26,8 @@ KEY = (
 
 
 def of_method(name: str) -> str:
-    if name in PAPER_METHODS:
+    """Of a method that has this name, and no code of the user's."""
+    if name in PAPER_METHODS or name in PUBLISHED:
         return PAPER
     if name in _PUBLISHED_METHODS:
         return LITERATURE

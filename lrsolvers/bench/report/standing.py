@@ -1,0 +1,97 @@
+"""Where the user's own methods stand among the others, on each problem that was searched."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from lrsolvers.bench.report import analysis, answers, verdicts, wording
+from lrsolvers.bench.report.analysis import Run, groups
+from lrsolvers.bench.report.markup import Block, Bullets, Heading, Paragraph, Table
+from lrsolvers.bench.report.verdicts import Standing, Verdict
+from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.rows import CARRIED
+
+
+class Place(NamedTuple):
+    """Of one contender at one target. ``run`` is None if it has no time there."""
+
+    name: str
+    race: Verdict
+    run: Run | None
+    rows: pd.DataFrame
+
+    @property
+    def others(self) -> list[Run]:
+        return [row for row in self.race.ranking if row["contender"] != self.name]
+
+
+def _places(rows: pd.DataFrame) -> Iterator[Place]:
+    for instance in groups(rows, ["setup", *analysis.INSTANCE]):
+        if instance["target"].isna().all():
+            continue
+        # A method that declines the problem has one row, with neither a target nor steps.
+        has_declined = instance["steps"].isna() & (instance["status"] != "ok")
+        instance = instance[instance["target"].notna() | has_declined]
+        instance, races = analysis.with_contenders(instance), verdicts.verdicts(instance)
+        is_users = (instance["origin"] == origins.USER) & (instance["source"] != CARRIED)
+        if is_users.all():  # then the rest of the report says it all
+            continue
+        for own in groups(instance[is_users], ["contender"]):
+            name = own["contender"].iloc[0]
+            for race in races:
+                run = next((row for row in race.ranking if row["contender"] == name), None)
+                yield Place(name, race, run, own)
+
+
+def _sentence(name: str, places: list[Place]) -> str:
+    met = [each for each in places if each.run is not None]
+    text = f"{name} meets the error in {len(met)} of {len(places)} cases."
+    gaps = [verdicts.slowdown(each.run, each.others[0]) for each in met if each.others]
+    behind = sorted(gap.ratio for gap in gaps if gap.standing is Standing.BEHIND)
+    ahead = sum(gap.standing is Standing.AHEAD for gap in gaps)
+    parts = [f"the fastest in {ahead}"] if ahead else []
+    if level := len(gaps) - ahead - len(behind):
+        parts.append(f"tied or undecided with the fastest in {level}")
+    if behind:
+        factors = " to ".join(dict.fromkeys(map(wording.factor, [behind[0], behind[-1]])))
+        parts.append(f"slower than the fastest in {len(behind)}, by {factors}")
+    if alone := len(met) - len(gaps):
+        parts.append(f"the only one with a time in {alone}")
+    return f"{text} It is {wording.joined(parts)}." if parts else text
+
+
+def _sentences(places: list[Place]) -> list[str]:
+    names = dict.fromkeys(each.name for each in places)
+    return [_sentence(name, [each for each in places if each.name == name]) for name in names]
+
+
+def sentences(rows: pd.DataFrame) -> list[str]:
+    return _sentences(list(_places(rows)))
+
+
+def _line(place: Place) -> list[str]:
+    where = [place.name, wording.problem(place.race.instance, "alpha")]
+    where.append(wording.target(place.race.target))
+    if (run := place.run) is None:
+        return [*where, f"not reached: {answers.why_none(place.rows, place.race.target)}", "", ""]
+    paper = [row for row in place.others if row["method"] == origins.PAPER_METHODS[0]]
+    fastest = [f"{answers.standing(run, row)}: {row['contender']}" for row in place.others[:1]]
+    against_paper = answers.standing(run, paper[0]) if paper else ""
+    return [*where, wording.duration(run["time"]), "".join(fastest), against_paper]
+
+
+def section(rows: pd.DataFrame) -> list[Block]:
+    if not (places := list(_places(rows))):
+        return []
+    header = ["method", "problem", "error", "time", "against the fastest other"]
+    header.append(f"against {origins.PAPER_METHODS[0]}")
+    blocks: list[Block] = [Heading("Where your method stands"), Bullets(_sentences(places))]
+    if (rows["source"] == CARRIED).any():
+        text = (
+            "Wherever it meets an error, the winner of the earlier comparison, its runner-up, its "
+            "best other library and the paper's method were timed beside it. The other methods "
+            "keep their steps, rank and error from then, and stand outside the rankings."
+        )
+        blocks.append(Paragraph(text))
+    return [*blocks, Table(header, list(map(_line, places)))]

@@ -1,0 +1,118 @@
+"""A folder of results that stands alone: its study, with copies of the user's files."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import tomli_w
+
+from lrsolvers.bench.study import loaded
+from lrsolvers.bench.study.document import Document, read_document, with_paths
+from lrsolvers.files.atomic import replacing, write_atomically
+
+KEPT_STUDY = "study.lock.toml"
+_CODE = "code"
+# A larger file is more than anyone would expect a folder of results to hold.
+_MOST_BYTES = 5 * 10**8
+
+
+def _write(study: Document, folder: Path) -> None:
+    """With the paths inside the folder made relative to it."""
+    inside = lambda path: Path(path).is_relative_to(folder)
+    relative = lambda path: Path(path).relative_to(folder).as_posix() if inside(path) else path
+    write_atomically(folder / KEPT_STUDY, tomli_w.dumps(with_paths(study, relative)))
+
+
+def _surroundings(study: Document) -> list[Path]:
+    """The folders that the study names, if it is itself the copy of one."""
+    entries = study["problems"] + study["methods"]
+    named = ([each.get("working_folder"), *each.get("import_from", [])] for each in entries)
+    return [Path(path) for paths in named for path in paths if path]
+
+
+def _to_copy(study: Document, files: loaded.Files, folder: Path) -> list[Path]:
+    """The user's code, and the data that it read beside that code or in the working folder.
+
+    What else a process has read may be private, and the folder is made to be sent to others.
+    """
+    entries = study["problems"] + study["methods"]
+    named = [Path(entry[key]) for entry in entries for key in entry.keys() & {"file", "model"}]
+    own = [path for path in map(Path, files) if not loaded.installed_name(path)] if named else []
+    own = [path for path in own if path.is_file() and not path.is_relative_to(folder)]
+    code = {path for path in own if path.suffix == ".py"}
+    homes = {Path.cwd(), *_surroundings(study), *(path.parent for path in [*code, *named])}
+
+    def is_beside(path: Path) -> bool:
+        below = [path.relative_to(home) for home in homes if path.is_relative_to(home)]
+        return any(not any(part.startswith(".") for part in each.parts) for each in below)
+
+    wanted = [path for path in own if is_beside(path) and path.stat().st_size <= _MOST_BYTES]
+    if left_out := sorted(set(own) - set(wanted)):
+        listed = ", ".join(map(str, left_out[:5])) + ", …" * (len(left_out) > 5)
+        print(f"note: a replay will need what is not copied to {folder}: {listed}", file=sys.stderr)
+    return wanted
+
+
+def keep_study(study: Document, files: loaded.Files, folder: Path) -> None:
+    """``files`` are all that its cases loaded. The copies keep their places among each other."""
+    folder, working = folder.resolve(), Path.cwd()
+    if not (paths := _to_copy(study, files, folder)):
+        return _write(study, folder)
+    # Code may open its data by a path from the working folder.
+    reads_data = any(path.suffix != ".py" and path.is_relative_to(working) for path in paths)
+    modules = [path for path in paths if path.suffix == ".py"]
+    searched = [Path(each).resolve() for each in dict.fromkeys(sys.path)]
+    searched = [each for each in searched if any(path.is_relative_to(each) for path in modules)]
+    homes = [
+        *(path.parent for path in paths),
+        *_surroundings(study),
+        *searched,
+        *[working] * reads_data,
+    ]
+    root = Path(os.path.commonpath(homes))
+    # Named by its contents, so that the study of an earlier table keeps its own.
+    copy = folder / _CODE / loaded.digest({str(path): files[str(path)] for path in paths})[:8]
+    moved = lambda path: copy / Path(path).relative_to(root)
+    for path in paths:
+        moved(path).parent.mkdir(parents=True, exist_ok=True)
+        with path.open("rb") as source, replacing(moved(path)) as target:
+            shutil.copyfileobj(source, target)
+
+    def with_surroundings(entry: Document) -> Document:
+        if "file" not in entry:
+            return entry
+        found: Document = {"import_from": [str(each) for each in searched]} if searched else {}
+        return found | ({"working_folder": str(working)} if reads_data else {}) | entry
+
+    has_copy = lambda path: Path(path).is_relative_to(root) and moved(path).exists()
+    study = study | {
+        key: list(map(with_surroundings, study[key])) for key in ("problems", "methods")
+    }
+    return _write(
+        with_paths(study, lambda path: str(moved(path)) if has_copy(path) else path), folder
+    )
+
+
+def copy_study(source: Path, folder: Path) -> None:
+    """From one folder of results to another, with the files that it holds."""
+    source, folder = source.resolve(), folder.resolve()
+    if source == folder or not (source / KEPT_STUDY).is_file():
+        return
+
+    def copied(path: str) -> str:
+        if not Path(path).is_relative_to(source):
+            return path
+        inside = Path(path).relative_to(source)
+        whole = Path(*inside.parts[:2])  # a copy of the code with its data, or an object's file
+        if (source / whole).is_dir():
+            shutil.copytree(source / whole, folder / whole, dirs_exist_ok=True)
+        elif (source / whole).is_file():
+            (folder / whole).parent.mkdir(exist_ok=True)
+            shutil.copyfile(source / whole, folder / whole)
+        return str(folder / inside)
+
+    try:
+        _write(with_paths(read_document(source / KEPT_STUDY), copied), folder)
+    except ValueError:  # a study that cannot be read is no reason to lose the results
+        shutil.copyfile(source / KEPT_STUDY, folder / KEPT_STUDY)
