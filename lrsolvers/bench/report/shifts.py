@@ -9,8 +9,10 @@ from scipy.special import chdtrc, stdtrit
 
 from lrsolvers.validate import Array
 
-#: The chance that noise alone is named anywhere in a report: in one case, and in many together.
-FALSE_ALARMS = 0.001, 0.003
+#: The chance that noise alone is named as a step anywhere in a report: in one case, and in many
+#: together. Both are far under the 1% that is wanted, since levels of several commits and ramps
+#: are further tests, which the bound does not count.
+FALSE_ALARMS = 0.0005, 0.001
 #: So many cases can show what is common to them.
 FEWEST_POOLED = 3
 # From this length on, one point out of line is more likely a busy machine than a reverted commit.
