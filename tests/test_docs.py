@@ -75,7 +75,7 @@ def test_the_notebook_in_a_real_kernel(tmp_path, monkeypatch):
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
-    order = re.search(r"lawson-euler & 80 & \S+ & (\S+)", "".join(printed))[1]
+    order = re.search(r"lawson-euler.*\(\$(\S+)\$\) \\\\", "".join(printed))[1]
     assert float(order) == pytest.approx(1, abs=0.1) and "accuracy" in "".join(printed)
     for name in ("convergence", "work-precision", "rank"):
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
