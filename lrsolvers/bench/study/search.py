@@ -4,7 +4,7 @@ A search asks ``probe`` for the row of a run, and decides from nothing else. So 
 stored rows resumes it. For each target, the loosest first, it
 
 1. tries the answers of an earlier study, if it was given any;
-2. finds the fewest steps for each inner scheme, with rank to spare;
+2. finds the fewest steps for each inner scheme, with rank to spare: by a tolerance, or else fixed;
 3. lowers the rank, both by the tolerance and as a fixed number.
 
 For a method that picks its own steps, it finds the loosest tolerance instead.
@@ -14,7 +14,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -56,9 +56,9 @@ class NotStored(Exception):
 
 
 class _Unreached(Exception):
-    def __init__(self, cause: Cause, reason: str) -> None:
+    def __init__(self, cause: Cause, reason: str, is_slow_to_converge: bool = False) -> None:
         super().__init__(reason)
-        self.cause = cause
+        self.cause, self.is_slow_to_converge = cause, is_slow_to_converge
 
 
 class _Stopped(Exception):
@@ -100,6 +100,7 @@ class _Runs:
 
     def __init__(self, job: Job, probe: Probe) -> None:
         self.job, self.probe, self._rows = job, probe, dict[str, Row]()
+        self.latest_with_error: Row = {}
 
     def row(self, options: Options) -> Row:
         """With an infinite error if the run was unstable. Raises if it met a limit."""
@@ -107,6 +108,7 @@ class _Runs:
             self._rows[key] = self.probe(with_options(self.job, options))
         row = self._rows[key]
         if row["status"] == "ok" and "error" in row:
+            self.latest_with_error = row
             return row
         if row["status"] == "ok":
             raise _Stopped(row | {"status": "skipped", "cause": Cause.NO_REFERENCE})
@@ -200,21 +202,22 @@ class _StepSearch:
                 Cause.TIME,
                 f"the time limit of {self._job.time_limit:g} s: the error is {last.error:.1e} at "
                 f"{last.steps} steps, and some {believed:.2g} would be needed",
+                is_slow_to_converge=True,
             )
         affordable = max(2 * last.steps, most / 2 / max(per_step, 1e-9))
         steps = math.ceil(min(needed, _LONGEST_JUMP * last.steps, affordable, _MOST_STEPS))
         return max(last.steps + 1, steps)
 
     def _fewest_steps(self, scheme: Options, target: float, most_seconds: float) -> Options:
+        """With the rank that ``scheme`` gives, or else at a tolerance with room to spare."""
         trials, order = self._trials.setdefault(str(scheme), {}), self._order(scheme)
         # A run for a looser target counts here only if its steps, not its tolerance, set its error.
-        failed = sorted(
-            each for each in trials.values() if each.error > max(target, 10 * each.rtol)
-        )
+        failed = sorted(run for run in trials.values() if run.error > max(target, 10 * run.rtol))
         steps = (
             self._next_steps(failed, target, order, most_seconds) if failed else self.first_steps
         )
-        to_spare, rank = self._to_spare, self._tolerance(target, self._to_spare)
+        to_spare = self._to_spare
+        rank = {} if "rank" in scheme else self._tolerance(target, to_spare)
         while True:
             try:
                 row = self._runs.row(scheme | rank | {"steps": steps})
@@ -231,12 +234,6 @@ class _StepSearch:
             is_flat = 0.85 * min(coarser, default=math.inf) < error < 0.05
             if is_flat and rtol and _level(rtol) < _TIGHTEST_FOR_RANK and to_spare < _MOST_TO_SPARE:
                 rank = self._tolerance(target, to_spare := to_spare + _TO_SPARE)
-            elif is_flat and rtol and (row["final_rank"] or math.inf) < _least_rank(row, target):
-                # From a rank-one X0, a method as published may find no new direction. Its authors
-                # would start it at a generous rank.
-                rank = {"rank": min(2 * _least_rank(row, target), row["m"], row["n"])}
-                trials.clear()
-                failed.clear()
             elif is_flat and (steps > 200 or error < 1e-9):
                 raise _floor(error)
             else:
@@ -276,17 +273,18 @@ class _StepSearch:
         fixed = (rest | {"rank": rank} for rank in ranks[:_RANKS_TRIED])
         return [adaptive, *itertools.islice(filter(meets, fixed), 1)]
 
-    def _inner_schemes(self, target: float) -> Iterator[Options]:
-        """All three, until the method is seen not to use them."""
+    def _inner_schemes(self, target: float) -> list[Options]:
+        """All three, unless the method is seen not to use them."""
         if not self._schemes:
             opening = self._opening(target)
             is_settled = "inner" in self._job.options or self._ignores_scheme(opening)
             self._schemes = [_HEUN] if is_settled else [_RK4, _HEUN, _EULER]
-        yield from self._schemes
+        return self._schemes
 
-    def cheapest(self, target: float) -> list[Options]:
+    def _by_each(self, schemes: list[Options], target: float) -> list[Options]:
+        """A later scheme is given up once it would be dearer than an earlier one."""
         found, obstacles, most_seconds = list[Options](), list[_Unreached](), self._job.time_limit
-        for scheme in self._inner_schemes(target):
+        for scheme in schemes:
             try:
                 found.append(self._fewest_steps(scheme, target, most_seconds))
             except _Unreached as reason:
@@ -295,6 +293,20 @@ class _StepSearch:
                 most_seconds = min(most_seconds, _CONTENDER * self._runs.seconds(found[-1]))
         if not found:
             raise obstacles[0]
+        return found
+
+    def cheapest(self, target: float) -> list[Options]:
+        schemes = self._inner_schemes(target)
+        try:
+            found = self._by_each(schemes, target)
+        except _Unreached as obstacle:
+            if not (obstacle.is_slow_to_converge and self._job.method.low_rank):
+                raise
+            # From an X0 of low rank, a method may find new directions late or never. Its authors
+            # would start it at a generous rank.
+            row = self._runs.latest_with_error
+            rank = {"rank": min(2 * _least_rank(row, target), row["m"], row["n"])}
+            found = self._by_each([schemes[0] | rank], target)
         found = self._runs.nearly_cheapest(found)
         if self._job.method.low_rank:
             found = [each for options in found for each in self._lower_ranks(options, target)]
@@ -307,7 +319,9 @@ def _unstable(steps: int) -> _Unreached:
 
 
 def _floor(error: float) -> _Unreached:
-    return _Unreached(Cause.FLOOR, f"a floor: the error stays at {error:.1e}")
+    return _Unreached(
+        Cause.FLOOR, f"a floor: the error stays at {error:.1e}", is_slow_to_converge=True
+    )
 
 
 class _ToleranceSearch:

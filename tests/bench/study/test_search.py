@@ -78,12 +78,14 @@ def test_a_first_probe_that_meets_the_limit_does_not_end_the_search(cost, error,
     assert best["steps"] == pytest.approx(steps, rel=0.1)
 
 
-def test_a_method_whose_rank_cannot_grow_is_started_at_a_generous_one():
+@pytest.mark.parametrize("under_a_tolerance", [lambda n: 0.01, lambda n: 0.2, lambda n: 9 / n**0.5])
+def test_a_method_whose_rank_grows_late_is_started_at_a_generous_one(under_a_tolerance):
     def probe(each):
         rank, steps = each.options.get("rank", 1), each.options["steps"]
         row = {"status": "ok", "reason": "", "seconds": 1e-5 * steps * rank, "final_rank": rank}
         floors = [10.0 ** -(r + 1) for r in range(1, 15)]
-        return row | {"error": floors[rank - 1] + steps**-4.0, "floors": floors, "m": 50, "n": 50}
+        floor = floors[rank - 1] if "rank" in each.options else under_a_tolerance(steps)
+        return row | {"error": floor + steps**-4.0, "floors": floors, "m": 50, "n": 50}
 
     results = search(job(low_rank=True, order=4), probe)
     loose, tight = (each.job.options["rank"] for each in results)

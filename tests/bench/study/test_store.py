@@ -39,7 +39,7 @@ class Solver:
         floor = 10.0 ** -options["rank"] if "rank" in options else options["rtol"]
         row = {"status": "ok", "error": self.constant / options["steps"] ** 2 + floor / 10}
         row |= {"seconds": seconds, "final_rank": 9, "floors": [10.0**-r for r in range(1, 15)]}
-        return row | job.limits
+        return row | job.limits | {"m": 50, "n": 50}
 
 
 def searched(folder, job, solver):
