@@ -89,7 +89,11 @@ def why_none(own: pd.DataFrame, target: float) -> str:
     asked = own[own["target"].fillna(target) == target]
     if len(met := asked[asked["error"] <= target]):
         steps = met["steps"].min()
-        return "met, not timed" if pd.isna(steps) else f"{steps} steps, not timed"
+        return (
+            "met, not timed"
+            if pd.isna(steps)
+            else f"{steps} step{'s' * int(steps != 1)}, not timed"
+        )
     if asked["error"].notna().any():
         return f"missed: {asked['error'].min():.0e}"
     return next(iter(asked["cause"]), "not run")
@@ -239,7 +243,8 @@ def opening(rows: pd.DataFrame) -> list[Block]:
     won = [race for race in races if race.is_won]
     cases = f"the {len(races)} cases" if len(races) > 1 else "the one case"
     cases += " (a problem and a target error)"
-    outcome = f"the fastest is {_winners(won)}" if won else "none has a clear winner"
+    winners = _winners(won) if len(races) > 1 else "".join(r.ranking[0]["contender"] for r in won)
+    outcome = f"the fastest is {winners}" if won else "none has a clear winner"
     sentences = [f"Of {cases}, {outcome}."]
     if close := sum(bool(race.level) for race in races):
         sentences[0] += f" In {close} the leading methods are tied or undecided."

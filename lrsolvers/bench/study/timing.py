@@ -71,7 +71,7 @@ def _cost(entrant: Entrant) -> float:
 
 def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
     """At each target: the winner with the next method, with the best rival (or, if it is a rival,
-    with the best of ours), and with the automatic choice.
+    with the best of ours), with the user's best, and with the automatic choice.
     """
     races: dict[tuple[str, float], list[Entrant]] = {}
     for each in sorted(entrants, key=_cost):
@@ -86,6 +86,7 @@ def _quoted(entrants: list[Entrant]) -> list[tuple[Entrant, Entrant]]:
         for group in (
             [each for each in others if each.job.contender != best.job.contender],
             [each for each in others if is_rival(each) != is_rival(best)],
+            [each for each in others if each.job.method.owner and not best.job.method.owner],
         ):
             pairs += [(best, each) for each in group[:1]]
     return pairs
