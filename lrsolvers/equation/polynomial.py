@@ -140,7 +140,7 @@ class Polynomial(Term):
         constant, *varying = self._coefficients
         linear, *higher = varying or [0]
         parts: list[Value] = []
-        if higher and len(Y.U) * len(Y.V) <= FEW_ENTRIES:
+        if higher and self._entries_are_cheaper(Y):
             return MatrixValue(self._of_entries(mul(Y.U, Y.S).dot(H(Y.V))))
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
@@ -153,6 +153,11 @@ class Polynomial(Term):
         if linear or not parts:
             parts.append(FactoredValue(factored(Y.U, linear * Y.S, Y.V)))
         return parts[0] if len(parts) == 1 else SumValue(parts)
+
+    def _entries_are_cheaper(self, Y: LowRank) -> bool:
+        """On a small matrix they are, unless the monomials of both sides have under a quarter."""
+        (m, n), count = Y.shape, count_of(Y.S.shape[1], len(self._coefficients) - 1)
+        return m * n <= min(FEW_ENTRIES, 4 * count * (m + n))
 
     def _worth_pruning(self, Y: LowRank) -> bool:
         """Whether there are so many monomials that choosing among them is cheaper than all."""

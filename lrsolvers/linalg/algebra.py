@@ -194,6 +194,9 @@ def decompose(core: Array, hermitian: bool) -> tuple[Array, Array, Array]:
     if not math.isfinite(norm(core)):
         raise FloatingPointError("the factors are no longer finite")
     is_complex = core.dtype.kind == "c"
+    if hermitian and len(core) == 1:
+        P = np.ones((1, 1), core.dtype)
+        return P, core[0].real.copy(), P
     if hermitian:
         s, P, failed = (lapack.zheevd if is_complex else lapack.dsyevd)(core + core.conj().T)
         order = (-np.abs(s)).argsort()

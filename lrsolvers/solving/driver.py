@@ -262,21 +262,22 @@ def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any)
     return Truncation(ceiling, tol, rtol)
 
 
-def _new_run(problem: Problem, request: _Request, method: Integrator, goal: Goal) -> Run:
+def _new_run(problem: Problem, request: _Request, method: Integrator, two_sided: bool) -> Run:
     grid, accuracy, rule, rank = request.grid, request.accuracy, request.rule, request.rank
+    sampling = None
     if accuracy is not None:
-        goal = replace(goal, accuracy=accuracy, sampling=accuracy / 30)
+        sampling = accuracy / 30
         rule, rank = Truncation(rule.ceiling, rtol=accuracy), None
     elif method.low_rank and method.needs_rank and rank is None and not rule.adaptive:
         raise ValueError(f"{name_of(method)} needs a rank, or a tolerance tol or rtol")
     elif method.samples_G:
-        goal = replace(goal, sampling=rule.rtol or 1e-11)
+        sampling = rule.rtol or 1e-11
     if method.keeps_spare_directions and not rule.adaptive:
         rule = replace(rule, keep_zeros=True)
     # In other units, the linear terms would no longer be seen as such.
     as_given = method.implicit_in_linear_terms and split_linear(problem.G)[0]
     units = Balanced(problem) if as_given else balanced(problem, _VERY_UNEVEN if grid else _UNEVEN)
-    goal = replace(goal, output_times=request.t_eval.tolist(), restore=units.restored)
+    goal = Goal(request.t_eval.tolist(), accuracy, sampling, two_sided, units.restored)
     sizes = grid.sizes if grid else [problem.t_span[1] - problem.t_span[0]]
     return Run(units.problem, sizes, rule, rank, request.inner, request.seed, goal)
 
@@ -294,7 +295,7 @@ def _solve_with(
     bar = Bar(name_of(method), problem.t_span, request.progress)
     try:
         with closing(bar), nullcontext() if threaded else one_blas_thread():
-            run = _new_run(problem, request, method, Goal(two_sided=two_sided))
+            run = _new_run(problem, request, method, two_sided)
             check_start(run, method.low_rank)
             if grid := request.grid:
                 run.record.listener = ShowsProgress(bar)
