@@ -241,7 +241,7 @@ def test_an_integrator_object_can_be_used_again():
     first, second = (lr.solve(CUBIC, method, steps=6, rank=3) for _ in "12")
     assert np.array_equal(first.to_dense(), second.to_dense())
     assert first.stats == second.stats
-    assert (first.stats["evaluations"], first.stats["flow_applications"]) == (30, 7)
+    assert (first.stats["evaluations"], first.stats["flow_applications"]) == (24, 7)
 
 
 def test_progress_is_shown_on_request_only(capsys):

@@ -121,14 +121,19 @@ def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
 
 
 def _change(ratio: float) -> str:
-    return f"{ratio - 1:+.0%}" if ratio < 3 else f"×{ratio:.3g}"
+    if ratio < 3:
+        return f"{ratio - 1:+.0%}"
+    return f"×{ratio:.3g}" if ratio < 999 else f"×{ratio:,.0f}"
 
 
 def _of_signal(case: str, signal: str, base: float, head: float, verdict: str) -> Difference:
-    change = _change(head / base) if base and signal != "order" else f"{head - base:+.3g}"
     is_bytes = SIGNALS[signal][0] == "memory"
-    sides = (f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}" for value in (base, head))
-    return Difference(case, signal, next(sides), next(sides), change, verdict)
+    spelled = lambda value: f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}"
+    if base and signal != "order":
+        change = _change(head / base)
+    else:
+        change = f"{(head - base) / 1e6:+,.3g} MB" if is_bytes else f"{head - base:+.3g}"
+    return Difference(case, signal, spelled(base), spelled(head), change, verdict)
 
 
 def of_times(comparison: Comparison, signal: str = "time", verdict: str = "") -> Difference:

@@ -103,3 +103,9 @@ def test_a_slowdown_that_noise_leaves_open_is_shown_as_undecided():
     text = summary(comparisons, "a", "b")
     assert text.startswith("**Undecided**") and "| +16% | undecided |" in text
     assert exit_code(comparisons) == 0
+
+
+@pytest.mark.parametrize(("base", "change"), [(0.0, "+8 MB"), (4000.0, "×2,000")])
+def test_a_rise_in_memory_from_next_to_nothing_is_legible(base, change):
+    (found,) = regressions([Comparison("case", signals={"memory": (base, 8e6)})])
+    assert found.change == change

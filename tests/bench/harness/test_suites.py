@@ -64,7 +64,7 @@ def test_the_gates_large_sparse_flow_is_a_polynomial():
 def test_what_an_older_commit_lacks_is_skipped(monkeypatch):
     with pytest.raises(Skipped, match="no problem cubic"):
         workload(SimpleNamespace(), CUBIC)
-    monkeypatch.delitem(registry.BUILT_IN, "lowrank-strang")
+    monkeypatch.delitem(registry.OWN, "lowrank-strang")
     with pytest.raises(Skipped, match="no method lowrank-strang"):
         workload(lr, CUBIC)
 
