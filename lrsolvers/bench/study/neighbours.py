@@ -78,7 +78,7 @@ def is_of_instance(row: Row, job: Job) -> bool:
 
 
 def _is_of_older_release(row: Row) -> bool:
-    """Those stored neither the limit nor the variant, and their search was coarser."""
+    """Those stored neither the limit nor the variant, and their search of steps was coarser."""
     return row["time_limit"] is None
 
 
@@ -103,12 +103,14 @@ def with_old_answers(jobs: list[Job], rows: Iterable[Row], as_they_are: bool = F
         if row["status"] == "ok" and row["target"] is not None:
             found.setdefault((row["problem"], row["method"]), []).append(row)
 
-    def answer(row: Row) -> OldAnswer:
-        error = math.inf if _is_of_older_release(row) else row["error"]  # then it is only a start
+    def answer(row: Row, job: Job) -> OldAnswer:
+        is_only_a_start = _is_of_older_release(row) and not job.method.chooses_steps
+        error = math.inf if is_only_a_start else row["error"]
         return OldAnswer(row["target"], solve_options(row), None if as_they_are else error)
 
     def informed(job: Job) -> Job:
         own = found.get((job.problem.label, job.method.label), []) if job.targets else []
-        return replace(job, old_answers=tuple(answer(row) for row in own if is_run_of(row, job)))
+        answers = tuple(answer(row, job) for row in own if is_run_of(row, job))
+        return replace(job, old_answers=answers)
 
     return [job if job.old_answers else informed(job) for job in jobs]
