@@ -98,6 +98,10 @@ class Reference:
         return _core(X.U, X.S, X.V) if hasattr(X, "U") else dense(X)
 
     @cached_property
+    def _norm(self) -> float:
+        return norm(self._small)
+
+    @cached_property
     def _singular_values(self) -> Array:
         return np.linalg.svd(self._small, compute_uv=False)
 
@@ -117,7 +121,7 @@ class Reference:
         -------
         float
         """
-        return norm(self._small)
+        return self._norm
 
     def relative_error(self, X: Any) -> float:
         """The error of X in the Frobenius norm, relative to X(T) unless that is zero.
