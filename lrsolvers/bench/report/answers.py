@@ -8,6 +8,7 @@ import pandas as pd
 
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.report import analysis, atlas, sweeps, verdicts, wording
+from lrsolvers.bench.report.analysis import Run
 from lrsolvers.bench.report.markup import Block, Bullets, Paragraph, Table
 from lrsolvers.bench.report.verdicts import Standing, Verdict
 from lrsolvers.bench.results import origins
@@ -79,8 +80,7 @@ def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
             if verdict.ranking or searched:
                 lines[-1][1] = f"{lines[-1][1].split()[0]} to {wording.target(verdict.target)}"
         else:
-            name = "" if lines else wording.problem(rows.iloc[0])
-            lines.append([name, wording.target(verdict.target), *cells])
+            lines.append([wording.problem(rows.iloc[0]), wording.target(verdict.target), *cells])
     return lines
 
 
@@ -187,9 +187,11 @@ def order_table(rows: pd.DataFrame) -> Table:
 _MOST_NAMED = 4
 
 
-def _winners(races: list[Verdict]) -> str:
+def _winners(races: list[Verdict], cases: str = "") -> str:
+    """Those with the most wins. The first count is followed by the words ``cases``."""
     counts = Counter(race.ranking[0]["contender"] for race in races).most_common(_MOST_NAMED)
-    return wording.joined(f"{name} in {count}" for name, count in counts)
+    first, *others = (f"{name} in {count}" for name, count in counts)
+    return wording.joined([first + cases, *others])
 
 
 def best_of_each_side(race: Verdict) -> tuple[Any, Any]:
@@ -243,9 +245,12 @@ def opening(rows: pd.DataFrame) -> list[Block]:
     won = [race for race in races if race.is_won]
     cases = f"the {len(races)} cases" if len(races) > 1 else "the one case"
     cases += " (a problem and a target error)"
-    winners = _winners(won) if len(races) > 1 else "".join(r.ranking[0]["contender"] for r in won)
-    outcome = f"the fastest is {winners}" if won else "none has a clear winner"
-    sentences = [f"Of {cases}, {outcome}."]
+    if not won:
+        sentences = [f"Of {cases}, none has a clear winner."]
+    elif len(races) == 1:
+        sentences = [f"The fastest is {won[0].ranking[0]['contender']} in {cases}."]
+    else:
+        sentences = [f"The fastest is {_winners(won, f' of {cases}')}."]
     if close := sum(bool(race.level) for race in races):
         sentences[0] += f" In {close} the leading methods are tied or undecided."
     if alone := sum(not race.is_contested for race in races):
@@ -264,6 +269,15 @@ def opening(rows: pd.DataFrame) -> list[Block]:
     return [Bullets(sentences)]
 
 
+def _speed_up(ours: Run, theirs: Run) -> str:
+    """Their time over ours, with its confidence interval."""
+    ratio, interval, found = verdicts.slowdown(theirs, ours)
+    text = wording.factor(ratio) if ratio >= 1 else f"{ratio:.2g}×"
+    if interval is not None and interval.high < _WIDEST_INTERVAL:
+        text += f" ({interval.low:.3g} to {interval.high:.3g})"
+    return text + {Standing.TIE: ", a tie", Standing.UNDECIDED: ", undecided"}.get(found, "")
+
+
 def against_libraries(rows: pd.DataFrame) -> list[Block]:
     """Each searched problem of one machine, at the tightest error that both sides reached."""
     lines = []
@@ -272,7 +286,7 @@ def against_libraries(rows: pd.DataFrame) -> list[Block]:
         race = max(verdicts.verdicts(each)[::-1], key=sides)
         ours, theirs = best_of_each_side(race)
         run = lambda row: (
-            "none" if row is None else f"{row['method']}, {wording.duration(row['time'])}"
+            ["none", ""] if row is None else [row["method"], wording.duration(row["time"])]
         )
         untuned = "" if race.automatic is None else wording.duration(race.automatic["time"])
         lines.append(
@@ -280,11 +294,11 @@ def against_libraries(rows: pd.DataFrame) -> list[Block]:
                 wording.problem(race.instance, "alpha"),
                 origins.of_problem(race.instance["problem"]),
                 wording.target(race.target),
-                run(ours),
-                run(theirs),
-                standing(theirs, ours) if sides(race) == 2 else "",
+                *run(ours),
+                *run(theirs),
+                _speed_up(ours, theirs) if sides(race) == 2 else "",
                 untuned,
             ]
         )
-    header = ["problem", "by", "error", "fastest of lrsolvers", "fastest other library"]
-    return [Table([*header, "which is", AUTOMATIC], lines)] if lines else []
+    header = ["problem", "by", "error", "fastest of lrsolvers", "time", "fastest other library"]
+    return [Table([*header, "time", "speed-up", AUTOMATIC], lines)] if lines else []

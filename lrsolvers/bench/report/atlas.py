@@ -17,6 +17,7 @@ from lrsolvers.bench.report.drawing import Colours
 from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table
 from lrsolvers.bench.report.sweeps import TARGET, Sweep
 from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.rows import Cause
 
 
 def _longest(sweep: Sweep, axis: str) -> Sweep:
@@ -113,12 +114,25 @@ def _paper(cuts: list[Sweep], palette: Colours) -> list[Block]:
     ]
 
 
+def _if_unopposed(cell: pd.DataFrame, full_rank: set[str]) -> str:
+    """What is known of low rank's lead at a point where no full-rank method has a time."""
+    rivals = cell[cell["method"].isin(full_rank)]
+    if len(verdicts.timed(rivals)):
+        return ""
+    limit = rivals.loc[rivals["cause"].isin([Cause.TIME, Cause.RULED_OUT]), "time_limit"].min()
+    if pd.isna(limit):
+        return " (where full rank has no time)"
+    lead = wording.factor(limit / verdicts.timed(cell)["time"].min())
+    return f" (by at least {lead}, as full rank met the limit of {limit:g} s)"
+
+
 def overtaking(sweep: Sweep) -> list[str]:
     """For each map over the size, the m from which on a low-rank method is the fastest."""
     sentences = []
     for cut in (cut for cut in planes(sweep) if cut.axes[0] == "m"):
         ran = cut.rows[cut.rows["method"] != AUTOMATIC]
-        if verdicts.timed(ran)["final_rank"].isna().nunique() < 2:
+        timed = verdicts.timed(ran)
+        if (is_full := timed["final_rank"].isna()).nunique() < 2:
             continue
         other, found, parts = cut.axes[1], maps.cells(cut, "time"), []
         for value in cut.values(other):
@@ -127,6 +141,9 @@ def overtaking(sweep: Sweep) -> list[str]:
                 ahead = sweeps.crossover(line)
                 where = f"from m = {ahead:g}" if ahead else f"nowhere up to m = {max(line):g}"
                 parts.append(f"{where} at {wording.symbol(other)} {value:g}")
+                if ahead:
+                    cell = ran[(ran["m"] == ahead) & (ran[other] == value)]
+                    parts[-1] += _if_unopposed(cell, set(timed.loc[is_full, "method"]))
         sentences.append(f"On {cut.title}, low rank is ahead of full rank {wording.joined(parts)}.")
     return sentences
 

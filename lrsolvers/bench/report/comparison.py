@@ -35,10 +35,12 @@ from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.bench.report.changes import measured
 from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.report.markup import (
+    MISSING_GLYPH,
     Block,
     Bullets,
     Columns,
     Figure,
+    Folded,
     Heading,
     Paragraph,
     Table,
@@ -66,8 +68,7 @@ _STAMP_FILE, _TEX_MARK = ".report", "% Written by lrsolvers report.\n"
 @contextmanager
 def plot_style() -> Iterator[None]:
     with matplotlib.rc_context(figures.style()), warnings.catch_warnings():
-        # The reader's own fonts draw the text of an SVG.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", MISSING_GLYPH)  # a figure warns as it is written
         yield
 
 
@@ -104,11 +105,19 @@ def _winners(rows: pd.DataFrame, palette: Palette) -> list[Block]:
         profile.append(Figure("performance profile", profiles.profile(table, palette), higher))
     if len(table) <= _MOST_PROBLEMS_IN_A_COLUMN:
         return [Figure("who wins where", maps.of_problems(table, palette), lead), *profile]
-    # The profile is about as tall as seven problems.
-    cut = (len(table) + 7) // 2
-    first = Figure("who wins where", maps.of_problems(table[:cut], palette), lead)
-    second = Figure("who wins where, continued", maps.of_problems(table[cut:], palette))
-    return [Columns([first], [second, *profile])]
+    half = (len(table) + 1) // 2
+    first = Figure("who wins where", maps.of_problems(table[:half], palette), lead)
+    second = Figure("who wins where, continued", maps.of_problems(table[half:], palette))
+    return [*profile, Columns([first], [second])]
+
+
+def _with_leading_figure(blocks: list[Block]) -> list[Block]:
+    """A section that opens with findings gets its first figure beside them, on the first screen."""
+    heading, findings, *rest = blocks
+    figure = next((block for block in rest if isinstance(block, Figure)), None)
+    if not (isinstance(findings, Bullets) and figure):
+        return blocks
+    return [heading, Columns([findings], [figure]), *(each for each in rest if each is not figure)]
 
 
 def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
@@ -122,7 +131,7 @@ def _portrait_of(row: Any, known: Sequence[Portrait]) -> Portrait:
     return {"summary": portraits.summary_of(factory) if factory else ""}
 
 
-def _problem(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -> list[Block]:
+def _problem(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -> Folded:
     first = rows.iloc[0]
     name, portrait = wording.problem(first), _portrait_of(first, known)
     summary = portrait["summary"].replace("`", "")  # a docstring's marks for code
@@ -146,12 +155,9 @@ def _problem(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) ->
         if len(plots) > 1 and rows["method"].nunique() <= _MOST_METHODS_BESIDE_A_PLOT:
             table.append(plots.pop(0))
         plots = [Columns(plots, table)]
-    return [
-        Heading(name, 3),
-        Paragraph(text.strip()),
-        *plots,
-        *_over_time(name, portrait, rows, palette),
-    ]
+    return Folded(
+        name, [Paragraph(text.strip()), *plots, *_over_time(name, portrait, rows, palette)]
+    )
 
 
 def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Palette) -> list[Block]:
@@ -173,7 +179,7 @@ def _problems(rows: pd.DataFrame, palette: Palette, known: Sequence[Portrait]) -
     reached = lambda each: len(verdicts.timed(each))
     samples = [max(verdicts.instances(sweep.rows), key=reached) for sweep in sweeps.searched(rows)]
     shown = verdicts.instances(_outside_sweeps(rows)) + samples
-    return [block for each in shown for block in _problem(each, palette, known)]
+    return [_problem(each, palette, known) for each in shown]
 
 
 def _which_schemes(table: pd.DataFrame) -> str:
@@ -252,7 +258,7 @@ def _budgets(rows: pd.DataFrame, palette: Palette) -> list[Block]:
 
 def _history(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     return [
-        Figure(f"history {name}", history.figure(each, palette))
+        Figure(f"history {name}", history.figure(each, palette), _SENTENCES["history"])
         for each in groups(rows, [*MACHINE, "problem"])
         if each.duplicated(CASE).any()
         for name in [each["problem"].iloc[0]]
@@ -344,11 +350,14 @@ def _how_sure(table: pd.DataFrame) -> str:
     return " ".join(_SENTENCES[key] for key in keys)
 
 
-def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
+def _blocks(table: pd.DataFrame, known: Sequence[Portrait], reasons: Sequence[str]) -> list[Block]:
     joined, table = join.joined(table), analysis.without_diverged(table)
     made_here = table[table["source"] != CARRIED]
-    current, changes = joined.rows, history.summary(made_here)
+    current = joined.rows
     palette = Palette([*table["method"], *current["method"]])
+    over_commits = _history(measured(table), palette)
+    if changes := history.summary(made_here, over_commits[:1]):
+        del over_commits[:1]
     ran = current[(current["status"] == "ok") & current["target"].isna()]
     drawn = lambda section: _per_setup(current, lambda own: section(own, palette))
     opening = drawn(
@@ -361,8 +370,8 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
     races = [
         Heading("Who wins where"),
         *_per_setup(current, answers.opening),
-        Paragraph(_how_it_was_measured(made_here)),
         *drawn(_winners),
+        Paragraph(_how_it_was_measured(made_here)),
         *_section("Atlas", drawn(atlas.section)),
         *_section(
             "Against other libraries",
@@ -370,6 +379,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         ),
         *_section("The problems", drawn(lambda own, _: _problems(own, palette, known))),
     ]
+    races = _with_leading_figure(races)
     verdict = _per_setup(current, answers.answer) if (current["status"] == "ok").any() else []
     return [
         *_unfinished(table),
@@ -377,7 +387,8 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait]) -> list[Block]:
         *map(Paragraph, joined.notes),
         *standing.section(current),
         *changes,
-        *_section("History", _history(measured(table), palette)),
+        *_section("Why errors rose", [Bullets(reasons)] if reasons else []),
+        *([Heading("History"), *over_commits] if over_commits else []),
         *(grids + races if opening else races + grids),
         *_section(
             "Which method to use",
@@ -422,15 +433,19 @@ def write_report(
     title: str,
     known: Sequence[Portrait] = (),
     formats: Sequence[str] = (),
+    reasons: Sequence[str] = (),
 ) -> None:
-    """results.csv first, so that the data is safe whatever happens to the figures."""
+    """results.csv first, so that the data is safe whatever happens to the figures.
+
+    ``reasons`` are sentences on why errors rose over the commits.
+    """
     formats = checked_formats(formats)
     folder.mkdir(parents=True, exist_ok=True)
     remove_partial_files(folder)
     write_atomically(folder / "results.csv", to_csv(table))
     if known:
         portraits.write(folder, list(known))
-    if _is_written(folder, stamp := _stamp(table, title, known, formats)):
+    if _is_written(folder, stamp := _stamp(table, title, known, formats, reasons)):
         return
     (folder / _STAMP_FILE).unlink(missing_ok=True)
     tables = folder / "tables.tex"
@@ -439,5 +454,6 @@ def write_report(
     elif tables.is_file() and tables.read_bytes().startswith(_TEX_MARK.encode()):
         tables.unlink()  # that of an earlier report would be stale
     with plot_style():
-        write_document(title, _blocks(table, known), folder, [k for k in formats if k != "tex"])
+        blocks = _blocks(table, known, reasons)
+        write_document(title, blocks, folder, [k for k in formats if k != "tex"])
     write_atomically(folder / _STAMP_FILE, f"{stamp} {_of_pages(folder)}")

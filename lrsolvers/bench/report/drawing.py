@@ -102,6 +102,13 @@ LABELS = {
 }
 
 
+def dashes(number: int) -> Any:
+    """Another pattern for each number: after the usual ones, a long dash with ever more dots."""
+    if number < len(DASHES):
+        return DASHES[number]
+    return 0, (7, 1, *[1, 1] * (number - len(DASHES) + 3))
+
+
 def literal(text: str, width: int = 60) -> str:
     """Matplotlib would read text between dollar signs as mathematics."""
     printable = "".join(c if c.isprintable() else " " for c in text)
@@ -155,7 +162,7 @@ def _looks_of_methods(methods: list[str], palette: Colours | None) -> dict[str, 
     taken = {LOOKS[name][1] for name in methods if name in LOOKS}
     spare = itertools.cycle([marker for marker in MARKERS if marker not in taken] or MARKERS)
     looks: dict[str, Look] = {}
-    for name, colour, dashes in zip(methods, itertools.cycle(colours), itertools.cycle(DASHES[:4])):
+    for name, colour, style in zip(methods, itertools.cycle(colours), itertools.cycle(DASHES[:4])):
         _, marker, size = LOOKS.get(name, ("", "", 5.5))
         if not marker or marker in {look["marker"] for look in looks.values()}:
             marker = next(spare)
@@ -163,7 +170,7 @@ def _looks_of_methods(methods: list[str], palette: Colours | None) -> dict[str, 
             "color": (palette or {}).get(name, colour),
             "marker": marker,
             "markersize": marker_size(size),
-            "linestyle": dashes,  # they help to tell the methods apart in grey
+            "linestyle": style,  # dashes help to tell the methods apart in grey
         }
     return looks
 
@@ -184,10 +191,10 @@ class Looks:
             dict.fromkeys(self._variant(row) for _, row in firsts.iterrows()), key=bool
         )
         is_filled = len(variants) > len(DASHES) or any(len(line) == 1 for line in self._lines)
-        styles = zip(itertools.cycle(DASHES), itertools.cycle(_FILLS if is_filled else ["full"]))
+        fills = itertools.cycle(_FILLS if is_filled else ["full"])
         self._variants = {
-            name: {"linestyle": dashes, "fillstyle": fill} if self._varying else {}
-            for name, (dashes, fill) in zip(variants, styles, strict=False)
+            name: {"linestyle": dashes(number), "fillstyle": next(fills)} if self._varying else {}
+            for number, name in enumerate(variants)
         }
 
     def _variant(self, row: pd.Series) -> str:

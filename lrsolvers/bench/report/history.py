@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import shlex
+from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib import ticker
@@ -21,7 +22,7 @@ from lrsolvers.bench.report.analysis import (
 )
 from lrsolvers.bench.report.changes import LEAST, Change, History
 from lrsolvers.bench.report.drawing import Palette
-from lrsolvers.bench.report.markup import Block, Heading, Paragraph, Table
+from lrsolvers.bench.report.markup import Block, Bullets, Heading, Paragraph, Table
 from lrsolvers.bench.results.ancestry import DIRTY
 from lrsolvers.bench.results.rows import STUDY_SUITE, Cause
 
@@ -71,7 +72,7 @@ def _table(found: list[Change], commits: list[str]) -> Table:
         -len(c.rows),
         c.before["commit"] if c.is_creep else "",
     )
-    lines, shown = [], None
+    lines = []
     for _, group in itertools.groupby(sorted(found, key=key), key):
         first = (same := list(group))[0]
         rows = [row for change in same for row in change.rows]
@@ -87,8 +88,7 @@ def _table(found: list[Change], commits: list[str]) -> Table:
             sizes = (wording.megabytes(row[column]) for row in (first.before, first.row))
             amount += f" ({' to '.join(sizes)})"
         methods = "; ".join(_methods(first))
-        lines.append(["" if commit == shown else commit, first.signal, methods, amount, where])
-        shown = commit
+        lines.append([commit, first.signal, methods, amount, where])
     return Table(["commit", "what", "method", "change", "where"], lines)
 
 
@@ -180,14 +180,37 @@ def _what_is_named(history: History) -> str:
     return text
 
 
-def summary(table: pd.DataFrame) -> list[Block]:
-    """The opening of a report on several commits."""
+def _findings(found: list[Change]) -> list[str]:
+    """For time, memory and error: at how many commits each rose and fell, and where the most."""
+
+    def in_words(verb: str, changes: list[Change]) -> str:
+        most = max(changes, key=lambda each: abs(math.log(max(each.ratio, 1e-300))))
+        count, commit = len({each.row["commit"] for each in changes}), most.row["commit"][:8]
+        which = (
+            f"for {wording.listed(row['method'] for row in most.rows)} ({_amounts([most.ratio])})"
+        )
+        if count > 1:
+            return f"{verb} at {count} commits, most at {commit} {which}"
+        return f"{verb} at {commit}{', most' if len(changes) > 1 else ''} {which}"
+
+    sentences = []
+    for signal in ("time", *MEMORY.values(), "error"):
+        rises = [each for each in found if each.signal == signal and each.ratio > 1]
+        falls = [each for each in found if each.signal == signal and each.ratio < 1]
+        parts = [in_words(verb, own) for verb, own in (("rose", rises), ("fell", falls)) if own]
+        if parts:
+            sentences.append(f"The {signal} {'. It '.join(parts)}.")
+    return sentences
+
+
+def summary(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
+    """The opening of a report on several commits, with the figure ``shown`` after its findings."""
     if table["commit"].nunique() < 2:
         return []
     history = History(table)
     caveats = [*_unmeasured(table), *_restarts(history)]
     if not (count := len(history.cases)):
-        return [Heading("What changed"), *caveats] if caveats else []
+        return [Heading("What changed"), *caveats, *shown] if caveats else []
     found, commits = history.changes(), list(history.rows["commit"].unique())
     counted = "One case was" if count == 1 else f"{count} cases were"
     text = f"{counted} followed over {len(commits)} commits."
@@ -200,7 +223,11 @@ def summary(table: pd.DataFrame) -> list[Block]:
     if found and not history.ancestry.is_from_git:
         text += " Git's history was not at hand, so the commits were taken to form one line."
     changed = [_table(found, commits), *_to_confirm(found)] if found else []
-    return [Heading("What changed"), Paragraph(text), *changed, *caveats]
+    if sentences := _findings(found):
+        opening: list[Block] = [Bullets(sentences), *shown, Paragraph(text)]
+    else:
+        opening = [Paragraph(text), *shown]
+    return [Heading("What changed"), *opening, *changed, *caveats]
 
 
 def figure(rows: pd.DataFrame, palette: Palette) -> Canvas:

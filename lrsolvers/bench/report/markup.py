@@ -3,6 +3,8 @@
 import base64
 import io
 import re
+import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +18,8 @@ from lrsolvers import validate
 from lrsolvers.files.atomic import write_atomically
 
 _CREATOR = "lrsolvers report"
+#: How Matplotlib warns of a letter that its font lacks.
+MISSING_GLYPH = "Glyph .* missing"
 #: The formats of figures, each with the metadata by which a later report knows its own files.
 _FORMATS: dict[str, dict[str, Any]] = {
     "svg": {"Date": None, "Creator": _CREATOR},
@@ -29,10 +33,6 @@ class Heading:
     kind: ClassVar = "heading"
     text: str
     level: int = 2
-
-    @property
-    def anchor(self) -> str:
-        return _slug(self.text)
 
     def markdown(self) -> str:
         return f"{'#' * self.level} {_escaped(self.text)}"
@@ -88,9 +88,19 @@ class Figure:
         buffer = io.BytesIO()
         # Text stays text, and the same data gives the same bytes. Journals refuse Type 3 fonts.
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": _CREATOR, "pdf.fonttype": 42}
-        with matplotlib.rc_context(settings):
+        with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", MISSING_GLYPH)
             dots: Any = 300 if kind == "png" else "figure"
             self._canvas.savefig(buffer, format=kind, metadata=_FORMATS[kind], dpi=dots)
+        others = [each for each in caught if not re.match(MISSING_GLYPH, str(each.message))]
+        for each in others:
+            warnings.warn(each.message, stacklevel=2)
+        if len(others) < len(caught) and kind != "svg":  # the reader's own fonts draw an SVG
+            warnings.warn(
+                f"the font lacks some letters of {self.name}.{kind}, which show as boxes there; "
+                "the SVG has them",
+                stacklevel=2,
+            )
         return buffer.getvalue()
 
     @property
@@ -114,19 +124,48 @@ class Columns:
         return "\n\n".join(block.markdown() for block in (*self.left, *self.right))
 
 
-Block = Heading | Paragraph | Bullets | Table | Figure | Columns
+@dataclass(frozen=True)
+class Folded:
+    """A subsection of which a page shows only the heading, until that is clicked or linked to."""
+
+    kind: ClassVar = "folded"
+    text: str
+    blocks: Sequence["Block"]
+
+    def markdown(self) -> str:
+        return "\n\n".join(block.markdown() for block in (Heading(self.text, 3), *self.blocks))
+
+
+Block = Heading | Paragraph | Bullets | Table | Figure | Columns | Folded
 
 
 def _figures_in(blocks: Sequence[Block]) -> Iterator[Figure]:
     for block in blocks:
         if isinstance(block, Columns):
             yield from _figures_in([*block.left, *block.right])
+        elif isinstance(block, Folded):
+            yield from _figures_in(block.blocks)
         elif isinstance(block, Figure):
             yield block
 
 
 def _slug(text: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", text.lower().replace("α", "alpha")).strip("-")[:80]
+    """Its letters and digits, in any script, as the name of a file or an anchor."""
+    text = unicodedata.normalize("NFC", text).lower().replace("α", "alpha")
+    kept = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in text)
+    return "-".join(kept.split()).encode()[:80].decode(errors="ignore")
+
+
+def _unique(names: Sequence[str]) -> list[str]:
+    """A name that is taken gets a number."""
+    found: list[str] = []
+    for base in names:
+        name, copies = base, 1
+        while name in found:
+            copies += 1
+            name = f"{base}-{copies}"
+        found.append(name)
+    return found
 
 
 def _escaped(text: str) -> str:
@@ -146,13 +185,9 @@ def checked_formats(formats: Sequence[str]) -> list[str]:
 
 def _write_figures(figures: list[Figure], folder: Path, formats: Sequence[str]) -> None:
     folder.mkdir(exist_ok=True)
-    written: set[str] = set()
-    for figure in figures:
-        base, copies = figure.name, 1
-        while figure.name in written:
-            copies += 1
-            figure.name = f"{base}-{copies}"
-        written.add(figure.name)
+    written = _unique([figure.name for figure in figures])
+    for figure, name in zip(figures, written, strict=True):
+        figure.name = name
         write_atomically(folder / f"{figure.name}.svg", figure.svg)
         for kind in formats:
             write_atomically(folder / f"{figure.name}.{kind}", figure.rendered(kind))
@@ -173,4 +208,7 @@ def write_document(
     write_atomically(folder / "report.md", "\n\n".join(parts) + "\n")
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    write_atomically(folder / "index.html", template.render(title=title, blocks=blocks))
+    linked = [block for block in blocks if isinstance(block, Heading | Folded)]
+    anchors = dict(zip(map(id, linked), _unique([_slug(b.text) for b in linked]), strict=True))
+    page = template.render(title=title, blocks=blocks, anchor=lambda block: anchors[id(block)])
+    write_atomically(folder / "index.html", page)

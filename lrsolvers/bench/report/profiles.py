@@ -38,17 +38,18 @@ def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
         # Curves share their levels, so each is shifted by a line's width to stay in sight.
         shares = np.append(np.arange(len(xs) - 1), len(xs) - 2) / len(races) * 100
         shares += (len(ratios) / 2 - k) * min(0.5, 30 / len(races) / len(ratios))
+        shares = shares.clip(0, 100)
         if method not in prominent:
             axes.step(xs, shares, where="post", **drawing.RECEDING)
             continue
         variants = [name for name in ranked if runs[name]["method"] == runs[method]["method"]]
-        dashes = drawing.DASHES[variants.index(method) % len(drawing.DASHES)]
+        dashes = drawing.dashes(variants.index(method))
         look = palette.look(runs[method]["method"]) | {"linestyle": dashes}
         axes.step(xs, shares, where="post", color=look["color"], linestyle=dashes, linewidth=1.3)
         axes.plot(xs[1:-1], shares[1:-1], look["marker"], color=look["color"], markersize=4)
         handles.append(drawing.handle(look, method))
     handles += drawing.receding_handle(len(ranked) - len(handles))
-    axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-5, 105))
+    axes.set(xscale="log", xlim=(0.95, max(widest, 2)), ylim=(-2, 102))
     axes.set(xlabel="within this factor of the fastest", ylabel="share of problems and targets (%)")
     axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
     axes.xaxis.set_major_formatter("{x:g}")

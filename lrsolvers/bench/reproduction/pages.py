@@ -6,7 +6,16 @@ import pandas as pd
 
 from lrsolvers.bench.report import drawing, figures, plots
 from lrsolvers.bench.report.comparison import plot_style, provenance
-from lrsolvers.bench.report.markup import Block, Figure, Heading, Paragraph, Table, write_document
+from lrsolvers.bench.report.markup import (
+    Block,
+    Bullets,
+    Columns,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    write_document,
+)
 from lrsolvers.bench.reproduction.claims import verdicts
 from lrsolvers.bench.reproduction.experiments import (
     PRINTED_ORDERS,
@@ -58,6 +67,20 @@ def _adaptive_ranks(results: Results) -> Figure:
     return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
 
 
+def _findings(results: Results) -> Bullets:
+    assert results.ours is not None
+    failed = [each for each in verdicts(results) if not each.holds]
+    count, ours = len(verdicts(results)), sum(each.holds for each in verdicts(results.ours))
+    opening = (
+        f"Of the {count} claims that we tested, {count - len(failed)} hold for low-rank Strang "
+        f"splitting as published, and {ours} for our version of it."
+    )
+    doubts = (
+        f"“{each.claim.rstrip('.')}” does not hold as published. {each.evidence}" for each in failed
+    )
+    return Bullets([opening, *doubts])
+
+
 def _blocks(results: Results) -> list[Block]:
     assert results.ours is not None
     said = lambda verdict: "holds" if verdict.holds else "does not hold"
@@ -67,12 +90,15 @@ def _blocks(results: Results) -> list[Block]:
     ]
     for row in rows:
         row[3] = "The same." if row[3] == f"{row[1].capitalize()}. {row[2]}" else row[3]
+    cubic = _errors(results, "cubic", "The paper's Figure 4: the error by rank and step.", "cubic")
     budget = figures.error_budget(results.line("cubic", 2), _PALETTE)
     return [
         Heading("Verdicts"),
+        Columns([_findings(results)], [cubic]),
         Paragraph(
             "The experiments of C. Scalone and N. Guglielmi, Convergence of a Low-Rank Strang "
-            "Splitting for Stiff Matrix Differential Equations. The verdicts and figures are "
+            "Splitting for Stiff Matrix Differential Equations (arXiv 2602.07437). "
+            "The verdicts and figures are "
             "those of the scheme as published; the last column repeats each test with our version, "
             "which also admits the part of G that the bases miss. Errors are relative, in the "
             "Frobenius norm at T = 0.3, with Heun substeps. Hollow markers lie on a rank floor, "
@@ -108,7 +134,6 @@ def _blocks(results: Results) -> list[Block]:
             f"exponential method in the sine basis, accurate to {results.cubic.error:.0e}."
         ),
         _singular_values(results),
-        _errors(results, "cubic", "Figure 4: the error by rank and step.", "cubic"),
         _adaptive_ranks(results),
         Figure("budget", budget, "Not in the paper: the three errors of Theorem 1 at rank 2."),
         Heading("Provenance"),

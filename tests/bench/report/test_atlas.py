@@ -71,7 +71,23 @@ def test_the_advice_says_where_we_lose(table):
     assert "No other library" in " ".join(answers.opening(table)[0].items)
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
     assert "in 6: cvode on p" in " ".join(answers.opening(lost)[0].items)
-    assert "faster" in answers.against_libraries(lost)[0].rows[0][5]
+    (races,) = answers.against_libraries(lost[lost["m"] == 10])
+    assert dict(zip(races.header, races.rows[0], strict=True))["speed-up"] == "0.05×"
+
+
+@pytest.mark.parametrize(
+    ("cause", "words"),
+    [
+        ("time limit", "(by at least 2.5×, as full rank met the limit of 10000 s)"),
+        ("declined", "(where full rank has no time)"),
+    ],
+)
+def test_a_lead_over_runs_that_did_not_end_is_only_a_bound(table, cause, words):
+    table = table.assign(time_limit=1e4)
+    stopped = (table["m"] > 10) & table["method"].isin(["full-etdrk4", "cvode"])
+    table.loc[stopped, ["status", "cause"]] = "skipped", cause
+    (sentence,) = atlas.overtaking(*sweeps.searched(table))
+    assert f"from m = 100 at rank 2 {words}" in sentence
 
 
 def run(times):

@@ -77,7 +77,10 @@ def test_a_method_that_met_nobody_wins_nothing():
     rows = [run("mine", 1, target=1e-4, m=m) for m in (8, 16)]
     rows += [run("rail", None, target=1e-4, **unreached)]
     page = text_of(answers.opening(join.joined(to_table(rows)).rows))
-    assert "the fastest is mine in 1." in page and "In 1 only one method was timed" in page
+    assert (
+        "The fastest is mine in 1 of the 2 cases" in page
+        and "In 1 only one method was timed" in page
+    )
 
 
 def test_results_of_every_release_are_reported_beside_new_ones(tmp_path):

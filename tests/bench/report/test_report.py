@@ -114,7 +114,7 @@ def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     parser = HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed((tmp_path / "index.html").read_text(encoding="utf-8"))
-    assert "script" not in dict(tags)
+    assert [found for tag, found in tags if tag == "script"] == [{}]  # the page's own
     links = [found.get("src") or found.get("href") or "#" for _, found in tags]
     assert all(link.startswith(("#", "data:")) for link in links)
     for figure in re.findall(r"\((figures/.*?)\)", text):

@@ -31,7 +31,7 @@ def test_three_sources_make_one_table_that_survives_a_report(tmp_path):
     )
     assert main(["report", *map(str, SOURCES), "--out", str(tmp_path)]) == 0
     pd.testing.assert_frame_equal(lr.load_results(tmp_path), table)
-    assert "## History" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "![history " in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
 def test_asv_and_pytest_benchmark_measure_the_same_case():
