@@ -30,12 +30,14 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install -e ".[bench]"
+      - run: pip install -e ".[bench]" tox
       - name: Measure the new commits
-        run: lrsolvers history --out out/history
+        run: lrsolvers history --out out/site/commits
+      - name: Put the manual and the reports around them
+        run: tox -e docs
       - uses: actions/upload-pages-artifact@v3
         with:
-          path: out/history
+          path: build/docs
       - id: pages
         uses: actions/deploy-pages@v4
 
