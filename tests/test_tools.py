@@ -1,7 +1,8 @@
 """Every script in tools/ is run, on as little as will show that it still fits the package."""
 
+import re
 import runpy
-from functools import partial
+import subprocess
 
 import pytest
 from helpers import ROOT
@@ -27,11 +28,6 @@ def calibrate_history(tool, folder):
     assert tool["main"](["--trials=2", "--noise=0.05"]) == 0
 
 
-def large(tool, folder):
-    tool["CASES"][:] = [(partial(lr.problems.landau_damping_2d, 16, 16, t_end=0.1), 2, 3, "rk4")]
-    tool["main"]()
-
-
 def neighbour(tool, folder):
     with tool["busy_neighbour"]():
         pass
@@ -39,8 +35,30 @@ def neighbour(tool, folder):
 
 def performance(tool, folder):
     call = tool["solver"](problem := lr.problems.cubic(16), steps=4, rank=3)
-    tool["compare"]("twins", call, call, 1, problem)
-    assert "estimate" in tool["_peak"]("cubic", 16, 1e-3, {})
+    made = []
+
+    def twins():
+        made.append(tool["race"](call, call, problem))
+        return tool["Table"](tool["RACE"], made[-1:])
+
+    page = folder / "page.md"
+    page.write_text("a\n<!-- tools/performance.py writes twins -->\nold\n<!-- end -->\nb")
+    for _ in range(2):
+        tool["write"](twins, page, resume=True)
+    text = page.read_text(encoding="utf-8")
+    assert len(made) == 1 and "old" not in text and "error" in text and text.endswith("-->\nb")
+    assert tool["_cost"]("cubic", 16, 1e-3)[-1] == "none"
+    marks = re.findall(r"performance.py writes (\w+)", tool["PAGE"].read_text(encoding="utf-8"))
+    assert marks == [part.__name__ for part in tool["PARTS"]]
+
+
+def reports(tool, folder):
+    """A cause belongs to the first measured commit that has it."""
+    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", tool["RELEASES"][0]]).returncode:
+        pytest.skip("needs the repository's history")
+    measured = set(tool["RELEASES"])
+    shown = [c for c in measured if tool["first_shows"](c, "e4426b1", measured - {c})]
+    assert shown == ["8f69b1f"]
 
 
 def race_dynamiqs(tool, folder):

@@ -1,18 +1,17 @@
-"""The figures of docs/performance.md. Run it on an idle machine.
+"""Measure the tables of docs/performance.md, and write each between its marks there.
 
-Each ratio is the median over pairs of whole solves, taken one after the other.
+Run it on an idle machine. A ratio is the median over pairs of whole solves, one after the other.
 """
 
 import argparse
 import functools
 import multiprocessing
-import resource
 import statistics
-import sys
-import warnings
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,136 +19,107 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, splu
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import environment, measure
-from lrsolvers.bench.results import origins
+from lrsolvers.bench.harness import environment, footprint, measure
+from lrsolvers.bench.report import wording
+from lrsolvers.bench.report.markup import Table
 from lrsolvers.equation.stiff import LinearPart, split_linear
 from lrsolvers.problems.catalogue import BUILT_IN
-from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
-from lrsolvers.solving import march
+from lrsolvers.problems.grids import derivative, laplacian, stencil
 
-GALERKIN = "exponential-galerkin"
+PAGE, END = Path(__file__).resolve().parents[1] / "docs/performance.md", "<!-- end -->"
+RACE = ["ours", "the other", "ours over the other"]
+#: A race ends after so many pairs, or once it has taken so many seconds.
+PAIRS, ENOUGH_SECONDS = 7, 3.0
 
 
 def solver(problem, method=None, **options):
     return lambda: lr.solve(problem, method, progress=False, **options)
 
 
-def compare(label, first, second, pairs=7, problem=None):
-    """With a problem, the errors are shown too."""
-    results = {}
-    keeping = lambda call: lambda: results.update({call: call()})
-    times = [[measure.seconds(keeping(call)) for call in (first, second)] for _ in range(pairs)]
-    a, b = (statistics.median(side) for side in zip(*times, strict=True))
-    ratio = statistics.median(a / b for a, b in times)
-    text = f"{label}: {a:.3g} s against {b:.3g} s, ratio {ratio:.3g}"
-    if problem is not None:
-        errors = (
-            lr.reference(problem).relative_error(results[call].final) for call in (first, second)
-        )
-        text += "; errors " + " and ".join(f"{error:.1e}" for error in errors)
-    print(text, flush=True)
+def race(ours, other, problem=None):
+    """The cells of ``RACE``. With a problem, each time has the error beside it."""
+    pairs = []
+    while len(pairs) < PAIRS and sum(a.seconds + b.seconds for a, b in pairs) < ENOUGH_SECONDS:
+        pairs.append((measure.solved(ours), measure.solved(other)))
+    cells = []
+    for side in zip(*pairs, strict=True):
+        cells.append(wording.duration(statistics.median(each.seconds for each in side)))
+        if problem is not None:
+            error = lr.reference(problem).relative_error(side[0].solution.final)
+            cells[-1] += f", error {error:.0e}"
+    return [*cells, wording.number(statistics.median(a.seconds / b.seconds for a, b in pairs))]
 
 
-def fourth_order():
-    """The settings are the cheapest that meet each error."""
-    cubic = lr.problems.cubic(500)
-    runs = {
-        1e-6: ({"steps": 54, "rank": 4}, {"steps": 5, "rtol": 1e-6}, 15),
-        1e-8: ({"steps": 535, "rank": 5}, {"steps": 16, "rtol": 5e-9}, 7),
-    }
-    for error, (split, galerkin, pairs) in runs.items():
-        best = solver(cubic, GALERKIN, **galerkin)
-        strang = solver(cubic, "lowrank-strang", inner="rk4", **split)
-        compare(f"cubic to {error:g}, lowrank-strang / {GALERKIN}", strang, best, pairs, cubic)
-        compare("  accuracy= / those steps", solver(cubic, accuracy=error), best, 15, cubic)
-    for name, method, second, fourth in (
-        ("allen_cahn", "lowrank-strang", {"steps": 340, "rank": 12, "inner": "rk4"}, 16),
-        ("forced_heat", "exponential-rk2", {"steps": 390, "rtol": 1e-7}, 18),
+def accuracy():
+    battery, rows = import_module("battery"), []
+    basic, every = len(battery.BASIC_KINDS), len(battery.KINDS)
+    for name, seeds, accuracies in (
+        ("difficulties", range(26 * every, 26 * every + basic), (1e-3, 1e-6, 1e-9)),
+        ("applications", range(basic, every), (1e-3, 1e-6)),
     ):
-        problem = BUILT_IN[name](1023)
-        sides = (
-            solver(problem, method, **second),
-            solver(problem, GALERKIN, steps=fourth, rtol=3e-7),
+        found = [row for seed in seeds for row in battery.trial(seed, accuracies, race=True)]
+        ratios = [row.seconds / row.rival for row in found]
+        rows.append(
+            [
+                f"{len(seeds)} {name}",
+                ", ".join(map(wording.target, accuracies)),
+                f"{sum(row.excess <= 1 for row in found)} of {len(found)}",
+                f"{max(row.excess for row in found):.2f} E",
+                wording.number(statistics.median(ratios)),
+                wording.number(max(ratios)),
+            ]
         )
-        compare(f"{name}(1023) to 1e-6, {method} / {GALERKIN}", *sides, 1, problem)
-        compare("  accuracy= / those steps", solver(problem, accuracy=1e-6), sides[1], 7, problem)
+    header = ["kinds", "E", "error at most E", "worst error", "time over RK45's: median", "worst"]
+    return Table(header, rows)
 
 
-def size():
-    # The literature's problems have no diffusion, so their steps shrink as m grows.
-    for name in (name for name in BUILT_IN if origins.of_problem(name) != origins.LITERATURE):
-        large, small = (solver(BUILT_IN[name](m), accuracy=1e-5) for m in (16383, 2047))
-        compare(f"{name} at 1e-5, m = 16383 / 2047", large, small, 5)
+def literature():
+    names = "landau_damping two_stream plane_source burgers lattice_schroedinger jaynes_cummings"
+    problems = [BUILT_IN[name]() for name in names.split()]
+    problems.append(lr.problems.lattice_schroedinger(600))
+    rows = []
+    for problem in problems:
+        sides = solver(problem, accuracy=1e-4), solver(problem, "scipy-rk45", rtol=1e-5)
+        rows.append([problem.origin[0], "{} × {}".format(*problem.shape), *race(*sides, problem)])
+    return Table(["problem", "size", *RACE], rows)
+
+
+def large():
+    """The field's large problems at their published sizes, over a few of their usual steps."""
+    methods, rows = ["augmented-bug", "parallel-bug", "projector-splitting"], []
+    for name, sizes, t_end, steps, rank, inner in (
+        ("radiation_lattice", (350**2, 22**2), 0.04, 4, 20, "heun"),
+        ("line_source", (250**2, 40**2), 0.0167, 2, 100, "heun"),
+        ("landau_damping_2d", (64**2, 256**2), 0.025, 8, 10, "rk4"),
+    ):
+        problem = BUILT_IN[name](*sizes, t_end=t_end)
+        calls = [solver(problem, each, steps=steps, rank=rank, inner=inner) for each in methods]
+        times = [wording.duration(measure.seconds(call) / steps) for call in calls]
+        memory = wording.megabytes(footprint.memory_bytes(calls[0]))
+        rows.append([name, "{} × {}".format(*problem.shape), str(rank), *times, memory])
+    return Table(["problem", "size", "rank", *methods, f"memory of {methods[0]}"], rows)
 
 
 def sparse():
     cube = lambda n: 0.1 * sp.kronsum(sp.kronsum(laplacian(n), laplacian(n)), laplacian(n))
-    windy = 0.01 * laplacian(100) - derivative(100)
-    cases = {
-        "3-D Laplacian, 20³": (cube(20), 0.1, None),
-        "3-D Laplacian, 30³": (cube(30), 0.1, None),
-        "2-D convection–diffusion, 100²": (sp.kronsum(windy, windy), 0.5, None),
-        "2-D Laplacian, 100², 20 outputs": (
-            sp.kronsum(laplacian(100), laplacian(100)),
+    windy, line = 0.01 * laplacian(100) - derivative(100), laplacian(100)
+    rows = []
+    for label, A, T, outputs in (
+        ("the 3-D Laplacian on 20³ points", cube(20), 0.1, None),
+        ("the same on 30³ points", cube(30), 0.1, None),
+        ("2-D convection–diffusion on 100² points", sp.kronsum(windy, windy), 0.5, None),
+        (
+            "the 2-D Laplacian on 100² points, with 20 output times",
+            sp.kronsum(line, line),
             0.1,
             np.geomspace(1e-6, 0.1, 20),
         ),
-    }
-    for label, (A, T, outputs) in cases.items():
+    ):
         A, u = sp.csr_array(A), np.random.default_rng(0).random((A.shape[0], 1))
-        ours = solver(
-            lr.Problem(A, None, lr.LowRank(u, [1], u), (0, T)), steps=10, rank=1, t_eval=outputs
-        )
-        compare(
-            f"{label}: ten steps / expm_multiply",
-            ours,
-            lambda A=A, T=T, u=u: expm_multiply(T * A, u),
-            5,
-        )
-    base = lr.problems.cubic(20_000)
-    scaled = lambda s: solver(
-        lr.Problem(s * variable_diffusion(20_000), base.G, base.X0, base.t_span), steps=10, rank=5
-    )
-    compare("tridiagonal A, m = 20000, a million times stiffer", scaled(1.0), scaled(1e-6), 3)
-
-
-def watching():
-    def unwatched(call):
-        with mock.patch.object(march, "Monitor", lambda *_: None):
-            call()
-
-    for name, steps in (("cubic", 20), ("cubic", 60), ("heat", 60)):
-        call = solver(BUILT_IN[name](500), steps=steps, rank=5)
-        compare(
-            f"{name}, {steps} steps, watched / not", call, lambda call=call: unwatched(call), 31
-        )
-
-
-def rail(path):
-    system = lr.load_system(path)
-    problem = lr.problems.riccati(system.A, system.B, system.C, 4500, system.E)
-    truth, call = lr.reference(problem).to_dense(), solver(problem, accuracy=1e-7)
-    solution = call()
-    pairs = (solution.to_dense(), truth), (solution.gains[0], problem.gain(truth))
-    errors = [np.linalg.norm(found - exact) / np.linalg.norm(exact) for found, exact in pairs]
-    seconds = statistics.median(measure.seconds(call) for _ in range(5))
-    print(
-        f"rail at 1e-7: {seconds:.2f} s, errors {errors[0]:.1e} in X, {errors[1]:.1e} in the gain"
-    )
-
-
-def literature():
-    """Against SciPy's RK45 on the full matrix, at the tolerance that gives it about that error."""
-    names = "landau_damping two_stream plane_source burgers lattice_schroedinger jaynes_cummings"
-    cases = [(name, {}) for name in names.split()]
-    for name, options in [
-        *cases,
-        ("burgers", {"m": 500, "n": 500}),
-        ("lattice_schroedinger", {"m": 600}),
-    ]:
-        problem = BUILT_IN[name](**options)
-        sides = solver(problem, accuracy=1e-4), solver(problem, "scipy-rk45", rtol=1e-5)
-        compare(f"{name} {options} at 1e-4, default / RK45", *sides, 1 if options else 3, problem)
+        problem = lr.Problem(A, None, lr.LowRank(u, [1], u), (0, T))
+        ours = solver(problem, steps=10, rank=1, t_eval=outputs)
+        rows.append([label, *race(ours, functools.partial(expm_multiply, T * A, u))])
+    return Table(["A", *RACE], rows)
 
 
 @functools.cache
@@ -175,21 +145,22 @@ def _sdirk(problem, steps):
 
 
 def stiff_terms():
-    problem = lr.problems.anisotropic_diffusion(256)
-    ours, error = solver(problem, accuracy=1e-6), lr.reference(problem).relative_error
-    steps = next(n for n in range(6, 99, 2) if error(_sdirk(problem, n).final) < 1e-6)
-    compare(f"SDIRK at {steps} steps / default", lambda: _sdirk(problem, steps), ours, 7, problem)
-    compare("scipy-bdf / default", solver(problem, "scipy-bdf", rtol=1e-6), ours, 1, problem)
-    harder = lr.problems.anisotropic_diffusion(256, contrast=100)
-    sides = solver(harder, accuracy=1e-6), solver(harder, "scipy-bdf", rtol=1e-6)
-    compare("a contrast of 100, default / scipy-bdf", *sides, 1, harder)
-    large, small = (
-        solver(lr.problems.anisotropic_diffusion(m), accuracy=1e-6) for m in (16383, 2047)
-    )
-    compare("m = 16383 / 2047", large, small, 1)
+    rows = []
+    for contrast in (None, 100):
+        options = {"contrast": contrast} if contrast else {}
+        problem = lr.problems.anisotropic_diffusion(256, **options)
+        error = lr.reference(problem).relative_error
+        steps = next(n for n in range(6, 99, 2) if error(_sdirk(problem, n).final) < 1e-6)
+        cells = race(
+            solver(problem, accuracy=1e-6), functools.partial(_sdirk, problem, steps), problem
+        )
+        label = "anisotropic_diffusion(256)" + (f", contrast {contrast}" if contrast else "")
+        rows.append([label, f"SDIRK4, {steps} steps", *cells])
+    rows.append(["a time-varying Riccati equation of 4 states", "solve_ivp", *_varying()])
+    return Table(["problem", "against", *RACE], rows)
 
 
-def varying():
+def _varying():
     """Two coupled pendulums, linearised along a swing."""
     B = np.array([[0.0], [0.0], [1.0], [0.5]])
 
@@ -211,7 +182,7 @@ def varying():
     )
     reached = error(ours().final)
     rtol = next(r for r in np.logspace(-5, -13, 17) if error(plain(r).final) <= reached)
-    compare("4 states, default / solve_ivp at its error", ours, lambda: plain(rtol), 9, problem)
+    return race(ours, lambda: plain(rtol), problem)
 
 
 def _grid_control(side):
@@ -220,52 +191,78 @@ def _grid_control(side):
     return lr.problems.riccati(sp.kronsum(line, line), B, C, 1)
 
 
-def _peak(name, m, accuracy, options):
-    problem = BUILT_IN[name](m, **options) if name in BUILT_IN else _grid_control(m)
-    with warnings.catch_warnings(action="error"):
-        start = measure.clock()
-        estimate = solver(problem, accuracy=accuracy)().stats["error_estimate"]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    return f"{measure.clock() - start:.0f} s, {peak / 1e9:.2f} GB, estimate {estimate:.0e}"
+def _cost(name, m, accuracy):
+    problem = BUILT_IN[name](m) if name in BUILT_IN else _grid_control(m)
+    call, solves = solver(problem, accuracy=accuracy), []
+    memory = footprint.memory_bytes(lambda: solves.append(measure.solved(call)[1:]))
+    seconds, warned = solves[0]
+    return [wording.duration(seconds), wording.megabytes(memory), "; ".join(warned) or "none"]
 
 
-def memory():
-    """The peak of a process of its own."""
-    cases = [
-        ("cubic", 1_048_575, 1e-8, {}),
-        ("a Riccati problem on a square of side", 300, 1e-6, {}),
-    ]
-    cases += [(name, 65535, 1e-6, {"t_end": 0.01}) for name in ("schroedinger", "rotation")]
-    cases += [
-        (name, 65535, 1e-6, {})
-        for name in ("fokker_planck", "multiplicative_noise", "boundary_control")
-    ]
-    cases += [
-        ("burgers", 1000, 1e-4, {"n": 100_000}),
-        ("anisotropic_diffusion", 16383, 1e-6, {}),
-        ("moving_riccati", 10_000, 1e-5, {}),
-    ]
-    for case in cases:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print(*case, pool.submit(_peak, *case).result(), flush=True)
+def size():
+    rows = []
+    for name, m, accuracy in (
+        ("cubic", 32767, 1e-8),
+        ("cubic", 262143, 1e-8),
+        ("anisotropic_diffusion", 16383, 1e-6),
+        ("moving_riccati", 10_000, 1e-5),
+        ("a Riccati equation on a square grid", 300, 1e-6),
+    ):
+        rows_of_x = str(m if name in BUILT_IN else m * m)
+        rows.append([name, rows_of_x, wording.target(accuracy), *_cost(name, m, accuracy)])
+    return Table(["problem", "m", "accuracy", "time", "memory", "warnings"], rows)
 
 
-PARTS = {
-    part.__name__: part
-    for part in (fourth_order, size, sparse, watching, literature, stiff_terms, varying, memory)
-}
+def rivals():
+    return import_module("rivals").table()
 
-if __name__ == "__main__":
+
+def _dynamiqs():
+    return import_module("race_dynamiqs").table()
+
+
+def dynamiqs():
+    """In a process of its own, which is held to one core."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_dynamiqs).result()
+
+
+PARTS = [accuracy, literature, large, stiff_terms, rivals, dynamiqs, size, sparse]
+
+
+def provenance():
+    here = environment.describe(lr)
+    commit = here["commit"][:7] + "-dirty" * here["commit"].endswith("-dirty")
+    libraries = f"NumPy {here['numpy']} and SciPy {here['scipy']}"
+    return f"Measured at {commit} on {here['cpu']}, with {libraries}."
+
+
+def write(part, page, resume=False):
+    start = f"<!-- tools/performance.py writes {part.__name__} -->"
+    before, found, rest = page.read_text(encoding="utf-8").partition(start)
+    if not found:
+        raise ValueError(f"{page} lacks the mark {start}")
+    old, _, after = rest.partition(END)
+    if not (resume and provenance() in old):
+        table = f"{part().markdown()}\n\n{provenance()}"
+        page.write_text(f"{before}{start}\n\n{table}\n\n{END}{after}", encoding="utf-8")
+
+
+def main():
+    names = [part.__name__ for part in PARTS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--rail", metavar="FILE", help="the steel-profile model, if you have it")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--resume", action="store_true", help="keep the tables of this commit")
     options = parser.parse_args()
     with measure.pin_threads():
-        print(environment.describe(lr))
-        solver(lr.problems.cubic(160))()
-        for name in options.only:
-            PARTS[name]()
-        if options.rail:
-            rail(options.rail)
+        solver(lr.problems.cubic(160))()  # a first solve also loads libraries
+        for part in (each for each in PARTS if each.__name__ in options.only):
+            if part is dynamiqs and not find_spec("dynamiqs"):
+                print("dynamiqs is not installed, so its table stays as it is")
+                continue
+            print(part.__name__, flush=True)
+            write(part, PAGE, options.resume)
+
+
+if __name__ == "__main__":
+    main()

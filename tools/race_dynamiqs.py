@@ -10,13 +10,16 @@ import sys
 import time
 import warnings
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 import lrsolvers as lr
+from lrsolvers.bench.report import wording
+from lrsolvers.bench.report.markup import Table
 
-TARGET, ROUNDS = 1e-5, 5
+TARGET, ROUNDS = 1e-5, 3
 
 
 def seconds(call):
@@ -53,7 +56,7 @@ def direct_call(problem, scheme, solver, rtol):
     return lambda: solve(progress_meter=False).lowrank_states.block_until_ready()
 
 
-def main():
+def table():
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX starts its threads
     sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
     from cavity import cavity
@@ -76,15 +79,20 @@ def main():
     )
     direct = direct_call(problem, *best.split()[1:], runs[best]["options"]["rtol"])
     runs["direct call"] = runs[best] | {"call": direct, "first": seconds(direct)[0]}
+    runs = {name: run for name, run in runs.items() if name == best or "dynamiqs" not in name}
     rounds = [{name: seconds(run["call"])[0] for name, run in runs.items()} for _ in range(ROUNDS)]
-    for name, run in runs.items():
-        median = statistics.median(each[name] for each in rounds)
-        ratio = statistics.median(each[name] / each[best] for each in rounds)
-        print(
-            f"{name:26}{median:6.2f} s, {ratio:5.2f} times {best}; first {run['first']:.1f} s; "
-            f"error {run['error']:.1e} at {run['options']}"
-        )
+    rows = [
+        [
+            name,
+            wording.duration(statistics.median(each[name] for each in rounds)),
+            wording.number(statistics.median(each[name] / each[best] for each in rounds)),
+            wording.duration(run["first"]) if name in (best, "direct call") else "",
+        ]
+        for name, run in runs.items()
+    ]
+    header = ["method", "time of a solve", f"over dynamiqs {version('dynamiqs')}", "first solve"]
+    return Table(header, rows)
 
 
 if __name__ == "__main__":
-    main()
+    print(table().markdown())

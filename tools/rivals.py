@@ -20,6 +20,8 @@ from sksundae.cvode import CVODE, CVODEPrecond
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
 from lrsolvers.bench.harness.ratios import EQUAL, paired
+from lrsolvers.bench.report import wording
+from lrsolvers.bench.report.markup import Table
 
 M, RTOL, STEPS, PAIRS = 127, 1e-6, 40, 7
 CUBIC, HEAT = lr.problems.cubic(M), lr.problems.heat(M, swapped=True)
@@ -112,20 +114,29 @@ CASES = [
 ]
 
 
-def is_fair(name, problem, options, direct):
+def against_direct(name, problem, options, direct):
+    """The cells of its row. It is fair unless it is surely 10% slower, or less accurate."""
     ours = lambda: lr.solve(problem, name, progress=False, **options).final
     errors = [lr.reference(problem).relative_error(call()) for call in (ours, direct)]
     rounds = [[measure.seconds(call) for call in (ours, direct)] for _ in range(PAIRS)]
     sides = [dict(enumerate(side)) for side in zip(*rounds, strict=True)]
     ratio, seconds = paired(*sides), statistics.median(sides[1].values())
-    print(
-        f"{name}: {ratio.value:.2f} ({ratio.low:.2f} to {ratio.high:.2f}) of {seconds:.3g} s; "
-        f"errors {errors[0]:.1e} and {errors[1]:.1e}",
-        flush=True,
-    )
-    return ratio.low <= EQUAL and errors[0] <= 2 * errors[1] + 1e-11
+    is_fair = ratio.low <= EQUAL and errors[0] <= 2 * errors[1] + 1e-11
+    return [
+        f"{name} on {problem.origin[0]}",
+        wording.duration(seconds),
+        f"{ratio.value:.2f} ({ratio.low:.2f} to {ratio.high:.2f})",
+        f"{errors[0]:.1e} and {errors[1]:.1e}",
+        "yes" if is_fair else "no",
+    ]
+
+
+def table():
+    header = ["rival", "direct call", "ours over that", "errors of ours and of that", "fair"]
+    return Table(header, [against_direct(*case) for case in CASES])
 
 
 if __name__ == "__main__":
     with measure.pin_threads():
-        sys.exit(sum(not is_fair(*case) for case in CASES) > 0)
+        print((found := table()).markdown())
+    sys.exit(any(row[-1] == "no" for row in found.rows))
