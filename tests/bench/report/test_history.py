@@ -37,7 +37,7 @@ def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
     def slower(row, k):
         row["relative_time"] *= 1.3 if row["method"] == "b" and k >= at else 1
 
-    ((commit, signal, method, amount, _),) = history.summary(table(count, slower))[2].rows
+    ((commit, signal, method, amount, _),) = history.summary(table(count, slower))[3].rows
     assert (commit, signal, method) == (f"{at:x}" * 8 + f" Step {at}", "time", "b")
     assert all(20 < int(part.strip("%")) < 42 for part in amount.split(" to "))
 
@@ -56,7 +56,7 @@ def test_counts_and_errors_need_no_statistics():
         if row["method"] == "a" and row["m"] == 10 and k == 2:
             row |= {"evaluations": 10, "error": 1e-3}
 
-    found = {(line[1], line[3]) for line in history.summary(table(3, changed))[2].rows}
+    found = {(line[1], line[3]) for line in history.summary(table(3, changed))[3].rows}
     assert found == {("evaluations", "+11%"), ("error", "×100")}
 
 
@@ -119,14 +119,15 @@ def test_the_provenance_spans_the_versions():
 
 
 def lines_of(rows):
-    return history.summary(rows)[2].rows
+    return history.summary(rows)[3].rows
 
 
 def test_a_shift_that_no_case_shows_alone_is_named_with_its_command():
     def slower(row, k):
         row["relative_time"] *= 1.1 if k >= 2 else 1
 
-    _, _, changes, _, commands = history.summary(table(4, slower))
+    _, findings, _, changes, _, commands = history.summary(table(4, slower))
+    assert findings.items[0].startswith("The time rose at ")
     assert {line[0] for line in changes.rows} - {""} == {"22222222 Step 2"}
     assert all(line[4].endswith("taken together") for line in changes.rows)
     assert commands.rows[0][0].startswith("lrsolvers check 11111111 22222222 --select")
