@@ -36,8 +36,8 @@ _LOOSEST_LEVEL, _TIGHTEST_LEVEL, _TIGHTEST_FOR_RANK = 2, 26, 28
 _DECADE = 2
 # The rank's tolerance starts two decades under the target. It may fall to six, or rise to two over.
 _TO_SPARE, _MOST_TO_SPARE = 2 * _DECADE, 6 * _DECADE
-# Above this error a run says nothing of the order.
-_UNRESOLVED = 0.5
+# Above the first error a run says nothing of the order. Under the second, more steps must help.
+_UNRESOLVED, _RESOLVED = 0.5, 0.05
 # An old answer whose error has moved by less than this share still stands.
 _SAME_ERROR = 0.02
 _RK4, _HEUN, _EULER = {"inner": "rk4"}, dict[str, str](), {"inner": "euler"}
@@ -75,6 +75,9 @@ class _Trial(NamedTuple):
     error: float
     seconds: float
     rtol: float
+
+
+_NO_TRIAL = _Trial(0, math.inf, 0.0, 0.0)
 
 
 def _level(tolerance: float) -> int:
@@ -174,13 +177,21 @@ class _StepSearch:
         raise obstacles[0]
 
     def _ignores_scheme(self, options: Options) -> bool:
-        heun, rk4 = (self._runs.error(options | scheme) for scheme in (_HEUN, _RK4))
-        return heun < math.inf and math.isclose(heun, rk4, rel_tol=1e-3)
+        """Two blow-ups say nothing of it, so then the steps are doubled, as a search would."""
+        with contextlib.suppress(_Unreached):
+            while options["steps"] < _MOST_STEPS:
+                heun, rk4 = (self._runs.row(options | scheme) for scheme in (_HEUN, _RK4))
+                if min(heun["error"], rk4["error"]) < math.inf:
+                    return math.isclose(heun["error"], rk4["error"], rel_tol=1e-3)
+                if "sketch" in heun or "sketch" in rk4:  # a run that diverged, but ended
+                    return heun.get("sketch") == rk4.get("sketch")
+                options = options | {"steps": 2 * options["steps"]}
+        return False
 
     def _next_steps(self, failed: list[_Trial], target: float, order: float, most: float) -> int:
         """By error ∝ steps^(−p), from the two finest runs; if that takes at ``most`` seconds."""
         last = failed[-1]
-        before = failed[-2] if len(failed) > 1 else _Trial(0, math.inf, 0.0, 0.0)
+        before = failed[-2] if len(failed) > 1 else _NO_TRIAL
         seen = order
         if max(before.error, last.error) < _UNRESOLVED and last.steps > 1.5 * before.steps:
             seen = math.log(before.error / last.error) / math.log(last.steps / before.steps)
@@ -221,8 +232,10 @@ class _StepSearch:
         while True:
             try:
                 row = self._runs.row(scheme | rank | {"steps": steps})
-            except _Unreached:
-                if failed and all(each.error == math.inf for each in failed):
+            except _Unreached as limit:
+                if to_spare > self._to_spare:  # a fixed rank may be cheaper than this tolerance
+                    limit.is_slow_to_converge = True
+                elif failed and all(each.error == math.inf for each in failed):
                     raise _unstable(failed[-1].steps) from None
                 raise
             error, rtol = row["error"], rank.get("rtol", 0.0)
@@ -230,11 +243,17 @@ class _StepSearch:
             if error <= target:
                 too_few = max((each.steps for each in failed if each.steps < steps), default=0)
                 return self._narrowed(scheme | rank, too_few, steps, target)
-            coarser = [each.error for each in failed if each.steps <= steps / 1.5]
-            is_flat = 0.85 * min(coarser, default=math.inf) < error < 0.05
-            if is_flat and rtol and _level(rtol) < _TIGHTEST_FOR_RANK and to_spare < _MOST_TO_SPARE:
+            coarser = (each for each in failed if each.steps <= steps / 1.5)
+            best = min(coarser, key=lambda each: each.error, default=_NO_TRIAL)
+            has_stalled = best.error < _RESOLVED and error > 0.85 * best.error
+            can_tighten = rtol and _level(rtol) < _TIGHTEST_FOR_RANK and to_spare < _MOST_TO_SPARE
+            if has_stalled and can_tighten:
+                # Each step truncates, so more of them lose more. Go back to the best so far.
                 rank = self._tolerance(target, to_spare := to_spare + _TO_SPARE)
-            elif is_flat and (steps > 200 or error < 1e-9):
+                for finer in [each for each in trials if each > best.steps]:
+                    del trials[finer]
+                failed, steps = [each for each in failed if each.steps < best.steps], best.steps
+            elif has_stalled and error < _RESOLVED and (steps > 200 or error < 1e-9):
                 raise _floor(error)
             else:
                 failed.append(trials[steps])
@@ -295,6 +314,20 @@ class _StepSearch:
             raise obstacles[0]
         return found
 
+    def _at_fixed_rank(self, scheme: Options, target: float) -> Options:
+        """From an X0 of low rank, a method may find new directions late or never.
+
+        Its authors would start it at a generous rank. That is dear, so it starts at steps that are
+        known to be stable, and only if the least rank misses the target there.
+        """
+        stable = (each for each in self._trials[str(scheme)].values() if each.error < math.inf)
+        self.first_steps = min((each.steps for each in stable), default=self.first_steps)
+        row = self._runs.latest_with_error
+        least, generous = (min(k * _least_rank(row, target), row["m"], row["n"]) for k in (1, 2))
+        is_enough = self._runs.error(scheme | {"rank": least, "steps": self.first_steps}) <= target
+        rank = {"rank": least if is_enough else generous}
+        return self._fewest_steps(scheme | rank, target, self._job.time_limit)
+
     def cheapest(self, target: float) -> list[Options]:
         schemes = self._inner_schemes(target)
         try:
@@ -302,11 +335,7 @@ class _StepSearch:
         except _Unreached as obstacle:
             if not (obstacle.is_slow_to_converge and self._job.method.low_rank):
                 raise
-            # From an X0 of low rank, a method may find new directions late or never. Its authors
-            # would start it at a generous rank.
-            row = self._runs.latest_with_error
-            rank = {"rank": min(2 * _least_rank(row, target), row["m"], row["n"])}
-            found = self._by_each([schemes[0] | rank], target)
+            found = [self._at_fixed_rank(schemes[0], target)]
         found = self._runs.nearly_cheapest(found)
         if self._job.method.low_rank:
             found = [each for options in found for each in self._lower_ranks(options, target)]

@@ -92,6 +92,53 @@ def test_a_method_whose_rank_grows_late_is_started_at_a_generous_one(under_a_tol
     assert loose in (2, 3) and tight in (6, 7)
 
 
+@pytest.mark.parametrize("diverges_from", [4, 16, 64])
+@pytest.mark.parametrize("uses_scheme", [False, True])
+def test_inner_schemes_are_told_apart_behind_an_unstable_start(diverges_from, uses_scheme):
+    tried = []
+
+    def probe(each):
+        tried.append(each.options)
+        steps, is_better = each.options["steps"], uses_scheme and "rk4" in each.options.values()
+        if steps < 64:
+            ended = {"sketch": [1e9 * (1 + is_better)]} if steps >= diverges_from else {}
+            return {"status": "failed", "cause": Cause.INSTABILITY, "reason": ""} | ended
+        error = (5 if is_better else 500) / steps**2
+        return {"status": "ok", "reason": "", "error": error, "seconds": 1e-6 * steps}
+
+    (best,) = search(job(targets=(1e-3,)), probe)
+    assert best.job.options.get("inner") == ("rk4" if uses_scheme else None)
+    with_scheme = [options["steps"] for options in tried if "inner" in options]
+    assert uses_scheme or max(with_scheme) == diverges_from
+
+
+@pytest.mark.parametrize("loss", [1, 3, 10])
+def test_where_more_steps_lose_more_to_truncation_the_tolerance_is_tightened(loss):
+    def error(options):
+        return 20 / options["steps"] ** 2 + loss * options["steps"] * options.get("rtol", 1)
+
+    cost = lambda options: 1e-4 * options["steps"] * options.get("rtol", 1) ** -0.2
+    assert 142 <= found(error, cost, low_rank=True, targets=(1e-3,))[1e-3]["steps"] < 200
+
+
+def test_a_fixed_rank_starts_at_stable_steps_and_at_the_least_rank():
+    ranks = []
+
+    def probe(each):
+        rank, steps = each.options.get("rank"), each.options["steps"]
+        ranks.extend([(rank, steps)] if rank else [])
+        if steps < 50:
+            return {"status": "failed", "cause": Cause.INSTABILITY, "reason": ""}
+        if each.options.get("rtol", 1) < 1e-6:
+            return {"status": "failed", "cause": Cause.TIME, "reason": ""}
+        row = {"status": "ok", "reason": "", "seconds": 1e-4 * steps, "m": 50, "n": 50}
+        return row | {"error": 5e-4 if rank else 2e-4 * steps, "floors": [0.1, 0.01, 1e-4]}
+
+    (best,) = search(job(targets=(1e-3,), low_rank=True), probe)
+    assert best.job.options["rank"] == 3 and 50 <= best.job.options["steps"] <= 54
+    assert ranks[0] == (3, 64) and {rank for rank, _ in ranks} == {3}
+
+
 def test_a_search_starts_from_its_neighbours_steps():
     small, large = (replace(job(), problem=Component("p", "p", {"m": m})) for m in (10, 1000))
     met = Finding(replace(small, options={"steps": 70}), {"status": "ok", "target": 1e-3})
