@@ -18,6 +18,11 @@ from lrsolvers.bench.results.rows import CARRIED, Cause
 _WIDEST_INTERVAL = 1e4
 
 
+def _with_interval(text: str, ends: list[float]) -> str:
+    is_shown = ends and ends[1] < _WIDEST_INTERVAL
+    return f"{text} ({ends[0]:.3g} to {ends[1]:.3g})" if is_shown else text
+
+
 def standing(row: Any, other: Any) -> str:
     """Of the first against the second, with the confidence interval of the factor."""
     ratio, interval, found = verdicts.slowdown(row, other)
@@ -30,9 +35,7 @@ def standing(row: Any, other: Any) -> str:
         Standing.BEHIND: f"{wording.factor(ratio)} slower",
         Standing.AHEAD: f"{wording.factor(ratio)} faster",
     }[found]
-    return (
-        f"{text} ({ends[0]:.3g} to {ends[1]:.3g})" if ends and ends[1] < _WIDEST_INTERVAL else text
-    )
+    return _with_interval(text, ends)
 
 
 def _followers(verdict: Verdict) -> str:
@@ -273,8 +276,7 @@ def _speed_up(ours: Run, theirs: Run) -> str:
     """Their time over ours, with its confidence interval."""
     ratio, interval, found = verdicts.slowdown(theirs, ours)
     text = wording.factor(ratio) if ratio >= 1 else f"{ratio:.2g}×"
-    if interval is not None and interval.high < _WIDEST_INTERVAL:
-        text += f" ({interval.low:.3g} to {interval.high:.3g})"
+    text = _with_interval(text, [] if interval is None else [interval.low, interval.high])
     return text + {Standing.TIE: ", a tie", Standing.UNDECIDED: ", undecided"}.get(found, "")
 
 

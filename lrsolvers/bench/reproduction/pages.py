@@ -16,7 +16,7 @@ from lrsolvers.bench.report.markup import (
     Table,
     write_document,
 )
-from lrsolvers.bench.reproduction.claims import verdicts
+from lrsolvers.bench.reproduction.claims import Judgement, verdicts
 from lrsolvers.bench.reproduction.experiments import (
     PRINTED_ORDERS,
     RUNGE_RANK,
@@ -67,10 +67,9 @@ def _adaptive_ranks(results: Results) -> Figure:
     return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
 
 
-def _findings(results: Results) -> Bullets:
-    assert results.ours is not None
-    failed = [each for each in verdicts(results) if not each.holds]
-    count, ours = len(verdicts(results)), sum(each.holds for each in verdicts(results.ours))
+def _findings(as_published: list[Judgement], as_ours: list[Judgement]) -> Bullets:
+    failed = [each for each in as_published if not each.holds]
+    count, ours = len(as_published), sum(each.holds for each in as_ours)
     opening = (
         f"Of the {count} claims that we tested, {count - len(failed)} hold for low-rank Strang "
         f"splitting as published, and {ours} for our version of it."
@@ -83,10 +82,11 @@ def _findings(results: Results) -> Bullets:
 
 def _blocks(results: Results) -> list[Block]:
     assert results.ours is not None
+    as_published, as_ours = verdicts(results), verdicts(results.ours)
     said = lambda verdict: "holds" if verdict.holds else "does not hold"
     rows = [
         [paper.claim, said(paper), paper.evidence, f"{said(ours).capitalize()}. {ours.evidence}"]
-        for paper, ours in zip(verdicts(results), verdicts(results.ours), strict=True)
+        for paper, ours in zip(as_published, as_ours, strict=True)
     ]
     for row in rows:
         row[3] = "The same." if row[3] == f"{row[1].capitalize()}. {row[2]}" else row[3]
@@ -94,7 +94,7 @@ def _blocks(results: Results) -> list[Block]:
     budget = figures.error_budget(results.line("cubic", 2), _PALETTE)
     return [
         Heading("Verdicts"),
-        Columns([_findings(results)], [cubic]),
+        Columns([_findings(as_published, as_ours)], [cubic]),
         Paragraph(
             "The experiments of C. Scalone and N. Guglielmi, Convergence of a Low-Rank Strang "
             "Splitting for Stiff Matrix Differential Equations (arXiv 2602.07437). "
