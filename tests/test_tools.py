@@ -57,7 +57,7 @@ def reports(tool, folder):
     if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", tool["RELEASES"][0]]).returncode:
         pytest.skip("needs the repository's history")
     measured = set(tool["RELEASES"])
-    shown = [c for c in measured if tool["first_shows"](c, "e4426b1", measured - {c})]
+    shown = [c for c in measured if tool["first_shows"](c, "e4426b1", measured)]
     assert shown == ["8f69b1f"]
 
 

@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import lrsolvers as lr
+from lrsolvers.bench.harness import git
 from lrsolvers.bench.report.changes import History
 from lrsolvers.bench.report.comparison import write_report
 
@@ -49,25 +50,24 @@ def reasons_for(table):
     known = tomllib.loads((REPORTS / "history.toml").read_text(encoding="utf-8"))["rises"]
     changes = History(table).changes()
     rises = (each.row for each in changes if each.signal == "error" and each.ratio > 1)
-    sentences = []
+    sentences, measured = [], set(table["commit"])
     for method, commit in dict.fromkeys((row["method"], row["commit"]) for row in rises):
-        earlier = {row["commit"] for row in table.to_dict("records")} - {commit}
         causes = [each for each in known if each["method"] == method]
-        causes = [each for each in causes if first_shows(commit, each["commit"], earlier)]
+        causes = [each for each in causes if first_shows(commit, each["commit"], measured)]
         if not causes:
             sys.exit(f"say in reports/history.toml why the error of {method} rose by {commit[:8]}")
         sentences += [f"{method}, since {each['commit']}: {each['cause']}" for each in causes]
     return sentences
 
 
+def has(commit, ancestor):
+    return git.merge_base(ROOT, commit, ancestor) == git.resolve(ROOT, ancestor)
+
+
 def first_shows(commit, cause, measured):
     """Whether this is the first of the measured commits that has the cause."""
-
-    def has(commit, ancestor):
-        command = ["git", "-C", ROOT, "merge-base", "--is-ancestor", ancestor, commit]
-        return subprocess.run(command).returncode == 0
-
-    return has(commit, cause) and not any(has(commit, c) and has(c, cause) for c in measured)
+    earlier = (each for each in measured - {commit} if has(commit, each))
+    return has(commit, cause) and not any(has(each, cause) for each in earlier)
 
 
 def history(clone):
