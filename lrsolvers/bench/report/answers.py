@@ -19,8 +19,9 @@ _WIDEST_INTERVAL = 1e4
 
 
 def _with_interval(text: str, ends: list[float]) -> str:
-    is_shown = ends and ends[1] < _WIDEST_INTERVAL
-    return f"{text} ({ends[0]:.3g} to {ends[1]:.3g})" if is_shown else text
+    if not (ends and ends[1] < _WIDEST_INTERVAL):
+        return text
+    return f"{text} ({wording.number(ends[0], 3)} to {wording.number(ends[1], 3)})"
 
 
 def standing(row: Any, other: Any) -> str:

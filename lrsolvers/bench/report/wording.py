@@ -75,9 +75,9 @@ def joined(parts: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def number(value: float) -> str:
-    """To two digits, without an exponent where a reader needs none."""
-    return f"{float(f'{value:.2g}'):g}"
+def number(value: float, digits: int = 2) -> str:
+    """Without an exponent where a reader needs none."""
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def versus(value: float, other: float) -> str:
