@@ -314,7 +314,7 @@ class _StepSearch:
             raise obstacles[0]
         return found
 
-    def _at_fixed_rank(self, scheme: Options, target: float) -> Options:
+    def _at_fixed_rank(self, scheme: Options, target: float, most_seconds: float) -> Options:
         """From an X0 of low rank, a method may find new directions late or never.
 
         Its authors would start it at a generous rank. That is dear, so it starts at steps that are
@@ -326,7 +326,7 @@ class _StepSearch:
         least, generous = (min(k * _least_rank(row, target), row["m"], row["n"]) for k in (1, 2))
         is_enough = self._runs.error(scheme | {"rank": least, "steps": self.first_steps}) <= target
         rank = {"rank": least if is_enough else generous}
-        return self._fewest_steps(scheme | rank, target, self._job.time_limit)
+        return self._fewest_steps(scheme | rank, target, most_seconds)
 
     def cheapest(self, target: float) -> list[Options]:
         schemes = self._inner_schemes(target)
@@ -335,7 +335,13 @@ class _StepSearch:
         except _Unreached as obstacle:
             if not (obstacle.is_slow_to_converge and self._job.method.low_rank):
                 raise
-            found = [self._at_fixed_rank(schemes[0], target)]
+            found = [self._at_fixed_rank(schemes[0], target, self._job.time_limit)]
+        else:
+            # A tolerance that had to be tightened is a sign that a fixed rank needs fewer steps.
+            if found[0].get("rtol") != self._tolerance(target, self._to_spare).get("rtol"):
+                most_seconds = _CONTENDER * min(map(self._runs.seconds, found))
+                with contextlib.suppress(_Unreached):
+                    found.append(self._at_fixed_rank(schemes[0], target, most_seconds))
         found = self._runs.nearly_cheapest(found)
         if self._job.method.low_rank:
             found = [each for options in found for each in self._lower_ranks(options, target)]
