@@ -345,8 +345,8 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
         for finding in results.findings():
             by_sweep.setdefault(finding.job.problem.label, []).append(finding)
         entrants = filter(None, map(_entrants, by_sweep.values()))
-        # Curves over time need references of their own, for which a newcomer should not wait.
-        for group, times in work.times([Group(each, not how.companions) for each in entrants]):
+        is_brief = how.companions is not None
+        for group, times in work.times([Group(each, is_brief) for each in entrants]):
             results.times[group.jobs[0].problem.label] = times
             results.keep(at_once=True)
     return results.measured()

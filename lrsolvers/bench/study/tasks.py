@@ -31,8 +31,9 @@ class Group(NamedTuple):
     """The cases of one problem, which are timed together."""
 
     entrants: list[Entrant]
-    #: Whether its leading methods are followed over time, for the report.
-    with_curves: bool
+    #: Whether new methods are joining a finished comparison. Their author should not wait for
+    #: curves over time, which need references of their own, or for many rounds of a slow rival.
+    is_brief: bool
 
     @property
     def jobs(self) -> list[Job]:
@@ -52,7 +53,7 @@ def _followed(group: Group, columns: dict[str, Row]) -> list[Job]:
     """For each instance: the fastest at the tightest target, or on a grid the most accurate."""
     ranks = {each.job.options.get("rank") for each in group.entrants if not each.targets} - {None}
     instances = {job.instance for job in group.jobs}
-    if not group.with_curves or max(len(instances), len(ranks)) > _MOST_FOLLOWED:
+    if group.is_brief or max(len(instances), len(ranks)) > _MOST_FOLLOWED:
         return []
     timed = [each for each in group.entrants if "time" in columns[each.job.key]]
     error = lambda each: min(each.targets, default=each.error or math.inf)
@@ -91,7 +92,9 @@ def times(group: Group, record: Record, ask: Ask, keep: Keep = lambda record: No
     wanted = [[each.job.repeats, each.targets, each.job.limits] for each in group.entrants]
     if record.get("settled for") != wanted:
         rounds = record.setdefault("rounds", [])
-        columns = time_together(group.entrants, stored_or_asked, rounds, lambda: keep(record))
+        columns = time_together(
+            group.entrants, stored_or_asked, rounds, lambda: keep(record), group.is_brief
+        )
         record |= {"columns": columns, "settled for": wanted}
         keep(record)
     for job in _followed(group, record["columns"]):

@@ -17,7 +17,9 @@ from lrsolvers.bench.results.rows import Row, time_columns
 from lrsolvers.bench.study.work import Job
 from lrsolvers.integrators.registry import RIVALS
 
-_MOST_ROUNDS, _ENOUGH_SECONDS = 40, 60.0
+_MOST_ROUNDS = 40
+# A case gets no more rounds after this long; sooner where a new method joins a comparison.
+_ENOUGH_SECONDS, _BRIEF_SECONDS = 60.0, 20.0
 # Cases within 1.4 of each other are worth more rounds.
 _CLOSE = Stopping(within=1.04, fewest_to_know=9, in_question=((1 / 1.4, 1.4),))
 # The winner's lead over the next method, and over the best rival, which the report quotes.
@@ -25,6 +27,7 @@ _QUOTED = Stopping(within=1.2)
 # A run this far behind the best at its target is timed only until it is surely three times slower.
 _FAR_BEHIND, _SURELY_BEHIND = 6.0, Stopping(in_question=((0.0, 3.0),))
 _LEAST_EXTRA_SECONDS = 3.0
+_FEWEST_FOR_A_MAP = 3
 
 #: As it is stored: the ``answers`` by the keys of their jobs, and whether it was a ``full`` one.
 Round = dict[str, Any]
@@ -137,14 +140,22 @@ def _spent(rounds: list[Round]) -> float:
     return sum(max(answer.get("seconds", 0.0), 0.02) for answer in answers)
 
 
-def _next_round(entrants: list[Entrant], rounds: list[Round]) -> tuple[list[Entrant], bool]:
+def _has_had_enough(entrant: Entrant, is_brief: bool) -> bool:
+    seconds = sum(entrant.samples.values())
+    has_interval = len(entrant.samples) > 1
+    return seconds >= (_BRIEF_SECONDS if is_brief and has_interval else _ENOUGH_SECONDS)
+
+
+def _next_round(
+    entrants: list[Entrant], rounds: list[Round], is_brief: bool
+) -> tuple[list[Entrant], bool]:
     """Who is timed next, and whether that is a full round.
 
     It depends on the rounds so far alone. So their number is capped over all sittings, and running
     a study again cannot find a verdict in noise.
     """
     repeats, sound = entrants[0].job.repeats, [each for each in entrants if not each.failure]
-    active = [each for each in sound if sum(each.samples.values()) < _ENOUGH_SECONDS]
+    active = [each for each in sound if not _has_had_enough(each, is_brief)]
     full, extra = ([each for each in rounds if each["full"] is kind] for kind in (True, False))
     if len(full) < repeats:
         behind = _far_behind(sound)
@@ -167,6 +178,7 @@ def time_together(
     ask: Callable[[Job, str], Row],
     rounds: list[Round] | None = None,
     keep: Callable[[], None] = lambda: None,
+    is_brief: bool = False,
 ) -> dict[str, Row]:
     """By key, the columns to add to each case's row.
 
@@ -180,7 +192,7 @@ def time_together(
     for count, stored in enumerate(rounds):
         _enter(entrants, count, stored["answers"])
     while True:
-        active, is_full = _next_round(entrants, rounds)
+        active, is_full = _next_round(entrants, rounds, is_brief)
         if not active:
             break
         active.sort(key=lambda each: (places[each.job.instance], each.seconds))
@@ -191,13 +203,15 @@ def time_together(
         keep()
     timed = [each for each in entrants if not each.failure]
     columns = {each.job.key: each.failure for each in entrants if each.failure}
-    behind = _far_behind(timed)
+    # A grid's cases have their memory already. Measuring it takes two more solves, so a run far
+    # behind goes without, unless it is in question: along a sweep the slowest may be the smallest.
+    spared = _far_behind(timed) if len(places) == 1 else set()
+    if is_brief and len(places) < _FEWEST_FOR_A_MAP:
+        spared |= {id(e) for e in timed if _has_had_enough(e, is_brief) and not e.job.method.owner}
     for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
         found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
         found["sketches"] = list(dict.fromkeys(map(tuple, each.sketches)))
-        # A grid's cases have theirs already. Tracing is slow, so a run far behind goes without,
-        # unless memory is in question: along a sweep the slowest may be the smallest.
-        if each.targets and (each.job.memory_limit or len(places) > 1 or id(each) not in behind):
+        if each.targets and (each.job.memory_limit or id(each) not in spared):
             found |= ask(each.job, "memory")
         columns[each.job.key] = found
     return columns

@@ -26,6 +26,7 @@ def found(error, cost=lambda options: 1e-4 * options["steps"], **traits):
         if value > 10:
             return {"status": "failed", "cause": Cause.INSTABILITY, "reason": "diverged"}
         row = {"status": "ok", "reason": "", "error": value, "seconds": seconds, "final_rank": 9}
+        row |= {"m": 50, "n": 50}
         return row | {"floors": [10.0**-r for r in range(1, 15)], "evaluations": seconds}
 
     return {f.row["target"]: f.job.options or f.row["reason"] for f in search(job(**traits), probe)}
@@ -119,6 +120,15 @@ def test_where_more_steps_lose_more_to_truncation_the_tolerance_is_tightened(los
 
     cost = lambda options: 1e-4 * options["steps"] * options.get("rtol", 1) ** -0.2
     assert 142 <= found(error, cost, low_rank=True, targets=(1e-3,))[1e-3]["steps"] < 200
+
+
+def test_a_tolerance_that_had_to_be_tightened_does_not_hide_a_quicker_fixed_rank():
+    def error(options):
+        steps = options["steps"]
+        return 0.1 / steps**2 if "rank" in options else 0.1 / steps + 30 * steps * options["rtol"]
+
+    best = found(error, low_rank=True, targets=(1e-3,))[1e-3]
+    assert "rank" in best and best["steps"] <= 11
 
 
 def test_a_fixed_rank_starts_at_stable_steps_and_at_the_least_rank():
@@ -218,3 +228,19 @@ def test_a_run_far_behind_is_timed_until_it_is_no_tie():
         ratios.parse(row["samples"]) for row in time_together(entrants, ask).values()
     )
     assert len(second) == 5 and ratios.paired(third, best).low > 3
+
+
+@pytest.mark.parametrize(("is_brief", "rounds"), [(False, 3), (True, 2)])
+def test_a_newcomer_does_not_wait_long_for_a_slow_rival(is_brief, rounds):
+    costs, asked = {"best": 1.0, "scipy-rk23": 25.0, "mine": 30.0}, []
+
+    def ask(each, task):
+        asked.append((each.method.label, task))
+        return {"status": "ok", "seconds": costs[each.method.label]}
+
+    jobs = [job("best"), job("scipy-rk23"), job("mine", file="mine.py")]
+    entrants = [Entrant(each, costs[each.method.label], 1e-4, [1e-3]) for each in jobs]
+    time_together(entrants, ask, is_brief=is_brief)
+    assert asked.count(("scipy-rk23", "time")) == rounds
+    assert (("scipy-rk23", "memory") in asked) != is_brief
+    assert ("mine", "memory") in asked and ("best", "memory") in asked

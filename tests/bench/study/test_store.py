@@ -129,7 +129,7 @@ def test_after_an_edit_to_the_solver_a_search_starts_from_its_old_answer(tmp_pat
 def test_a_timing_goes_on_from_its_rounds_and_they_are_capped_over_all_sittings():
     def timed(record, repeats=4, most=999):
         jobs = [replace(JOB, method=Component(name, name, {}), repeats=repeats) for name in "ab"]
-        group, asked, kept = tasks.Group([Entrant(j, 1e-3, 1e-4, []) for j in jobs], False), [], []
+        group, asked, kept = tasks.Group([Entrant(j, 1e-3, 1e-4, []) for j in jobs], True), [], []
 
         def ask(job, task):
             if len(asked) == most:
