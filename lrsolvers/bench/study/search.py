@@ -134,8 +134,10 @@ class _Runs:
         return float(self.row(options)["seconds"])
 
     def nearly_cheapest(self, found: list[Options]) -> list[Options]:
+        """Each once, though two ways of searching may have found it."""
         least = min(map(self.seconds, found))
-        return [options for options in found if self.seconds(options) <= _CONTENDER * least]
+        distinct = [options for k, options in enumerate(found) if options not in found[:k]]
+        return [options for options in distinct if self.seconds(options) <= _CONTENDER * least]
 
 
 class _StepSearch:

@@ -131,6 +131,17 @@ def test_a_tolerance_that_had_to_be_tightened_does_not_hide_a_quicker_fixed_rank
     assert "rank" in best and best["steps"] <= 11
 
 
+def test_a_run_that_is_found_in_two_ways_is_one_finding():
+    def probe(each):
+        steps, rtol = each.options["steps"], each.options.get("rtol", 0)
+        row = {"status": "ok", "reason": "", "seconds": 1e-4 * steps, "m": 50, "n": 50}
+        error = 1e-4 + 100 * steps * rtol
+        return row | {"error": error, "floors": [0.1, 1e-5], "final_rank": 2}
+
+    runs = [each.job.options for each in search(job(targets=(1e-3,), low_rank=True), probe)]
+    assert runs.count({"rank": 2, "steps": 1}) == 1
+
+
 def test_a_fixed_rank_starts_at_stable_steps_and_at_the_least_rank():
     ranks = []
 
