@@ -29,6 +29,7 @@ from lrsolvers.bench.results.rows import (
     with_note,
 )
 from lrsolvers.bench.study import fingerprint, loaded, provenance, tasks
+from lrsolvers.bench.study.ahead import find_references
 from lrsolvers.bench.study.neighbours import from_neighbour, pruned
 from lrsolvers.bench.study.replay import Replayed, as_findings
 from lrsolvers.bench.study.search import Finding, NotStored
@@ -336,6 +337,8 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
                 results.outcomes[job.key] = outcome
                 results.keep()
 
+        if how.companions and not on_dask:  # the earlier comparison has shown that they exist
+            find_references(job for job in jobs if not Folder(folder).is_done(job))
         measure_accuracy(jobs)
         if how.companions and (companions := how.companions(results.findings())):
             results.jobs += companions

@@ -205,9 +205,11 @@ def time_together(
     columns = {each.job.key: each.failure for each in entrants if each.failure}
     # A grid's cases have their memory already. Measuring it takes two more solves, so a run far
     # behind goes without, unless it is in question: along a sweep the slowest may be the smallest.
-    spared = _far_behind(timed) if len(places) == 1 else set()
-    if is_brief and len(places) < _FEWEST_FOR_A_MAP:
-        spared |= {id(e) for e in timed if _has_had_enough(e, is_brief) and not e.job.method.owner}
+    spared = set[int]()
+    if len(places) < (_FEWEST_FOR_A_MAP if is_brief else 2):
+        spared = _far_behind(timed)
+        if is_brief:
+            spared |= {id(e) for e in timed if _has_had_enough(e, True) and not e.job.method.owner}
     for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
         found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
         found["sketches"] = list(dict.fromkeys(map(tuple, each.sketches)))

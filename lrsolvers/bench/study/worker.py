@@ -152,6 +152,12 @@ def _signals(job: Job, solve: StudySolve, announce: Announce) -> Row:
     return {"status": "ok", "signals": measure.signals(solve)}
 
 
+def _reference(job: Job, solve: StudySolve, announce: Announce) -> Row:
+    with contextlib.suppress(ValueError, ArithmeticError):
+        solve.reference()
+    return {"status": "ok"}
+
+
 def _portrait(job: Job, solve: StudySolve, announce: Announce) -> Row:
     """Of the reference. Without one, the observables are those of the job's own result."""
     row: Row = {"status": "ok"}
@@ -203,6 +209,7 @@ _TASKS = {
     "time": _time,
     "signals": _signals,
     "portrait": _portrait,
+    "reference": _reference,
 }
 
 
