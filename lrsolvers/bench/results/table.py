@@ -38,7 +38,8 @@ def _completed(row: Row) -> Row:
     implied = {"seed": 0, "solve_seed": 0, "origin": origins.of_method(method)}
     if "cause" not in row:
         implied["cause"] = cause_of_stored(str(row.get("status")), str(row.get("reason")))
-    if "variant" not in row and "options" in row:
+    # A row that has its limit has its variant too, though that may be empty.
+    if "variant" not in row and "options" in row and "time_limit" not in row:
         options = unspell(str(row["options"]))
         if is_searched:  # the search may have chosen it
             options.pop("inner", None)

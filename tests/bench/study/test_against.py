@@ -1,6 +1,7 @@
 """A folder of results is sent to someone else, who replays it and joins it with a new method."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from helpers import run_cli
@@ -11,6 +12,7 @@ from lrsolvers.bench.results.rows import CARRIED
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.supervisor import Supervisor
 
+PUBLISHED = Path(__file__).parents[3] / "reports"
 METHOD = """\
 import os
 import lrsolvers as lr
@@ -99,3 +101,16 @@ def test_the_published_comparison_gives_its_leaders(supervisor):
 def test_what_cannot_be_joined_is_refused(supervisor, earlier, keys, message):
     with pytest.raises(ValueError, match=message):
         against(earlier, {"methods": ["rail"]} | keys, supervisor)
+
+
+@pytest.mark.parametrize("name", ["overview", "comparison", "atlas"])
+def test_every_published_row_has_a_case_to_be_replayed(name, tmp_path):
+    done = run_cli("compare", "--replay", PUBLISHED / name, "--dry-run", cwd=tmp_path)
+    assert done.returncode == 0 and "method=lowrank-strang" in done.stdout, done.stderr
+
+
+def test_an_empty_variant_stays_empty_where_a_searched_method_declined(tmp_path):
+    table = lr.load_results(PUBLISHED / "comparison")
+    declined = table.query("method == 'rkstiff-if34' and problem == 'heat'").assign(variant="")
+    declined.to_csv(tmp_path / "results.csv", index=False)
+    assert list(lr.load_results(tmp_path)["variant"]) == ["", ""]
