@@ -89,9 +89,7 @@ def is_run_of(row: Row, job: Job) -> bool:
     options = solve_options(row)
     columns = case_columns(replace(job, options=options | job.options).case)
     given = ("options", "rank", "steps", "solve_seed")
-    # No search has added to the options of a method that declined, so they alone identify it.
-    is_declined = row["cause"] == Cause.DECLINED
-    is_variant = row["variant"] == job.variant or _is_of_older_release(row) or is_declined
+    is_variant = row["variant"] == job.variant or _is_of_older_release(row)
     return is_variant and all(columns[key] == row.get(key) for key in given)
 
 

@@ -1,10 +1,9 @@
 """A folder of results is sent to someone else, who replays it and joins it with a new method."""
 
 import shutil
-from pathlib import Path
 
 import pytest
-from helpers import run_cli
+from helpers import ROOT, run_cli
 
 import lrsolvers as lr
 from lrsolvers.bench.against import against
@@ -12,7 +11,7 @@ from lrsolvers.bench.results.rows import CARRIED
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.supervisor import Supervisor
 
-PUBLISHED = Path(__file__).parents[3] / "reports"
+PUBLISHED = ROOT / "reports"
 METHOD = """\
 import os
 import lrsolvers as lr
