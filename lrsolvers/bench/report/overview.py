@@ -10,7 +10,7 @@ from lrsolvers.bench.report.analysis import FULL_RANK, Run
 from lrsolvers.bench.report.markup import Table
 from lrsolvers.bench.report.sweeps import Sweep
 from lrsolvers.bench.report.verdicts import Standing
-from lrsolvers.bench.results.rows import case_columns
+from lrsolvers.bench.results.rows import FEWEST_POINTS, case_columns
 
 AXES = ("m", "rank", "alpha")
 # Errors within this factor are the same error, and so are two amounts of memory within the next.
@@ -24,7 +24,7 @@ def is_standard(sweep: Sweep) -> bool:
     keys = ["problem", "parameters", "m", "alpha", "steps", "method"]
     listed = pd.DataFrame(map(case_columns, axis.cases()))[keys].drop_duplicates()
     found = sweep.rows.dropna(subset=keys).merge(listed, on=keys)
-    return bool(found[axis.key].nunique() >= sweeps.FEWEST_POINTS)
+    return bool(found[axis.key].nunique() >= FEWEST_POINTS)
 
 
 def widest(table: pd.DataFrame) -> list[Sweep]:

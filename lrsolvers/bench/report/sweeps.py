@@ -13,12 +13,11 @@ import pandas as pd
 from lrsolvers.bench.harness.case import unspell
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import INSTANCE, groups
+from lrsolvers.bench.results.rows import FEWEST_POINTS
 
 TARGET, PARAMETER = "target", wording.PARAMETER
 #: What a study gave, and no search found. Of a searched run, only its variant is given.
 GIVEN = {"rank": "given rank", "steps": "given steps", "options": "given options"}
-# Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
-FEWEST_POINTS = 3
 
 
 def expanded(table: pd.DataFrame) -> pd.DataFrame:

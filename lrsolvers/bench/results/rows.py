@@ -13,6 +13,9 @@ FORMAT_VERSION = 1
 #: A run with a larger error has diverged, and says nothing of cost or order.
 DIVERGED = 10.0
 
+#: Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
+FEWEST_POINTS = 3
+
 #: The suite of a study that is followed over the commits of a user's repository.
 STUDY_SUITE = "Study"
 

@@ -185,13 +185,17 @@ class _Measurements:
             job = items[index][0]
             yield job, findings(job, record, refuse) if record else [Finding(job, _DIED)]
 
-    def accuracy(self, jobs: list[Job]) -> Iterator[tuple[Job, list[Finding]]]:
+    def accuracy(
+        self, jobs: list[Job], references_first: bool
+    ) -> Iterator[tuple[Job, list[Finding]]]:
         """Each job with its outcome, as soon as that is known."""
         for job in jobs if self._retry_failed else ():
             if self._folder.record(job):
                 self._folder.keep(job, self._folder.record(job, without_failures=True))
         to_run = [job for job in jobs if not job.skip_reason]
         pending = [job for job in to_run if not self._folder.is_done(job)]
+        if references_first and not self._cluster:
+            find_references(pending)
         self._supervisor.start(() if self._cluster else pending)
         if done := len(to_run) - len(pending):
             print(f"resuming: {done} of {len(to_run)} cases are done", file=sys.stderr)
@@ -331,15 +335,14 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
         supervisor.wait()
         results = _RowsSoFar(jobs, folder, how.replay)
 
-        def measure_accuracy(jobs: list[Job]) -> None:
+        def measure_accuracy(jobs: list[Job], references_first: bool = False) -> None:
             results.keep(at_once=True)  # from now on, an older table is not this study's
-            for job, outcome in work.accuracy(jobs):
+            for job, outcome in work.accuracy(jobs, references_first):
                 results.outcomes[job.key] = outcome
                 results.keep()
 
-        if how.companions and not on_dask:  # the earlier comparison has shown that they exist
-            find_references(job for job in jobs if not Folder(folder).is_done(job))
-        measure_accuracy(jobs)
+        # An earlier comparison has shown that its problems have references.
+        measure_accuracy(jobs, references_first=how.companions is not None)
         if how.companions and (companions := how.companions(results.findings())):
             results.jobs += companions
             measure_accuracy(companions)

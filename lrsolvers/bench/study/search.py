@@ -93,6 +93,13 @@ def _least_rank(row: Row, target: float) -> int:
     return 1 + sum(floor > 0.7 * target for floor in row["floors"])
 
 
+def _stalled_since(failed: list[_Trial], latest: _Trial) -> _Trial | None:
+    """The best of the much coarser runs, if it is resolved and the latest hardly improves on it."""
+    coarser = [each for each in failed if each.steps <= latest.steps / 1.5]
+    best = min(coarser, key=lambda each: each.error, default=_NO_TRIAL)
+    return best if best.error < _RESOLVED and latest.error > 0.85 * best.error else None
+
+
 def with_options(job: Job, options: Options) -> Job:
     """One run of a search."""
     return replace(job, options=job.options | options, budget=False, old_answers=())
@@ -245,17 +252,15 @@ class _StepSearch:
             if error <= target:
                 too_few = max((each.steps for each in failed if each.steps < steps), default=0)
                 return self._narrowed(scheme | rank, too_few, steps, target)
-            coarser = (each for each in failed if each.steps <= steps / 1.5)
-            best = min(coarser, key=lambda each: each.error, default=_NO_TRIAL)
-            has_stalled = best.error < _RESOLVED and error > 0.85 * best.error
+            best = _stalled_since(failed, trials[steps])
             can_tighten = rtol and _level(rtol) < _TIGHTEST_FOR_RANK and to_spare < _MOST_TO_SPARE
-            if has_stalled and can_tighten:
+            if best and can_tighten:
                 # Each step truncates, so more of them lose more. Go back to the best so far.
                 rank = self._tolerance(target, to_spare := to_spare + _TO_SPARE)
                 for finer in [each for each in trials if each > best.steps]:
                     del trials[finer]
                 failed, steps = [each for each in failed if each.steps < best.steps], best.steps
-            elif has_stalled and error < _RESOLVED and (steps > 200 or error < 1e-9):
+            elif best and error < _RESOLVED and (steps > 200 or error < 1e-9):
                 raise _floor(error)
             else:
                 failed.append(trials[steps])

@@ -13,7 +13,7 @@ from typing import Any
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.ratios import Stopping
-from lrsolvers.bench.results.rows import Row, time_columns
+from lrsolvers.bench.results.rows import FEWEST_POINTS, Row, time_columns
 from lrsolvers.bench.study.work import Job
 from lrsolvers.integrators.registry import RIVALS
 
@@ -27,7 +27,6 @@ _QUOTED = Stopping(within=1.2)
 # A run this far behind the best at its target is timed only until it is surely three times slower.
 _FAR_BEHIND, _SURELY_BEHIND = 6.0, Stopping(in_question=((0.0, 3.0),))
 _LEAST_EXTRA_SECONDS = 3.0
-_FEWEST_FOR_A_MAP = 3
 
 #: As it is stored: the ``answers`` by the keys of their jobs, and whether it was a ``full`` one.
 Round = dict[str, Any]
@@ -173,6 +172,20 @@ def _next_round(
     return chosen if len(chosen) > 1 else [], False
 
 
+def _without_memory(timed: list[Entrant], instances: int, is_brief: bool) -> set[int]:
+    """The ids of those that are spared the two solves which measure memory.
+
+    Along a sweep nobody is, since there the slowest may be the smallest.
+    """
+    if instances >= (FEWEST_POINTS if is_brief else 2):
+        return set()
+    spared = _far_behind(timed)
+    if is_brief:
+        companions = (each for each in timed if not each.job.method.owner)
+        spared |= {id(each) for each in companions if _has_had_enough(each, is_brief)}
+    return spared
+
+
 def time_together(
     entrants: list[Entrant],
     ask: Callable[[Job, str], Row],
@@ -203,16 +216,11 @@ def time_together(
         keep()
     timed = [each for each in entrants if not each.failure]
     columns = {each.job.key: each.failure for each in entrants if each.failure}
-    # A grid's cases have their memory already. Measuring it takes two more solves, so a run far
-    # behind goes without, unless it is in question: along a sweep the slowest may be the smallest.
-    spared = set[int]()
-    if len(places) < (_FEWEST_FOR_A_MAP if is_brief else 2):
-        spared = _far_behind(timed)
-        if is_brief:
-            spared |= {id(e) for e in timed if _has_had_enough(e, True) and not e.job.method.owner}
+    spared = _without_memory(timed, len(places), is_brief)
     for each, samples in zip(timed, _levelled(timed) if timed else [], strict=True):
         found = time_columns(list(samples.values())) | {"samples": ratios.spell(samples)}
         found["sketches"] = list(dict.fromkeys(map(tuple, each.sketches)))
+        # A grid's cases have their memory already.
         if each.targets and (each.job.memory_limit or id(each) not in spared):
             found |= ask(each.job, "memory")
         columns[each.job.key] = found

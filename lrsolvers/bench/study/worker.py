@@ -144,18 +144,17 @@ def _time(job: Job, solve: StudySolve, announce: Announce) -> Row:
     return {"status": "ok", "seconds": min(samples), "sketch": sketch}
 
 
-def _signals(job: Job, solve: StudySolve, announce: Announce) -> Row:
-    _warmed(job, solve, announce)  # what the first call imports is no allocation of the method's
-    with contextlib.suppress(ValueError, ArithmeticError):
-        solve.reference()
-    announce("memory")
-    return {"status": "ok", "signals": measure.signals(solve)}
-
-
 def _reference(job: Job, solve: StudySolve, announce: Announce) -> Row:
     with contextlib.suppress(ValueError, ArithmeticError):
         solve.reference()
     return {"status": "ok"}
+
+
+def _signals(job: Job, solve: StudySolve, announce: Announce) -> Row:
+    _warmed(job, solve, announce)  # what the first call imports is no allocation of the method's
+    _reference(job, solve, announce)
+    announce("memory")
+    return {"status": "ok", "signals": measure.signals(solve)}
 
 
 def _portrait(job: Job, solve: StudySolve, announce: Announce) -> Row:
