@@ -213,18 +213,18 @@ def _has_rivals(rows: pd.DataFrame) -> bool:
 
 
 def _lost(races: list[Verdict]) -> str:
-    lost = []
+    lost: dict[str, list[str]] = {}
     for race in races:
         ours, theirs = best_of_each_side(race)
         if theirs is not None and (
             ours is None or verdicts.slowdown(ours, theirs).standing is Standing.BEHIND
         ):
-            lost.append(f"{theirs['method']} on {race.instance['problem']}")
+            lost.setdefault(race.instance["problem"], []).append(theirs["method"])
     if not lost:
         return "No other library is shown to be faster than every method of lrsolvers in any."
-    return (
-        f"Another library beats every method of lrsolvers in {len(lost)}: {wording.listed(lost)}."
-    )
+    count = sum(map(len, lost.values()))
+    where = [f"{wording.joined(sorted(set(own)))} on {problem}" for problem, own in lost.items()]
+    return f"Another library beats every method of lrsolvers in {count}: {'; '.join(where)}."
 
 
 def _untuned(races: list[Verdict], rows: pd.DataFrame) -> list[str]:

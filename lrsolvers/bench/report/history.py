@@ -27,6 +27,8 @@ from lrsolvers.bench.results.ancestry import DIRTY
 from lrsolvers.bench.results.rows import STUDY_SUITE, Cause
 
 _MOST_NAMED = 12
+# A finding counts the methods beyond this; the table under it names them.
+_MOST_METHODS_IN_A_FINDING = 3
 #: What a report speaks of, and the columns that measure it.
 _SIGNALS = {
     "time": ["time"],
@@ -186,9 +188,10 @@ def _findings(found: list[Change]) -> list[str]:
     def in_words(verb: str, changes: list[Change]) -> str:
         most = max(changes, key=lambda each: abs(math.log(max(each.ratio, 1e-300))))
         count, commit = len({each.row["commit"] for each in changes}), most.row["commit"][:8]
-        which = (
-            f"for {wording.listed(row['method'] for row in most.rows)} ({_amounts([most.ratio])})"
-        )
+        methods = sorted({row["method"] for row in most.rows})
+        if len(methods) > _MOST_METHODS_IN_A_FINDING:
+            methods = [f"{len(methods)} methods together"]
+        which = f"for {wording.joined(methods)} ({_amounts([most.ratio])})"
         if count > 1:
             return f"{verb} at {count} commits, most at {commit} {which}"
         return f"{verb} at {commit}{', most' if len(changes) > 1 else ''} {which}"

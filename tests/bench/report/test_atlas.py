@@ -67,6 +67,12 @@ def test_exponents_and_the_overtaking(table):
     assert "from m = 100 at rank 2 and from m = 1000 at rank 16" in atlas.overtaking(sweep)[0]
 
 
+def test_the_libraries_that_win_on_a_problem_are_named_together(table):
+    lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
+    lost.loc[(lost["method"] == "cvode") & (lost["m"] == 10), "method"] = "scipy-rk45"
+    assert "in 6: cvode and scipy-rk45 on p." in " ".join(answers.opening(lost)[0].items)
+
+
 def test_the_advice_says_where_we_lose(table):
     assert "No other library" in " ".join(answers.opening(table)[0].items)
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))

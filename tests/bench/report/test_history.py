@@ -122,6 +122,16 @@ def lines_of(rows):
     return history.summary(rows)[3].rows
 
 
+def test_a_finding_counts_many_methods_and_its_table_names_them():
+    def slower(row, k):
+        row["method"] += str(row["m"])
+        row["relative_time"] *= 1.12 if k >= 3 else 1
+
+    _, findings, _, changes, *_ = history.summary(table(6, slower))
+    assert "rose at 33333333 for 9 methods together" in findings.items[0]
+    assert len(changes.rows[0][2].split("; ")) == 9
+
+
 def test_a_shift_that_no_case_shows_alone_is_named_with_its_command():
     def slower(row, k):
         row["relative_time"] *= 1.1 if k >= 2 else 1
