@@ -106,8 +106,9 @@ def test_links(name):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_readmes_figures_are_those_of_the_stored_results():
+def test_the_readmes_figures_are_those_of_the_stored_results(monkeypatch):
     """If this fails, run tools/readme.py."""
+    monkeypatch.syspath_prepend(ROOT / "tools")
     rewritten = runpy.run_path(str(ROOT / "tools/readme.py"))["rewritten"]
     assert rewritten(text("README.md")) == text("README.md")
 

@@ -28,6 +28,13 @@ def calibrate_history(tool, folder):
     assert tool["main"](["--trials=2", "--noise=0.05"]) == 0
 
 
+def marks(tool, folder):
+    page = "a<!-- tools/t.py writes x -->old<!-- end -->b"
+    assert tool["split"](page, "t.py", "x")[1:] == ("old", "<!-- end -->b")
+    with pytest.raises(ValueError, match="lacks the marks"):
+        tool["split"](page.replace("end", ""), "t.py", "x")
+
+
 def neighbour(tool, folder):
     with tool["busy_neighbour"]():
         pass
@@ -48,8 +55,8 @@ def performance(tool, folder):
     text = page.read_text(encoding="utf-8")
     assert len(made) == 1 and "old" not in text and "error" in text and text.endswith("-->\nb")
     assert tool["_cost"]("cubic", 16, 1e-3)[-1] == "none"
-    marks = re.findall(r"performance.py writes (\w+)", tool["PAGE"].read_text(encoding="utf-8"))
-    assert marks == [part.__name__ for part in tool["PARTS"]]
+    named = re.findall(r"performance.py writes (\w+)", tool["PAGE"].read_text(encoding="utf-8"))
+    assert named == [part.__name__ for part in tool["PARTS"]]
 
 
 def reports(tool, folder):

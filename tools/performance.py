@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
+import marks
 import numpy as np
 import scipy.sparse as sp
 from scipy.integrate import solve_ivp
@@ -26,7 +27,7 @@ from lrsolvers.equation.stiff import LinearPart, split_linear
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil
 
-PAGE, END = Path(__file__).resolve().parents[1] / "docs/performance.md", "<!-- end -->"
+PAGE = Path(__file__).resolve().parents[1] / "docs/performance.md"
 RACE = ["ours", "the other", "ours over the other"]
 #: A race ends after so many pairs, or once it has taken so many seconds.
 PAIRS, ENOUGH_SECONDS = 7, 3.0
@@ -57,7 +58,11 @@ def accuracy():
         ("difficulties", range(26 * every, 26 * every + basic), (1e-3, 1e-6, 1e-9)),
         ("applications", range(basic, every), (1e-3, 1e-6)),
     ):
-        found = [row for seed in seeds for row in battery.trial(seed, accuracies, race=True)]
+        found = []
+        for seed in seeds:
+            for row in battery.trial(seed, accuracies, race=True):
+                print(row.label, flush=True)
+                found.append(row)
         ratios = [row.seconds / row.rival for row in found]
         rows.append(
             [
@@ -238,14 +243,12 @@ def provenance():
 
 
 def write(part, page, resume=False):
-    start = f"<!-- tools/performance.py writes {part.__name__} -->"
-    before, found, rest = page.read_text(encoding="utf-8").partition(start)
-    if not found:
-        raise ValueError(f"{page} lacks the mark {start}")
-    old, _, after = rest.partition(END)
-    if not (resume and provenance() in old):
-        table = f"{part().markdown()}\n\n{provenance()}"
-        page.write_text(f"{before}{start}\n\n{table}\n\n{END}{after}", encoding="utf-8")
+    split = lambda: marks.split(page.read_text(encoding="utf-8"), "performance.py", part.__name__)
+    if resume and provenance() in split()[1]:
+        return
+    table = f"{part().markdown()}\n\n{provenance()}"
+    before, _, after = split()  # the page may have been edited while that was measured
+    page.write_text(f"{before}\n\n{table}\n\n{after}", encoding="utf-8")
 
 
 def main():

@@ -7,7 +7,6 @@ import itertools
 import os
 import statistics
 import sys
-import time
 import warnings
 from functools import partial
 from importlib.metadata import version
@@ -16,16 +15,11 @@ from pathlib import Path
 import numpy as np
 
 import lrsolvers as lr
+from lrsolvers.bench.harness.measure import seconds, solved
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.markup import Table
 
 TARGET, ROUNDS = 1e-5, 3
-
-
-def seconds(call):
-    start = time.perf_counter()
-    result = call()
-    return time.perf_counter() - start, result
 
 
 def first_to_meet(problem, method, settings):
@@ -34,7 +28,7 @@ def first_to_meet(problem, method, settings):
     for options in settings:
         call = partial(lr.solve, problem, method, **options)
         try:
-            spent, solution = seconds(call)
+            solution, spent, _ = solved(call)
         except lr.BlowUpError:
             continue
         first = first or spent  # JAX compiles then, once for all tolerances
@@ -75,18 +69,19 @@ def table():
     print("not reached by:", *(name for name, run in runs.items() if not run))
     runs = {name: run for name, run in runs.items() if run}
     best = min(
-        (name for name in runs if "dynamiqs" in name), key=lambda n: seconds(runs[n]["call"])[0]
+        (name for name in runs if "dynamiqs" in name), key=lambda n: seconds(runs[n]["call"])
     )
     direct = direct_call(problem, *best.split()[1:], runs[best]["options"]["rtol"])
-    runs["direct call"] = runs[best] | {"call": direct, "first": seconds(direct)[0]}
+    direct()  # JAX has compiled most of it for the adapter, so its first solve says nothing
+    runs["direct call"] = {"call": direct}
     runs = {name: run for name, run in runs.items() if name == best or "dynamiqs" not in name}
-    rounds = [{name: seconds(run["call"])[0] for name, run in runs.items()} for _ in range(ROUNDS)]
+    rounds = [{name: seconds(run["call"]) for name, run in runs.items()} for _ in range(ROUNDS)]
     rows = [
         [
             name,
             wording.duration(statistics.median(each[name] for each in rounds)),
             wording.number(statistics.median(each[name] / each[best] for each in rounds)),
-            wording.duration(run["first"]) if name in (best, "direct call") else "",
+            wording.duration(run["first"]) if name == best else "",
         ]
         for name, run in runs.items()
     ]

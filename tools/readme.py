@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+import marks
+
 import lrsolvers as lr
 from lrsolvers.bench.report import answers, join, overview, verdicts, wording
 from lrsolvers.bench.report.markup import Bullets, Table
 
 ROOT = Path(__file__).resolve().parents[1]
-END = "<!-- end -->"
 #: The races that are shown, wins and losses alike: the problem in a stranger's words, its name, m
 #: and the error.
 SHOWN = [
@@ -49,9 +50,8 @@ def findings():
 
 def rewritten(text):
     for what, write in (("these findings", findings), ("this table", headline)):
-        start = f"<!-- tools/readme.py writes {what} -->"
-        before, _, rest = text.partition(start)
-        text = f"{before}{start}\n\n{write()}\n\n{END}{rest.partition(END)[2]}"
+        before, _, after = marks.split(text, "readme.py", what)
+        text = f"{before}\n\n{write()}\n\n{after}"
     return text
 
 

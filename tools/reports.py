@@ -38,6 +38,7 @@ def study(name, file, title, clone):
         out.mkdir(parents=True)
         shutil.copyfile(REPORTS / name / "results.csv", out / "results.csv")
     python("-m", "lrsolvers", "compare", *file, "--out", out, folder=clone)
+    # The clone's page is as of its commit. The published one is drawn as reports are drawn today.
     python("-m", "lrsolvers", "report", out, "--out", REPORTS / name, "--title", title)
 
 
