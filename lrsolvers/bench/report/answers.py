@@ -195,6 +195,8 @@ def _winners(races: list[Verdict], cases: str = "") -> str:
     """Those with the most wins. The first count is followed by the words ``cases``."""
     counts = Counter(race.ranking[0]["contender"] for race in races).most_common(_MOST_NAMED)
     first, *others = (f"{name} in {count}" for name, count in counts)
+    if rest := len(races) - sum(count for _, count in counts):
+        others.append(f"another method in {rest}")
     return wording.joined([first + cases, *others])
 
 

@@ -164,6 +164,8 @@ def _over_time(name: str, portrait: Portrait, rows: pd.DataFrame, palette: Palet
     curves = pd.DataFrame(portrait.get("over_time", []))
     if curves.empty or (curves := curves[curves["method"].isin(rows["method"])]).empty:
         return []
+    if curves["t"].nunique() <= 2:  # runs of one step have no course to show
+        return []
     observables = [key for key in curves if key not in OWN_COLUMNS]
     columns = [key for key in ("rank", "error", "drift") if key in curves] + observables
     caption = "The leading low-rank methods, each in its most accurate run."
@@ -189,9 +191,9 @@ def _which_schemes(table: pd.DataFrame) -> str:
     if departing.empty and not published.any():
         return ""
     ours = "our versions, which improve on the published schemes"
-    if not published.any():
-        return f" {wording.listed(departing['method'])}: these are {ours}."
-    return f" Runs marked as published are the schemes as published; the others are {ours}."
+    if published.any():
+        return f" Runs marked as published are the schemes as published; the others are {ours}."
+    return f" The runs of {wording.joined(sorted(set(departing['method'])))} are {ours}."
 
 
 def _step_sweeps(rows: pd.DataFrame) -> list[pd.DataFrame]:

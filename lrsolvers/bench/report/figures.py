@@ -53,7 +53,12 @@ def convergence(rows: pd.DataFrame, palette: Colours) -> Canvas:
 
 def over_time(title: str, curves: pd.DataFrame, columns: list[str], palette: Colours) -> Canvas:
     panel = lambda y: lambda axes: plots.over_time(curves, y, axes, palette=palette)
-    return framed(title, *map(panel, columns))
+    figure = framed(title, *map(panel, columns))
+    # Errors are known at a few times only, and would get a narrower axis of their own.
+    span = figure.axes[0].get_xlim()
+    for axes in figure.axes:
+        axes.set_xlim(span)
+    return figure
 
 
 def overview(shown: list[Sweep], palette: Colours) -> Canvas:

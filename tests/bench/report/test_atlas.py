@@ -67,6 +67,12 @@ def test_exponents_and_the_overtaking(table):
     assert "from m = 100 at rank 2 and from m = 1000 at rank 16" in atlas.overtaking(sweep)[0]
 
 
+def test_the_wins_that_are_named_and_counted_add_up(table):
+    renamed = table.assign(method=table["method"] + table["m"].astype(str) + table["parameters"])
+    first = answers.opening(renamed[table["method"] != "auto"])[0].items[0]
+    assert "in 1 of the 6 cases" in first and first.endswith("and another method in 2.")
+
+
 def test_the_libraries_that_win_on_a_problem_are_named_together(table):
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
     lost.loc[(lost["method"] == "cvode") & (lost["m"] == 10), "method"] = "scipy-rk45"

@@ -47,7 +47,8 @@ def test_a_sampled_history_does_not_blame_the_sampled_commit(stride):
     def changed(row, k):
         row |= {"depth": stride * k, "evaluations": 9 if k < 2 else 18}
 
-    opening = history.summary(table(4, changed))[1]
+    _, opening, changes = history.summary(table(4, changed))
+    assert changes.rows[0][0] == ("up to " if stride > 1 else "") + "22222222 Step 2"
     assert ("Not every commit was measured" in opening.text) == (stride > 1)
 
 

@@ -4,11 +4,13 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.report import analysis, answers
+from lrsolvers.bench.report import analysis, answers, comparison, figures
 from lrsolvers.bench.report.comparison import write_report
+from lrsolvers.bench.report.drawing import Palette
 from lrsolvers.bench.results.table import to_table
 
 
@@ -179,7 +181,22 @@ def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
 
 
 def test_the_report_says_which_schemes_it_shows(tmp_path):
-    assert "these are our versions" in written(sweep("lie-trotter", 1, 1, 1), tmp_path)
+    assert "runs of lie-trotter are our versions" in written(
+        sweep("lie-trotter", 1, 1, 1), tmp_path
+    )
     assert "as published" in written(
         sweep("lie-trotter", 1, 1, 1, options="published=true"), tmp_path
     )
+
+
+@pytest.mark.parametrize(("times", "count"), [([0.0, 1.0], 0), ([0.0, 0.5, 1.0], 1)])
+def test_runs_of_one_step_are_not_drawn_over_time(times, count):
+    curves = [{"method": "a", "t": t, "rank": 2} for t in times]
+    rows = pd.DataFrame({"method": ["a"]})
+    assert len(comparison._over_time("p", {"over_time": curves}, rows, Palette(["a"]))) == count
+
+
+def test_the_panels_over_time_share_their_span():
+    curves = pd.DataFrame({"method": "a", "t": [0, 0.5, 1], "rank": 2, "error": [None, None, 1e-3]})
+    rank, error = figures.over_time("p", curves, ["rank", "error"], Palette(["a"])).axes
+    assert rank.get_xlim() == error.get_xlim() and error.get_xlim()[0] <= 0
