@@ -193,7 +193,8 @@ def _which_schemes(table: pd.DataFrame) -> str:
     ours = "our versions, which improve on the published schemes"
     if published.any():
         return f" Runs marked as published are the schemes as published; the others are {ours}."
-    return f" The runs of {wording.joined(sorted(set(departing['method'])))} are {ours}."
+    names = wording.joined(sorted(set(departing["method"])))
+    return f" The figures for {names} are those of {ours}."
 
 
 def _step_sweeps(rows: pd.DataFrame) -> list[pd.DataFrame]:

@@ -181,7 +181,7 @@ def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
 
 
 def test_the_report_says_which_schemes_it_shows(tmp_path):
-    assert "runs of lie-trotter are our versions" in written(
+    assert "for lie-trotter are those of our versions" in written(
         sweep("lie-trotter", 1, 1, 1), tmp_path
     )
     assert "as published" in written(
