@@ -9,6 +9,9 @@ import lrsolvers
 project, release = "lrsolvers", lrsolvers.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 html_theme, html_extra_path = "furo", ["../reports"]
+html_static_path, html_css_files = ["static"], ["tables.css"]
+html_show_copyright = False
+smartquotes = False  # they would curl the prime of X'
 default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints, autodoc_member_order = "none", "bysource"
