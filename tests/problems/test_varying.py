@@ -21,9 +21,8 @@ def by_scipy(slope, X0, times):
     return list(found.y.T.reshape(-1, *X0.shape))
 
 
-@pytest.mark.parametrize("method", [None, "implicit-galerkin", "rail", "rk-bug", "scipy-bdf"])
-@pytest.mark.parametrize("E", [None, MASS])
-def test_every_matrix_of_a_riccati_equation_may_vary(method, E):
+def all_varying(E):
+    """The problem; and its output times, with the true states and gains there."""
     M, times = np.eye(3) if E is None else E, [0.4, 1.0]
     gain = lambda t, X: np.linalg.solve(R(t), B(t).T @ X @ M + N(t).T)
 
@@ -37,9 +36,21 @@ def test_every_matrix_of_a_riccati_equation_may_vary(method, E):
         return np.linalg.inv(M.T) @ F @ np.linalg.inv(M)
 
     truth, problem = by_scipy(slope, np.zeros((3, 3)), times), riccati(A, B, C, 1, E, Q=Q, R=R, N=N)
+    return problem, times, truth, list(map(gain, times, truth))
+
+
+@pytest.mark.parametrize("method", [None, "implicit-galerkin", "rail", "rk-bug", "scipy-bdf"])
+@pytest.mark.parametrize("E", [None, MASS])
+def test_every_matrix_of_a_riccati_equation_may_vary(method, E):
+    problem, times, truth, gains = all_varying(E)
     solution = lr.solve(problem, method, accuracy=1e-4, t_eval=times)
     assert max(map(rel, solution.states, truth)) < 1e-4
-    assert max(map(rel, solution.gains, map(gain, times, truth))) < 1e-4
+    assert max(map(rel, solution.gains, gains)) < 1e-4
+
+
+@pytest.mark.parametrize("E", [None, MASS])
+def test_the_reference_where_every_matrix_varies(E):
+    problem, _, truth, _ = all_varying(E)
     assert rel(lr.reference(problem), truth[-1]) < 1e-9
 
 

@@ -92,8 +92,8 @@ def test_a_late_narrow_pulse(form):
 
 
 def varying_lyapunov(m):
-    sources = np.column_stack([np.ones(m), points(m)])
-    return lr.problems.lyapunov(lambda t: 0.1 * (1 + t) * laplacian(m), sources, 1.0)
+    sources, L = np.column_stack([np.ones(m), points(m)]), laplacian(m)
+    return lr.problems.lyapunov(lambda t: 0.1 * (1 + t) * L, sources, 1.0)
 
 
 @pytest.mark.parametrize("pose", [lr.problems.moving_riccati, varying_lyapunov])
