@@ -228,14 +228,26 @@ class _StepSearch:
         steps = math.ceil(min(needed, _LONGEST_JUMP * last.steps, affordable, _MOST_STEPS))
         return max(last.steps + 1, steps)
 
+    def _start(
+        self, earlier: list[_Trial], target: float, order: float, most_seconds: float
+    ) -> tuple[list[_Trial], int]:
+        """Those of the runs for looser targets that had too few steps, and the steps to try first.
+
+        Each step may lose rtol, so an error under steps·rtol may be the tolerance's doing. Such a
+        run predicts nothing, and is made again at the tighter tolerance.
+        """
+        failed = sorted(run for run in earlier if run.error > max(target, 10 * run.rtol))
+        for place, run in enumerate(failed):
+            if run.error <= run.steps * run.rtol:
+                return failed[:place], run.steps
+        if not failed:
+            return [], self.first_steps
+        return failed, self._next_steps(failed, target, order, most_seconds)
+
     def _fewest_steps(self, scheme: Options, target: float, most_seconds: float) -> Options:
         """With the rank that ``scheme`` gives, or else at a tolerance with room to spare."""
         trials, order = self._trials.setdefault(str(scheme), {}), self._order(scheme)
-        # A run for a looser target counts here only if its steps, not its tolerance, set its error.
-        failed = sorted(run for run in trials.values() if run.error > max(target, 10 * run.rtol))
-        steps = (
-            self._next_steps(failed, target, order, most_seconds) if failed else self.first_steps
-        )
+        failed, steps = self._start(list(trials.values()), target, order, most_seconds)
         to_spare = self._to_spare
         rank = {} if "rank" in scheme else self._tolerance(target, to_spare)
         while True:

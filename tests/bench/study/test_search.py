@@ -122,6 +122,17 @@ def test_where_more_steps_lose_more_to_truncation_the_tolerance_is_tightened(los
     assert 142 <= found(error, cost, low_rank=True, targets=(1e-3,))[1e-3]["steps"] < 200
 
 
+@pytest.mark.parametrize("stable_from", [40, 150, 200, 250])
+def test_what_a_loose_tolerance_lost_does_not_rule_out_a_tight_target(stable_from):
+    def error(options):
+        if "rank" in options or options["steps"] < stable_from:
+            return np.inf
+        return 1e-2 / options["steps"] ** 2 + 0.3 * options["steps"] * options["rtol"]
+
+    best = found(error, low_rank=True)[1e-6]
+    assert error(best) <= 1e-6 and best["steps"] < 400
+
+
 def test_a_tolerance_that_had_to_be_tightened_does_not_hide_a_quicker_fixed_rank():
     def error(options):
         steps = options["steps"]
