@@ -54,6 +54,10 @@ def performance(tool, folder):
         tool["write"](twins, page, resume=True)
     text = page.read_text(encoding="utf-8")
     assert len(made) == 1 and "old" not in text and "error" in text and text.endswith("-->\nb")
+    page.write_text("no marks")
+    with pytest.raises(ValueError, match="lacks the marks"):
+        tool["write"](twins, page)
+    assert len(made) == 1
     assert tool["_cost"]("cubic", 16, 1e-3)[-1] == "none"
     named = re.findall(r"performance.py writes (\w+)", tool["PAGE"].read_text(encoding="utf-8"))
     assert named == [part.__name__ for part in tool["PARTS"]]

@@ -244,7 +244,8 @@ def provenance():
 
 def write(part, page, resume=False):
     split = lambda: marks.split(page.read_text(encoding="utf-8"), "performance.py", part.__name__)
-    if resume and provenance() in split()[1]:
+    _, old, _ = split()  # a page without its marks is refused before anything is measured
+    if resume and provenance() in old:
         return
     table = f"{part().markdown()}\n\n{provenance()}"
     before, _, after = split()  # the page may have been edited while that was measured
