@@ -82,10 +82,10 @@ def _table(found: list[Change], commits: list[str]) -> Table:
         where = wording.problem(first.row) if len(rows) == 1 else where
         where += ", taken together" if len(first.rows) > 1 else ""
         commit = f"{first.row['commit'][:8]} {first.row['subject']}".strip()
-        if _skips_commits(pd.DataFrame([first.before, first.row])):
-            commit = f"up to {commit}"
         if first.is_creep:  # no one commit is to blame
             commit = f"gradually, from {first.before['commit'][:8]} to {first.row['commit'][:8]}"
+        elif _skips_commits(pd.DataFrame([first.before, first.row])):
+            commit = f"up to {commit}"
         amount = _amounts([change.ratio for change in same])
         if len(rows) == 1 and first.signal in MEMORY.values():
             column = next(name for name, text in MEMORY.items() if text == first.signal)

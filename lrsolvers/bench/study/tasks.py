@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.results.rows import FEWEST_POINTS, Row
 from lrsolvers.bench.study.storage import Ask, Record, findings, under_limits
 from lrsolvers.bench.study.supervisor import Supervisor, describe
 from lrsolvers.bench.study.timing import Entrant, time_together
@@ -18,8 +18,8 @@ Keep = Callable[[Record], None]
 
 #: Times can join those of an earlier sitting only if these are the same.
 _MACHINE = ("host", "cpu", "python", "numpy", "scipy", "blas", "threads")
-# So many low-rank methods are followed over time, unless the problem is a sweep of more points.
-_LEADING, _MOST_FOLLOWED = 3, 2
+# So many low-rank methods are followed over time, unless the problem is a sweep.
+_LEADING = 3
 
 
 def measure_accuracy(supervisor: Supervisor, job: Job, record: Record, keep: Keep) -> Record:
@@ -53,7 +53,7 @@ def _followed(group: Group, columns: dict[str, Row]) -> list[Job]:
     """For each instance: the fastest at the tightest target, or on a grid the most accurate."""
     ranks = {each.job.options.get("rank") for each in group.entrants if not each.targets} - {None}
     instances = {job.instance for job in group.jobs}
-    if group.is_brief or max(len(instances), len(ranks)) > _MOST_FOLLOWED:
+    if group.is_brief or max(len(instances), len(ranks)) >= FEWEST_POINTS:
         return []
     timed = [each for each in group.entrants if "time" in columns[each.job.key]]
     error = lambda each: min(each.targets, default=each.error or math.inf)
