@@ -84,7 +84,8 @@ def test_a_method_that_met_nobody_wins_nothing():
 
 
 def test_results_of_every_release_are_reported_beside_new_ones(tmp_path):
-    old = [DATA / name for name in ("compare-v1", "compare-v1-targets", "395966f", "30218ab")]
+    releases = "compare-v1", "compare-v1-targets", "395966f", "30218ab", "2aaa51c"
+    old = [DATA / name for name in releases]
     old = [path / "compare" if (path / "compare").is_dir() else path for path in old]
     (tmp_path / "new.csv").write_text(to_csv(to_table([run("new", 1, count_qr=3)])))
     table = lr.load_results(*old, tmp_path / "new.csv")

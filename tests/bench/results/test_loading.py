@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 
 import pandas as pd
 import pytest
@@ -144,3 +145,24 @@ def test_what_30218ab_stored_opens_whole():
         assert table.query("method == 'mine'")["error"].max() == pytest.approx(8.293e-4, rel=1e-3)
     solution = lr.load_solution(stored / "solution.npz")
     assert lr.reference(lr.problems.variable_riccati(12)).relative_error(solution.final) < 1e-6
+
+
+def test_what_2aaa51c_stored_opens_whole():
+    stored = DATA / "2aaa51c"
+    for name, rows in (("compare", 7), ("asv", 10), ("pytest-benchmark.json", 5)):
+        table = lr.load_results(stored / name)
+        assert len(table) == rows and table["time"].notna().all()
+        assert table.query("method == 'mine'")["error"].max() == pytest.approx(8.293e-4, rel=1e-3)
+    grid = lr.load_results(stored / "grid")
+    assert grid["solve_seed"].tolist() == [0, 1] * 6 and grid["error_lowrank"].notna().sum() == 8
+    solution = lr.load_solution(stored / "solution.npz")
+    assert lr.reference(lr.problems.variable_riccati(12)).relative_error(solution.final) < 1e-8
+
+
+def test_a_branch_of_results_of_2aaa51c_opens_whole(tmp_path):
+    """The bundle has a user's two commits on main, and what `lrsolvers history` pushed for them."""
+    bundle = DATA / "2aaa51c/repository.bundle"
+    subprocess.run(["git", "clone", "-qb", "benchmark-results", bundle, tmp_path], check=True)
+    table = lr.load_results(tmp_path)
+    assert len(table) == 10 and table["time"].notna().all()
+    assert set(table["subject"]) == {"Add a method", "Count the stages"}
