@@ -326,7 +326,10 @@ class Sum(Term):
     def substep(self, fixed: FixedBases) -> Slope:
         if not self._leaves:
             return super().substep(fixed)
-        (c, first), *others = [(c, leaf.substep(fixed)) for c, leaf in self._leaves]
+        # The slope of an L-step is G*U, so there each coefficient is conjugated.
+        (c, first), *others = [
+            (c if fixed.V else c.conjugate(), leaf.substep(fixed)) for c, leaf in self._leaves
+        ]
         if c == 1 and not others:
             return first
 

@@ -30,6 +30,8 @@ def forms(rng, m, n, complex_):
         "mirrored field": 0.5 * (products * lr.Product(thin(m, 1), sparse(n), wave)),
         "general product": lr.Product(None, None) * lr.Product(sparse(m), None),
         "mixed": products + lr.Source(Q, np.sin) + lr.Source(Q) - 3 * lr.Polynomial([0, 0, 1]),
+        "complex multiple": (2 - 1j) * lr.Source(Q),
+        "complex multiples": 1j * lr.Entrywise(np.sin) + (1 + 1j) * lr.Polynomial([1, 0, 1]),
     }
 
 
