@@ -1,6 +1,11 @@
-"""Changing the units of the states, so that truncation does not take small numbers for noise."""
+"""Changing the units of the states, so that truncation does not take small numbers for noise.
+
+With X = D₁ZD₂ and no entry of D₁ or D₂ above 1, an error in Z is no larger in X. But relative to X
+it is larger by the factor ‖Z‖/‖X‖, which only the solution shows. So the driver checks the result.
+"""
 
 import copy
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +18,7 @@ from lrsolvers.equation.rescaled import Rescaled, scaled
 from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.conversion import equals_adjoint, some_entries, to_array
 from lrsolvers.linalg.operator import absolute_sums
+from lrsolvers.linalg.spectrum import hermitian_part, top_eigenvalue
 from lrsolvers.validate import Array
 
 # Up to this size the eigenvalues of a Hamiltonian cost less than the solve.
@@ -37,10 +43,24 @@ def _first_guess(sizes: Any, mass: Array, floor: Array) -> Array:
     return np.exp(lsqr(states[rows] - states[columns], gaps, iter_lim=2000)[0].clip(-150, 150))
 
 
-def _units(A: Any, E: Any, rate: float) -> Array:
+def _can_magnify(A: Any, mass: Array, duration: float, factor: float) -> bool:
+    """Whether e^{tA} may magnify an error by this factor, as it does where the units are bad.
+
+    Convection couples the states as unevenly, but magnifies nothing. ‖e^{tA}‖ ≤ e^{tμ} for the
+    logarithmic norm μ in any norm: here the 1-norm, the maximum norm and the 2-norm.
+    """
+    A = sp.csc_array(sp.diags_array(1 / mass) @ A)
+    harmless_rate, centres = math.log(factor) / duration, A.diagonal()
+    if any((sums - abs(centres) + centres.real).max() < harmless_rate for sums in absolute_sums(A)):
+        return False
+    return top_eigenvalue(hermitian_part(A), harmless_rate / 4) >= harmless_rate
+
+
+def _units(A: Any, E: Any, rate: float, duration: float, spread: float) -> Array:
     """Powers of two that make each state's couplings in and out alike (Osborne's balancing).
 
-    Couplings weaker than the state's own rate, or than the rate of the time span, do not count.
+    Couplings weaker than the state's own rate, or than ``rate``, do not count. An A that cannot
+    magnify an error by ``spread`` within the ``duration`` keeps its units.
     """
     d = np.ones(A.shape[0])
     if not (sp.issparse(A) or isinstance(A, np.ndarray)):
@@ -50,6 +70,8 @@ def _units(A: Any, E: Any, rate: float) -> Array:
         return d
     sizes, own = abs(A), np.abs(A.diagonal())
     mass = d if E is None or not E.diagonal().all() else np.abs(E.diagonal())
+    if not _can_magnify(A, mass, duration, spread):
+        return d
     floor, transposed = np.maximum(own / mass, rate), sizes.T
     d = _first_guess(sp.coo_array(sizes), mass, floor)
     for _ in range(200):
@@ -91,11 +113,11 @@ class Balanced:
 
 def balanced(problem: Problem, spread: float) -> Balanced:
     """The problem in other units, if those differ among themselves by ``spread`` or more."""
-    rate, one_sided = 1 / (problem.t_span[1] - problem.t_span[0]), problem.A_right is problem.A
-    left = _units(problem.A, problem.E, rate)
+    duration, one_sided = problem.t_span[1] - problem.t_span[0], problem.A_right is problem.A
+    left = _units(problem.A, problem.E, rate := 1 / duration, duration, spread)
     if left.min() * spread <= 1 and (settling := _settling_rate(problem)) > rate:
-        left = _units(problem.A, problem.E, settling)
-    right = left if one_sided else _units(problem.A_right, None, rate)
+        left = _units(problem.A, problem.E, settling, duration, spread)
+    right = left if one_sided else _units(problem.A_right, None, rate, duration, spread)
     if min(left.min(), right.min()) * spread > 1:
         return Balanced(problem)
     result = copy.copy(problem)

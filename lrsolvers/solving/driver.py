@@ -15,23 +15,30 @@ from lrsolvers import validate
 from lrsolvers.equation.problem import Problem, has_varying_A, is_real
 from lrsolvers.equation.stiff import split_linear
 from lrsolvers.equation.terms import SymmetryLost
-from lrsolvers.errors import AccuracyWarning, ConvergenceError, NotApplicableError, is_breakdown
+from lrsolvers.errors import (
+    AccuracyWarning,
+    BlowUpError,
+    ConvergenceError,
+    NotApplicableError,
+    is_breakdown,
+)
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
-from lrsolvers.linalg.lowrank import Truncation
+from lrsolvers.linalg.lowrank import Truncation, distance, size_of
 from lrsolvers.linalg.threads import one_blas_thread
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.solving.assembly import at_accuracy, at_steps
 from lrsolvers.solving.balancing import Balanced, balanced
 from lrsolvers.solving.error_control.budget import GivesWay, Watch
 from lrsolvers.solving.error_control.choice import Candidate, choices
+from lrsolvers.solving.error_control.estimate import UNRELATED
 from lrsolvers.solving.error_control.facts import Facts
 from lrsolvers.solving.error_control.passes import Task
 from lrsolvers.solving.error_control.refinement import refine
 from lrsolvers.solving.error_control.scan import Scanner
-from lrsolvers.solving.march import Bar, ShowsProgress, march, name_of
+from lrsolvers.solving.march import Bar, Pass, ShowsProgress, march, name_of
 from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
 from lrsolvers.solving.solution import Solution
@@ -43,6 +50,8 @@ DEFAULT_ACCURACY = 1e-6
 _THREADED_SIZE = 1500
 # The spread of units from which states are balanced: under an accuracy, and at given steps.
 _UNEVEN, _VERY_UNEVEN = 16.0, 1024.0
+# Up to this ‖Z‖/‖X‖, the rescaled solution Z is about as large as the user's X.
+_SAME_SIZE = 4.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,8 @@ class _Answer(NamedTuple):
     doubts: list[str]
     #: False if another method might meet the accuracy that this one missed.
     is_final: bool = True
+    #: A bound on the relative error that rescaled states may have cost; 0 if that is negligible.
+    rescaling_error: float = 0.0
 
 
 def solve(
@@ -200,12 +211,12 @@ def solve(
             with one_blas_thread():
                 request = replace(request, scanner=Scanner(problem, request.accuracy, request.seed))
         if integrator:
-            solution, doubts, _ = _solve_with(problem, request, Candidate(integrator))
+            answer = _in_the_best_units(problem, request, Candidate(integrator))
         else:
-            solution, doubts, _ = _by_the_best_method(problem, request, needs_factors, A_varies)
-    for doubt in doubts:
-        warnings.warn(f"{solution.method}: {doubt}", AccuracyWarning, stacklevel=2)
-    return solution
+            answer = _by_the_best_method(problem, request, needs_factors, A_varies)
+    for doubt in answer.doubts:
+        warnings.warn(f"{answer.solution.method}: {doubt}", AccuracyWarning, stacklevel=2)
+    return answer.solution
 
 
 def _by_the_best_method(
@@ -220,7 +231,7 @@ def _by_the_best_method(
             continue
         history.append(f"{name}, because {choice.reason}")
         try:
-            answers.append(_solve_with(problem, request, choice))
+            answers.append(_in_the_best_units(problem, request, choice))
         except GivesWay:
             history.append("it needed more work than the next")
             continue
@@ -262,7 +273,7 @@ def _truncation(problem: Problem, rank: Any, tol: Any, rtol: Any, max_rank: Any)
     return Truncation(ceiling, tol, rtol)
 
 
-def _new_run(problem: Problem, request: _Request, method: Integrator, two_sided: bool) -> Run:
+def _new_run(units: Balanced, request: _Request, method: Integrator, two_sided: bool) -> Run:
     grid, accuracy, rule, rank = request.grid, request.accuracy, request.rule, request.rank
     sampling = None
     if accuracy is not None:
@@ -274,18 +285,55 @@ def _new_run(problem: Problem, request: _Request, method: Integrator, two_sided:
         sampling = rule.rtol or 1e-11
     if method.keeps_spare_directions and not rule.adaptive:
         rule = replace(rule, keep_zeros=True)
-    # In other units, the linear terms would no longer be seen as such.
-    as_given = method.implicit_in_linear_terms and split_linear(problem.G)[0]
-    units = Balanced(problem) if as_given else balanced(problem, _VERY_UNEVEN if grid else _UNEVEN)
     goal = Goal(request.t_eval.tolist(), accuracy, sampling, two_sided, units.restored)
-    sizes = grid.sizes if grid else [problem.t_span[1] - problem.t_span[0]]
+    start, end = units.problem.t_span
+    sizes = grid.sizes if grid else [end - start]
     return Run(units.problem, sizes, rule, rank, request.inner, request.seed, goal)
 
 
+def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -> _Answer:
+    """Rescale the states where A calls for it, but never at the cost of the user's own norm.
+
+    If rescaling may have cost accuracy, the problem is solved as it was given too. That result
+    stands, unless it is further from the rescaled one than the error of that one can explain.
+    """
+    as_given = Balanced(problem)
+    # In other units, the linear terms would no longer be seen as such.
+    if choice.method.implicit_in_linear_terms and split_linear(problem.G)[0]:
+        return _solve_with(as_given, request, choice)
+    units = balanced(problem, _VERY_UNEVEN if request.grid else _UNEVEN)
+    if units.problem is problem:
+        return _solve_with(as_given, request, choice)
+    try:
+        rescaled = _solve_with(units, request, choice)
+    except (BlowUpError, ConvergenceError):
+        return _solve_with(as_given, request, choice)
+    if not rescaled.rescaling_error:
+        return rescaled
+    try:
+        plain = _solve_with(as_given, request, choice)
+    except (BlowUpError, ConvergenceError):
+        if rescaled.rescaling_error < UNRELATED:
+            return rescaled
+        raise
+    outputs = ([*each.solution.states, each.solution.final] for each in (rescaled, plain))
+    gap = max(distance(X, Y) / (size_of(X) or 1.0) for X, Y in zip(*outputs, strict=True))
+    return rescaled if 3 * rescaled.rescaling_error < min(gap, UNRELATED) else plain
+
+
+def _rescaling_error(run: Run, result: Pass) -> float:
+    """At given steps: all that was discarded or rounded of Z, relative to the user's X."""
+    if (cost := result.cost_of_units(run)) <= _SAME_SIZE:
+        return 0.0
+    ranks, peak = result.record.ranks, float(result.norms.max())
+    lost = ranks.initial_error + ranks.discarded + result.record.normal.left_out
+    return cost * (lost + result.steps * ranks.rule.allowance(peak)) / peak
+
+
 def _solve_with(
-    problem: Problem, request: _Request, choice: Candidate, two_sided: bool = False
+    units: Balanced, request: _Request, choice: Candidate, two_sided: bool = False
 ) -> _Answer:
-    method = choice.method
+    problem, method = units.problem, choice.method
     if choice.stable_step:
         request = replace(request, inner=SUBSTEPS["rk4"])
     if not method.low_rank:
@@ -295,20 +343,25 @@ def _solve_with(
     bar = Bar(name_of(method), problem.t_span, request.progress)
     try:
         with closing(bar), nullcontext() if threaded else one_blas_thread():
-            run = _new_run(problem, request, method, two_sided)
+            run = _new_run(units, request, method, two_sided)
             check_start(run, method.low_rank)
             if grid := request.grid:
                 run.record.listener = ShowsProgress(bar)
                 result = march(run, method, grid, watched=True)
-                return _Answer(at_steps(run, method, result, grid.due), result.record.doubts)
+                solution, error = (
+                    at_steps(run, method, result, grid.due),
+                    _rescaling_error(run, result),
+                )
+                return _Answer(solution, result.record.doubts, rescaling_error=error)
             assert request.scanner is not None
             task = Task(request.t_eval, request.max_steps, request.scanner)
             outcome = refine(run, choice, task, Watch(run, choice.budget, task.max_steps, bar))
             solution, doubts = at_accuracy(run, method, outcome, request.rule, request.rank)
             missed = outcome.estimate.is_the_methods_fault(run.accuracy or 0.0)
-            return _Answer(solution, doubts, is_final=not missed)
+            error = solution.stats["error_estimate"] if doubts else 0.0
+            return _Answer(solution, doubts, not missed, error)
     except SymmetryLost:
-        return _solve_with(problem, request, choice, two_sided=True)
+        return _solve_with(units, request, choice, two_sided=True)
     except (ValueError, FloatingPointError) as error:
         if isinstance(error, ValueError) and not is_breakdown(error):
             raise

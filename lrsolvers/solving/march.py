@@ -12,6 +12,7 @@ import numpy as np
 from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Listener, PassRecord, Run
+from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.solving.monitor import Monitor
 from lrsolvers.solving.timegrid import TimeGrid, is_instant
@@ -121,6 +122,15 @@ class Pass:
     @property
     def steps(self) -> int:
         return len(self.times) - 1 + len(self.record.own_times)
+
+    def cost_of_units(self, run: Run) -> float:
+        """max ‖Z‖/‖X‖: how much larger a relative error of the rescaled solution Z can be in the
+        user's X. It is 1 where the states were not rescaled."""
+        if run.in_users_units(self.final) is self.final:
+            return 1.0
+        sizes = [size_of(run.in_users_units(Z)) for Z in (*self.states, self.final)]
+        smallest = max(min(filter(None, sizes), default=0.0), VANISHED * max(sizes))
+        return max(1.0, float(self.norms.max()) / smallest) if smallest else 1.0
 
 
 class Recorder:

@@ -108,20 +108,6 @@ def about_riccati_splitting(
     )
 
 
-def about_units(run: Run, outputs: dict[float, Any]) -> str | None:
-    """What is lost is small beside the balanced solution, but need not be in the user's units."""
-    Z = outputs[max(outputs)]
-    if (X := run.in_users_units(Z)) is Z:
-        return None
-    lost = run.ranks.initial_error + run.ranks.discarded + 1e-15 * size_of(Z)
-    if size_of(Z) < 1e4 * size_of(X) or lost <= 1e-4 * size_of(X):
-        return None
-    return (
-        "the units of the states differ so widely that truncation and rounding may spoil the "
-        "largest entries; rescale the states, or give accuracy="
-    )
-
-
 # The change of norm in one step that calls for a look at h times the Lipschitz constant of G, and
 # the values of that product at which an explicit step is unstable, and at which it means nothing.
 _SUSPICIOUS_CHANGE, _UNSTABLE, _MEANINGLESS = 1.5, 2.0, 8.0
@@ -289,7 +275,6 @@ class Monitor:
         with run.uncounted():
             found = [
                 about_rank(run, outputs, self._largest) if integrator.low_rank else None,
-                about_units(run, outputs),
                 about_order(run, integrator, outputs),
                 about_riccati_splitting(run, integrator, outputs),
             ]

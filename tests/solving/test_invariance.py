@@ -27,11 +27,9 @@ def model(rng, m):
 
 
 def solved(method, A, G, X0, span=(0, 1)):
-    """The result. Only units that differ too widely may excuse it, and then it is None."""
     options = {"steps": 40, "rtol": 1e-10} if method else {"accuracy": 1e-8}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        X = lr.solve(lr.Problem(A, G, X0, span), method, **options).to_dense()
-    return None if any("units of the states" in str(each.message) for each in caught) else X
+    with warnings.catch_warnings(action="ignore"):
+        return lr.solve(lr.Problem(A, G, X0, span), method, **options).to_dense()
 
 
 def gram(F, scale=1.0):
@@ -72,10 +70,7 @@ def test_units_of_the_states(rng, method, spread, m):
     plain = solved(method, A, lr.Source(gram(F)), gram(U))
     found = solved(method, d * A.toarray() / d.T, lr.Source(gram(d * F)), gram(d * U))
     exact = truth(A, lr.Source(gram(F)), gram(U))
-    if found is None:
-        assert method is not None and spread > 1
-    else:
-        assert_same(found, d * plain * d.T, d * exact * d.T)
+    assert_same(found, d * plain * d.T, d * exact * d.T)
 
 
 @settings(max_examples=15)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from lrsolvers.equation.problem import gain_of
-from lrsolvers.errors import BlowUpError
+from lrsolvers.errors import BlowUpError, ConvergenceError
 from lrsolvers.integrators.base import Integrator, interpolates
 from lrsolvers.integrators.explicit.full_explicit import OnSciPySteps
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import VANISHED, norm
+from lrsolvers.linalg.algebra import NEGLIGIBLE, VANISHED, norm
 from lrsolvers.linalg.lowrank import distance, size_of
 from lrsolvers.solving.error_control import estimate
 from lrsolvers.solving.error_control.adaptive import AdaptivePass
@@ -34,6 +34,8 @@ _CLEARANCE = 500
 _MOST_TRIES = 500
 # An error changes little from one of many outputs to the next, so not all need be compared.
 _MOST_COMPARED = 32
+# Steps that are chosen for a rescaled solution this much larger than X do not follow X any more.
+_MOST_COST_OF_UNITS = 1e4
 
 
 class Unstable(BlowUpError):
@@ -89,9 +91,9 @@ class Passes:
         self.magnification = min(self.magnification, _CLEARANCE)
         run.assumptions.magnification = self.magnification
 
-    def _allow_for_growth(self, times: Array, norms: Array) -> None:
+    def _allow_for_growth(self, times: Array, norms: Array, cost_of_units: float = 1.0) -> None:
         outputs = np.append(self.task.t_eval, self.end)
-        self.magnification = self._growth.magnification(times, norms, outputs)
+        self.magnification = cost_of_units * self._growth.magnification(times, norms, outputs)
         self.run.assumptions.magnification = self.magnification
         self.longest = min(self.longest, self._growth.longest_step(self.end - self.start))
 
@@ -102,8 +104,11 @@ class Passes:
             self._adopt_timeline()
             return True
         assumed, longest = self.magnification, self.longest
+        cost_of_units = first.cost_of_units(self.run)
+        if cost_of_units > min(_MOST_COST_OF_UNITS, max(1.0, self.accuracy / NEGLIGIBLE)):
+            raise ConvergenceError("the solution lies in the states that were scaled up")
         self._growth = self._probe(first.samples, self._first_growth)
-        self._allow_for_growth(first.times, first.norms)
+        self._allow_for_growth(first.times, first.norms, cost_of_units)
         if self.longest < longest / 2 and first.longest_step > self.longest:
             return True
         could_keep_more = first.record.ranks.rule.rtol > estimate.RANK_FLOOR
