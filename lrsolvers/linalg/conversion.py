@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers import validate
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, norm, qr, sketch_rng
+from lrsolvers.linalg.algebra import H, norm, qr, sketch_rng
 from lrsolvers.linalg.lowrank import (
     LowRank,
     compressed,
@@ -16,11 +16,12 @@ from lrsolvers.linalg.lowrank import (
     orthonormalized,
     two_sided,
 )
+from lrsolvers.linalg.precision import negligible
 from lrsolvers.memory import require_dense
 from lrsolvers.validate import Array
 
-# Asymmetry up to this is rounding in the user's own arithmetic, such as (U @ S) @ U.T.
-_ASYMMETRY = 2e-14
+# An asymmetry of this many times rounding error comes from the user's own (U @ S) @ U.T.
+_ASYMMETRY = 5
 
 
 def checked(name: str, X: Any) -> Any:
@@ -51,9 +52,9 @@ def equals_adjoint(X: Any) -> bool:
             return True
         if X.V is X.U:  # the core tells, for one QR and not two of twice the width
             return equals_adjoint(orthonormalized(X).S)
-        return (X - factored(X.V, H(X.S), X.U)).norm() <= _ASYMMETRY * X.norm()
+        return (X - factored(X.V, H(X.S), X.U)).norm() <= _ASYMMETRY * negligible() * X.norm()
     entries = (lambda M: M.data) if sp.issparse(X) else (lambda M: M)
-    return norm(entries(X - X.conj().T)) <= _ASYMMETRY * norm(entries(X))
+    return norm(entries(X - X.conj().T)) <= _ASYMMETRY * negligible() * norm(entries(X))
 
 
 def to_factors(X: Any, hermitian: bool) -> LowRank:
@@ -82,7 +83,7 @@ def sketch_factors(X: Array) -> LowRank | None:
     while 4 * width <= min(X.shape):
         basis = qr(X @ rng.standard_normal((X.shape[1], width)))[0]
         coefficients = H(basis) @ X
-        if norm(X - basis @ coefficients) <= NEGLIGIBLE * norm(X):
+        if norm(X - basis @ coefficients) <= negligible() * norm(X):
             return factored(basis, np.eye(width), H(coefficients))
         width *= 4
     return None

@@ -30,13 +30,17 @@ def _sine_transform(m: int) -> BlockMap:
 class Coordinates:
     """One side: ``enter`` and ``leave`` act on columns, and ``projected`` is A in between.
 
-    Eigenvectors that are not orthogonal are used if they cost no more than ``rounding``.
+    Eigenvectors that are not orthogonal are used if they cost no more than ``rounding``. If
+    that is zero, no eigenvectors are used.
     """
 
     def __init__(self, operator: Operator, rounding: float) -> None:
         stencil, m = find_stencil(operator), operator.size
         self.enter: BlockMap = _unchanged
         self.leave: BlockMap = _unchanged
+        if not rounding:
+            self.projected = whole(operator, modal=False)
+            return
         if stencil is not None and stencil.period == 2 * m + 2:
             angles = np.pi * np.arange(1, m + 1) / stencil.period
             rates = stencil.centre + 2 * stencil.above - 4 * stencil.above * np.sin(angles) ** 2

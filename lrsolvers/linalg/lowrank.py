@@ -11,7 +11,6 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from lrsolvers.linalg.algebra import (
-    NEGLIGIBLE,
     H,
     beside,
     decompose,
@@ -23,6 +22,7 @@ from lrsolvers.linalg.algebra import (
 )
 from lrsolvers.linalg.bases import augment, complete
 from lrsolvers.linalg.entrywise import Pairs, significant_pairs
+from lrsolvers.linalg.precision import negligible
 from lrsolvers.memory import require_dense
 from lrsolvers.validate import Array, as_double, fraction, integer, positive_number
 
@@ -369,7 +369,7 @@ def compressed(Y: LowRank) -> LowRank:
 def numerical_rank(s: Array) -> int:
     """How many of the descending values stand above rounding error; at least one."""
     values = s.tolist()
-    rank, rounding = len(values), NEGLIGIBLE * abs(values[0])
+    rank, rounding = len(values), negligible() * abs(values[0])
     while rank > 1 and abs(values[rank - 1]) <= rounding:
         rank -= 1
     return rank
@@ -414,7 +414,7 @@ class Truncation:
 
     def allowance(self, size: float) -> float:
         """The tail that may be discarded from a matrix whose norm is ``size``."""
-        return max(self.tol, self.rtol * size, NEGLIGIBLE * size)
+        return max(self.tol, self.rtol * size, negligible() * size)
 
     def floor(self, Y: LowRank) -> float:
         """The least singular value at which a new direction would be kept.

@@ -27,6 +27,7 @@ from lrsolvers.integrators.registry import integrator_for
 from lrsolvers.integrators.run import Goal, Run
 from lrsolvers.integrators.substeps import SUBSTEPS, Substep
 from lrsolvers.linalg.lowrank import Truncation, distance, size_of
+from lrsolvers.linalg.precision import Precision, working_to
 from lrsolvers.linalg.threads import one_blas_thread
 from lrsolvers.memory import keep_freed_blocks, require_dense
 from lrsolvers.solving.assembly import at_accuracy, at_steps
@@ -38,6 +39,7 @@ from lrsolvers.solving.error_control.facts import Facts
 from lrsolvers.solving.error_control.passes import Task
 from lrsolvers.solving.error_control.refinement import refine
 from lrsolvers.solving.error_control.scan import Scanner
+from lrsolvers.solving.magnification import NeedsPrecision
 from lrsolvers.solving.march import Bar, Pass, ShowsProgress, march, name_of
 from lrsolvers.solving.monitor import check_start
 from lrsolvers.solving.reformulation import with_one_sided_products_in_A, with_varying_sides_in_G
@@ -331,7 +333,11 @@ def _rescaling_error(run: Run, result: Pass) -> float:
 
 
 def _solve_with(
-    units: Balanced, request: _Request, choice: Candidate, two_sided: bool = False
+    units: Balanced,
+    request: _Request,
+    choice: Candidate,
+    two_sided: bool = False,
+    level: Precision = Precision.NORMWISE,
 ) -> _Answer:
     problem, method = units.problem, choice.method
     if choice.stable_step:
@@ -342,7 +348,7 @@ def _solve_with(
     threaded = not method.low_rank and min(problem.shape) >= _THREADED_SIZE
     bar = Bar(name_of(method), problem.t_span, request.progress)
     try:
-        with closing(bar), nullcontext() if threaded else one_blas_thread():
+        with closing(bar), working_to(level), nullcontext() if threaded else one_blas_thread():
             run = _new_run(units, request, method, two_sided)
             check_start(run, method.low_rank)
             if grid := request.grid:
@@ -361,7 +367,9 @@ def _solve_with(
             error = solution.stats["error_estimate"] if doubts else 0.0
             return _Answer(solution, doubts, not missed, error)
     except SymmetryLost:
-        return _solve_with(units, request, choice, two_sided=True)
+        return _solve_with(units, request, choice, True, level)
+    except NeedsPrecision as needed:
+        return _solve_with(units, request, choice, two_sided, needed.level)
     except (ValueError, FloatingPointError) as error:
         if isinstance(error, ValueError) and not is_breakdown(error):
             raise

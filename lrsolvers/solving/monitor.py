@@ -13,6 +13,7 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, inner, mul, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
+from lrsolvers.solving.magnification import RoundingGuard
 from lrsolvers.validate import Array
 
 # A loss of this share of a result draws a warning, whatever the rank or tolerance allowed.
@@ -67,7 +68,21 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
     """Splitting needs A to change G little within a step. A rough or ill-fitting source fails."""
     if (G := integrator.split_part(run)) is None or G.feedback() is not None:
         return None
-    (t, X), h = max(outputs.items(), key=lambda pair: pair[0]), max(run.record.step_sizes)
+    start, longest = run.problem.t_span[0], max(run.record.step_sizes)
+    later = ((t, X) for t, X in outputs.items() if t > start)
+    if not any(_is_rough(run, G, t, min(longest, t - start), X) for t, X in later):
+        return None
+    better = "krylov-galerkin" if run.problem.gain else "exponential-galerkin"
+    return (
+        "A changes G much within one step, as it does a source that is rough or does not fit the "
+        f"boundary, so splitting loses its order and may be far off; use {better}, or give "
+        "accuracy= in place of the steps"
+    )
+
+
+def _is_rough(run: Run, G: Term, t: float, h: float, X: Any) -> bool:
+    """Whether the part of G(t, X) that A changes within a step h adds much to X in that step."""
+    run.clock.enter(t, -1e-6 * h)  # before a jump at t, where the step has been
     F = G.at(t, X) if isinstance(X, LowRank) else MatrixValue(G(t, X))
     sides = [(run.flow.left, F.times(run.record.normal.probes))]
     if not run.hermitian:
@@ -82,13 +97,8 @@ def about_order(run: Run, integrator: Integrator, outputs: dict[float, Any]) -> 
         for _ in range(2):
             stiff = stiff - flow.apply(h, stiff)
         if norm(stiff) > max(_STIFF_SHARE * norm(sketch), effect * size_of(X) / h):
-            better = "krylov-galerkin" if run.problem.gain else "exponential-galerkin"
-            return (
-                "A changes G much within one step, as it does a source that is rough or does not "
-                "fit the boundary, so splitting loses its order and may be far off; use "
-                f"{better}, or give accuracy= in place of the steps"
-            )
-    return None
+            return True
+    return False
 
 
 def about_riccati_splitting(
@@ -113,6 +123,9 @@ def about_riccati_splitting(
 _SUSPICIOUS_CHANGE, _UNSTABLE, _MEANINGLESS = 1.5, 2.0, 8.0
 # The steps between routine checks, and the share of the solution that a scheme may get wrong.
 _CHECK_EVERY, _DRIFT = 64, 0.3
+# N steps of second order miss e^{μT} by the share (μT)³/6N². So with fewer steps than this, a mode
+# that G lifts from rounding error to 1e-7 would have no right digit, and G is not probed for one.
+_FEWEST_STEPS_TO_PROBE = 32
 
 
 def check_start(run: Run, low_rank: bool) -> None:
@@ -187,6 +200,18 @@ class Monitor:
         self._count = self._looked = 0
         self._drift, self._warned = 0.0, False
         self._degree = integrator._degree(run)
+        # A method that controls its own error is left to that.
+        is_guarded = not (integrator.chooses_steps or integrator.estimates_error)
+        self._guard = RoundingGuard(run) if is_guarded else None
+        self._times, self._norms = [run.problem.t_span[0]], [self._size]
+        self._probe_every = max(_CHECK_EVERY, len(run.step_sizes) // 4)
+        if len(run.step_sizes) >= _FEWEST_STEPS_TO_PROBE:
+            self._probe_growth()
+
+    def _probe_growth(self) -> None:
+        if self._guard and isinstance(self._state, LowRank | np.ndarray):
+            self._guard.probe(self._times[-1], self._state)
+            self._guard.check(self._times, self._norms, [self._state])
 
     def _decay_rate(self, X: Any) -> float:
         """−Re⟨X, AX + XA_right*⟩ / ‖X‖²."""
@@ -269,9 +294,15 @@ class Monitor:
             if due and not self._warned:
                 self._routine_check(t, h, state, size)
         self._state, self._size, self._largest = state, size, max(size, self._largest)
+        self._times.append(t)
+        self._norms.append(size)
+        if self._count % self._probe_every == 0:
+            self._probe_growth()
 
     def finish(self, outputs: dict[float, Any]) -> None:
         run, integrator = self._run, self._integrator
+        if self._guard:
+            self._guard.check(self._times, self._norms, [run.problem.X0, *outputs.values()])
         with run.uncounted():
             found = [
                 about_rank(run, outputs, self._largest) if integrator.low_rank else None,

@@ -13,9 +13,10 @@ from lrsolvers.equation.values import Value
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.substeps import Substep, euler, heun
 from lrsolvers.linalg import algebra
-from lrsolvers.linalg.algebra import NEGLIGIBLE, H, mul, norm, padded, qr
+from lrsolvers.linalg.algebra import H, mul, norm, padded, qr
 from lrsolvers.linalg.bases import augment
 from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.precision import negligible
 from lrsolvers.validate import Array
 
 
@@ -56,7 +57,7 @@ def galerkin(
 
 def widened_by(basis: Array, block: Array) -> Array:
     """orth(basis, block), without the directions that are rounding error."""
-    return augment(basis, block, NEGLIGIBLE * norm(block))
+    return augment(basis, block, negligible() * norm(block))
 
 
 def augmented_bases(
@@ -113,13 +114,13 @@ def in_bases(Y: LowRank, U: Array, V: Array) -> LowRank:
 def with_slope(run: Run, h: float, Y: LowRank, Z: LowRank, F: Value) -> tuple[Array, Array]:
     """The bases of Z widened by those of F on them, and by its part normal to Y if that matters."""
     FV, normal = run.normal_part(F, Z.V, Y, h)
-    rounding = NEGLIGIBLE * (norm(Z.S) / h + norm(FV))
+    rounding = negligible() * (norm(Z.S) / h + norm(FV))
     U = V = augment(Z.U, FV, rounding)
     if not is_hermitian(Y):
         V = augment(Z.V, F.adjoint_times(Z.U), rounding)
     if normal is not None:
         weights = normal.S.diagonal()
-        rounding += NEGLIGIBLE * norm(weights)
+        rounding += negligible() * norm(weights)
         U = augment(U, normal.U * weights, rounding)
         V = U if is_hermitian(Y) else augment(V, normal.V * weights, rounding)
     return U, V

@@ -5,6 +5,7 @@ import numpy as np
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H
 from lrsolvers.linalg.coordinates import Coordinates
+from lrsolvers.linalg.precision import Precision, precision
 from lrsolvers.validate import Array
 
 
@@ -14,7 +15,8 @@ class ModalEquation:
 
     def __init__(self, run: Run, rounding: float | None = None) -> None:
         left, right = run.operators
-        self.rounding = rounding = rounding or (run.accuracy or 3e-10) / 300
+        rounding = rounding or (run.accuracy or 3e-10) / 300
+        self.rounding = rounding = 0.0 if precision() is Precision.COMPONENTWISE else rounding
         self.left = Coordinates(left, rounding)
         self.right = self.left if right is left else Coordinates(right, rounding)
         forcings, self._rest = run.split_forcing()

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.spectrum import growth_rate
 from lrsolvers.validate import Array
 
 T = TypeVar("T")
@@ -47,6 +48,10 @@ class LinearFlow(ABC):
     @abstractmethod
     def propagator(self, h: float) -> BlockMap:
         """Prepare e^{hA}, for h > 0."""
+
+    def growth_bound(self, duration: float) -> float:
+        """μ with ‖e^{tA}‖ ≤ e^{tμ}, to within 1/duration."""
+        return growth_rate(self.operator, 1 / duration)
 
     def apply(self, h: float, block: Array) -> Array:
         return self._propagators.get(h, self.propagator)(block)

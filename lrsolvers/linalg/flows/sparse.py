@@ -9,7 +9,7 @@ import numpy as np
 
 from lrsolvers.linalg.flows import polynomial, rational
 from lrsolvers.linalg.flows.base import LinearFlow
-from lrsolvers.linalg.flows.dense import dense_flow
+from lrsolvers.linalg.flows.dense import ExpmFlow, dense_flow
 from lrsolvers.linalg.flows.polynomial import taylor_propagator
 from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.validate import Array
@@ -140,3 +140,24 @@ class SparseFlow(LinearFlow):
             return (chosen or self._built(h, [products]))(block)
 
         return apply
+
+
+class ComponentwiseFlow(LinearFlow):
+    """A flow that keeps small entries apart from the rounding error of large ones.
+
+    Transforms, eigenvectors and resolvents spread that error over all entries. A polynomial in a
+    sparse A reaches only neighbours, and the entries of a dense exponential decay as they should.
+    """
+
+    name = "expm"
+
+    def propagator(self, h: float) -> BlockMap:
+        operator, segment = self.operator, polynomial.segment_of(self.operator)
+        products = segment.products(h) if segment else polynomial.taylor_products(operator, h)
+        if operator.size <= _LARGEST_EXPM and (products > operator.size / 4 or not operator.sparse):
+            self.name = "expm"
+            return ExpmFlow(operator).propagator(h)
+        self.name = "chebyshev" if segment else "taylor"
+        if segment:
+            return polynomial.chebyshev_propagator(operator, h, segment)
+        return taylor_propagator(operator, h)

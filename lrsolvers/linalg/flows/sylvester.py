@@ -8,10 +8,11 @@ import numpy as np
 from lrsolvers.linalg.algebra import H, beside
 from lrsolvers.linalg.flows.base import LinearFlow
 from lrsolvers.linalg.flows.dense import DiagonalFlow, dense_flow
-from lrsolvers.linalg.flows.sparse import SparseFlow
+from lrsolvers.linalg.flows.sparse import ComponentwiseFlow, SparseFlow
 from lrsolvers.linalg.flows.transform import TransformFlow, find_stencil
 from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, is_hermitian
 from lrsolvers.linalg.operator import Operator
+from lrsolvers.linalg.precision import Precision, precision
 from lrsolvers.linalg.products import is_diagonal
 from lrsolvers.validate import Array
 
@@ -22,6 +23,8 @@ _SMALL = 400
 def choose_flow(operator: Operator) -> LinearFlow:
     if is_diagonal(operator.A) and (operator.E is None or is_diagonal(operator.E)):
         return DiagonalFlow(operator)
+    if precision() is Precision.COMPONENTWISE:
+        return ComponentwiseFlow(operator)
     if stencil := find_stencil(operator):
         return TransformFlow(operator, stencil)
     if not (operator.sparse or operator.matrix_free) or operator.size <= _SMALL:

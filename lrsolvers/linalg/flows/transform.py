@@ -87,6 +87,9 @@ class TransformFlow(LinearFlow):
             rates = rates + 1j * (s.above - s.below) * np.sin(angle)
         self._rates, self._angle = rates, angle
 
+    def growth_bound(self, duration: float) -> float:
+        return float(self._rates.real.max())
+
     def _spectra(self, h: float, length: int) -> tuple[Array, Array]:
         """The transforms of k(n) and of ±k(n + offset), for the n that the two matrices need."""
         m, real, s = self.operator.size, self.operator.is_real, self._stencil

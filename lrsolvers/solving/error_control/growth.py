@@ -1,13 +1,6 @@
-"""The guard for growth: the equation may magnify what every pass drops alike.
-
-With the logarithmic norm μ of the linearised equation, a relative error made at the time s grows
-until t by at most exp(∫ₛᵗ μ)·‖X(s)‖/‖X(t)‖. The largest such factor is the magnification M.
-"""
+"""The guard for growth: the equation may magnify what every pass drops alike."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,38 +13,8 @@ from lrsolvers.linalg.algebra import VANISHED, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, factored, orthonormalized
 from lrsolvers.linalg.resolvents import Resolvents
 from lrsolvers.linalg.spectrum import growth_rate
+from lrsolvers.solving.magnification import MOST_FOLDINGS, Growth, rate_of_terms
 from lrsolvers.solving.march import Pass
-from lrsolvers.validate import Array
-
-# A step may span this many e-foldings of a growing mode, and still see it grow.
-_FOLDINGS_PER_STEP = 3.0
-# Over this many e-foldings even rounding error outgrows the solution, so more need not be counted.
-_MOST_FOLDINGS = 96.0
-
-
-@dataclass(frozen=True)
-class Growth:
-    """The rates μ at these times."""
-
-    times: Sequence[float]
-    rates: Sequence[float]
-
-    def longest_step(self, duration: float) -> float:
-        """A faint mode does not show in the local error, so its rate has to bound the step."""
-        fastest = min(max(self.rates), _MOST_FOLDINGS / duration)
-        return _FOLDINGS_PER_STEP / fastest if fastest > 0 else math.inf
-
-    def magnification(self, times: Array, norms: Array, outputs: Array) -> float:
-        """M, over all s ≤ t and the ``outputs`` t."""
-        if not norms.any():
-            return 1.0
-        rates = np.interp(times, self.times, self.rates)
-        integral = np.append(0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
-        sizes = np.maximum(norms, VANISHED * np.maximum.accumulate(norms))
-        alive = sizes > 0
-        logs = np.log(sizes[alive]) - integral[alive]
-        exponents = np.interp(outputs, times[alive], np.maximum.accumulate(logs) - logs)
-        return math.exp(min(float(exponents.max()), _MOST_FOLDINGS))
 
 
 class GrowthProbe:
@@ -81,11 +44,8 @@ class GrowthProbe:
 
     def _rate(self, t: float, X: Any) -> float:
         (clock := self._run.clock).enter(t, 0.0)
-        total = self._linear_rate(clock(t), X)
-        for factor, leaf in (each for each in self._leaves if each[1] is not self._joint):
-            # A nudge may leave the domain of the user's function.
-            with suppress(ValueError, ArithmeticError, IndexError):
-                total += leaf.growth(clock(t), X, factor, self._slowest)
+        others = (each for each in self._leaves if each[1] is not self._joint)
+        total = self._linear_rate(clock(t), X) + rate_of_terms(self._run, others, t, X)
         return min(total, self._slowest / VANISHED)
 
     def __call__(self, samples: list[tuple[float, Any]], known: Growth | None = None) -> Growth:
@@ -114,7 +74,7 @@ def unseen_normal_part(run: Run, result: Pass) -> float:
 def nudged_start(run: Run, size: float) -> LowRank:
     """X0, moved by ``size`` in a random direction that is smooth enough to last."""
     rng, duration = sketch_rng(run.seed), run.problem.t_span[1] - run.problem.t_span[0]
-    sides, h = [], duration / _MOST_FOLDINGS  # an implicit step must be shorter than any growth
+    sides, h = [], duration / MOST_FOLDINGS  # an implicit step must be shorter than any growth
     for operator in run.operators[: 2 - run.hermitian]:
         resolvents = Resolvents(operator, 2 * h)
         side = resolvents.damp(h, resolvents.damp(h, rng.standard_normal((operator.size, 1))))
