@@ -12,9 +12,10 @@ import numpy as np
 
 from lrsolvers import validate
 from lrsolvers.equation import growth
-from lrsolvers.equation.sampling import Sampled
-from lrsolvers.equation.terms import Frame, Reduced, Setting, Term
+from lrsolvers.equation.sampling import SampledIfSmooth
+from lrsolvers.equation.terms import Chord, ChordSignal, Frame, Reduced, Setting, Term
 from lrsolvers.equation.values import RowBlockValue, Value
+from lrsolvers.linalg.conversion import some_entries
 from lrsolvers.linalg.lowrank import LowRank, diagonalized
 from lrsolvers.validate import Array
 
@@ -111,8 +112,8 @@ class Entrywise(Term):
 
     The exact evaluation takes O(m²r) time and O(mr) memory at rank r. A sampled one takes time
     linear in m: it interpolates from a few rows and columns, checks itself on others, and falls
-    back on the exact one where that check fails. The check is statistical, and can miss a narrow
-    feature of f(X) that the factors of X do not show.
+    back on the exact one where that check fails. It also falls back if f has a kink, a jump or a
+    narrow feature among the values of X, since a few rows could miss that.
 
     Parameters
     ----------
@@ -185,6 +186,17 @@ class Entrywise(Term):
         small = len(frame.U) * len(frame.V) <= 2**20
         return frame.on_all_entries(self._of_entries) if small else super().galerkin(frame)
 
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        return 100
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        """f at a grid of entries and at the extremes, each as large as if all entries were so."""
+        first, last = (
+            np.append(some_entries(X), growth.extreme_entries(X)) for X in (chord.first, chord.last)
+        )
+        weight = math.sqrt(math.prod(chord.first.shape))
+        return [lambda shares: weight * self._guarded(first + shares[:, None] * (last - first))]
+
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.of_entrywise(lambda entries: factor * self._guarded(entries), X)
 
@@ -199,4 +211,4 @@ class Entrywise(Term):
         rtols = [self._rtol] if self._sampled else []
         if setting.sampling is not None:
             rtols.append(setting.sampling)
-        return Sampled(term, term._of_entries, min(rtols), setting) if rtols else term
+        return SampledIfSmooth(term, term._of_entries, min(rtols), setting) if rtols else term

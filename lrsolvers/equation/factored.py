@@ -4,9 +4,12 @@ import copy
 from collections.abc import Callable
 from typing import Any
 
-from lrsolvers.equation.terms import Setting, Signal, Term, ignores_time
+import numpy as np
+
+from lrsolvers.equation.terms import Chord, ChordSignal, Setting, Signal, Term, ignores_time
 from lrsolvers.equation.values import FactoredValue, Value
-from lrsolvers.linalg.conversion import as_factors
+from lrsolvers.linalg.algebra import sketch_vectors
+from lrsolvers.linalg.conversion import as_factors, to_factors
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.validate import Array
 
@@ -65,3 +68,13 @@ class Factored(Term):
 
     def signals(self, X: Any) -> list[Signal]:
         return [] if ignores_time(self._f) else [self._sketch_in_time(X, 64 * sum(X.shape))]
+
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        return 64 * sum(shape)
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        first, last = (to_factors(X, hermitian=False) for X in (chord.first, chord.last))
+        between = lambda share: self._argument((1 - share) * first + share * last, self._setting)
+        left, right = sketch_vectors(first.shape)
+        sketch = lambda t, s: [left @ (self._checked(t, between(s)) @ right)]
+        return [lambda shares: np.array(list(map(sketch, chord.times(shares), shares)))]

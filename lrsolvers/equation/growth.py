@@ -47,6 +47,12 @@ def representative_entries(X: Any) -> Array:
     return X.U[rows] @ X.S @ H(X.V[columns])
 
 
+def extreme_entries(X: LowRank | Array) -> Array:
+    """About the least and the greatest in the real part, and the greatest in size."""
+    z = representative_entries(X).ravel()
+    return z[[z.real.argmin(), z.real.argmax(), np.abs(z).argmax()]]
+
+
 def of_entrywise(f: Callable[[Array], Array], X: Any) -> float:
     """max Re ∂f/∂z + |∂f/∂z̄| over the entries, which for real ones is max f′."""
     z = representative_entries(X)

@@ -4,12 +4,16 @@ The rows, the columns and the interpolation between them are kept for as long as
 check, so that a stage of a Galerkin step costs nothing that grows with m.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy.linalg import get_lapack_funcs
 
+from lrsolvers.equation import growth
 from lrsolvers.equation.terms import Frame, Reduced, Setting, Term
 from lrsolvers.equation.values import FEW_ENTRIES, FactoredValue, Value
 from lrsolvers.linalg.algebra import H, beside, inner, mul, norm, range_basis, sketch_rng
@@ -24,6 +28,12 @@ _MARGIN = 1e-6
 _FULL_CHECK_EVERY = 50
 #: The tightest tolerance of a sample: interpolation magnifies rounding error to about this.
 FINEST = 2e-13
+# f is smooth if polynomials of this degree fit it at so many points of each of so many panels.
+_PANEL_DEGREE, _PANEL_POINTS, _PANELS = 20, 256, 16
+# The panels halve so many times towards zero.
+_FINEST_PANEL = 14
+# The range that is checked is wider by this share, so that a growing X needs few checks.
+_ROOM = 0.1
 
 
 def _held_out(rng: np.random.Generator, weighted: Array, factor: Array) -> tuple[Array, Array]:
@@ -206,3 +216,49 @@ class Sampled(Term):
             return left @ core @ right, FactoredValue(factored(cardinals[0], core, cardinals[1]))
 
         return evaluate
+
+
+@cache
+def _polynomials() -> Array:
+    """An orthonormal basis of those of the degree that fits a panel, at its even points."""
+    return np.linalg.qr(chebvander(np.linspace(-1, 1, _PANEL_POINTS), _PANEL_DEGREE))[0]
+
+
+def is_smooth(f: Callable[[Array], Array], low: float, high: float, rtol: float) -> bool:
+    """Whether polynomials fit f on each of a few panels of [low, high].
+
+    The panels shrink towards zero, and the last is left out. Roots and powers are singular there,
+    but on whole regions of X, which a few rows do find.
+    """
+    graded = max(-low, high) * 0.5 ** np.arange(1, _FINEST_PANEL + 1)
+    edges = np.concatenate([np.linspace(low, high, _PANELS + 1), graded, -graded])
+    edges = np.unique(edges.clip(low, high))
+    starts, ends = edges[:-1], edges[1:]
+    is_kept = np.maximum(-starts, ends) > graded[-1]
+    try:
+        values = f(np.linspace(starts[is_kept], ends[is_kept], _PANEL_POINTS))
+    except (ValueError, ArithmeticError, IndexError):  # the domain of f ends within the range
+        return False
+    misfit = values - _polynomials() @ (_polynomials().T @ values)
+    return bool(np.abs(misfit).max(initial=0.0) <= rtol * np.abs(values).max(initial=0.0))
+
+
+class SampledIfSmooth(Sampled):
+    """For any f. Where it is smooth on the values of X, f(X) has no feature that X has not."""
+
+    _smooth_on: tuple[float, float] | None = (math.inf, -math.inf)
+
+    def _approximation(self, Y: LowRank) -> LowRank | None:
+        if self._smooth_on is not None:
+            least, greatest, largest = growth.extreme_entries(Y).tolist()
+            # Complex entries are represented by the ray through the largest.
+            is_real = Y.dtype.kind != "c"
+            low, high = (least, greatest) if is_real else (0.0, abs(largest))
+            f = self._f if is_real else lambda sizes: self._f(np.sign(largest) * sizes)
+            if low < self._smooth_on[0] or high > self._smooth_on[1]:
+                wider = low - _ROOM * abs(low), high + _ROOM * abs(high)
+                self._smooth_on = wider if is_smooth(f, *wider, 10 * self._rtol) else None
+        if self._smooth_on is None:
+            self._fit = None
+            return None
+        return super()._approximation(Y)

@@ -59,6 +59,21 @@ Reduced = Callable[[float, Array], tuple[Array, Value]]
 Forcing = tuple[Callable[[float], complex] | None, Any]
 #: A function of t alone that changes where a term does, and the number of entries that it forms.
 Signal = tuple[Callable[[float], Any], int]
+#: From shares of a chord, from 0 to 1, to a row of numbers for each that change where a term does.
+ChordSignal = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Chord:
+    """The straight line from the state ``first`` at the time ``start`` to ``last`` at ``end``."""
+
+    start: float
+    first: LowRank | Array
+    end: float
+    last: LowRank | Array
+
+    def times(self, shares: Array) -> list[float]:
+        return (self.start + shares * (self.end - self.start)).tolist()
 
 
 class SymmetryLost(Exception):
@@ -177,6 +192,15 @@ class Term(ABC):
 
     def signals(self, X: Any) -> list[Signal]:
         """How the term depends on t at X, for finding pulses and jumps before stepping."""
+        return []
+
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        """The work of one sample of ``signals_on``, in entries. It is 0 for a term that is a
+        polynomial in X, and so can have no narrow feature there."""
+        return 0
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        """How the term changes along a chord, if it can have a narrow feature in X."""
         return []
 
     def _sketch_in_time(self, X: Any, cost: int) -> Signal:
@@ -346,6 +370,12 @@ class Sum(Term):
     def signals(self, X: Any) -> list[Signal]:
         return [signal for _, leaf in self._leaves for signal in leaf.signals(X)]
 
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        return sum(leaf.entries_on_chords(shape) for _, leaf in self._leaves)
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        return [signal for _, leaf in self._leaves for signal in leaf.signals_on(chord)]
+
     def leaves(self) -> list[tuple[complex, Term]]:
         return list(self._leaves)
 
@@ -393,6 +423,15 @@ class Function(Term):
             return []
         X, (left, right) = to_array(X), sketch_vectors(X.shape)
         return [(lambda t: (left @ self._evaluate(t, X.copy()) @ right).item(), X.size)]
+
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        return shape[0] * shape[1]
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        X, (left, right) = to_array(chord.first), sketch_vectors(chord.first.shape)
+        change = to_array(chord.last) - X
+        sketch = lambda t, share: [left @ self._evaluate(t, X + share * change) @ right]
+        return [lambda shares: np.array(list(map(sketch, chord.times(shares), shares)))]
 
     def growth(self, t: float, X: Any, factor: complex, slowest: float) -> float:
         return growth.on_arrays(lambda X: factor * self(t, X), X)
@@ -466,6 +505,12 @@ class Multiplied(Term):
 
     def signals(self, X: Any) -> list[Signal]:
         return [*self._first.signals(X), *self._second.signals(X)]
+
+    def entries_on_chords(self, shape: tuple[int, int]) -> int:
+        return self._first.entries_on_chords(shape) + self._second.entries_on_chords(shape)
+
+    def signals_on(self, chord: Chord) -> list[ChordSignal]:
+        return [*self._first.signals_on(chord), *self._second.signals_on(chord)]
 
     def keeps_hermitian(self, real: bool) -> bool:
         return self._first.keeps_hermitian(real) and self._second.keeps_hermitian(real)

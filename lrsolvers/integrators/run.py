@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import bisect
+import copy
 import itertools
 import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -109,6 +110,9 @@ class Listener:
 
     def reached(self, t: float) -> None:
         """A step has ended at t."""
+
+    def visits(self, t: float, state: Callable[[], Any]) -> None:
+        """The solution at t is known, and ``state`` forms it."""
 
     def is_held_by_stability(self, evaluations_ahead: float) -> None:
         """Stability, and not the tolerance, sets the steps of a method that picks its own."""
@@ -429,14 +433,18 @@ class Run:
         """
         self.record.listener.carries(rank)
 
-    def reached(self, t: float) -> None:
+    def reached(self, t: float, X: LowRank | Array | None = None) -> None:
         """Report the end of a step that the method chose itself. Let any error from this pass.
 
         Parameters
         ----------
         t : float
+        X : LowRank or ndarray of shape (m, n), optional
+            The solution there. Under an accuracy, G is searched for narrow features along it.
         """
         self.record.own_times.append(t)
+        if X is not None:
+            self.record.listener.visits(t, partial(copy.deepcopy, X))
         self.record.listener.reached(t)
 
     def is_held_by_stability(self, evaluations_ahead: float) -> None:

@@ -149,6 +149,7 @@ class Recorder:
         self._times.append(t)
         self._ranks.append(stepper.rank)
         self._norms.append(size)
+        stepper.run.record.listener.visits(t, stepper.output)
         while len(self._states) < len(self._due):
             if not is_instant(t, due := self._due[len(self._states)]):
                 break

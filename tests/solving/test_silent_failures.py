@@ -199,3 +199,16 @@ def test_the_papers_problems_draw_no_warning(method, steps, recwarn):
     ):
         lr.solve(problem, method, steps=steps, rank=7)
     assert not recwarn
+
+
+@pytest.mark.parametrize("method", ["lowrank-strang", "full-strang"])
+@pytest.mark.parametrize("stops", [False, True])
+def test_order_reduction_is_seen_at_an_output_before_the_end(method, stops):
+    """A wall value that is zero again at the end: by a sine, or by a jump at the output itself."""
+    wall = np.zeros((48, 30))
+    wall[-1] = 3 * 49**2
+    amplitude = (lambda t: float(t < 0.1)) if stops else (lambda t: np.sin(5 * np.pi * t))
+    G = lr.Source(wall, amplitude)
+    problem = lr.Problem(laplacian(48), G, 0, (0, 0.2), A_right=0, breaks=[0.1])
+    with pytest.warns(lr.AccuracyWarning, match="loses its order"):
+        lr.solve(problem, method, tau=0.005, rank=4, t_eval=[0.1])

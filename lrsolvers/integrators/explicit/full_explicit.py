@@ -96,7 +96,7 @@ class OnSciPySteps(Integrator):
             # SciPy documents neither ``atol`` nor ``h_abs`` as attributes. A test guards both.
             solver.atol = self._atol(run, solver.y, least)
             if solver.status == "running":
-                run.reached(t + solver.t)
+                run.reached(t + solver.t, solver.y.reshape(X.shape))
             self._after_step(run, solver, slope, t + solver.t)
         self._h = solver.h_abs
         return solver.y.reshape(X.shape)

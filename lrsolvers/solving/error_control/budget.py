@@ -7,9 +7,11 @@ entry takes in an explicit stage on the full matrix, about 10 ns.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from lrsolvers.errors import ConvergenceError
 from lrsolvers.integrators.run import Listener, Run
+from lrsolvers.solving.error_control.pulses import PulseScan
 from lrsolvers.solving.march import Bar
 
 
@@ -52,6 +54,13 @@ class Watch(Listener):
         self.refusals = 0
         #: Whether this pass looks for the mesh, and others have yet to verify it.
         self.is_first = True
+        #: Set during a first pass, if G can have a narrow feature in X.
+        self.pulses: PulseScan | None = None
+
+    def visits(self, t: float, state: Callable[[], Any]) -> None:
+        if self.pulses is not None:
+            with self._run.uncounted():
+                self.pulses.visit(t, lambda: self._run.in_users_units(state()))
 
     def begin_pass(self) -> None:
         self._before = self.spent

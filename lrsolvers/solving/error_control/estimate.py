@@ -56,6 +56,10 @@ class Obstacle(enum.Enum):
         "max_steps; lowrank-strang or full-lawson4 may need far fewer"
     )
     JUMPS = "G jumps too often in time to be scanned; give the times as the problem's breaks="
+    PULSE = (
+        "G has a feature in X that the solution passes too quickly for steps within max_steps; "
+        "raise that, or widen the feature"
+    )
     MAGNIFICATION = (
         "the equation magnifies the rounding error of the factors; a full-rank method keeps "
         "small entries apart"
@@ -81,7 +85,7 @@ class Estimate:
 
     def is_the_methods_fault(self, accuracy: float) -> bool:
         """Whether the accuracy was missed for a reason that another method may not have."""
-        of_the_problem = Obstacle.ROUNDING, Obstacle.RANK, Obstacle.JUMPS
+        of_the_problem = Obstacle.ROUNDING, Obstacle.RANK, Obstacle.JUMPS, Obstacle.PULSE
         return self.total > max(accuracy, NEAR_ROUNDING) and self.obstacle not in of_the_problem
 
 

@@ -35,6 +35,8 @@ _CLEARANCE = 500
 _MOST_TRIES = 500
 # An error changes little from one of many outputs to the next, so not all need be compared.
 _MOST_COMPARED = 32
+# The last pass may take this many steps for each of the longest that a guard allows.
+_REFINEMENT = 8
 # Steps that are chosen for a rescaled solution this much larger than X do not follow X any more.
 _MOST_COST_OF_UNITS = 1e4
 
@@ -74,6 +76,8 @@ class Passes:
         self.magnification, self.longest = 1.0, math.inf
         #: The work of one step, as the latest pass on a fixed mesh has shown it.
         self.step_work = 0.0
+        #: Whether G has a pulse along the solution that is too brief for any pass to resolve.
+        self.misses_a_pulse = False
         self._adopt_timeline()
 
     def _adopt_timeline(self) -> None:
@@ -112,10 +116,15 @@ class Passes:
     def must_repeat(self, first: Pass) -> bool:
         """Apply the scan and the probe for growth along a first pass. True if they find what that
         pass should have known."""
+        pulses, self.watch.pulses = self.watch.pulses, None
         if self.task.scanner.finds_more_at(self.run.in_users_units(X) for _, X in first.samples):
             self._adopt_timeline()
             return True
         assumed, longest = self.magnification, self.longest
+        if pulses is not None:
+            steps = _REFINEMENT * (self.end - self.start) / pulses.narrowest
+            self.misses_a_pulse = steps > self.task.max_steps
+            self.longest = longest if self.misses_a_pulse else min(longest, pulses.narrowest)
         cost_of_units = first.cost_of_units(self.run)
         if cost_of_units > min(_MOST_COST_OF_UNITS, max(1.0, self.accuracy / NEGLIGIBLE)):
             raise ConvergenceError("the solution lies in the states that were scaled up")
@@ -130,6 +139,8 @@ class Passes:
 
     def _begin(self, sizes: list[float], rtol: float, start: Any = None) -> None:
         self.watch.begin_pass()
+        if self.watch.is_first:
+            self.watch.pulses = self.task.scanner.along_a_pass(self.stops)
         self.run.begin(sizes, Ranks(replace(self._rule, rtol=rtol)), self.watch, start)
         self.run.record.longest_step = self.longest
 

@@ -214,6 +214,8 @@ def _with_unseen_errors(passes: Passes, outcome: Outcome) -> Outcome:
     found = replace(found, rank=found.rank + sum(unseen.values()))
     if not passes.task.scanner.timeline.complete:
         found = replace(found, time=max(_GLIMPSED * accuracy, found.step), obstacle=Obstacle.JUMPS)
+    if passes.misses_a_pulse:
+        found = replace(found, time=1.0, obstacle=Obstacle.PULSE)
     return Outcome(result, found)
 
 

@@ -19,6 +19,7 @@ from lrsolvers.equation.terms import Setting, Signal
 from lrsolvers.integrators.clock import Clock, margin
 from lrsolvers.linalg.conversion import to_factors
 from lrsolvers.linalg.lowrank import distance, size_of
+from lrsolvers.solving.error_control.pulses import PulseScan
 from lrsolvers.validate import Array
 
 # The samples of one look. They are offset by an irrational share, so that no round time is hit.
@@ -197,6 +198,12 @@ class Scanner:
         self._X0, self._rtol = problem.X0, max(accuracy / _SKETCH_LOSS, 1e-12)
         self.timeline = Timeline(frozenset(problem.breaks.tolist()))
         self._is_done = not self._look(problem.X0, _OFFSET - 1 / 2)
+
+    def along_a_pass(self, stops: Sequence[float]) -> PulseScan | None:
+        """None if G is a polynomial in X."""
+        if not self._G.entries_on_chords(self._X0.shape):
+            return None
+        return PulseScan(self._G, self._span[0], stops, self._rtol)
 
     def _look(self, X: Any, offset: float) -> bool:
         for signal in (signals := self._G.signals(X)):
