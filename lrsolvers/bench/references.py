@@ -15,6 +15,7 @@ from lrsolvers.bench.harness.references.confirmed import confirmed, require_room
 from lrsolvers.bench.harness.references.lookup import built_in_reference
 from lrsolvers.bench.harness.references.reference import (
     ROUNDING,
+    InaccurateReference,
     Reference,
     dense,
     norm,
@@ -92,6 +93,7 @@ def _by_stepping(problem: Problem) -> Reference:
         X0,
         problem.t_span,
         varying=[*varying, *(part for A, part in sides if is_function(A))],
+        unknown=[problem.G] if problem.G.entries_on_chords(problem.shape) else [],
         breaks=problem.breaks.tolist(),
         sides=constant,
     )
@@ -104,11 +106,19 @@ def _computed(problem: Problem, key: str | None) -> Reference:
         return _of_exact(problem, problem.exact)
     if problem.E is not None:
         require_size(problem.shape[0], on_arrays.RICCATI_SIZE)
-    if found := _of_riccati(problem):
-        return found
+    # An exact flow loses the slow rates beside very fast ones. Implicit steps do not.
+    with contextlib.suppress(InaccurateReference):
+        if found := _of_riccati(problem):
+            return found
     is_linear = not any(problem.G.split_source(problem.shape)) and not has_varying_A(problem)
     has_flow = is_linear and max(problem.shape) <= on_arrays.RICCATI_SIZE
-    compute = lambda: _without_G(problem) if has_flow else _by_stepping(problem)
+
+    def compute() -> Reference:
+        with contextlib.suppress(InaccurateReference):
+            if has_flow:
+                return _without_G(problem)
+        return _by_stepping(problem)
+
     sides = [key if key and callable(A) else A for A in (problem.A, problem.A_right)]
     data = key or problem.G, *sides, problem.E, problem.X0, problem.t_span, problem.breaks
     content = Content(data)
@@ -172,8 +182,8 @@ def reference(
     Raises
     ------
     ValueError
-        If the full matrix does not fit in memory, or in the time; if unlike methods disagree; or
-        if t is outside the span.
+        If the full matrix does not fit in memory, or in the time; if its error would be above
+        1e-5; or if t is outside the span.
     ArithmeticError
         If the solution blows up.
 

@@ -82,7 +82,7 @@ def test_the_cache_survives_damage_and_a_bad_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("LRSOLVERS_CACHE", str(tmp_path))
     monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", -1)
     calls = []
-    fetch = lambda: cache.cached(b"k", lambda: calls.append(1) or Reference(np.ones((99, 99)), 0.1))
+    fetch = lambda: cache.cached(b"k", lambda: calls.append(1) or Reference(np.ones((99, 99)), 0.0))
     assert (fetch().norm(), fetch().norm(), len(calls)) == (99, 99, 1)
     (path,) = tmp_path.iterdir()
     whole = path.read_bytes()

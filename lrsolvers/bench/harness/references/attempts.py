@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .budget import LARGE, Pace
+from .chords import Scan
 from .pieces import Interval, margin
 from .reference import Array, dense
 
@@ -25,6 +27,8 @@ _ALWAYS_DENSE, _MOST_DENSE = 200, 3000
 _MOST_NONZEROS = 10**7
 # Eigenvectors only guide Newton's iteration, which converges while they keep a few digits.
 _WORST_CONDITION = 1e12
+# The piece around a feature has at least so many gaps between stages.
+_STEPS_AT_FEATURE = 16
 
 
 class Method(NamedTuple):
@@ -201,7 +205,11 @@ class WholeJacobian:
 
 
 class Integration:
-    """One method on its way to the end. An implicit one needs a ``newton``."""
+    """One method on its way to the end. An implicit one needs a ``newton``.
+
+    A step in which the ``scan`` finds a feature is taken back, and the feature gets a piece of its
+    own with short steps.
+    """
 
     def __init__(
         self,
@@ -210,9 +218,13 @@ class Integration:
         least_size: float,
         method: Method,
         newton: LinearJacobian | WholeJacobian | None = None,
+        scan: Scan | None = None,
     ) -> None:
         self._equation, self._pieces, self._least = equation, pieces, least_size
         self.method, self.newton = method, newton
+        self._scan = scan
+        #: Whether the scan has found anything.
+        self.met_a_feature = False
         #: The time that it has reached, and what that took, in evaluations of the slope.
         self.t, self.work = equation.t_span[0], 0.0
         #: The least work that it is known to need.
@@ -258,25 +270,50 @@ class Integration:
         solver.newton_tol = 0.03 * BDF.rtol / method.rtol
         return solver
 
+    def _around_feature(
+        self, piece: Interval, start: float, first: Array, end: float, last: Array
+    ) -> list[Interval]:
+        """If this step holds a feature, the rest of its piece in three: before, at and after it."""
+        scan, as_matrix = self._scan, self._equation.as_matrix
+        shares = scan and scan.first_feature(start, as_matrix(first), end, as_matrix(last))
+        if not (scan and shares):
+            return []
+        self.met_a_feature = True
+        early, late = (min(start + share * (end - start), piece.end) for share in shares)
+        gap = min(scan.spacing, (late - early) / _STEPS_AT_FEATURE)
+        return [
+            Interval(start, early, piece.longest_gap),
+            Interval(early, late, gap),
+            Interval(late, piece.end, piece.longest_gap),
+        ]
+
     def _steps(self) -> Iterator[None]:
         x, least = self._equation.as_vector(self._equation.X0), max(self._least, _TINY)
-        for piece in self._pieces:
+        ahead = deque(self._pieces)
+        while ahead:
+            piece = ahead.popleft()
             done, length = 0.0, piece.end - piece.start
             while done < length:
                 size = now = max(np.abs(x).max(), least)
                 least = least if size == least else _TINY
-                solver = self._solver(piece, done, x, size)
+                solver, instead = self._solver(piece, done, x, size), list[Interval]()
                 while solver.status == "running" and size / _RESCALE < now < size * _RESCALE:
+                    before = piece.start + done + solver.t
                     factorizations, failure = solver.nlu, solver.step()
                     now = max(np.abs(solver.y).max(), least)
                     if failure or not math.isfinite(now):
                         raise FloatingPointError
                     if self.newton:
                         self.work += (solver.nlu - factorizations) * self.newton.costs[2]
-                    self.t = piece.start + done + solver.t
+                    after = piece.start + done + solver.t
+                    if instead := self._around_feature(piece, before, x, after, solver.y):
+                        break
+                    x, self.t = solver.y, after
                     yield
-                if solver.status == "running" and done + solver.t == done:
+                is_midway = solver.status == "running" and not instead
+                if is_midway and done + solver.t == done:
                     raise FloatingPointError  # X changes thirtyfold in no time
-                x, done = solver.y, done + solver.t if solver.status == "running" else length
+                done = done + solver.t if is_midway else length
+                ahead.extendleft(reversed(instead))
                 solver.__dict__.clear()  # it refers to itself, and would keep its stages alive
         self.result = self._equation.as_matrix(x)

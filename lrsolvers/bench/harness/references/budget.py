@@ -6,15 +6,11 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from .reference import NoReferenceError
+from .reference import refusal
 
 #: Above this many entries a reference is large: it has a looser tolerance.
 LARGE = 600**2
 DEFAULT_SECONDS = 600.0
-_WITHOUT = (
-    "A study on a grid still measures time, memory, rank and drift; for errors, give the problem "
-    "exact= or make it smaller"
-)
 
 
 @dataclass(frozen=True)
@@ -35,10 +31,6 @@ class Budget:
 
 
 _BUDGET: ContextVar[Budget | None] = ContextVar("budget", default=None)
-
-
-def refusal(cause: str) -> NoReferenceError:
-    return NoReferenceError(f"no reference: {cause}. {_WITHOUT}")
 
 
 class Pace:

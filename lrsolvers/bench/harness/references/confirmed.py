@@ -7,10 +7,12 @@ clock, so the same equation gives the same reference.
 """
 
 import contextlib
+import itertools
 import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,10 @@ from .attempts import (
     Unsuitable,
     WholeJacobian,
 )
-from .budget import Pace, refusal
+from .budget import Pace
+from .chords import Scan
 from .pieces import Interval, Samples, Signal, margin
-from .reference import Array, NoReferenceError, Reference, norm
+from .reference import MOST_ERROR, Array, NoReferenceError, Reference, norm, refusal
 
 # The error that is stated is this many times the distance between the two results. That is true
 # unless their errors are equal to within a fifth, in size and in direction.
@@ -38,12 +41,20 @@ _SAFETY = 5.0
 # What both have in common, such as the rounding of the slope and of a jump's time, comes on top.
 _SHARED_ROUNDING = 1e-11
 # Results that are further apart than this disagree.
-_AGREEMENT = 1e-5
+_AGREEMENT = MOST_ERROR / (_SAFETY + 1)
+# The samples along the solution: as many as form this many entries, within these bounds.
+_SCANNED_ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 2**21, 2**8, 2**10
+# Where there is one narrow feature, others may be narrower, and the scan is this much finer.
+_FINER = 64
 # While DOP853 is expected to end within so many evaluations, it runs alone.
 _HEAD_START = 10_000.0
 _FOLLOWER = {DOP853: ADAMS, RADAU: BDF}
 # The more accurate first.
 _PREFERRED = [DOP853, RADAU, ADAMS, BDF]
+
+
+class _LookCloser(Exception):
+    """The first scan has found a feature, or two methods disagree as if one had missed one."""
 
 
 def require_room(shape: tuple[int, ...]) -> None:
@@ -52,13 +63,28 @@ def require_room(shape: tuple[int, ...]) -> None:
 
 
 class _Turns:
+    """At a ``first_look`` only the leading methods are scanned, and any finding ends it."""
+
     def __init__(
-        self, equation: Equation, pieces: list[Interval], least_size: float, may_be_stiff: bool
+        self,
+        equation: Equation,
+        pieces: list[Interval],
+        least_size: float,
+        may_be_stiff: bool,
+        scan: Scan | None,
+        first_look: bool,
     ) -> None:
-        self._equation, self._pace = equation, equation.pace
-        self._attempt = lambda *how: Integration(equation, pieces, least_size, *how)
-        self._running, self._finished = [self._attempt(DOP853)], list[Integration]()
+        self._equation, self._pace, self._first_look = equation, equation.pace, first_look
+        self._attempt = lambda method, newton=None: Integration(
+            equation,
+            pieces,
+            least_size,
+            method,
+            newton,
+            None if first_look and method not in _FOLLOWER and not self._failed else scan,
+        )
         self._failed: list[Integration] = []
+        self._running, self._finished = [self._attempt(DOP853)], list[Integration]()
         self._closest = math.inf
         if may_be_stiff and self._pace.fits(
             (DOP853.arrays + 2 * RADAU.arrays) * equation.X0.nbytes
@@ -115,10 +141,8 @@ class _Turns:
         # Explicit methods may have failed at mere stiffness.
         is_final = latest.newton or not any(each.newton for each in self._running)
         if is_shared and is_final:
-            raise ArithmeticError(
-                f"no reference: the solution blows up near t = {latest.t:.6g}, or G is singular "
-                "there"
-            )
+            cause = f"the solution blows up near t = {latest.t:.6g}, or G is singular there"
+            raise refusal(cause, ArithmeticError)
 
     def _report(self) -> None:
         shares = sorted(each.share for each in self._running + self._finished)
@@ -139,6 +163,8 @@ class _Turns:
                 break
             if attempt in self._finished and (found := self._agreement(attempt)):
                 return found
+            if self._first_look and (attempt.met_a_feature or self._closest < math.inf):
+                raise _LookCloser
             if attempt in self._failed:
                 self._require_no_singularity(attempt)
         if self._closest < math.inf:
@@ -147,9 +173,10 @@ class _Turns:
                 "errors, as a chaotic one does"
             )
         furthest = max((each.t for each in self._failed), default=self._equation.t_span[0])
-        raise ArithmeticError(
-            f"no reference: no two methods reach the end. One stops near t = {furthest:.6g}, as "
-            "it would where the solution blows up"
+        raise refusal(
+            f"no two methods reach the end. One stops near t = {furthest:.6g}, as it would where "
+            "the solution blows up",
+            ArithmeticError,
         )
 
 
@@ -167,24 +194,59 @@ def _signal(part: Slope, X: Array, pace: Pace) -> Signal:
     return signal
 
 
+def _scan(equation: Equation, parts: Sequence[Slope], count: int) -> Scan | None:
+    X0, duration = equation.X0, equation.t_span[1] - equation.t_span[0]
+    if not parts:
+        return None
+    first, *others = parts
+    whole = lambda t, X: sum((part(t, X) for part in others), first(t, X))
+    weights = np.random.default_rng(2).standard_normal(X0.shape) / math.sqrt(X0.size)
+    return Scan(whole if others else first, duration / count, duration, weights)
+
+
+def _error_at_edges(
+    equation: Equation, varying: Sequence[Slope], edges: Array, found: Reference
+) -> float:
+    """G is called only from a margin away from a jump or an end. This is the most, relative to
+    X(T), that a flash within such a margin adds: max δ·‖G(edge ± δ) − G(edge ± margin)‖."""
+    (start, end), inset, largest = equation.t_span, margin(equation.t_span), 0.0
+    for part, edge, side in itertools.product(varying, edges.tolist(), (-1, 1)):
+        if start < edge + side * inset < end:
+            X = found.value if edge == end else equation.generic_state
+            with contextlib.suppress(ArithmeticError, ValueError):
+                usual, distance = part(edge + side * inset, X), inset
+                while (distance := distance / 10) > max(np.spacing(abs(edge)), 1e-20 * inset):
+                    largest = max(largest, distance * norm(part(edge + side * distance, X) - usual))
+    return largest / (found.norm() or 1.0)
+
+
 def _solved(
-    equation: Equation, varying: Sequence[Slope], breaks: Sequence[float], may_be_stiff: bool
+    equation: Equation,
+    varying: Sequence[Slope],
+    unknown: Sequence[Slope],
+    breaks: Sequence[float],
+    may_be_stiff: bool,
 ) -> Reference:
     X0, (start, end), pace = equation.X0, equation.t_span, equation.pace
-    samples = Samples(equation.t_span, min(max(2**24 // X0.size, 2**11), 2**14), breaks)
+    times = min(max(2**24 // X0.size, 2**11), 2**14)
+    samples = Samples(equation.t_span, times, breaks)
     sizes = [samples.add(_signal(part, equation.generic_state, pace)) for part in varying]
     # From zero, X is held to an absolute tolerance until it has a billionth of what G could add.
     rate = max([np.abs(equation.at(start + margin(equation.t_span), X0)).max(), *sizes[:1]])
     least_size = 0.0 if X0.any() else 1e-9 * (end - start) * rate
-    pieces = samples.pieces()
-    found = _Turns(equation, pieces, least_size, may_be_stiff).until_two_agree()
-    # A pulse may act only on what the solution has become.
-    for part in varying[:1]:
-        samples.add(_signal(part, found.value, pace))
-    steps = lambda pieces: sum((end - start) / gap for start, end, gap in pieces)
-    if steps(finer := samples.pieces()) > steps(pieces) + 10:
-        return _Turns(equation, finer, least_size, may_be_stiff).until_two_agree()
-    return found
+    turns = partial(_Turns, equation, samples.pieces(), least_size, may_be_stiff)
+    parts = [*varying, *(part for part in unknown if part not in varying)]
+    count = min(max(_SCANNED_ENTRIES // X0.size, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    scan = _scan(equation, parts, times if varying else count)
+    try:
+        found = turns(scan, first_look=bool(parts)).until_two_agree()
+    except _LookCloser:
+        finer = _scan(equation, parts, max(_FINER * count, 4 * times if varying else 0))
+        found = turns(finer, first_look=False).until_two_agree()
+    at_edges = _SAFETY * _error_at_edges(equation, varying, samples.edges, found)
+    if at_edges > MOST_ERROR:
+        raise refusal("G has a flash at a jump or at an end that is too brief to be resolved in t")
+    return Reference(found.value, found.error + at_edges)
 
 
 def confirmed(
@@ -193,6 +255,7 @@ def confirmed(
     t_span: tuple[float, float],
     *,
     varying: Sequence[Slope] = (),
+    unknown: Sequence[Slope] = (),
     breaks: Sequence[float] = (),
     sides: tuple[Any, Any] | None = None,
     may_be_stiff: bool = True,
@@ -200,14 +263,16 @@ def confirmed(
     """X(T) for X' = slope(t, X). Raises NoReferenceError, or ArithmeticError if it blows up.
 
     ``varying`` has the parts of the slope that depend on t, G first. They are scanned for jumps and
-    pulses. ``sides`` are A and B, if the slope has a constant part AX + XB*.
+    pulses beforehand. ``unknown`` has the parts that are no polynomials in X. Both kinds are
+    scanned along the solution. ``sides`` are A and B, if the slope has a constant part AX + XB*.
     """
     (pace := Pace(X0.shape)).require(DOP853.arrays * X0.nbytes)
     equation = Equation(slope, X0.astype(np.result_type(X0, float)), t_span, pace, sides)
+    solved = lambda equation: _solved(equation, varying, unknown, breaks, may_be_stiff)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         # At X0, an error is the user's to see.
         first = slope(t_span[0] + margin(t_span), equation.X0)
         with contextlib.suppress(ComplexSlope):
             if np.isrealobj(first):
-                return _solved(equation, varying, breaks, may_be_stiff)
-        return _solved(replace(equation, X0=X0.astype(complex)), varying, breaks, may_be_stiff)
+                return solved(equation)
+        return solved(replace(equation, X0=X0.astype(complex)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg as la
 
-from .reference import ROUNDING, Array, Reference, norm
+from .reference import ROUNDING, Array, Reference, norm, refusal
 
 #: Beyond this size the exact flow of a Riccati equation would take many minutes.
 RICCATI_SIZE = 1500
@@ -28,7 +28,7 @@ def _require_no_pole(M: Array, T: float) -> None:
     """M = I + XG starts as the identity, and is singular where the solution is infinite."""
     values = np.linalg.eigvals(M) if np.isfinite(M).all() else np.zeros(1)
     if ((values.real <= 1e-13) & (np.abs(values.imag) <= 1e-6 * np.abs(values) + 1e-13)).any():
-        raise ArithmeticError(f"no reference: the solution blows up before t = {T:g}")
+        raise refusal(f"the solution blows up before t = {T:g}", ArithmeticError)
 
 
 def _doubled(
@@ -95,7 +95,7 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
     except np.linalg.LinAlgError:
         X = check = np.array([[np.nan]])
     if not (np.isfinite(X).all() and np.isfinite(check).all()):
-        raise ArithmeticError(f"no reference: the solution overflows before t = {T:g}")
+        raise refusal(f"the solution overflows before t = {T:g}", ArithmeticError)
     estimate = norm(X - check) / (norm(X) or 1.0)
     return Reference(X, max(4 * estimate, 2.0**active * 1e-16, ROUNDING))
 
@@ -103,13 +103,19 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
 def homogeneous(A: Array, B: Array, X0: Array, T: float) -> Reference:
     """X' = AX + XB*, by Padé's exponential. Two steps of unequal length give its error."""
 
-    def exponential(M: Array, t: float) -> Array:
+    def balanced(M: Array) -> tuple[Array, Array]:
         d = _units(M, T)
-        return _flush(la.expm(t * M * d / d[:, None])) * d[:, None] / d
+        return M * d / d[:, None], d
+
+    def exponential(M: Array, t: float) -> Array:
+        M, d = balanced(M)
+        return _flush(la.expm(t * M)) * d[:, None] / d
 
     flow = lambda t, X: exponential(A, t) @ X @ exponential(B, t).conj().T
     with np.errstate(all="ignore"):
         X, check = flow(T, X0), flow(0.618 * T, flow(0.382 * T, X0))
     if not (np.isfinite(X).all() and np.isfinite(check).all()):
-        raise ArithmeticError(f"no reference: the solution overflows before t = {T:g}")
-    return Reference(X, max(4 * norm(X - check) / (norm(X) or 1.0), ROUNDING))
+        raise refusal(f"the solution overflows before t = {T:g}", ArithmeticError)
+    # Both lose the rates that are under the rounding of the fastest, so their gap cannot show that.
+    lost_rates = 1e-17 * T * sum(float(np.linalg.norm(balanced(M)[0], 1)) for M in (A, B))
+    return Reference(X, max(4 * norm(X - check) / (norm(X) or 1.0), lost_rates, ROUNDING))

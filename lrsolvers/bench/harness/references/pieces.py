@@ -54,7 +54,8 @@ class Samples:
         shares = np.arange(count) + np.random.default_rng(1).uniform(0.3, 0.7, count)
         first, last = t_span[0] + self._margin, t_span[1] - self._margin
         self._times = np.concatenate([[first], t_span[0] + self._spacing * shares, [last]])
-        self._edges = np.array([*t_span, *breaks])
+        #: The ends of the span, and the times at which G jumps.
+        self.edges = np.array([*t_span, *breaks])
         #: Each signal's values, over the largest of them.
         self._values: list[Array] = []
 
@@ -68,8 +69,8 @@ class Samples:
         beside = np.minimum(np.append(rises[1:], np.inf), np.append(np.inf, rises[:-1]))
         for k in np.flatnonzero(rises > 3 * beside + _RESOLVED):
             t = _jump_time(signal, *self._times[k : k + 2].tolist())
-            if t is not None and np.abs(self._edges - t).min() > self._margin:
-                self._edges = np.append(self._edges, t)
+            if t is not None and np.abs(self.edges - t).min() > self._margin:
+                self.edges = np.append(self.edges, t)
         return largest
 
     def _is_resolved(self, part: slice) -> bool:
@@ -91,7 +92,7 @@ class Samples:
     def pieces(self) -> list[Interval]:
         """Neighbours that need about the same steps are joined, since each piece costs a start."""
         found: list[Interval] = []
-        for start, end in itertools.pairwise(np.unique(self._edges).tolist()):
+        for start, end in itertools.pairwise(np.unique(self.edges).tolist()):
             joined, *others = self._halved_until_resolved(start, end)
             for piece in others:
                 shorter, longer = sorted([joined.longest_gap, piece.longest_gap])

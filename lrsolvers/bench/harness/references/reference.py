@@ -11,17 +11,30 @@ Array = NDArray[Any]
 
 #: No reference claims to be better than this.
 ROUNDING = 2e-13
+#: No reference may be worse than this, by its own estimate.
+MOST_ERROR = 1e-5
+#: What every refusal ends with.
+CURE = (
+    "For errors, give the problem a solution of your own as exact=; without one, a study on a grid "
+    "still measures time, memory, rank and drift"
+)
 
 
 class NoReferenceError(ValueError):
     """No independent reference can be had at a reasonable cost."""
 
 
+class InaccurateReference(NoReferenceError):
+    """One way to a reference has too large an error. Another may do better."""
+
+
+def refusal(cause: str, kind: type[Exception] = NoReferenceError) -> Exception:
+    return kind(f"no reference: {cause}. {CURE}")
+
+
 def require_size(size: int, limit: int) -> None:
     if size > limit:
-        raise NoReferenceError(
-            f"no reference: a dense one is computed up to m = {limit} only, and m = {size}"
-        )
+        raise refusal(f"a dense one is computed up to m = {limit} only, and m = {size}")
 
 
 class Factors(NamedTuple):
@@ -70,7 +83,7 @@ class Reference:
     value : ndarray, or factors ``U``, ``S`` and ``V``
         X(T).
     error : float
-        An estimate of its own relative error.
+        An estimate of its own relative error. It is at most 1e-5, or the reference is refused.
 
     Examples
     --------
@@ -82,6 +95,14 @@ class Reference:
 
     value: Any
     error: float
+
+    def __post_init__(self) -> None:
+        if not self.error <= MOST_ERROR:
+            raise refusal(
+                f"its own error would be {self.error:.0e}, above the {MOST_ERROR:.0e} that is "
+                "allowed, since the equation magnifies rounding error or is not resolved",
+                InaccurateReference,
+            )
 
     def to_dense(self) -> Array:
         """X(T) as an array.

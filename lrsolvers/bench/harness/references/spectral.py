@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dst, dstn
 
 from .formulas import ForcedDiffusion, ReactionDiffusion
-from .reference import ROUNDING, Array, Factors, Reference, dense, distance, norm
+from .reference import ROUNDING, Array, Factors, Reference, dense, distance, norm, refusal
 
 _CLOSED_FORM_SIZE = 1024
 _MOST_MODES, _MOST_STEPS, _AIM = 1023, 3200, 1e-10
@@ -95,7 +95,7 @@ def _krogstad(p: ReactionDiffusion, modes: int, steps: int) -> Array:
         k4 = N(euler + 2 * p2 * (k3 - k1))
         c = euler + p2 * (2 * (k2 + k3) - 3 * k1 - k4) + 4 * p3 * (k1 - k2 - k3 + k4)
     if not np.isfinite(c).all():
-        raise ArithmeticError(f"no reference: the solution blows up before t = {p.t_end:g}")
+        raise refusal(f"the solution blows up before t = {p.t_end:g}", ArithmeticError)
     return c
 
 
