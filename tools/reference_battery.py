@@ -1,14 +1,16 @@
-"""Twenty problems with closed forms, on which `lr.reference` is judged: right, missing or wrong.
+"""Forty problems with known solutions, on which `lr.reference` is judged: right, refused or wrong.
 
     python tools/reference_battery.py [NAME ...]
 
 A reference is right if it is within the error that it states. The closed forms are trusted to
-1e-12. Each function returns the problem and X(T).
+1e-12. Each function returns the problem and X(T). The twenty with sharp features are the tests'.
 """
 
 import itertools
+import runpy
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg as la
@@ -17,7 +19,7 @@ from scipy.special import wofz, wrightomega
 import lrsolvers as lr
 
 TRUSTED = 1e-12
-PROBLEMS = {}
+PROBLEMS = runpy.run_path(str(Path(__file__).parents[1] / "tests/sharp_problems.py"))["PROBLEMS"]
 
 
 def listed(build):
@@ -234,12 +236,12 @@ def rectified_charging():
 
 
 def judged(name):
-    """'right', 'missing' or 'WRONG'; and the figures."""
+    """'right', 'refused' or 'WRONG'; and the figures."""
     problem, truth = PROBLEMS[name]()
     try:
         found = lr.reference(problem, time_limit=120)
     except (ValueError, ArithmeticError) as refusal:
-        return "missing", str(refusal)
+        return "refused", str(refusal)
     error = found.relative_error(truth)
     verdict = "right" if error <= found.error + TRUSTED else "WRONG"
     return verdict, f"off by {error:.1e}, and states {found.error:.1e}"
@@ -250,7 +252,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or PROBLEMS:
         began, (verdict, figures) = time.perf_counter(), judged(name)
         verdicts.append(verdict)
-        print(f"{name:24}{verdict:9}{time.perf_counter() - began:6.1f} s  {figures}", flush=True)
+        print(f"{name:32}{verdict:9}{time.perf_counter() - began:6.1f} s  {figures}", flush=True)
     print(
         ", ".join(f"{len(list(same))} {kind}" for kind, same in itertools.groupby(sorted(verdicts)))
     )

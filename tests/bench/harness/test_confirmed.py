@@ -6,9 +6,10 @@ import time
 import numpy as np
 import pytest
 import scipy.linalg as la
+from sharp_problems import PROBLEMS, START, gaussian
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.references import attempts, cache, confirmed
+from lrsolvers.bench.harness.references import attempts, cache, confirmed, spectral
 from lrsolvers.problems.grids import laplacian, points
 
 ONES = np.ones((2, 2))
@@ -125,3 +126,45 @@ def test_a_cached_coefficient_is_not_known_by_its_name(monkeypatch):
         assert lr.reference(lr.Problem(A, None, ONES, (0, 1))).value == pytest.approx(
             np.exp(-speed) * ONES
         )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "dose_at_the_peak",
+        "flash_from_zero",
+        "diffusion_limited_current",
+        "slow_zone",
+        "light_barrier",
+        "penalised_wall_without_G",
+    ],
+)
+def test_a_sharp_feature_is_resolved(name):
+    problem, truth = PROBLEMS[name]()
+    reference = lr.reference(problem, time_limit=60)
+    assert reference.relative_error(truth) <= reference.error < 1e-7
+
+
+def test_a_latent_heat_is_resolved():
+    G = lambda t, X: 1 / (1 + 0.3 * gaussian(X, 0.5137, 3e-4))
+    reference = lr.reference(lr.Problem(None, G, START, (0, 1)))
+    assert reference.relative_error(START + 0.7) <= reference.error < 1e-7
+
+
+def test_a_flash_within_the_rounding_of_t_is_refused_with_the_cure():
+    flash = lr.Source(ONES, amplitude=lambda t: np.exp(-t / 1e-12) / 1e-12)
+    with pytest.raises(ValueError, match="flash.*exact="):
+        lr.reference(lr.Problem(None, flash, ONES, (0, 1)))
+
+
+def test_an_exact_flow_that_loses_the_slow_rates_gives_way_to_stepping():
+    rates = np.array([-1e16, -1, -0.1])
+    sums = np.add.outer(rates, rates)
+    reference = lr.reference(lr.problems.lyapunov(np.diag(rates), np.ones((3, 1)), 2.0))
+    assert reference.relative_error(np.expm1(2 * sums) / sums) <= reference.error < 1e-8
+
+
+def test_a_built_in_reference_is_held_to_the_same_error(monkeypatch):
+    monkeypatch.setattr(spectral, "_MOST_STEPS", 100)
+    with pytest.raises(ValueError, match="its own error would be .*exact="):
+        lr.reference(lr.problems.cubic(9, t_end=0.58, alpha=0.01))
