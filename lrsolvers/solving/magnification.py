@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrsolvers.equation.terms import Term
+from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import VANISHED, norm, sketch_rng
 from lrsolvers.linalg.flows.base import LinearFlow
@@ -30,6 +31,9 @@ _FOLDINGS_PER_STEP = 3.0
 _LIMITS = {Precision.COMPONENTWISE: 1e8, Precision.EVERY_DIRECTION: 1e5}
 # Entries under this share of the largest lose half of their digits to such noise.
 _FAINT = 1e-8
+# The relative errors that a step on factors, and an inner iteration, leave in every entry; and the
+# share of X from which such an error draws a warning once it is magnified.
+_OF_FACTORS, _OF_ITERATIONS, _GROSS = 1e-16, 1e-11, 1e-2
 # The power method for the growth of e^{tA} takes between so many steps.
 _FEWEST_STEPS, _MOST_STEPS = 8, 64
 
@@ -132,8 +136,17 @@ class RoundingGuard:
         growth = Growth([t for t, _ in rates], [rate + rate_of_A for _, rate in rates])
         if times[-1] < self._end:  # the rest of the span is taken to go on at the latest rate
             times, norms = [*times, self._end], [*norms, norms[-1] or 1.0]
-        outputs = np.array([*self._run.output_times, self._end])
-        return growth.magnification(np.array(times), np.array(norms), outputs)
+        # At every time: once noise has grown large, a nonlinear G need not let it decay again.
+        return growth.magnification(np.array(times), np.array(norms), np.array(times))
+
+    def _may_reach(self, limit: float, times: list[float], norms: list[float]) -> bool:
+        """By bounds that cost little, the crudest first. Most solves need no more."""
+        fastest = self._bound_for_A + max(self._rates_of_G.values(), default=0.0)
+        foldings = min(max(fastest, 0.0) * (self._end - self._start), MOST_FOLDINGS)
+        decay = (max(norms) or 1.0) / min(filter(None, norms), default=1.0)
+        if math.exp(foldings) * decay < limit:
+            return False
+        return self._magnification(self._bound_for_A, times, norms) >= limit
 
     def check(
         self, times: list[float], norms: list[float], states: Sequence[LowRank | Array]
@@ -147,13 +160,31 @@ class RoundingGuard:
             and not (level is Precision.EVERY_DIRECTION and self._run.truncation.adaptive)
         ]
         limit = min((_LIMITS[level] for level in levels), default=math.inf)
-        fastest = self._bound_for_A + max(self._rates_of_G.values(), default=0.0)
-        foldings = min(max(fastest, 0.0) * (self._end - self._start), MOST_FOLDINGS)
-        if math.exp(foldings) * (max(norms) or 1.0) < limit * min(filter(None, norms), default=1.0):
-            return
-        if self._magnification(self._bound_for_A, times, norms) < limit:
+        if not self._may_reach(limit, times, norms):
             return
         magnification = self._magnification(self._rate_of_A, times, norms)
         for level in (level for level in levels if magnification >= _LIMITS[level]):
             if level is Precision.EVERY_DIRECTION or any(map(_has_faint_entries, states)):
                 raise NeedsPrecision(level)
+
+    def spoils_factors(
+        self,
+        method: Integrator,
+        times: list[float],
+        norms: list[float],
+        states: Sequence[LowRank | Array],
+    ) -> bool:
+        """Whether faint entries grow from under what a low-rank method can hold at any precision.
+
+        An exact flow of A keeps them, so then only the growth by G counts.
+        """
+        iterates = method.samples_G or method.implicit_in_linear_terms
+        limit = _GROSS / (_OF_ITERATIONS if iterates else len(times) * _OF_FACTORS)
+        if not self._may_reach(limit, times, norms):
+            return False
+        rate_of_A = self._rate_of_A if iterates else min(self._rate_of_A, 0.0)
+        if not (iterates or max(self._rates_of_G.values(), default=0.0) > 0):
+            return False
+        return self._magnification(rate_of_A, times, norms) >= limit and any(
+            map(_has_faint_entries, states)
+        )

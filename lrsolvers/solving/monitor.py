@@ -302,7 +302,13 @@ class Monitor:
     def finish(self, outputs: dict[float, Any]) -> None:
         run, integrator = self._run, self._integrator
         if self._guard:
-            self._guard.check(self._times, self._norms, [run.problem.X0, *outputs.values()])
+            course = self._times, self._norms, [run.problem.X0, *outputs.values()]
+            self._guard.check(*course)
+            if integrator.low_rank and self._guard.spoils_factors(integrator, *course):
+                run.warn(
+                    "the equation may magnify entries of X that lie under the rounding error of "
+                    "its factors; use a full-rank method, or give accuracy= in place of the steps"
+                )
         with run.uncounted():
             found = [
                 about_rank(run, outputs, self._largest) if integrator.low_rank else None,

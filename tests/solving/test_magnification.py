@@ -34,6 +34,7 @@ def test_a_faint_direction_that_A_lifts_or_leaves_behind(method, A, truth):
     ],
     ids=["mask", "late", "function", "logistic"],
 )
+@pytest.mark.filterwarnings("ignore:.*rounding error of its factors")
 def test_a_faint_direction_that_G_lifts(method, G):
     X = lr.solve(lr.Problem(None, G, FAINT, (0, 1)), method, steps=300, rank=2, inner="rk4")
     size = GROWN[1, 1] / (1 + GROWN[1, 1]) if isinstance(G, lr.Polynomial) else GROWN[1, 1]
@@ -62,6 +63,14 @@ def test_no_noise_is_left_ahead_of_a_front(m, varies):
     problem, equation = front(m, stencil(m, flux[1:-1], -flux[1:] - flux[:-1], flux[1:-1]))
     found = lr.solve(problem, "full-strang", steps=200)
     assert rel(found, plain.full_strang(equation, 200)) < 1e-9
+
+
+@pytest.mark.parametrize("method", ["lowrank-strang", "exponential-galerkin"])
+def test_factors_cannot_hold_such_a_front_and_say_so(method):
+    problem, _ = front(100, stencil(100, 0.05, -0.1, 0.05))
+    problem.G = lr.Polynomial([0, 1, 0, -1])
+    with pytest.warns(lr.AccuracyWarning, match="rounding error of its factors"):
+        lr.solve(problem, method, steps=200, rank=3)
 
 
 @pytest.mark.parametrize("method", ["full-strang", "full-etdrk4"])
