@@ -5,14 +5,14 @@ Each takes an `Equation` and a number of equal steps, and returns X(T). A low-ra
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg as la
 from scipy.integrate import solve_ivp
 
 
-@dataclass
+@dataclass(eq=False)
 class Equation:
     """X' = AX + XB* + G(t, X) on (0, T)."""
 
@@ -21,9 +21,12 @@ class Equation:
     G: Callable
     X0: np.ndarray
     T: float
+    _flows: dict = field(default_factory=dict)
 
     def flows(self, h):
-        return la.expm(h * self.A), la.expm(h * self.B)
+        if h not in self._flows:
+            self._flows[h] = la.expm(h * self.A), la.expm(h * self.B)
+        return self._flows[h]
 
 
 def H(M):
