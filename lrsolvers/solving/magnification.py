@@ -132,8 +132,11 @@ class RoundingGuard:
         self._rates_of_G[t] = rate_of_terms(self._run, self._run.problem.G.leaves(), t, X)
 
     def _magnification(self, rate_of_A: float, times: list[float], norms: list[float]) -> float:
-        rates = sorted(self._rates_of_G.items()) or [(self._start, 0.0)]
-        growth = Growth([t for t, _ in rates], [rate + rate_of_A for _, rate in rates])
+        probed = sorted(self._rates_of_G) or [self._start]
+        rates = np.array([self._rates_of_G.get(t, 0.0) for t in probed])
+        # A rate may have fallen only just before the probe that shows it, as growth saturates.
+        rates[1:] = np.maximum(rates[1:], rates[:-1])
+        growth = Growth(probed, (rates + rate_of_A).tolist())
         if times[-1] < self._end:  # the rest of the span is taken to go on at the latest rate
             times, norms = [*times, self._end], [*norms, norms[-1] or 1.0]
         # At every time: once noise has grown large, a nonlinear G need not let it decay again.

@@ -12,6 +12,7 @@ from lrsolvers.problems.grids import points, variable_diffusion
 
 @pytest.mark.parametrize("method", ["full-strang", "affine-strang"])
 @pytest.mark.parametrize("name", ["variable_riccati", "ginzburg_landau"])
+@pytest.mark.filterwarnings("ignore:.*loses its order")
 def test_round_trip(tmp_path, method, name):
     saved = lr.solve(getattr(lr.problems, name)(12), method, steps=9, rank=9, t_eval=[0.1, 0.5])
     lr.save_solution(tmp_path / "result", saved)
