@@ -306,7 +306,7 @@ def strong_convection(source):
 
 def bad_units(source):
     rng, m = source.rng, int(source.rng.integers(2, 12))
-    units = source.pick([10, 1e2, 1e3]) ** rng.integers(-1, 2, (m, 1))
+    units = source.pick([1e1, 1e2, 1e3]) ** rng.integers(-1, 2, (m, 1))
     A = units * (source.numbers(m, m) / m**0.5 - np.eye(m)) / units.T
     X0, Q = (F @ H(F) for F in (units * source.numbers(m, 2) for _ in "XQ"))
     atol = 1e-14 * units * units.T / units.max() ** 2

@@ -9,7 +9,7 @@ import numpy as np
 from lrsolvers.equation.terms import Chord, ChordSignal, Setting, Signal, Term, ignores_time
 from lrsolvers.equation.values import FactoredValue, Value
 from lrsolvers.linalg.algebra import sketch_vectors
-from lrsolvers.linalg.conversion import as_factors, to_factors
+from lrsolvers.linalg.conversion import as_factors
 from lrsolvers.linalg.lowrank import LowRank, factored
 from lrsolvers.validate import Array
 
@@ -73,8 +73,11 @@ class Factored(Term):
         return 64 * sum(shape)
 
     def signals_on(self, chord: Chord) -> list[ChordSignal]:
-        first, last = (to_factors(X, hermitian=False) for X in (chord.first, chord.last))
-        between = lambda share: self._argument((1 - share) * first + share * last, self._setting)
-        left, right = sketch_vectors(first.shape)
-        sketch = lambda t, s: [left @ (self._checked(t, between(s)) @ right)]
+        first, last, (left, right) = chord.first, chord.last, sketch_vectors(chord.first.shape)
+
+        def sketch(t: float, share: float) -> list[complex]:
+            X = (1 - share) * first + share * last  # type: ignore[operator]  # both of one kind
+            Y = self._argument(X, self._setting) if isinstance(X, LowRank) else as_factors(X)
+            return [left @ (self._checked(t, Y) @ right)]
+
         return [lambda shares: np.array(list(map(sketch, chord.times(shares), shares)))]

@@ -84,7 +84,7 @@ def others_are_wrong(trial):
             steps = max(steps, math.ceil(rate * equation.T))
         try:
             errors = [trial.error(trial.solve(method, steps, rank=rank))]
-        except lr.NotApplicableError:
+        except (lr.NotApplicableError, lr.ConvergenceError):  # a refusal is no wrong answer
             continue
         if errors[0] < 3 * standards[BUILT_IN[method].order > 1] + 100 * ROUNDING:
             continue

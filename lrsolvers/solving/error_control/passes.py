@@ -92,20 +92,18 @@ class Passes:
         X0 = run.exact_initial if self.method.low_rank else run.initial_dense()
         self._growth = self._first_growth = self._probe([(self.start, X0)])
         self._allow_for_growth(np.array([self.start, self.end]), np.ones(2))
-        self._guard_rounding([self.start], [1.0], [(self.start, X0)])
         # X mostly grows along with its errors, which only a pass can show.
         self.magnification = min(self.magnification, _CLEARANCE)
         run.assumptions.magnification = self.magnification
 
-    def _guard_rounding(
-        self, times: list[float], norms: list[float], samples: list[tuple[float, Any]]
-    ) -> None:
-        """Where magnified rounding could reach the accuracy, see if a finer precision cures it."""
-        if self.magnification * NEGLIGIBLE > self.accuracy:
-            guard = RoundingGuard(self.run)
-            for t, X in samples:
-                guard.probe(t, X)
-            guard.check(times, norms, [self.run.problem.X0, *(X for _, X in samples)])
+    def guard_rounding(self, first: Pass | None) -> None:
+        """Raise NeedsPrecision if that may cure magnified rounding. Without a pass, judge by X0."""
+        guard, X0 = RoundingGuard(self.run), self.run.initial_dense()
+        samples = [(self.start, X0), *(first.samples if first else [])]
+        for t, X in samples:
+            guard.probe(t, X)
+        times, norms = (first.times, first.norms) if first else (np.array([self.start]), np.ones(1))
+        guard.check(times.tolist(), norms.tolist(), [X for _, X in samples])
 
     def _allow_for_growth(self, times: Array, norms: Array, cost_of_units: float = 1.0) -> None:
         outputs = np.append(self.task.t_eval, self.end)
@@ -130,7 +128,6 @@ class Passes:
             raise ConvergenceError("the solution lies in the states that were scaled up")
         self._growth = self._probe(first.samples, self._first_growth)
         self._allow_for_growth(first.times, first.norms, cost_of_units)
-        self._guard_rounding(first.times.tolist(), first.norms.tolist(), first.samples)
         if self.longest < longest / 2 and first.longest_step > self.longest:
             return True
         could_keep_more = first.record.ranks.rule.rtol > estimate.RANK_FLOOR

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lrsolvers.errors import BlowUpError, ConvergenceError
 from lrsolvers.integrators.explicit.full_explicit import FullExplicit, OnSciPySteps
 from lrsolvers.integrators.run import Run
@@ -154,6 +156,8 @@ def _guarded(passes: Passes, stable_step: float | None, tightening: float) -> Ou
             continue
         if passes.method.chooses_steps:
             return _by_tolerance(passes, first)
+        if _is_spoilt_by_noise(passes, first):
+            passes.guard_rounding(first)
         outcome = _by_levels(passes, first, mesh)
         unseen = unseen_oscillation(passes.run, passes.method, outcome.result, first.samples)
         if unseen is None:
@@ -179,6 +183,8 @@ def _despite_divergence(passes: Passes, stable_step: float | None) -> Outcome:
                 "stays bounded; G may be too stiff for it"
             )
         except BlowUpError as error:
+            if not (passes.method.low_rank or passes.method.chooses_steps):
+                passes.guard_rounding(None)  # noise of the wrong sign can blow up too
             failure = BlowUpError(error.t, error.cause, confirmed=True)
             if estimate.is_same_blow_up(diverged_at, error.t, passes.end):
                 break
@@ -186,14 +192,29 @@ def _despite_divergence(passes: Passes, stable_step: float | None) -> Outcome:
     raise failure
 
 
-def _magnified_rounding(passes: Passes, result: Pass) -> float:
-    """What the rounding of the factors does to the result, from a pass with a perturbed X0."""
-    start = growth.nudged_start(passes.run, _NUDGE * RANK_FLOOR * float(result.norms.max()))
+def _moved_by(passes: Passes, result: Pass, size: float) -> float:
+    """The relative change of the result of a pass, if X0 is perturbed by this much."""
+    start = growth.nudged_start(passes.run, size)
     try:
         nudged = passes.on_mesh(result.times.tolist(), 1, result.record.ranks.rule.rtol, start)
     except BlowUpError:
         return 1.0
-    moved = float(differences(passes.run, nudged, result, checkpoints(result)).max())
+    return float(differences(passes.run, nudged, result, checkpoints(result)).max())
+
+
+def _is_spoilt_by_noise(passes: Passes, first: Pass) -> bool:
+    """Whether a fast flow's rounding, which all passes may share, spoils a full-rank method."""
+    noise = 2 * np.finfo(float).eps
+    if passes.method.low_rank or passes.magnification * noise < passes.accuracy:
+        return False
+    # Rounding is spread over all mn directions, and the smooth nudge over about the root of that.
+    size = next(filter(None, first.norms.tolist()), 0.0) / math.prod(first.final.shape) ** 0.25
+    return _moved_by(passes, first, noise * size) > passes.accuracy
+
+
+def _magnified_rounding(passes: Passes, result: Pass) -> float:
+    """What the rounding of the factors does to the result."""
+    moved = _moved_by(passes, result, _NUDGE * RANK_FLOOR * float(result.norms.max()))
     return moved if moved > estimate.UNRELATED else moved / math.sqrt(_NUDGE)
 
 
