@@ -17,7 +17,9 @@ from random_problems import draw
 import lrsolvers as lr
 from lrsolvers.integrators.registry import BUILT_IN
 
-SEEDS = range(int(os.environ.get("LRSOLVERS_RANDOM_PROBLEMS", 80)))
+#: On these the first step of lie-trotter needs directions that X0 does not have.
+NARROW_STARTS = (810, 831, 1125)
+SEEDS = sorted({*range(int(os.environ.get("LRSOLVERS_RANDOM_PROBLEMS", 80))), *NARROW_STARTS})
 SCHEMES = {"lie-trotter": plain.lie_trotter, "lowrank-strang": plain.lowrank_strang}
 OTHERS = [name for name, kind in BUILT_IN.items() if kind.low_rank and name not in SCHEMES]
 #: Relative differences under this are rounding, or the tolerance of a sampled term.

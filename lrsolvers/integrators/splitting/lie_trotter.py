@@ -15,20 +15,23 @@ from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_side
 from lrsolvers.validate import Array
 
 
-def widened(
-    run: Run, t: float, h: float, Y: LowRank, later: float | None = None
-) -> tuple[Array, Basis, Value]:
+def widened(run: Run, t: float, h: float, Y: LowRank, later: float) -> tuple[Array, Basis, Value]:
     """K, V and G(t, Y), with V widened if the normal part of G demands it.
 
-    The first step may also look at a ``later`` time, for a source that starts from zero.
+    If G depends on t, the first step also looks at a ``later`` time, since a source may start
+    from zero. Where a fixed rank leaves room, it adds the directions G*U into which V turns: the
+    published scheme finds those through its spare columns, which are not carried here.
     """
     K, V, F = mul(Y.U, Y.S), Y.V, run.G.at(t, Y)
     slope, normal = run.normal_part(F, V, Y, h)
-    parts = [normal]
-    if later is not None and t == run.problem.t_span[0]:
-        parts.append(run.normal_part(run.G.at(later, Y), V, Y, h)[1])
-    for part in filter(None, parts):
-        if (extra := new_directions(V, part.V, 1e-8)).shape[1]:
+    blocks = [] if normal is None else [(normal.V, 1e-8)]
+    if t == run.problem.t_span[0]:
+        if run.G.signals(Y) and (normal := run.normal_part(run.G.at(later, Y), V, Y, h)[1]):
+            blocks.append((normal.V, 1e-8))
+        if not run.truncation.adaptive and Y.rank < run.truncation.ceiling:
+            blocks.append((F.adjoint_times(Y.U), run.truncation.allowance(Y.norm()) / h))
+    for block, threshold in blocks:
+        if (extra := new_directions(V, block, threshold)).shape[1]:
             K = beside(K, np.zeros((len(K), extra.shape[1])))
             V, slope = beside(V, extra), beside(slope, F.times(extra))
     # All that the K-step needs of G(t, Y) is its product with V, which is known by now.
@@ -37,7 +40,7 @@ def widened(
 
 def projector_splitting(run: Run, t: float, h: float, Y: LowRank) -> LowRank:
     """One K, S, L step of Y' = G(t, Y)."""
-    K, V, F = widened(run, t, h, Y)
+    K, V, F = widened(run, t, h, Y, later=t + h)
     U, L = ksl_step(run.G, run.inner, t, h, K, V, F)
     return factored(U, identity(U.shape[1]), L)
 
