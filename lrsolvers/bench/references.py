@@ -119,9 +119,8 @@ def _computed(problem: Problem, key: str | None) -> Reference:
                 return _without_G(problem)
         return _by_stepping(problem)
 
-    sides = [key if key and callable(A) else A for A in (problem.A, problem.A_right)]
-    data = key or problem.G, *sides, problem.E, problem.X0, problem.t_span, problem.breaks
-    content = Content(data)
+    data = problem.A, problem.A_right, problem.E, problem.X0, problem.t_span, problem.breaks
+    content = Content((key or problem.G, *data))
     if content.is_whole and not content.own_modules and content.libraries <= _PURE_LIBRARIES:
         return cached(content.digest.encode(), compute)
     return compute()
@@ -167,7 +166,8 @@ def reference(
         A time within the span; by default its end.
     key : str, optional
         A name for a G that has functions of your own in it. Its reference is cached only under
-        one, and you must change it whenever G changes.
+        one, and you must change it whenever G changes. It stands for G alone: with an A that
+        has functions of your own, nothing is cached.
     time_limit : float, optional
         The seconds that stepping may take. It gives up sooner if it is sure to need twice that.
     progress : bool or callable, optional

@@ -135,6 +135,7 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
     from lrsolvers.bench.results.loading import load_results
     from lrsolvers.bench.results.table import records
     from lrsolvers.bench.study.replay import replayed
+    from lrsolvers.bench.study.verification import Verifier
 
     beside = replay = None
     if options.against:
@@ -148,13 +149,14 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         replay = replayed(jobs, records(load_results(options.replay)))
         jobs = [each.job for each in replay]
     if options.dry_run:
+        folder = options.out and storage.Folder(options.out)
         for job in jobs:
             line = str(job.case)
             if job.targets:
                 line += f" to {' '.join(map(str, job.targets))}"
             if job.skip_reason:
                 line += f" (skipped: {job.skip_reason})"
-            elif options.out and storage.Folder(options.out).is_done(job):
+            elif folder and folder.is_done(Verifier(folder).as_stored(job)):
                 line += " (done)"
             print(line)
         print(f"{len(jobs)} cases")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lrsolvers.bench.results.rows import Row
 from lrsolvers.equation.problem import Problem
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.lowrank import LowRank, size_of
@@ -21,6 +22,8 @@ from lrsolvers.validate import Array
 _DIGITS = 9
 # Up to this many entries G is evaluated on the full matrix, and at many times.
 _SMALL, _MANY_TIMES, _FEW_TIMES = 512**2, 24, 3
+# Two solves differ if they are a hundredth of the error apart; that is held within these bounds.
+_ROUNDING, _SAME_RESULT = 1e-12, 1e-9
 
 
 def _reduced(sketch: Array) -> str:
@@ -73,9 +76,11 @@ def of_solution(X: Any) -> list[float]:
     return [*(sketch.real + sketch.imag).diagonal().tolist(), size_of(X)]
 
 
-def distance(first: list[float], second: list[float]) -> float:
-    """An estimate of the relative distance between two solutions, from ``of_solution``."""
-    return float(np.abs(np.subtract(first, second)).max() / (first[-1] or 1.0))
+def difference(row: Row, sketch: list[float]) -> float:
+    """About the relative distance of a row's solution from another; 0 if they are the same."""
+    distance = float(np.abs(np.subtract(row["sketch"], sketch)).max() / (row["sketch"][-1] or 1.0))
+    same = min(max(row.get("error", 1.0) / 100, _ROUNDING), _SAME_RESULT)
+    return 0.0 if distance <= same else distance
 
 
 def of_problem(problem: Problem) -> str:

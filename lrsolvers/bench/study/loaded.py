@@ -108,6 +108,9 @@ class LoadedFiles:
         self._read, self._written = set[str](), set[str]()
         self._report, self._seen = report, set(sys.modules)
         self._libraries = [LIBRARY, *(Path(M.__path__[0]).resolve() for M in (np, scipy))]
+        #: What is read from these folders is no data of the user's.
+        self.foreign = {*map(Path, _SYSTEM_FOLDERS), *self._libraries}
+        self.foreign.add(reference_cache.folder().resolve())
         sys.addaudithook(self._on_event)
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -121,12 +124,7 @@ class LoadedFiles:
             (self._written if writes else self._read).add(os.path.abspath(os.fsdecode(name)))
 
     def _is_data(self, path: Path) -> bool:
-        foreign = [
-            *map(Path, _SYSTEM_FOLDERS),
-            *self._libraries,
-            reference_cache.folder().resolve(),
-        ]
-        if "__pycache__" in path.parts or any(map(path.is_relative_to, foreign)):
+        if "__pycache__" in path.parts or any(map(path.is_relative_to, self.foreign)):
             return False
         is_metadata = path.parent.suffix in (".egg-info", ".dist-info")
         return path.is_file() and not (is_metadata or is_standard(path) or installed_name(path))

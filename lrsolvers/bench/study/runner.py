@@ -5,6 +5,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,7 +38,6 @@ from lrsolvers.bench.study.storage import (
     Folder,
     Record,
     findings,
-    is_fresh,
     name_of_timing,
     refuse,
     under_limits,
@@ -45,6 +45,7 @@ from lrsolvers.bench.study.storage import (
 from lrsolvers.bench.study.supervisor import Supervisor, describe
 from lrsolvers.bench.study.tasks import Group, Times
 from lrsolvers.bench.study.timing import Entrant
+from lrsolvers.bench.study.verification import Verifier
 from lrsolvers.bench.study.work import Job
 from lrsolvers.files.atomic import remove_partial_files, write_atomically
 
@@ -55,8 +56,6 @@ _NOT_YET: Row = {
 }
 # The rows so far are written again once this many times as long has passed as the writing took.
 _WORK_PER_WRITE = 50
-# Two solves differ if they are a hundredth of the error apart; that is held within these bounds.
-_ROUNDING, _SAME_RESULT = 1e-12, 1e-9
 _DIED: Row = {
     "status": "failed",
     "cause": Cause.ERROR,
@@ -113,7 +112,8 @@ def _progress(total: int, name: str, unit: str) -> tqdm:
 
 def _require_current(jobs: Iterable[Job], stored: Iterable[dict[str, Any]]) -> None:
     of_each_method = {job.method.digest: job for job in jobs}.values()
-    if not (all(job.is_current() for job in of_each_method) and all(map(is_fresh, stored))):
+    is_stale = any(loaded.changed(each.get("loaded", {})) for each in stored)
+    if is_stale or not all(job.is_current() for job in of_each_method):
         raise ValueError("code or data changed during the study; run the command again")
 
 
@@ -130,8 +130,7 @@ def _with_doubts(row: Row, job: Job) -> Row:
     """Say where the solves that were timed were unlike the one whose error the row gives."""
     if row["status"] != "ok" or "sketches" not in row:
         return row
-    distance = max(fingerprint.distance(row["sketch"], other) for other in row["sketches"])
-    if distance > min(max(row.get("error", 1.0) / 100, _ROUNDING), _SAME_RESULT):
+    if distance := max(fingerprint.difference(row, other) for other in row["sketches"]):
         row = with_note(row, f"two solves of this case differ by about {distance:.0e}")
     if job.method.owner and has_slow_start(row["first_time"], row["time"]):
         first = f"the first solve took {row['first_time']:.3g} s"
@@ -333,7 +332,17 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
             succeeded = (each.job for each in how.replay if each.stored["status"] == "ok")
             jobs = list({job.key: job for job in succeeded}.values())
         supervisor.wait()
-        results = _RowsSoFar(jobs, folder, how.replay)
+        verifier, references = Verifier(Folder(folder)), str(folder.resolve() / "references")
+
+        def verified(jobs: list[Job]) -> list[Job]:
+            jobs = [replace(job, reference_folder=references) for job in jobs]
+            return verifier.verified(jobs, supervisor)
+
+        jobs = verified(jobs)
+        replay = how.replay and [
+            replace(run, job=verifier.as_stored(run.job)) for run in how.replay
+        ]
+        results = _RowsSoFar(jobs, folder, replay)
 
         def measure_accuracy(jobs: list[Job], references_first: bool = False) -> None:
             results.keep(at_once=True)  # from now on, an older table is not this study's
@@ -343,7 +352,7 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
 
         # An earlier comparison has shown that its problems have references.
         measure_accuracy(jobs, references_first=how.companions is not None)
-        if how.companions and (companions := how.companions(results.findings())):
+        if how.companions and (companions := verified(how.companions(results.findings()))):
             results.jobs += companions
             measure_accuracy(companions)
         results.keep(at_once=True)

@@ -40,6 +40,8 @@ _TO_SPARE, _MOST_TO_SPARE = 2 * _DECADE, 6 * _DECADE
 _UNRESOLVED, _RESOLVED = 0.5, 0.05
 # An old answer whose error has moved by less than this share still stands.
 _SAME_ERROR = 0.02
+# It does not if its steps over this ratio, which is beyond the bracket's, meet the target too.
+_FEWER = 1.1
 _RK4, _HEUN, _EULER = {"inner": "rk4"}, dict[str, str](), {"inner": "euler"}
 
 
@@ -427,10 +429,18 @@ class _Search:
         self._by_steps, self._by_tolerance = _StepSearch(self.runs), _ToleranceSearch(self.runs)
 
     def _old_answers(self, target: float) -> list[Options]:
-        """Those of an earlier study, if all stand. If not, the search starts at their steps."""
+        """Those of an earlier study, if all stand. If not, the search starts at their steps.
+
+        An edit may have lifted a limit of stability, and left the error at the old steps as it was.
+        So fewer steps are tried too; if they meet the target, the search starts from nothing.
+        """
         old = [each for each in self._job.old_answers if each.target == target]
         for each in old:
-            error = self.runs.error(each.options)
+            error, steps = self.runs.error(each.options), each.options.get("steps", 1)
+            fewer = each.options | {"steps": math.floor(steps / _FEWER)}
+            is_searched = each.error is not None
+            if is_searched and error <= target and steps > 1 and self.runs.error(fewer) <= target:
+                return []
             is_same = each.error is None or math.isclose(error, each.error, rel_tol=_SAME_ERROR)
             if not (error <= target and is_same):
                 steps = min(each.options.get("steps", _FIRST_STEPS) for each in old)

@@ -4,13 +4,14 @@ import contextlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.case import Skipped, Solve
-from lrsolvers.bench.harness.references.reference import NoReferenceError
+from lrsolvers.bench.harness.references.cache import cached
+from lrsolvers.bench.harness.references.reference import NoReferenceError, Reference
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.study import fingerprint, loaded, plugins
 from lrsolvers.bench.study.tree import Tree, WrongTreeError
@@ -99,34 +100,23 @@ class Loader:
             self._latest = name, (built := self._built(source))
             # Taken now, before any method can change it.
             own = "" if built.is_built_in else built.fingerprint
-            is_exact = source.content.startswith(built.content.digest)
-            if not is_exact and source.fingerprint not in ("", own):
+            if source.content != built.content.digest and source.fingerprint not in ("", own):
                 raise OtherProblem(
                     f"the problem {source.label} differs each time that it is built, so the "
                     "methods would not solve the same one. Seed its random numbers"
                 )
         return self._latest[1]
 
-    def _reference_key(self, job: Job) -> str | None:
-        """What names the problem in the cache of references. A built-in one needs no name."""
-        source = job.problem
-        instance = self.instance(source)
-        if instance.is_built_in or not (instance.content.is_whole or source.content):
-            return None
-        # Its files were recorded at one commit only, so its content tells the commits apart.
-        code = job.library, source.digest, source.content
-        return repr((*code, instance.content.digest, instance.fingerprint))
-
-    def identity(self, source: Component) -> dict[str, Any]:
-        """For a process that loads nothing but this problem, so that all its files are that's."""
-        instance = self.instance(source)
-        self.record.update()
-        files = loaded.digest(self.record.files | self.record.data)
-        return {
-            "content": f"{instance.content.digest}-{files}",
-            "fingerprint": "" if instance.is_built_in else instance.fingerprint,
-            "is_whole": instance.content.is_whole,
-        }
+    def _reference(self, job: Job, instance: Instance, t: float | None = None) -> Reference:
+        """That of a user's problem is kept only with the study or the commit that it serves."""
+        compute = partial(lr.reference, instance.problem, t, progress=self.progress)
+        folder = job.reference_folder or (self.tree and self.tree.scratch / "references")
+        if instance.is_built_in or instance.problem.exact or not folder:
+            return compute()
+        self.record.foreign.add(Path(folder))
+        code = job.library, job.problem.digest, job.problem.generation
+        identity = repr((*code, instance.content.digest, instance.fingerprint, t))
+        return cached(identity.encode(), compute, Path(folder))
 
     def solve(self, job: Job, announce: Announce = lambda phase: None) -> StudySolve:
         announce("set-up")
@@ -139,11 +129,8 @@ class Loader:
         def reference() -> Any:
             announce("reference")
             if instance.reference is None:
-                key = self._reference_key(job)
                 try:
-                    instance.reference = lr.reference(
-                        instance.problem, key=key, progress=self.progress
-                    )
+                    instance.reference = self._reference(job, instance)
                 except (NoReferenceError, ArithmeticError) as refusal:  # dear to find out again
                     instance.reference = refusal
             if isinstance(instance.reference, Exception):
@@ -156,8 +143,7 @@ class Loader:
                 with contextlib.suppress(ValueError, ArithmeticError):
                     found = reference()  # if the end has none, do not try again for every time
                     if t != instance.problem.t_span[1]:
-                        key = self._reference_key(job)
-                        found = lr.reference(instance.problem, t, key=key, progress=self.progress)
+                        found = self._reference(job, instance, t)
                     instance.earlier[t] = found
             return instance.earlier[t]
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from lrsolvers.bench.results.rows import FORMAT_VERSION, Cause, Row
-from lrsolvers.bench.study import loaded
 from lrsolvers.bench.study.search import Answer, Finding, NotStored, search, with_options
 from lrsolvers.bench.study.work import Job
 from lrsolvers.files.atomic import write_atomically
@@ -25,14 +24,6 @@ Ask = Callable[[Job, str], Row]
 def refuse(job: Job, task: str) -> Row:
     """In place of a run, where only what is stored may be used."""
     raise NotStored
-
-
-def is_fresh(stored: dict[str, Any]) -> bool:
-    """Whether the files that were loaded during these solves are unchanged.
-
-    Those that were loaded before, on import, are part of the job's key.
-    """
-    return not loaded.changed(stored.get("loaded", {}))
 
 
 def _limit(limits: Row, name: str) -> float:
@@ -108,7 +99,7 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def _read(self, name: str) -> Record:
+    def read(self, name: str) -> Record:
         """Empty unless it was stored whole."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             stored = json.loads((self.path / name).read_bytes())
@@ -116,23 +107,23 @@ class Folder:
                 return dict(stored)
         return {}
 
-    def _write(self, name: str, record: Record) -> None:
+    def write(self, name: str, record: Record) -> None:
         (self.path / name).parent.mkdir(exist_ok=True)
         write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION} | record))
 
     def record(self, job: Job, without_failures: bool = False) -> Record:
-        """Without the runs that loaded a file which has changed since, and what rested on them."""
-        record = self._read(f"cases/{job.key}.json")
+        """``without_failures`` leaves out the runs that failed, and what rested on them."""
+        record = self.read(f"cases/{job.key}.json")
         runs = record.get("probes", {})
-        is_kept = lambda row: is_fresh(row) and not (without_failures and row["status"] == "failed")
-        if len(kept := {key: row for key, row in runs.items() if is_kept(row)}) < len(runs):
+        kept = {key: row for key, row in runs.items() if row["status"] != "failed"}
+        if without_failures and len(kept) < len(runs):
             answers = record.get("answers", {})
             found = {target: each for target, each in answers.items() if "options" in each}
             return record | {"probes": kept, "answers": found}
         return record
 
     def keep(self, job: Job, record: Record) -> None:
-        self._write(f"cases/{job.key}.json", record | {"case": str(job.case)})
+        self.write(f"cases/{job.key}.json", record | {"case": str(job.case)})
 
     def is_done(self, job: Job) -> bool:
         with contextlib.suppress(NotStored):
@@ -141,8 +132,7 @@ class Folder:
 
     def times(self, jobs: list[Job]) -> Record:
         """What was stored when these very cases were timed together."""
-        record = self._read(f"times/{name_of_timing(jobs)}.json")
-        return record if is_fresh(record) else {}
+        return self.read(f"times/{name_of_timing(jobs)}.json")
 
     def keep_times(self, jobs: list[Job], record: Record) -> None:
-        self._write(f"times/{name_of_timing(jobs)}.json", record)
+        self.write(f"times/{name_of_timing(jobs)}.json", record)

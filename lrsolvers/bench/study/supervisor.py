@@ -6,7 +6,6 @@ modules or the settings of another, and what a process has loaded is what its ca
 
 import json
 import os
-import secrets
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -174,13 +173,6 @@ class Supervisor:
         found = self._ask(Owners(problem=source.owner), "identify", asdict(source), job.time_limit)
         if found["status"] != "ok":
             return source  # its cases will say why
-        if not found["is_whole"]:
-            print(
-                f"{job.instance} holds an object that cannot be read, so nothing that was stored "
-                "for it is used again",
-                file=sys.stderr,
-            )
-            found["content"] = secrets.token_hex(16)
         return replace(source, content=found["content"], fingerprint=found["fingerprint"])
 
     def _ask(

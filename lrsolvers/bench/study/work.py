@@ -29,6 +29,8 @@ class Component:
     #: Of a user's problem, once it has been built: its exact digest, and its tolerant one.
     content: str = ""
     fingerprint: str = ""
+    #: Of a user's code: changes whenever its stored runs are void. See ``verification``.
+    generation: str = ""
     #: Of the copy in a folder of results: its working folder, and the folders that it imports from.
     working_folder: str | None = None
     import_from: list[str] = field(default_factory=list)
@@ -84,6 +86,8 @@ class Job:
     variant: str = ""
     #: Counts the earlier jobs of the study that differ from it only in their labels.
     twin: int = 0
+    #: Where the reference of a user's problem is kept.
+    reference_folder: str = ""
 
     @property
     def case(self) -> Case:
@@ -103,7 +107,8 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Of all that decides its numbers: no label, path, limit, target or count of rounds."""
-        sources = [(each.name, each.arguments, each.digest) for each in (self.problem, self.method)]
+        parts = self.problem, self.method
+        sources = [(each.name, each.arguments, each.digest, each.generation) for each in parts]
         run = [*sources, self.problem.content, self.options, self.threads, self.library]
         what_is_measured = bool(self.targets), self.budget, self.twin
         text = json.dumps([run, what_is_measured], sort_keys=True)

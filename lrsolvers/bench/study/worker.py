@@ -144,6 +144,11 @@ def _time(job: Job, solve: StudySolve, announce: Announce) -> Row:
     return {"status": "ok", "seconds": min(samples), "sketch": sketch}
 
 
+def _sketch(job: Job, solve: StudySolve, announce: Announce) -> Row:
+    solution = _warmed(job, solve, announce).solution
+    return {"status": "ok", "sketch": fingerprint.of_solution(solution.final)}
+
+
 def _reference(job: Job, solve: StudySolve, announce: Announce) -> Row:
     with contextlib.suppress(ValueError, ArithmeticError):
         solve.reference()
@@ -206,6 +211,7 @@ _TASKS = {
     "memory": _memory,
     "case": _case,
     "time": _time,
+    "sketch": _sketch,
     "signals": _signals,
     "portrait": _portrait,
     "reference": _reference,
@@ -320,7 +326,9 @@ def main() -> None:
                 row = _resolve(loader, *what)
             elif task == "identify":
                 announce("set-up")
-                row = {"status": "ok"} | loader.identity(Component(**what))
+                instance = loader.instance(Component(**what))
+                row = {"status": "ok", "content": instance.content.digest}
+                row["fingerprint"] = "" if instance.is_built_in else instance.fingerprint
             else:
                 row = _measure(loader, task, what, announce, frozen)
         except Exception as error:

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 import scipy.linalg as la
+from scipy.sparse.linalg import aslinearoperator
 from sharp_problems import PROBLEMS, START, gaussian
 
 import lrsolvers as lr
@@ -168,3 +169,11 @@ def test_a_built_in_reference_is_held_to_the_same_error(monkeypatch):
     monkeypatch.setattr(spectral, "_MOST_STEPS", 100)
     with pytest.raises(ValueError, match="its own error would be .*exact="):
         lr.reference(lr.problems.cubic(9, t_end=0.58, alpha=0.01))
+
+
+def test_a_key_stands_for_G_alone(monkeypatch):
+    monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", -1)
+    for rate in (1.0, 2.0):
+        for A in (aslinearoperator(-rate * np.eye(2)), lambda t, rate=rate: -rate * np.eye(2)):
+            found = lr.reference(lr.Problem(A, lambda t, X: X, ONES, (0, 1)), key="growth")
+            assert found.value == pytest.approx(np.exp(1 - 2 * rate) * ONES)

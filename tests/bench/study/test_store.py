@@ -203,3 +203,21 @@ def test_a_folder_through_reruns_interruptions_and_another_study(tmp_path, monke
     kept = Path("replaced", "1")
     assert str(kept) in capsys.readouterr().err
     assert lr.load_results(tmp_path / kept)["time"].item() == pytest.approx(first["time"].item())
+
+
+def test_after_an_edit_a_search_also_tries_fewer_steps(tmp_path):
+    """The method loses its limit of stability. At the old steps the error is what it was."""
+
+    def solver(least_steps):
+        def solve(job, task):
+            error = 1e-7 if job.options["steps"] >= least_steps else 5.0
+            return Solver()(job, task) | {"error": error}
+
+        solve.solves = []
+        return solve
+
+    job = replace(JOB, targets=(1e-3,))
+    found = searched(tmp_path, job, solver(500))[2]
+    rows = records(to_table(describe(each.job) | each.row for each in found))
+    edited = with_old_answers([replace(job, library="cured")], rows)[0]
+    assert {each.job.options["steps"] for each in searched(tmp_path, edited, solver(6))[2]} == {6}

@@ -27,9 +27,9 @@ def folder() -> Path:
     return Path(os.environ.get("LRSOLVERS_CACHE") or user_cache_path("lrsolvers"))
 
 
-def _path(identity: bytes) -> Path:
+def _path(identity: bytes, place: Path | None = None) -> Path:
     """Named after the code too, so that a reference from other code is never taken for ours."""
-    return folder() / f"{hashlib.sha256(_code() + identity).hexdigest()[:32]}.npz"
+    return (place or folder()) / f"{hashlib.sha256(_code() + identity).hexdigest()[:32]}.npz"
 
 
 def _read(path: Path) -> Reference | None:
@@ -54,8 +54,11 @@ def _write(path: Path, reference: Reference) -> None:
         scratch.replace(path)
 
 
-def cached(identity: bytes, compute: Callable[[], Reference]) -> Reference:
-    path = _path(identity)
+def cached(
+    identity: bytes, compute: Callable[[], Reference], place: Path | None = None
+) -> Reference:
+    """``place`` is a folder other than the user's cache."""
+    path = _path(identity, place)
     if (reference := _read(path)) is None:
         start = time.perf_counter()
         reference = compute()
