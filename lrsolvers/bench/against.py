@@ -1,5 +1,6 @@
 """New methods beside a finished comparison, whose own methods are not searched again."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +10,8 @@ from lrsolvers import validate
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.loading import load_results
-from lrsolvers.bench.results.rows import CARRIED, UNFINISHED_FILE, Row
-from lrsolvers.bench.results.table import records
+from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
+from lrsolvers.bench.results.table import as_measured, records
 from lrsolvers.bench.study import document
 from lrsolvers.bench.study.copies import KEPT_STUDY
 from lrsolvers.bench.study.document import Document
@@ -19,6 +20,7 @@ from lrsolvers.bench.study.neighbours import is_of_instance, with_old_answers
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.supervisor import Supervisor
 from lrsolvers.bench.study.work import Job
+from lrsolvers.files.private import without_home
 from lrsolvers.integrators.registry import RIVALS
 
 #: The answers of reports/comparison, which tools/answers.py writes.
@@ -27,7 +29,6 @@ _SETTINGS = ("title", "repeats", "time_limit", "memory_limit", "threads")
 #: By which cases can be chosen, beside the problem: each key, with its column.
 _SELECTORS = {"targets": "target", "m": "m", "stiffness": "alpha"}
 _INSTANCE = ("problem", "parameters", "m", "alpha")
-_TIMES = ("time", "time_q1", "time_q3", "first_time", "samples", "repeats")
 
 
 def _values(row: Row, *columns: str) -> tuple[object, ...]:
@@ -38,11 +39,14 @@ def _question(row: Row) -> tuple[object, ...]:
     return _values(row, *_INSTANCE, "method", "variant", "target")
 
 
+def _is_installed(method: str) -> bool:
+    return method not in RIVALS or bool(RIVALS[method]().version)
+
+
 def _few_that_matter(rows: list[Row]) -> list[Row]:
     """At one target: the winner, the runner-up, the best rival and the paper's method."""
-    is_at_hand = lambda name: name not in RIVALS or RIVALS[name]().version
     timed = [row for row in rows if row["status"] == "ok" and row["time"] is not None]
-    timed = [row for row in timed if row["method"] != AUTOMATIC and is_at_hand(row["method"])]
+    timed = [row for row in timed if row["method"] != AUTOMATIC]
     # Each one's quickest run for each seed, the quickest of all first.
     quickest: dict[tuple[object, ...], dict[int, Row]] = {}
     for row in sorted(timed, key=lambda row: row["time"]):
@@ -60,6 +64,17 @@ class Against(NamedTuple):
     jobs: list[Job]
     earlier_jobs: list[Job]
     earlier_rows: list[Row]
+    #: None for the published comparison.
+    folder: Path | None
+
+    def seen_from(self, out: Path) -> str:
+        """The column ``against``: "builtin", or the path to the folder from that of the results."""
+        if self.folder is None:
+            return "builtin"
+        folder, out, home = self.folder.resolve(), out.resolve(), Path.home().resolve()
+        if folder.is_relative_to(home) and not out.is_relative_to(home):
+            return without_home(folder.as_posix())
+        return Path(os.path.relpath(folder, out)).as_posix()
 
     def companions(self, found: list[Finding]) -> list[Job]:
         """Wherever a new method has met a target, the earlier runs to be timed beside it."""
@@ -67,7 +82,11 @@ class Against(NamedTuple):
         chosen: list[Row] = []
         for (_, target), job in met.items():
             at_target = (row for row in self.earlier_rows if row["target"] == target)
-            chosen += _few_that_matter([row for row in at_target if is_of_instance(row, job)])
+            rows = [row for row in at_target if is_of_instance(row, job)]
+            # A leader that is not installed gets a row that says so, and the next takes its place.
+            leaders = _few_that_matter(rows)
+            others = _few_that_matter([row for row in rows if _is_installed(row["method"])])
+            chosen += leaders + [row for row in others if row not in leaders]
         jobs: dict[str, Job] = {}
         for job in with_old_answers(self.earlier_jobs, chosen, as_they_are=True):
             if targets := sorted({each.target for each in job.old_answers}, reverse=True):
@@ -76,21 +95,15 @@ class Against(NamedTuple):
                 jobs.setdefault(repr(runs), replace(job, targets=tuple(targets)))
         return list(jobs.values())
 
-    def carried(self, rows: list[Row]) -> list[Row]:
-        """The earlier rows that were not run again, without their times."""
-        asked, timings = set(map(_question, rows)), {row["problem"]: row["timing"] for row in rows}
-        return [
-            row | dict.fromkeys(_TIMES) | {"source": CARRIED, "timing": timings[row["problem"]]}
-            for row in self.earlier_rows
-            if _question(row) not in asked and row["problem"] in timings
-        ]
-
 
 def _earlier(against: str | Path) -> tuple[Document, list[Row]]:
     folder = BUILT_IN_ANSWERS if against == "builtin" else Path(against)
     if not (folder / KEPT_STUDY).is_file() or (folder / UNFINISHED_FILE).is_file():
         raise ValueError(f'{against} is neither "builtin" nor the folder of a finished comparison')
-    study, rows = document.read_document(folder / KEPT_STUDY), records(load_results(folder))
+    study, rows = (
+        document.read_document(folder / KEPT_STUDY),
+        records(as_measured(load_results(folder))),
+    )
     searched = {_values(row, *_INSTANCE) for row in rows if row["target"] is not None}
     if not searched:
         raise ValueError(f"the study in {against} has no targets, so it has no answers to join")
@@ -140,10 +153,10 @@ def _with_new_methods(
     return labels
 
 
-def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Against:
-    """``keys`` are those of a study. Its problems, targets and sizes choose among the earlier."""
-    keys = keys | keys.pop("grid", {})
-    if refused := sorted(keys.keys() - {"problems", "methods", *_SETTINGS, *_SELECTORS}):
+def chosen_rows(earlier: str | Path, keys: Document) -> tuple[Document, list[Row]]:
+    """The earlier study, and those of its rows that ``keys`` choose. It runs none of its code."""
+    keys = keys | keys.get("grid", {})
+    if refused := sorted(keys.keys() - {"problems", "methods", "grid", *_SETTINGS, *_SELECTORS}):
         raise ValueError(f"the earlier comparison sets the cases, so give no {refused[0]}")
     if not keys.get("methods"):
         raise ValueError("name the method that is to join the comparison")
@@ -155,6 +168,12 @@ def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Agai
         if key in keys:
             wanted = keys[key] if isinstance(keys[key], list) else [keys[key]]
             rows = _selected(rows, column, wanted, column)
+    return study, rows
+
+
+def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Against:
+    """``keys`` are those of a study. Its problems, targets and sizes choose among the earlier."""
+    study, rows = chosen_rows(earlier, keys)
     study = document.overridden(study, {key: keys[key] for key in keys.keys() & _SETTINGS})
     new = document.checked_document(study | {"methods": keys["methods"]}, Path.cwd())
     labels = _with_new_methods(study, rows, new, supervisor)
@@ -172,4 +191,5 @@ def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Agai
     own = [job for job in jobs if job.method.label in labels]
     if not own:
         raise ValueError("the method is restricted to none of the problems that were chosen")
-    return Against(study, own, [job for job in jobs if job.method.label not in labels], rows)
+    others = [job for job in jobs if job.method.label not in labels]
+    return Against(study, own, others, rows, None if earlier == "builtin" else Path(earlier))

@@ -22,7 +22,7 @@ from lrsolvers import validate
 from lrsolvers.bench.against import Against, against
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.loading import load_results
-from lrsolvers.bench.results.rows import CARRIED, UNFINISHED_FILE, Row
+from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
 from lrsolvers.bench.results.table import records, to_csv, to_table
 from lrsolvers.bench.study import copies, document, pickled, runner
 from lrsolvers.bench.study.document import Document
@@ -64,7 +64,7 @@ def _set_aside(folder: Path, earlier: list[Row], table: pd.DataFrame) -> None:
         answer = () if row["target"] else ("options", "rank", "steps")
         return tuple(row[key] for key in (*_QUESTION, *answer))
 
-    measured = (row for row in earlier if row["status"] == "ok" and row["source"] != CARRIED)
+    measured = (row for row in earlier if row["status"] == "ok")
     if lost := set(map(question, measured)) - set(map(question, records(table))):
         places = (folder / "replaced" / str(number) for number in itertools.count(1))
         (place := next(each for each in places if not each.exists())).mkdir(parents=True)
@@ -96,7 +96,8 @@ def run_to_table(
             earlier = _stored_rows(folder)
             found = runner.run_study(with_old_answers(jobs, earlier), folder, supervisor, how)
             supervisor.close()
-            table = to_table(found.rows + (beside.carried(found.rows) if beside else []))
+            joined = {"against": beside.seen_from(folder)} if beside else {}
+            table = to_table(row | joined for row in found.rows)
             portraits.attach(table, found.portraits)
             if formats is not None:
                 from lrsolvers.bench.report.comparison import write_report

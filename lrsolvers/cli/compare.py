@@ -118,8 +118,37 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.study.supervisor import Supervisor
 
     study = _study(options)
+    if options.dry_run and (options.replay or options.against):
+        return _list_stored_cases(options, study)
     with Supervisor() as supervisor:
         return _run(options, study, supervisor)
+
+
+def _list_stored_cases(options: argparse.Namespace, study: dict[str, Any]) -> int:
+    """From the folder's table, since planning its study would run the code in it."""
+    from lrsolvers.bench.against import chosen_rows
+
+    columns = ["problem", "parameters", "m", "alpha", "method", "target"]
+    if options.replay:
+        rows, columns = _stored_rows(options.replay), [*columns, "options", "rank", "steps"]
+    else:
+        names = [
+            each if isinstance(each, str) else each["name"] for each in study.get("methods", [])
+        ]
+        chosen = chosen_rows(options.against, study)[1]
+        rows = [row | {"method": name} for name in names for row in chosen if row["target"]]
+    lines = dict.fromkeys(
+        " ".join(f"{key}={row[key]}" for key in columns if row[key]) for row in rows
+    )
+    print(*lines, f"{len(lines)} cases", sep="\n")
+    return 0
+
+
+def _stored_rows(folder: Path) -> list[dict[str, Any]]:
+    from lrsolvers.bench.results.loading import load_results
+    from lrsolvers.bench.results.table import as_measured, records
+
+    return records(as_measured(load_results(folder)))
 
 
 def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
@@ -132,7 +161,6 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         importlib.import_module("lrsolvers.bench.report.comparison")
     from lrsolvers.bench import compare
     from lrsolvers.bench.against import against
-    from lrsolvers.bench.results.loading import load_results
     from lrsolvers.bench.results.table import records
     from lrsolvers.bench.study.replay import replayed
     from lrsolvers.bench.study.verification import Verifier
@@ -146,7 +174,7 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         jobs = plan(study, supervisor)
         jobs = identified(jobs, supervisor) if options.out else jobs
     if options.replay:
-        replay = replayed(jobs, records(load_results(options.replay)))
+        replay = replayed(jobs, _stored_rows(options.replay))
         jobs = [each.job for each in replay]
     if options.dry_run:
         folder = options.out and storage.Folder(options.out)
@@ -169,7 +197,7 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         from lrsolvers.bench.report import join, standing
 
         print(*standing.sentences(join.joined(table).rows), sep="\n")
-    counts = Counter(row["status"] for row in rows if row["source"] == "compare")
+    counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")
     return 0 if replay is None else _agreement([each.stored for each in replay], rows, jobs)

@@ -2,6 +2,7 @@
 
 import statistics
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ from lrsolvers.bench.report.analysis import Run
 from lrsolvers.bench.report.markup import Block, Bullets, Paragraph, Table
 from lrsolvers.bench.report.verdicts import Standing, Verdict
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.rows import CARRIED, Cause
+from lrsolvers.bench.results.rows import Cause
 
 # An interval wider than this says nothing that "slower" does not.
 _WIDEST_INTERVAL = 1e4
@@ -39,11 +40,16 @@ def standing(row: Any, other: Any) -> str:
     return _with_interval(text, ends)
 
 
+def without(races: Iterable[Verdict]) -> str:
+    """A clause that names the methods which might have changed these verdicts, if there are any."""
+    return wording.without(name for race in races for name in race.absent)
+
+
 def _followers(verdict: Verdict) -> str:
     shown = [*verdict.level, *([] if verdict.runner_up is None else [verdict.runner_up])]
     behind = (f"{row['contender']}, {standing(row, verdict.ranking[0])}" for row in shown)
     nobody = "no other run reaches it" if verdict.is_contested else "nothing was timed beside it"
-    return "; ".join(behind) or nobody
+    return ("; ".join(behind) or nobody) + without([verdict])
 
 
 def _rank(row: Any) -> str:
@@ -75,8 +81,6 @@ def _fastest_rows(rows: pd.DataFrame) -> list[list[str]]:
                 "",
                 "the reasons are under Failed, skipped and warned",
             ]
-            if verdict.is_met_untimed:
-                cells[0], cells[-1] = "not timed", "only methods of the earlier comparison reach it"
             if not searched:
                 closest = ran.loc[ran["error"].idxmin()]
                 cells[-1] = f"closest: {closest['method']}, {wording.error(closest)}"
@@ -211,7 +215,7 @@ _NOT_OURS = (origins.LIBRARY, origins.USER)
 
 
 def _has_rivals(rows: pd.DataFrame) -> bool:
-    return origins.LIBRARY in set(rows.loc[rows["source"] != CARRIED, "origin"])
+    return origins.LIBRARY in set(rows["origin"])
 
 
 def _lost(races: list[Verdict]) -> str:
@@ -223,7 +227,8 @@ def _lost(races: list[Verdict]) -> str:
         ):
             lost.setdefault(race.instance["problem"], []).append(theirs["method"])
     if not lost:
-        return "No other library is shown to be faster than every method of lrsolvers in any."
+        text = "No other library is shown to be faster than every method of lrsolvers in any"
+        return f"{text}{without(races)}."
     count = sum(map(len, lost.values()))
     where = [f"{wording.joined(sorted(set(own)))} on {problem}" for problem, own in lost.items()]
     return f"Another library beats every method of lrsolvers in {count}: {'; '.join(where)}."
@@ -233,7 +238,7 @@ def _untuned(races: list[Verdict], rows: pd.DataFrame) -> list[str]:
     if not (met := [race for race in races if race.automatic is not None]):
         return []
     factors = [verdicts.slowdown(race.automatic, race.ranking[0]).ratio for race in met]
-    asked = ((rows["method"] == AUTOMATIC) & (rows["source"] != CARRIED)).sum()
+    asked = (rows["method"] == AUTOMATIC).sum()
     return [
         "The winners were tuned against the known solution, which a user does not have. "
         f"solve(problem, accuracy=E), shown as {AUTOMATIC}, met its error within the limits in "
@@ -261,6 +266,8 @@ def opening(rows: pd.DataFrame) -> list[Block]:
         sentences[0] += f" In {close} the leading methods are tied or undecided."
     if alone := sum(not race.is_contested for race in races):
         sentences[0] += f" In {alone} only one method was timed, which is no win."
+    if lacking := sum(bool(race.absent) for race in races):
+        sentences[0] += f" In {lacking} the field was incomplete{without(races)}."
     is_foreign = lambda race: origins.of_problem(race.instance["problem"]) == origins.LITERATURE
     foreign = list(filter(is_foreign, races))
     if len(foreign) < len(races) and any(race.is_won for race in foreign):
@@ -301,7 +308,7 @@ def against_libraries(rows: pd.DataFrame) -> list[Block]:
                 wording.target(race.target),
                 *run(ours),
                 *run(theirs),
-                _speed_up(ours, theirs) if sides(race) == 2 else "",
+                _speed_up(ours, theirs) + without([race]) if sides(race) == 2 else "",
                 untuned,
             ]
         )

@@ -144,7 +144,9 @@ def overtaking(sweep: Sweep) -> list[str]:
                 if ahead:
                     cell = ran[(ran["m"] == ahead) & (ran[other] == value)]
                     parts[-1] += _if_unopposed(cell, set(timed.loc[is_full, "method"]))
-        sentences.append(f"On {cut.title}, low rank is ahead of full rank {wording.joined(parts)}.")
+        field = wording.without(name for absent in ran.get("absent", ()) for name in absent)
+        places = wording.joined(parts) + field
+        sentences.append(f"On {cut.title}, low rank is ahead of full rank {places}.")
     return sentences
 
 

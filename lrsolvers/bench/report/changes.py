@@ -21,7 +21,7 @@ from lrsolvers.bench.report.analysis import (
 from lrsolvers.bench.report.shifts import FEWEST_POOLED, Shift
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.ancestry import Ancestry
-from lrsolvers.bench.results.rows import CARRIED, STUDY_SUITE
+from lrsolvers.bench.results.rows import STUDY_SUITE
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.validate import Array
 
@@ -82,7 +82,7 @@ def _followed(rows: pd.DataFrame) -> pd.DataFrame:
 
 def measured(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each case and commit; asv's if it has one, since that has a yardstick."""
-    is_measured = (table["status"] == "ok") & (table["commit"] != "") & (table["source"] != CARRIED)
+    is_measured = (table["status"] == "ok") & (table["commit"] != "")
     rows = in_order_of_history(_followed(table[is_measured]))
     # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
     # So does another problem under the same name.

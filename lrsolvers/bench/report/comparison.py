@@ -50,8 +50,8 @@ from lrsolvers.bench.report.markup import (
 from lrsolvers.bench.report.sweeps import Sweep
 from lrsolvers.bench.results import origins, portraits
 from lrsolvers.bench.results.portraits import Portrait
-from lrsolvers.bench.results.rows import CARRIED, Cause
-from lrsolvers.bench.results.table import to_csv
+from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.results.table import as_measured, to_csv
 from lrsolvers.files.atomic import remove_partial_files, write_atomically
 from lrsolvers.integrators.registry import PUBLISHED
 from lrsolvers.problems import catalogue
@@ -98,7 +98,8 @@ def _winners(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     table = [verdicts.verdicts(each) for each in verdicts.instances(rows)]
     if not any(verdict.ranking for line in table for verdict in line):
         return []
-    lead = "The factor is the winner's lead over the next method."
+    field = answers.without(race for line in table for race in line)
+    lead = f"The factor is the winner's lead over the next method{field}."
     higher = "Higher is better. A curve ends at the share of the targets that the method reached."
     profile: list[Block] = []
     if any(race.ranking and race.is_contested for line in table for race in line):
@@ -354,12 +355,11 @@ def _how_sure(table: pd.DataFrame) -> str:
 
 
 def _blocks(table: pd.DataFrame, known: Sequence[Portrait], reasons: Sequence[str]) -> list[Block]:
-    joined, table = join.joined(table), analysis.without_diverged(table)
-    made_here = table[table["source"] != CARRIED]
+    joined, table = join.joined(table), analysis.without_diverged(as_measured(table))
     current = joined.rows
     palette = Palette([*table["method"], *current["method"]])
     over_commits = _history(measured(table), palette)
-    if changes := history.summary(made_here, over_commits[:1]):
+    if changes := history.summary(table, over_commits[:1]):
         del over_commits[:1]
     ran = current[(current["status"] == "ok") & current["target"].isna()]
     drawn = lambda section: _per_setup(current, lambda own: section(own, palette))
@@ -374,7 +374,7 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait], reasons: Sequence[st
         Heading("Who wins where"),
         *_per_setup(current, answers.opening),
         *drawn(_winners),
-        Paragraph(_how_it_was_measured(made_here)),
+        Paragraph(_how_it_was_measured(table)),
         *_section("Atlas", drawn(atlas.section)),
         *_section(
             "Against other libraries",

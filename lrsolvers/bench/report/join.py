@@ -9,6 +9,7 @@ from collections import Counter
 
 import pandas as pd
 
+from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import (
     CASE,
@@ -23,11 +24,13 @@ from lrsolvers.bench.report.analysis import (
 )
 from lrsolvers.bench.report.seeds import across_seeds
 from lrsolvers.bench.report.versions import Noted, told_apart
-from lrsolvers.bench.results.rows import CARRIED, STUDY_SUITE
+from lrsolvers.bench.results.rows import STUDY_SUITE, Cause
+from lrsolvers.bench.results.table import as_measured
 
 #: The steadiest first: interleaved rounds, then a yardstick, then bare seconds.
 _SOURCES = {"compare": 0, "asv": 1}
 _TIMES = ["time", "time_q1", "time_q3"]
+_MISSING = "not installed; it comes with the extra peers"
 
 
 def _with_steady_times(table: pd.DataFrame) -> pd.DataFrame:
@@ -93,14 +96,15 @@ def _heading(setup: pd.DataFrame, every: pd.DataFrame, with_source: bool) -> str
     return ", ".join([f"On {wording.machine(row)}", *differing, *source])
 
 
-def _with_carried(shown: pd.DataFrame, carried: pd.DataFrame) -> pd.DataFrame:
-    """Rows of an earlier comparison have no time. They stand beside the runs that joined it."""
-    places = ["timing", "instance"]
-    setups = dict(zip(keys_of(shown, places), shown["setup"], strict=True))
-    carried = carried.assign(setup=keys_of(carried, places).map(setups)).dropna(subset="setup")
-    keys = ["setup", "question"]
-    carried = carried[~keys_of(carried, keys).isin(keys_of(shown, keys))]
-    return pd.concat([shown, carried.drop_duplicates([*keys, *CASE])]) if len(carried) else shown
+def _with_absent(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the column ``absent``: the methods of the row's problem that failed or are missing."""
+    is_missing = (rows["cause"] == Cause.DECLINED) & rows["reason"].str.contains("not installed")
+    has_failed = (rows["cause"] == Cause.ERROR) & (rows["method"] != AUTOMATIC)
+    absent: dict[str, dict[str, None]] = {}
+    for is_absent, why in ((is_missing, _MISSING), (has_failed, "failed")):
+        for _, row in rows[is_absent].iterrows():
+            absent.setdefault(row["instance"], {})[f"{row['method']} ({why})"] = None
+    return rows.assign(absent=[tuple(absent.get(each, ())) for each in rows["instance"]])
 
 
 def joined(table: pd.DataFrame) -> Noted:
@@ -108,20 +112,20 @@ def joined(table: pd.DataFrame) -> Noted:
 
     They have the column ``setup``, which names it if there are several.
     """
-    table, of_versions = told_apart(table)
+    table, of_versions = told_apart(as_measured(table))
     table = _with_steady_times(without_diverged(in_order_of_history(table)))
     table = table.assign(timing=table["timing"].where(table["timing"] != "", table["source"]))
     table = latest(table, [*MACHINE, "timing", *CASE, "variant", "solve_seed"])
     table, of_seeds = across_seeds(table)
     table = table.assign(instance=keys_of(table, INSTANCE), question=questions(table))
-    is_carried = (table["source"] == CARRIED) & (table["source"] != CARRIED).any()
-    notes, measured = of_versions + of_seeds, table[~is_carried]
-    machines = [_setups_of_machine(rows, notes) for rows in groups(measured, MACHINE)]
-    is_named = sum(map(len, machines)) > 1 or measured["shared"].any()
+    notes = of_versions + of_seeds
+    machines = [_setups_of_machine(rows, notes) for rows in groups(table, MACHINE)]
+    is_named = sum(map(len, machines)) > 1 or table["shared"].any()
     named, seen = [], Counter[str]()
     for setups in machines:
         for setup in setups:
-            heading = _heading(setup, measured, len(setups) > 1) if is_named else ""
+            heading = _heading(setup, table, len(setups) > 1) if is_named else ""
             seen[heading] += 1
-            named.append(setup.assign(setup=heading + f" ({seen[heading]})" * (seen[heading] > 1)))
-    return Noted(_with_carried(pd.concat(named), table[is_carried]).sort_index(), notes)
+            heading += f" ({seen[heading]})" * (seen[heading] > 1)
+            named.append(_with_absent(setup).assign(setup=heading))
+    return Noted(pd.concat(named).sort_index(), notes)

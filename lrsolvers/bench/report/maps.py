@@ -39,7 +39,7 @@ class Cell:
 
 def fastest(race: Verdict) -> Cell:
     if not race.ranking:
-        return Cell([], "not timed" if race.is_met_untimed else "not reached")
+        return Cell([], "not reached")
     best = race.ranking[0]
     if race.level:
         lead = "tied" if race.is_tie else "undecided"

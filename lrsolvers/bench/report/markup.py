@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
+from urllib.parse import quote
 
 import jinja2
 import matplotlib
@@ -42,9 +43,16 @@ class Heading:
 class Paragraph:
     kind: ClassVar = "paragraph"
     text: str
+    #: The path of a page to which a link after the text leads.
+    page: str = ""
+
+    @property
+    def link(self) -> str:
+        """Quoted, and with no host, so that it can only lead to a file."""
+        return re.sub("^/+", "/", quote(self.page))
 
     def markdown(self) -> str:
-        return _escaped(self.text)
+        return _escaped(self.text) + (f" [Open it.]({self.link})" if self.page else "")
 
 
 @dataclass(frozen=True)

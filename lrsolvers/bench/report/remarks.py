@@ -7,7 +7,7 @@ import pandas as pd
 from lrsolvers.bench.report import wording
 from lrsolvers.bench.report.analysis import CASE, MACHINE, groups, latest
 from lrsolvers.bench.report.markup import Block, Table
-from lrsolvers.bench.results.rows import CARRIED, Cause
+from lrsolvers.bench.results.rows import Cause
 
 _MEANING = {
     Cause.TIME: "no run within the time limit met the error",
@@ -51,7 +51,7 @@ def section(table: pd.DataFrame) -> list[Block]:
 
     Cases that differ only in the numbers or the commit in their reason share a line.
     """
-    table, case = table[table["source"] != CARRIED], [*MACHINE, *CASE, "variant", "solve_seed"]
+    case = [*MACHINE, *CASE, "variant", "solve_seed"]
     each_commit = latest(table, [*case, "commit"])
     is_gap = (each_commit["status"] == "failed") | (each_commit["cause"] == Cause.NOT_MEASURED)
     rows = each_commit[is_gap | each_commit.index.isin(latest(table, case).index)]

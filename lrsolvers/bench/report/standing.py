@@ -10,7 +10,6 @@ from lrsolvers.bench.report.analysis import Run, groups
 from lrsolvers.bench.report.markup import Block, Bullets, Heading, Paragraph, Table
 from lrsolvers.bench.report.verdicts import Standing, Verdict
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.rows import CARRIED
 
 
 class Place(NamedTuple):
@@ -34,7 +33,7 @@ def _places(rows: pd.DataFrame) -> Iterator[Place]:
         has_declined = instance["steps"].isna() & (instance["status"] != "ok")
         instance = instance[instance["target"].notna() | has_declined]
         instance, races = analysis.with_contenders(instance), verdicts.verdicts(instance)
-        is_users = (instance["origin"] == origins.USER) & (instance["source"] != CARRIED)
+        is_users = instance["origin"] == origins.USER
         if is_users.all():  # then the rest of the report says it all
             continue
         for own in groups(instance[is_users], ["contender"]):
@@ -58,7 +57,8 @@ def _sentence(name: str, places: list[Place]) -> str:
         parts.append(f"slower than the fastest in {len(behind)}, by {factors}")
     if alone := len(met) - len(gaps):
         parts.append(f"the only one with a time in {alone}")
-    return f"{text} It is {wording.joined(parts)}." if parts else text
+    field = answers.without(each.race for each in met)
+    return f"{text} It is {wording.joined(parts)}{field}." if parts else text
 
 
 def _sentences(places: list[Place]) -> list[str]:
@@ -76,7 +76,8 @@ def _line(place: Place) -> list[str]:
     if (run := place.run) is None:
         return [*where, f"not reached: {answers.why_none(place.rows, place.race.target)}", "", ""]
     paper = [row for row in place.others if row["method"] == origins.PAPER_METHODS[0]]
-    fastest = [f"{answers.standing(run, row)}: {row['contender']}" for row in place.others[:1]]
+    field = answers.without([place.race])
+    fastest = [f"{answers.standing(run, r)}: {r['contender']}{field}" for r in place.others[:1]]
     against_paper = answers.standing(run, paper[0]) if paper else ""
     return [*where, wording.duration(run["time"]), "".join(fastest), against_paper]
 
@@ -87,11 +88,12 @@ def section(rows: pd.DataFrame) -> list[Block]:
     header = ["method", "problem", "error", "time", "against the fastest other"]
     header.append(f"against {origins.PAPER_METHODS[0]}")
     blocks: list[Block] = [Heading("Where your method stands"), Bullets(_sentences(places))]
-    if (rows["source"] == CARRIED).any():
+    for earlier in filter(None, rows["against"].unique()):
+        name = "the published comparison" if earlier == "builtin" else earlier
         text = (
-            "Wherever it meets an error, the winner of the earlier comparison, its runner-up, its "
-            "best other library and the paper's method were timed beside it. The other methods "
-            "keep their steps, rank and error from then, and stand outside the rankings."
+            "Wherever it meets an error, these were timed beside it: the winner of the earlier "
+            "comparison, its runner-up, its best other library and the paper's method. The other "
+            f"methods were not measured again, and are only in {name}."
         )
-        blocks.append(Paragraph(text))
+        blocks.append(Paragraph(text, "" if earlier == "builtin" else f"{earlier}/index.html"))
     return [*blocks, Table(header, list(map(_line, places)))]

@@ -12,7 +12,7 @@ from lrsolvers.bench.harness.ratios import Ratio
 from lrsolvers.bench.report import analysis
 from lrsolvers.bench.report.analysis import Run
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.rows import CARRIED, Cause
+from lrsolvers.bench.results.rows import Cause
 
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2
@@ -75,8 +75,11 @@ class Verdict:
     automatic: Run | None = None
     #: Whether anything else was run beside the first. A method that met nobody wins nothing.
     is_contested: bool = True
-    #: Whether a run of an earlier comparison meets the target, and was not timed again.
-    is_met_untimed: bool = False
+
+    @property
+    def absent(self) -> tuple[str, ...]:
+        """The methods that might have changed it, but were not installed or failed."""
+        return self.instance.get("absent", ())
 
     @property
     def is_won(self) -> bool:
@@ -121,17 +124,13 @@ def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
 def verdicts(rows: pd.DataFrame) -> list[Verdict]:
     """For the rows of one instance on one machine."""
     found, rows = [], analysis.with_contenders(rows)
-    is_absent = rows["cause"].isin(_ABSENT) | (rows["source"] == CARRIED)
-    entered = rows[~is_absent & (rows["method"] != AUTOMATIC)]
+    entered = rows[~rows["cause"].isin(_ABSENT) & (rows["method"] != AUTOMATIC)]
     for target in targets_of(rows):
         # A user who asks for one error does not get the run that asked for another.
         is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
         asked = ran[is_automatic & (ran["target"].fillna(target) == target)]
         automatic = _quickest(asked, target)
-        # A method that was timed only at a tighter target is not at its best here.
-        untimed = rows[(rows["source"] == CARRIED) & (rows["target"] == target)]
-        is_ranked = ~is_automatic & ~ran["contender"].isin(untimed["contender"])
-        ranking = _quickest(ran[is_ranked], target) or automatic
+        ranking = _quickest(ran[~is_automatic], target) or automatic
         # A ratio from paired rounds is more reliable than the order of two medians.
         for k in range(1, len(ranking)):
             if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
@@ -139,8 +138,7 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
         level = [r for r in ranking[1:] if slowdown(r, ranking[0]).standing is not Standing.BEHIND]
         rivals = entered.loc[entered["target"].fillna(target) == target, "contender"].nunique()
         is_contested, untuned = max(rivals, len(ranking)) > 1, automatic[0] if automatic else None
-        is_met = bool((untimed["error"] <= target).any())
-        found.append(Verdict(rows.iloc[0], target, ranking, level, untuned, is_contested, is_met))
+        found.append(Verdict(rows.iloc[0], target, ranking, level, untuned, is_contested))
     return found
 
 

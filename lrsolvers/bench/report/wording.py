@@ -109,3 +109,9 @@ def setting(column: str, value: Any) -> str:
 
 def exponent(power: float) -> str:
     return f"{round(power, 1) + 0.0:.1f}"
+
+
+def without(names: Iterable[str]) -> str:
+    """A clause to end a claim with, if any method was missing from its field."""
+    absent = sorted(set(names))
+    return f", without {joined(absent)}" if absent else ""

@@ -19,9 +19,6 @@ FEWEST_POINTS = 3
 #: The suite of a study that is followed over the commits of a user's repository.
 STUDY_SUITE = "Study"
 
-#: The source of a row that ``--against`` took from an earlier comparison, without its time.
-CARRIED = "earlier compare"
-
 #: Where a study keeps its rows so far, until it has ended.
 UNFINISHED_FILE = "unfinished.json"
 
@@ -65,6 +62,7 @@ COLUMNS = {
     **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
     **dict.fromkeys(["subject", "ancestors", "files", "digest", "problem_digest"], "str"),
+    "against": "str",
     "depth": "Int64",
     "shared": "boolean",
     **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
@@ -74,7 +72,7 @@ COLUMNS = {
 #: Columns that a stored table may lack.
 OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
 OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
-OPTIONAL |= {"files", "digest", "problem_digest"}
+OPTIONAL |= {"files", "digest", "problem_digest", "against"}
 OPTIONAL |= {"memory_bytes", "first_time", "ancestors"}
 OPTIONAL |= {"origin", "variant", "solve_seed", "time_limit", "timing"}
 

@@ -166,3 +166,8 @@ def rows_from_csv(text: str) -> list[Row]:
 def records(table: pd.DataFrame) -> list[Row]:
     """Its rows, with None for what is missing."""
     return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def as_measured(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that release 0.5.0 copied from an earlier comparison, unmeasured."""
+    return table[table["source"] != "earlier compare"]

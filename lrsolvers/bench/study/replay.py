@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lrsolvers.bench.results.rows import CARRIED, Row
+from lrsolvers.bench.results.rows import Row
 from lrsolvers.bench.study.neighbours import is_run_of, solve_options
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.work import Job
@@ -29,7 +29,7 @@ def replayed(jobs: list[Job], rows: list[Row]) -> list[Replayed]:
     for job in jobs:
         by_method.setdefault((job.problem.label, job.method.label), []).append(job)
     found = []
-    for row in (row for row in rows if row["source"] != CARRIED):
+    for row in rows:
         own = by_method.get((row["problem"], row["method"]), [])
         if not (matching := [job for job in own if is_run_of(row, job)]):
             raise ValueError(

@@ -438,8 +438,8 @@ class _Search:
         for each in old:
             error, steps = self.runs.error(each.options), each.options.get("steps", 1)
             fewer = each.options | {"steps": math.floor(steps / _FEWER)}
-            is_searched = each.error is not None
-            if is_searched and error <= target and steps > 1 and self.runs.error(fewer) <= target:
+            is_tried = each is old[0] and each.error is not None and steps > 1
+            if is_tried and error <= target and self.runs.error(fewer) <= target:
                 return []
             is_same = each.error is None or math.isclose(error, each.error, rel_tol=_SAME_ERROR)
             if not (error <= target and is_same):

@@ -37,7 +37,9 @@ class Rival(Integrator):
 
     def library(self) -> Any:
         if not self.version:
-            raise NotApplicableError(f"{self.package} is not installed; pip install {self.package}")
+            raise NotApplicableError(
+                f"{self.package} is not installed; pip install {self.package}, or the extra peers"
+            )
         return importlib.import_module(self.module)
 
 

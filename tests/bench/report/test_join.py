@@ -10,7 +10,7 @@ from helpers import DATA, ROOT
 from matplotlib.figure import Figure
 
 import lrsolvers as lr
-from lrsolvers.bench.report import answers, history, join, verdicts
+from lrsolvers.bench.report import answers, history, join, standing, verdicts
 from lrsolvers.bench.results.table import to_csv, to_table
 
 
@@ -167,3 +167,32 @@ def test_latex_compiles(tmp_path):
     )
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "a.tex"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("outcome", "named"),
+    [
+        ({"cause": "declined", "reason": "rkstiff is not installed"}, "rkstiff-if4 (not installed"),
+        ({"cause": "error", "reason": "OSError", "status": "failed"}, "rkstiff-if4 (failed)"),
+    ],
+)
+def test_an_absent_rival_is_named_beside_each_ratio_of_its_problem(outcome, named):
+    rows = [
+        run(method, time, problem=problem, origin=origin, target=1e-3)
+        for problem in ("cubic", "heat")
+        for method, time, origin in (("mine", 1, "user"), ("rail", 2, ""), ("cvode", 3, "library"))
+    ]
+    absent = {"status": "skipped", "origin": "library", "steps": None, "error": None} | outcome
+    shown = join.joined(to_table([*rows, run("rkstiff-if4", None, **absent)])).rows
+    assert named in answers.opening(shown)[0].items[0] and named in standing.sentences(shown)[0]
+    tables = answers.against_libraries(shown), answers.answer(shown), standing.section(shown)
+    for *_, table in tables:
+        assert [named in str(line) for line in table.rows] == [True, False]
+
+
+def test_rows_that_an_earlier_release_copied_unmeasured_load_and_are_not_listed(tmp_path):
+    copied = run("rail", None, source="earlier compare", target=1e-3)
+    table = to_table([run("mine", 1, target=1e-3), run("cvode", 2, target=1e-3), copied])
+    lr.write_report(table, tmp_path)
+    assert len(lr.load_results(tmp_path)) == 3
+    assert "rail" not in (tmp_path / "report.md").read_text(encoding="utf-8")

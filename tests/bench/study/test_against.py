@@ -1,15 +1,20 @@
 """A folder of results is sent to someone else, who replays it and joins it with a new method."""
 
 import shutil
+import sys
 
 import pytest
 from helpers import ROOT, run_cli
 
 import lrsolvers as lr
 from lrsolvers.bench.against import against
-from lrsolvers.bench.results.rows import CARRIED
+from lrsolvers.bench.results.table import records
+from lrsolvers.bench.study.document import read_document
+from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.replay import replayed
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.integrators.registry import RIVALS
 
 PUBLISHED = ROOT / "reports"
 METHOD = """\
@@ -61,11 +66,17 @@ def test_a_folder_stands_alone_and_a_new_version_joins_it(tmp_path, monkeypatch)
     solves = [line.split() for line in log.read_text().splitlines()]
     assert {int(n) for tag, n in solves if tag == "old"} == set(old.query("method == 'mine'").steps)
     table = lr.load_results(reader / "out")
-    assert set(table.dropna(subset="time")["method"]) == {"mine", "mine (earlier)", "full-etdrk4"}
-    carried = table[table["source"] == CARRIED]
-    assert set(carried["method"]) == {"full-strang", "lie-trotter"} and carried["error"].all()
+    assert set(table["method"]) == {"mine", "mine (earlier)", "full-etdrk4"}
+    assert table["time"].notna().all() and set(table["against"]) == {"../../received"}
     page = (reader / "out/report.md").read_text(encoding="utf-8")
-    assert "Where your method stands" in page and "steps, not timed" in page
+    assert "(../../received/index.html)" in page and "full-strang" not in page
+
+    log.unlink()
+    (code,) = received.glob("code/*/src/mine.py")
+    code.write_text("raise SystemExit('the code of the folder ran')")
+    for flags in (["--replay", received], ["--against", received, "--method", "src/mine.py:M"]):
+        done = run_cli("compare", *flags, "--dry-run", cwd=reader)
+        assert done.returncode == 0 and "problem=cubic m=16" in done.stdout, done.stderr
 
 
 @pytest.fixture(scope="module")
@@ -103,9 +114,20 @@ def test_what_cannot_be_joined_is_refused(supervisor, earlier, keys, message):
 
 
 @pytest.mark.parametrize("name", ["overview", "comparison", "atlas"])
-def test_every_published_row_has_a_case_to_be_replayed(name, tmp_path):
-    done = run_cli("compare", "--replay", PUBLISHED / name, "--dry-run", cwd=tmp_path)
-    assert done.returncode == 0 and "method=lowrank-strang" in done.stdout, done.stderr
+def test_every_published_row_has_a_case_to_be_replayed(name, supervisor):
+    rows = records(lr.load_results(PUBLISHED / name))
+    runs = replayed(plan(read_document(PUBLISHED / name / "study.lock.toml"), supervisor), rows)
+    assert [run.job.method.label for run in runs] == [row["method"] for row in rows]
+
+
+def test_a_leader_that_is_not_installed_is_entered_all_the_same(supervisor, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rkstiff", None)
+    monkeypatch.setattr(RIVALS["rkstiff-if4"], "module", "rkstiff")
+    keys = {"methods": ["lie-trotter-published"], "problems": ["schroedinger"], "targets": 1e-3}
+    beside = against("builtin", keys, supervisor)
+    companions = beside.companions([Finding(beside.jobs[0], {"status": "ok", "target": 1e-3})])
+    rivals = {job.method.name for job in companions} & RIVALS.keys()
+    assert "rkstiff-if4" in rivals and len(rivals) == 2
 
 
 def test_an_empty_variant_stays_empty_where_a_searched_method_declined(tmp_path):

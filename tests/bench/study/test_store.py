@@ -120,7 +120,7 @@ def test_after_an_edit_to_the_solver_a_search_starts_from_its_old_answer(tmp_pat
     rows = records(to_table(describe(each.job) | each.row for each in found))
     edited = lambda name: with_old_answers([replace(JOB, library=name)], rows)[0]
     after, fewer, _ = searched(tmp_path, edited("harmless"), Solver())
-    assert after == before and len(fewer) < len(solves) / 3
+    assert after == before and len(fewer) == len(found) + len(JOB.targets) < len(solves) / 2
     for constant in (0.01, 4.0):
         found = searched(tmp_path, edited(f"by {constant}"), Solver(constant))[2]
         assert all(0.5 < f.row["error"] / f.row["target"] <= 1 for f in found)
