@@ -9,6 +9,7 @@ import copyreg
 import dis
 import hashlib
 import io
+import os
 import sys
 import sysconfig
 import threading
@@ -174,6 +175,8 @@ class Content:
     def _of_instance(self, value: Any) -> Iterator[Any]:
         """As pickle would rebuild it, less what it has remembered."""
         yield (kind := type(value))
+        if value is os.environ:  # it changes from one shell to the next
+            return
         if hasattr(value, "cache_info") or hasattr(value, "py_func"):  # functools' and Numba's
             yield value.__wrapped__
             return

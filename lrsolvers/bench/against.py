@@ -13,8 +13,7 @@ from lrsolvers.bench.results.loading import load_results
 from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
 from lrsolvers.bench.results.table import as_measured, records
 from lrsolvers.bench.study import document
-from lrsolvers.bench.study.copies import KEPT_STUDY
-from lrsolvers.bench.study.document import Document
+from lrsolvers.bench.study.document import KEPT_STUDY, Document
 from lrsolvers.bench.study.jobs import identified, plan, resolved
 from lrsolvers.bench.study.neighbours import is_of_instance, with_old_answers
 from lrsolvers.bench.study.search import Finding

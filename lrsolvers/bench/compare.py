@@ -3,13 +3,9 @@
 import contextlib
 import errno
 import inspect
-import itertools
 import os
-import shlex
-import shutil
 import sys
 import tempfile
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,11 +16,11 @@ import pandas as pd
 
 from lrsolvers import validate
 from lrsolvers.bench.against import Against, against
+from lrsolvers.bench.report import ownership
 from lrsolvers.bench.results import portraits
-from lrsolvers.bench.results.loading import load_results
-from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
-from lrsolvers.bench.results.table import records, to_csv, to_table
-from lrsolvers.bench.study import copies, document, pickled, runner
+from lrsolvers.bench.results.rows import UNFINISHED_FILE
+from lrsolvers.bench.results.table import to_csv, to_table
+from lrsolvers.bench.study import copies, document, pickled, runner, software
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.jobs import identified, plan
 from lrsolvers.bench.study.neighbours import with_old_answers
@@ -37,46 +33,6 @@ from lrsolvers.integrators.base import Integrator
 from lrsolvers.problems import catalogue
 
 _SCALARS = (bool, int, float, str, type(None))
-_QUESTION = (
-    "problem",
-    "parameters",
-    "m",
-    "alpha",
-    "method",
-    "variant",
-    "solve_seed",
-    "target",
-    "definition",
-)
-
-
-def _stored_rows(folder: Path) -> list[Row]:
-    """Those of the table that an earlier study has left in the folder."""
-    with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
-        return records(load_results(folder / "results.csv"))
-    return []
-
-
-def _set_aside(folder: Path, earlier: list[Row], table: pd.DataFrame) -> None:
-    """Keep the folder's earlier table, if it answers what this one does not."""
-
-    def question(row: Row) -> tuple[object, ...]:
-        answer = () if row["target"] else ("options", "rank", "steps")
-        return tuple(row[key] for key in (*_QUESTION, *answer))
-
-    measured = (row for row in earlier if row["status"] == "ok")
-    if lost := set(map(question, measured)) - set(map(question, records(table))):
-        places = (folder / "replaced" / str(number) for number in itertools.count(1))
-        (place := next(each for each in places if not each.exists())).mkdir(parents=True)
-        copies.copy_study(folder, place)
-        for name in filter(lambda name: (folder / name).is_file(), ["results.csv", portraits.FILE]):
-            shutil.copyfile(folder / name, place / name)
-        command = shlex.join(["lrsolvers", "report", str(place), "--out", str(place)])
-        print(
-            f"note: this replaces an earlier table in {folder}, with {len(lost)} cases that are "
-            f"not in this one. It is kept, and `{command}` reports on it without measuring",
-            file=sys.stderr,
-        )
 
 
 def run_to_table(
@@ -91,9 +47,10 @@ def run_to_table(
     """With None for the ``formats``, the folder is a temporary one, and gets no report."""
     resumes = "finished cases are kept: the same command resumes"
     how = how._replace(companions=beside.companions if beside else None)
+    ownership.require_own(folder, ownership.OF_STUDY, formats or ())
     try:
         with runner.exclusive(folder):
-            earlier = _stored_rows(folder)
+            earlier = ownership.stored_rows(folder / "results.csv") or []
             found = runner.run_study(with_old_answers(jobs, earlier), folder, supervisor, how)
             supervisor.close()
             joined = {"against": beside.seen_from(folder)} if beside else {}
@@ -102,8 +59,9 @@ def run_to_table(
             if formats is not None:
                 from lrsolvers.bench.report.comparison import write_report
 
-                _set_aside(folder, earlier, table)
-                copies.keep_study(study, found.files, folder)
+                ownership.set_aside(folder, table, is_measured_here=True)
+                not_copied = copies.keep_study(study, found.files, folder)
+                software.keep(folder, found.rows, found.files, not_copied)
                 write_atomically(folder / "results.csv", to_csv(table))
                 (folder / UNFINISHED_FILE).unlink()
                 write_report(table, folder, study["title"], found.portraits, formats)

@@ -71,6 +71,9 @@ def _check(options: argparse.Namespace) -> int:
     if options.out:  # before the measurement, which would be lost
         if (options.out / "cases").exists():
             raise ValueError(f"{options.out} has the results of a study; give another folder")
+        from lrsolvers.bench.report import ownership
+
+        ownership.require_own(options.out, ["results.csv", "verdict.md"])
         options.out.mkdir(parents=True, exist_ok=True)
     comparisons = check.run(options.bisect)
     base, head = (commit[:8] if commit else WORKING_TREE for commit in revisions.values())

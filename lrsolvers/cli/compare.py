@@ -72,7 +72,7 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
 def _study(options: argparse.Namespace) -> dict[str, Any]:
     """The study that the command line asks for; with --against, only what it says of one."""
     from lrsolvers import validate
-    from lrsolvers.bench.study import copies, default, document, runner
+    from lrsolvers.bench.study import default, document, runner
 
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.out is None and not options.dry_run:
@@ -95,7 +95,7 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
             )
         if options.out and options.out.resolve() == options.replay.resolve():
             raise ValueError("--out would overwrite the results that are to be replayed")
-        options.study = options.replay / copies.KEPT_STUDY
+        options.study = options.replay / document.KEPT_STUDY
     if options.against:
         if options.study is None:
             return changes
@@ -120,6 +120,11 @@ def run(options: argparse.Namespace) -> int:
     study = _study(options)
     if options.dry_run and (options.replay or options.against):
         return _list_stored_cases(options, study)
+    if options.replay:
+        from lrsolvers.bench.study.software import notes_on_replay
+
+        for note in notes_on_replay(options.replay, _stored_rows(options.replay)):
+            print(f"note: {note}", flush=True)
     with Supervisor() as supervisor:
         return _run(options, study, supervisor)
 

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.harness import git
+    from lrsolvers.bench.report import ownership
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.repository import keeping
     from lrsolvers.bench.results.loading import load_results
@@ -30,6 +31,9 @@ def run(options: argparse.Namespace) -> int:
     if not options.config.is_file():
         raise ValueError(f"{options.config}: no such file; `lrsolvers init` writes one")
     most, site = validate.integer("--most", options.most), options.out.resolve() / "asv"
+    ownership.require_own(options.out, ownership.OF_REPORT)
+    if site.exists() and not (site / "index.json").is_file():  # asv empties it
+        raise ValueError(f"{site} is not asv's site, and would be replaced; give another folder")
     root, machine = git.top_level(Path.cwd()), keeping.machine_name()
     with tempfile.TemporaryDirectory(prefix="lrsolvers-") as scratch:
         results = Path(scratch, "results").resolve()

@@ -23,10 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers import validate
+    from lrsolvers.bench.report import ownership
     from lrsolvers.bench.report.comparison import write_report
     from lrsolvers.bench.results import portraits
     from lrsolvers.bench.results.loading import load_results
     from lrsolvers.bench.study.copies import copy_study
+    from lrsolvers.bench.study.document import KEPT_STUDY
 
     table = load_results(*options.paths)
     if options.methods:
@@ -39,6 +41,10 @@ def run(options: argparse.Namespace) -> int:
         ):
             raise ValueError("with --method, --out would overwrite the results of the others")
         table = table[table["method"].isin(options.methods)].reset_index(drop=True)
+    # With its study beside it, the report of one comparison can be replayed.
+    has_study = len(options.paths) == 1 and (options.paths[0] / KEPT_STUDY).is_file()
+    if has_study := has_study and options.paths[0].resolve() != options.out.resolve():
+        ownership.require_own(options.out, ownership.OF_COPY)
     write_report(
         table,
         options.out,
@@ -46,8 +52,7 @@ def run(options: argparse.Namespace) -> int:
         portraits.read(*options.paths),
         options.formats,
     )
-    # With its study beside it, the report of one comparison can be replayed.
-    if len(options.paths) == 1:
+    if has_study:
         copy_study(options.paths[0], options.out)
     print(f"report: {options.out / 'index.html'}")
     return 0

@@ -9,9 +9,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.report import ownership
     from lrsolvers.bench.reproduction.experiments import run_experiments
     from lrsolvers.bench.reproduction.pages import write_reproduction
 
+    ownership.require_own(options.out, ownership.OF_REPORT)
     options.out.mkdir(parents=True, exist_ok=True)
     write_reproduction(run_experiments(), options.out)
     print(f"report: {options.out / 'index.html'}")

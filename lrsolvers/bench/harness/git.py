@@ -1,5 +1,6 @@
 """Reading a git repository, without a change to its working tree, its index or its objects."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -75,17 +76,23 @@ def modified(root: Path) -> list[Path]:
     return [Path(entry[3:]) for entry in entries]  # after two letters of status and a space
 
 
+def ignores(path: Path) -> bool:
+    """Whether the file lies in a repository that ignores it."""
+    with contextlib.suppress(CannotMeasure):  # git fails on one that is not ignored
+        return bool(git(path.parent, "check-ignore", "--", f"./{path.name}"))
+    return False
+
+
 def former_names(folder: Path, commit: str) -> dict[Path, Path]:
     """For each file that has been renamed since ``commit``, its name there."""
     fields = _fields(folder, "diff-index", "--cached", "-M", "--diff-filter=R", commit)
     return {Path(new): Path(old) for old, new in zip(fields[1::3], fields[2::3], strict=True)}
 
 
-def lend_history(root: Path, commit: str | None, folder: Path) -> None:
-    """Make ``folder`` a repository at ``commit``, with the objects and tags of that at ``root``.
+def lend_objects(root: Path, folder: Path) -> None:
+    """Make ``folder`` a repository with the objects of that at ``root``, and none of its settings.
 
-    A build may ask git for its version or its list of files. `git worktree` would write into the
-    user's repository, and `git clone` loses commits of a shallow one.
+    Settings can name programs, which git runs even to read a commit.
     """
     folder.mkdir(parents=True, exist_ok=True)
     hashes = git(root, "rev-parse", "--show-object-format")
@@ -94,6 +101,15 @@ def lend_history(root: Path, commit: str | None, folder: Path) -> None:
     (ours / "objects/info/alternates").write_bytes(os.fsencode(theirs / "objects") + b"\n")
     if (theirs / "shallow").is_file():
         shutil.copy(theirs / "shallow", ours / "shallow")
+
+
+def lend_history(root: Path, commit: str | None, folder: Path) -> None:
+    """Make ``folder`` a repository at ``commit``, with the objects and tags of that at ``root``.
+
+    A build may ask git for its version or its list of files. `git worktree` would write into the
+    user's repository, and `git clone` loses commits of a shallow one.
+    """
+    lend_objects(root, folder)
     # By git itself, which may keep its references in files or in a table.
     if tags := git(root, "for-each-ref", "--format=create %(refname) %(objectname)", "refs/tags"):
         git(folder, "update-ref", "--stdin", lines=tags + "\n")

@@ -1,6 +1,5 @@
 """The comparison report, section by section."""
 
-import hashlib
 import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +21,7 @@ from lrsolvers.bench.report import (
     latex,
     maps,
     overview,
+    ownership,
     pictures,
     profiles,
     remarks,
@@ -62,7 +62,6 @@ _SENTENCES = _PROSE["sentences"]
 _MOST_PROBLEMS_IN_A_COLUMN = 10
 _MOST_METHODS_BESIDE_A_PLOT = 10
 _PANELS_IN_A_ROW = 4
-_STAMP_FILE, _TEX_MARK = ".report", "% Written by lrsolvers report.\n"
 
 
 @contextmanager
@@ -410,26 +409,6 @@ def _blocks(table: pd.DataFrame, known: Sequence[Portrait], reasons: Sequence[st
     ]
 
 
-def _stamp(table: pd.DataFrame, *others: object) -> str:
-    """A digest of all that a report is drawn from. A case that was never run has today's date."""
-    code = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("re*/*.*"))]
-    dates = table["date"].where(table["status"] == "ok", "")
-    drawn = to_csv(table.assign(date=dates)), others, code, matplotlib.__version__
-    return hashlib.sha256(repr(drawn).encode()).hexdigest()
-
-
-def _of_pages(folder: Path) -> str:
-    pages = [folder / name for name in ("index.html", "report.md", "tables.tex")]
-    files = filter(Path.is_file, [*pages, *sorted(folder.glob("figures/*"))])
-    return hashlib.sha256(repr([(f.name, f.stat().st_size) for f in files]).encode()).hexdigest()
-
-
-def _is_written(folder: Path, stamp: str) -> bool:
-    """Whether the folder has this very report, whole. Drawing a large one takes minutes."""
-    file = folder / _STAMP_FILE
-    return file.is_file() and file.read_bytes() == f"{stamp} {_of_pages(folder)}".encode()
-
-
 def write_report(
     table: pd.DataFrame,
     folder: Path,
@@ -443,20 +422,18 @@ def write_report(
     ``reasons`` are sentences on why errors rose over the commits.
     """
     formats = checked_formats(formats)
+    ownership.require_own(folder, ownership.OF_REPORT, formats)
     folder.mkdir(parents=True, exist_ok=True)
     remove_partial_files(folder)
+    ownership.set_aside(folder, table)
     write_atomically(folder / "results.csv", to_csv(table))
     if known:
         portraits.write(folder, list(known))
-    if _is_written(folder, stamp := _stamp(table, title, known, formats, reasons)):
-        return
-    (folder / _STAMP_FILE).unlink(missing_ok=True)
-    tables = folder / "tables.tex"
+    tables, mark = folder / "tables.tex", ownership.TEX_MARK
     if "tex" in formats:
-        write_atomically(tables, _TEX_MARK + latex.tables(table))
-    elif tables.is_file() and tables.read_bytes().startswith(_TEX_MARK.encode()):
+        write_atomically(tables, mark + latex.tables(table))
+    elif tables.is_file() and tables.read_bytes().startswith(mark.encode()):
         tables.unlink()  # that of an earlier report would be stale
     with plot_style():
         blocks = _blocks(table, known, reasons)
         write_document(title, blocks, folder, [k for k in formats if k != "tex"])
-    write_atomically(folder / _STAMP_FILE, f"{stamp} {_of_pages(folder)}")

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,6 +16,7 @@ import matplotlib
 from matplotlib.figure import Figure as Canvas
 
 from lrsolvers import validate
+from lrsolvers.bench.report.ownership import signed
 from lrsolvers.files.atomic import write_atomically
 
 _CREATOR = "lrsolvers report"
@@ -164,12 +165,12 @@ def _slug(text: str) -> str:
     return "-".join(kept.split()).encode()[:80].decode(errors="ignore")
 
 
-def _unique(names: Sequence[str]) -> list[str]:
+def _unique(names: Sequence[str], taken: Container[str] = ()) -> list[str]:
     """A name that is taken gets a number."""
     found: list[str] = []
     for base in names:
         name, copies = base, 1
-        while name in found:
+        while name in found or name in taken:
             copies += 1
             name = f"{base}-{copies}"
         found.append(name)
@@ -193,18 +194,20 @@ def checked_formats(formats: Sequence[str]) -> list[str]:
 
 def _write_figures(figures: list[Figure], folder: Path, formats: Sequence[str]) -> None:
     folder.mkdir(exist_ok=True)
-    written = _unique([figure.name for figure in figures])
+    present = [path for kind in _FORMATS for path in folder.glob(f"*.{kind}")]
+    is_plain = lambda path: path.is_file() and not path.is_symlink()
+    ours = [path for path in present if is_plain(path) and _CREATOR.encode() in path.read_bytes()]
+    taken = {path.stem for path in present if path not in ours}
+    written = _unique([figure.name for figure in figures], taken)
     for figure, name in zip(figures, written, strict=True):
         figure.name = name
         write_atomically(folder / f"{figure.name}.svg", figure.svg)
         for kind in formats:
             write_atomically(folder / f"{figure.name}.{kind}", figure.rendered(kind))
     # Those of an earlier report would be stale. The user's own are left alone.
-    for kind in _FORMATS:
-        for path in folder.glob(f"*.{kind}"):
-            is_current = path.stem in written and kind in ("svg", *formats)
-            if not is_current and _CREATOR.encode() in path.read_bytes():
-                path.unlink()
+    for path in ours:
+        if not (path.stem in written and path.suffix[1:] in ("svg", *formats)):
+            path.unlink()
 
 
 def write_document(
@@ -213,10 +216,10 @@ def write_document(
     """index.html, which needs no other file; and report.md with its figures."""
     _write_figures(list(_figures_in(blocks)), folder / "figures", formats)
     parts = [block.markdown() for block in (Heading(title, 1), *blocks)]
-    write_atomically(folder / "report.md", "\n\n".join(parts) + "\n")
+    write_atomically(folder / "report.md", signed("\n\n".join(parts) + "\n"))
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     linked = [block for block in blocks if isinstance(block, Heading | Folded)]
     anchors = dict(zip(map(id, linked), _unique([_slug(b.text) for b in linked]), strict=True))
     page = template.render(title=title, blocks=blocks, anchor=lambda block: anchors[id(block)])
-    write_atomically(folder / "index.html", page)
+    write_atomically(folder / "index.html", signed(page))

@@ -74,16 +74,6 @@ def source_for_ci(root: Path) -> str | None:
     return str(url.geturl())
 
 
-def _distributions(files: loaded.Files) -> list[str]:
-    """The packages from an index that these files belong to. A script declares them nowhere."""
-    installed = filter(None, (loaded.installed_name(Path(file)) for file in files))
-    modules = {name.parts[0].partition(".")[0] for name in installed}
-    by_module = metadata.packages_distributions()
-    names = {name for module in modules for name in by_module.get(module, [])}
-    # What came from a folder or a URL may be a stranger's package on an index.
-    return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
-
-
 def _workflows(
     root: Path, study: Path, configuration: Path, imported: loaded.Files
 ) -> dict[Path, str]:
@@ -92,7 +82,7 @@ def _workflows(
     for folder in (near, *near.parents):
         if (root / folder / _REQUIREMENTS).is_file():
             own += ["-r", (folder / _REQUIREMENTS).as_posix()]
-    own += _distributions(imported)
+    own += loaded.distributions(imported)
     paths = (path.relative_to(root).as_posix() for path in (study, configuration))
     texts = workflows(source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root))
     return {root / ".github/workflows" / name: text for name, text in texts.items()}

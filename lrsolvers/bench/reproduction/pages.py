@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrsolvers.bench.report import drawing, figures, plots
+from lrsolvers.bench.report import drawing, figures, ownership, plots
 from lrsolvers.bench.report.comparison import plot_style, provenance
 from lrsolvers.bench.report.markup import (
     Block,
@@ -143,6 +143,7 @@ def _blocks(results: Results) -> list[Block]:
 
 def write_reproduction(results: Results, folder: Path) -> None:
     table = pd.concat([results.table, (results.ours or results).table]).drop_duplicates()
+    ownership.set_aside(folder, table, is_measured_here=True)
     write_atomically(folder / "results.csv", to_csv(table))
     with plot_style():
         write_document("The paper, reproduced", _blocks(results), folder)

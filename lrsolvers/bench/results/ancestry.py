@@ -3,7 +3,8 @@
 import contextlib
 import itertools
 import re
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -31,6 +32,14 @@ def _nearest(folder: Path, commits: set[str]) -> dict[str, list[str]]:
     return {commit: nearest[commit] for commit in commits & nearest.keys()}
 
 
+def _repositories(folders: Iterable[Path]) -> Iterator[Path]:
+    """Those around these folders, without their settings: a folder may come from a stranger."""
+    for folder in dict.fromkeys(folders):
+        with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(git.CannotMeasure):
+            git.lend_objects(folder, Path(scratch))
+            yield Path(scratch)
+
+
 def with_ancestry(table: pd.DataFrame, folders: Iterable[Path]) -> pd.DataFrame:
     """With ``ancestors``, ``depth`` and ``subject`` from the repositories around these folders.
 
@@ -40,7 +49,7 @@ def with_ancestry(table: pd.DataFrame, folders: Iterable[Path]) -> pd.DataFrame:
     if len(named) < 2:
         return table
     table, commits = table.copy(), {each.removesuffix(DIRTY) for each in named}
-    for folder in dict.fromkeys(folders):
+    for folder in _repositories(folders):
         for commit, nearest in (found := _nearest(folder, commits)).items():
             # Where only its changes were measured, a commit stands for no point of the history.
             while unmeasured := [each for each in nearest if each not in named]:

@@ -38,7 +38,8 @@ class OtherVersion(ValueError):
 def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row]:
     """By suite, case and definition. Later lines overrule earlier ones."""
     file = path.resolve().parent.parent / "notes" / f"{stored['commit_hash'][:8]}.jsonl"
-    lines = file.read_text("utf-8", "replace").splitlines() if file.is_file() else []
+    is_plain = file.is_file() and file.resolve() == file  # no link is followed
+    lines = file.read_text("utf-8", "replace").splitlines() if is_plain else []
     by_host: dict[str, dict[tuple[str, str, str], Row]] = {}
     for number, line in enumerate(lines, start=1):
         try:

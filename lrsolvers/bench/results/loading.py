@@ -81,17 +81,19 @@ def _files(path: Path) -> list[Path]:
         raise FileNotFoundError(f"{path}: no such file or folder")
     if not path.is_dir():
         return [path]
-    if (path / UNFINISHED_FILE).is_file():  # newer than any results.csv beside it
-        return [path / UNFINISHED_FILE]
-    if (path / "results.csv").is_file():
-        return [path / "results.csv"]
-    if (path / "cases").is_dir():
-        return sorted((path / "cases").glob("*.json"))  # all that a study stopped early may have
-    if (path / "results" / "benchmarks.json").is_file():
-        path = path / "results"  # asv's folder, which has its environments too
-    stored = [file for file in path.glob("*.json") if file.name not in _ASV_INDEX_FILES]
-    folders = [folder for folder in path.iterdir() if folder.is_dir()]
-    return sorted(stored) + [file for folder in sorted(folders) for file in _files(folder)]
+    # A link in a folder that was sent could lead to any file of the reader's.
+    inside = {each.name: each for each in sorted(path.iterdir()) if not each.is_symlink()}
+    for name in (UNFINISHED_FILE, "results.csv"):  # the first is newer than the second beside it
+        if name in inside and inside[name].is_file():
+            return [inside[name]]
+    folders = {name: each for name, each in inside.items() if each.is_dir()}
+    if "cases" in folders:  # all that a study stopped early may have
+        return _files(folders["cases"])
+    if "results" in folders and (path / "results" / "benchmarks.json").is_file():
+        return _files(folders["results"])  # asv's folder, which has its environments too
+    stored = [each for name, each in inside.items() if name.endswith(".json") and each.is_file()]
+    stored = [file for file in stored if file.name not in _ASV_INDEX_FILES]
+    return stored + [file for folder in folders.values() for file in _files(folder)]
 
 
 def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
@@ -102,7 +104,7 @@ def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
     tables: list[pd.DataFrame] = []
     for path in map(Path, paths):
         if not (files := _files(path)):
-            raise ValueError(f"{path}: the folder holds no results")
+            raise ValueError(f"{path}: the folder holds no results; links in it are not followed")
         before, foreign = len(tables), []
         for file in files:
             try:

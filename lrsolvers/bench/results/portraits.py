@@ -90,8 +90,10 @@ def read(*paths: str | os.PathLike[str]) -> list[Portrait]:
     """Those stored with any of these results. They are pictures only, so a bad file is left out."""
     found: list[Portrait] = []
     for path in map(Path, paths):
+        if (file := (path if path.is_dir() else path.parent) / FILE).is_symlink():
+            continue
         try:
-            stored = json.loads(((path if path.is_dir() else path.parent) / FILE).read_bytes())
+            stored = json.loads(file.read_bytes())
             found += stored["problems"] if stored["version"] == FORMAT_VERSION else []
         except (OSError, ValueError, KeyError, TypeError):
             continue

@@ -1,27 +1,31 @@
 """A folder of results that stands alone: its study, with copies of the user's files."""
 
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
 
 import tomli_w
 
-from lrsolvers.bench.study import loaded
-from lrsolvers.bench.study.document import Document, read_document, with_paths
+from lrsolvers.bench.harness import git
+from lrsolvers.bench.study import loaded, software
+from lrsolvers.bench.study.document import KEPT_STUDY, Document, read_document, with_paths
 from lrsolvers.files.atomic import replacing, write_atomically
+from lrsolvers.files.private import without_home
 
-KEPT_STUDY = "study.lock.toml"
 _CODE = "code"
 # A larger file is more than anyone would expect a folder of results to hold.
 _MOST_BYTES = 5 * 10**8
+# Where in a folder of results our copies lie.
+_OF_COPIES = re.compile(rf"{_CODE}/[0-9a-f]{{8}}/.+|objects/[0-9a-f]{{16}}\.[a-z.]*pickle")
 
 
 def _write(study: Document, folder: Path) -> None:
     """With the paths inside the folder made relative to it."""
     inside = lambda path: Path(path).is_relative_to(folder)
     relative = lambda path: Path(path).relative_to(folder).as_posix() if inside(path) else path
-    write_atomically(folder / KEPT_STUDY, tomli_w.dumps(with_paths(study, relative)))
+    write_atomically(folder / KEPT_STUDY, without_home(tomli_w.dumps(with_paths(study, relative))))
 
 
 def _surroundings(study: Document) -> list[Path]:
@@ -31,10 +35,16 @@ def _surroundings(study: Document) -> list[Path]:
     return [Path(path) for paths in named for path in paths if path]
 
 
-def _to_copy(study: Document, files: loaded.Files, folder: Path) -> list[Path]:
-    """The user's code, and the data that it read beside that code or in the working folder.
+def _is_ignored(path: Path) -> bool:
+    """Whether git ignores it. Our copies do not count, though their folder is often ignored."""
+    folders = (folder for folder in path.parents if (folder / KEPT_STUDY).is_file())
+    is_copy = any(_OF_COPIES.fullmatch(path.relative_to(each).as_posix()) for each in folders)
+    return not is_copy and git.ignores(path)
 
-    What else a process has read may be private, and the folder is made to be sent to others.
+
+def _to_copy(study: Document, files: loaded.Files, folder: Path) -> tuple[list[Path], list[Path]]:
+    """The user's code, and the data that it read beside that code or in the working folder; and
+    the rest. That may be private, as what git ignores is, and the folder is made to be sent.
     """
     entries = study["problems"] + study["methods"]
     named = [Path(entry[key]) for entry in entries for key in entry.keys() & {"file", "model"}]
@@ -48,17 +58,23 @@ def _to_copy(study: Document, files: loaded.Files, folder: Path) -> list[Path]:
         return any(not any(part.startswith(".") for part in each.parts) for each in below)
 
     wanted = [path for path in own if is_beside(path) and path.stat().st_size <= _MOST_BYTES]
-    if left_out := sorted(set(own) - set(wanted)):
-        listed = ", ".join(map(str, left_out[:5])) + ", …" * (len(left_out) > 5)
+    wanted = [path for path in wanted if not _is_ignored(path)]
+    return wanted, sorted(set(own) - set(wanted))
+
+
+def keep_study(study: Document, files: loaded.Files, folder: Path) -> list[str]:
+    """``files`` are all that its cases loaded. Returns the names of those that are not copied."""
+    paths, left_out = _to_copy(study, files, folder := folder.resolve())
+    _write(_with_copies(study, paths, files, folder) if paths else study, folder)
+    if names := [without_home(str(path)) for path in left_out]:
+        listed = ", ".join(names[:5]) + ", …" * (len(names) > 5)
         print(f"note: a replay will need what is not copied to {folder}: {listed}", file=sys.stderr)
-    return wanted
+    return names
 
 
-def keep_study(study: Document, files: loaded.Files, folder: Path) -> None:
-    """``files`` are all that its cases loaded. The copies keep their places among each other."""
-    folder, working = folder.resolve(), Path.cwd()
-    if not (paths := _to_copy(study, files, folder)):
-        return _write(study, folder)
+def _with_copies(study: Document, paths: list[Path], files: loaded.Files, folder: Path) -> Document:
+    """Copy these into the folder, where they keep their places among each other."""
+    working = Path.cwd()
     # Code may open its data by a path from the working folder.
     reads_data = any(path.suffix != ".py" and path.is_relative_to(working) for path in paths)
     modules = [path for path in paths if path.suffix == ".py"]
@@ -89,30 +105,35 @@ def keep_study(study: Document, files: loaded.Files, folder: Path) -> None:
     study = study | {
         key: list(map(with_surroundings, study[key])) for key in ("problems", "methods")
     }
-    return _write(
-        with_paths(study, lambda path: str(moved(path)) if has_copy(path) else path), folder
-    )
+    return with_paths(study, lambda path: str(moved(path)) if has_copy(path) else path)
 
 
 def copy_study(source: Path, folder: Path) -> None:
-    """From one folder of results to another, with the files that it holds."""
+    """From one folder of results to another, with the copies that it holds.
+
+    The source may come from a stranger. So no link is followed, and no file is overwritten but
+    those that describe the study.
+    """
     source, folder = source.resolve(), folder.resolve()
-    if source == folder or not (source / KEPT_STUDY).is_file():
+    is_plain = lambda path: path.is_file() and path.resolve() == path
+    if source == folder or not is_plain(source / KEPT_STUDY):
         return
+    for name in filter(lambda name: is_plain(source / name), software.FILES):
+        write_atomically(folder / name, (source / name).read_bytes())
 
     def copied(path: str) -> str:
         if not Path(path).is_relative_to(source):
             return path
         inside = Path(path).relative_to(source)
-        whole = Path(*inside.parts[:2])  # a copy of the code with its data, or an object's file
-        if (source / whole).is_dir():
-            shutil.copytree(source / whole, folder / whole, dirs_exist_ok=True)
-        elif (source / whole).is_file():
-            (folder / whole).parent.mkdir(exist_ok=True)
-            shutil.copyfile(source / whole, folder / whole)
-        return str(folder / inside)
+        whole = source.joinpath(*inside.parts[:2])  # a copy of the code with its data, or an object
+        for file in filter(is_plain, [whole, *whole.rglob("*")]):
+            target = folder / (name := file.relative_to(source).as_posix())
+            if _OF_COPIES.fullmatch(name) and target.resolve() == target and not target.exists():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
+        return str(folder / inside) if (folder / inside).exists() else path
 
     try:
         _write(with_paths(read_document(source / KEPT_STUDY), copied), folder)
     except ValueError:  # a study that cannot be read is no reason to lose the results
-        shutil.copyfile(source / KEPT_STUDY, folder / KEPT_STUDY)
+        write_atomically(folder / KEPT_STUDY, (source / KEPT_STUDY).read_bytes())

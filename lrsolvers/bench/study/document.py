@@ -15,6 +15,8 @@ from lrsolvers.integrators.substeps import SUBSTEPS
 
 FORMAT_VERSION = 1
 ADAPTIVE = "adaptive"
+#: The study as it ran, in a folder of results.
+KEPT_STUDY = "study.lock.toml"
 MOST_CASES = 10_000
 BASE_OF_FLAGS = Path(__file__).with_name("flags.toml")
 
@@ -216,6 +218,8 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
         if path.stat().st_size > _MOST_BYTES:
             raise ValueError(f"it is larger than the limit of {_MOST_BYTES / 1e6:g} MB for a study")
         text = decode(path.read_bytes()).rstrip("\x1a")
+        if path.name == KEPT_STUDY:  # it has ~ for the home folder, in a problem's parameters too
+            text = text.replace('"~/', f'"{Path.home().as_posix()}/')
         if _DEEP_KEY.search(text):
             raise ValueError(f"a key has more than the limit of {_MOST_KEY_PARTS} dotted parts")
         return checked_document(tomllib.loads(text), folder or path.parent)

@@ -11,6 +11,7 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterable
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,16 @@ def digest(files: Files) -> str:
     """One digest for all, and empty for none. It ignores folders, so that a study can move."""
     named = sorted((os.path.basename(path), contents) for path, contents in files.items())
     return hashlib.sha256(repr(named).encode()).hexdigest()[:16] if files else ""
+
+
+def distributions(files: Files) -> list[str]:
+    """The packages from an index that these files belong to. A script declares them nowhere."""
+    installed = filter(None, (installed_name(Path(file)) for file in files))
+    modules = {name.parts[0].partition(".")[0] for name in installed}
+    by_module = metadata.packages_distributions() if modules else {}
+    names = {name for module in modules for name in by_module.get(module, [])}
+    # What came from a folder or a URL may be a stranger's package on an index.
+    return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
 
 
 def library_digest() -> str:

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from lrsolvers.bench.harness.case import SOLVE_OPTIONS, unspell
-from lrsolvers.bench.results.rows import Cause, Row, case_columns
+from lrsolvers.bench.results.rows import Cause, Row
 from lrsolvers.bench.study.search import Finding
 from lrsolvers.bench.study.work import Job, OldAnswer
+from lrsolvers.files.private import without_home
 
 # The parameters with which no method gets cheaper. Stiffness is none: it can lower the rank.
 _HARDER = ("m", "n", "rank")
@@ -71,7 +72,7 @@ def solve_options(row: Row) -> dict[str, Any]:
 
 def is_of_instance(row: Row, job: Job) -> bool:
     """The size of a problem that takes no m is known only once it has been built."""
-    columns = case_columns(job.case)
+    columns, row = job.columns, row | {"parameters": without_home(row.get("parameters", ""))}
     return all(
         columns[key] in (row.get(key), None) for key in ("problem", "parameters", "m", "alpha")
     )
@@ -87,9 +88,9 @@ def is_run_of(row: Row, job: Job) -> bool:
     if row["method"] != job.method.label or not is_of_instance(row, job):
         return False
     options = solve_options(row)
-    columns = case_columns(replace(job, options=options | job.options).case)
+    columns = replace(job, options=options | job.options).columns
     given = ("options", "rank", "steps", "solve_seed")
-    is_variant = row["variant"] == job.variant or _is_of_older_release(row)
+    is_variant = row["variant"] == without_home(job.variant) or _is_of_older_release(row)
     return is_variant and all(columns[key] == row.get(key) for key in given)
 
 

@@ -9,7 +9,9 @@ import functools
 import hashlib
 import io
 import marshal
+import os
 import pickle
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,6 +23,7 @@ import cloudpickle
 from lrsolvers.bench.study import loaded
 from lrsolvers.content import Content
 from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.private import secrets_by_value, without_home
 
 SUFFIX = ".pickle"
 _FORMAT_VERSION = 1
@@ -32,14 +35,46 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
+def _without_home(code: CodeType) -> CodeType:
+    inner = (_without_home(each) if isinstance(each, CodeType) else each for each in code.co_consts)
+    return code.replace(co_filename=without_home(code.co_filename), co_consts=tuple(inner))
+
+
 class _Pickler(cloudpickle.Pickler):
+    """Writes no value from the environment: the process that loads the file takes its own."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._names = secrets_by_value() | {f"{Path.home()}{os.sep}": "~"}
+        self._secret = re.compile(f"({'|'.join(map(re.escape, self._names))})")
+
+    def persistent_id(self, value: Any) -> list[bytes] | None:
+        """A text with such values, as its parts in turn with the names of those."""
+        if type(value) is not str or len(parts := self._secret.split(value)) == 1:
+            return None
+        parts[1::2] = [self._names[secret] for secret in parts[1::2]]
+        return list(map(os.fsencode, parts))
+
     def reducer_override(self, value: Any) -> Any:
+        if value is os.environ or value is getattr(os, "environb", os.environ):
+            return getattr, (os, "environ" if value is os.environ else "environb")
+        if isinstance(value, Path):  # by itself it travels in parts
+            return type(value), (str(value),)
         # By itself, a function under functools.cache travels as its name.
         if isinstance(value, _CACHED_FUNCTION):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, CodeType):  # cloudpickle drops its file, which an error should name
-            return marshal.loads, (marshal.dumps(value),)
+            return marshal.loads, (marshal.dumps(_without_home(value)),)
         return super().reducer_override(value)
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, saved: list[bytes]) -> str:
+        parts, values = list(map(os.fsdecode, saved)), os.environ | {"~": f"{Path.home()}{os.sep}"}
+        if missing := set(parts[1::2]) - values.keys():
+            raise ValueError(f"it needs the variable {min(missing)}, whose value is never stored")
+        parts[1::2] = [values[name] for name in parts[1::2]]
+        return "".join(parts)
 
 
 def _pickled(value: Any, with_modules: Iterable[str] = ()) -> bytes:
@@ -85,7 +120,7 @@ def load(file: str) -> Any:
                 f"{file} has format {version} and is for Python {python[0]}.{python[1]}; call "
                 "lr.compare again to write it anew"
             )
-        value = pickle.load(stream)
+        value = _Unpickler(stream).load()
         modules, digest, copy = pickle.load(stream) if stream.peek() else ([], "", None)
     if not modules or Content(value).digest == digest:
         return value
@@ -94,4 +129,4 @@ def load(file: str) -> Any:
             f"it uses {', '.join(modules)}, which differs here from what a fresh import gives, and "
             "cannot be copied. Make the change in the file and import it again"
         )
-    return pickle.loads(copy)
+    return _Unpickler(io.BytesIO(copy)).load()

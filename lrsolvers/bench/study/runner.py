@@ -14,8 +14,6 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-import lrsolvers as lr
-from lrsolvers.bench.harness import environment
 from lrsolvers.bench.harness.measure import COUNT
 from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.portraits import Portrait
@@ -312,12 +310,6 @@ def run_study(jobs: list[Job], folder: Path, supervisor: Supervisor, how: Execut
     The caller holds the folder, and removes ``UNFINISHED_FILE`` once it has stored the rows.
     """
     (folder / "cases").mkdir(exist_ok=True)
-    described = environment.describe(lr) | {
-        "threads": describe(jobs[0])["threads"],
-        "library": jobs[0].library,
-    }
-    described = {"version": FORMAT_VERSION} | described
-    write_atomically(folder / "environment.json", json.dumps(described, indent=2) + "\n")
     with contextlib.ExitStack() as stack:
 
         @cache

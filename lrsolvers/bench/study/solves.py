@@ -18,6 +18,7 @@ from lrsolvers.bench.study.tree import Tree, WrongTreeError
 from lrsolvers.bench.study.work import Component, Job
 from lrsolvers.content import Content
 from lrsolvers.errors import explained
+from lrsolvers.files.private import redacted
 from lrsolvers.files.system import load_problem
 
 Announce = Callable[[str], None]
@@ -160,8 +161,8 @@ class Loader:
         try:
             self.prove()
         except WrongTreeError as wrong:
-            return str(wrong)
-        return self.tree.reworded(explained(error)) if self.tree else explained(error)
+            return redacted(str(wrong))
+        return redacted(self.tree.reworded(explained(error)) if self.tree else explained(error))
 
     def is_blameless(self, error: Exception) -> bool:
         """Whether the commit is not at fault: other code ran, or a package is not installed."""

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from lrsolvers.bench.results.rows import FORMAT_VERSION, Cause, Row
 from lrsolvers.bench.study.search import Answer, Finding, NotStored, search, with_options
 from lrsolvers.bench.study.work import Job
 from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.private import without_home
 
 #: All that has been measured for one job, or for jobs that are timed together, as it is stored.
 #: That of a job has its runs as ``probes``, by their keys; and a search has its ``answers``.
@@ -95,6 +97,11 @@ def name_of_timing(jobs: list[Job]) -> str:
     return hashlib.sha256(keys.encode()).hexdigest()[:24]
 
 
+def _with_home(mapping: dict[str, Any]) -> dict[str, Any]:
+    """The files that a run loaded are stored with ~ for the home folder."""
+    return {os.path.expanduser(key): value for key, value in mapping.items()}
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -102,14 +109,16 @@ class Folder:
     def read(self, name: str) -> Record:
         """Empty unless it was stored whole."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            stored = json.loads((self.path / name).read_bytes())
+            stored = json.loads((self.path / name).read_bytes(), object_hook=_with_home)
             if stored.pop("version") == FORMAT_VERSION:
                 return dict(stored)
         return {}
 
     def write(self, name: str, record: Record) -> None:
         (self.path / name).parent.mkdir(exist_ok=True)
-        write_atomically(self.path / name, json.dumps({"version": FORMAT_VERSION} | record))
+        write_atomically(
+            self.path / name, without_home(json.dumps({"version": FORMAT_VERSION} | record))
+        )
 
     def record(self, job: Job, without_failures: bool = False) -> Record:
         """``without_failures`` leaves out the runs that failed, and what rested on them."""

@@ -18,12 +18,13 @@ import lrsolvers as lr
 from lrsolvers.bench.harness import environment
 from lrsolvers.bench.harness.definition import definition
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.rows import Row, case_columns
+from lrsolvers.bench.results.rows import Row
 from lrsolvers.bench.study import entries, plugins
 from lrsolvers.bench.study.document import Document
 from lrsolvers.bench.study.process import Worker
 from lrsolvers.bench.study.tree import Tree
 from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.files.private import redacted, without_home
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
@@ -61,10 +62,10 @@ def describe(job: Job) -> Row:
     digests = problem.digest, method.digest
     return (
         _environment()
-        | case_columns(job.case)
+        | job.columns
         | {
             "origin": origins.USER if method.owner else origins.of_method(method.name),
-            "variant": job.variant,
+            "variant": without_home(job.variant),
             "problem_digest": _problem_digest(problem),
             "source": "compare",
             "definition": "-".join(filter(None, [definition([job.case]), *digests])),
@@ -183,7 +184,7 @@ class Supervisor:
             self._workers.pop(owners).stop()
         if "stop" in row:  # no fault of the case's, so it must not be stored as one
             raise ValueError(row["stop"])
-        return row
+        return row | {"reason": redacted(row["reason"])} if row.get("reason") else row
 
     def ask(self, job: Job, task: str) -> Row:
         """A worker's answer to one of its tasks.

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from lrsolvers.bench.harness.case import AUTOMATIC, Case, spell
+from lrsolvers.bench.results.rows import Row, case_columns
 from lrsolvers.bench.study import loaded
+from lrsolvers.files.private import without_home
 from lrsolvers.integrators.registry import RIVALS
 
 
@@ -93,6 +95,12 @@ class Job:
     def case(self) -> Case:
         options = self.method.arguments | self.options
         return Case(self.problem.label, self.method.label, self.problem.arguments, options)
+
+    @property
+    def columns(self) -> Row:
+        """Those that say which case it is. A parameter may be a path in the home folder."""
+        columns = case_columns(self.case)
+        return columns | {key: without_home(columns[key]) for key in ("parameters", "options")}
 
     @property
     def instance(self) -> str:
