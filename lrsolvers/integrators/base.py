@@ -78,6 +78,8 @@ class Integrator(ABC):
     handles_varying_A: bool = False
     implicit_in_linear_terms: bool = False
     work_arrays: int = 8
+    # A scheme that runs as its paper states it does so in the user's units.
+    _published = False
 
     def prepare(self, run: Run) -> State:
         """The first state; by default X0.
@@ -231,8 +233,6 @@ def initial_as_published(run: Run) -> LowRank:
 
 class ImprovedScheme(Integrator):
     """A method whose default improves on its paper. ``published=True`` is the paper's scheme."""
-
-    _published = False
 
     def __init__(self, published: bool = False) -> None:
         if not isinstance(published, bool):

@@ -54,6 +54,8 @@ _THREADED_SIZE = 1500
 _UNEVEN, _VERY_UNEVEN = 16.0, 1024.0
 # Up to this ‖Z‖/‖X‖, the rescaled solution Z is about as large as the user's X.
 _SAME_SIZE = 4.0
+# A fixed rank may cut this share from Z before the user's own units are tried too.
+_HARMLESS_LOSS = 1e-8
 
 
 @dataclass(frozen=True)
@@ -301,7 +303,8 @@ def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -
     """
     as_given = Balanced(problem)
     # In other units, the linear terms would no longer be seen as such.
-    if choice.method.implicit_in_linear_terms and split_linear(problem.G)[0]:
+    has_linear_terms = choice.method.implicit_in_linear_terms and split_linear(problem.G)[0]
+    if has_linear_terms or choice.method._published:
         return _solve_with(as_given, request, choice)
     units = balanced(problem, _VERY_UNEVEN if request.grid else _UNEVEN)
     if units.problem is problem:
@@ -325,10 +328,12 @@ def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -
 
 def _rescaling_error(run: Run, result: Pass) -> float:
     """At given steps: all that was discarded or rounded of Z, relative to the user's X."""
-    if (cost := result.cost_of_units(run)) <= _SAME_SIZE:
-        return 0.0
     ranks, peak = result.record.ranks, float(result.norms.max())
     lost = ranks.initial_error + ranks.discarded + result.record.normal.left_out
+    # A rank that is too small for Z may do for X: the best approximation depends on the units.
+    is_cut = not ranks.rule.adaptive and lost > _HARMLESS_LOSS * peak
+    if (cost := result.cost_of_units(run)) <= _SAME_SIZE and not is_cut:
+        return 0.0
     return cost * (lost + result.steps * ranks.rule.allowance(peak)) / peak
 
 

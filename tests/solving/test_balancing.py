@@ -4,8 +4,11 @@ import numpy as np
 import plain_schemes as plain
 import pytest
 from helpers import rel
+from random_problems import draw
 
 import lrsolvers as lr
+from lrsolvers.solving import driver
+from lrsolvers.solving.balancing import Balanced
 
 pytestmark = pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
 
@@ -57,3 +60,19 @@ def test_a_resonator_in_si_units_that_starts_from_a_displacement(method, t_end):
     problem = lr.Problem(units * tame / units.T, None, units * start * units.T, (0, t_end))
     found = lr.solve(problem, method, steps=50, rtol=1e-10).to_dense()
     assert rel(found, units * truth * units.T) < 1e-6
+
+
+@pytest.mark.parametrize("seed", [*range(8, 600, 40), 2048, 2768])  # the family of bad units
+def test_a_rank_that_cuts_loses_no_more_than_in_the_users_units(seed, monkeypatch):
+    drawn = draw(seed)
+    truth, size = plain.dop853(drawn.equation, drawn.atol), len(drawn.equation.X0)
+    runs = [("lie-trotter-published", {"rtol": 1e-6})]
+    runs += [(m, {"rank": min(r, size)}) for m in ("lie-trotter", "lowrank-strang") for r in (2, 4)]
+
+    def errors():
+        solutions = (lr.solve(drawn.problem, method, steps=12, **rule) for method, rule in runs)
+        return np.array([np.linalg.norm(solution.to_dense() - truth) for solution in solutions])
+
+    by_default = errors()
+    monkeypatch.setattr(driver, "balanced", lambda problem, spread: Balanced(problem))
+    assert (by_default <= 1.01 * errors()).all()

@@ -48,6 +48,7 @@ class LieTrotterPublished(Integrator):
 
     name = "lie-trotter-published"
     order = 1
+    _published = True
 
     def prepare(self, run: Run) -> LowRank:
         return initial_as_published(run)

@@ -70,6 +70,7 @@ class LowRankStrangPublished(Integrator):
 
     name = "lowrank-strang-published"
     order = 2
+    _published = True
 
     def prepare(self, run: Run) -> LowRank:
         return initial_as_published(run)
