@@ -104,7 +104,7 @@ def test_code_of_the_working_tree_is_an_error_that_names_it(project):
     by_path = f"import runpy; heun = runpy.run_path({str(project.folder / 'rk.py')!r})['heun']"
     project.write({"wrapper.py": wrapper(by_path), "study.toml": study()})
     done = project.check("HEAD~1")
-    assert done.returncode == 2 and f"{project.folder / 'rk.py'} was loaded" in done.stderr
+    assert done.returncode == 2 and f"{project.folder.name}/rk.py was loaded" in done.stderr
 
 
 def test_what_lies_beside_the_wrapper_comes_before_an_installed_copy(project):

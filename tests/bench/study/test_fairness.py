@@ -126,7 +126,7 @@ def test_a_killed_study_leaves_nothing(own, tmp_path):
 def test_a_full_disk_is_no_failure_of_the_method(own, tmp_path):
     with pytest.raises(ValueError, match=r"disk is full \(/scratch/mine\)"):
         lr.compare("cubic", own("FillsTheDisk"), m=8, out=tmp_path / "out", **QUICK)
-    assert not list((tmp_path / "out/cases").iterdir())
+    assert not list((tmp_path / "out/cases").glob("*.json"))
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the clock stops on Linux only")

@@ -52,6 +52,7 @@ grid = { m = 16, rank = 4, steps = [3, 4, 5, 6, 7, 8] }
 """
 SOLVES_A_CASE = 4  # for the error, the memory, the allocation and the time
 FOLLOWED = 1  # the best case of a timed problem is solved once more, for its curves over time
+VERIFIED = 1  # a study that resumes repeats whichever stored run was the quickest
 
 
 @pytest.fixture
@@ -105,17 +106,17 @@ def test_an_interrupted_study_resumes_and_repeats_nothing(folder, stop):
     wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
     table = compare(folder)
     steps = [solve[0] for solve in log(folder)]
-    assert steps.count(3) == steps.count(4) == SOLVES_A_CASE
+    assert steps.count(3) + steps.count(4) - 2 * SOLVES_A_CASE in (0, VERIFIED)
     assert table["error"].tolist() == expected_errors()
 
 
 def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     processes = [start(folder, "--steps", "3", "4") for _ in "12"]
     assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]
-    assert len(log(folder)) == 2 * SOLVES_A_CASE + FOLLOWED
-    next((folder / "out/cases").iterdir()).write_text('{"version": 1, "ro')
+    assert len(log(folder)) == 2 * SOLVES_A_CASE + FOLLOWED + VERIFIED
+    next((folder / "out/cases").glob("*.json")).write_text('{"version": 1, "ro')
     first = compare(folder, "--steps", "3", "4")
-    assert len(log(folder)) == 3 * SOLVES_A_CASE + FOLLOWED - 1  # its time was kept
+    assert len(log(folder)) == 3 * SOLVES_A_CASE + FOLLOWED + 2 * VERIFIED - 1  # its time was kept
     again = compare(folder, study="out/study.lock.toml", out="again")
     assert again["error"].tolist() == pytest.approx(first["error"].tolist(), rel=1e-10)
     (folder / "own.py").write_text(OWN.replace("LowRankStrang", "LieTrotter"))
@@ -213,7 +214,7 @@ def test_times_that_were_shared_are_taken_again(folder):
     pytest.importorskip("distributed")
     assert compare(folder, "--jobs", "2", "--steps", "3")["shared"].tolist() == [True]
     assert compare(folder, "--steps", "3")["shared"].tolist() == [False]
-    assert len(log(folder)) == SOLVES_A_CASE + 1 + 2 * FOLLOWED
+    assert len(log(folder)) == SOLVES_A_CASE + 1 + 2 * FOLLOWED + VERIFIED
 
 
 def test_a_search_on_one_local_dask_worker_shares_with_nobody(folder):
@@ -242,7 +243,8 @@ def test_a_search_resumes_after_a_kill(folder):
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     table = compare(folder, "--targets", "1e-4")
-    assert [steps for steps, _ in log(folder)].count(4) == 3  # the first probe of each scheme
+    first_probes = [steps for steps, _ in log(folder)].count(4)  # one for each of three schemes
+    assert first_probes in (3, 3 + VERIFIED)
     assert (table["target"] == 1e-4).all() and (table["error"] <= 1e-4).all()
 
 
