@@ -1,6 +1,9 @@
 """The methods against plain dense schemes and against DOP853, on seeded random problems.
 
-For a long run, set ``LRSOLVERS_RANDOM_PROBLEMS`` to their number.
+For a long run, set ``LRSOLVERS_RANDOM_PROBLEMS`` to their number. About one problem in a thousand
+then has a low-rank error of two to three times the plain scheme's by chance: through the arbitrary
+directions of weight zero, a singular value at the threshold, or errors that cancel in the plain
+scheme. Compare such a one at more steps.
 """
 
 import math
@@ -101,6 +104,12 @@ def others_are_wrong(trial):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_problem(seed):
     trial = Trial(drawn := draw(seed))
+    with np.errstate(all="ignore"):
+        overflows = not np.isfinite(plain.full_strang(trial.equation, trial.steps)).all()
+    if overflows:
+        with pytest.raises(lr.BlowUpError):
+            trial.solve("full-strang", trial.steps)
+        return
     findings = [
         *full_strang_differs(trial),
         *low_rank_splittings_differ(trial, seed),
