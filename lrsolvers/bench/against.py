@@ -9,9 +9,8 @@ from typing import NamedTuple
 from lrsolvers import validate
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.loading import load_results
+from lrsolvers.bench.results.loading import measured_rows
 from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
-from lrsolvers.bench.results.table import as_measured, records
 from lrsolvers.bench.study import document
 from lrsolvers.bench.study.document import KEPT_STUDY, Document
 from lrsolvers.bench.study.jobs import identified, plan, resolved
@@ -99,10 +98,7 @@ def _earlier(against: str | Path) -> tuple[Document, list[Row]]:
     folder = BUILT_IN_ANSWERS if against == "builtin" else Path(against)
     if not (folder / KEPT_STUDY).is_file() or (folder / UNFINISHED_FILE).is_file():
         raise ValueError(f'{against} is neither "builtin" nor the folder of a finished comparison')
-    study, rows = (
-        document.read_document(folder / KEPT_STUDY),
-        records(as_measured(load_results(folder))),
-    )
+    study, rows = document.read_document(folder / KEPT_STUDY), measured_rows(folder)
     searched = {_values(row, *_INSTANCE) for row in rows if row["target"] is not None}
     if not searched:
         raise ValueError(f"the study in {against} has no targets, so it has no answers to join")

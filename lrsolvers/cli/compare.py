@@ -120,22 +120,26 @@ def run(options: argparse.Namespace) -> int:
     study = _study(options)
     if options.dry_run and (options.replay or options.against):
         return _list_stored_cases(options, study)
+    stored = []
     if options.replay:
+        from lrsolvers.bench.results.loading import measured_rows
         from lrsolvers.bench.study.software import notes_on_replay
 
-        for note in notes_on_replay(options.replay, _stored_rows(options.replay)):
+        stored = measured_rows(options.replay)
+        for note in notes_on_replay(options.replay, stored):
             print(f"note: {note}", flush=True)
     with Supervisor() as supervisor:
-        return _run(options, study, supervisor)
+        return _run(options, study, stored, supervisor)
 
 
 def _list_stored_cases(options: argparse.Namespace, study: dict[str, Any]) -> int:
     """From the folder's table, since planning its study would run the code in it."""
     from lrsolvers.bench.against import chosen_rows
+    from lrsolvers.bench.results.loading import measured_rows
 
     columns = ["problem", "parameters", "m", "alpha", "method", "target"]
     if options.replay:
-        rows, columns = _stored_rows(options.replay), [*columns, "options", "rank", "steps"]
+        rows, columns = measured_rows(options.replay), [*columns, "options", "rank", "steps"]
     else:
         names = [
             each if isinstance(each, str) else each["name"] for each in study.get("methods", [])
@@ -149,14 +153,13 @@ def _list_stored_cases(options: argparse.Namespace, study: dict[str, Any]) -> in
     return 0
 
 
-def _stored_rows(folder: Path) -> list[dict[str, Any]]:
-    from lrsolvers.bench.results.loading import load_results
-    from lrsolvers.bench.results.table import as_measured, records
-
-    return records(as_measured(load_results(folder)))
-
-
-def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) -> int:
+def _run(
+    options: argparse.Namespace,
+    study: dict[str, Any],
+    stored: list[dict[str, Any]],
+    supervisor: Any,
+) -> int:
+    """``stored`` are the rows that a replay is to repeat."""
     from lrsolvers.bench.study import runner, storage
     from lrsolvers.bench.study.jobs import identified, plan
 
@@ -179,17 +182,17 @@ def _run(options: argparse.Namespace, study: dict[str, Any], supervisor: Any) ->
         jobs = plan(study, supervisor)
         jobs = identified(jobs, supervisor) if options.out else jobs
     if options.replay:
-        replay = replayed(jobs, _stored_rows(options.replay))
+        replay = replayed(jobs, stored)
         jobs = [each.job for each in replay]
     if options.dry_run:
         folder = options.out and storage.Folder(options.out)
-        for job in jobs:
+        for job in map(Verifier(folder).as_stored, jobs) if folder else jobs:
             line = str(job.case)
             if job.targets:
                 line += f" to {' '.join(map(str, job.targets))}"
             if job.skip_reason:
                 line += f" (skipped: {job.skip_reason})"
-            elif folder and folder.is_done(Verifier(folder).as_stored(job)):
+            elif folder and folder.is_done(job):
                 line += " (done)"
             print(line)
         print(f"{len(jobs)} cases")

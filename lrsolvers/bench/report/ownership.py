@@ -14,9 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 from lrsolvers.bench.results import portraits
-from lrsolvers.bench.results.loading import load_results
+from lrsolvers.bench.results.loading import measured_rows
 from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
-from lrsolvers.bench.results.table import as_measured, records
+from lrsolvers.bench.results.table import records
 from lrsolvers.bench.study import copies, software
 from lrsolvers.bench.study.document import KEPT_STUDY
 from lrsolvers.files.text import encoding_of
@@ -85,7 +85,7 @@ def require_own(folder: Path, names: Iterable[str], formats: Iterable[str] = ())
 def stored_rows(file: Path) -> list[Row] | None:
     """None if the file is there but cannot be read."""
     with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
-        return records(as_measured(load_results(file))) if file.exists() else []
+        return measured_rows(file) if file.exists() else []
     return None
 
 

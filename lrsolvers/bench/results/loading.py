@@ -14,7 +14,7 @@ from lrsolvers.bench.results import portraits
 from lrsolvers.bench.results.ancestry import with_ancestry
 from lrsolvers.bench.results.from_asv import OtherVersion, rows_from_asv
 from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
-from lrsolvers.bench.results.table import rows_from_csv, to_table
+from lrsolvers.bench.results.table import as_measured, records, rows_from_csv, to_table
 from lrsolvers.files.text import decode
 
 # Some 200,000 rows. Reading takes several times a file's size.
@@ -130,3 +130,8 @@ def load_results(*paths: str | os.PathLike[str]) -> pd.DataFrame:
     folders = [*(each if each.is_dir() else each.parent for each in folders), Path.cwd()]
     table = with_ancestry(pd.concat(tables, ignore_index=True), folders)
     return table.drop_duplicates().reset_index(drop=True)
+
+
+def measured_rows(path: Path) -> list[Row]:
+    """The rows that are stored there, without any that were copied unmeasured."""
+    return records(as_measured(load_results(path)))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import environment
+from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.rows import FORMAT_VERSION, Row
 from lrsolvers.bench.study import loaded
 from lrsolvers.files.atomic import write_atomically
@@ -21,7 +22,7 @@ _IN_EVERY_ROW = ("python", "lrsolvers", "numpy", "scipy")
 def _of_rows(rows: list[Row]) -> set[tuple[str, str]]:
     """The names and versions that a table has; a rival's is its name, a blank and its version."""
     found = {(name, row[name]) for row in rows for name in _IN_EVERY_ROW if row.get(name)}
-    rivals = (row.get("method_version") or "" for row in rows if row.get("origin") == "library")
+    rivals = (r.get("method_version") or "" for r in rows if r.get("origin") == origins.LIBRARY)
     return found | {
         (name, number) for name, _, number in (each.partition(" ") for each in rivals) if number
     }
