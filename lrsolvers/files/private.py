@@ -3,16 +3,22 @@
 import os
 import re
 import sys
+from functools import cache
 from pathlib import Path
 
 # Shorter values, such as "1" or "true", are no secrets, and would be found in any text.
 _SHORTEST_SECRET = 8
 
 
+@cache
+def _spellings(home: Path) -> list[str]:
+    """As it is given and with its links followed, the longer first. Every row asks for these."""
+    return sorted({str(each) for each in (home, home.resolve()) if each.name}, key=len)[::-1]
+
+
 def without_home(text: str) -> str:
     """With ~ in place of the home folder."""
-    homes = {str(home) for home in (Path.home(), Path.home().resolve()) if home.name}
-    for home in sorted(homes, key=len, reverse=True):
+    for home in _spellings(Path.home()):
         text = re.sub(rf"(?<![\w.~-]){re.escape(home)}(?![\w.-])", "~", text)
     return text
 

@@ -107,6 +107,10 @@ class Balanced:
     problem: Problem
     units: tuple[Array, Array] | None = None
 
+    @property
+    def is_rescaled(self) -> bool:
+        return self.units is not None
+
     def restored(self, Z: Any) -> Any:
         return Z if self.units is None else scaled(self.units[0], Z, self.units[1])
 

@@ -307,7 +307,7 @@ def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -
     if has_linear_terms or choice.method._published:
         return _solve_with(as_given, request, choice)
     units = balanced(problem, _VERY_UNEVEN if request.grid else _UNEVEN)
-    if units.problem is problem:
+    if not units.is_rescaled:
         return _solve_with(as_given, request, choice)
     try:
         rescaled = _solve_with(units, request, choice)
@@ -359,10 +359,8 @@ def _solve_with(
             if grid := request.grid:
                 run.record.listener = ShowsProgress(bar)
                 result = march(run, method, grid, watched=True)
-                solution, error = (
-                    at_steps(run, method, result, grid.due),
-                    _rescaling_error(run, result),
-                )
+                solution = at_steps(run, method, result, grid.due)
+                error = _rescaling_error(run, result) if units.is_rescaled else 0.0
                 return _Answer(solution, result.record.doubts, rescaling_error=error)
             assert request.scanner is not None
             task = Task(request.t_eval, request.max_steps, request.scanner)

@@ -107,15 +107,15 @@ def homogeneous(A: Array, B: Array, X0: Array, T: float) -> Reference:
         d = _units(M, T)
         return M * d / d[:, None], d
 
-    def exponential(M: Array, t: float) -> Array:
-        M, d = balanced(M)
+    def exponential(M: Array, d: Array, t: float) -> Array:
         return _flush(la.expm(t * M)) * d[:, None] / d
 
-    flow = lambda t, X: exponential(A, t) @ X @ exponential(B, t).conj().T
     with np.errstate(all="ignore"):
+        left, right = balanced(A), balanced(B)
+        flow = lambda t, X: exponential(*left, t) @ X @ exponential(*right, t).conj().T
         X, check = flow(T, X0), flow(0.618 * T, flow(0.382 * T, X0))
     if not (np.isfinite(X).all() and np.isfinite(check).all()):
         raise refusal(f"the solution overflows before t = {T:g}", ArithmeticError)
     # Both lose the rates that are under the rounding of the fastest, so their gap cannot show that.
-    lost_rates = 1e-17 * T * sum(float(np.linalg.norm(balanced(M)[0], 1)) for M in (A, B))
+    lost_rates = 1e-17 * T * sum(float(np.linalg.norm(M, 1)) for M, _ in (left, right))
     return Reference(X, max(4 * norm(X - check) / (norm(X) or 1.0), lost_rates, ROUNDING))
