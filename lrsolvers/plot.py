@@ -4,7 +4,7 @@ All but `overview` return their Axes. Without ``ax`` they make a figure, with th
 Methods differ in colour and marker, and their variants in dashes, so a figure can be read in grey.
 """
 
-from lrsolvers.bench.report.plots import (
+from lrsolvers.bench.report.figures.public import (
     against,
     against_rank,
     convergence,

@@ -111,9 +111,9 @@ def load_results(*paths: str | os.PathLike[str]) -> pandas.DataFrame:
     >>> sorted(set(table["status"]))[-2:]
     ['ok', 'skipped']
     """
-    from lrsolvers.bench.results import loading, portraits
+    from lrsolvers.bench.results import loading, problem_summaries
 
-    portraits.attach(table := loading.load_results(*paths), portraits.read(*paths))
+    problem_summaries.attach(table := loading.load_results(*paths), problem_summaries.read(*paths))
     return table
 
 
@@ -145,9 +145,9 @@ def observed_orders(table: pandas.DataFrame) -> pandas.DataFrame:
     0     10  0.0004             NaN
     1     20  0.0001             2.0
     """
-    from lrsolvers.bench.report import analysis, versions
+    from lrsolvers.bench.report.analysis import grouping, versions
 
-    return analysis.observed_orders(versions.told_apart(table).rows)
+    return grouping.observed_orders(versions.told_apart(table).rows)
 
 
 def to_latex(table: pandas.DataFrame) -> str:
@@ -174,10 +174,10 @@ def to_latex(table: pandas.DataFrame) -> str:
     >>> lr.to_latex(table).splitlines()[0]
     '\\\\begin{tabular}{lrr}'
     """
-    from lrsolvers.bench.report import latex
+    from lrsolvers.bench.report import latex_tables
     from lrsolvers.bench.results.table import checked_table
 
-    return latex.tables(checked_table(table))
+    return latex_tables.tables(checked_table(table))
 
 
 def write_report(
@@ -216,10 +216,10 @@ def write_report(
     >>> lr.write_report(table, "out/rotation", formats=["pdf"]).name
     'index.html'
     """
-    from lrsolvers.bench.report import comparison
-    from lrsolvers.bench.results import portraits
+    from lrsolvers.bench.report import page
+    from lrsolvers.bench.results import problem_summaries
     from lrsolvers.bench.results.table import checked_table
 
     rows = checked_table(table)
-    comparison.write_report(rows, Path(out), title, portraits.attached(table), formats)
+    page.write_report(rows, Path(out), title, problem_summaries.attached(table), formats)
     return Path(out) / "index.html"

@@ -25,6 +25,7 @@ LAYERS = [
         "bench.conformance",
         "bench.results",
         "bench.study",
+        "bench.folder",
     ),
     *("bench.report", "bench.against", "bench.compare", "results", "plot"),
     *("bench.reproduction", "bench.repository", "bench.gate", "repository"),

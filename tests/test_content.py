@@ -10,7 +10,7 @@ from helpers import small_problem
 from scipy.sparse.linalg import splu
 
 import lrsolvers as lr
-from lrsolvers.bench.study import fingerprint
+from lrsolvers.bench.study.user_code import fingerprint
 from lrsolvers.content import Content
 from lrsolvers.problems.catalogue import BUILT_IN
 

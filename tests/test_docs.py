@@ -13,8 +13,8 @@ from helpers import ROOT
 from jupyter_client.manager import start_new_kernel
 
 from lrsolvers.bench.results.rows import COLUMNS
-from lrsolvers.bench.study.document import read_document
-from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.study.spec.schema import read_document
 from lrsolvers.cli.main import build_parser
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

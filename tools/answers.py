@@ -6,9 +6,9 @@ from pathlib import Path
 
 import lrsolvers as lr
 from lrsolvers.bench.against import BUILT_IN_ANSWERS
-from lrsolvers.bench.report.analysis import INSTANCE, questions
+from lrsolvers.bench.report.analysis.grouping import INSTANCE, questions
 from lrsolvers.bench.results.table import records, to_csv, to_table
-from lrsolvers.bench.study.document import KEPT_STUDY
+from lrsolvers.bench.study.spec.schema import KEPT_STUDY
 
 COMPARISON = Path(__file__).parents[1] / "reports/comparison"
 UNUSED = ["samples", "time_q1", "time_q3", "repeats", "timing"]

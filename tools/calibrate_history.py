@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from lrsolvers.bench.report.changes import History
+from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.results.table import to_table
 
 CASES, COMMITS = 40, 8

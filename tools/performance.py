@@ -20,9 +20,9 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, splu
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import environment, footprint, measure
-from lrsolvers.bench.report import wording
-from lrsolvers.bench.report.markup import Table
+from lrsolvers.bench.harness import machine, measure, memory_use
+from lrsolvers.bench.report.render import formatting
+from lrsolvers.bench.report.render.blocks import Table
 from lrsolvers.equation.stiff import LinearPart, split_linear
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import derivative, laplacian, stencil
@@ -44,11 +44,11 @@ def race(ours, other, problem=None):
         pairs.append((measure.solved(ours), measure.solved(other)))
     cells = []
     for side in zip(*pairs, strict=True):
-        cells.append(wording.duration(statistics.median(each.seconds for each in side)))
+        cells.append(formatting.duration(statistics.median(each.seconds for each in side)))
         if problem is not None:
             error = lr.reference(problem).relative_error(side[0].solution.final)
             cells[-1] += f", error {error:.0e}"
-    return [*cells, wording.number(statistics.median(a.seconds / b.seconds for a, b in pairs))]
+    return [*cells, formatting.number(statistics.median(a.seconds / b.seconds for a, b in pairs))]
 
 
 def accuracy():
@@ -67,11 +67,11 @@ def accuracy():
         rows.append(
             [
                 f"{len(seeds)} {name}",
-                ", ".join(map(wording.target, accuracies)),
+                ", ".join(map(formatting.target, accuracies)),
                 f"{sum(row.excess <= 1 for row in found)} of {len(found)}",
                 f"{max(row.excess for row in found):.2f} E",
-                wording.number(statistics.median(ratios)),
-                wording.number(max(ratios)),
+                formatting.number(statistics.median(ratios)),
+                formatting.number(max(ratios)),
             ]
         )
     header = ["kinds", "E", "error at most E", "worst error", "time over RK45's: median", "worst"]
@@ -99,8 +99,8 @@ def large():
     ):
         problem = BUILT_IN[name](*sizes, t_end=t_end)
         calls = [solver(problem, each, steps=steps, rank=rank, inner=inner) for each in methods]
-        times = [wording.duration(measure.seconds(call) / steps) for call in calls]
-        memory = wording.megabytes(footprint.memory_bytes(calls[0]))
+        times = [formatting.duration(measure.seconds(call) / steps) for call in calls]
+        memory = formatting.megabytes(memory_use.memory_bytes(calls[0]))
         rows.append([name, "{} × {}".format(*problem.shape), str(rank), *times, memory])
     return Table(["problem", "size", "rank", *methods, f"memory of {methods[0]}"], rows)
 
@@ -199,9 +199,9 @@ def _grid_control(side):
 def _cost(name, m, accuracy):
     problem = BUILT_IN[name](m) if name in BUILT_IN else _grid_control(m)
     call, solves = solver(problem, accuracy=accuracy), []
-    memory = footprint.memory_bytes(lambda: solves.append(measure.solved(call)[1:]))
+    memory = memory_use.memory_bytes(lambda: solves.append(measure.solved(call)[1:]))
     seconds, warned = solves[0]
-    return [wording.duration(seconds), wording.megabytes(memory), "; ".join(warned) or "none"]
+    return [formatting.duration(seconds), formatting.megabytes(memory), "; ".join(warned) or "none"]
 
 
 def size():
@@ -214,7 +214,7 @@ def size():
         ("a Riccati equation on a square grid", 300, 1e-6),
     ):
         rows_of_x = str(m if name in BUILT_IN else m * m)
-        rows.append([name, rows_of_x, wording.target(accuracy), *_cost(name, m, accuracy)])
+        rows.append([name, rows_of_x, formatting.target(accuracy), *_cost(name, m, accuracy)])
     return Table(["problem", "m", "accuracy", "time", "memory", "warnings"], rows)
 
 
@@ -236,7 +236,7 @@ PARTS = [accuracy, literature, large, stiff_terms, rivals, dynamiqs, size, spars
 
 
 def provenance():
-    here = environment.describe(lr)
+    here = machine.describe(lr)
     commit = here["commit"][:7] + "-dirty" * here["commit"].endswith("-dirty")
     libraries = f"NumPy {here['numpy']} and SciPy {here['scipy']}"
     return f"Measured at {commit} on {here['cpu']}, with {libraries}."

@@ -16,8 +16,8 @@ import numpy as np
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.measure import seconds, solved
-from lrsolvers.bench.report import wording
-from lrsolvers.bench.report.markup import Table
+from lrsolvers.bench.report.render import formatting
+from lrsolvers.bench.report.render.blocks import Table
 
 TARGET, ROUNDS = 1e-5, 3
 
@@ -79,9 +79,9 @@ def table():
     rows = [
         [
             name,
-            wording.duration(statistics.median(each[name] for each in rounds)),
-            wording.number(statistics.median(each[name] / each[best] for each in rounds)),
-            wording.duration(run["first"]) if name == best else "",
+            formatting.duration(statistics.median(each[name] for each in rounds)),
+            formatting.number(statistics.median(each[name] / each[best] for each in rounds)),
+            formatting.duration(run["first"]) if name == best else "",
         ]
         for name, run in runs.items()
     ]

@@ -5,8 +5,10 @@ from pathlib import Path
 import marks
 
 import lrsolvers as lr
-from lrsolvers.bench.report import answers, join, overview, verdicts, wording
-from lrsolvers.bench.report.markup import Bullets, Table
+from lrsolvers.bench.report.analysis import comparable_rows, ranking
+from lrsolvers.bench.report.render import formatting
+from lrsolvers.bench.report.render.blocks import Bullets, Table
+from lrsolvers.bench.report.sections import overview, who_wins
 
 ROOT = Path(__file__).resolve().parents[1]
 #: The races that are shown, wins and losses alike: the problem in a stranger's words, its name, m
@@ -25,12 +27,12 @@ SHOWN = [
 
 def line(table, description, name, m, target):
     rows = table[(table["problem"] == name) & (table["m"] == m) & (table["target"] == target)]
-    (race,) = verdicts.verdicts(rows)
-    ours, theirs = answers.best_of_each_side(race)
-    run = lambda row: f"{row['method']}, {wording.duration(row['time'])}"
-    verdict = answers.standing(ours, theirs).partition(" (")[0]
-    untuned = "too slow" if race.automatic is None else wording.duration(race.automatic["time"])
-    size, error = f"{m} × {ours['n']}", wording.target(target).replace("e-0", "e-")
+    (race,) = ranking.verdicts(rows)
+    ours, theirs = who_wins.best_of_each_side(race)
+    run = lambda row: f"{row['method']}, {formatting.duration(row['time'])}"
+    verdict = who_wins.standing(ours, theirs).partition(" (")[0]
+    untuned = "too slow" if race.automatic is None else formatting.duration(race.automatic["time"])
+    size, error = f"{m} × {ours['n']}", formatting.target(target).replace("e-0", "e-")
     return [description, size, error, run(ours), run(theirs), verdict, untuned]
 
 
@@ -43,7 +45,7 @@ def headline():
 
 def findings():
     """Those on low-rank Strang's lead, on the rank and on the stiffness."""
-    rows = join.joined(lr.load_results(ROOT / "reports/overview")).rows
+    rows = comparable_rows.joined(lr.load_results(ROOT / "reports/overview")).rows
     lead, _, *others = overview.findings(overview.widest(rows))
     return Bullets([lead, *others]).markdown()
 

@@ -14,7 +14,8 @@ from pathlib import Path
 from neighbour import busy_neighbour
 
 import lrsolvers as lr
-from lrsolvers.bench.report import verdicts, wording
+from lrsolvers.bench.report.analysis import ranking
+from lrsolvers.bench.report.render import formatting
 
 TWINS = """
 problems = ["cubic", "heat"]
@@ -49,11 +50,11 @@ def twins(folder, runs):
 def winners(folder, flags=("--m", "128")):
     found = [
         {
-            (wording.problem(each.iloc[0]), verdict.target): {
+            (formatting.problem(each.iloc[0]), verdict.target): {
                 row["method"] for row in [*verdict.ranking[:1], *verdict.level]
             }
-            for each in verdicts.instances(compare(folder / f"winners-{run}", *flags))
-            for verdict in verdicts.verdicts(each)
+            for each in ranking.instances(compare(folder / f"winners-{run}", *flags))
+            for verdict in ranking.verdicts(each)
         }
         for run in range(2)
     ]

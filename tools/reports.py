@@ -15,8 +15,8 @@ from pathlib import Path
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import git
-from lrsolvers.bench.report.changes import History
-from lrsolvers.bench.report.comparison import write_report
+from lrsolvers.bench.report.analysis.commit_changes import History
+from lrsolvers.bench.report.page import write_report
 
 ROOT = Path(__file__).resolve().parents[1]
 REPORTS = ROOT / "reports"

@@ -20,8 +20,8 @@ from sksundae.cvode import CVODE, CVODEPrecond
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
 from lrsolvers.bench.harness.ratios import EQUAL, paired
-from lrsolvers.bench.report import wording
-from lrsolvers.bench.report.markup import Table
+from lrsolvers.bench.report.render import formatting
+from lrsolvers.bench.report.render.blocks import Table
 
 M, RTOL, STEPS, PAIRS = 127, 1e-6, 40, 7
 CUBIC, HEAT = lr.problems.cubic(M), lr.problems.heat(M, swapped=True)
@@ -124,7 +124,7 @@ def against_direct(name, problem, options, direct):
     is_fair = ratio.low <= EQUAL and errors[0] <= 2 * errors[1] + 1e-11
     return [
         f"{name} on {problem.origin[0]}",
-        wording.duration(seconds),
+        formatting.duration(seconds),
         f"{ratio.value:.2f} ({ratio.low:.2f} to {ratio.high:.2f})",
         f"{errors[0]:.1e} and {errors[1]:.1e}",
         "yes" if is_fair else "no",

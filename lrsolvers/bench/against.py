@@ -11,13 +11,13 @@ from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.loading import measured_rows
 from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
-from lrsolvers.bench.study import document
-from lrsolvers.bench.study.document import KEPT_STUDY, Document
-from lrsolvers.bench.study.jobs import identified, plan, resolved
-from lrsolvers.bench.study.neighbours import is_of_instance, with_old_answers
-from lrsolvers.bench.study.search import Finding
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.search.targets import Finding
+from lrsolvers.bench.study.search.warm_start import is_of_instance, with_old_answers
+from lrsolvers.bench.study.spec import schema
+from lrsolvers.bench.study.spec.expand import identified, plan, resolved
+from lrsolvers.bench.study.spec.job import Job
+from lrsolvers.bench.study.spec.schema import KEPT_STUDY, Document
 from lrsolvers.files.private import without_home
 from lrsolvers.integrators.registry import RIVALS
 
@@ -98,7 +98,7 @@ def _earlier(against: str | Path) -> tuple[Document, list[Row]]:
     folder = BUILT_IN_ANSWERS if against == "builtin" else Path(against)
     if not (folder / KEPT_STUDY).is_file() or (folder / UNFINISHED_FILE).is_file():
         raise ValueError(f'{against} is neither "builtin" nor the folder of a finished comparison')
-    study, rows = document.read_document(folder / KEPT_STUDY), measured_rows(folder)
+    study, rows = schema.read_document(folder / KEPT_STUDY), measured_rows(folder)
     searched = {_values(row, *_INSTANCE) for row in rows if row["target"] is not None}
     if not searched:
         raise ValueError(f"the study in {against} has no targets, so it has no answers to join")
@@ -169,8 +169,8 @@ def chosen_rows(earlier: str | Path, keys: Document) -> tuple[Document, list[Row
 def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Against:
     """``keys`` are those of a study. Its problems, targets and sizes choose among the earlier."""
     study, rows = chosen_rows(earlier, keys)
-    study = document.overridden(study, {key: keys[key] for key in keys.keys() & _SETTINGS})
-    new = document.checked_document(study | {"methods": keys["methods"]}, Path.cwd())
+    study = schema.overridden(study, {key: keys[key] for key in keys.keys() & _SETTINGS})
+    new = schema.checked_document(study | {"methods": keys["methods"]}, Path.cwd())
     labels = _with_new_methods(study, rows, new, supervisor)
     place = "the published comparison" if earlier == "builtin" else Path(earlier).resolve().name
     study["title"], jobs = keys.get("title", f"{', '.join(sorted(labels))} against {place}"), []

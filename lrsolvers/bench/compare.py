@@ -16,16 +16,18 @@ import pandas as pd
 
 from lrsolvers import validate
 from lrsolvers.bench.against import Against, against
-from lrsolvers.bench.report import ownership
-from lrsolvers.bench.results import portraits
+from lrsolvers.bench.folder import copies, ownership, software
+from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.rows import UNFINISHED_FILE
 from lrsolvers.bench.results.table import to_csv, to_table
-from lrsolvers.bench.study import copies, document, pickled, runner, software
-from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.jobs import identified, plan
-from lrsolvers.bench.study.neighbours import with_old_answers
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study import run
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.search.warm_start import with_old_answers
+from lrsolvers.bench.study.spec import schema
+from lrsolvers.bench.study.spec.expand import identified, plan
+from lrsolvers.bench.study.spec.job import Job
+from lrsolvers.bench.study.spec.schema import Document
+from lrsolvers.bench.study.user_code import pickled
 from lrsolvers.equation.problem import Problem
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.integrators import registry
@@ -40,7 +42,7 @@ def run_to_table(
     jobs: list[Job],
     folder: Path,
     supervisor: Supervisor,
-    how: runner.Execution,
+    how: run.Execution,
     beside: Against | None = None,
     formats: Sequence[str] | None = (),
 ) -> pd.DataFrame:
@@ -49,15 +51,15 @@ def run_to_table(
     how = how._replace(companions=beside.companions if beside else None)
     ownership.require_own(folder, ownership.OF_STUDY, formats or ())
     try:
-        with runner.exclusive(folder):
+        with run.exclusive(folder):
             earlier = ownership.stored_rows(folder / "results.csv") or []
-            found = runner.run_study(with_old_answers(jobs, earlier), folder, supervisor, how)
+            found = run.run_study(with_old_answers(jobs, earlier), folder, supervisor, how)
             supervisor.close()
             joined = {"against": beside.seen_from(folder)} if beside else {}
             table = to_table(row | joined for row in found.rows)
-            portraits.attach(table, found.portraits)
+            problem_summaries.attach(table, found.portraits)
             if formats is not None:
-                from lrsolvers.bench.report.comparison import write_report
+                from lrsolvers.bench.report.page import write_report
 
                 ownership.set_aside(folder, table, is_measured_here=True)
                 not_copied = copies.keep_study(study, found.files, folder)
@@ -195,13 +197,13 @@ def compare(
     if jobs is not None:
         validate.integer("jobs", jobs)
     if jobs or scheduler:
-        runner.require_dask()
+        run.require_dask()
     if scheduler and out is None:
         raise ValueError("a scheduler needs out=, a folder that its workers can read")
     keys = _as_in_toml(keys)
     if "targets" in keys and keys.keys() & {"steps", "rank"}:
         raise ValueError("targets searches the steps and the rank, so give it without them")
-    axes = {key: keys.pop(key) for key in document.GRID if key in keys}
+    axes = {key: keys.pop(key) for key in schema.GRID if key in keys}
     keys["grid"] = keys.get("grid", {}) | axes
     _require_sweepable(problems, keys["grid"])
     if earlier is None and problems is None:
@@ -214,12 +216,12 @@ def compare(
         keys["methods"] = _entries("method", methods, folder / "objects")
         supervisor, beside = stack.enter_context(Supervisor()), None
         if earlier is None:
-            study = document.checked_document(keys, Path.cwd())
+            study = schema.checked_document(keys, Path.cwd())
             planned = identified(plan(study, supervisor), supervisor)
         else:
             beside = against(
                 earlier if isinstance(earlier, str) else Path(earlier), keys, supervisor
             )
             study, planned = beside.study, beside.jobs
-        how = runner.Execution(scheduler, jobs, retry_failed)
+        how = run.Execution(scheduler, jobs, retry_failed)
         return run_to_table(study, planned, folder, supervisor, how, beside, () if out else None)

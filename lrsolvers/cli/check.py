@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _thresholds(options: argparse.Namespace) -> Thresholds:
-    from lrsolvers.bench.study.document import read_document
+    from lrsolvers.bench.study.spec.schema import read_document
 
     of_study = read_document(options.study).get("gate", {}) if options.study else {}
     pairs = (flag.partition("=") for flag in options.threshold)
@@ -71,7 +71,7 @@ def _check(options: argparse.Namespace) -> int:
     if options.out:  # before the measurement, which would be lost
         if (options.out / "cases").exists():
             raise ValueError(f"{options.out} has the results of a study; give another folder")
-        from lrsolvers.bench.report import ownership
+        from lrsolvers.bench.folder import ownership
 
         ownership.require_own(options.out, ["results.csv", "verdict.md"])
         options.out.mkdir(parents=True, exist_ok=True)
@@ -82,9 +82,9 @@ def _check(options: argparse.Namespace) -> int:
     command += [f"--threshold={flag}" for flag in options.threshold]
     print(verdict := decision.summary(comparisons, base, head, check.thresholds, command))
     if options.out:
-        from lrsolvers.bench.gate import figures
+        from lrsolvers.bench.gate import result_table
 
-        figures.keep(options.out, comparisons, root, revisions)
+        result_table.keep(options.out, comparisons, root, revisions)
         (options.out / "verdict.md").write_text(verdict + "\n", encoding="utf-8")
     if options.samples:
         recorded = {"version": 1, "comparisons": [asdict(each) for each in comparisons]}

@@ -72,7 +72,8 @@ def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
 def _study(options: argparse.Namespace) -> dict[str, Any]:
     """The study that the command line asks for; with --against, only what it says of one."""
     from lrsolvers import validate
-    from lrsolvers.bench.study import default, document, runner
+    from lrsolvers.bench.study import run as runner
+    from lrsolvers.bench.study.spec import default, schema
 
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if options.out is None and not options.dry_run:
@@ -95,35 +96,35 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
             )
         if options.out and options.out.resolve() == options.replay.resolve():
             raise ValueError("--out would overwrite the results that are to be replayed")
-        options.study = options.replay / document.KEPT_STUDY
+        options.study = options.replay / schema.KEPT_STUDY
     if options.against:
         if options.study is None:
             return changes
-        own = document.read_document(options.study)
+        own = schema.read_document(options.study)
         labels = [entry.get("label") or entry.get("name", "") for entry in own["problems"]]
         return {"methods": own["methods"], "problems": labels} | changes
     if options.study:
-        return document.overridden(document.read_document(options.study), changes)
+        return schema.overridden(schema.read_document(options.study), changes)
     if changes.keys().isdisjoint(_CASES):
-        return document.overridden(default.default_study(), changes)
+        return schema.overridden(default.default_study(), changes)
     if "problems" in changes:
         changes["title"] = "Comparison"
     # That study's short limit is for its own cases.
     is_grid = "targets" not in changes and changes.keys() & {"steps", "rank"}
     changes.setdefault("time_limit", 600.0 if is_grid else 10.0)
-    return document.overridden(document.read_document(document.BASE_OF_FLAGS), changes)
+    return schema.overridden(schema.read_document(schema.BASE_OF_FLAGS), changes)
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.bench.study.supervisor import Supervisor
+    from lrsolvers.bench.study.pool.workers import Supervisor
 
     study = _study(options)
     if options.dry_run and (options.replay or options.against):
         return _list_stored_cases(options, study)
     stored = []
     if options.replay:
+        from lrsolvers.bench.folder.software import notes_on_replay
         from lrsolvers.bench.results.loading import measured_rows
-        from lrsolvers.bench.study.software import notes_on_replay
 
         stored = measured_rows(options.replay)
         for note in notes_on_replay(options.replay, stored):
@@ -160,13 +161,14 @@ def _run(
     supervisor: Any,
 ) -> int:
     """``stored`` are the rows that a replay is to repeat."""
-    from lrsolvers.bench.study import runner, storage
-    from lrsolvers.bench.study.jobs import identified, plan
+    from lrsolvers.bench.study import run as runner
+    from lrsolvers.bench.study import store
+    from lrsolvers.bench.study.spec.expand import identified, plan
 
     if not (options.dry_run or options.jobs or options.scheduler or options.against):
         # The workers start up while pandas and seaborn are imported here.
         supervisor.start_for_cases(study)
-        importlib.import_module("lrsolvers.bench.report.comparison")
+        importlib.import_module("lrsolvers.bench.report.page")
     from lrsolvers.bench import compare
     from lrsolvers.bench.against import against
     from lrsolvers.bench.results.table import records
@@ -185,7 +187,7 @@ def _run(
         replay = replayed(jobs, stored)
         jobs = [each.job for each in replay]
     if options.dry_run:
-        folder = options.out and storage.Folder(options.out)
+        folder = options.out and store.Folder(options.out)
         for job in map(Verifier(folder).as_stored, jobs) if folder else jobs:
             line = str(job.case)
             if job.targets:
@@ -202,9 +204,10 @@ def _run(
     table = compare.run_to_table(study, jobs, options.out, supervisor, how, beside, options.formats)
     rows = records(table)
     if beside:
-        from lrsolvers.bench.report import join, standing
+        from lrsolvers.bench.report.analysis import comparable_rows
+        from lrsolvers.bench.report.sections import your_method
 
-        print(*standing.sentences(join.joined(table).rows), sep="\n")
+        print(*your_method.sentences(comparable_rows.joined(table).rows), sep="\n")
     counts = Counter(row["status"] for row in rows)
     print(", ".join(f"{count} {status}" for status, count in counts.items()))
     print(f"report: {options.out / 'index.html'}")

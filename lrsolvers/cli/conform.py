@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.conformance import check_integrator
-    from lrsolvers.bench.study.plugins import find_integrator, split_reference
+    from lrsolvers.bench.study.user_code.importing import find_integrator, split_reference
 
     entry = split_reference(options.method)
     file = str(Path(entry["file"]).resolve()) if "file" in entry else None

@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.folder import ownership
     from lrsolvers.bench.harness import git
-    from lrsolvers.bench.report import ownership
-    from lrsolvers.bench.report.comparison import write_report
-    from lrsolvers.bench.repository import keeping
+    from lrsolvers.bench.report.page import write_report
+    from lrsolvers.bench.repository import results_branch
     from lrsolvers.bench.results.loading import load_results
 
     if find_spec("asv") is None:
@@ -34,13 +34,13 @@ def run(options: argparse.Namespace) -> int:
     ownership.require_own(options.out, ownership.OF_REPORT)
     if site.exists() and not (site / "index.json").is_file():  # asv empties it
         raise ValueError(f"{site} is not asv's site, and would be replaced; give another folder")
-    root, machine = git.top_level(Path.cwd()), keeping.machine_name()
+    root, machine = git.top_level(Path.cwd()), results_branch.machine_name()
     with tempfile.TemporaryDirectory(prefix="lrsolvers-") as scratch:
         results = Path(scratch, "results").resolve()
-        branch = keeping.ResultsBranch(root, options.remote, options.branch, results)
-        with keeping.redirected(options.config, results, site) as configuration:
-            asv = keeping.Asv(configuration, results, machine)
-            for commit in keeping.wanted_commits(root, branch, machine, most):
+        branch = results_branch.ResultsBranch(root, options.remote, options.branch, results)
+        with results_branch.redirected(options.config, results, site) as configuration:
+            asv = results_branch.Asv(configuration, results, machine)
+            for commit in results_branch.wanted_commits(root, branch, machine, most):
                 print(f"measuring {commit[:8]} on {machine}", file=sys.stderr, flush=True)
                 asv.measure(commit, options.bench)
                 branch.push(f"Measure {commit[:8]} on {machine}")

@@ -15,8 +15,8 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.harness.git import top_level
     from lrsolvers.bench.repository import export, runs, scaffold
     from lrsolvers.bench.repository.workflows import VARIABLE
-    from lrsolvers.bench.study.document import named_files, read_document
-    from lrsolvers.bench.study.supervisor import Supervisor
+    from lrsolvers.bench.study.pool.workers import Supervisor
+    from lrsolvers.bench.study.spec.schema import named_files, read_document
 
     here, study = Path.cwd().resolve(), options.study.resolve()
     if not study.is_relative_to(root := top_level(here)):

@@ -23,12 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from lrsolvers import validate
-    from lrsolvers.bench.report import ownership
-    from lrsolvers.bench.report.comparison import write_report
-    from lrsolvers.bench.results import portraits
+    from lrsolvers.bench.folder import ownership
+    from lrsolvers.bench.folder.copies import copy_study
+    from lrsolvers.bench.report.page import write_report
+    from lrsolvers.bench.results import problem_summaries
     from lrsolvers.bench.results.loading import load_results
-    from lrsolvers.bench.study.copies import copy_study
-    from lrsolvers.bench.study.document import KEPT_STUDY
+    from lrsolvers.bench.study.spec.schema import KEPT_STUDY
 
     table = load_results(*options.paths)
     if options.methods:
@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
         table,
         options.out,
         options.title,
-        portraits.read(*options.paths),
+        problem_summaries.read(*options.paths),
         options.formats,
     )
     if has_study:

@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from lrsolvers.bench.report import ownership
+    from lrsolvers.bench.folder import ownership
     from lrsolvers.bench.reproduction.experiments import run_experiments
     from lrsolvers.bench.reproduction.pages import write_reproduction
 

@@ -32,13 +32,7 @@ from lrsolvers.equation.values import (
 )
 from lrsolvers.linalg.algebra import H, identity, inner, mul, norm
 from lrsolvers.linalg.entrywise import largest_entries
-from lrsolvers.linalg.lowrank import (
-    LowRank,
-    diagonalized,
-    factored,
-    is_diagonal,
-    is_hermitian,
-)
+from lrsolvers.linalg.lowrank import LowRank, diagonalized, factored, is_diagonal, is_hermitian
 from lrsolvers.validate import Array
 
 # Up to these counts, forming all monomials is quicker than selecting among them.

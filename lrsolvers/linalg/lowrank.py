@@ -10,16 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lrsolvers.linalg.algebra import (
-    H,
-    beside,
-    decompose,
-    diagonal,
-    mul,
-    norm,
-    padded,
-    qr,
-)
+from lrsolvers.linalg.algebra import H, beside, decompose, diagonal, mul, norm, padded, qr
 from lrsolvers.linalg.bases import augment, complete
 from lrsolvers.linalg.entrywise import Pairs, significant_pairs
 from lrsolvers.linalg.precision import negligible

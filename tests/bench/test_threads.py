@@ -1,8 +1,8 @@
 import os
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import environment
-from lrsolvers.bench.study import supervisor
+from lrsolvers.bench.harness import machine as environment
+from lrsolvers.bench.study.pool import workers as supervisor
 from lrsolvers.cli.main import main
 
 

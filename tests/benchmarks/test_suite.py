@@ -3,7 +3,7 @@
 import pytest
 from checkout_benchmarks import cases as suite
 from checkout_benchmarks.workloads import workload
-from checkout_harness import axes, environment, footprint, measure, pytest_suite
+from checkout_harness import axes, machine, measure, memory_use, pytest_suite
 from checkout_harness.case import Skipped
 from checkout_harness.definition import definition
 
@@ -62,14 +62,14 @@ def bound(name, case, columns):
 
 @pytest.mark.parametrize(("name", "case"), CASES)
 def test_case(benchmark, untimed, name, case):
-    columns = environment.describe(lr) | {"suite": name, "definition": definition(SUITES[name])}
+    columns = machine.describe(lr) | {"suite": name, "definition": definition(SUITES[name])}
     try:
         call = workload(lr, case)
         if name == "Kernels":
             call()
         else:
             columns |= measure.accuracy(call)
-        columns |= footprint.columns(call)
+        columns |= memory_use.columns(call)
     except Exception as error:
         skipped = isinstance(error, Skipped)
         columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.footprint import allocated_bytes
+from lrsolvers.bench.harness.memory_use import allocated_bytes
 from lrsolvers.equation import terms
 
 

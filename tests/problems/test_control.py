@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.footprint import allocated_bytes
+from lrsolvers.bench.harness.memory_use import allocated_bytes
 from lrsolvers.problems.grids import stencil, variable_diffusion
 
 

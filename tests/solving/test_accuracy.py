@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from helpers import ALL, LARGE, ROOT, published_model, rel
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.footprint import allocated_bytes
+from lrsolvers.bench.harness.memory_use import allocated_bytes
 from lrsolvers.problems.catalogue import BUILT_IN
 from lrsolvers.problems.grids import laplacian, points, variable_diffusion
 

@@ -12,7 +12,7 @@ from helpers import ALL, GENERAL, LOW_RANK, gaussian, random_factors, rel
 from scipy.sparse.linalg import LinearOperator
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.footprint import allocated_bytes
+from lrsolvers.bench.harness.memory_use import allocated_bytes
 from lrsolvers.integrators.registry import BUILT_IN
 from lrsolvers.problems.grids import derivative, points, variable_diffusion
 

@@ -19,7 +19,7 @@ from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export
 from lrsolvers.bench.results.thresholds import Thresholds
-from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 TRAILER = "Accept-Regression"
 

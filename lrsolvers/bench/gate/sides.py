@@ -9,9 +9,9 @@ from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.profiles import Expense
 from lrsolvers.bench.results.rows import Cause, Row, case_columns
-from lrsolvers.bench.study.process import Worker
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study.pool.process import Worker
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.spec.job import Job
 
 _PATIENCE_SECONDS, _LONGEST_REASON = 120, 400
 #: The environment of the gate's workers.

@@ -15,11 +15,11 @@ from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study import entries
-from lrsolvers.bench.study.document import Document, named_files, read_document
-from lrsolvers.bench.study.supervisor import GROUPS, NEVER_REPLACED, Supervisor
-from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study.pool.workers import GROUPS, NEVER_REPLACED, Supervisor
+from lrsolvers.bench.study.spec import resolve_entries
+from lrsolvers.bench.study.spec.job import Component, Job
+from lrsolvers.bench.study.spec.schema import Document, named_files, read_document
+from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 _BUILD_FILES = ("*pyproject.toml", "*setup.py", "*setup.cfg")
 
@@ -45,7 +45,7 @@ def require_sound(root: Path, path: Path, revisions: dict[str, str | None]) -> N
                 continue
             if name in built_in or not may_offer:
                 try:
-                    entries.method(entry) if kind == "method" else entries.problem(
+                    resolve_entries.method(entry) if kind == "method" else resolve_entries.problem(
                         entry, study["grid"]
                     )
                 except (ValueError, TypeError) as error:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from . import environment, footprint, measure, notes
+from . import asv_notes, machine, measure, memory_use
 from .case import Case, Skipped
 
 
@@ -38,7 +38,7 @@ class TimeAndMemory:
         return f"{type(error).__name__}: {error}"
 
     def _note(self, **columns: Any) -> None:
-        notes.record(
+        asv_notes.record(
             self.library, type(self).__name__, self.case, definition=self.version, **columns
         )
 
@@ -75,9 +75,7 @@ class TimeAndMemory:
         with self._noting_failure():
             ratio = measure.relative_time(self.call, *self.work(), self.relative_seconds)
         self._note(
-            **environment.lineage(
-                os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", ".")
-            )
+            **machine.lineage(os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", "."))
         )
         return ratio
 
@@ -89,12 +87,12 @@ class TimeAndMemory:
 
     def track_allocated(self, *_: str) -> Any:
         with self._noting_failure():
-            return footprint.allocated_bytes(self.call)
+            return memory_use.allocated_bytes(self.call)
 
     def track_memory(self, *_: str) -> Any:
         with self._noting_failure():
             self.call()
-            added = footprint.memory_bytes(self.call)
+            added = memory_use.memory_bytes(self.call)
         return math.nan if added is None else added
 
     track_allocated.unit = track_memory.unit = "bytes"  # type: ignore[attr-defined]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import footprint
+from . import memory_use
 from .case import Solve
 from .ratios import Stopping, of_rounds
 from .references.reference import NoReferenceError, distance
@@ -166,8 +166,8 @@ def observed_order(solve: Solve, error: float) -> float:
 
 def signals(call: Any) -> dict[str, float]:
     """All that the gate compares and that does not depend on the clock."""
-    found: dict[str, Any] = {"allocated": footprint.allocated_bytes(call)}
-    found["memory"] = footprint.memory_bytes(call)
+    found: dict[str, Any] = {"allocated": memory_use.allocated_bytes(call)}
+    found["memory"] = memory_use.memory_bytes(call)
     if isinstance(call, Solve):
         row = accuracy(call)
         found |= {key: row.get(key) for key in ("error", *WORK_COUNTS)}

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from . import footprint
+from . import memory_use
 
 _PROFILE_SECONDS, _FRAMES = 0.15, 30
 # The allocations are listed anew whenever the peak has grown by this factor.
@@ -93,7 +93,7 @@ class _Allocations:
 
 def allocations(call: Callable[[], object], folder: str, resident: bool) -> list[Expense]:
     """The bytes of each line: at the traced peak, or else all that it has made ``resident``."""
-    footprint.reset_peak()
+    memory_use.reset_peak()
     tracer = _Allocations(folder)
     tracemalloc.start(_FRAMES)
     sys.settrace(tracer)

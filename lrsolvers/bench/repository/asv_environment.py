@@ -12,9 +12,9 @@ from typing import Any
 from asv import environment, util
 from asv.console import log
 
-from lrsolvers.bench.harness.environment import ONE_THREAD
+from lrsolvers.bench.harness.asv_notes import RESULTS_VARIABLE
 from lrsolvers.bench.harness.git import CannotMeasure, top_level
-from lrsolvers.bench.harness.notes import RESULTS_VARIABLE
+from lrsolvers.bench.harness.machine import ONE_THREAD
 from lrsolvers.bench.repository import export
 from lrsolvers.bench.repository.suite import TREE_FILE
 

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from lrsolvers.bench.harness import git
-from lrsolvers.bench.study.tree import Tree
+from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 WORKING_TREE = "the working tree"
 

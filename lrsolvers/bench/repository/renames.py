@@ -4,10 +4,10 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from lrsolvers.bench.study.document import Document, read_document
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Component
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.spec.job import Component
+from lrsolvers.bench.study.spec.schema import Document, read_document
+from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 
 def _entries(study: Path, tree: Tree) -> list[Document]:

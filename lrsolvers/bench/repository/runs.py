@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study.document import Document
-from lrsolvers.bench.study.jobs import plan
-from lrsolvers.bench.study.storage import findings
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.study.spec.job import Job
+from lrsolvers.bench.study.spec.schema import Document
+from lrsolvers.bench.study.store import findings
 
 FILE, FORMAT_VERSION = "runs.json", 1
 

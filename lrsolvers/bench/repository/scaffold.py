@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.repository import export
 from lrsolvers.bench.repository.workflows import VARIABLE, workflows
-from lrsolvers.bench.study import loaded
+from lrsolvers.bench.study.user_code import loaded_files
 
 _BENCHMARKS = '''"""{purpose}"""
 
@@ -75,14 +75,14 @@ def source_for_ci(root: Path) -> str | None:
 
 
 def _workflows(
-    root: Path, study: Path, configuration: Path, imported: loaded.Files
+    root: Path, study: Path, configuration: Path, imported: loaded_files.Files
 ) -> dict[Path, str]:
     near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
     own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
     for folder in (near, *near.parents):
         if (root / folder / _REQUIREMENTS).is_file():
             own += ["-r", (folder / _REQUIREMENTS).as_posix()]
-    own += loaded.distributions(imported)
+    own += loaded_files.distributions(imported)
     paths = (path.relative_to(root).as_posix() for path in (study, configuration))
     texts = workflows(source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root))
     return {root / ".github/workflows" / name: text for name, text in texts.items()}
@@ -97,7 +97,7 @@ def _main_branch(root: Path) -> str:
 
 
 def files(
-    root: Path, folder: Path, layout: Layout, study: Path, imported: loaded.Files
+    root: Path, folder: Path, layout: Layout, study: Path, imported: loaded_files.Files
 ) -> dict[Path, str]:
     """By path. asv is to be run in ``folder``; ``imported`` is what the study's code loads."""
     benchmarks = folder / layout.benchmarks

@@ -12,24 +12,24 @@ from typing import Any
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import (
+    asv_notes,
     asv_suite,
-    environment,
-    footprint,
     git,
+    machine,
     measure,
-    notes,
+    memory_use,
     pytest_suite,
 )
 from lrsolvers.bench.harness.case import Case, Skipped
 from lrsolvers.bench.harness.definition import FIRST_VERSION
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.rows import STUDY_SUITE, case_columns
-from lrsolvers.bench.study import loaded, provenance
-from lrsolvers.bench.study.document import named_files, read_document
-from lrsolvers.bench.study.solves import Loader, NothingLoaded
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.tree import Tree
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.spec.job import Component, Job
+from lrsolvers.bench.study.spec.schema import named_files, read_document
+from lrsolvers.bench.study.user_code import loaded_files, provenance
+from lrsolvers.bench.study.user_code.commit_tree import Tree
+from lrsolvers.bench.study.worker.loader import Loader, NothingLoaded
 from lrsolvers.errors import explained
 from lrsolvers.files.atomic import write_atomically
 
@@ -108,7 +108,7 @@ def _version(module: str) -> str:
     What a case meant at a commit is in its notes, by which `lrsolvers report` parts the lines.
     """
     with contextlib.suppress(KeyError, OSError, ValueError):
-        stored = json.loads((notes.results_folder() / "benchmarks.json").read_bytes())
+        stored = json.loads((asv_notes.results_folder() / "benchmarks.json").read_bytes())
         return str(stored[f"{module}.{STUDY_SUITE}.track_error"]["version"])
     return FIRST_VERSION
 
@@ -181,7 +181,7 @@ def _loader() -> Loader:
 
 
 def _warn_of_stale_copy(suite: Path) -> None:
-    names = {file: loaded.installed_name(file) for file in map(Path, _loader().record.files)}
+    names = {file: loaded_files.installed_name(file) for file in map(Path, _loader().record.files)}
     tops = [folder / part for folder in suite.parents[:2] for part in ("", "src")]
     pytest_suite.warn_of_stale_copy(
         (file, top / name) for file, name in names.items() if name for top in tops
@@ -206,11 +206,11 @@ def for_pytest(file: str, study: str) -> Any:
             except Skipped as reason:
                 pytest.skip(str(reason))
             columns |= {k: v for k, v in case_columns(job.case).items() if v is not None}
-            columns |= {"status": "ok"} | footprint.columns(solve)
-            columns |= environment.describe(lr) | {"suite": STUDY_SUITE}
+            columns |= {"status": "ok"} | memory_use.columns(solve)
+            columns |= machine.describe(lr) | {"suite": STUDY_SUITE}
             columns |= provenance.columns(job.files, suite.parent) | {"definition": FIRST_VERSION}
             columns["problem_digest"] = _loader().instance(job.problem).fingerprint
-            columns["commit"] = environment.commit_at(suite)
+            columns["commit"] = machine.commit_at(suite)
             _warn_of_stale_copy(suite)
             benchmark.group, others = job.instance, [each.case for each in jobs]
             pytest_suite.time_case(benchmark, job.case, solve, columns, others, job.repeats)

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lrsolvers.bench.report.analysis import fitted_order, order_of
+from lrsolvers.bench.report.analysis.grouping import fitted_order, order_of
 from lrsolvers.bench.reproduction.experiments import PRINTED_ORDERS, RUNGE_RANK, Results
 
 Outcome = tuple[bool, str]

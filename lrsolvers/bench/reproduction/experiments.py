@@ -11,7 +11,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import environment, measure
+from lrsolvers.bench.harness import machine, measure
 from lrsolvers.bench.harness.case import Case, Solve
 from lrsolvers.bench.harness.definition import definition
 from lrsolvers.bench.harness.references.reference import Reference, distance
@@ -109,7 +109,7 @@ def _row(suite: str, case: Case, method: Any) -> dict[str, Any]:
 def _experiments(sizes: Sizes, published: bool, full_rank: dict[str, Any]) -> Results:
     """``full_rank`` keeps what both versions share."""
     method, rows = lr.integrators.LowRankStrang(published), []
-    common = environment.describe(lr) | {"source": "reproduce", "status": "ok", "order": 2}
+    common = machine.describe(lr) | {"source": "reproduce", "status": "ok", "order": 2}
     common |= {"shared": False}
     common["date"] = datetime.now(UTC).isoformat(timespec="seconds")
     for suite, case in tqdm(_cases(sizes), "published" if published else "ours", disable=None):

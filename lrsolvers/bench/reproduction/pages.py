@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrsolvers.bench.report import drawing, figures, ownership, plots
-from lrsolvers.bench.report.comparison import plot_style, provenance
-from lrsolvers.bench.report.markup import (
+from lrsolvers.bench.folder import ownership
+from lrsolvers.bench.report.figures import framed, public, style
+from lrsolvers.bench.report.page import plot_style, provenance
+from lrsolvers.bench.report.render.blocks import (
     Block,
     Bullets,
     Columns,
@@ -26,11 +27,11 @@ from lrsolvers.bench.reproduction.experiments import (
 from lrsolvers.bench.results.table import to_csv
 from lrsolvers.files.atomic import write_atomically
 
-_PALETTE = drawing.Palette([])
+_PALETTE = style.Palette([])
 
 
 def _errors(results: Results, name: str, caption: str, *sweep: str) -> Figure:
-    return Figure(name, figures.convergence(results.sweep(*sweep), _PALETTE), caption)
+    return Figure(name, framed.convergence(results.sweep(*sweep), _PALETTE), caption)
 
 
 def _runge_table(results: Results) -> Table:
@@ -49,8 +50,8 @@ def _runge_table(results: Results) -> Table:
 
 
 def _singular_values(results: Results) -> Figure:
-    figure, (axes,) = figures.canvas(f"cubic (m = {results.sizes.m}): singular values at T = 0.3")
-    plots.singular_values(results.cubic, axes, count=10)
+    figure, (axes,) = framed.canvas(f"cubic (m = {results.sizes.m}): singular values at T = 0.3")
+    public.singular_values(results.cubic, axes, count=10)
     axes.axhline(results.cubic.error, color="#777777", linestyle=":")
     caption = "Figure 3: the singular values above rounding; uncertain under the dotted line."
     return Figure("singular values", figure, caption)
@@ -63,7 +64,7 @@ def _adaptive_ranks(results: Results) -> Figure:
         "t": results.adaptive_times,
         "rank": results.adaptive_ranks,
     }
-    figure = figures.over_time(title, pd.DataFrame(curves), ["rank"], _PALETTE)
+    figure = framed.over_time(title, pd.DataFrame(curves), ["rank"], _PALETTE)
     return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
 
 
@@ -91,7 +92,7 @@ def _blocks(results: Results) -> list[Block]:
     for row in rows:
         row[3] = "The same." if row[3] == f"{row[1].capitalize()}. {row[2]}" else row[3]
     cubic = _errors(results, "cubic", "The paper's Figure 4: the error by rank and step.", "cubic")
-    budget = figures.error_budget(results.line("cubic", 2), _PALETTE)
+    budget = framed.error_budget(results.line("cubic", 2), _PALETTE)
     return [
         Heading("Verdicts"),
         Columns([_findings(as_published, as_ours)], [cubic]),

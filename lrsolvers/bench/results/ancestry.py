@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrsolvers.bench.harness import environment, git
+from lrsolvers.bench.harness import git, machine
 
 DIRTY = "-dirty"
 #: In the column ``ancestors``, for a commit that is known to have none in the table.
@@ -55,7 +55,7 @@ def with_ancestry(table: pd.DataFrame, folders: Iterable[Path]) -> pd.DataFrame:
             while unmeasured := [each for each in nearest if each not in named]:
                 place = nearest.index(unmeasured[0])
                 nearest = [*nearest[:place], *found[unmeasured[0]], *nearest[place + 1 :]]
-            lineage = environment.lineage(commit, str(folder))
+            lineage = machine.lineage(commit, str(folder))
             own = {"ancestors": " ".join(nearest) or NONE, **lineage}
             changed = {"ancestors": commit if commit in named else own["ancestors"]}
             changed |= {"depth": lineage["depth"] + 1, "subject": "with uncommitted changes"}

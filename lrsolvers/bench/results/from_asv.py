@@ -13,7 +13,7 @@ from typing import Any
 
 from lrsolvers.bench.harness.axes import AXES
 from lrsolvers.bench.harness.case import Case
-from lrsolvers.bench.harness.environment import lineage
+from lrsolvers.bench.harness.machine import lineage
 from lrsolvers.bench.results.rows import Row, case_columns
 
 _ASV_FORMAT, _NOTES_FORMAT = 2, 1

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lrsolvers.bench.harness.case import Case
-from lrsolvers.bench.results import portraits
+from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.ancestry import with_ancestry
 from lrsolvers.bench.results.from_asv import OtherVersion, rows_from_asv
 from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
@@ -20,7 +20,7 @@ from lrsolvers.files.text import decode
 # Some 200,000 rows. Reading takes several times a file's size.
 _MOST_BYTES = 2 * 10**8
 _MALFORMED = (KeyError, TypeError, IndexError, AttributeError, SyntaxError)
-_ASV_INDEX_FILES = ("benchmarks.json", "machine.json", portraits.FILE)
+_ASV_INDEX_FILES = ("benchmarks.json", "machine.json", problem_summaries.FILE)
 
 
 class _NotOurs(ValueError):

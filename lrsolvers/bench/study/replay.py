@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study.neighbours import is_run_of, solve_options
-from lrsolvers.bench.study.search import Finding
-from lrsolvers.bench.study.work import Job
+from lrsolvers.bench.study.search.targets import Finding
+from lrsolvers.bench.study.search.warm_start import is_run_of, solve_options
+from lrsolvers.bench.study.spec.job import Job
 
 # Another machine may be slower than the one whose limits shaped the search.
 _PATIENCE = 20

@@ -12,12 +12,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lrsolvers.bench.results.rows import Cause, Row
-from lrsolvers.bench.study import fingerprint, loaded
-from lrsolvers.bench.study.neighbours import solve_options
-from lrsolvers.bench.study.search import with_options
-from lrsolvers.bench.study.storage import Folder
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.search.targets import with_options
+from lrsolvers.bench.study.search.warm_start import solve_options
+from lrsolvers.bench.study.spec.job import Component, Job
+from lrsolvers.bench.study.store import Folder
+from lrsolvers.bench.study.user_code import fingerprint, loaded_files
 
 _FILE = "cases/generations"
 # Quicker solves are told apart by their work, since their seconds are mostly noise.
@@ -88,7 +88,7 @@ class Verifier:
         # Beside built-in code, a difference can only be this one's doing.
         alone = [run for run in runs if not (run.job.problem.owner and run.job.method.owner)]
         for run in (alone or runs) if part == "problem" else runs:
-            if loaded.changed(run.row.get("loaded", {})):
+            if loaded_files.changed(run.row.get("loaded", {})):
                 return False
         # To repeat a run that met a limit would take that long again.
         limits = Cause.TIME, Cause.MEMORY

@@ -5,7 +5,7 @@ import sys
 from projects import RIGHT, WRONG, Project, study, wrapper
 from ruamel.yaml import YAML
 
-from lrsolvers.bench.repository import keeping, workflows
+from lrsolvers.bench.repository import results_branch, workflows
 
 
 def with_remote(tmp_path):
@@ -40,13 +40,15 @@ def test_each_job_adds_its_commit_and_another_machine_gets_a_baseline(tmp_path):
 
 def test_two_jobs_at_once_lose_nothing(tmp_path):
     root = with_remote(tmp_path).folder
-    jobs = [keeping.ResultsBranch(root, "origin", "results", tmp_path / name) for name in "ab"]
+    jobs = [
+        results_branch.ResultsBranch(root, "origin", "results", tmp_path / name) for name in "ab"
+    ]
     for name, job in zip("ab", jobs, strict=True):
         (job.folder / "benchmarks.json").write_text("{}")
         (job.folder / name).mkdir()
         (job.folder / name / "12345678-env.json").write_text("{}")
         job.push(name)
-    later = keeping.ResultsBranch(root, "origin", "results", tmp_path / "c")
+    later = results_branch.ResultsBranch(root, "origin", "results", tmp_path / "c")
     assert later.machines_with("12345678abc") == {"a", "b"}
 
 

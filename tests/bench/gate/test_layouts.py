@@ -7,7 +7,7 @@ from helpers import DATA
 from projects import FLIT, MODEL, RIGHT, WRONG, Project, study, wrapper
 
 import lrsolvers as lr
-from lrsolvers.bench.report.changes import History
+from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.repository import scaffold
 
 

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT
 
 import lrsolvers as lr
-from lrsolvers.bench.report.changes import History
+from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.repository import scaffold
 
 STUDY = """

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sharp_problems import PROBLEMS, START, gaussian
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.references import attempts, cache, confirmed, spectral
+from lrsolvers.bench.harness.references import cache, confirmed, scipy_steppers, spectral
 from lrsolvers.problems.grids import laplacian, points
 
 ONES = np.ones((2, 2))
@@ -93,9 +93,9 @@ def test_the_linear_part_alone_serves_both_implicit_methods(unit, monkeypatch):
     """It leans on attributes of SciPy's solvers, so their change must not go unseen."""
 
     def refuse(self):
-        raise attempts.Unsuitable
+        raise scipy_steppers.Unsuitable
 
-    monkeypatch.setattr(attempts.WholeJacobian, "set_up", refuse)
+    monkeypatch.setattr(scipy_steppers.WholeJacobian, "set_up", refuse)
     A, calls = unit * np.array([[-1e7, 1], [0, -1]]), []
     problem = lr.Problem(A, lambda t, X: calls.append(0) or -X, [[0], [1]], (0, 1), 0)
     reference = lr.reference(problem)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import footprint
+from lrsolvers.bench.harness import memory_use
 
 SIZE = 60_000_000
 HOLD = f"import time; block = b'x' * {SIZE}; time.sleep(0.5)"
@@ -65,18 +65,18 @@ def in_a_fork():
 )
 def test_every_way_of_allocating_is_seen(allocate):
     allocate()
-    assert 0.9 * SIZE < footprint.memory_bytes(allocate) < 1.4 * SIZE
+    assert 0.9 * SIZE < memory_use.memory_bytes(allocate) < 1.4 * SIZE
 
 
 @needs_glibc
 def test_neither_an_earlier_peak_nor_untouched_pages_count():
     by_numpy()
-    assert footprint.memory_bytes(lambda: np.empty(SIZE // 8)) < SIZE / 10
+    assert memory_use.memory_bytes(lambda: np.empty(SIZE // 8)) < SIZE / 10
 
 
 def test_the_figure_is_missing_where_the_peak_cannot_be_reset(monkeypatch):
     monkeypatch.setattr(ctypes, "CDLL", lambda name: object())
-    found = footprint.columns(by_numpy)
+    found = memory_use.columns(by_numpy)
     assert found["memory_bytes"] is None and found["allocated_bytes"] >= SIZE
 
 

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.report import answers, atlas, maps, sweeps, verdicts
-from lrsolvers.bench.report.verdicts import Standing
+from lrsolvers.bench.report.analysis import ranking, sweeps
+from lrsolvers.bench.report.analysis.ranking import Standing
+from lrsolvers.bench.report.figures import winner_map
+from lrsolvers.bench.report.sections import atlas, who_wins
 from lrsolvers.bench.results.table import to_table
 
 COSTS = {
@@ -33,7 +35,7 @@ def table():
 @pytest.mark.parametrize("cost", ["time", "allocated_bytes"])
 def test_a_map_has_neither_the_untuned_run_nor_untraced_memory_as_its_winner(table, cost):
     (plane,) = atlas.planes(*sweeps.searched(table))
-    found = maps.cells(plane, cost)
+    found = winner_map.cells(plane, cost)
     assert {at for at, cell in found.items() if cell.is_low_rank} == {
         (100, 2),
         (1000, 2),
@@ -53,7 +55,7 @@ def test_a_memory_map_says_why_a_cell_has_no_winner(table, finished, says):
     table = table.copy()
     table.loc[corner & ~table["method"].isin(finished), "status"] = "skipped"
     (plane,) = atlas.planes(*sweeps.searched(table))
-    (axes,) = maps.of_sweep(plane, "allocated_bytes", dict.fromkeys(COSTS, "#336699")).axes
+    (axes,) = winner_map.of_sweep(plane, "allocated_bytes", dict.fromkeys(COSTS, "#336699")).axes
     assert [text.get_text() for text in axes.texts].count(says) == 1
 
 
@@ -69,21 +71,21 @@ def test_exponents_and_the_overtaking(table):
 
 def test_the_wins_that_are_named_and_counted_add_up(table):
     renamed = table.assign(method=table["method"] + table["m"].astype(str) + table["parameters"])
-    first = answers.opening(renamed[table["method"] != "auto"])[0].items[0]
+    first = who_wins.opening(renamed[table["method"] != "auto"])[0].items[0]
     assert "in 1 of the 6 cases" in first and first.endswith("and another method in 2.")
 
 
 def test_the_libraries_that_win_on_a_problem_are_named_together(table):
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
     lost.loc[(lost["method"] == "cvode") & (lost["m"] == 10), "method"] = "scipy-rk45"
-    assert "in 6: cvode and scipy-rk45 on p." in " ".join(answers.opening(lost)[0].items)
+    assert "in 6: cvode and scipy-rk45 on p." in " ".join(who_wins.opening(lost)[0].items)
 
 
 def test_the_advice_says_where_we_lose(table):
-    assert "No other library" in " ".join(answers.opening(table)[0].items)
+    assert "No other library" in " ".join(who_wins.opening(table)[0].items)
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))
-    assert "in 6: cvode on p" in " ".join(answers.opening(lost)[0].items)
-    (races,) = answers.against_libraries(lost[lost["m"] == 10])
+    assert "in 6: cvode on p" in " ".join(who_wins.opening(lost)[0].items)
+    (races,) = who_wins.against_libraries(lost[lost["m"] == 10])
     assert dict(zip(races.header, races.rows[0], strict=True))["speed-up"] == "0.05×"
 
 
@@ -110,7 +112,7 @@ def run(times):
 def test_a_true_gap_is_hardly_ever_a_tie():
     rng = np.random.default_rng(0)
     noisy = lambda level, rounds=5, noise=0.1: run(level * rng.lognormal(0, noise, rounds))
-    found = [verdicts.slowdown(noisy(1.3), noisy(1)).standing for _ in range(300)]
+    found = [ranking.slowdown(noisy(1.3), noisy(1)).standing for _ in range(300)]
     assert Standing.UNDECIDED in found and found.count(Standing.TIE) <= 1
-    assert verdicts.slowdown(noisy(1, 30, 0.03), noisy(1, 30, 0.03)).standing is Standing.TIE
-    assert verdicts.slowdown(noisy(0.7, 30), noisy(1, 30)).standing is Standing.AHEAD
+    assert ranking.slowdown(noisy(1, 30, 0.03), noisy(1, 30, 0.03)).standing is Standing.TIE
+    assert ranking.slowdown(noisy(0.7, 30), noisy(1, 30)).standing is Standing.AHEAD

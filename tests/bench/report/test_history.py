@@ -8,8 +8,10 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
-from lrsolvers.bench.report import analysis, comparison, history
-from lrsolvers.bench.report.shifts import steps
+from lrsolvers.bench.report import page
+from lrsolvers.bench.report.analysis import grouping
+from lrsolvers.bench.report.analysis.step_detection import steps
+from lrsolvers.bench.report.sections import history
 from lrsolvers.bench.results.table import to_csv, to_table
 
 
@@ -62,7 +64,7 @@ def test_counts_and_errors_need_no_statistics():
 
 
 def test_a_long_history_has_one_line_of_provenance():
-    (line,) = comparison.provenance(table(9)).rows
+    (line,) = page.provenance(table(9)).rows
     assert line[3].startswith("9 from ")
 
 
@@ -77,7 +79,7 @@ def test_commits_of_one_second_are_in_the_order_of_git(tmp_path):
             json.dumps(stored | {"commit_hash": run("rev-parse", "HEAD")})
         )
     results = lr.load_results(tmp_path / "a.json", tmp_path / "z.json")
-    assert set(analysis.latest(results, analysis.CASE)["subject"]) == {"Child"}
+    assert set(grouping.latest(results, grouping.CASE)["subject"]) == {"Child"}
 
 
 @pytest.mark.parametrize("earlier", [1.0, 0.1, 8.0])
@@ -113,7 +115,7 @@ def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
 
 
 def test_the_provenance_spans_the_versions():
-    ((_, software, *_),) = comparison.provenance(
+    ((_, software, *_),) = page.provenance(
         table(4, lambda row, k: row.update(lrsolvers=f"0.{k}.0"))
     ).rows
     assert software.startswith("lrsolvers 0.0.0 to 0.3.0, ")

@@ -10,7 +10,8 @@ from helpers import DATA, ROOT
 from matplotlib.figure import Figure
 
 import lrsolvers as lr
-from lrsolvers.bench.report import answers, history, join, standing, verdicts
+from lrsolvers.bench.report.analysis import comparable_rows, ranking
+from lrsolvers.bench.report.sections import history, who_wins, your_method
 from lrsolvers.bench.results.table import to_csv, to_table
 
 
@@ -37,7 +38,7 @@ def test_two_versions_both_stay(order, method, column):
     ]
     table = to_table(rows[::order])
     assert sorted(lr.observed_orders(table)["observed_order"].dropna()) == pytest.approx([1, 2])
-    shown, (note,) = join.joined(table)
+    shown, (note,) = comparable_rows.joined(table)
     assert len(shown) == 4 and "(aaaaaa)" in note and "(bbbbbb)" in note
 
 
@@ -48,27 +49,27 @@ def test_a_regression_is_named_though_its_answer_has_other_steps():
         return [run("mine", time, **same, **own), run("full-strang", 1, **same)]
 
     table = to_table(study("a", 2, 10) + study("b", 30, 150))
-    assert {2, 30} <= set(join.joined(table).rows["time"])
+    assert {2, 30} <= set(comparable_rows.joined(table).rows["time"])
     page = text_of(history.summary(table))
     assert "Nothing changed" not in page and "×15" in page
 
 
 def test_the_same_question_with_another_answer_is_a_repetition():
     old, new = (run("rail", t, steps=t, target=1e-4, timing=str(t), date=str(t)) for t in (2, 8))
-    shown, (note,) = join.joined(to_table([new, old]))
+    shown, (note,) = comparable_rows.joined(to_table([new, old]))
     assert shown["time"].tolist() == [8] and "4.0×" in note
 
 
 @pytest.mark.parametrize("target", [None, 1e-4])
 def test_variants_are_compared_with_each_other(target):
     rows = [run("mine", t, options=f"theta={t}", target=target) for t in (1, 3)]
-    page = text_of(answers.answer(join.joined(to_table(rows)).rows))
+    page = text_of(who_wins.answer(comparable_rows.joined(to_table(rows)).rows))
     assert "mine, theta=3, 3.0× slower" in page and "no other run" not in page
 
 
 def test_what_a_search_tuned_is_no_variant():
     rows = [run("rail", 1, options=each, target=1e-4) for each in ("rtol=1e-05", "inner=rk4")]
-    (race,) = verdicts.verdicts(to_table(rows))
+    (race,) = ranking.verdicts(to_table(rows))
     assert len(race.ranking) == 1 and not race.is_won
 
 
@@ -76,7 +77,7 @@ def test_a_method_that_met_nobody_wins_nothing():
     unreached = {"status": "skipped", "cause": "floor", "error": None, "steps": None}
     rows = [run("mine", 1, target=1e-4, m=m) for m in (8, 16)]
     rows += [run("rail", None, target=1e-4, **unreached)]
-    page = text_of(answers.opening(join.joined(to_table(rows)).rows))
+    page = text_of(who_wins.opening(comparable_rows.joined(to_table(rows)).rows))
     assert (
         "The fastest is mine in 1 of the 2 cases" in page
         and "In 1 only one method was timed" in page
@@ -90,7 +91,7 @@ def test_results_of_every_release_are_reported_beside_new_ones(tmp_path):
     (tmp_path / "new.csv").write_text(to_csv(to_table([run("new", 1, count_qr=3)])))
     table = lr.load_results(*old, tmp_path / "new.csv")
     assert len(table) == 1 + sum(len(pd.read_csv(path / "results.csv")) for path in old)
-    assert set(join.joined(table).rows["timing"]) == set(table["timing"])
+    assert set(comparable_rows.joined(table).rows["timing"]) == set(table["timing"])
     lr.write_report(table, tmp_path / "out", formats=["tex"])
     assert "new" in (tmp_path / "out/tables.tex").read_text()
     pd.testing.assert_frame_equal(lr.load_results(tmp_path / "out"), table, check_like=True)
@@ -128,7 +129,7 @@ def test_seeds_and_counts_from_the_method_to_the_plot():
 def test_a_seed_that_failed_counts_as_the_worst(failed, status):
     rows = [run("a", 1, solve_seed=k, error=(1 + k) * 1e-5) for k in range(4 - failed)]
     rows += [run("a", None, solve_seed=9 - k, status="failed", error=None) for k in range(failed)]
-    ((_, row),) = join.joined(to_table(rows)).rows.iterrows()
+    ((_, row),) = comparable_rows.joined(to_table(rows)).rows.iterrows()
     assert row["status"] == status and (status != "ok" or row["error"] == pytest.approx(2.5e-5))
 
 
@@ -183,9 +184,9 @@ def test_an_absent_rival_is_named_beside_each_ratio_of_its_problem(outcome, name
         for method, time, origin in (("mine", 1, "user"), ("rail", 2, ""), ("cvode", 3, "library"))
     ]
     absent = {"status": "skipped", "origin": "library", "steps": None, "error": None} | outcome
-    shown = join.joined(to_table([*rows, run("rkstiff-if4", None, **absent)])).rows
-    assert named in answers.opening(shown)[0].items[0] and named in standing.sentences(shown)[0]
-    tables = answers.against_libraries(shown), answers.answer(shown), standing.section(shown)
+    shown = comparable_rows.joined(to_table([*rows, run("rkstiff-if4", None, **absent)])).rows
+    assert named in who_wins.opening(shown)[0].items[0] and named in your_method.sentences(shown)[0]
+    tables = who_wins.against_libraries(shown), who_wins.answer(shown), your_method.section(shown)
     for *_, table in tables:
         assert [named in str(line) for line in table.rows] == [True, False]
 

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import axes
-from lrsolvers.bench.report import join, overview, verdicts
+from lrsolvers.bench.report.analysis import comparable_rows, ranking
+from lrsolvers.bench.report.sections import overview
 from lrsolvers.bench.results.rows import case_columns
 from lrsolvers.bench.results.table import to_csv, to_table
 from lrsolvers.cli.main import main
@@ -35,7 +36,7 @@ def table():
 
 
 def sentences(table):
-    return overview.findings(overview.widest(join.joined(table).rows))
+    return overview.findings(overview.widest(comparable_rows.joined(table).rows))
 
 
 def test_every_axis_has_five_points_for_each_method():
@@ -149,10 +150,10 @@ def test_every_entry_of_a_legend_identifies_one_line(table):
 def test_a_busy_moment_under_asv_recommends_no_higher_rank(table):
     rows = table.query("problem == 'allen_cahn' and method == 'lowrank-strang'")
     rows = rows.assign(relative_time=[1, 2, 3, 3.01, 2.9], time=[0.1, 0.2, 0.9, 0.301, 0.29])
-    steady = join.joined(rows).rows
+    steady = comparable_rows.joined(rows).rows
     assert steady["time"].tolist() == pytest.approx([0.1, 0.2, 0.3, 0.301, 0.29])
-    assert verdicts.verdicts(steady)[0].ranking[0]["rank"] == 4
-    assert verdicts.verdicts(steady[steady["rank"] > 4])[0].ranking[0]["rank"] == 8
+    assert ranking.verdicts(steady)[0].ranking[0]["rank"] == 4
+    assert ranking.verdicts(steady[steady["rank"] > 4])[0].ranking[0]["rank"] == 8
 
 
 def test_a_second_source_changes_no_lead_and_its_disagreement_is_stated(table):
@@ -160,5 +161,5 @@ def test_a_second_source_changes_no_lead_and_its_disagreement_is_stated(table):
     noisy["time"] *= 1 + 3 * noisy["rank"].isna()
     both = pd.concat([table, noisy], ignore_index=True)
     assert sentences(both) == sentences(table)
-    (note,) = join.joined(both).notes
+    (note,) = comparable_rows.joined(both).notes
     assert "also measured by pytest-benchmark" in note and "by up to 4.0×" in note

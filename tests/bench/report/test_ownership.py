@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
-from lrsolvers.bench.study import runner
+from lrsolvers.bench.study import run as runner
 from lrsolvers.cli.main import main
 
 RELEASED = DATA / "2aaa51c"
@@ -17,7 +17,7 @@ RELEASED = DATA / "2aaa51c"
 @pytest.fixture(autouse=True)
 def without_figures(monkeypatch):
     """Drawing takes longer than all else here."""
-    monkeypatch.setattr("lrsolvers.bench.report.comparison._blocks", lambda *_: [])
+    monkeypatch.setattr("lrsolvers.bench.report.page._blocks", lambda *_: [])
 
 
 def contents(folder):

@@ -9,8 +9,10 @@ import warnings
 
 import pytest
 
-from lrsolvers.bench.report import drawing, figures, markup, plots, profiles, verdicts
-from lrsolvers.bench.report.comparison import write_report
+from lrsolvers.bench.report.analysis import ranking
+from lrsolvers.bench.report.figures import framed, performance_profile, public, style
+from lrsolvers.bench.report.page import write_report
+from lrsolvers.bench.report.render import blocks
 from lrsolvers.bench.results.table import to_table
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -34,8 +36,8 @@ document.title = JSON.stringify(seen);
 def test_sorting_filtering_and_linking_in_a_browser(tmp_path):
     changes = ["×160", "+67%", "×0.25", *[""] * 6]
     rows = [[f"method {k}", *cells] for k, cells in enumerate(zip(TIMES, changes, strict=True))]
-    parts = [markup.Folded(name, [markup.Paragraph("text")]) for name in ("热方程", "热方程", "b")]
-    markup.write_document("T", [markup.Table(["a", "b", "c"], rows), *parts], tmp_path)
+    parts = [blocks.Folded(name, [blocks.Paragraph("text")]) for name in ("热方程", "热方程", "b")]
+    blocks.write_document("T", [blocks.Table(["a", "b", "c"], rows), *parts], tmp_path)
     page = tmp_path / "index.html"
     page.write_text(page.read_text(encoding="utf-8") + READER, encoding="utf-8")
     flags = ["--headless", "--no-sandbox", "--dump-dom", f"--user-data-dir={tmp_path}/profile"]
@@ -78,8 +80,8 @@ def test_letters_are_kept_in_names_and_a_font_that_lacks_them_is_named(tmp_path)
 
 def test_a_profile_stays_between_none_and_all():
     table = to_table([race("p", f"method {k}", 1.0 + k) for k in range(9)])
-    races = [verdicts.verdicts(each) for each in verdicts.instances(table)]
-    (axes,) = profiles.profile(races, drawing.Palette(table["method"])).axes
+    races = [ranking.verdicts(each) for each in ranking.instances(table)]
+    (axes,) = performance_profile.profile(races, style.Palette(table["method"])).axes
     shares = [share for line in axes.lines for share in line.get_ydata()]
     assert (min(shares), max(shares)) == (0, 100)
 
@@ -91,15 +93,15 @@ def test_each_of_many_variants_has_dashes_of_its_own():
         for k in range(12)
         for n in (10, 20)
     ]
-    looks = drawing.Looks(to_table(rows), ["method", "options"], drawing.Palette(["mine"]))
+    looks = style.Looks(to_table(rows), ["method", "options"], style.Palette(["mine"]))
     assert len({look["linestyle"] for _, look in looks.lines()}) == 12
     (marker,) = {look["marker"] for _, look in looks.lines()}
-    assert marker not in [drawing.LOOKS[name][1] for name in ("full-strang", "lowrank-strang")]
+    assert marker not in [style.LOOKS[name][1] for name in ("full-strang", "lowrank-strang")]
 
 
 def test_a_run_that_blew_up_is_marked():
     rows = [race("p", "a", 1.0, m=m, target=None, steps=4) for m in (8, 16, 32)]
     rows[-1] |= {"status": "failed", "time": None, "error": None}
-    _, (axes,) = figures.canvas("")
-    plots.against(to_table(rows), "m", "error", axes)
+    _, (axes,) = framed.canvas("")
+    public.against(to_table(rows), "m", "error", axes)
     assert [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"] == [[32]]

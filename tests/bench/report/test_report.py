@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 from lrsolvers.bench.harness import ratios
-from lrsolvers.bench.report import analysis, answers, comparison, figures
-from lrsolvers.bench.report.comparison import write_report
-from lrsolvers.bench.report.drawing import Palette
+from lrsolvers.bench.report import page
+from lrsolvers.bench.report.analysis import grouping
+from lrsolvers.bench.report.figures import framed
+from lrsolvers.bench.report.figures.style import Palette
+from lrsolvers.bench.report.page import write_report
+from lrsolvers.bench.report.sections import who_wins
 from lrsolvers.bench.results.table import to_table
 
 
@@ -58,7 +61,7 @@ def written(rows, folder):
 
 def test_the_answer_follows_the_data():
     rows = sweep("lie-trotter", 0.05, 1, 1e-3) + sweep("lowrank-strang", 0.1, 2, 2e-3)
-    (table,) = answers.answer(to_table(rows))
+    (table,) = who_wins.answer(to_table(rows))
     assert [(line[1], line[2], line[4][:2]) for line in table.rows] == [
         ("1e-02", "lie-trotter", "10"),
         ("1e-04", "lowrank-strang", "40"),
@@ -69,11 +72,11 @@ def test_the_answer_follows_the_data():
 
 def test_a_method_whose_steps_ended_early_is_not_written_off():
     rows = [*sweep("lowrank-strang", 0.1, 2, 1e-3), row("full-strang", 5000, 1e-7, 50.0)]
-    assert "lowrank-strang might win" in answers.answer(to_table(rows))[0].rows[2][-1]
+    assert "lowrank-strang might win" in who_wins.answer(to_table(rows))[0].rows[2][-1]
 
 
 def test_fits_leave_out_the_floor():
-    fit = lambda rows: analysis.fitted_order(to_table(rows))
+    fit = lambda rows: grouping.fitted_order(to_table(rows))
     assert fit(sweep("a", 1, 0.5, 1)) == (pytest.approx(0.5), 4)
     assert fit(sweep("a", 1, 2, 1, floor=4e-4, best_error=4e-4)) == (
         pytest.approx(1.84, abs=0.01),
@@ -84,7 +87,7 @@ def test_fits_leave_out_the_floor():
 
 def test_single_runs_of_another_sweep_stay_out_of_the_curves():
     rows = [*sweep("a", 1, 2, 1), row("a", 20, 0.1, 1, rank=2), row("b", 20, 0.1, 1)]
-    assert analysis.without_strays(to_table(rows)).index.tolist() == [0, 1, 2, 3, 5]
+    assert grouping.without_strays(to_table(rows)).index.tolist() == [0, 1, 2, 3, 5]
 
 
 def test_order_reduction_is_shown_beside_its_cures(tmp_path):
@@ -152,12 +155,12 @@ def test_a_tie_is_a_shown_equality(factors, expected):
         searched("a", machine),
         searched("b", [t * f for t, f in zip(machine, factors, strict=True)]),
     ]
-    assert expected in answers.answer(to_table(rows))[0].rows[0][-1]
+    assert expected in who_wins.answer(to_table(rows))[0].rows[0][-1]
 
 
 def test_two_rounds_far_apart_are_no_tie():
     rows = [searched("a", [0.02, 0.01]), searched("b", [1.0, 1.1])]
-    assert answers.answer(to_table(rows))[0].rows[0][-1] == "b, 74× slower"
+    assert who_wins.answer(to_table(rows))[0].rows[0][-1] == "b, 74× slower"
 
 
 def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
@@ -193,10 +196,10 @@ def test_the_report_says_which_schemes_it_shows(tmp_path):
 def test_runs_of_one_step_are_not_drawn_over_time(times, count):
     curves = [{"method": "a", "t": t, "rank": 2} for t in times]
     rows = pd.DataFrame({"method": ["a"]})
-    assert len(comparison._over_time("p", {"over_time": curves}, rows, Palette(["a"]))) == count
+    assert len(page._over_time("p", {"over_time": curves}, rows, Palette(["a"]))) == count
 
 
 def test_the_panels_over_time_share_their_span():
     curves = pd.DataFrame({"method": "a", "t": [0, 0.5, 1], "rank": 2, "error": [None, None, 1e-3]})
-    rank, error = figures.over_time("p", curves, ["rank", "error"], Palette(["a"])).axes
+    rank, error = framed.over_time("p", curves, ["rank", "error"], Palette(["a"])).axes
     assert rank.get_xlim() == error.get_xlim() and error.get_xlim()[0] <= 0

@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA
 
 import lrsolvers as lr
-from lrsolvers.bench.report.changes import History
+from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.results.table import to_csv, to_table
 from lrsolvers.cli.main import main
 

@@ -9,11 +9,11 @@ from helpers import ROOT, run_cli
 import lrsolvers as lr
 from lrsolvers.bench.against import against
 from lrsolvers.bench.results.table import records
-from lrsolvers.bench.study.document import read_document
-from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.pool.workers import Supervisor
 from lrsolvers.bench.study.replay import replayed
-from lrsolvers.bench.study.search import Finding
-from lrsolvers.bench.study.supervisor import Supervisor
+from lrsolvers.bench.study.search.targets import Finding
+from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.study.spec.schema import read_document
 from lrsolvers.integrators.registry import RIVALS
 
 PUBLISHED = ROOT / "reports"

@@ -2,9 +2,9 @@
 
 import os
 
-from lrsolvers.bench.study.ahead import find_references
-from lrsolvers.bench.study.supervisor import Supervisor
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study.pool.prefetch_references import find_references
+from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.spec.job import Component, Job
 
 
 def test_each_built_in_problem_is_asked_for_once_whatever_else_fails(monkeypatch):

@@ -12,7 +12,7 @@ from helpers import COMMAND
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import measure
-from lrsolvers.bench.study import document, entries
+from lrsolvers.bench.study.spec import resolve_entries, schema
 
 QUICK = {"steps": 4, "repeats": 1}
 METHODS = """\
@@ -219,10 +219,10 @@ def test_an_object_cannot_be_swept():
 
 def test_huge_input_is_refused_at_once(tmp_path):
     with pytest.raises(ValueError, match="1,000,000,000 cases, beyond the limit"):
-        entries.points(dict.fromkeys("abc", list(range(1000))))
+        resolve_entries.points(dict.fromkeys("abc", list(range(1000))))
     (tmp_path / "deep.toml").write_text(".".join(["a", '"b"'] * 25_000) + " = 1")
     with pytest.raises(ValueError, match="limit of 50 dotted parts"):
-        document.read_document(tmp_path / "deep.toml")
+        schema.read_document(tmp_path / "deep.toml")
     with open(tmp_path / "results.csv", "wb") as file:
         file.truncate(5 * 10**8)
     with pytest.raises(ValueError, match="limit of 200 MB"):

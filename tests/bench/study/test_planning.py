@@ -2,8 +2,8 @@ import pytest
 import scipy.io
 from helpers import DATA, ROOT
 
-from lrsolvers.bench.study.document import read_document
-from lrsolvers.bench.study.jobs import plan
+from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.study.spec.schema import read_document
 from lrsolvers.cli.main import main
 
 STUDY = """\

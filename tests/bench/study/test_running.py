@@ -14,7 +14,7 @@ from helpers import COMMAND, ROOT, run_cli
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import axes
-from lrsolvers.bench.study.worker import _outputs
+from lrsolvers.bench.study.worker.main import _outputs
 
 OWN = """\
 import os, signal, time
@@ -225,7 +225,7 @@ def test_a_search_on_one_local_dask_worker_shares_with_nobody(folder):
 
 def test_a_scheduler_without_workers_or_without_the_library(folder, capsys):
     distributed = pytest.importorskip("distributed")
-    from lrsolvers.bench.study.cluster import Cluster
+    from lrsolvers.bench.study.pool.dask_cluster import Cluster
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=True, **local) as cluster:

@@ -7,10 +7,10 @@ import pytest
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.results.rows import Cause
-from lrsolvers.bench.study.neighbours import from_neighbour
-from lrsolvers.bench.study.search import Finding, search
-from lrsolvers.bench.study.timing import Entrant, time_together
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study.search.targets import Finding, search
+from lrsolvers.bench.study.search.warm_start import from_neighbour
+from lrsolvers.bench.study.spec.job import Component, Job
+from lrsolvers.bench.study.timing_rounds import Entrant, time_together
 
 
 def job(label="a", targets=(1e-3, 1e-6), **traits):

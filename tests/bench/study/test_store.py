@@ -13,15 +13,16 @@ import pytest
 
 import lrsolvers as lr
 from lrsolvers.bench import compare
-from lrsolvers.bench.report import comparison
+from lrsolvers.bench.report import page as comparison
 from lrsolvers.bench.results.rows import Cause
 from lrsolvers.bench.results.table import records, to_table
-from lrsolvers.bench.study import loaded, tasks
-from lrsolvers.bench.study.neighbours import with_old_answers
-from lrsolvers.bench.study.storage import Folder, findings
-from lrsolvers.bench.study.supervisor import describe
-from lrsolvers.bench.study.timing import Entrant
-from lrsolvers.bench.study.work import Component, Job
+from lrsolvers.bench.study import work_units
+from lrsolvers.bench.study.pool.workers import describe
+from lrsolvers.bench.study.search.warm_start import with_old_answers
+from lrsolvers.bench.study.spec.job import Component, Job
+from lrsolvers.bench.study.store import Folder, findings
+from lrsolvers.bench.study.timing_rounds import Entrant
+from lrsolvers.bench.study.user_code import loaded_files as loaded
 from lrsolvers.files.atomic import remove_partial_files
 
 METHOD = Component("m", "m", {}, order=2, low_rank=True)
@@ -129,7 +130,11 @@ def test_after_an_edit_to_the_solver_a_search_starts_from_its_old_answer(tmp_pat
 def test_a_timing_goes_on_from_its_rounds_and_they_are_capped_over_all_sittings():
     def timed(record, repeats=4, most=999):
         jobs = [replace(JOB, method=Component(name, name, {}), repeats=repeats) for name in "ab"]
-        group, asked, kept = tasks.Group([Entrant(j, 1e-3, 1e-4, []) for j in jobs], True), [], []
+        group, asked, kept = (
+            work_units.Group([Entrant(j, 1e-3, 1e-4, []) for j in jobs], True),
+            [],
+            [],
+        )
 
         def ask(job, task):
             if len(asked) == most:
@@ -138,7 +143,7 @@ def test_a_timing_goes_on_from_its_rounds_and_they_are_capped_over_all_sittings(
             return {"status": "ok", "seconds": 1e-3 * (1 + len(asked) ** 2 % 7)}  # never decided
 
         with contextlib.suppress(KeyboardInterrupt):
-            tasks.times(group, record, ask, lambda record: kept.append(json.dumps(record)))
+            work_units.times(group, record, ask, lambda record: kept.append(json.dumps(record)))
         return json.loads(kept[-1]) if kept else record, len(asked)
 
     whole = timed({"where": {}})[1]

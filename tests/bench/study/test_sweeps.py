@@ -6,10 +6,10 @@ from helpers import run_cli
 import lrsolvers as lr
 from lrsolvers.bench.results.rows import Cause
 from lrsolvers.bench.results.table import to_csv
-from lrsolvers.bench.study.document import checked_document
-from lrsolvers.bench.study.jobs import plan
-from lrsolvers.bench.study.neighbours import pruned
-from lrsolvers.bench.study.search import Finding
+from lrsolvers.bench.study.search.targets import Finding
+from lrsolvers.bench.study.search.warm_start import pruned
+from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.study.spec.schema import checked_document
 
 STUDY = """
 targets = [1e-2]

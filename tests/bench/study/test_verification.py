@@ -41,7 +41,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WEIGHT", "0.5")
     # Only the table matters here, and drawing its pages takes longer than the study.
-    monkeypatch.setattr("lrsolvers.bench.report.comparison.write_report", lambda *_: None)
+    monkeypatch.setattr("lrsolvers.bench.report.page.write_report", lambda *_: None)
 
 
 def errors(**keys):

@@ -17,7 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from .attempts import (
+from .budget import Pace
+from .chords import Scan
+from .reference import MOST_ERROR, Array, NoReferenceError, Reference, norm, refusal
+from .scipy_steppers import (
     ADAMS,
     BDF,
     DOP853,
@@ -30,10 +33,7 @@ from .attempts import (
     Unsuitable,
     WholeJacobian,
 )
-from .budget import Pace
-from .chords import Scan
-from .pieces import Interval, Samples, Signal, margin
-from .reference import MOST_ERROR, Array, NoReferenceError, Reference, norm, refusal
+from .time_intervals import Interval, Samples, Signal, margin
 
 # The error that is stated is this many times the distance between the two results. That is true
 # unless their errors are equal to within a fifth, in size and in direction.

@@ -1,0 +1,45 @@
+"""What asv has no place for: reasons, the BLAS in use, stiffness. `lrsolvers report` reads it."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from . import machine
+from .case import Case
+
+FORMAT_VERSION = 1
+#: asv does not say which configuration it reads, so the environment of a study passes this on.
+RESULTS_VARIABLE = "LRSOLVERS_ASV_RESULTS"
+
+
+def results_folder() -> Path:
+    """That of the asv run which this process belongs to."""
+    if given := os.environ.get(RESULTS_VARIABLE):
+        return Path(given)
+    root = Path(os.environ["ASV_CONF_DIR"])
+    for file in filter(Path.is_file, (root / "asv.conf.json", root / "asv.conf.jsonc")):
+        # asv allows comments in this file, so it is not read as JSON.
+        setting = r'(?m)^(?!\s*//).*?"results_dir"\s*:\s*(".*?")'
+        if named := re.search(setting, file.read_text("utf-8")):
+            return root / json.loads(named[1])
+    return root / "results"
+
+
+def record(lr: Any, suite: str, case: Case, **columns: Any) -> None:
+    """Append a line to the notes of this commit, beside asv's own results."""
+    commit, root = os.environ.get("ASV_COMMIT"), os.environ.get("ASV_CONF_DIR")
+    if not commit or not root or os.environ.get("LRSOLVERS_NO_NOTES"):
+        return
+    note = {
+        "version": FORMAT_VERSION,
+        "env_name": os.environ["ASV_ENV_NAME"],
+        "suite": suite,
+        "case": str(case),
+        "columns": machine.describe(lr) | columns,
+    }
+    path = results_folder() / "notes" / f"{commit[:8]}.jsonl"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(note) + "\n")

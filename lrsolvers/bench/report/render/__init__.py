@@ -1,0 +1,1 @@
+"""Formatting numbers and names, and writing blocks of text as HTML, Markdown and LaTeX."""

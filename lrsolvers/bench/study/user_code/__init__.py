@@ -1,0 +1,1 @@
+"""Importing the user's problems and methods, and recording exactly which code that was."""
