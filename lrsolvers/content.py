@@ -14,6 +14,7 @@ import sys
 import sysconfig
 import threading
 import weakref
+from collections import ChainMap
 from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -51,7 +52,8 @@ _ATTRIBUTES: dict[type, tuple[str, ...]] = {
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__slotnames__", "__firstlineno__"}
 _BOOKKEEPING |= {"__builtins__", "__spec__", "__loader__", "__file__", "__path__", "__cached__"}
 _BOOKKEEPING |= {"__doc__", "__annotations__", "__warningregistry__", "_abc_impl"}
-_BOOKKEEPING |= {"__abstractmethods__", "__static_attributes__"}
+_BOOKKEEPING |= {"__abstractmethods__", "__static_attributes__", "__annotate__"}
+_BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__", "__conditional_annotations__"}
 
 
 @cache
@@ -61,7 +63,8 @@ def _is_installed(file: str) -> bool:
     return in_site or path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
 
 
-def _is_library(module: str) -> bool:
+def is_library(module: str) -> bool:
+    """Whether a module is ours, Python's or an installed package's, and so not the user's own."""
     package = module.partition(".")[0]
     if package == "lrsolvers":
         return True
@@ -80,6 +83,20 @@ def _globals_of(code: CodeType) -> frozenset[str]:
 
 def _named(namespace: Any) -> dict[str, Any]:
     return {key: namespace[key] for key in sorted(namespace) if key not in _BOOKKEEPING}
+
+
+def _own_attributes(cls: type) -> dict[str, Any]:
+    """The attributes of a class, less those that it would inherit with the same value.
+
+    cloudpickle leaves those out, and the copy of a class must have the digest of the class.
+    """
+    inherited = ChainMap(*(dict(vars(base)) for base in cls.__mro__[1:]))
+    comparable = lambda value: ascii(value) if type(value) in _SCALARS else id(value)
+    return {
+        name: value
+        for name, value in _named(vars(cls)).items()
+        if name not in inherited or comparable(value) != comparable(inherited[name])
+    }
 
 
 def _is_remembered(owner: object, name: str) -> bool:
@@ -124,7 +141,7 @@ class Content:
     def _is_own(self, module: str | None) -> bool:
         """Whether code from this module is the user's. Either way, the module is noted."""
         module = module or "__main__"
-        if not _is_library(module):
+        if not is_library(module):
             self.own_modules.add(module)
             return True
         self.libraries |= {module.partition(".")[0]} - sys.stdlib_module_names
@@ -148,7 +165,7 @@ class Content:
         elif isinstance(value, type):
             yield value.__qualname__
             is_own = self._is_own(value.__module__)
-            yield (value.__bases__, _named(vars(value))) if is_own else value.__module__
+            yield (value.__bases__, _own_attributes(value)) if is_own else value.__module__
         elif isinstance(value, ModuleType):
             yield _named(vars(value)) if self._is_own(value.__name__) else value.__name__
         else:

@@ -3,6 +3,7 @@ import functools
 import subprocess
 import sys
 
+import cloudpickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -79,3 +80,23 @@ def test_use_does_not_change_a_problem(name):
         lr.solve(problem, method, steps=2, rank=min(problem.shape))
     problem.t_span = whole
     assert before.is_whole and Content(problem).digest == before.digest
+
+
+@pytest.mark.parametrize("repeated", ["order = 1", "name = ''", "low_rank = True", "order = 2"])
+def test_a_class_and_its_pickled_copy_have_one_digest(repeated):
+    """cloudpickle drops an attribute that equals that of the base class."""
+    source = f"import lrsolvers as lr\nclass Method(lr.Integrator):\n    {repeated}"
+    exec(source, namespace := {"__name__": "__main__"})
+    script = "import pickle, sys; from lrsolvers.content import Content\n"
+    script += "print(Content(pickle.load(sys.stdin.buffer)).digest)"
+    pickled = cloudpickle.dumps(namespace["Method"])
+    printed = subprocess.check_output([sys.executable, "-c", script], input=pickled)
+    assert printed.decode().strip() == digest_of(source)
+
+
+def test_reading_the_annotations_of_a_class_does_not_change_it():
+    """From Python 3.14 on they are computed when first read, and then kept in the class."""
+    exec(NOTEBOOK + "    weight: float = 1.0", namespace := {"__name__": "__main__"})
+    before = Content(namespace["Method"]).digest
+    assert namespace["Method"].__annotations__ == {"weight": float}
+    assert Content(namespace["Method"]).digest == before
