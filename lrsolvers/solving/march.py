@@ -11,6 +11,7 @@ import numpy as np
 
 from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.integrators.base import Integrator
+from lrsolvers.integrators.copying import independent_copy
 from lrsolvers.integrators.run import Listener, PassRecord, Run
 from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
@@ -58,7 +59,7 @@ class Stepper:
 
     @classmethod
     def start(cls, run: Run, method: Integrator) -> "Stepper":
-        integrator = copy.copy(method)
+        integrator = independent_copy(method, {})
         state = _as_matrix(integrator, "prepare", integrator.prepare(run), is_state=True)
         return cls(run, integrator, state)
 
@@ -67,12 +68,10 @@ class Stepper:
         return self.integrator.rank_of(self.state)
 
     def branch(self) -> "Stepper":
-        """What a method changes in place must not reach the original."""
-        integrator = copy.copy(self.integrator)
-        for key, value in vars(integrator).items():
-            if isinstance(value, list | dict):
-                setattr(integrator, key, copy.copy(value))
-        return Stepper(self.run, integrator, copy.deepcopy(self.state))
+        """Return a stepper from here on, whose changes in place do not reach this one."""
+        copies: dict[int, Any] = {}
+        integrator = independent_copy(self.integrator, copies)
+        return Stepper(self.run, integrator, copy.deepcopy(self.state, copies))
 
     def step(self, t: float, h: float) -> float:
         """Advance, and return the norm of the new state."""
