@@ -184,6 +184,8 @@ def solve(
     if integrator and integrator.chooses_steps and not stepped and accuracy is None and rtol:
         steps, stepped = 1, True  # the method's own tolerance, unchecked
     grid = time_grid(problem.t_span, steps, tau, t_eval, problem.breaks) if stepped else None
+    if rank is not None and integrator and not integrator.low_rank:  # it ignores the rank
+        rank = min(validate.integer("rank", rank), *problem.shape)
     rule = _truncation(problem, rank, tol, rtol, max_rank)
     if not isinstance(inner, str) or inner not in SUBSTEPS:
         raise validate.unknown("inner scheme", inner, SUBSTEPS)

@@ -278,3 +278,12 @@ def test_no_linear_part():
     )
     with pytest.raises(ValueError, match="with A = None, give X0"):
         lr.Problem(None, lr.Polynomial([1, 1]), 0, (0, 1))
+
+
+@pytest.mark.parametrize("method", ["full-strang", "full-etdrk4"])
+def test_a_full_rank_method_ignores_a_rank_above_the_size(method):
+    problem = lr.Problem(None, lr.Polynomial([0, 0, -1]), np.ones((48, 30)), (0, 1))
+    ignoring, plain = (lr.solve(problem, method, steps=20, rank=rank) for rank in (40, None))
+    assert np.array_equal(ignoring.final, plain.final)
+    with pytest.raises(ValueError, match="between 1 and 30"):
+        lr.solve(problem, "lowrank-strang", steps=20, rank=40)
