@@ -33,7 +33,7 @@ def _open(path: Path) -> TextIO:
         magic = file.read(3)
     opener: Any = gzip.open if magic[:2] == b"\x1f\x8b" else bz2.open if magic == b"BZh" else open
     with opener(path, "rb") as file:
-        encoding = encoding_of(file.read(4))
+        encoding = encoding_of(file.read(1024)) or "utf-8-sig"
     # Only comments may hold anything but ASCII, so their code page does not matter.
     return opener(path, "rt", encoding=encoding, errors="replace")
 

@@ -1,32 +1,28 @@
-"""Text as editors save it."""
+"""Reading text files as editors save them."""
 
-import codecs
+from pathlib import Path
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# Left to guess among the legacy code pages too, charset-normalizer garbles many short files.
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
-def encoding_of(start: bytes) -> str:
-    """From the byte-order mark, or from the zero bytes of UTF-16 text that begins in ASCII."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if len(start) >= 2 and (start[0] == 0) != (start[1] == 0):
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+def encoding_of(data: bytes) -> str | None:
+    """Return the Unicode encoding of these bytes, or None if they are in none."""
+    from charset_normalizer import from_bytes  # here, so that importing lrsolvers stays quick
+
+    match = from_bytes(data, cp_isolation=_UNICODE, threshold=1).best()
+    return match and match.encoding.replace("utf_8", "utf_8_sig")
 
 
-def decode(data: bytes) -> str:
-    """The text, with plain line ends. Legacy code pages cannot be told apart, so are refused."""
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise ValueError(
-            f"line {line} is not valid {error.encoding.upper()} text; save the file as UTF-8"
-        ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def require_small(path: Path, megabytes: int) -> None:
+    """Raise ValueError if the file is too large to be what it is taken for."""
+    if path.stat().st_size > 1e6 * megabytes:
+        raise ValueError(f"{path.name} is larger than the limit of {megabytes} MB")
+
+
+def read_text(path: Path, megabytes: int) -> str:
+    """Return the text of a file, with plain line ends and without DOS's end-of-file mark."""
+    require_small(path, megabytes)
+    if (encoding := encoding_of(path.read_bytes())) is None:
+        raise ValueError("it is not Unicode text; save the file as UTF-8")
+    return path.read_text(encoding).rstrip("\x1a")

@@ -16,10 +16,10 @@ import pandas as pd
 from lrsolvers.bench.folder import copies, software
 from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.loading import measured_rows
-from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
+from lrsolvers.bench.results.rows import MOST_MEGABYTES, UNFINISHED_FILE, Row
 from lrsolvers.bench.results.table import records
 from lrsolvers.bench.study.spec.schema import KEPT_STUDY
-from lrsolvers.files.text import encoding_of
+from lrsolvers.files.text import read_text
 
 TEX_MARK = "% Written by lrsolvers report.\n"
 _SIGNATURE = "<!-- Written by lrsolvers: "
@@ -51,9 +51,10 @@ _MEASUREMENT = (*_QUESTION_HERE, "commit", "source", "date")
 
 
 def _text(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(10**8)
-    return data.decode(encoding_of(data), "replace").replace("\r\n", "\n")
+    """Return the text of a file, or a null character if it cannot be one of ours."""
+    with contextlib.suppress(ValueError):
+        return read_text(path, MOST_MEGABYTES)
+    return "\0"
 
 
 def signed(page: str) -> str:

@@ -13,12 +13,17 @@ from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.ancestry import with_ancestry
 from lrsolvers.bench.results.from_asv import OtherVersion, rows_from_asv
-from lrsolvers.bench.results.rows import FORMAT_VERSION, UNFINISHED_FILE, Row, case_columns, untimed
+from lrsolvers.bench.results.rows import (
+    FORMAT_VERSION,
+    MOST_MEGABYTES,
+    UNFINISHED_FILE,
+    Row,
+    case_columns,
+    untimed,
+)
 from lrsolvers.bench.results.table import as_measured, records, rows_from_csv, to_table
-from lrsolvers.files.text import decode
+from lrsolvers.files.text import read_text
 
-# Some 200,000 rows. Reading takes several times a file's size.
-_MOST_BYTES = 2 * 10**8
 _MALFORMED = (KeyError, TypeError, IndexError, AttributeError, SyntaxError)
 _ASV_INDEX_FILES = ("benchmarks.json", "machine.json", problem_summaries.FILE)
 
@@ -56,9 +61,7 @@ def _rows_of_unfinished_study(stored: dict[str, Any]) -> list[Row]:
 
 
 def _rows_in(path: Path) -> list[Row]:
-    if path.stat().st_size > _MOST_BYTES:
-        raise ValueError(f"it is larger than the limit of {_MOST_BYTES / 1e6:g} MB for results")
-    text = decode(path.read_bytes())
+    text = read_text(path, MOST_MEGABYTES)
     if not text.strip():
         raise ValueError("the file is empty")
     if text.lstrip()[0] not in "{[":

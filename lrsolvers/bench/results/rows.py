@@ -10,6 +10,8 @@ from lrsolvers.integrators.registry import RIVALS
 
 FORMAT_VERSION = 1
 
+#: Of a file of results: some 200,000 rows. Reading takes several times a file's size.
+MOST_MEGABYTES = 200
 #: A run with a larger error has diverged, and says nothing of cost or order.
 DIVERGED = 10.0
 

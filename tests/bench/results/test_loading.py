@@ -73,7 +73,7 @@ CSV = (DATA / "compare-v1/results.csv").read_bytes()
         (CSV.replace(b"\n1,", b"\n2,"), "format version 2"),
         (CSV.replace(b",16,", b",x,"), "line 2 has an invalid value"),
         (b"a,b\n1,2\n", "not a results table"),
-        (b"\x89PNG\r\n\x1a\n\xff", "not valid UTF-8"),
+        (b"\x89PNG\r\n\x1a\n\xff", "not Unicode text"),
         (SOURCES[1].read_bytes()[:500], "truncated or invalid JSON"),
         (b'{"name": "package"}', "not results of"),
         (b'{"benchmarks": [], "machine_info": {}, "datetime": ""}', "holds no results"),

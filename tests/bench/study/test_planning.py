@@ -86,8 +86,8 @@ def test_mistakes_are_named_before_any_work(dry_run, old, new, message):
     assert code == 2 and message in printed
 
 
-def test_a_code_page_is_refused_with_the_line(dry_run):
-    assert "line 1 is not valid UTF-8" in dry_run(STUDY.encode("cp1252"))[1]
+def test_a_code_page_is_refused(dry_run):
+    assert "save the file as UTF-8" in dry_run(STUDY.encode("cp1252"))[1]
 
 
 @pytest.mark.parametrize("path", [DATA / "compare-v1/study.lock.toml", ROOT / "reports/study.toml"])

@@ -10,7 +10,7 @@ from lrsolvers import validate
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.bench.study.user_code.importing import split_reference
 from lrsolvers.files.system import EQUATIONS
-from lrsolvers.files.text import decode
+from lrsolvers.files.text import read_text
 from lrsolvers.integrators.substeps import SUBSTEPS
 
 FORMAT_VERSION = 1
@@ -21,7 +21,9 @@ MOST_CASES = 10_000
 BASE_OF_FLAGS = Path(__file__).with_name("flags.toml")
 
 _PATHS = {"file", "model", "working_folder"}
-_MOST_BYTES, _MOST_KEY_PARTS = 10**7, 50
+#: Of a study file, and of the other files that describe a study.
+MOST_MEGABYTES = 10
+_MOST_KEY_PARTS, _MOST_TARGETS = 50, 100
 # tomllib's memory grows with the square of a key's parts.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*{_KEY_PART}[ \t]*){{{_MOST_KEY_PARTS}}}")
@@ -69,8 +71,14 @@ def _rank(key: str, value: Any) -> Any:
 _text, _table = _of_type(str, "text"), _of_type(dict, "a table")
 
 
+def _targets(key: str, value: Any) -> Any:
+    if isinstance(value, list) and len(value) > _MOST_TARGETS:
+        raise ValueError(f"{len(value):,} {key} are beyond the limit of {_MOST_TARGETS}")
+    return _several(validate.fraction)(key, value)
+
+
 def _own_targets(key: str, value: Any) -> Any:
-    return value if isinstance(value, bool) else _several(validate.fraction)(key, value)
+    return value if isinstance(value, bool) else _targets(key, value)
 
 
 def _seeds(key: str, value: Any) -> Any:
@@ -162,7 +170,7 @@ def _entries(schema: dict[str, Check]) -> Check:
 _STUDY: dict[str, Check] = {
     "version": validate.integer,
     "title": _text,
-    "targets": _several(validate.fraction),
+    "targets": _targets,
     "seeds": _seeds,
     "repeats": validate.integer,
     "time_limit": validate.positive_number,
@@ -215,9 +223,7 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
     if not path.is_file():
         raise FileNotFoundError(f"{path}: no such study file")
     try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise ValueError(f"it is larger than the limit of {_MOST_BYTES / 1e6:g} MB for a study")
-        text = decode(path.read_bytes()).rstrip("\x1a")
+        text = read_text(path, MOST_MEGABYTES)
         if path.name == KEPT_STUDY:  # it has ~ for the home folder, in a problem's parameters too
             text = text.replace('"~/', f'"{Path.home().as_posix()}/')
         if _DEEP_KEY.search(text):
