@@ -20,8 +20,9 @@ class Integrator(ABC):
     ``order``.
 
     `solve` handles time, output, progress and failure. It works on a shallow copy of the
-    integrator, so a method may keep data on ``self``. The first three attributes suffice for most
-    methods.
+    integrator, so a method may keep data on ``self``. Each trial step gets its own copy of the
+    arrays there, so put a large constant one into `Run.keep`. The first three attributes suffice
+    for most methods.
 
     Attributes
     ----------

@@ -59,7 +59,8 @@ class Stepper:
 
     @classmethod
     def start(cls, run: Run, method: Integrator) -> "Stepper":
-        integrator = independent_copy(method, {})
+        # Under an accuracy there are several passes, and none may see what another has written.
+        integrator = independent_copy(method, {}) if run.accuracy else copy.copy(method)
         state = _as_matrix(integrator, "prepare", integrator.prepare(run), is_state=True)
         return cls(run, integrator, state)
 
