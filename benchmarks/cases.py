@@ -233,7 +233,7 @@ _LARGEST |= dict.fromkeys(
 
 
 def cases(sweep: Sweep) -> list[Case]:
-    return [Case.parse(*fragments) for fragments in itertools.product(*sweep.values())]
+    return [Case.of_suite(*fragments) for fragments in itertools.product(*sweep.values())]
 
 
 def beyond_budget(case: Case) -> str | None:

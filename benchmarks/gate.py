@@ -1,6 +1,6 @@
 """What `lrsolvers check` compares."""
 
-from checkout_harness import measure
+from checkout_harness.accuracy import observed_order
 
 from ._base import _Solves
 from .cases import GATE
@@ -16,7 +16,7 @@ class Gate(_Solves, sweep=SOLVES):
     def track_order(self, *_):
         if "steps" not in self.case.options:
             return float("nan")
-        return measure.observed_order(self.call, self._accuracy()["error"])
+        return observed_order(self.call, self._error())
 
     def track_evaluations(self, *_):
         return self.call().stats["evaluations"]

@@ -12,28 +12,29 @@ from pathlib import Path
 from typing import Any
 
 from checkout_harness import measure, profiles
-from checkout_harness.case import Case, Skipped
+from checkout_harness.accuracy import SkipCase, gate_signals
+from checkout_harness.case import Case
 
 from .cases import GATE
 from .workloads import workload
 
 
-def _answer(calls: dict[str, Any], home: Path, task: str, name: str) -> dict[str, Any]:
+def _result(calls: dict[str, Any], home: Path, task: str, name: str) -> Any:
     if task == "cases":
-        return {"cases": GATE["case"]}
+        return GATE["case"]
     import lrsolvers as lr
 
     if not Path(lr.__file__).resolve().is_relative_to(home):
         raise RuntimeError(f"the commit is in {home}, but {lr.__file__} was imported")
     if name not in calls:
-        calls[name] = workload(lr, Case.parse(name))
+        calls[name] = workload(lr, Case.of_suite(name))
         calls[name]()  # the first call of a size finds no plans and no memory
         gc.freeze()  # or each collection before a timing would walk all of SciPy
     if task == "signals":
-        return {"signals": measure.signals(calls[name])}
+        return gate_signals(calls[name])
     if task.startswith("profile of "):
-        return {task: profiles.of_signal(task.split()[-1], calls[name], str(home))}
-    return {"seconds": measure.seconds(calls[name])}
+        return profiles.of_signal(task.split()[-1], calls[name], str(home))
+    return measure.seconds(calls[name])
 
 
 def serve(home: str) -> None:
@@ -44,11 +45,10 @@ def serve(home: str) -> None:
     warnings.simplefilter("ignore")
     send = lambda **message: print(json.dumps(message), file=answers, flush=True)
     for line in sys.stdin:
-        send(phase="solve")
+        send(type="Phase", name="solve")
         try:
-            row = {"status": "ok"} | _answer(calls, Path(home).resolve(), *json.loads(line))
-        except Skipped as reason:
-            row = {"status": "skipped", "reason": str(reason)}
+            send(type="Ok", value=_result(calls, Path(home).resolve(), *json.loads(line)))
+        except SkipCase as reason:
+            send(type="Skipped", cause="declined", reason=str(reason))
         except Exception as error:
-            row = {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
-        send(row=row)
+            send(type="Failed", cause="error", reason=f"{type(error).__name__}: {error}")

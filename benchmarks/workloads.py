@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from checkout_harness.case import AUTOMATIC, Case, Skipped, Solve
+from checkout_harness.accuracy import SkipCase, Solve
+from checkout_harness.case import AUTOMATIC, Case
 from checkout_harness.references.lookup import built_in_reference
 
 from .building_blocks import kernel
@@ -32,35 +33,33 @@ def _solve(lr: Any, case: Case) -> Solve:
     form = parameters.pop("form", None)
     factory = getattr(getattr(lr, "problems", None), case.problem, None)
     if factory is None or not hasattr(lr, "solve"):
-        raise Skipped(f"this commit has no problem {case.problem}")
+        raise SkipCase(f"this commit has no problem {case.problem}")
     problem = factory(**parameters)
     if form is not None:
         problem = _in_form(lr, problem, form)
     reference = lambda: built_in_reference(case.problem, parameters)
-    return Solve(
-        lr, problem, None if case.method == AUTOMATIC else case.method, case.options, reference
-    )
+    return Solve(lr, problem, _method(lr, case), case.options, reference)
 
 
-def _require_method(lr: Any, case: Case) -> None:
+def _method(lr: Any, case: Case) -> Any:
     if "accuracy" in case.options and "accuracy" not in inspect.signature(lr.solve).parameters:
-        raise Skipped("this commit cannot solve to an accuracy")
+        raise SkipCase("this commit cannot solve to an accuracy")
     registry = importlib.import_module(f"{lr.__name__}.integrators.registry")
     if case.method not in (AUTOMATIC, *registry.method_names()):
-        raise Skipped(f"this commit has no method {case.method}")
+        raise SkipCase(f"this commit has no method {case.method}")
+    return None if case.method == AUTOMATIC else registry.integrator_for(case.method)
 
 
 def workload(lr: Any, case: Case) -> Any:
-    """What the suites measure for this case. Raises Skipped."""
+    """What the suites measure for this case. Raises SkipCase."""
     if reason := beyond_budget(case):
-        raise Skipped(reason)
+        raise SkipCase(reason)
     if case.problem == "kernel":
         try:
             return kernel(lr, case.method, case.parameters["m"], case.options["rank"])
         except (ModuleNotFoundError, AttributeError) as error:
-            raise Skipped(f"this commit lacks the kernel: {error}") from None
+            raise SkipCase(f"this commit lacks the kernel: {error}") from None
     solve = _solve(lr, case)
-    _require_method(lr, case)
     # A miniature finds out whether the method applies, and loads what it imports.
     small = {"m": 36} if "m" in case.parameters else {}
     miniature = _solve(lr, replace(case, parameters=case.parameters | small))
@@ -69,5 +68,5 @@ def workload(lr: Any, case: Case) -> Any:
         np.errstate(all="ignore"),
         contextlib.suppress(ArithmeticError),
     ):
-        (miniature.with_steps(2) if "steps" in case.options else miniature)()
+        (miniature.with_options(steps=2) if "steps" in case.options else miniature)()
     return solve

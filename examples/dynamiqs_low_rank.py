@@ -1,6 +1,6 @@
 """Wrapping a library: the LowRank method of dynamiqs, after Goutte and Savona (arXiv 2508.18114).
 
-It needs `pip install dynamiqs`. tools/race_dynamiqs.py races it on cavity.py.
+It needs `pip install dynamiqs`. tools/publish/race_dynamiqs.py races it on cavity.py.
 """
 
 import dynamiqs as dq

@@ -26,6 +26,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU
 
 SITE_FOLDERS = ("site-packages", "dist-packages")
+STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _SCALARS = (type(None), bool, int, float, complex, str, bytes)
 _LOADS_OF_GLOBALS = ("LOAD_GLOBAL", "LOAD_NAME")
 # These cannot be pickled, and hold no data of their own.
@@ -60,7 +61,7 @@ _BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__", "__conditional_an
 def _is_installed(file: str) -> bool:
     path = Path(file).resolve()
     in_site = any(part in SITE_FOLDERS for part in path.parts)
-    return in_site or path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve())
+    return in_site or path.is_relative_to(STANDARD_LIBRARY)
 
 
 def is_library(module: str) -> bool:

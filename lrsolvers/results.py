@@ -80,8 +80,10 @@ def compare(
     1  lie-trotter     10     ok
     """
     from lrsolvers.bench import compare as machinery
+    from lrsolvers.bench.study.run import RunOptions
 
-    return machinery.compare(problems, methods, out, jobs, scheduler, retry_failed, against, study)
+    how = RunOptions(scheduler, jobs, retry_failed)
+    return machinery.compare(problems, methods, out, how, against, study)
 
 
 def load_results(*paths: str | os.PathLike[str]) -> pandas.DataFrame:
@@ -129,8 +131,9 @@ def observed_orders(table: pandas.DataFrame) -> pandas.DataFrame:
     -------
     pandas.DataFrame
         The rows of each problem, method and rank by rising steps, with the columns that name the
-        run, its ``error`` and ``time``, and ``observed_order``. That is log(e₁/e₂)/log(N₂/N₁)
-        against the row before. It is NaN in a first row, and next to a run without an error.
+        run, its ``error`` and ``time``, and ``observed_order``. That is log(e₁/e₂)/log(τ₁/τ₂)
+        against the row before, with τ = 1/steps if the table has no ``tau``. It is NaN in a first
+        row, next to a run without an error, and between runs of the same τ.
 
     Raises
     ------
@@ -145,9 +148,9 @@ def observed_orders(table: pandas.DataFrame) -> pandas.DataFrame:
     0     10  0.0004             NaN
     1     20  0.0001             2.0
     """
-    from lrsolvers.bench.report.analysis import grouping, versions
+    from lrsolvers.bench.report.analysis import orders, versions
 
-    return grouping.observed_orders(versions.told_apart(table).rows)
+    return orders.observed_orders(versions.told_apart(table)[0])
 
 
 def to_latex(table: pandas.DataFrame) -> str:

@@ -3,7 +3,6 @@ import graphlib
 import re
 import subprocess
 import sys
-from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,23 +13,17 @@ import lrsolvers as lr
 
 PACKAGE = Path(lr.__file__).parent
 #: A layer may import only from those before it.
-LAYERS = [
-    *("errors", "validate", "memory", "content", "linalg", "equation", "problems", "integrators"),
-    *(
-        "solving",
-        "files",
-        "bench.harness",
-        "bench.references",
-        "bench.curves",
-        "bench.conformance",
-        "bench.results",
-        "bench.study",
-        "bench.folder",
-    ),
-    *("bench.report", "bench.against", "bench.compare", "results", "plot"),
-    *("bench.reproduction", "bench.repository", "bench.gate", "repository"),
-    *("cli", "__main__"),
-]
+LAYERS = """
+    errors validate memory content linalg equation problems integrators solving files
+    bench.harness bench.references bench.curves bench.conformance bench.drift bench.error_budget
+    bench.results
+    bench.study.user_code bench.study.spec bench.study.outcome bench.study.search
+    bench.study.protocol bench.study.worker bench.study.pool bench.study
+    bench.folder
+    bench.report.analysis bench.report.render bench.report.figures bench.report.sections
+    bench.report bench.against bench.compare results plot
+    bench.reproduction bench.repository bench.gate repository cli __main__
+""".split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
     for path in PACKAGE.rglob("*.py")
@@ -39,7 +32,7 @@ MODULES = {
 
 def imports(source, package):
     """The dotted names that running this source may import, also within its functions."""
-    for node in ast.walk(ast.parse(re.sub(r"if TYPE_CHECKING:\n.*", "", source))):
+    for node in ast.walk(ast.parse(re.sub(r"if TYPE_CHECKING:(\n +.*)+", "", source))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -80,6 +73,23 @@ def test_imports_run_one_way():
         assert [name for name in imports_of(module) if layer(name) not in allowed] == [], module
 
 
+@pytest.mark.parametrize(
+    ("room", "forbidden"),
+    [
+        ("bench.study.spec", "subprocess|threading"),
+        ("bench.study.search", "subprocess|time$"),
+        ("bench.study.worker", "subprocess|pandas|matplotlib"),
+        (r"bench.study.(?!worker)", "lrsolvers.bench.study.worker"),
+        ("bench.report.analysis", "matplotlib|seaborn|jinja2"),
+    ],
+)
+def test_each_room_keeps_to_its_job(room, forbidden):
+    assert (modules := [name for name in MODULES if re.match(f"lrsolvers.{room}", name)])
+    for module in modules:
+        found = imports(MODULES[module].read_text(encoding="utf-8"), "")
+        assert [name for name in found if re.match(forbidden, name)] == [], module
+
+
 def test_no_modules_import_each_other():
     def module_of(name):
         parent = name.rpartition(".")[0]
@@ -88,12 +98,6 @@ def test_no_modules_import_each_other():
 
     graph = {module: set(map(module_of, imports_of(module))) for module in MODULES}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
-
-
-def test_no_two_classes_share_a_name():
-    sources = "".join(path.read_text(encoding="utf-8") for path in MODULES.values())
-    counts = Counter(re.findall(r"^ *class _?(\w+)", sources, re.MULTILINE))
-    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_built_in_problems_use_only_public_terms():

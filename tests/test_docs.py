@@ -8,14 +8,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT
 from jupyter_client.manager import start_new_kernel
 
-from lrsolvers.bench.results.rows import COLUMNS
-from lrsolvers.bench.study.spec.expand import plan
+import lrsolvers as lr
+from lrsolvers.bench.results.columns import COLUMNS
+from lrsolvers.bench.study.plan import plan
 from lrsolvers.bench.study.spec.schema import read_document
 from lrsolvers.cli.main import build_parser
+from lrsolvers.linalg.lowrank import size_of
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TUTORIALS = "tutorial.md", "notebook.md"
@@ -38,7 +42,10 @@ def test_python_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     exec("\n".join(blocks(name, "python")), namespace)
-    assert "lr" in namespace
+    solutions = [value for value in namespace.values() if isinstance(value, lr.Solution)]
+    assert all(np.isfinite(size_of(solution.final)) for solution in solutions)
+    tables = [value for value in namespace.values() if isinstance(value, pd.DataFrame)]
+    assert not any(table.empty for table in tables) and solutions + tables
 
 
 def test_the_tutorial_word_for_word(tmp_path):
@@ -107,9 +114,9 @@ def test_links(name):
 
 
 def test_the_readmes_figures_are_those_of_the_stored_results(monkeypatch):
-    """If this fails, run tools/readme.py."""
-    monkeypatch.syspath_prepend(ROOT / "tools")
-    rewritten = runpy.run_path(str(ROOT / "tools/readme.py"))["rewritten"]
+    """If this fails, run tools/publish/readme.py."""
+    monkeypatch.syspath_prepend(ROOT / "tools/publish")
+    rewritten = runpy.run_path(str(ROOT / "tools/publish/readme.py"))["rewritten"]
     assert rewritten(text("README.md")) == text("README.md")
 
 

@@ -1,58 +1,53 @@
-"""New methods beside a finished comparison, whose own methods are not searched again."""
+"""Letting new methods join a finished comparison, whose own methods are not searched again."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from lrsolvers import validate
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.loading import measured_rows
-from lrsolvers.bench.results.rows import UNFINISHED_FILE, Row
-from lrsolvers.bench.study.pool.workers import Supervisor
-from lrsolvers.bench.study.search.targets import Finding
-from lrsolvers.bench.study.search.warm_start import is_of_instance, with_old_answers
+from lrsolvers.bench.results.loading import UNFINISHED_FILE, load_results
+from lrsolvers.bench.results.rows import StoredRun
+from lrsolvers.bench.results.table import rows_of, without_copied_rows
+from lrsolvers.bench.study.outcome import Finding, Ok
+from lrsolvers.bench.study.plan import identified, plan, resolved
+from lrsolvers.bench.study.pool.workers import WorkerPool
+from lrsolvers.bench.study.search.warm_start import is_of_instance, with_warm_starts
 from lrsolvers.bench.study.spec import schema
-from lrsolvers.bench.study.spec.expand import identified, plan, resolved
 from lrsolvers.bench.study.spec.job import Job
 from lrsolvers.bench.study.spec.schema import KEPT_STUDY, Document
 from lrsolvers.files.private import without_home
 from lrsolvers.integrators.registry import RIVALS
 
-#: The answers of reports/comparison, which tools/answers.py writes.
+#: The searches' results of reports/comparison, which tools/publish/answers.py writes.
 BUILT_IN_ANSWERS = Path(__file__).with_name("answers")
 _SETTINGS = ("title", "repeats", "time_limit", "memory_limit", "threads")
-#: By which cases can be chosen, beside the problem: each key, with its column.
-_SELECTORS = {"targets": "target", "m": "m", "stiffness": "alpha"}
-_INSTANCE = ("problem", "parameters", "m", "alpha")
-
-
-def _values(row: Row, *columns: str) -> tuple[object, ...]:
-    return tuple(row.get(column) for column in columns)
-
-
-def _question(row: Row) -> tuple[object, ...]:
-    return _values(row, *_INSTANCE, "method", "variant", "target")
+#: The keys by which cases can be chosen, each with its column.
+_SELECTORS = {"problems": "problem", "targets": "target", "m": "m", "stiffness": "alpha"}
 
 
 def _is_installed(method: str) -> bool:
     return method not in RIVALS or bool(RIVALS[method]().version)
 
 
-def _few_that_matter(rows: list[Row]) -> list[Row]:
-    """At one target: the winner, the runner-up, the best rival and the paper's method."""
-    timed = [row for row in rows if row["status"] == "ok" and row["time"] is not None]
-    timed = [row for row in timed if row["method"] != AUTOMATIC]
-    # Each one's quickest run for each seed, the quickest of all first.
-    quickest: dict[tuple[object, ...], dict[int, Row]] = {}
-    for row in sorted(timed, key=lambda row: row["time"]):
-        quickest.setdefault(_question(row), {}).setdefault(row["solve_seed"], row)
-    ranking = [list(runs.values()) for runs in quickest.values()]
-    rivals = [runs for runs in ranking if runs[0]["origin"] == origins.LIBRARY]
-    paper = [runs for runs in ranking if runs[0]["method"] == origins.PAPER_METHODS[0]]
-    return [row for runs in ranking if runs in ranking[:2] + rivals[:1] + paper[:1] for row in runs]
+def _leaders(runs: list[StoredRun]) -> list[StoredRun]:
+    """Choose among the runs at one target: the best two, the best rival and the paper's method."""
+    timed = [
+        run for run in runs if run.status == "ok" and run.time and run.case.method != AUTOMATIC
+    ]
+    # Each variant's quickest run for each seed, the quickest of all first.
+    quickest: dict[tuple[str, str], dict[int, StoredRun]] = {}
+    for run in sorted(timed, key=lambda run: run.time or 0.0):
+        by_seed = quickest.setdefault((run.case.method, run.variant), {})
+        by_seed.setdefault(run.case.options.get("solve_seed", 0), run)
+    ranked = [list(by_seed.values()) for by_seed in quickest.values()]
+    rivals = [own for own in ranked if own[0].origin == origins.LIBRARY]
+    paper = [own for own in ranked if own[0].case.method == origins.PAPER_METHODS[0]]
+    return [run for own in ranked if own in ranked[:2] + rivals[:1] + paper[:1] for run in own]
 
 
 class Against(NamedTuple):
@@ -61,12 +56,12 @@ class Against(NamedTuple):
     study: Document
     jobs: list[Job]
     earlier_jobs: list[Job]
-    earlier_rows: list[Row]
+    earlier_runs: list[StoredRun]
     #: None for the published comparison.
     folder: Path | None
 
     def seen_from(self, out: Path) -> str:
-        """The column ``against``: "builtin", or the path to the folder from that of the results."""
+        """Return the column ``against``: "builtin", or the path from the new results' folder."""
         if self.folder is None:
             return "builtin"
         folder, out, home = self.folder.resolve(), out.resolve(), Path.home().resolve()
@@ -74,117 +69,94 @@ class Against(NamedTuple):
             return without_home(folder.as_posix())
         return Path(os.path.relpath(folder, out)).as_posix()
 
-    def companions(self, found: list[Finding]) -> list[Job]:
-        """Wherever a new method has met a target, the earlier runs to be timed beside it."""
-        met = {(f.job.instance, f.row["target"]): f.job for f in found if f.row["status"] == "ok"}
-        chosen: list[Row] = []
-        for (_, target), job in met.items():
-            at_target = (row for row in self.earlier_rows if row["target"] == target)
-            rows = [row for row in at_target if is_of_instance(row, job)]
+    def baselines(self, findings: list[Finding]) -> list[Job]:
+        """Return the earlier runs to be timed wherever a new method has met a target."""
+        met = (found for found in findings if isinstance(found.outcome, Ok))
+        chosen: list[StoredRun] = []
+        for (_, target), job in {(f.job.instance, f.target): f.job for f in met}.items():
+            runs = [
+                run
+                for run in self.earlier_runs
+                if run.target == target and is_of_instance(run, job)
+            ]
             # A leader that is not installed gets a row that says so, and the next takes its place.
-            leaders = _few_that_matter(rows)
-            others = _few_that_matter([row for row in rows if _is_installed(row["method"])])
-            chosen += leaders + [row for row in others if row not in leaders]
+            leaders = _leaders(runs)
+            others = _leaders([run for run in runs if _is_installed(run.case.method)])
+            chosen += leaders + [run for run in others if run not in leaders]
         jobs: dict[str, Job] = {}
-        for job in with_old_answers(self.earlier_jobs, chosen, as_they_are=True):
-            if targets := sorted({each.target for each in job.old_answers}, reverse=True):
-                # A row of an older release may fit two variants.
-                runs = job.instance, job.method, job.options.get("solve_seed"), job.old_answers
-                jobs.setdefault(repr(runs), replace(job, targets=tuple(targets)))
+        for job in with_warm_starts(self.earlier_jobs, chosen, as_they_are=True):
+            if targets := sorted({start.target for start in job.warm_starts}, reverse=True):
+                # One run may fit two variants, of which one leaves its inner scheme to the search.
+                same = job.instance, job.method, job.options.get("solve_seed"), job.warm_starts
+                jobs.setdefault(repr(same), replace(job, targets=tuple(targets)))
         return list(jobs.values())
 
 
-def _earlier(against: str | Path) -> tuple[Document, list[Row]]:
-    folder = BUILT_IN_ANSWERS if against == "builtin" else Path(against)
+def chosen_rows(earlier: str | Path, keys: Document) -> tuple[Document, pd.DataFrame]:
+    """Return the earlier study, and the searched rows that ``keys`` choose. No code of it runs."""
+    keys = keys | keys.get("grid", {})
+    if refused := sorted(keys.keys() - {"methods", "grid", *_SETTINGS, *_SELECTORS}):
+        raise ValueError(f"the earlier comparison sets the cases, so give no {refused[0]}")
+    if not keys.get("methods"):
+        raise ValueError("name the method that is to join the comparison")
+    folder = BUILT_IN_ANSWERS if earlier == "builtin" else Path(earlier)
     if not (folder / KEPT_STUDY).is_file() or (folder / UNFINISHED_FILE).is_file():
-        raise ValueError(f'{against} is neither "builtin" nor the folder of a finished comparison')
-    study, rows = schema.read_document(folder / KEPT_STUDY), measured_rows(folder)
-    searched = {_values(row, *_INSTANCE) for row in rows if row["target"] is not None}
-    if not searched:
-        raise ValueError(f"the study in {against} has no targets, so it has no answers to join")
-    # A method that declined a problem has a row without a target, and without steps.
-    is_of_search = lambda row: (
-        row["target"] is not None
-        or (row["status"] != "ok" and row["steps"] is None and _values(row, *_INSTANCE) in searched)
-    )
-    return study, list(filter(is_of_search, rows))
+        raise ValueError(f'{earlier} is neither "builtin" nor the folder of a finished comparison')
+    study = schema.read_document(folder / KEPT_STUDY)
+    if (rows := without_copied_rows(load_results(folder)).dropna(subset="target")).empty:
+        raise ValueError(f"the study in {earlier} has no targets, so it has no answers to join")
+    if not all(isinstance(problem, str) for problem in keys.get("problems", [])):
+        raise ValueError("give the problems by the labels that the earlier comparison has")
+    for key, column in ((key, column) for key, column in _SELECTORS.items() if key in keys):
+        wanted = keys[key] if isinstance(keys[key], list) else [keys[key]]
+        known = rows[column].dropna().unique().tolist()
+        for value in (value for value in wanted if value not in known):
+            raise validate.unknown(f"{column} of the earlier comparison:", value, map(str, known))
+        rows = rows[rows[column].isin(wanted)]
+    return study, rows
 
 
-def _selected(rows: list[Row], column: str, wanted: Iterable[object], name: str) -> list[Row]:
-    known = dict.fromkeys(row[column] for row in rows if row[column] is not None)
-    for value in wanted:
-        if value not in known:
-            raise validate.unknown(f"{name} of the earlier comparison:", value, map(str, known))
-    return [
-        row for row in rows if row[column] in wanted or (column, row[column]) == ("target", None)
-    ]
+def _add_methods(
+    study: Document, new: Document, pool: WorkerPool
+) -> tuple[set[str], dict[str, str]]:
+    """Add the new methods to the study, on each of its problems.
 
-
-def _with_new_methods(
-    study: Document, rows: list[Row], new: Document, supervisor: Supervisor
-) -> set[str]:
-    """Add them to the study, on each of its problems. Returns their labels.
-
-    An earlier method that had one of these labels is renamed, in the study and in its rows.
+    Returns their labels, and the new label of each earlier method that had one of these.
     """
-    labels = {each.source.label for each in resolved("method", new, supervisor)}
-    renamed: dict[str, str] = {}
-    earlier = resolved("method", study, supervisor)
-    taken = labels | {each.source.label for each in earlier}
+    labels = {method.source.label for method in resolved("method", new, pool)}
+    earlier, renamed = resolved("method", study, pool), dict[str, str]()
+    taken = labels | {method.source.label for method in earlier}
     for entry, source, _ in earlier:
         if source.label in labels:
             label = f"{source.label} (earlier)"
             while label in taken:
                 label = label.replace("(earlier", "(still earlier")
             entry["label"] = renamed[source.label] = label
-    for row in rows:
-        row["method"] = renamed.get(row["method"], row["method"])
     for entry in (entry for entry in study["problems"] if "methods" in entry):
-        entry["methods"] = [
-            *(renamed.get(each, each) for each in entry["methods"]),
-            *sorted(labels),
-        ]
+        entry["methods"] = [renamed.get(name, name) for name in entry["methods"]] + sorted(labels)
     study["methods"] += new["methods"]
-    return labels
+    return labels, renamed
 
 
-def chosen_rows(earlier: str | Path, keys: Document) -> tuple[Document, list[Row]]:
-    """The earlier study, and those of its rows that ``keys`` choose. It runs none of its code."""
-    keys = keys | keys.get("grid", {})
-    if refused := sorted(keys.keys() - {"problems", "methods", "grid", *_SETTINGS, *_SELECTORS}):
-        raise ValueError(f"the earlier comparison sets the cases, so give no {refused[0]}")
-    if not keys.get("methods"):
-        raise ValueError("name the method that is to join the comparison")
-    study, rows = _earlier(earlier)
-    for problem in keys.get("problems", []):
-        if not isinstance(problem, str):
-            raise ValueError("give the problems by the labels that the earlier comparison has")
-    for key, column in ({"problems": "problem"} | _SELECTORS).items():
-        if key in keys:
-            wanted = keys[key] if isinstance(keys[key], list) else [keys[key]]
-            rows = _selected(rows, column, wanted, column)
-    return study, rows
+def against(earlier: str | Path, keys: Document, pool: WorkerPool) -> Against:
+    """Plan a join.
 
-
-def against(earlier: str | Path, keys: Document, supervisor: Supervisor) -> Against:
-    """``keys`` are those of a study. Its problems, targets and sizes choose among the earlier."""
+    ``keys`` are those of a study, whose problems, targets and sizes choose cases.
+    """
     study, rows = chosen_rows(earlier, keys)
     study = schema.overridden(study, {key: keys[key] for key in keys.keys() & _SETTINGS})
     new = schema.checked_document(study | {"methods": keys["methods"]}, Path.cwd())
-    labels = _with_new_methods(study, rows, new, supervisor)
+    labels, renamed = _add_methods(study, new, pool)
+    runs = list(map(StoredRun.of_row, rows_of(rows.assign(method=rows["method"].replace(renamed)))))
     place = "the published comparison" if earlier == "builtin" else Path(earlier).resolve().name
     study["title"], jobs = keys.get("title", f"{', '.join(sorted(labels))} against {place}"), []
-    for job in plan(study, supervisor):
-        has_row = lambda target, job=job: any(
-            row["target"] == target and is_of_instance(row, job)
-            for row in rows
-            if row["problem"] == job.problem.label
-        )
-        if targets := tuple(filter(has_row, job.targets)):
+    one_of_each = {(run.case.instance, run.target): run for run in runs}.values()
+    for job in plan(study, pool):
+        chosen = {run.target for run in one_of_each if is_of_instance(run, job)}
+        if targets := tuple(target for target in job.targets if target in chosen):
             jobs.append(replace(job, targets=targets))
-    jobs = identified(jobs, supervisor)
-    own = [job for job in jobs if job.method.label in labels]
-    if not own:
+    jobs = identified(jobs, pool)
+    if not (own := [job for job in jobs if job.method.label in labels]):
         raise ValueError("the method is restricted to none of the problems that were chosen")
     others = [job for job in jobs if job.method.label not in labels]
-    return Against(study, own, others, rows, None if earlier == "builtin" else Path(earlier))
+    return Against(study, own, others, runs, None if earlier == "builtin" else Path(earlier))

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 OWN_COLUMNS = ("method", "t", "rank", "error", "drift")
 
 
-def as_users_see(X: Any) -> Any:
-    """A LowRank or an array, which is what their functions of X take."""
+def to_lowrank_or_array(X: Any) -> Any:
+    """Return X as a LowRank or an array, which is what the user's functions of X take."""
     return LowRank(X.U, X.S, X.V) if hasattr(X, "U") else to_array(X)
 
 
@@ -34,8 +34,8 @@ def _number_if_one(value: Any) -> Any:
 def rows_over_time(
     problem: Problem, label: str, solution: Solution, truth: Callable[[float], Reference | None]
 ) -> list[dict[str, Any]]:
-    """A row for each output. ``truth`` gives the reference at a time, if there is one."""
-    X0, rows = as_users_see(problem.X0), []
+    """Return a row for each output. ``truth`` gives the reference at a time, if there is one."""
+    X0, rows = to_lowrank_or_array(problem.X0), []
     initial = {name: f(X0) for name, f in problem.invariants.items()}
     for t, X in zip(solution.t_eval.tolist(), solution.states, strict=True):
         row = {"method": label, "t": t, "rank": getattr(X, "rank", min(X.shape))}
@@ -96,10 +96,13 @@ def over_time(
     if isinstance(solutions, Solution):
         solutions = {solutions.method: solutions}
     is_mapping = isinstance(solutions, Mapping) and solutions
-    if not (is_mapping and all(isinstance(each, Solution) for each in solutions.values())):
+    if not (is_mapping and all(isinstance(value, Solution) for value in solutions.values())):
         raise TypeError('solutions must be a Solution, or a dict such as {"label": solution}')
-    for label, each in solutions.items():
-        if each.final.shape != problem.shape or (each.t[0], each.t[-1]) != problem.t_span:
+    for label, solution in solutions.items():
+        if (
+            solution.final.shape != problem.shape
+            or (solution.t[0], solution.t[-1]) != problem.t_span
+        ):
             raise ValueError(f"{label} has another shape or time span than {problem}")
     known: dict[float, Reference] = {}
 
@@ -113,5 +116,5 @@ def over_time(
                 warnings.warn(f"no errors from t = {t:.6g} on: {refusal}", stacklevel=5)
         return known.get(t)
 
-    tables = [rows_over_time(problem, str(k), each, truth) for k, each in solutions.items()]
+    tables = [rows_over_time(problem, str(key), solutions[key], truth) for key in solutions]
     return pd.DataFrame([row for rows in tables for row in rows])

@@ -47,7 +47,7 @@ def _with_mass(problem: Problem) -> Array:
 
 
 def _of_riccati(problem: Problem) -> Reference | None:
-    """None unless it is a Lyapunov or Riccati equation with constant data."""
+    """Return the exact flow of a Lyapunov or Riccati equation with constant data; else None."""
     sources, rest = problem.G.split_source(problem.shape)
     feedbacks = [term.feedback() for term in rest]
     if problem.A_right is not problem.A or has_varying_A(problem) or None in feedbacks:
@@ -127,8 +127,8 @@ def _computed(problem: Problem, key: str | None) -> Reference:
 
 
 @contextlib.contextmanager
-def bar(shown: bool | None) -> Iterator[Callable[[float], None]]:
-    """A function of the share that is done. None shows it on a terminal, after two seconds."""
+def progress_bar(shown: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function of the share that is done. With None it shows on a terminal, after 2 s."""
     with contextlib.ExitStack() as stack:
         bars: list[Any] = []
 
@@ -205,6 +205,6 @@ def reference(
             )
         problem = copy.copy(problem)
         problem.t_span, problem.breaks = (problem.t_span[0], t), problem.breaks[problem.breaks < t]
-    told = contextlib.nullcontext(progress) if callable(progress) else bar(progress)
+    told = contextlib.nullcontext(progress) if callable(progress) else progress_bar(progress)
     with told as advance, Budget(seconds, memory.fits, advance).applied():
         return _computed(problem, key)

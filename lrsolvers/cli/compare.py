@@ -1,12 +1,19 @@
 """Run integrators side by side, and write the results and their report."""
 
+from __future__ import annotations
+
 import argparse
-import importlib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lrsolvers.cli.report import add_formats
+
+if TYPE_CHECKING:
+    from lrsolvers.bench.study.pool.workers import WorkerPool
+    from lrsolvers.bench.study.run import RunOptions
+    from lrsolvers.bench.study.spec.schema import Document
 
 _CASES = ("problems", "methods", "m", "rank", "stiffness", "steps", "targets")
 _OVERRIDES = (*_CASES, "seeds", "repeats", "time_limit", "memory_limit", "threads")
@@ -55,45 +62,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
 
 
-def _agreement(stored: list[Any], rows: list[Any], jobs: list[Any]) -> int:
-    from lrsolvers.bench.study.replay import disagreement
-
-    found = [(job, disagreement(*pair)) for job, *pair in zip(jobs, stored, rows, strict=True)]
-    differing = [f"{job.case}: {text}" for job, text in found if text]
-    count = sum(row["status"] == "ok" and row["error"] is not None for row in stored)
-    print(
-        *differing,
-        f"{count - len(differing)} of {count} errors agree with the stored ones",
-        sep="\n",
-    )
-    return int(bool(differing))
-
-
-def _study(options: argparse.Namespace) -> dict[str, Any]:
-    """The study that the command line asks for; with --against, only what it says of one."""
-    from lrsolvers import validate
-    from lrsolvers.bench.study import run as runner
+def _study(options: argparse.Namespace) -> Document:
+    """Return the study that the command line asks for; with --against, only what it says of one."""
     from lrsolvers.bench.study.spec import default, schema
 
     changes = {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
+    chooses_cases = not changes.keys().isdisjoint(_CASES)
     if options.out is None and not options.dry_run:
-        if (
-            options.study
-            or options.replay
-            or options.against
-            or not changes.keys().isdisjoint(_CASES)
-        ):
+        if options.study or options.replay or options.against or chooses_cases:
             raise ValueError("--out DIR is required, except for the default study")
         options.out = _DEFAULT_FOLDER
-    if options.jobs is not None:
-        validate.integer("--jobs", options.jobs)
-    if options.jobs or options.scheduler:
-        runner.require_dask()
     if options.replay:
         if options.study or options.against or changes:
-            raise ValueError(
-                "--replay runs what is stored, so it takes no study and no changes to one"
-            )
+            raise ValueError("--replay runs what is stored, so it takes no study and no changes")
         if options.out and options.out.resolve() == options.replay.resolve():
             raise ValueError("--out would overwrite the results that are to be replayed")
         options.study = options.replay / schema.KEPT_STUDY
@@ -105,7 +86,7 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
         return {"methods": own["methods"], "problems": labels} | changes
     if options.study:
         return schema.overridden(schema.read_document(options.study), changes)
-    if changes.keys().isdisjoint(_CASES):
+    if not chooses_cases:
         return schema.overridden(default.default_study(), changes)
     if "problems" in changes:
         changes["title"] = "Comparison"
@@ -115,100 +96,91 @@ def _study(options: argparse.Namespace) -> dict[str, Any]:
     return schema.overridden(schema.read_document(schema.BASE_OF_FLAGS), changes)
 
 
-def run(options: argparse.Namespace) -> int:
-    from lrsolvers.bench.study.pool.workers import Supervisor
-
-    study = _study(options)
-    if options.dry_run and (options.replay or options.against):
-        return _list_stored_cases(options, study)
-    stored = []
-    if options.replay:
-        from lrsolvers.bench.folder.software import notes_on_replay
-        from lrsolvers.bench.results.loading import measured_rows
-
-        stored = measured_rows(options.replay)
-        for note in notes_on_replay(options.replay, stored):
-            print(f"note: {note}", flush=True)
-    with Supervisor() as supervisor:
-        return _run(options, study, stored, supervisor)
-
-
-def _list_stored_cases(options: argparse.Namespace, study: dict[str, Any]) -> int:
-    """From the folder's table, since planning its study would run the code in it."""
+def _stored_cases(options: argparse.Namespace, study: Document) -> list[str]:
+    """List the cases from the folder's table, since planning its study would run the code in it."""
     from lrsolvers.bench.against import chosen_rows
     from lrsolvers.bench.results.loading import measured_rows
+    from lrsolvers.bench.results.table import rows_of
 
     columns = ["problem", "parameters", "m", "alpha", "method", "target"]
     if options.replay:
         rows, columns = measured_rows(options.replay), [*columns, "options", "rank", "steps"]
     else:
-        names = [
-            each if isinstance(each, str) else each["name"] for each in study.get("methods", [])
-        ]
-        chosen = chosen_rows(options.against, study)[1]
-        rows = [row | {"method": name} for name in names for row in chosen if row["target"]]
-    lines = dict.fromkeys(
-        " ".join(f"{key}={row[key]}" for key in columns if row[key]) for row in rows
-    )
-    print(*lines, f"{len(lines)} cases", sep="\n")
-    return 0
+        chosen = rows_of(chosen_rows(options.against, study)[1])
+        names = [entry if isinstance(entry, str) else entry["name"] for entry in study["methods"]]
+        rows = [row | {"method": name} for name in names for row in chosen]
+    lines = (" ".join(f"{key}={row[key]}" for key in columns if row[key]) for row in rows)
+    return list(dict.fromkeys(lines))
 
 
-def _run(
-    options: argparse.Namespace,
-    study: dict[str, Any],
-    stored: list[dict[str, Any]],
-    supervisor: Any,
-) -> int:
-    """``stored`` are the rows that a replay is to repeat."""
-    from lrsolvers.bench.study import run as runner
-    from lrsolvers.bench.study import store
-    from lrsolvers.bench.study.spec.expand import identified, plan
-
-    if not (options.dry_run or options.jobs or options.scheduler or options.against):
-        # The workers start up while pandas and seaborn are imported here.
-        supervisor.start_for_cases(study)
-        importlib.import_module("lrsolvers.bench.report.page")
-    from lrsolvers.bench import compare
-    from lrsolvers.bench.against import against
-    from lrsolvers.bench.results.table import records
-    from lrsolvers.bench.study.replay import replayed
+def _planned_cases(study: Document, out: Path | None, pool: WorkerPool) -> Iterator[str]:
+    from lrsolvers.bench.compare import planned
+    from lrsolvers.bench.study.accuracy_work import AccuracyWork
     from lrsolvers.bench.study.verification import Verifier
 
-    beside = replay = None
-    if options.against:
-        compare.require_another_folder(options.against, options.out)
-        beside = against(options.against, study, supervisor)
-        study, jobs = beside.study, beside.jobs
-    else:
-        jobs = plan(study, supervisor)
-        jobs = identified(jobs, supervisor) if options.out else jobs
+    verifier = out and Verifier(out)
+    for job in planned(study, None, out, pool)[1]:
+        line = f"{job.case} to {' '.join(map(str, job.targets))}" if job.targets else str(job.case)
+        if job.skip_reason:
+            line += f" (skipped: {job.skip_reason})"
+        elif out and verifier and AccuracyWork.stored_in(out, verifier.as_stored(job)).is_done():
+            line += " (done)"
+        yield line
+
+
+def _measure(
+    options: argparse.Namespace, study: Document, how: RunOptions, pool: WorkerPool
+) -> int:
+    if not (options.jobs or options.scheduler or options.against):
+        # The workers start up while pandas and seaborn are imported here.
+        pool.start_for_study(study)
+    from lrsolvers.bench import compare
+    from lrsolvers.bench.folder.software import notes_on_replay
+    from lrsolvers.bench.report.sections import your_method
+    from lrsolvers.bench.results.loading import measured_rows
+    from lrsolvers.bench.results.rows import StoredRun
+    from lrsolvers.bench.results.table import rows_of
+    from lrsolvers.bench.study.replay import replayed
+
+    stored = measured_rows(options.replay) if options.replay else []
+    for note in notes_on_replay(options.replay, stored) if options.replay else ():
+        print(f"note: {note}", flush=True)
+    study, jobs, beside = compare.planned(study, options.against, options.out, pool)
     if options.replay:
-        replay = replayed(jobs, stored)
-        jobs = [each.job for each in replay]
-    if options.dry_run:
-        folder = options.out and store.Folder(options.out)
-        for job in map(Verifier(folder).as_stored, jobs) if folder else jobs:
-            line = str(job.case)
-            if job.targets:
-                line += f" to {' '.join(map(str, job.targets))}"
-            if job.skip_reason:
-                line += f" (skipped: {job.skip_reason})"
-            elif folder and folder.is_done(job):
-                line += " (done)"
-            print(line)
-        print(f"{len(jobs)} cases")
-        return 0
-
-    how = runner.Execution(options.scheduler, options.jobs, options.retry_failed, replay)
-    table = compare.run_to_table(study, jobs, options.out, supervisor, how, beside, options.formats)
-    rows = records(table)
+        how = how._replace(replay=list(replayed(jobs, map(StoredRun.of_row, stored))))
+    table = compare.run_to_table(study, jobs, options.out, pool, how, beside, options.formats)
     if beside:
-        from lrsolvers.bench.report.analysis import comparable_rows
-        from lrsolvers.bench.report.sections import your_method
-
-        print(*your_method.sentences(comparable_rows.joined(table).rows), sep="\n")
-    counts = Counter(row["status"] for row in rows)
-    print(", ".join(f"{count} {status}" for status, count in counts.items()))
+        print(*your_method.sentences(table), sep="\n")
+    print(", ".join(f"{count} {status}" for status, count in Counter(table["status"]).items()))
     print(f"report: {options.out / 'index.html'}")
-    return 0 if replay is None else _agreement([each.stored for each in replay], rows, jobs)
+    if how.replay is None:
+        return 0
+    pairs = zip(how.replay, rows_of(table), strict=True)
+    differing = [f"{run.job.case}: {text}" for run, row in pairs if (text := run.disagreement(row))]
+    count = sum(row["status"] == "ok" and row["error"] is not None for row in stored)
+    print(
+        *differing,
+        f"{count - len(differing)} of {count} errors agree with the stored ones",
+        sep="\n",
+    )
+    return int(bool(differing))
+
+
+def run(options: argparse.Namespace) -> int:
+    from lrsolvers.bench.study.pool.workers import WorkerPool
+    from lrsolvers.bench.study.run import RunOptions
+
+    (how := RunOptions(options.scheduler, options.jobs, options.retry_failed)).check("--jobs")
+    study, is_stored = _study(options), options.replay or options.against
+    with WorkerPool() as pool:
+        if not options.dry_run:
+            return _measure(options, study, how, pool)
+        lines = [
+            *(
+                _stored_cases(options, study)
+                if is_stored
+                else _planned_cases(study, options.out, pool)
+            )
+        ]
+    print(*lines, f"{len(lines)} cases", sep="\n")
+    return 0

@@ -15,23 +15,23 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.harness.git import top_level
     from lrsolvers.bench.repository import export, runs, scaffold
     from lrsolvers.bench.repository.workflows import VARIABLE
-    from lrsolvers.bench.study.pool.workers import Supervisor
+    from lrsolvers.bench.study.pool.workers import WorkerPool
     from lrsolvers.bench.study.spec.schema import named_files, read_document
 
     here, study = Path.cwd().resolve(), options.study.resolve()
     if not study.is_relative_to(root := top_level(here)):
         raise ValueError(f"{options.study} is outside the repository, where CI could not find it")
     document, layout = read_document(study), scaffold.layout_in(here)
-    frozen = here / layout.benchmarks / runs.FILE
+    searches = here / layout.benchmarks / runs.FILE
     with tempfile.TemporaryDirectory() as scratch:
         tree = export.of_working_tree(root, study.parent, Path(scratch).resolve())
-        with Supervisor(export.borrowing(tree, named_files(document))) as supervisor:
-            jobs = runs.planned(document, supervisor)
+        with WorkerPool(export.with_named_files(tree, named_files(document))) as pool:
+            jobs = runs.planned(document, pool)
             imported = {path: digest for job in jobs for path, digest in job.files.items()}
             files = scaffold.files(root, here, layout, study, imported)
-            if any(job.targets for job in jobs) and not frozen.exists():
+            if any(job.targets for job in jobs) and not searches.exists():
                 print("searching the study's targets, once for all commits", file=sys.stderr)
-                files[frozen] = runs.frozen(jobs, supervisor)
+                files[searches] = runs.searches_as_text(jobs, pool)
     for path, text in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

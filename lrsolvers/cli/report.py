@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from lrsolvers import validate
     from lrsolvers.bench.folder import ownership
-    from lrsolvers.bench.folder.copies import copy_study
+    from lrsolvers.bench.folder.copies import copy_study, require_small_study
     from lrsolvers.bench.report.page import write_report
     from lrsolvers.bench.results import problem_summaries
     from lrsolvers.bench.results.loading import load_results
@@ -35,16 +35,15 @@ def run(options: argparse.Namespace) -> int:
         for name in options.methods:
             if name not in set(table["method"]):
                 raise validate.unknown("method", name, table["method"].unique())
-        if any(
-            p.resolve() in (out := options.out.resolve(), out / "results.csv")
-            for p in options.paths
-        ):
+        out = options.out.resolve()
+        if any(path.resolve() in (out, out / "results.csv") for path in options.paths):
             raise ValueError("with --method, --out would overwrite the results of the others")
         table = table[table["method"].isin(options.methods)].reset_index(drop=True)
     # With its study beside it, the report of one comparison can be replayed.
     has_study = len(options.paths) == 1 and (options.paths[0] / KEPT_STUDY).is_file()
     if has_study := has_study and options.paths[0].resolve() != options.out.resolve():
         ownership.require_own(options.out, ownership.OF_COPY)
+        require_small_study(options.paths[0])
     write_report(
         table,
         options.out,

@@ -15,6 +15,6 @@ def run(options: argparse.Namespace) -> int:
 
     ownership.require_own(options.out, ownership.OF_REPORT)
     options.out.mkdir(parents=True, exist_ok=True)
-    write_reproduction(run_experiments(), options.out)
+    write_reproduction(*run_experiments(), options.out)
     print(f"report: {options.out / 'index.html'}")
     return 0

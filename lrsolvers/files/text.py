@@ -11,7 +11,7 @@ def encoding_of(data: bytes) -> str | None:
     from charset_normalizer import from_bytes  # here, so that importing lrsolvers stays quick
 
     match = from_bytes(data, cp_isolation=_UNICODE, threshold=1).best()
-    return match and match.encoding.replace("utf_8", "utf_8_sig")
+    return match.encoding.replace("utf_8", "utf_8_sig") if match else None
 
 
 def require_small(path: Path, megabytes: int) -> None:

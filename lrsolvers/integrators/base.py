@@ -230,13 +230,3 @@ def initial_as_published(run: Run) -> LowRank:
     """X0 with two bases, and with arbitrary directions for its zero singular values."""
     Y = run.initial(spare=False)
     return two_sided(padded_to_rank(Y, run.rank or Y.rank))
-
-
-class ImprovedScheme(Integrator):
-    """A method whose default improves on its paper. ``published=True`` is the paper's scheme."""
-
-    def __init__(self, published: bool = False) -> None:
-        if not isinstance(published, bool):
-            raise TypeError(f"published must be true or false, not {published!r}")
-        if published:
-            self._published = self.keeps_spare_directions = True

@@ -35,12 +35,11 @@ def independent_copy(value: Any, copies: dict[int, Any]) -> Any:
         result = _copy_of_array(value, copies)
     elif kind is tuple:
         result = tuple(independent_copy(item, copies) for item in value)
-    elif isinstance(value, list | deque | dict | set):
+    elif isinstance(value, list | deque | dict):
         result = copies[id(value)] = copy.copy(value)
-        places = value.keys() if isinstance(value, dict) else range(len(value))
-        for place in () if isinstance(value, set) else places:
+        for place in value.keys() if isinstance(value, dict) else range(len(value)):
             result[place] = independent_copy(value[place], copies)
-    elif isinstance(value, LowRank):
+    elif isinstance(value, LowRank | set):
         result = copy.deepcopy(value, copies)
     elif isinstance(value, Integrator | SimpleNamespace) or not is_library(kind.__module__):
         result = copies[id(value)] = copy.copy(value)

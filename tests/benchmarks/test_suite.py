@@ -3,8 +3,8 @@
 import pytest
 from checkout_benchmarks import cases as suite
 from checkout_benchmarks.workloads import workload
-from checkout_harness import axes, machine, measure, memory_use, pytest_suite
-from checkout_harness.case import Skipped
+from checkout_harness import axes, machine, memory_use, pytest_suite
+from checkout_harness.accuracy import accuracy_of
 from checkout_harness.definition import definition
 
 import lrsolvers as lr
@@ -54,7 +54,7 @@ def bound(name, case, columns):
     order = 4 if case.method == "krylov-galerkin" else integrator_for(case.method).order
     # Random data lose directions of X0 that would have outlasted those that are kept.
     times_best = 30 if name == "RankRandom" else 5
-    from_rank = times_best * columns.get("best_error", 0.0) if "rank" in case.options else 0.0
+    from_rank = times_best * (columns["best_error"] or 0.0) if "rank" in case.options else 0.0
     if "rtol" in case.options and "steps" in case.options:
         from_rank = case.options["steps"] * case.options["rtol"]
     return min(0.9, STEP_ERRORS[name][min(order, 3) - 1] + from_rank)
@@ -68,10 +68,10 @@ def test_case(benchmark, untimed, name, case):
         if name == "Kernels":
             call()
         else:
-            columns |= measure.accuracy(call)
-        columns |= memory_use.columns(call)
+            columns |= accuracy_of(call).columns()
+        columns |= memory_use.of_call(call)._asdict()
     except Exception as error:
-        skipped = isinstance(error, Skipped)
+        skipped = isinstance(error)
         columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}
         untimed.append(pytest_suite.note(case, columns))
         if skipped:

@@ -1,4 +1,4 @@
-"""A folder of results that stands alone: its study, with copies of the user's files."""
+"""Copying a study and the user's files into its folder of results, so that this stands alone."""
 
 import os
 import re
@@ -10,11 +10,20 @@ import tomli_w
 
 from lrsolvers.bench.folder import software
 from lrsolvers.bench.harness import git
-from lrsolvers.bench.study.spec.schema import KEPT_STUDY, Document, read_document, with_paths
+from lrsolvers.bench.study.spec.schema import (
+    KEPT_STUDY,
+    MOST_MEGABYTES,
+    Document,
+    read_document,
+    with_paths,
+)
 from lrsolvers.bench.study.user_code import loaded_files
 from lrsolvers.files.atomic import replacing, write_atomically
 from lrsolvers.files.private import without_home
+from lrsolvers.files.text import require_small
 
+#: The files that describe a study.
+OF_A_STUDY = (KEPT_STUDY, *software.FILES)
 _CODE = "code"
 # A larger file is more than anyone would expect a folder of results to hold.
 _MOST_BYTES = 5 * 10**8
@@ -23,31 +32,32 @@ _OF_COPIES = re.compile(rf"{_CODE}/[0-9a-f]{{8}}/.+|objects/[0-9a-f]{{16}}\.[a-z
 
 
 def _write(study: Document, folder: Path) -> None:
-    """With the paths inside the folder made relative to it."""
+    """Write the study, with the paths inside the folder made relative to it."""
     inside = lambda path: Path(path).is_relative_to(folder)
     relative = lambda path: Path(path).relative_to(folder).as_posix() if inside(path) else path
     write_atomically(folder / KEPT_STUDY, without_home(tomli_w.dumps(with_paths(study, relative))))
 
 
 def _surroundings(study: Document) -> list[Path]:
-    """The folders that the study names, if it is itself the copy of one."""
+    """Return the folders that the study names, if it is itself the copy of one."""
     entries = study["problems"] + study["methods"]
-    named = ([each.get("working_folder"), *each.get("import_from", [])] for each in entries)
+    named = ([entry.get("working_folder"), *entry.get("import_from", [])] for entry in entries)
     return [Path(path) for paths in named for path in paths if path]
 
 
 def _is_ignored(path: Path) -> bool:
     """Whether git ignores it. Our copies do not count, though their folder is often ignored."""
     folders = (folder for folder in path.parents if (folder / KEPT_STUDY).is_file())
-    is_copy = any(_OF_COPIES.fullmatch(path.relative_to(each).as_posix()) for each in folders)
+    is_copy = any(_OF_COPIES.fullmatch(path.relative_to(folder).as_posix()) for folder in folders)
     return not is_copy and git.ignores(path)
 
 
 def _to_copy(
     study: Document, files: loaded_files.Files, folder: Path
 ) -> tuple[list[Path], list[Path]]:
-    """The user's code, and the data that it read beside that code or in the working folder; and
-    the rest. That may be private, as what git ignores is, and the folder is made to be sent.
+    """Part the files into those to copy and the rest, which may be private, as what git ignores is.
+
+    The user's code is copied, with the data that it read beside that code or in the working folder.
     """
     entries = study["problems"] + study["methods"]
     named = [Path(entry[key]) for entry in entries for key in entry.keys() & {"file", "model"}]
@@ -62,7 +72,7 @@ def _to_copy(
 
     def is_beside(path: Path) -> bool:
         below = [path.relative_to(home) for home in homes if path.is_relative_to(home)]
-        return any(not any(part.startswith(".") for part in each.parts) for each in below)
+        return any(not any(part.startswith(".") for part in inside.parts) for inside in below)
 
     wanted = [path for path in own if is_beside(path) and path.stat().st_size <= _MOST_BYTES]
     wanted = [path for path in wanted if not _is_ignored(path)]
@@ -70,7 +80,7 @@ def _to_copy(
 
 
 def keep_study(study: Document, files: loaded_files.Files, folder: Path) -> list[str]:
-    """``files`` are all that its cases loaded. Returns the names of those that are not copied."""
+    """Write the study with copies of the ``files`` that it loaded. Returns those left out."""
     paths, left_out = _to_copy(study, files, folder := folder.resolve())
     _write(_with_copies(study, paths, files, folder) if paths else study, folder)
     if names := [without_home(str(path)) for path in left_out]:
@@ -87,8 +97,8 @@ def _with_copies(
     # Code may open its data by a path from the working folder.
     reads_data = any(path.suffix != ".py" and path.is_relative_to(working) for path in paths)
     modules = [path for path in paths if path.suffix == ".py"]
-    searched = [Path(each).resolve() for each in dict.fromkeys(sys.path)]
-    searched = [each for each in searched if any(path.is_relative_to(each) for path in modules)]
+    searched = [Path(place).resolve() for place in dict.fromkeys(sys.path)]
+    searched = [place for place in searched if any(path.is_relative_to(place) for path in modules)]
     homes = [
         *(path.parent for path in paths),
         *_surroundings(study),
@@ -107,7 +117,7 @@ def _with_copies(
     def with_surroundings(entry: Document) -> Document:
         if "file" not in entry:
             return entry
-        found: Document = {"import_from": [str(each) for each in searched]} if searched else {}
+        found: Document = {"import_from": [str(place) for place in searched]} if searched else {}
         return found | ({"working_folder": str(working)} if reads_data else {}) | entry
 
     has_copy = lambda path: Path(path).is_relative_to(root) and moved(path).exists()
@@ -117,12 +127,19 @@ def _with_copies(
     return with_paths(study, lambda path: str(moved(path)) if has_copy(path) else path)
 
 
+def require_small_study(folder: Path) -> None:
+    """Raise ValueError if a file that describes the folder's study is too large to be one."""
+    for path in filter(Path.is_file, (folder / name for name in OF_A_STUDY)):
+        require_small(path, MOST_MEGABYTES)
+
+
 def copy_study(source: Path, folder: Path) -> None:
-    """From one folder of results to another, with the copies that it holds.
+    """Copy a study from one folder of results to another, with the copies that it holds.
 
     The source may come from a stranger. So no link is followed, and no file is overwritten but
     those that describe the study.
     """
+    require_small_study(source)
     source, folder = source.resolve(), folder.resolve()
     is_plain = lambda path: path.is_file() and path.resolve() == path
     if source == folder or not is_plain(source / KEPT_STUDY):

@@ -17,15 +17,18 @@ def _named(root: Path, commit: str | None) -> str:
 
 
 def _culprit(root: Path, base: str, head: str | None, is_bad: Callable[[str], bool | None]) -> str:
-    """``is_bad`` gives None for a commit that cannot be measured."""
+    """Bisect, and say which commit it was.
+
+    ``is_bad`` gives None for one that cannot be measured.
+    """
     bad, good, skipped = head, list[str](), set[str]()
     while True:
         span = git.git(
             root, "rev-list", "--topo-order", "--ancestry-path", f"{base}..{bad or 'HEAD'}"
         )
         cleared = git.git(root, "rev-list", *good, f"^{base}").split() if good else []
-        left = [each for each in span.split() if each != bad and each not in cleared]
-        if not (untried := [each for each in left if each not in skipped]):
+        left = [commit for commit in span.split() if commit != bad and commit not in cleared]
+        if not (untried := [commit for commit in left if commit not in skipped]):
             break
         if (verdict := is_bad(middle := untried[len(untried) // 2])) is None:
             skipped.add(middle)
@@ -33,9 +36,9 @@ def _culprit(root: Path, base: str, head: str | None, is_bad: Callable[[str], bo
             bad = middle
         else:
             good.append(middle)
-    unmeasured = ", ".join(each[:8] for each in left)
-    doubt = f", or with one that could not be measured: {unmeasured}" if left else ""
-    return f"It came with {_named(root, bad)}{doubt}."
+    unmeasured = ", ".join(commit[:8] for commit in left)
+    caveat = f", or with one that could not be measured: {unmeasured}" if left else ""
+    return f"It came with {_named(root, bad)}{caveat}."
 
 
 def name_commits(
@@ -52,7 +55,7 @@ def name_commits(
     def at(commit: str) -> dict[str, Comparison]:
         say(f"bisecting: {commit[:8]}")
         try:
-            return {each.case: each for each in against_base(commit)}
+            return {comparison.case: comparison for comparison in against_base(commit)}
         except git.CannotMeasure:
             return {}
 
@@ -65,8 +68,10 @@ def name_commits(
         return bool(guides.intersection(regressions(then, thresholds)))
 
     has_path = git.merge_base(root, base, head or "HEAD") == base
-    for each in failed:
+    for comparison in failed:
         if has_path:
-            each.causes.append(_culprit(root, base, head, partial(is_bad, failure=each)))
+            comparison.causes.append(
+                _culprit(root, base, head, partial(is_bad, failure=comparison))
+            )
         else:
-            each.causes.append("BASE is no ancestor of HEAD, so no commit can be named.")
+            comparison.causes.append("BASE is no ancestor of HEAD, so no commit can be named.")

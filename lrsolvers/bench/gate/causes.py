@@ -1,4 +1,4 @@
-"""Why a case has regressed: the functions whose time grew, or the lines that allocate more.
+"""Finding why a case has regressed: the functions whose time grew, or the lines that allocate more.
 
 The profiles are taken after the timing, which a profiler would distort.
 """
@@ -21,35 +21,38 @@ _MOST_NAMED, _LEAST_SHARE = 5, 0.04
 
 
 def _growth(base: list[Expense], head: list[Expense]) -> list[Expense]:
-    """Each of head's, less its cost on base. One that has moved to another file is followed."""
+    """Subtract from each of head's expenses that on base.
+
+    One that has changed its file is followed.
+    """
     before, now = Counter[tuple[str, str]](), dict[tuple[str, str], Expense]()
-    for each in head:  # two lines may read alike
-        first = now.get((each.file, each.name), each._replace(amount=0))
-        place = max(first, each, key=lambda cost: cost.amount)
-        now[each.file, each.name] = place._replace(amount=first.amount + each.amount)
+    for expense in head:  # two lines may read alike
+        first = now.get((expense.file, expense.name), expense._replace(amount=0))
+        place = max(first, expense, key=lambda cost: cost.amount)
+        now[expense.file, expense.name] = place._replace(amount=first.amount + expense.amount)
     moved_to = {name: file for file, name in now.keys() - {(c.file, c.name) for c in base}}
-    for each in base:
-        has_stayed = (each.file, each.name) in now
-        file = each.file if has_stayed else moved_to.get(each.name, each.file)
-        before[file, each.name] += each.amount  # type: ignore[assignment]
+    for expense in base:
+        has_stayed = (expense.file, expense.name) in now
+        file = expense.file if has_stayed else moved_to.get(expense.name, expense.file)
+        before[file, expense.name] += expense.amount  # type: ignore[assignment]
     return [cost._replace(amount=cost.amount - before[key]) for key, cost in now.items()]
 
 
 def _grown(sides: Sequence[Side], case: str, signal: str) -> list[Expense]:
-    """The largest growth first."""
+    """Return the expenses that have grown steadily, the largest growth first."""
     seen: dict[tuple[str, str], list[Expense]] = {}
     for count in range(pairs := _PAIRS if signal == "time" else 1):
         found = {side.name: side.profile(case, signal) for side in sides[:: -1 if count % 2 else 1]}
-        for each in _growth(found["base"], found["head"]):
-            seen.setdefault((each.file, each.name), []).append(each)
+        for expense in _growth(found["base"], found["head"]):
+            seen.setdefault((expense.file, expense.name), []).append(expense)
     grown = [
-        costs[0]._replace(amount=statistics.median(each.amount for each in costs))
+        costs[0]._replace(amount=statistics.median(expense.amount for expense in costs))
         for costs in seen.values()
-        if sum(each.amount > 0 for each in costs) >= max(pairs - 1, 1)
+        if sum(expense.amount > 0 for expense in costs) >= max(pairs - 1, 1)
     ]
-    least = _LEAST_SHARE * sum(each.amount for each in grown)
-    grown.sort(key=lambda each: -each.amount)
-    return [each for each in grown[:_MOST_NAMED] if each.amount >= least]
+    least = _LEAST_SHARE * sum(expense.amount for expense in grown)
+    grown.sort(key=lambda expense: -expense.amount)
+    return [expense for expense in grown[:_MOST_NAMED] if expense.amount >= least]
 
 
 def _sentence(cost: Expense, signal: str) -> str:
@@ -62,7 +65,7 @@ def _sentence(cost: Expense, signal: str) -> str:
 def explain(sides: Sequence[Side], comparison: Comparison, thresholds: Thresholds) -> None:
     """Add to the causes of a case that is slower, perhaps slower, or larger."""
     found = findings(comparison, thresholds)
-    signals = {each.signal for each in found if each.verdict in ("regression", "undecided")}
+    signals = {change.signal for change in found if change.verdict in ("regression", "undecided")}
     if "time at equal error" in signals and comparison.at_equal_error:
         signals |= {"time"} if "head" in comparison.at_equal_error.instead else set()
     # Traced allocations are exact. The resident memory is for what only a C library sees.
@@ -70,5 +73,5 @@ def explain(sides: Sequence[Side], comparison: Comparison, thresholds: Threshold
     for signal in sorted(signals & {"time", in_memory}, reverse=True):
         say(f"profiling: {short_name(comparison.case)}")
         with contextlib.suppress(DidNotRun):
-            sentences = [_sentence(each, signal) for each in _grown(sides, comparison.case, signal)]
+            sentences = [_sentence(cost, signal) for cost in _grown(sides, comparison.case, signal)]
             comparison.causes += sentences or ["No part of the profile has grown steadily."]

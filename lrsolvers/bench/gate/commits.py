@@ -1,4 +1,4 @@
-"""From two revisions to their comparison: of lrsolvers, or of a study in a user's repository."""
+"""Comparing two revisions: of lrsolvers itself, or of a study in a user's repository."""
 
 import contextlib
 import signal
@@ -33,7 +33,7 @@ def _leaving_nothing_behind() -> Iterator[None]:
         received.append(
             KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
         )
-        while family := [p for p in psutil.Process().children(recursive=True) if _is_alive(p)]:
+        while family := list(filter(_is_alive, psutil.Process().children(recursive=True))):
             for process in family:
                 with contextlib.suppress(psutil.Error):
                     process.kill()
@@ -67,8 +67,6 @@ def _library_sides(
             f"both sides are one commit, and {edited[0]} has uncommitted changes; "
             "give --worktree to measure them"
         )
-    if not (root / "benchmarks/gate_worker.py").is_file():
-        raise CannotMeasure("this checkout is older than this lrsolvers; use `tox -e gate` in it")
     sides = []
     for name, commit in revisions.items():
         if commit is None:
@@ -81,7 +79,7 @@ def _library_sides(
 
 
 def revisions_of(root: Path, base: str, head: str | None, worktree: bool) -> dict[str, str | None]:
-    """The commits of "base" and "head"; None is the working tree.
+    """Return the commits of "base" and "head"; None is the working tree.
 
     Unless both are named, the base is where this branch left it.
     """
@@ -125,7 +123,7 @@ class Gate:
             return on_study.compare(study, self.revisions, lay_out, work, self.patterns, stack)
 
     def cases(self) -> list[Comparison]:
-        """Unmeasured."""
+        """List the selected cases without measuring them."""
         return self._on_sides(lambda sides: rounds.selected(sides, self.patterns))
 
     def _measure(self, sides: Sequence[Side]) -> list[Comparison]:
@@ -133,23 +131,27 @@ class Gate:
         rounds.measure(sides, comparisons, self.thresholds)
         return comparisons
 
-    def _judge(self, sides: Sequence[Side]) -> list[Comparison]:
-        by_case = {each.case: each for each in self._measure(sides)}
+    def _with_causes(self, sides: Sequence[Side]) -> list[Comparison]:
+        by_case = {comparison.case: comparison for comparison in self._measure(sides)}
         span = f"{self.revisions['base']}..{self.revisions['head'] or 'HEAD'}"
         for pattern, commit in git.trailers(self.root, TRAILER, span):
             for case in by_case.keys() & rounds.matching(pattern, sides[1].cases()):
                 by_case[case].accepted_by = commit[:8]
-        for each in by_case.values():
-            causes.explain(sides, each, self.thresholds)
+        for comparison in by_case.values():
+            causes.explain(sides, comparison, self.thresholds)
         return list(by_case.values())
 
     def run(self, bisect: bool) -> list[Comparison]:
-        comparisons, (base, head) = self._on_sides(self._judge), self.revisions.values()
-        failed = [each for each in comparisons if regressions(each, self.thresholds)]
+        comparisons, (base, head) = self._on_sides(self._with_causes), self.revisions.values()
+        failed = [
+            comparison for comparison in comparisons if regressions(comparison, self.thresholds)
+        ]
 
         def against_base(commit: str) -> list[Comparison]:
             ends = {"base": base, "head": commit}
-            earlier = replace(self, revisions=ends, patterns=[each.case for each in failed])
+            earlier = replace(
+                self, revisions=ends, patterns=[comparison.case for comparison in failed]
+            )
             return earlier._on_sides(earlier._measure)
 
         if bisect and base:

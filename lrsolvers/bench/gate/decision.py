@@ -1,4 +1,4 @@
-"""From measurements of two commits to a verdict. Nothing here runs anything."""
+"""Turning the measurements of two commits into a verdict. Nothing here runs anything."""
 
 import math
 import shlex
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.ratios import Stopping
-from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.results.columns import Row
 from lrsolvers.bench.results.thresholds import SIGNALS, USUAL, Thresholds
 
 CLEAN, REGRESSION, UNMEASURED = 0, 1, 2
@@ -53,6 +53,8 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Difference:
+    """One line of the verdict's table: how one signal of one case has moved."""
+
     case: str
     signal: str
     base: str
@@ -111,7 +113,10 @@ def _signal_verdict(signal: str, signals: dict[str, Pair], thresholds: Threshold
 
 
 def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
-    """At twice the steps it is error / 2^order. An order also falls when a floor is met."""
+    """Whether error / 2^order, the error at twice the steps, has risen.
+
+    A floor lowers an order too.
+    """
     if "error" not in signals:
         return True
     finer = (
@@ -128,16 +133,16 @@ def _change(ratio: float) -> str:
 
 def _of_signal(case: str, signal: str, base: float, head: float, verdict: str) -> Difference:
     is_bytes = SIGNALS[signal][0] == "memory"
-    spelled = lambda value: f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}"
+    formatted = lambda value: f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}"
     if base and signal != "order":
         change = _change(head / base)
     else:
         change = f"{(head - base) / 1e6:+,.3g} MB" if is_bytes else f"{head - base:+.3g}"
-    return Difference(case, signal, spelled(base), spelled(head), change, verdict)
+    return Difference(case, signal, formatted(base), formatted(head), change, verdict)
 
 
 def of_times(comparison: Comparison, signal: str = "time", verdict: str = "") -> Difference:
-    """From the second look, if there was one."""
+    """Compare the times: those of the second look, if there was one."""
     rounds = comparison.times_again or comparison.times
     sides = (f"{1e3 * statistics.median(side):.1f} ms" for side in zip(*rounds, strict=True))
     change = _change(_ratio(rounds))
@@ -156,19 +161,19 @@ def _moved(comparison: Comparison, thresholds: Thresholds) -> list[Difference]:
 
 
 def more_accurate_side(comparison: Comparison, thresholds: Thresholds) -> str | None:
-    """If that side also costs more, so that only the times at equal error can decide."""
+    """Name the side that has the smaller error, if that side also costs more."""
     if comparison.missing or thresholds.is_off("time"):
         return None
     moved = _moved(comparison, replace(thresholds, error=min(thresholds.error, USUAL.error)))
-    error = next((each.verdict for each in moved if each.signal == "error"), None)
-    costs = {each.verdict for each in moved if each.signal in _COSTS}
+    error = next((change.verdict for change in moved if change.signal == "error"), None)
+    costs = {change.verdict for change in moved if change.signal in _COSTS}
     if error == "improved" and "regression" in costs:
         return "head"
     return "base" if error == "regression" and "improved" in costs else None
 
 
 def findings(comparison: Comparison, thresholds: Thresholds = USUAL) -> list[Difference]:
-    """What moved in this case."""
+    """Return what has moved in this case."""
     if missing := comparison.missing:
         base_state, head_state = (missing.get(side, "ran") for side in ("base", "head"))
         is_blamed = "base" not in missing and not head_state.startswith(NOT_MEASURED)
@@ -177,31 +182,43 @@ def findings(comparison: Comparison, thresholds: Thresholds = USUAL) -> list[Dif
     found = _moved(comparison, thresholds)
     if not all(math.isfinite(head) for _, head in comparison.signals.values()):
         return found  # a failure is never accepted
-    excused = lambda each, why: replace(each, verdict=why) if each.verdict == "regression" else each
+    excused = lambda change, why: (
+        replace(change, verdict=why) if change.verdict == "regression" else change
+    )
     if (equal := comparison.at_equal_error) and equal.times and not equal.missing:
         traded = _COSTS | {"error"}
-        found = [excused(f, "judged at equal error") if f.signal in traded else f for f in found]
+        found = [
+            excused(change, "judged at equal error") if change.signal in traded else change
+            for change in found
+        ]
         verdict = _time_verdict(equal.times_again, thresholds.time) or "no change"
         found.append(of_times(equal, "time at equal error", verdict))
     if comparison.accepted_by:
-        found = [excused(each, f"accepted by {comparison.accepted_by}") for each in found]
+        found = [excused(change, f"accepted by {comparison.accepted_by}") for change in found]
     return found
 
 
 def regressions(comparison: Comparison, thresholds: Thresholds) -> list[str]:
-    """The signals that fail the gate."""
-    return [f.signal for f in findings(comparison, thresholds) if f.verdict == "regression"]
+    """Return the signals that fail the gate."""
+    return [
+        change.signal
+        for change in findings(comparison, thresholds)
+        if change.verdict == "regression"
+    ]
 
 
 def exit_code(comparisons: list[Comparison], thresholds: Thresholds = USUAL) -> int:
-    """Clean only if something was measured, every case runs on HEAD, and no method is lost."""
-    if any(regressions(each, thresholds) for each in comparisons):
+    """Pass only if something was measured, every case runs on HEAD, and no method is lost."""
+    if any(regressions(comparison, thresholds) for comparison in comparisons):
         return REGRESSION
     broken = any(
-        c.lost or c.missing.get("head", "").startswith(("failed", NOT_MEASURED))
-        for c in comparisons
+        comparison.lost or comparison.missing.get("head", "").startswith(("failed", NOT_MEASURED))
+        for comparison in comparisons
     )
-    measured = any(c.signals and c.times and not c.missing for c in comparisons)
+    measured = any(
+        comparison.signals and comparison.times and not comparison.missing
+        for comparison in comparisons
+    )
     return CLEAN if measured and not broken else UNMEASURED
 
 
@@ -210,15 +227,23 @@ def short_name(case: str) -> str:
 
 
 def code(text: str) -> str:
-    """A code span keeps a name or an error message from being read as Markdown."""
+    """Make a code span, which keeps a name or a message from being read as Markdown."""
     return "`" + text.replace("`", "'") + "`"
 
 
 def _table(header: list[str], found: list[Difference]) -> list[str]:
     lines = []
-    for f in found:
-        sides = [code(side) if f.signal == "run" else side for side in (f.base, f.head)]
-        cells = [code(short_name(f.case)), f.signal, *sides, f.change, f.verdict][: len(header)]
+    for change in found:
+        sides = [
+            code(side) if change.signal == "run" else side for side in (change.base, change.head)
+        ]
+        cells = [
+            code(short_name(change.case)),
+            change.signal,
+            *sides,
+            change.change,
+            change.verdict,
+        ][: len(header)]
         lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return ["", f"| {' | '.join(header)} |", "|---" * len(header) + "|", *lines] if lines else []
 
@@ -230,17 +255,17 @@ def summary(
     thresholds: Thresholds = USUAL,
     command: Sequence[str] = (),
 ) -> str:
-    """In Markdown: the verdict, what moved and why, and the other times.
+    """Write the verdict in Markdown, with what moved and why, and the other times.
 
     ``command`` is the one that was given, less its selection.
     """
     headline = {CLEAN: "No regression", REGRESSION: "Regression", UNMEASURED: "Could not measure"}
-    moved = [finding for each in comparisons for finding in findings(each, thresholds)]
+    moved = [finding for comparison in comparisons for finding in findings(comparison, thresholds)]
     if any(finding.verdict.startswith("accepted") for finding in moved):
         headline[CLEAN] = "No regression but those that were accepted"
     if any(finding.verdict == "undecided" for finding in moved):
         headline[CLEAN] = "Undecided"
-    compared = [each for each in comparisons if not each.missing]
+    compared = [comparison for comparison in comparisons if not comparison.missing]
     header = ["case", "signal", "base", "head", "change", "verdict"]
     lines = [
         f"**{headline[exit_code(comparisons, thresholds)]}** from {base} to {head}: "
@@ -248,13 +273,17 @@ def summary(
         *_table(header, sorted(moved, key=lambda finding: finding.verdict != "regression")),
     ]
     timed = {finding.case for finding in moved if finding.signal == "time"}
-    if others := [of_times(each) for each in compared if each.times and each.case not in timed]:
+    if others := [
+        of_times(comparison)
+        for comparison in compared
+        if comparison.times and comparison.case not in timed
+    ]:
         lines += ["", "These times have no verdict against them:", *_table(header[:-1], others)]
-    for each in comparisons:
-        verdicts = {finding.verdict.split()[0] for finding in findings(each, thresholds)}
+    for comparison in comparisons:
+        verdicts = {finding.verdict.split()[0] for finding in findings(comparison, thresholds)}
         if command and verdicts & {"regression", "undecided", "accepted"}:
-            again = shlex.join([*command, "--select", short_name(each.case)])
-            lines += ["", f"**{code(short_name(each.case))}**", ""]
-            lines += [*(f"- {cause}" for cause in each.causes), "- To repeat it:", ""]
+            again = shlex.join([*command, "--select", short_name(comparison.case)])
+            lines += ["", f"**{code(short_name(comparison.case))}**", ""]
+            lines += [*(f"- {cause}" for cause in comparison.causes), "- To repeat it:", ""]
             lines.append(f"      {again}")
     return "\n".join(lines)

@@ -1,13 +1,15 @@
-"""The gate's measurements as an ordinary table of results."""
+"""Writing the gate's measurements as an ordinary table of results."""
 
 from datetime import UTC, datetime
 from pathlib import Path
 
 import lrsolvers as lr
 from lrsolvers.bench.gate.decision import SKIPPED, Comparison
-from lrsolvers.bench.harness import git, machine, measure, ratios
-from lrsolvers.bench.results.rows import Row, time_columns
-from lrsolvers.bench.results.table import to_csv, to_table
+from lrsolvers.bench.harness import git, machine, measure
+from lrsolvers.bench.results.columns import Row
+from lrsolvers.bench.results.csv_file import to_csv
+from lrsolvers.bench.results.rows import time_columns
+from lrsolvers.bench.results.table import to_table
 from lrsolvers.files.atomic import write_atomically
 
 _COLUMNS = {"allocated": "allocated_bytes", "memory": "memory_bytes"}
@@ -21,18 +23,17 @@ def _row(comparison: Comparison, side: str) -> Row:
     times = [pair[index] for pair in comparison.times + comparison.times_again]
     # The table's order is the declared one, and not the observed.
     row: Row = {_COLUMNS.get(key, key): signals[key][index] for key in signals.keys() - {"order"}}
-    samples = ratios.spell(dict(enumerate(times)))
-    return row | time_columns(times) | {"status": "ok", "samples": samples}
+    return row | time_columns(dict(enumerate(times))) | {"status": "ok"}
 
 
 def keep(
     folder: Path, comparisons: list[Comparison], root: Path, revisions: dict[str, str | None]
 ) -> None:
     with measure.pin_threads():
-        common = machine.describe(lr) | {"source": "check", "shared": False}
-    common["date"], rows = datetime.now(UTC).isoformat(timespec="seconds"), []
+        common = machine.describe(lr) | {"source": "check"}
+    common["date"], rows = machine.format_date(datetime.now(UTC)), []
     for side, commit in revisions.items():
         where = common | machine.lineage(commit or "", str(root))
         where["commit"] = commit or f"{git.head(root)}-dirty"
-        rows += [where | each.columns | _row(each, side) for each in comparisons if each.columns]
+        rows += [where | case.columns | _row(case, side) for case in comparisons if case.columns]
     write_atomically(folder / "results.csv", to_csv(to_table(rows)))

@@ -5,7 +5,7 @@ import re
 import statistics
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -21,6 +21,7 @@ from lrsolvers.bench.gate.decision import (
 from lrsolvers.bench.gate.sides import DidNotRun, Side
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.harness.ratios import Stopping, of_rounds
+from lrsolvers.bench.results.rows import case_columns
 from lrsolvers.bench.results.thresholds import USUAL, Thresholds
 
 _FIRST_ROUNDS, _SECOND_ROUNDS = 3, 20
@@ -47,7 +48,7 @@ def _both(
 
 
 def _start(sides: Sequence[Side], comparisons: list[Comparison]) -> None:
-    """All interpreters at once, and none still starting while another is timed."""
+    """Start all interpreters at once, so that none is still starting while another is timed."""
     for side in sides:
         side.start([comparison.case for comparison in comparisons])
     for side in sides:
@@ -55,7 +56,10 @@ def _start(sides: Sequence[Side], comparisons: list[Comparison]) -> None:
 
 
 def _timed(sides: Sequence[Side], comparison: Comparison, stopping: Stopping) -> Pair | None:
-    """Single solves in turn, each side going first as often. The pair has their median ratio."""
+    """Time single solves in turn, each side going first as often.
+
+    The pair has their median ratio.
+    """
     pairs: list[Pair] = []
     seconds = lambda side: side.seconds(comparison.instead.get(side.name, comparison.case))
     while not stopping.is_met(of_rounds(h / b for b, h in pairs), sum(map(sum, pairs))):
@@ -73,11 +77,11 @@ def interleave(
     again: bool,
     thresholds: Thresholds = USUAL,
 ) -> None:
-    """Each round has new interpreters, and visits every case that is still in question."""
+    """Time the cases that are still in question, in rounds that each have new interpreters."""
     label, most = ("timing again", _SECOND_ROUNDS) if again else ("timing", _FIRST_ROUNDS)
     for count in range(most):
-        cases = [each for each in comparisons if not each.missing]
-        cases = [each for each in cases if not again or needs_second_look(each, thresholds)]
+        cases = [case for case in comparisons if not case.missing]
+        cases = [case for case in cases if not again or needs_second_look(case, thresholds)]
         if not cases:
             break
         say(f"{label}: round {count + 1} of {most}, {len(cases)} cases")
@@ -103,20 +107,20 @@ def _compare_signals(sides: Sequence[Side], comparison: Comparison) -> None:
 
 
 def _at_equal_error(sides: Sequence[Side], comparison: Comparison, accurate: str) -> Comparison:
-    """The ``accurate`` side gets the fewest steps, to within 5%, that meet the other's error."""
-    side, case = next(each for each in sides if each.name == accurate), comparison.case
+    """Give the ``accurate`` side the fewest steps, to within 5%, that meet the other's error."""
+    side, case = next(other for other in sides if other.name == accurate), comparison.case
     target, failing, passing = max(comparison.signals["error"]), 0, comparison.columns["steps"]
     while passing - failing > max(1, passing / 20):
         steps, error = (failing + passing) // 2, float("inf")
         with contextlib.suppress(DidNotRun):
-            error = side.signals(side.with_steps(case, steps))[0].get("error", error)
+            error = side.signals(side.with_steps(case, steps)).values.get("error", error)
         failing, passing = (failing, steps) if error <= target else (steps, passing)
     comparison.causes.append(f"On {accurate}, {passing} steps meet the other side's error.")
     return Comparison(case, instead={accurate: side.with_steps(case, passing)})
 
 
-def matching(pattern: str, cases: Sequence[str]) -> list[str]:
-    """The case that has this name, in full or as a table shows it; else all that it matches."""
+def matching(pattern: str, cases: Collection[str]) -> list[str]:
+    """Return the case of this name, in full or as a table shows it; else all that it matches."""
     names = {case: (case, short_name(case)) for case in cases}
     if named := [case for case in cases if pattern.strip("` ") in names[case]]:
         return named
@@ -128,14 +132,14 @@ def matching(pattern: str, cases: Sequence[str]) -> list[str]:
 
 
 def selected(sides: Sequence[Side], patterns: Sequence[str]) -> list[Comparison]:
-    """The cases that any pattern matches, not yet measured."""
+    """Return the cases that any pattern matches, not yet measured."""
     try:
         names = sides[1].cases()
     except DidNotRun:
         raise CannotMeasure("could not load the cases from the checkout's benchmarks/") from None
     if not (wanted := {case for pattern in patterns for case in matching(pattern, names)}):
         raise CannotMeasure(f"nothing selected: no case matches {patterns[0]!r}; try --list")
-    return [Comparison(name, columns=sides[1].columns(name)) for name in names if name in wanted]
+    return [Comparison(name, columns=case_columns(names[name])) for name in names if name in wanted]
 
 
 def measure(
@@ -147,10 +151,12 @@ def measure(
         _compare_signals(sides, comparison)
     for again in (False, True):
         interleave(sides, comparisons, again, thresholds)
-    for each in comparisons:
-        if (accurate := more_accurate_side(each, thresholds)) and each.columns["steps"]:
-            say(f"seeking equal errors: {short_name(each.case)}")
-            each.at_equal_error = _at_equal_error(sides, each, accurate)
-    traded = [each.at_equal_error for each in comparisons if each.at_equal_error]
+    for comparison in comparisons:
+        if (accurate := more_accurate_side(comparison, thresholds)) and comparison.columns.get(
+            "steps"
+        ):
+            say(f"seeking equal errors: {short_name(comparison.case)}")
+            comparison.at_equal_error = _at_equal_error(sides, comparison, accurate)
+    traded = [comparison.at_equal_error for comparison in comparisons if comparison.at_equal_error]
     for again in (False, True):
         interleave(sides, traded, again, thresholds)

@@ -1,17 +1,21 @@
-"""One commit, ready to be measured: of lrsolvers itself, or of a user's repository."""
+"""One side of the gate: a commit of lrsolvers, or of a user's repository, ready to be measured."""
 
+import itertools
 import sys
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.profiles import Expense
-from lrsolvers.bench.results.rows import Cause, Row, case_columns
+from lrsolvers.bench.repository.runs import PlannedRun
+from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.study import protocol
+from lrsolvers.bench.study.outcome import Failed, Ok, Outcome, Skipped
 from lrsolvers.bench.study.pool.process import Worker
-from lrsolvers.bench.study.pool.workers import Supervisor
-from lrsolvers.bench.study.spec.job import Job
+from lrsolvers.bench.study.pool.workers import WorkerPool
+from lrsolvers.bench.study.protocol import Result, Signals, Task
+from lrsolvers.bench.study.spec.job import Job, Limits
 
 _PATIENCE_SECONDS, _LONGEST_REASON = 120, 400
 #: The environment of the gate's workers.
@@ -37,53 +41,50 @@ class DidNotRun(Exception):
 
 
 class Side(Protocol):
-    """Both sides stay running, so that their solves can alternate within milliseconds."""
+    """Both sides stay running, so that their solves can alternate within milliseconds.
+
+    A case is known by its name, which is what ``--select`` matches.
+    """
 
     name: str
 
-    def cases(self) -> list[str]: ...
+    def cases(self) -> dict[str, Case]: ...
 
     def start(self, cases: list[str]) -> None:
         """Start the interpreters for these cases, and return at once."""
 
     def wait(self) -> None:
-        """Until they have started."""
+        """Wait until they have started."""
 
-    def signals(self, case: str) -> tuple[dict[str, float], str]:
-        """All that does not depend on the clock; and a digest of the problem that was solved."""
+    def signals(self, case: str) -> Signals:
+        """Measure all that does not depend on the clock."""
 
     def seconds(self, case: str) -> float:
-        """The time of one solve."""
+        """Time one solve."""
 
     def profile(self, case: str, signal: str) -> list[Expense]:
-        """Where the commit's own code spends its time or memory; by the repository's paths."""
-
-    def columns(self, case: str) -> Row:
-        """Those of the results table that say which case it is."""
+        """Find where the commit's own code spends its time or memory, by the repository's paths."""
 
     def with_steps(self, case: str, steps: int) -> str:
-        """The name of that case, which can then be measured."""
+        """Return the name of the case at other steps, which can then be measured."""
 
     def close(self) -> None:
-        """The next measurement gets a new interpreter, whose memory owes nothing to the last."""
+        """Give the next measurement a new interpreter, whose memory owes nothing to the last."""
 
 
-def _succeeded(row: Row) -> Row:
-    if row["status"] == "ok":
-        return row
-    reason = " ".join(row["reason"].split())[:_LONGEST_REASON]
-    if row["status"] == "skipped":
-        raise DidNotRun(f"{SKIPPED}: {reason}")
-    opening = NOT_MEASURED if row.get("cause") == Cause.NOT_MEASURED else "failed"
-    raise DidNotRun(f"{opening}: {reason}")
+def _value_of(outcome: Outcome[Result]) -> Result:
+    if isinstance(outcome, Ok):
+        return outcome.value
+    opening = NOT_MEASURED if outcome.cause == Cause.NOT_MEASURED else "failed"
+    reason = " ".join(outcome.reason.split())[:_LONGEST_REASON]
+    raise DidNotRun(f"{SKIPPED if isinstance(outcome, Skipped) else opening}: {reason}")
 
 
-def _relative(answer: list[list[Any]], tops: list[Path]) -> list[Expense]:
+def _relative(expenses: list[Expense], tops: list[Path]) -> list[Expense]:
     return [
-        Expense(Path(file).relative_to(top).as_posix(), *rest)
-        for file, *rest in answer
-        for top in tops
-        if Path(file).is_relative_to(top)
+        expense._replace(file=Path(expense.file).relative_to(top).as_posix())
+        for expense, top in itertools.product(expenses, tops)
+        if Path(expense.file).is_relative_to(top)
     ]
 
 
@@ -96,17 +97,16 @@ class LibrarySide:
         self._command = [sys.executable, "-P", "-c", _LAUNCH, str(cases), str(home)]
         self._worker: Worker | None = None
 
-    def _ask(self, task: str, case: str = "") -> Any:
+    def _ask(self, task: str, case: str, result: type[Result]) -> Result:
         self.start([case])
         assert self._worker is not None
-        if (row := self._worker.ask(task, case, _PATIENCE_SECONDS))["status"] == "failed":
+        outcome = self._worker.ask(Task(task, str, result), case, Limits(_PATIENCE_SECONDS))
+        if isinstance(outcome, Failed):
             self.close()
-        if task not in _succeeded(row):
-            raise DidNotRun(f"{NOT_MEASURED}: the checkout's benchmarks/ are too old")
-        return row[task]
+        return _value_of(outcome)
 
-    def cases(self) -> list[str]:
-        return list(self._ask("cases"))
+    def cases(self) -> dict[str, Case]:
+        return {name: Case.of_suite(name) for name in self._ask("cases", "", list[str])}
 
     def start(self, cases: list[str]) -> None:
         self._worker = self._worker or Worker(self._command, SETTINGS)
@@ -114,21 +114,18 @@ class LibrarySide:
     def wait(self) -> None:
         self.cases()
 
-    def signals(self, case: str) -> tuple[dict[str, float], str]:
-        return self._ask("signals", case), ""  # the references say what the problems are
+    def signals(self, case: str) -> Signals:
+        # The problem needs no digest, since the checkout's references say what it is.
+        return Signals(self._ask("signals", case, dict[str, float]))
 
     def seconds(self, case: str) -> float:
-        return float(self._ask("seconds", case))
+        return self._ask("seconds", case, float)
 
     def profile(self, case: str, signal: str) -> list[Expense]:
-        return _relative(self._ask(f"profile of {signal}", case), [self._home])
-
-    def columns(self, case: str) -> Row:
-        return case_columns(Case.parse(case))
+        return _relative(self._ask(f"profile of {signal}", case, list[Expense]), [self._home])
 
     def with_steps(self, case: str, steps: int) -> str:
-        parsed = Case.parse(case)
-        return str(replace(parsed, options=parsed.options | {"steps": steps}))
+        return str(Case.of_suite(case).with_options(steps=steps))
 
     def close(self) -> None:
         if self._worker is not None:
@@ -137,56 +134,49 @@ class LibrarySide:
 
 
 class StudySide:
-    """``runs`` are by name: a job on this side's code, or the row that says why there is none."""
+    """The cases of a study, on the user's code of one commit."""
 
-    def __init__(self, name: str, supervisor: Supervisor, runs: dict[str, Job | Row]) -> None:
-        self.name, self._supervisor, self._runs, self._warm = name, supervisor, runs, ""
+    def __init__(self, name: str, pool: WorkerPool, runs: dict[str, PlannedRun]) -> None:
+        self.name, self._pool, self._runs, self._warm = name, pool, runs, ""
         #: Every file that its cases have loaded.
         self.files: dict[str, str] = {}
 
-    def _ask(self, task: str, case: str) -> Row:
-        if not isinstance(job := self._runs[case], Job):
-            return _succeeded(job)
-        row = self._supervisor.ask(job, task)
-        self.files |= job.files | row.get("loaded", {})
+    def _ask(self, task: Task[Job, Result], case: str) -> Result:
+        job, obstacle = self._runs[case]
+        outcome = obstacle or self._pool.ask(job, task)
+        self.files |= job.files | outcome.loaded
         self._warm = case
-        return _succeeded(row)
+        return _value_of(outcome)
 
-    def cases(self) -> list[str]:
-        return list(self._runs)
+    def cases(self) -> dict[str, Case]:
+        return {name: run.job.case for name, run in self._runs.items()}
 
     def start(self, cases: list[str]) -> None:
-        self._supervisor.start(job for job in map(self._runs.get, cases) if isinstance(job, Job))
+        runs = (self._runs[case] for case in cases)
+        self._pool.start(job for job, obstacle in runs if not obstacle)
 
     def wait(self) -> None:
-        self._supervisor.wait()
+        self._pool.wait()
 
-    def signals(self, case: str) -> tuple[dict[str, float], str]:
-        row = self._ask("signals", case)
-        return row["signals"], row["problem_digest"]
+    def signals(self, case: str) -> Signals:
+        return self._ask(protocol.SIGNALS, case)
 
     def seconds(self, case: str) -> float:
         if self._warm != case:
-            self._ask("time", case)  # the first call finds cold caches
-        return float(self._ask("time", case)["seconds"])
+            self._ask(protocol.TIME, case)  # the first call finds cold caches
+        return self._ask(protocol.TIME, case).seconds
 
     def profile(self, case: str, signal: str) -> list[Expense]:
-        tree = self._supervisor.tree
+        tree = self._pool.tree
         assert tree is not None
         self.seconds(case)  # what a first call loads is no cost of the method's
-        task = f"profile of {signal}"
-        return _relative(self._ask(task, case)[task], [tree.files, tree.site])
-
-    def columns(self, case: str) -> Row:
-        job = self._runs[case]
-        return case_columns(job.case if isinstance(job, Job) else Case.parse(case))
+        return _relative(self._ask(protocol.PROFILES[signal], case), [tree.files, tree.site])
 
     def with_steps(self, case: str, steps: int) -> str:
-        job, name = self._runs[case], f"{case} at {steps} steps"
-        assert isinstance(job, Job)
-        self._runs[name] = replace(job, options=job.options | {"steps": steps})
+        job = self._runs[case].job.with_options({"steps": steps})
+        self._runs[name := f"{case} at {steps} steps"] = PlannedRun(job)
         return name
 
     def close(self) -> None:
-        self._supervisor.close()
+        self._pool.close()
         self._warm = ""

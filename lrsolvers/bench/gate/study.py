@@ -14,16 +14,17 @@ from lrsolvers.bench.gate.sides import SETTINGS, Side, StudySide
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.repository import export, renames, runs
-from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study.pool.workers import GROUPS, NEVER_REPLACED, Supervisor
+from lrsolvers.bench.repository.runs import PlannedRun
+from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec import resolve_entries
 from lrsolvers.bench.study.spec.job import Component, Job
-from lrsolvers.bench.study.spec.schema import Document, named_files, read_document
+from lrsolvers.bench.study.spec.schema import Document, entries_of, named_files, read_document
 from lrsolvers.bench.study.user_code.commit_tree import Tree
+from lrsolvers.bench.study.user_code.importing import BUILT_IN, ENTRY_POINT_GROUPS
 
 _BUILD_FILES = ("*pyproject.toml", "*setup.py", "*setup.cfg")
 
-Runs = dict[str, Job | Row]
+Runs = dict[str, PlannedRun]
 #: What is done with the two sides once they stand.
 Work = Callable[[Sequence[Side]], list[Comparison]]
 
@@ -35,33 +36,30 @@ def require_sound(root: Path, path: Path, revisions: dict[str, str | None]) -> N
         name = os.path.relpath(file, root)
         if not file.is_file() and not any(git.has(root, commit, "", name) for commit in commits):
             raise CannotMeasure(f"{path.name} names {name}, and there is no such file")
-    for kind, group in GROUPS.items():
+    for kind, group in ENTRY_POINT_GROUPS.items():
         # Only a build shows which names a package offers.
         may_offer = any(git.has(root, at, group, *_BUILD_FILES) for at in ["--untracked", *commits])
-        built_in, installed = NEVER_REPLACED[kind], entry_points(group=group).names
-        for entry in study[f"{kind}s"]:
-            name = entry.get("name")
-            if "file" in entry or "model" in entry or name in installed:
+        for entry in entries_of(study, kind):
+            if entry.settings.keys() & {"file", "model"}:
                 continue
-            if name in built_in or not may_offer:
+            name = entry.settings["name"]
+            if name in BUILT_IN[kind] or not (may_offer or name in entry_points(group=group).names):
                 try:
-                    resolve_entries.method(entry) if kind == "method" else resolve_entries.problem(
-                        entry, study["grid"]
-                    )
+                    resolve_entries.resolve(entry)
                 except (ValueError, TypeError) as error:
                     raise CannotMeasure(f"{kind} {name}: {error}") from None
 
 
 def _planned(
-    study: Document, supervisors: list[Supervisor], working_tree: Callable[[], Tree]
+    study: Document, pools: list[WorkerPool], working_tree: Callable[[], Tree]
 ) -> list[Job]:
-    """On the first tree that can load the study. That a commit cannot is a result, not an end."""
-    for supervisor in supervisors:
+    """Plan on the first tree that can load the study. That a commit cannot is a result too."""
+    for pool in pools:
         with contextlib.suppress(ValueError):
-            return runs.planned(study, supervisor)
-    with Supervisor(working_tree()) as supervisor:
+            return runs.planned(study, pool)
+    with WorkerPool(working_tree()) as pool:
         try:
-            return runs.planned(study, supervisor)
+            return runs.planned(study, pool)
         except ValueError as error:
             raise CannotMeasure(str(error)) from None
 
@@ -76,28 +74,26 @@ def _on_side(job: Job, counterparts: dict[str, Component]) -> Job:
 
 
 def _searched(
-    job: Job, supervisors: dict[str, Supervisor], counterparts: dict[str, dict[str, Component]]
+    job: Job, pools: dict[str, WorkerPool], counterparts: dict[str, dict[str, Component]]
 ) -> dict[str, Runs]:
-    """By side, the runs of a job. Both get those that base finds, or head if base finds none."""
-    rows = {}
-    for name, supervisor in supervisors.items():
-        rows[name] = found = runs.searched(_on_side(job, counterparts[name]), supervisor)
-        if any(isinstance(run, Job) for run in found.values()):
+    """Return the runs of a job by side. Both get those that base finds, or else head's."""
+    searches = {}
+    for name, pool in pools.items():
+        searches[name] = found = runs.searched(_on_side(job, counterparts[name]), pool)
+        if not all(run.obstacle for run in found.values()):
             break
-    sides: dict[str, Runs] = {name: {} for name in supervisors}
-    for case, run in found.items():
-        for name, own in sides.items():
-            if isinstance(run, Job):
-                own[case] = runs.patient(
-                    _on_side(replace(run, method=job.method), counterparts[name])
-                )
-            else:
-                own[case] = rows.get(name, found).get(case, run)
-    return sides
+
+    def on_side(name: str, case: str, run: PlannedRun) -> PlannedRun:
+        if run.obstacle:
+            return searches.get(name, found).get(case, run)
+        own = _on_side(replace(run.job, method=job.method), counterparts[name])
+        return PlannedRun(own.with_more_time(runs.PATIENCE))
+
+    return {name: {case: on_side(name, case, run) for case, run in found.items()} for name in pools}
 
 
 def _require_unmodified(tree: Tree, files: dict[str, str]) -> None:
-    """A commit equals itself, which says nothing of edits to the files that were measured."""
+    """Refuse to compare a commit with itself if the files that were measured have edits."""
     measured = tree.own(files)
     # A compiled module may have been made from any file.
     is_compiled = any(path.suffix != ".py" for path in measured)
@@ -114,12 +110,14 @@ def _require_unmodified(tree: Tree, files: dict[str, str]) -> None:
 def _mark_lost(comparisons: list[Comparison], labels: dict[str, str], had: set[str]) -> None:
     """Mark the cases of each method that base had, if none of them could be compared."""
     for label in had:
-        own = [each for each in comparisons if labels.get(each.case) == label]
-        states = [each.missing.get(side, "") for each in own for side in ("base", "head")]
+        own = [comparison for comparison in comparisons if labels.get(comparison.case) == label]
+        states = [
+            comparison.missing.get(side, "") for comparison in own for side in ("base", "head")
+        ]
         never_runs = all(state.startswith(SKIPPED) for state in states)
-        if all(each.missing for each in own) and not never_runs:
-            for each in own:
-                each.lost = True
+        if all(comparison.missing for comparison in own) and not never_runs:
+            for comparison in own:
+                comparison.lost = True
 
 
 def compare(
@@ -130,16 +128,18 @@ def compare(
     patterns: Sequence[str],
     stack: contextlib.ExitStack,
 ) -> list[Comparison]:
-    """``revisions`` has the commits of "base" and "head"; None is the working tree."""
+    """Compare the study on the commits of "base" and "head", where None is the working tree."""
     study = read_document(path)
-    tree_of = lambda name, commit: export.borrowing(lay_out(name, commit), named_files(study))
+    tree_of = lambda name, commit: export.with_named_files(
+        lay_out(name, commit), named_files(study)
+    )
     trees = {name: tree_of(name, commit) for name, commit in revisions.items()}
     base, head = trees.values()
     if head.build_error and not base.build_error:
         raise CannotMeasure(f"could not build {head.name}:\n{head.build_error}")
     for tree in (tree for tree in trees.values() if tree.build_error):
         print(f"note: could not build {tree.name}, so its source is used", file=sys.stderr)
-    supervisors = {name: stack.enter_context(Supervisor(trees[name], SETTINGS)) for name in trees}
+    pools = {name: stack.enter_context(WorkerPool(trees[name], SETTINGS)) for name in trees}
 
     known = list(trees.values())
 
@@ -147,20 +147,20 @@ def compare(
         known.append(head if revisions["head"] is None else tree_of("checkout", None))
         return known[-1]
 
-    planned = _planned(study, [supervisors["head"], supervisors["base"]], working_tree)
+    planned = _planned(study, [pools["head"], pools["base"]], working_tree)
     if not (jobs := [job for job in planned if _is_own(job.method, known)]):
         raise CannotMeasure(
             f"no method of {path.name} is code of this repository, so both sides would run the same"
         )
     is_self_comparison = revisions["base"] == revisions["head"]
     if is_self_comparison:
-        _require_unmodified(head, {file: each for job in jobs for file, each in job.files.items()})
+        _require_unmodified(head, dict(pair for job in jobs for pair in job.files.items()))
 
     today = list({job.method.label: job.method for job in planned}.values())
     newest = head.files if revisions["head"] is None else head.root
     then, counterparts = {}, {}
     for name, commit in revisions.items():
-        then[name] = renames.methods_of_commit(path, today, supervisors[name])
+        then[name] = renames.methods_of_commit(path, today, pools[name])
         former = git.former_names(newest, commit) if commit else {}
         counterparts[name] = renames.counterparts(today, then[name], trees[name], former)
 
@@ -169,21 +169,21 @@ def compare(
     found: dict[str, Runs] = {name: {} for name in trees}
     labels: dict[str, str] = {}
     for job in jobs:
-        for name, own in _searched(job, supervisors, counterparts).items():
+        for name, own in _searched(job, pools, counterparts).items():
             found[name] |= own
             labels |= dict.fromkeys(own, job.method.label)
-    for supervisor in supervisors.values():
-        supervisor.close()  # one side must not begin with what planning has left in its memory
-    sides = [StudySide(name, supervisors[name], found[name]) for name in trees]
+    for pool in pools.values():
+        pool.close()  # one side must not begin with what planning has left in its memory
+    sides = [StudySide(name, pools[name], found[name]) for name in trees]
     comparisons = work(sides)
     if is_self_comparison:
         _require_unmodified(head, sides[1].files)
 
-    label_today = {each.label: label for label, each in counterparts["base"].items()}
-    had = {label_today.get(each.label, each.label) for each in then["base"]}
+    label_today = {method.label: label for label, method in counterparts["base"].items()}
+    had = {label_today.get(method.label, method.label) for method in then["base"]}
     _mark_lost(comparisons, labels, had | set(counterparts["base"]))
     # If head's study still has it, then it is the user's present study that leaves it out.
-    for label in sorted(had - {each.label for each in [*today, *then["head"]]}):
+    for label in sorted(had - {method.label for method in [*today, *then["head"]]}):
         case = f"method={label}"
         if any(rounds.matching(pattern, [case]) for pattern in patterns):
             missing = {"head": f"{NOT_MEASURED}: the study no longer has it"}

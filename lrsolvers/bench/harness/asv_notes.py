@@ -1,4 +1,4 @@
-"""What asv has no place for: reasons, the BLAS in use, stiffness. `lrsolvers report` reads it."""
+"""Notes on what asv has no place for, such as reasons and the BLAS. Reports read them."""
 
 import json
 import os
@@ -15,7 +15,7 @@ RESULTS_VARIABLE = "LRSOLVERS_ASV_RESULTS"
 
 
 def results_folder() -> Path:
-    """That of the asv run which this process belongs to."""
+    """Return the folder of results of the asv run that this process belongs to."""
     if given := os.environ.get(RESULTS_VARIABLE):
         return Path(given)
     root = Path(os.environ["ASV_CONF_DIR"])

@@ -1,4 +1,4 @@
-"""What the asv classes have in common: ours, and that of a user's study."""
+"""The base classes of the asv suites: ours, and that of a user's study."""
 
 import math
 import os
@@ -8,11 +8,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from . import asv_notes, machine, measure, memory_use
-from .case import Case, Skipped
+from .accuracy import SkipCase, accuracy_of
+from .case import Case
 
 
 class TimeAndMemory:
-    """Time and memory. A subclass has asv's ``params`` and ``version``, and a ``prepare``."""
+    """Measures time and memory.
+
+    A subclass has asv's ``params`` and ``version``, and ``prepare``.
+    """
 
     timeout: float = 600
     # Each sample is one whole call. The set-up's miniature solve is the warm-up.
@@ -25,16 +29,16 @@ class TimeAndMemory:
     version: str
 
     def prepare(self, case: Case) -> Any:
-        """What to call for this case. Raises Skipped."""
+        """Return what to call for this case. Raises SkipCase."""
         raise NotImplementedError
 
     def work(self) -> tuple[int, bool]:
-        """The size and whether the rank is full, which choose the yardstick."""
+        """Return the size, and whether the rank is full. Those choose the yardstick."""
         m = self.case.parameters.get("m") or self.call.problem.shape[0]
         return m, self.case.method.startswith(("full-", "scipy-"))
 
     def explain(self, error: Exception) -> str:
-        """The reason to note for a failure."""
+        """Return the reason to note for a failure."""
         return f"{type(error).__name__}: {error}"
 
     def _note(self, **columns: Any) -> None:
@@ -46,7 +50,7 @@ class TimeAndMemory:
     def _noting_failure(self) -> Iterator[None]:
         try:
             yield
-        except Skipped as reason:
+        except SkipCase as reason:
             self._note(status="skipped", reason=str(reason))
             raise NotImplementedError(str(reason)) from None
         except Exception as error:
@@ -54,7 +58,7 @@ class TimeAndMemory:
             raise
 
     def case_of(self, *parameters: str) -> Case:
-        return Case.parse(*parameters)
+        return Case.of_suite(*parameters)
 
     def setup(self, *parameters: str) -> None:
         case = self.case_of(*parameters)
@@ -99,16 +103,16 @@ class TimeAndMemory:
 
 
 class Solves(TimeAndMemory):
-    """Time, memory and accuracy."""
+    """Measures time, memory and accuracy."""
 
-    def _accuracy(self) -> dict[str, Any]:
+    def _error(self) -> float:
         with self._noting_failure():
-            row = measure.accuracy(self.call)
-        self._note(status="ok", **row)
-        return row
+            found = accuracy_of(self.call)
+        self._note(status="ok", **found.columns())
+        return math.nan if found.error is None else found.error
 
     def track_error(self, *_: str) -> Any:
-        return self._accuracy().get("error", float("nan"))
+        return self._error()
 
     def track_reference_error(self, *_: str) -> Any:
         return self.call.reference().error

@@ -20,14 +20,17 @@ LARGEST_FULL_RANK = 1023
 
 @dataclass(frozen=True)
 class Axis:
-    """``key`` takes the ``values``, and ``held`` spells the rest of each case."""
+    """A sweep in which ``key`` takes the ``values``.
+
+    ``held`` is the text of the rest of each case.
+    """
 
     key: str
     values: tuple[float, ...]
     held: str
 
     def case(self, value: float, method: str) -> Case:
-        return Case.parse(f"{self.key}={value} method={method}", self.held)
+        return Case.of_suite(f"{self.key}={value} method={method}", self.held)
 
     def cases(self) -> list[Case]:
         every = (self.case(value, method) for value in self.values for method in METHODS)

@@ -16,7 +16,7 @@ class CannotMeasure(ValueError):
 
 
 def environment() -> dict[str, str]:
-    """For git, and for a build that calls it."""
+    """Return the environment variables for git, and for a build that calls it."""
     kept = {name: value for name, value in os.environ.items() if name not in _HOOK_VARIABLES}
     return kept | {"GIT_OPTIONAL_LOCKS": "0"}  # even `git status` would refresh the index
 
@@ -56,7 +56,7 @@ def resolve(root: Path, revision: str) -> str:
 
 
 def head(root: Path) -> str | None:
-    """None before the first commit."""
+    """Return the commit of HEAD; None before the first commit."""
     try:
         return resolve(root, "HEAD")
     except CannotMeasure:
@@ -64,14 +64,14 @@ def head(root: Path) -> str | None:
 
 
 def listed(root: Path, untracked: bool = False, submodules: bool = False) -> list[Path]:
-    """The tracked files, and if asked the others that are not ignored; relative to ``root``."""
+    """List the tracked files, and if asked the others that are not ignored, from ``root``."""
     flags = ["--others", "--exclude-standard"] if untracked else []
     flags += ["--recurse-submodules"] if submodules else []
     return [Path(name) for name in dict.fromkeys(_fields(root, "ls-files", "--cached", *flags))]
 
 
 def modified(root: Path) -> list[Path]:
-    """The tracked files that differ from HEAD's; relative to ``root``."""
+    """List the tracked files that differ from HEAD's, relative to ``root``."""
     entries = _fields(root, "status", "--porcelain", "--untracked-files=no", "--no-renames")
     return [Path(entry[3:]) for entry in entries]  # after two letters of status and a space
 
@@ -84,12 +84,12 @@ def ignores(path: Path) -> bool:
 
 
 def former_names(folder: Path, commit: str) -> dict[Path, Path]:
-    """For each file that has been renamed since ``commit``, its name there."""
+    """Map each file that has been renamed since ``commit`` to its name there."""
     fields = _fields(folder, "diff-index", "--cached", "-M", "--diff-filter=R", commit)
     return {Path(new): Path(old) for old, new in zip(fields[1::3], fields[2::3], strict=True)}
 
 
-def lend_objects(root: Path, folder: Path) -> None:
+def share_objects(root: Path, folder: Path) -> None:
     """Make ``folder`` a repository with the objects of that at ``root``, and none of its settings.
 
     Settings can name programs, which git runs even to read a commit.
@@ -103,13 +103,13 @@ def lend_objects(root: Path, folder: Path) -> None:
         shutil.copy(theirs / "shallow", ours / "shallow")
 
 
-def lend_history(root: Path, commit: str | None, folder: Path) -> None:
+def share_history(root: Path, commit: str | None, folder: Path) -> None:
     """Make ``folder`` a repository at ``commit``, with the objects and tags of that at ``root``.
 
     A build may ask git for its version or its list of files. `git worktree` would write into the
     user's repository, and `git clone` loses commits of a shallow one.
     """
-    lend_objects(root, folder)
+    share_objects(root, folder)
     # By git itself, which may keep its references in files or in a table.
     if tags := git(root, "for-each-ref", "--format=create %(refname) %(objectname)", "refs/tags"):
         git(folder, "update-ref", "--stdin", lines=tags + "\n")
@@ -119,7 +119,7 @@ def lend_history(root: Path, commit: str | None, folder: Path) -> None:
 
 def export(root: Path, commit: str, folder: Path) -> None:
     """Check a commit out into ``folder``, with those submodules that ``root`` has initialised."""
-    lend_history(root, commit, folder)
+    share_history(root, commit, folder)
     # From the user's repository, so that its filters apply, such as that of Git LFS.
     index = str(folder / ".git/index")
     whole = "-c", "core.splitIndex=false", "-c", "index.sparse=false"
@@ -133,7 +133,7 @@ def export(root: Path, commit: str, folder: Path) -> None:
 
 
 def merge_base(root: Path, first: str, second: str) -> str | None:
-    """The commit at which the two parted; None if they share no history."""
+    """Return the commit at which the two parted; None if they share no history."""
     try:
         return git(root, "merge-base", first, second)
     except CannotMeasure:
@@ -141,7 +141,7 @@ def merge_base(root: Path, first: str, second: str) -> str | None:
 
 
 def trailers(root: Path, key: str, span: str) -> list[tuple[str, str]]:
-    """Each value of this trailer among the commits of a span, with its commit."""
+    """Return each value of this trailer among the commits of a span, with its commit."""
     layout = f"--format=%H%n%(trailers:key={key},valueonly,unfold)"
     entries = (entry.strip().splitlines() for entry in _fields(root, "log", layout, span, "--"))
     return [

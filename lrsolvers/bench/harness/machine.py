@@ -1,10 +1,12 @@
-"""What a result was measured on."""
+"""The machine and the software on which a result was measured."""
 
 import contextlib
 import json
 import os
 import platform
 import re
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +18,7 @@ from threadpoolctl import threadpool_info
 
 from .git import CannotMeasure, git
 
-#: What holds every BLAS to one thread in a process that is yet to start.
+#: These hold every BLAS to one thread in a process that is yet to start.
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
@@ -25,8 +27,23 @@ ONE_THREAD = dict.fromkeys(
 _DISTORTING = ("MALLOC_", "GLIBC_TUNABLES", "PYTHONMALLOC", "PYTHONTRACEMALLOC", "PYTHONDEVMODE")
 
 
+@dataclass(frozen=True)
+class Machine:
+    """All that must agree for two times to be compared. Each field is a column of the table."""
+
+    host: str
+    cpu: str
+    python: str
+    numpy: str
+    scipy: str
+    blas: str
+    threads: int | None
+    #: Whether the host could run other cases at the same time.
+    shared: bool = False
+
+
 def for_measuring() -> dict[str, str]:
-    """The environment variables of a process that is to take times."""
+    """Return the environment variables for a process that is to take times."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_DISTORTING)}
     # With one seed, a problem that is built from a set of strings is the same in every worker.
     return {"PYTHONHASHSEED": "0"} | kept | ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
@@ -46,7 +63,7 @@ def cpu_name() -> str:
 
 
 def commit_at(folder: Path, part: str = ":/") -> str:
-    """That of the repository around the folder, marked if this part of it has changes."""
+    """Return the commit of the repository around the folder, marked if this part has changes."""
     with contextlib.suppress(CannotMeasure):
         head = git(folder, "rev-parse", "HEAD")
         return f"{head}-dirty" if git(folder, "status", "--porcelain", part) else head
@@ -55,7 +72,7 @@ def commit_at(folder: Path, part: str = ":/") -> str:
 
 @cache
 def _commit(package: Path) -> str:
-    """The commit of a checkout, or the one that pip installed from; empty if unknown."""
+    """Return the commit of a checkout, or the one that pip installed from; empty if unknown."""
     if (package.parent / ".git").exists() and (found := commit_at(package.parent, package.name)):
         return found
     with contextlib.suppress(metadata.PackageNotFoundError):
@@ -75,30 +92,38 @@ def _blas_pools() -> list[dict[str, Any]]:
 
 
 def blas_threads() -> int | None:
-    """None for a BLAS that threadpoolctl cannot see, such as Apple's Accelerate."""
+    """Return the number of threads; None for a BLAS that threadpoolctl cannot see, as Apple's."""
     return max((pool["num_threads"] for pool in _blas_pools()), default=None)
 
 
-def describe(lr: Any) -> dict[str, Any]:
-    """The columns that go with every result. Call it with the threads pinned as they were."""
+def this_machine() -> Machine:
+    """Describe this process's machine. Call it with the threads pinned as they are for timing."""
     pools = _blas_pools()
     names = {f"{p['internal_api']} {p['version']} {p.get('architecture', '')}" for p in pools}
-    return {
-        "host": host_name(),
-        "cpu": cpu_name(),
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
-        "blas": ", ".join(sorted(name.strip() for name in names)) or "unknown",
-        "threads": blas_threads(),
-        "lrsolvers": _version(lr),
-        "commit": os.environ.get("ASV_COMMIT") or _commit(Path(lr.__file__).parent),
-    }
+    blas = ", ".join(sorted(name.strip() for name in names)) or "unknown"
+    libraries = platform.python_version(), np.__version__, scipy.__version__
+    return Machine(host_name(), cpu_name(), *libraries, blas, blas_threads())
+
+
+def versions(lr: Any) -> dict[str, str]:
+    """Return the release and the commit of the lrsolvers that is measured, as columns."""
+    commit = os.environ.get("ASV_COMMIT") or _commit(Path(lr.__file__).parent)
+    return {"lrsolvers": _version(lr), "commit": commit}
+
+
+def describe(lr: Any) -> dict[str, Any]:
+    """Return the columns that go with every result."""
+    return asdict(this_machine()) | versions(lr)
+
+
+def format_date(date: datetime) -> str:
+    """Write a date as the table has it: in UTC, to the second."""
+    return date.replace(tzinfo=date.tzinfo or UTC).astimezone(UTC).isoformat(timespec="seconds")
 
 
 @cache
 def lineage(commit: str, folder: str) -> dict[str, Any]:
-    """A commit's subject and its count of ancestors, if the repository at ``folder`` has it."""
+    """Return a commit's subject and its count of ancestors, if the repository there has it."""
     if re.fullmatch("[0-9a-f]{7,64}", commit):
         with contextlib.suppress(CannotMeasure):
             subject = git(Path(folder), "log", "-1", "--format=%s", commit, "--")

@@ -1,4 +1,4 @@
-"""How much memory a solve needs."""
+"""Measuring how much memory a solve needs."""
 
 import contextlib
 import ctypes
@@ -11,6 +11,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -20,7 +21,7 @@ _SAMPLES, _ENOUGH_SECONDS = 3, 0.1
 
 
 def allocated_bytes(call: Callable[[], object]) -> int:
-    """The peak of what Python and NumPy allocate during the call. SuperLU's factors are unseen."""
+    """Measure the peak of what Python and NumPy allocate. SuperLU's factors are not seen."""
     gc.collect()
     tracemalloc.start()
     try:
@@ -32,7 +33,7 @@ def allocated_bytes(call: Callable[[], object]) -> int:
 
 
 def _of_descendants(process: psutil.Process) -> int:
-    """Their private pages: a forked child shares the rest with its parent."""
+    """Add up the private pages of the descendants. A forked child shares the rest."""
     total = 0
     for child in process.children(recursive=True):
         with contextlib.suppress(psutil.Error):
@@ -43,7 +44,7 @@ def _of_descendants(process: psutil.Process) -> int:
 
 
 def of_family(pid: int) -> int:
-    """What a process and all its descendants hold now."""
+    """Return the bytes that a process and all its descendants hold now."""
     with contextlib.suppress(psutil.Error):
         process = psutil.Process(pid)
         return int(process.memory_info().rss) + _of_descendants(process)
@@ -52,7 +53,7 @@ def of_family(pid: int) -> int:
 
 @contextlib.contextmanager
 def _watching_descendants() -> Iterator[list[int]]:
-    """Their memory at the start, and its peak. The kernel keeps no peak for them, so poll."""
+    """Yield the descendants' memory at the start and its peak, which only polling can find."""
     process, done = psutil.Process(), threading.Event()
     first_and_peak = [_of_descendants(process)] * 2
 
@@ -75,7 +76,7 @@ def _kernel_counter(name: str) -> int:
 
 
 def reset_peak() -> bool:
-    """Hand freed memory back, or a solve would reuse it unseen. False where that cannot be done."""
+    """Hand freed memory back, or a solve would reuse it unseen. Returns whether that worked."""
     gc.collect()
     try:
         ctypes.CDLL(None).malloc_trim(0)
@@ -97,10 +98,10 @@ def _added(call: Callable[[], object]) -> int | None:
 
 
 def memory_bytes(call: Callable[[], object]) -> int | None:
-    """The peak that the call adds to the resident memory of this process and its descendants.
+    """Measure the peak that the call adds to the resident memory of this process and its children.
 
     The call must have run before: a first one also loads libraries and fills the BLAS's buffers.
-    None except on Linux with glibc, which alone can reset the peak.
+    The result is None except on Linux with glibc, which alone can reset the peak.
     """
     samples, began = list[int](), time.monotonic()
     while len(samples) < _SAMPLES and time.monotonic() - began < _ENOUGH_SECONDS:
@@ -110,6 +111,17 @@ def memory_bytes(call: Callable[[], object]) -> int | None:
     return statistics.median_high(samples)
 
 
-def columns(call: Callable[[], object]) -> dict[str, int | None]:
-    """Both measures, for a call that has run before."""
-    return {"memory_bytes": memory_bytes(call), "allocated_bytes": allocated_bytes(call)}
+class MemoryUse(NamedTuple):
+    """Both measures of a call. Each field is a column of the table."""
+
+    memory_bytes: int | None
+    allocated_bytes: int
+
+    @property
+    def megabytes(self) -> float:
+        return max(self.memory_bytes or 0, self.allocated_bytes) / 1e6
+
+
+def of_call(call: Callable[[], object]) -> MemoryUse:
+    """Take both measures of a call that has run before."""
+    return MemoryUse(memory_bytes(call), allocated_bytes(call))

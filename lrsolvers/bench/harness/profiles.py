@@ -23,7 +23,13 @@ _PROFILE_SECONDS, _FRAMES = 0.15, 30
 _NEW_PEAK = 1.05
 
 
+#: The gate's signals that can be profiled.
+PROFILED = ("time", "allocated", "memory")
+
+
 class Expense(NamedTuple):
+    """The seconds or the bytes of one function or line."""
+
     file: str
     line: int
     #: The function's name, or the line's text. Unlike the number, it outlasts an edit above it.
@@ -36,7 +42,7 @@ def _is_under(code: Any, folder: str) -> bool:
 
 
 def times(call: Callable[[], object], folder: str) -> list[Expense]:
-    """The seconds of each function in one call, less those of the others that it calls."""
+    """Profile the seconds of each function in one call, less those of the others that it calls."""
     profile, calls, began = cProfile.Profile(), 0, time.monotonic()
     with warnings.catch_warnings(action="ignore"):
         while time.monotonic() - began < _PROFILE_SECONDS:
@@ -45,8 +51,10 @@ def times(call: Callable[[], object], folder: str) -> list[Expense]:
     found: dict[tuple[str, str], Expense] = {}
     own: list[Any] = [entry for entry in profile.getstats() if _is_under(entry.code, folder)]
     for entry in own:
-        inner = sum(each.totaltime for each in entry.calls or () if _is_under(each.code, folder))
-        if any(each.code is entry.code for each in entry.calls or ()):  # it calls itself
+        inner = sum(
+            callee.totaltime for callee in entry.calls or () if _is_under(callee.code, folder)
+        )
+        if any(callee.code is entry.code for callee in entry.calls or ()):  # it calls itself
             inner = entry.totaltime - entry.inlinetime
         # A lambda or a comprehension counts for the function that has it.
         file, name = entry.code.co_filename, entry.code.co_qualname.split(".<locals>.<")[0]
@@ -69,10 +77,10 @@ class _Allocations:
 
     def _list(self, passing: int) -> None:
         self.traced = Counter({self._line: passing})
-        for each in tracemalloc.take_snapshot().statistics("traceback"):
-            frames = [frame for frame in each.traceback if frame.filename.startswith(self._folder)]
+        for block in tracemalloc.take_snapshot().statistics("traceback"):
+            frames = [frame for frame in block.traceback if frame.filename.startswith(self._folder)]
             if frames:
-                self.traced[frames[-1].filename, frames[-1].lineno] += each.size
+                self.traced[frames[-1].filename, frames[-1].lineno] += block.size
 
     def __call__(self, frame: FrameType, event: str, _: object) -> Any:
         if not _is_under(frame.f_code, self._folder):
@@ -92,7 +100,7 @@ class _Allocations:
 
 
 def allocations(call: Callable[[], object], folder: str, resident: bool) -> list[Expense]:
-    """The bytes of each line: at the traced peak, or else all that it has made ``resident``."""
+    """Profile the bytes of each line: at the traced peak, or all that it has made ``resident``."""
     memory_use.reset_peak()
     tracer = _Allocations(folder)
     tracemalloc.start(_FRAMES)
@@ -109,7 +117,7 @@ def allocations(call: Callable[[], object], folder: str, resident: bool) -> list
 
 
 def of_signal(signal: str, call: Callable[[], object], folder: str) -> list[Expense]:
-    """For the gate's signal "time", "allocated" or "memory"."""
+    """Profile a call for one of the signals in ``PROFILED``."""
     return (
         times(call, folder) if signal == "time" else allocations(call, folder, signal == "memory")
     )

@@ -1,4 +1,4 @@
-"""What the pytest-benchmark suites have in common: ours, and that of a user's study."""
+"""The parts that the pytest-benchmark suites share: ours, and that of a user's study."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ _AXES = ("m", "alpha", "rank", "steps")
 
 
 def note(case: Case, columns: dict[str, object]) -> dict[str, object]:
-    """What `lrsolvers report` reads of a case."""
+    """Return what `lrsolvers report` reads of a case."""
     return {"version": FORMAT_VERSION, "case": str(case), "columns": columns}
 
 
@@ -28,14 +28,14 @@ def time_case(
     others: list[Case],
     rounds: int,
 ) -> None:
-    """``others`` are the cases of the same suite, from which the label has to tell this one.
+    """Time a case, under a label that tells it from the ``others`` of its suite.
 
     A histogram cuts its labels short, so they have only what varies. The test's own name stays,
     since saved results are compared by it.
     """
-    spelled = lambda each: {"problem": each.problem} | each.parameters | each.options
-    values, rest = spelled(case), list(map(spelled, others))
-    varying = [key for key in values if any(each.get(key) != values[key] for each in rest)]
+    values_of = lambda case: {"problem": case.problem} | case.parameters | case.options
+    values, rest = values_of(case), list(map(values_of, others))
+    varying = [key for key in values if any(other.get(key) != values[key] for other in rest)]
     varying.sort(key=lambda key: (key != "problem", key not in _AXES))
     words = [str(values[key]) if key == "problem" else f"{key}={values[key]}" for key in varying]
     benchmark.name = " ".join([case.method, *words])
@@ -46,7 +46,7 @@ def time_case(
 
 
 def warn_of_stale_copy(pairs: Iterable[tuple[Path, Path]]) -> None:
-    """Each pair is a file that is timed, and the place that it has in the working tree."""
+    """Warn if a file that is timed differs from its twin in the working tree."""
     for installed, own in pairs:
         if own.is_file() and own.read_bytes() != installed.read_bytes():
             warnings.warn(

@@ -14,10 +14,13 @@ RESOLUTION = 1.05
 #: Two times are equal, for any purpose here, if their ratio is shown to lie within this.
 EQUAL = 1.1
 
+#: The seconds of a run, by the number of the round.
 Samples = dict[int, float]
 
 
 class Ratio(NamedTuple):
+    """A ratio of times, with the ends of its confidence interval."""
+
     value: float
     low: float
     high: float
@@ -25,7 +28,7 @@ class Ratio(NamedTuple):
 
     @property
     def is_tie(self) -> bool:
-        """A shown equality. An interval that merely includes 1 is undecided."""
+        """Whether the times are shown to be equal. An interval that merely includes 1 is not."""
         return 1 / EQUAL <= self.low and self.high <= EQUAL
 
     @property
@@ -37,23 +40,23 @@ class Ratio(NamedTuple):
         return self.high < 1 / RESOLUTION and not self.is_tie
 
 
-def spell(samples: Samples) -> str:
+def format_samples(samples: Samples) -> str:
     return " ".join(f"{count}:{seconds:.4g}" for count, seconds in samples.items())
 
 
-def parse(text: str) -> Samples:
+def parse_samples(text: str) -> Samples:
     try:
         return {int(k): float(t) for k, t in (pair.split(":") for pair in text.split())}
     except ValueError:  # a spreadsheet may take a lone pair for a time of day
         return {}
 
 
-def of_rounds(each: Iterable[float]) -> Ratio | None:
-    """The trimmed mean of the rounds' log ratios, with Tukey and McLaughlin's interval.
+def of_rounds(ratios: Iterable[float]) -> Ratio | None:
+    """Estimate a ratio by the trimmed mean of its logarithms, with Tukey and McLaughlin's interval.
 
-    None with fewer than two rounds.
+    With fewer than two rounds there is no estimate.
     """
-    logs = np.sort([math.log(ratio) for ratio in each])
+    logs = np.sort([math.log(ratio) for ratio in ratios])
     if (count := len(logs)) < 2:
         return None
     cut = count // 5
@@ -65,15 +68,15 @@ def of_rounds(each: Iterable[float]) -> Ratio | None:
 
 
 def paired(first: Samples, second: Samples) -> Ratio | None:
-    """first / second, from the rounds that they have in common."""
+    """Estimate first / second from the rounds that the two have in common."""
     return of_rounds(first[k] / second[k] for k in first.keys() & second.keys())
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """Stop when the ratio is known, when it has answered the question, or when it costs too much.
+    """A rule to stop timing: when the ratio is known, when it decides, or when it costs too much.
 
-    It is known when its interval lies ``within`` a factor of its value. It has answered when its
+    It is known when its interval lies ``within`` a factor of its value. It decides when its
     interval touches none of the ranges ``in_question``. Few rounds give a narrow interval by luck,
     so each of the two has its fewest rounds.
     """
@@ -86,7 +89,7 @@ class Stopping:
     most_seconds: float = math.inf
 
     def is_met(self, ratio: Ratio | None, seconds: float = 0.0) -> bool:
-        """``ratio`` is None while there are too few rounds for one."""
+        """Whether to stop. ``ratio`` is None while there are too few rounds for one."""
         if seconds >= self.most_seconds:
             return True
         if ratio is None:

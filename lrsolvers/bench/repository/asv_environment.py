@@ -17,6 +17,7 @@ from lrsolvers.bench.harness.git import CannotMeasure, top_level
 from lrsolvers.bench.harness.machine import ONE_THREAD
 from lrsolvers.bench.repository import export
 from lrsolvers.bench.repository.suite import TREE_FILE
+from lrsolvers.files.records import to_json
 
 
 class StudyEnvironment(environment.Environment):
@@ -28,7 +29,7 @@ class StudyEnvironment(environment.Environment):
         self._global_env_vars[RESULTS_VARIABLE] = os.path.abspath(conf.results_dir)
 
     def _lay_out(self, name: str, commit: str | None = None) -> None:
-        """``suite.for_asv`` finds the tree by this name."""
+        """Export a commit or the working tree, under a name by which ``suite.for_asv`` finds it."""
         shutil.rmtree(scratch := Path(self._path, name).resolve(), ignore_errors=True)
         root = top_level(here := Path.cwd().resolve())
         if commit is None:
@@ -37,7 +38,7 @@ class StudyEnvironment(environment.Environment):
             tree = export.of_commit(root, commit, here, scratch)
         if tree.build_error:
             log.warning(f"could not build {tree.name}, so its source is used:\n{tree.build_error}")
-        (scratch / TREE_FILE).write_text(tree.to_json(), encoding="utf-8")
+        (scratch / TREE_FILE).write_text(to_json(tree), encoding="utf-8")
 
     def create(self) -> None:
         if not self._is_setup:  # type: ignore[has-type]

@@ -21,7 +21,7 @@ _LARGEST_COPY = 2**24
 
 
 def _is_package(folder: Path) -> bool:
-    """A pyproject.toml may hold nothing but the settings of tools."""
+    """Whether the folder can be built. A pyproject.toml may hold nothing but tools' settings."""
     try:
         settings = tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -32,7 +32,7 @@ def _is_package(folder: Path) -> bool:
 
 
 def packages(root: Path, near: Path, names: list[Path]) -> list[Path]:
-    """The package around ``near``, else the topmost ones. All paths are relative to ``root``."""
+    """Return the package around ``near``, else the topmost ones. Paths are relative to ``root``."""
     marked = {name.parent for name in names if name.name in ("pyproject.toml", "setup.py")}
     found = sorted(folder for folder in marked if _is_package(root / folder))
     if around := [folder for folder in found if near.is_relative_to(folder)]:
@@ -42,7 +42,7 @@ def packages(root: Path, near: Path, names: list[Path]) -> list[Path]:
 
 
 def _install(package: Path, site: Path) -> str:
-    """What pip said if it failed. Every commit runs on this environment's libraries."""
+    """Install a package on this environment's libraries. Returns what pip said if it failed."""
     if find_spec("pip") is None:
         return "this environment has no pip"
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
@@ -62,13 +62,15 @@ def _install(package: Path, site: Path) -> str:
 
 
 def _built(tree: Tree, near: Path) -> Tree:
-    """With its packages installed, and the folders named from which its code is imported."""
+    """Install the tree's packages, and name the folders from which its code is imported."""
     inside = near.relative_to(tree.root) if near.is_relative_to(tree.root) else Path()
     names = [path.relative_to(tree.files) for path in tree.files.rglob("*")]
     found = packages(tree.files, inside, names)
     tree.site.mkdir()
     errors = [_install(tree.files / package, tree.site) for package in found]
-    sources = list(dict.fromkeys(each / part for each in [*found, Path()] for part in ("", "src")))
+    sources = list(
+        dict.fromkeys(package / part for package in [*found, Path()] for part in ("", "src"))
+    )
     # The source comes first, as it does for a script beside it. So it gets what the build has
     # made: compiled modules, or a file with the version.
     for installed in tree.site.iterdir():
@@ -84,7 +86,7 @@ def _copy_new(source: str, target: str) -> None:
 
 
 def _link(link: Path, source: Path) -> None:
-    """Or copy: Windows allows links only in its Developer Mode."""
+    """Make a link, or else a copy: Windows allows links only in its Developer Mode."""
     try:
         link.symlink_to(source, target_is_directory=source.is_dir())
     except OSError:
@@ -95,14 +97,14 @@ def _link(link: Path, source: Path) -> None:
 
 
 def of_commit(root: Path, commit: str, near: Path, scratch: Path) -> Tree:
-    """``near`` is a folder of the working tree, which picks one package if there are several."""
+    """Lay out a commit. If it has several packages, that around the folder ``near`` is built."""
     tree = Tree(root, scratch, commit[:8])
     git.export(root, commit, tree.files)
     return _built(tree, near)
 
 
 def copy_working_tree(root: Path, folder: Path) -> None:
-    """Every file that `git add --all` would commit, but for virtual environments."""
+    """Copy every file that `git add --all` would commit, but for virtual environments."""
     names = git.listed(root, untracked=True)
     environments = [name.parent for name in names if name.name == "pyvenv.cfg"]
     for name in names:
@@ -122,9 +124,9 @@ def copy_working_tree(root: Path, folder: Path) -> None:
 
 
 def of_working_tree(root: Path, near: Path, scratch: Path) -> Tree:
-    """A snapshot: a build leaves files beside its source, and the user may go on editing."""
+    """Lay out a snapshot, since a build leaves files behind and the user may go on editing."""
     tree = Tree(root, scratch, WORKING_TREE)
-    git.lend_history(root, git.head(root), tree.files)
+    git.share_history(root, git.head(root), tree.files)
     copy_working_tree(root, tree.files)
     git.git(tree.files, "add", "--all", "--force")
     return _built(tree, near)
@@ -137,26 +139,26 @@ def _is_data(path: Path) -> bool:
     return not any(file.suffix in _CODE for file in inside)
 
 
-def _lend_data(working: Path, folder: Path) -> None:
+def _link_data(working: Path, folder: Path) -> None:
     """Link to the data that the commit lacks: a problem may read a file that is not tracked."""
     for path in working.iterdir():
         mirrored = folder / path.name
         if mirrored.is_symlink() or path.name == ".git":
             continue
         if path.is_dir() and mirrored.is_dir():
-            _lend_data(path, mirrored)
+            _link_data(path, mirrored)
         elif not mirrored.exists() and _is_data(path):
             _link(mirrored, path)
 
 
-def borrowing(tree: Tree, named: Iterable[str]) -> Tree:
-    """With copies of those files, among the ones that a study names, that the commit lacks."""
-    borrowed = []
+def with_named_files(tree: Tree, named: Iterable[str]) -> Tree:
+    """Copy from the working tree those of the files that a study names which the commit lacks."""
+    copied = []
     for file in dict.fromkeys(named):
         source = Path(file)
         if source.is_file() and not (copy := tree.mirror(source)).exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(source, copy)
-            borrowed.append(file)
-    _lend_data(tree.root, tree.files)
-    return replace(tree, borrowed=(*tree.borrowed, *borrowed))
+            copied.append(file)
+    _link_data(tree.root, tree.files)
+    return replace(tree, copied=(*tree.copied, *copied))

@@ -4,32 +4,30 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Component
-from lrsolvers.bench.study.spec.schema import Document, read_document
+from lrsolvers.bench.study.spec.schema import Document, Entry, read_document
 from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 
 def _entries(study: Path, tree: Tree) -> list[Document]:
-    """The methods of the commit's own version of the study; none if it has no readable one."""
+    """Return the methods of the commit's own version of the study; none if it cannot be read."""
     with contextlib.suppress(ValueError, OSError):
         if tree.is_working(study) and tree.has(str(study)):
             return list(read_document(tree.mirror(study), study.parent)["methods"])
     return []
 
 
-def methods_of_commit(
-    study: Path, today: list[Component], supervisor: Supervisor
-) -> list[Component]:
-    """The user's methods in the study of the supervisor's commit."""
-    assert supervisor.tree is not None
+def methods_of_commit(study: Path, today: list[Component], pool: WorkerPool) -> list[Component]:
+    """Return the user's methods in the study of the pool's commit."""
+    assert pool.tree is not None
     found = []
-    for entry in _entries(study, supervisor.tree):
+    for entry in _entries(study, pool.tree):
         named = entry["name"], entry.get("file")
         same = [method for method in today if (method.name, method.file) == named]
         if not same:  # only the method itself knows its label
             with contextlib.suppress(ValueError):
-                same = [supervisor.resolve("method", entry, {})[0]]
+                same = [pool.resolve(Entry("method", entry, {})).source]
         found += [method for method in same if method.owner]
     return found
 
@@ -37,10 +35,10 @@ def methods_of_commit(
 def counterparts(
     today: list[Component], then: list[Component], tree: Tree, former: dict[Path, Path]
 ) -> dict[str, Component]:
-    """By today's label, the method that stood for it in ``tree``, if that is named otherwise.
+    """Find the method that stood for each of today's in ``tree``, where it was named otherwise.
 
     ``then`` are the methods of the commit's study, and ``former`` is git's list of renamed files.
-    The same label counts first, and then the same file.
+    The same label counts first, and then the same file. The result is by today's labels.
     """
     named = lambda method: (method.name, method.file)
     gone = {named(method): method for method in then if named(method) not in map(named, today)}
@@ -50,8 +48,8 @@ def counterparts(
         if file and tree.is_working(Path(file)) and not tree.has(file):
             name = Path(file).relative_to(tree.root)
             file = str(tree.root / former.get(name, name))
-        by_label = [each for each in gone.values() if each.label == method.label]
-        by_file = [each for each in gone.values() if file and each.file == file]
+        by_label = [old for old in gone.values() if old.label == method.label]
+        by_file = [old for old in gone.values() if file and old.file == file]
         if by_label or len(by_file) == 1:
             found[method.label] = (by_label or by_file)[0]
         elif file != method.file:
@@ -60,6 +58,6 @@ def counterparts(
 
 
 def as_named_then(method: Component, found: dict[str, Component]) -> Component:
-    """Today's method, with its label and options, under the name that ``counterparts`` found."""
+    """Give today's method, with its label and options, the name that `counterparts` found."""
     earlier = found.get(method.label, method)
     return replace(method, name=earlier.name, file=earlier.file)

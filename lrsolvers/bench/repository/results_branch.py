@@ -1,4 +1,4 @@
-"""A history that keeps itself: asv's results live on a branch, and grow by each new commit."""
+"""Keeping asv's results on a branch, and adding those of each new commit to it."""
 
 import contextlib
 import json
@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from lrsolvers.bench.harness import asv_notes, git
-from lrsolvers.bench.harness import machine as environment
+from lrsolvers.bench.harness.machine import cpu_name
 
 _AUTHOR = {
     f"GIT_{who}_{what}": value
@@ -27,21 +27,17 @@ _SOME_FAILED = 2
 
 
 def machine_name() -> str:
-    """A hosted runner has a new name and any processor in each job. Only like ones share a line."""
-    kind = f"{environment.cpu_name()} {os.cpu_count()} cores"
+    """Name the machine by its processor, since a hosted runner has a new host name in each job."""
+    kind = f"{cpu_name()} {os.cpu_count()} cores"
     return os.environ.get("LRSOLVERS_HOST") or "-".join(re.findall("[A-Za-z0-9]+", kind))
 
 
 class ResultsBranch:
-    """Laid out in ``folder``, without a change to the user's branches, index or working tree."""
+    """The branch, laid out in ``folder``. The user's branches, index and files are left alone."""
 
     def __init__(self, root: Path, remote: str, name: str, folder: Path) -> None:
-        self._root, self._remote, self._ref, self.folder = (
-            root,
-            remote,
-            f"refs/heads/{name}",
-            folder,
-        )
+        self._root, self._remote, self.folder = root, remote, folder
+        self._ref = f"refs/heads/{name}"
         folder.mkdir()
         if tip := self._fetch():
             self._git("checkout-index", "--all")
@@ -55,7 +51,7 @@ class ResultsBranch:
         return git.git(self.folder, *arguments, **places, **_AUTHOR)
 
     def _fetch(self) -> str | None:
-        """The remote's tip, whose files are then those of our index."""
+        """Read the remote's tip into our index, and return it."""
         if not git.git(self._root, "ls-remote", "--", self._remote, self._ref):
             return None
         git.git(self._root, "fetch", "--quiet", "--no-tags", "--", self._remote, self._ref)
@@ -66,7 +62,7 @@ class ResultsBranch:
         return {file.parent.name for file in self.folder.glob(f"*/{commit[:8]}-*.json")}
 
     def push(self, subject: str) -> None:
-        """On top of whatever another job has pushed meanwhile."""
+        """Commit the folder on top of whatever another job has pushed meanwhile, and push it."""
         for attempt in range(1, _PUSHES + 1):
             self._git("add", "--force", "--ignore-removal", ".")
             parent = ["-p", self._tip] if self._tip else []
@@ -83,15 +79,15 @@ class ResultsBranch:
 
 
 def wanted_commits(root: Path, branch: ResultsBranch, machine: str, most: int) -> list[str]:
-    """The unmeasured ones among the newest ``most``, oldest first; and a baseline for each."""
+    """Return the unmeasured among the newest commits, with their baselines, oldest first."""
     newest = git.git(root, "rev-list", "--first-parent", f"--max-count={most + 1}", "HEAD").split()
-    new = [each for each in newest[:most] if not branch.machines_with(each)]
+    new = [commit for commit in newest[:most] if not branch.machines_with(commit)]
     # A time is compared only with one from the same kind of machine.
     parents = {parent for child, parent in zip(newest, newest[1:], strict=False) if child in new}
     baselines = {
-        each for each in parents if (had := branch.machines_with(each)) and machine not in had
+        commit for commit in parents if (had := branch.machines_with(commit)) and machine not in had
     }
-    return [each for each in reversed(newest) if each in {*new, *baselines}]
+    return [commit for commit in reversed(newest) if commit in {*new, *baselines}]
 
 
 class Asv:
@@ -108,16 +104,16 @@ class Asv:
 
     def measure(self, commit: str, selection: Sequence[str]) -> None:
         facts = {"machine": self._machine, "os": platform.system(), "arch": platform.machine()}
-        facts |= {"cpu": environment.cpu_name(), "num_cpu": str(os.cpu_count())}
+        facts |= {"cpu": cpu_name(), "num_cpu": str(os.cpu_count())}
         facts["ram"] = f"{psutil.virtual_memory().total / 2**30:.0f}GB"
         self("machine", "--yes", *(f"--{key}={value}" for key, value in facts.items()))
-        benchmarks = (f"--bench={each}" for each in selection)
+        benchmarks = (f"--bench={pattern}" for pattern in selection)
         self("run", f"--machine={self._machine}", *benchmarks, f"{commit}^!")
 
 
 @contextlib.contextmanager
 def redirected(configuration: Path, results: Path, site: Path) -> Iterator[Path]:
-    """A copy of asv's configuration with these folders. Its other paths need it to lie beside."""
+    """Yield a copy of asv's configuration with these folders. Its other paths need it beside it."""
     from asv.util import load_json
 
     settings = load_json(str(configuration), js_comments=True)

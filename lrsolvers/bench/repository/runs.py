@@ -4,72 +4,77 @@ import json
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from lrsolvers.bench.results.rows import Row
-from lrsolvers.bench.study.pool.workers import Supervisor
-from lrsolvers.bench.study.spec.expand import plan
+from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.results import migrate
+from lrsolvers.bench.study.accuracy_work import AccuracyWork
+from lrsolvers.bench.study.outcome import NoResult, Ok
+from lrsolvers.bench.study.plan import plan
+from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Job
 from lrsolvers.bench.study.spec.schema import Document
-from lrsolvers.bench.study.store import findings
 
-FILE, FORMAT_VERSION = "runs.json", 1
-
-
-def planned(study: Document, supervisor: Supervisor | None = None) -> list[Job]:
-    """The jobs that the study does not leave out."""
-    return [job for job in plan(study, supervisor) if not job.skip_reason]
+FILE, _VERSION = "runs.json", 1
+#: A study's time limit is there to end its search. Between commits it only has to catch a hang.
+PATIENCE = 10
 
 
-def patient(job: Job) -> Job:
-    """A study's time limit is there to end its search. Between commits it only catches a hang."""
-    return replace(job, time_limit=10 * job.time_limit)
+class PlannedRun(NamedTuple):
+    """A job at given options; or a search, with the reason why it has found no run."""
+
+    job: Job
+    obstacle: NoResult | None = None
 
 
-def searched(job: Job, supervisor: Supervisor) -> dict[str, Job | Row]:
-    """By name, each run of a job; or for a target that it does not reach, the row that says why."""
+def planned(study: Document, pool: WorkerPool | None = None) -> list[Job]:
+    """Return the jobs that the study does not leave out."""
+    return [job for job in plan(study, pool) if not job.skip_reason]
+
+
+def searched(job: Job, pool: WorkerPool) -> dict[str, PlannedRun]:
+    """Return the runs of a job by their names, after searching for them if it has targets."""
     if not job.targets:
-        return {str(job.case): job}
-    found: dict[str, Job | Row] = {}
-    for each in findings(job, {}, supervisor.run):
-        if each.row["status"] == "ok":
-            run = replace(job, options=each.job.options, targets=())
-            found[str(run.case)] = run
+        return {str(job.case): PlannedRun(job)}
+    runs = {}
+    for found in AccuracyWork(job).findings(pool.ask):
+        if isinstance(found.outcome, Ok):
+            runs[str(found.job.case)] = PlannedRun(replace(found.job, targets=()))
         else:
-            found[f"{job.case} target={each.row.get('target', job.targets[0])}"] = each.row
-    return found
+            name = f"{job.case} target={found.target or job.targets[0]}"
+            runs[name] = PlannedRun(job, found.outcome)
+    return runs
 
 
-def _search_name(job: Job) -> str:
+def _name_of_search(job: Job) -> str:
     return f"{job.case} to {' '.join(map(str, job.targets))}"
 
 
-def frozen(jobs: list[Job], supervisor: Supervisor) -> str:
-    """The text of ``FILE``, from a search now: a history needs the same runs for good."""
+def searches_as_text(jobs: list[Job], pool: WorkerPool) -> str:
+    """Search now, and return the text of ``FILE``: a history needs the same runs for good."""
     searches = {}
     for job in (job for job in jobs if job.targets):
-        found = findings(job, {}, supervisor.run)
-        searches[_search_name(job)] = [f.job.options for f in found if f.row["status"] == "ok"]
-        for reason in {f.row["reason"] for f in found if f.row["status"] != "ok"}:
+        runs = searched(job, pool).values()
+        searches[_name_of_search(job)] = [run.job.options for run in runs if not run.obstacle]
+        for reason in {run.obstacle.reason for run in runs if run.obstacle}:
             warnings.warn(f"{job.case} has a target without a run: {reason}", stacklevel=2)
-    return json.dumps({"version": FORMAT_VERSION, "searches": searches}, indent=1) + "\n"
+    return json.dumps({"version": _VERSION, "searches": searches}, indent=1) + "\n"
 
 
-def thawed(jobs: list[Job], file: Path) -> list[Job]:
-    """Each search replaced by the runs that ``file`` has for it."""
-    stored: dict[str, Any] = {"version": FORMAT_VERSION, "searches": {}}
-    if file.is_file():
-        stored = json.loads(file.read_bytes())
-    if stored["version"] > FORMAT_VERSION:
+def with_stored_searches(jobs: list[Job], file: Path) -> list[Job]:
+    """Replace each search by the runs that ``file`` has for it."""
+    stored = json.loads(file.read_bytes() if file.is_file() else '{"version": 1, "searches": {}}')
+    if stored["version"] > _VERSION:
         raise ValueError(f"{file} has format version {stored['version']}; upgrade lrsolvers")
-    found: dict[str, Job] = {}
+    searches = {migrate.name_of_search(name): runs for name, runs in stored["searches"].items()}
+    found: dict[Case, Job] = {}
     for job in jobs:
-        if job.targets and _search_name(job) not in stored["searches"]:
+        if job.targets and _name_of_search(job) not in searches:
             raise ValueError(
-                f"{file} lacks the search for {_search_name(job)}: "
+                f"{file} lacks the search for {_name_of_search(job)}: "
                 "delete that file, and run `lrsolvers init` again"
             )
-        for options in stored["searches"][_search_name(job)] if job.targets else [job.options]:
+        for options in searches[_name_of_search(job)] if job.targets else [job.options]:
             run = replace(job, options=options, targets=())
-            found[str(run.case)] = run
+            found[run.case] = run
     return list(found.values())

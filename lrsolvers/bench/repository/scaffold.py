@@ -39,7 +39,7 @@ def _mentions(file: Path, text: str) -> bool:
 
 
 def layout_in(folder: Path) -> Layout:
-    """asv's usual names, unless the user has a suite or a folder of their own under them."""
+    """Choose asv's usual names, unless the user has a suite or a folder of their own under them."""
     apart = Layout("asv.lrsolvers.json", "lrsolvers_benchmarks", ".asv-lrsolvers")
     present = [name for name in ("asv.conf.json", "asv.conf.jsonc") if (folder / name).exists()]
     if not all(_mentions(folder / name, _PLUGIN) for name in present):
@@ -53,7 +53,7 @@ def layout_in(folder: Path) -> Layout:
 
 
 def source_for_ci(root: Path) -> str | None:
-    """Where this lrsolvers came from, if another machine can get it there too."""
+    """Return where this lrsolvers came from, if another machine can get it there too."""
     if given := os.environ.get(VARIABLE):
         return given
     try:
@@ -89,7 +89,7 @@ def _workflows(
 
 
 def _main_branch(root: Path) -> str:
-    """The remote's default if it is known, else the one that is checked out."""
+    """Return the remote's default branch if it is known, else the one that is checked out."""
     for reference in ("refs/remotes/origin/HEAD", "HEAD"):
         with contextlib.suppress(git.CannotMeasure):
             return git.git(root, "symbolic-ref", "--short", reference).removeprefix("origin/")
@@ -99,7 +99,7 @@ def _main_branch(root: Path) -> str:
 def files(
     root: Path, folder: Path, layout: Layout, study: Path, imported: loaded_files.Files
 ) -> dict[Path, str]:
-    """By path. asv is to be run in ``folder``; ``imported`` is what the study's code loads."""
+    """Return each file's text by its path. ``imported`` is what the study's code loads."""
     benchmarks = folder / layout.benchmarks
     relative = Path(os.path.relpath(study, benchmarks)).as_posix()
     settings = {

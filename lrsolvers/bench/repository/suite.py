@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,13 @@ from lrsolvers.bench.harness import (
     memory_use,
     pytest_suite,
 )
-from lrsolvers.bench.harness.case import Case, Skipped
+from lrsolvers.bench.harness.accuracy import SkipCase, accuracy_of
+from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.definition import FIRST_VERSION
 from lrsolvers.bench.repository import export, renames, runs
-from lrsolvers.bench.results.rows import STUDY_SUITE, case_columns
-from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.results.columns import STUDY_SUITE, Row
+from lrsolvers.bench.results.rows import case_columns
+from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Component, Job
 from lrsolvers.bench.study.spec.schema import named_files, read_document
 from lrsolvers.bench.study.user_code import loaded_files, provenance
@@ -32,6 +34,7 @@ from lrsolvers.bench.study.user_code.commit_tree import Tree
 from lrsolvers.bench.study.worker.loader import Loader, NothingLoaded
 from lrsolvers.errors import explained
 from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.records import to_json, to_record
 
 __all__ = ["for_asv", "for_pytest"]
 
@@ -41,26 +44,25 @@ TREE_FILE = "tree.json"
 Planned = tuple[Tree | None, list[Job]]
 
 
-def _jobs(study: Path, suite: Path, supervisor: Supervisor | None = None) -> list[Job]:
-    return runs.thawed(runs.planned(read_document(study), supervisor), suite / runs.FILE)
+def _jobs(study: Path, suite: Path, pool: WorkerPool | None = None) -> list[Job]:
+    return runs.with_stored_searches(runs.planned(read_document(study), pool), suite / runs.FILE)
 
 
-def _once(scratch: Path, study: Path, plan: Callable[[Supervisor], list[Job]]) -> Planned:
+def _once(scratch: Path, study: Path, plan: Callable[[WorkerPool], list[Job]]) -> Planned:
     """Plan in a tree, and keep the result there: asv imports the suite anew for each benchmark."""
     kept = scratch / f"plan-{hashlib.sha256(bytes(study)).hexdigest()[:8]}.json"
+    tree = to_record(json.loads((scratch / TREE_FILE).read_bytes()), Tree)
     if not kept.is_file():
-        tree = Tree.from_json((scratch / TREE_FILE).read_text(encoding="utf-8"))
-        tree = export.borrowing(tree, named_files(read_document(study)))
-        write_atomically(scratch / TREE_FILE, tree.to_json())
-        with contextlib.chdir(os.environ["ASV_CONF_DIR"]), Supervisor(tree) as supervisor:
-            write_atomically(kept, json.dumps([asdict(job) for job in plan(supervisor)]))
-    tree = Tree.from_json((scratch / TREE_FILE).read_text(encoding="utf-8"))
-    return tree, [Job.from_dict(stored) for stored in json.loads(kept.read_bytes())]
+        tree = export.with_named_files(tree, named_files(read_document(study)))
+        write_atomically(scratch / TREE_FILE, to_json(tree))
+        with contextlib.chdir(os.environ["ASV_CONF_DIR"]), WorkerPool(tree) as pool:
+            write_atomically(kept, to_json(plan(pool)))
+    return tree, to_record(json.loads(kept.read_bytes()), list[Job])
 
 
 def _of_today(folder: Path, study: Path, suite: Path) -> Planned:
-    """On the working tree; or on HEAD, since unfinished work has no bearing on past commits."""
-    plan, head = (lambda supervisor: _jobs(study, suite, supervisor)), folder / "head"
+    """Plan on the working tree. If that is broken, plan on HEAD: past commits do not need it."""
+    plan, head = (lambda pool: _jobs(study, suite, pool)), folder / "head"
     if head.exists():
         return _once(head, study, plan)
     try:
@@ -68,14 +70,14 @@ def _of_today(folder: Path, study: Path, suite: Path) -> Planned:
     except ValueError as error:
         root = git.top_level(here := Path(os.environ["ASV_CONF_DIR"]).resolve())
         tree = export.of_commit(root, git.resolve(root, "HEAD"), here, head.resolve())
-        write_atomically(head / TREE_FILE, tree.to_json())
+        write_atomically(head / TREE_FILE, to_json(tree))
         with contextlib.suppress(ValueError):
             return _once(head, study, plan)
         raise error
 
 
 def _planned_for_asv(study: Path, suite: Path) -> Planned:
-    """The cases are those of the working tree's study, and their code is that of asv's commit."""
+    """Return the cases of the working tree's study, with the code of asv's commit."""
     kind = os.environ.get("ASV_ENV_TYPE", "existing")
     if kind == "existing":
         return None, _jobs(study, suite)
@@ -84,12 +86,12 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
     folder = Path(os.environ["ASV_ENV_DIR"])
     checkout, jobs = _of_today(folder, study, suite)
 
-    def at_commit(supervisor: Supervisor) -> list[Job]:
-        assert checkout is not None and supervisor.tree is not None
+    def at_commit(pool: WorkerPool) -> list[Job]:
+        assert checkout is not None and pool.tree is not None
         today = list({job.method.label: job.method for job in jobs}.values())
-        then = renames.methods_of_commit(study, today, supervisor)
+        then = renames.methods_of_commit(study, today, pool)
         former = git.former_names(checkout.files, os.environ["ASV_COMMIT"])
-        found = renames.counterparts(today, then, supervisor.tree, former)
+        found = renames.counterparts(today, then, pool.tree, former)
         named = [replace(job, method=renames.as_named_then(job.method, found)) for job in jobs]
         return [replace(job, method=_unowned(job, checkout)) for job in named]
 
@@ -97,13 +99,17 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
 
 
 def _unowned(job: Job, checkout: Tree) -> Component:
-    """An entry point of someone else's package is a rival: no commit has to supply its code."""
+    """Treat an entry point of someone else's package as a rival, which no commit has to have."""
     is_rival = job.method.file is None and not checkout.own(job.method.files)
     return replace(job.method, files={}) if is_rival else job.method
 
 
+def _of_job(job: Job) -> Row:
+    return case_columns(job.case, None if job.method.is_automatic else job.method.low_rank)
+
+
 def _version(module: str) -> str:
-    """asv hides the results of any other version, so a suite keeps the one that it has.
+    """Return the version that the suite already has, since asv hides the results of any other.
 
     What a case meant at a commit is in its notes, by which `lrsolvers report` parts the lines.
     """
@@ -114,17 +120,20 @@ def _version(module: str) -> str:
 
 
 def for_asv(file: str, study: str) -> type:
-    """The asv class of a study, whose path is relative to the folder of ``file``."""
+    """Return the asv class of a study, whose path is relative to the folder of ``file``."""
     suite = Path(file).resolve().parent
     tree, every = _planned_for_asv((suite / study).resolve(), suite)
-    jobs = {str(Case.parse(str(job.case))): job for job in every}
+    jobs = {str(job.case): job for job in every}
 
     class Study(asv_suite.Solves):
         library, version, relative_seconds = lr, _version(Path(file).stem), 1.0
-        param_names, params = ["case"], [[str(job.case) for job in every]]
-        timeout = max([600, *(runs.patient(job).time_limit for job in every)])
+        param_names, params = ["case"], [list(jobs)]
+        timeout = max([600, *(runs.PATIENCE * job.limits.seconds for job in every)])
         _loader: Loader | None = None
         _files_noted: int | None = None
+
+        def case_of(self, *parameters: str) -> Case:
+            return jobs[parameters[0]].case
 
         def prepare(self, case: Case) -> Any:
             job = jobs[str(case)]
@@ -132,39 +141,38 @@ def for_asv(file: str, study: str) -> type:
             measure.pin_threads(job.threads)
             self._loader = loader = Loader(tree)
             solve = loader.solve(job)
-            loader.prove()
+            loader.verify_origin()
             try:
                 loader.require_commit(job)
             except NothingLoaded:
                 solve()  # a method may import only when it runs
-                loader.prove()
+                loader.verify_origin()
                 loader.require_commit(job)
             self._files_noted = -1
             return solve
 
         def teardown(self, *_: str) -> None:
-            """Prove which files the measurement ran, and note them."""
+            """Verify which files the measurement ran, and note them."""
             if self._loader is None or self._files_noted is None:
                 return
             with self._noting_failure():
-                self._loader.prove()
+                self._loader.verify_origin()
             if len(files := dict(self._loader.record.files)) != self._files_noted:
                 self._files_noted, job = len(files), jobs[str(self.case)]
                 columns = provenance.columns(files, tree.files if tree else Path.cwd())
-                columns["problem_digest"] = self._loader.instance(job.problem).fingerprint
+                columns["problem_digest"] = self._loader.problem(job.problem).fingerprint
                 if tree and tree.build_error:
                     columns["warning"] = "the commit could not be built, so its source was used"
                 self._note(**columns)
 
         def explain(self, error: Exception) -> str:
-            return self._loader.explain(error) if self._loader else explained(error)
+            return self._loader.outcome_of(error).reason if self._loader else explained(error)
 
         def work(self) -> tuple[int, bool]:
             return self.call.problem.shape[0], not hasattr(self.call().final, "rank")
 
         def _note(self, **columns: Any) -> None:
-            named = case_columns(jobs[str(self.case)].case)
-            super()._note(**{k: v for k, v in named.items() if v is not None} | columns)
+            super()._note(**columns | _of_job(jobs[str(self.case)]))
 
         def track_reference_error(self, *_: str) -> float:
             with contextlib.suppress(ValueError, ArithmeticError):
@@ -189,7 +197,7 @@ def _warn_of_stale_copy(suite: Path) -> None:
 
 
 def for_pytest(file: str, study: str) -> Any:
-    """The pytest-benchmark test of a study, on the working tree as it is installed."""
+    """Return the pytest-benchmark test of a study, on the working tree as it is installed."""
     if "ASV_ENV_TYPE" in os.environ:
         return None  # asv imports every file of the folder
     import pytest
@@ -202,17 +210,16 @@ def for_pytest(file: str, study: str) -> Any:
         with measure.pin_threads(job.threads):
             solve = _loader().solve(job)
             try:
-                columns = measure.accuracy(solve)
-            except Skipped as reason:
+                columns = accuracy_of(solve).columns() | _of_job(job)
+            except SkipCase as reason:
                 pytest.skip(str(reason))
-            columns |= {k: v for k, v in case_columns(job.case).items() if v is not None}
-            columns |= {"status": "ok"} | memory_use.columns(solve)
+            columns |= {"status": "ok"} | memory_use.of_call(solve)._asdict()
             columns |= machine.describe(lr) | {"suite": STUDY_SUITE}
             columns |= provenance.columns(job.files, suite.parent) | {"definition": FIRST_VERSION}
-            columns["problem_digest"] = _loader().instance(job.problem).fingerprint
+            columns["problem_digest"] = _loader().problem(job.problem).fingerprint
             columns["commit"] = machine.commit_at(suite)
             _warn_of_stale_copy(suite)
-            benchmark.group, others = job.instance, [each.case for each in jobs]
+            benchmark.group, others = str(job.instance), [other.case for other in jobs]
             pytest_suite.time_case(benchmark, job.case, solve, columns, others, job.repeats)
 
     return test_study

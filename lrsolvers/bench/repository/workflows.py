@@ -86,7 +86,7 @@ jobs:
 
 
 def _quoted(text: str) -> str:
-    """A JSON string is a YAML string, whatever it has in it."""
+    """Quote a text for YAML, in which a JSON string is valid whatever it holds."""
     if "${{" in text:
         raise ValueError(f"a workflow would read the ${{{{ in {text} as an expression; rename it")
     return json.dumps(text.strip(), ensure_ascii=False)
@@ -95,7 +95,7 @@ def _quoted(text: str) -> str:
 def workflows(
     source: str, packages: list[str], study: str, configuration: str, branch: str
 ) -> dict[str, str]:
-    """By the names of their files. Paths are from the top of the repository."""
+    """Return each workflow by the name of its file. Paths are from the top of the repository."""
 
     def setup(*more: str) -> str:
         # The source stands in the file, since a fork's pull request gets no repository variables.

@@ -4,32 +4,33 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lrsolvers.bench.report.analysis.grouping import fitted_order, order_of
+from lrsolvers.bench.report.analysis.orders import fitted_order, order_of
 from lrsolvers.bench.reproduction.experiments import PRINTED_ORDERS, RUNGE_RANK, Results
 
-Outcome = tuple[bool, str]
+#: Whether a claim holds, and the figures that show it.
+Evidence = tuple[bool, str]
 
 
-class Judgement(NamedTuple):
+class ClaimVerdict(NamedTuple):
     claim: str
     holds: bool
     evidence: str
 
 
-def _second_order(results: Results, problem: str, ranks: tuple[int, ...]) -> Outcome:
+def _second_order(results: Results, problem: str, ranks: tuple[int, ...]) -> Evidence:
     fits = {rank: fitted_order(results.line(problem, rank))[0] or 0.0 for rank in ranks}
     text = ", ".join(f"{order:.2f} at rank {rank}" for rank, order in fits.items())
     return all(abs(order - 2) < 0.15 for order in fits.values()), f"Fitted orders: {text}."
 
 
-def _order_reduction(results: Results) -> Outcome:
+def _order_reduction(results: Results) -> Evidence:
     low, full = (order_of(results.line("random_lyapunov", rank)) for rank in (30, None))
     return max(low, full) < 1.7, (
         f"Orders over all runs, floor included: {low:.2f} at rank 30, {full:.2f} at full rank."
     )
 
 
-def _printed_orders(results: Results) -> Outcome:
+def _printed_orders(results: Results) -> Evidence:
     pairs = zip(results.runge["lowrank-strang"], PRINTED_ORDERS, strict=False)
     gaps = [abs(ours - printed) for ours, printed in pairs if ours is not None and printed]
     return max(gaps) < 0.05, (
@@ -38,7 +39,7 @@ def _printed_orders(results: Results) -> Outcome:
     )
 
 
-def _only_incompatibility(results: Results) -> Outcome:
+def _only_incompatibility(results: Results) -> Evidence:
     low, full = (results.line("random_lyapunov", rank).iloc[-1] for rank in (RUNGE_RANK, None))
     return low["error"] < 2 * full["error"], (
         f"At {low['steps']} steps rank {RUNGE_RANK} has error {low['error']:.1e} and full rank "
@@ -46,20 +47,20 @@ def _only_incompatibility(results: Results) -> Outcome:
     )
 
 
-def _fast_decay(results: Results) -> Outcome:
+def _fast_decay(results: Results) -> Evidence:
     values = results.cubic.singular_values()[:5]
     factor = float((values[:-1] / values[1:]).min())
     return factor > 10, f"Each of the first five is at least {factor:.0f} times the next."
 
 
-def _stagnation(results: Results) -> Outcome:
+def _stagnation(results: Results) -> Evidence:
     tails = {rank: results.line("cubic", rank).tail(2) for rank in (1, 2, 3)}
     text = ", ".join(f"{tail['error'].iloc[-1]:.1e} at rank {rank}" for rank, tail in tails.items())
     slope = max(map(order_of, tails.values()))
     return slope < 0.3, f"Final errors: {text}; order at most {slope:.2f} in the last halving."
 
 
-def _adaptive(results: Results) -> Outcome:
+def _adaptive(results: Results) -> Evidence:
     ranks, full = results.adaptive_ranks, results.line("cubic", None).set_index("steps")["error"]
     holds = ranks[-1] > ranks[0] and results.adaptive_error < 1.02 * full[60]
     return holds, (
@@ -68,7 +69,7 @@ def _adaptive(results: Results) -> Outcome:
     )
 
 
-def _rank_error_falls(results: Results) -> Outcome:
+def _rank_error_falls(results: Results) -> Evidence:
     line = results.line("cubic", 2)
     slope, last = order_of(line, "error_lowrank"), line.iloc[-1]
     return slope > 0.8, (
@@ -78,7 +79,7 @@ def _rank_error_falls(results: Results) -> Outcome:
     )
 
 
-def _independent_of_stiffness(results: Results) -> Outcome:
+def _independent_of_stiffness(results: Results) -> Evidence:
     rows = results.table[results.table["suite"] == "size"]
     errors, stiffness = rows["error"], rows["stiffness"]
     return errors.max() < 1.1 * errors.min(), (
@@ -87,7 +88,7 @@ def _independent_of_stiffness(results: Results) -> Outcome:
     )
 
 
-def _small_singular_values(results: Results) -> Outcome:
+def _small_singular_values(results: Results) -> Evidence:
     high = results.table[results.table["suite"] == "rank"]["error"].iloc[0]
     full = results.line("cubic", None).set_index("steps")["error"][60]
     return high < 1.02 * full, (
@@ -96,7 +97,7 @@ def _small_singular_values(results: Results) -> Outcome:
     )
 
 
-_CLAIMS: dict[str, Callable[[Results], Outcome]] = {
+_CLAIMS: dict[str, Callable[[Results], Evidence]] = {
     "Heat problem: second order once the rank is high enough.": lambda results: _second_order(
         results, "heat", (4, 5)
     ),
@@ -115,5 +116,5 @@ _CLAIMS: dict[str, Callable[[Results], Outcome]] = {
 }
 
 
-def verdicts(results: Results) -> list[Judgement]:
-    return [Judgement(claim, *test(results)) for claim, test in _CLAIMS.items()]
+def verdicts(results: Results) -> list[ClaimVerdict]:
+    return [ClaimVerdict(claim, *test(results)) for claim, test in _CLAIMS.items()]

@@ -1,4 +1,4 @@
-"""The reproduction as a report."""
+"""Writing the reproduction of the paper as a report."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from lrsolvers.bench.folder import ownership
 from lrsolvers.bench.report.figures import framed, public, style
-from lrsolvers.bench.report.page import plot_style, provenance
+from lrsolvers.bench.report.figures.framed import report_style
 from lrsolvers.bench.report.render.blocks import (
     Block,
     Bullets,
@@ -15,18 +15,20 @@ from lrsolvers.bench.report.render.blocks import (
     Heading,
     Paragraph,
     Table,
-    write_document,
 )
-from lrsolvers.bench.reproduction.claims import Judgement, verdicts
+from lrsolvers.bench.report.render.document import write_document
+from lrsolvers.bench.report.sections.provenance import machines
+from lrsolvers.bench.reproduction.claims import ClaimVerdict, verdicts
 from lrsolvers.bench.reproduction.experiments import (
     PRINTED_ORDERS,
     RUNGE_RANK,
     RUNGE_STEPS,
     Results,
 )
-from lrsolvers.bench.results.table import to_csv
+from lrsolvers.bench.results.csv_file import to_csv
 from lrsolvers.files.atomic import write_atomically
 
+_PUBLISHED = "lowrank-strang-published"
 _PALETTE = style.Palette([])
 
 
@@ -34,16 +36,13 @@ def _errors(results: Results, name: str, caption: str, *sweep: str) -> Figure:
     return Figure(name, framed.convergence(results.sweep(*sweep), _PALETTE), caption)
 
 
-def _runge_table(results: Results) -> Table:
+def _runge_table(results: Results, ours: Results) -> Table:
     shown = lambda orders: ["–" if p is None else f"{p:.2f}" for p in orders]
     levels = results.sizes.runge_levels
     rows = [
         [f"printed, rank {RUNGE_RANK}", *shown(PRINTED_ORDERS[:levels])],
         [f"as published, rank {RUNGE_RANK}", *shown(results.runge["lowrank-strang"])],
-        [
-            f"our version, rank {RUNGE_RANK}",
-            *shown((results.ours or results).runge["lowrank-strang"]),
-        ],
+        [f"our version, rank {RUNGE_RANK}", *shown(ours.runge["lowrank-strang"])],
         ["full rank", *shown(results.runge["full-strang"])],
     ]
     return Table(["τ", *(f"{0.3 / n:.4f}" for n in RUNGE_STEPS[:levels])], rows)
@@ -59,31 +58,27 @@ def _singular_values(results: Results) -> Figure:
 
 def _adaptive_ranks(results: Results) -> Figure:
     title = f"cubic (m = {results.sizes.m}): adaptive rank, τ = 0.005, θ = 1e-8"
-    curves = {
-        "method": "lowrank-strang",
-        "t": results.adaptive_times,
-        "rank": results.adaptive_ranks,
-    }
+    curves = {"method": _PUBLISHED, "t": results.adaptive_times, "rank": results.adaptive_ranks}
     figure = framed.over_time(title, pd.DataFrame(curves), ["rank"], _PALETTE)
     return Figure("adaptive rank", figure, "Figure 5: the rank of lowrank-strang after each step.")
 
 
-def _findings(as_published: list[Judgement], as_ours: list[Judgement]) -> Bullets:
-    failed = [each for each in as_published if not each.holds]
-    count, ours = len(as_published), sum(each.holds for each in as_ours)
+def _findings(as_published: list[ClaimVerdict], as_ours: list[ClaimVerdict]) -> Bullets:
+    failed = [verdict for verdict in as_published if not verdict.holds]
+    count, ours = len(as_published), sum(verdict.holds for verdict in as_ours)
     opening = (
         f"Of the {count} claims that we tested, {count - len(failed)} hold for low-rank Strang "
         f"splitting as published, and {ours} for our version of it."
     )
-    doubts = (
-        f"“{each.claim.rstrip('.')}” does not hold as published. {each.evidence}" for each in failed
+    refuted = (
+        f"“{verdict.claim.rstrip('.')}” does not hold as published. {verdict.evidence}"
+        for verdict in failed
     )
-    return Bullets([opening, *doubts])
+    return Bullets([opening, *refuted])
 
 
-def _blocks(results: Results) -> list[Block]:
-    assert results.ours is not None
-    as_published, as_ours = verdicts(results), verdicts(results.ours)
+def _blocks(results: Results, of_ours: Results) -> list[Block]:
+    as_published, as_ours = verdicts(results), verdicts(of_ours)
     said = lambda verdict: "holds" if verdict.holds else "does not hold"
     rows = [
         [paper.claim, said(paper), paper.evidence, f"{said(ours).capitalize()}. {ours.evidence}"]
@@ -128,7 +123,7 @@ def _blocks(results: Results) -> list[Block]:
             "Table 1: orders by the Runge rule, each from its own step and the two before. Full "
             "rank shows the order reduction without the rank floor."
         ),
-        _runge_table(results),
+        _runge_table(results, of_ours),
         Heading("The cubic problem"),
         Paragraph(
             "In place of the paper's 300,000 dense steps, the reference is a fourth-order "
@@ -138,13 +133,13 @@ def _blocks(results: Results) -> list[Block]:
         _adaptive_ranks(results),
         Figure("budget", budget, "Not in the paper: the three errors of Theorem 1 at rank 2."),
         Heading("Provenance"),
-        provenance(results.table),
+        machines(results.table),
     ]
 
 
-def write_reproduction(results: Results, folder: Path) -> None:
-    table = pd.concat([results.table, (results.ours or results).table]).drop_duplicates()
+def write_reproduction(results: Results, ours: Results, folder: Path) -> None:
+    table = pd.concat([results.table, ours.table]).drop_duplicates()
     ownership.set_aside(folder, table, is_measured_here=True)
     write_atomically(folder / "results.csv", to_csv(table))
-    with plot_style():
-        write_document("The paper, reproduced", _blocks(results), folder)
+    with report_style():
+        write_document("The paper, reproduced", _blocks(results, ours), folder)

@@ -17,42 +17,42 @@ NONE = "none"
 
 
 def _nearest(folder: Path, commits: set[str]) -> dict[str, list[str]]:
-    """For each of them that this repository has: its nearest ancestors among them.
+    """Find the nearest ancestors among these commits of each that this repository has.
 
     Those by way of its first parent come first.
     """
-    hashes = [each for each in commits if re.fullmatch("[0-9a-f]{40,64}", each)]
+    hashes = [other for other in commits if re.fullmatch("[0-9a-f]{40,64}", other)]
     flags = "--parents", "--topo-order", "--reverse", "--ignore-missing", "--stdin"
     nearest: dict[str, list[str]] = {}
     with contextlib.suppress(git.CannotMeasure):
         listing = git.git(folder, "rev-list", *flags, lines="\n".join([*hashes, ""]))
         for commit, *parents in map(str.split, listing.splitlines()):
-            ways = ([each] if each in commits else nearest.get(each, []) for each in parents)
+            ways = ([other] if other in commits else nearest.get(other, []) for other in parents)
             nearest[commit] = list(dict.fromkeys(itertools.chain(*ways)))
     return {commit: nearest[commit] for commit in commits & nearest.keys()}
 
 
 def _repositories(folders: Iterable[Path]) -> Iterator[Path]:
-    """Those around these folders, without their settings: a folder may come from a stranger."""
+    """Yield the repositories around these folders, without their settings, which may do harm."""
     for folder in dict.fromkeys(folders):
         with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(git.CannotMeasure):
-            git.lend_objects(folder, Path(scratch))
+            git.share_objects(folder, Path(scratch))
             yield Path(scratch)
 
 
 def with_ancestry(table: pd.DataFrame, folders: Iterable[Path]) -> pd.DataFrame:
-    """With ``ancestors``, ``depth`` and ``subject`` from the repositories around these folders.
+    """Fill in ``ancestors``, ``depth`` and ``subject`` from the repositories around these folders.
 
     Uncommitted changes count as a child of their commit.
     """
     named = set(table["commit"]) - {""}
     if len(named) < 2:
         return table
-    table, commits = table.copy(), {each.removesuffix(DIRTY) for each in named}
+    table, commits = table.copy(), {other.removesuffix(DIRTY) for other in named}
     for folder in _repositories(folders):
         for commit, nearest in (found := _nearest(folder, commits)).items():
             # Where only its changes were measured, a commit stands for no point of the history.
-            while unmeasured := [each for each in nearest if each not in named]:
+            while unmeasured := [other for other in nearest if other not in named]:
                 place = nearest.index(unmeasured[0])
                 nearest = [*nearest[:place], *found[unmeasured[0]], *nearest[place + 1 :]]
             lineage = machine.lineage(commit, str(folder))
@@ -66,7 +66,7 @@ def with_ancestry(table: pd.DataFrame, folders: Iterable[Path]) -> pd.DataFrame:
 
 
 class Ancestry:
-    """That of a table in the order of its history. What git has not placed follows that order."""
+    """The descent of a table's commits. Those that git has not placed follow the table's order."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
         commits = rows.drop_duplicates("commit")
@@ -81,20 +81,20 @@ class Ancestry:
         self._known: dict[str, list[str]] = {}
 
     def of(self, commit: str) -> list[str]:
-        """All its ancestors, with the chain of first parents first."""
+        """Return all ancestors of a commit, with the chain of first parents first."""
         if commit not in self._known:
             found, waiting = dict[str, None](), self._parents.get(commit, [])[::-1]
             while waiting:
-                if (each := waiting.pop()) not in found:
-                    found[each] = None
-                    waiting += self._parents.get(each, [])[::-1]
+                if (ancestor := waiting.pop()) not in found:
+                    found[ancestor] = None
+                    waiting += self._parents.get(ancestor, [])[::-1]
             self._known[commit] = list(found)
         return self._known[commit]
 
     def lines(self, commits: Iterable[str]) -> list[list[str]]:
-        """For each newest of these commits, those that lead up to it; the oldest first."""
+        """For each newest of these commits, list those that lead up to it, the oldest first."""
         given = dict.fromkeys(commits)
-        previous = {c: next((each for each in self.of(c) if each in given), None) for c in given}
+        previous = {new: next((old for old in self.of(new) if old in given), None) for new in given}
         lines = [[commit] for commit in given if commit not in previous.values()]
         for line in lines:
             while earlier := previous[line[0]]:

@@ -1,4 +1,4 @@
-"""Rows from asv's result files, completed from the notes that the benchmarks keep beside them."""
+"""Reading asv's result files, and the notes that our benchmarks keep beside them."""
 
 import ast
 import itertools
@@ -6,18 +6,24 @@ import json
 import math
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from lrsolvers.bench.harness import asv_notes
+from lrsolvers.bench.harness.accuracy import WORK_COUNTS
 from lrsolvers.bench.harness.axes import AXES
 from lrsolvers.bench.harness.case import Case
-from lrsolvers.bench.harness.machine import lineage
-from lrsolvers.bench.results.rows import Row, case_columns
+from lrsolvers.bench.harness.machine import format_date, lineage
+from lrsolvers.bench.results import migrate
+from lrsolvers.bench.results.columns import INSTANCE, MOST_MEGABYTES, SERIES, STUDY_SUITE, Row
+from lrsolvers.bench.results.rows import case_columns
+from lrsolvers.files.text import require_small
 
-_ASV_FORMAT, _NOTES_FORMAT = 2, 1
-_MEASURED_COLUMN = {
+_ASV_VERSION = 2
+_COLUMN_OF_BENCHMARK = {
     "time_run": "time",
     "track_relative_time": "relative_time",
     "peakmem_run": "peak_rss_bytes",
@@ -25,30 +31,39 @@ _MEASURED_COLUMN = {
     "track_allocated": "allocated_bytes",
     "track_error": "error",
     "track_reference_error": "reference_error",
-    "track_evaluations": "evaluations",
-    "track_flow_applications": "flow_applications",
-    "track_factorizations": "factorizations",
+    **{f"track_{count}": count for count in WORK_COUNTS},
 }
+_STATISTICS_OF_TIME = {"time_q1": "stats_q_25", "time_q3": "stats_q_75", "repeats": "stats_repeat"}
+
+#: One of asv's result files, as it was read.
+ResultFile = dict[str, Any]
+#: The suite, the text of the case, and the version of the benchmark.
+Key = tuple[str, str, str]
 
 
 class OtherVersion(ValueError):
-    """A sound file, in a format that this release cannot read."""
+    """The file is sound, but in a format that this release cannot read."""
 
 
-def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row]:
-    """By suite, case and definition. Later lines overrule earlier ones."""
+def require_version(found: object, known: int) -> None:
+    if found != known:
+        raise OtherVersion(f"it has format version {found}; upgrade lrsolvers")
+
+
+def _notes(path: Path, stored: ResultFile) -> dict[Key, Row]:
+    """Read the notes of this commit and machine. Later lines overrule earlier ones."""
     file = path.resolve().parent.parent / "notes" / f"{stored['commit_hash'][:8]}.jsonl"
-    is_plain = file.is_file() and file.resolve() == file  # no link is followed
-    lines = file.read_text("utf-8", "replace").splitlines() if is_plain else []
-    by_host: dict[str, dict[tuple[str, str, str], Row]] = {}
-    for number, line in enumerate(lines, start=1):
+    if not file.is_file() or file.resolve() != file:  # no link is followed
+        return {}
+    require_small(file, MOST_MEGABYTES)
+    by_host: dict[str, dict[Key, Row]] = {}
+    for number, line in enumerate(file.read_bytes().splitlines(), start=1):
         try:
             note = json.loads(line)
         except ValueError:
             warnings.warn(f"skipped line {number} of {file}: it is damaged", stacklevel=2)
             continue
-        if note["version"] != _NOTES_FORMAT:
-            raise OtherVersion(f"{file} has format version {note['version']}; upgrade lrsolvers")
+        require_version(note["version"], asv_notes.FORMAT_VERSION)
         if note["env_name"] == stored["env_name"]:
             columns = note["columns"]
             key = note["suite"], note["case"], columns["definition"]
@@ -58,84 +73,80 @@ def _notes(path: Path, stored: dict[str, Any]) -> dict[tuple[str, str, str], Row
     return by_host.get(stored["params"]["machine"], only)
 
 
-def _case(suite: str, parameters: list[Any]) -> Case:
-    if suite not in AXES:
-        return Case.parse(*parameters)
-    method, value, held = parameters
-    return replace(AXES[suite], held=held).case(value, method)
+def _case(suite: str, parameters: list[Any]) -> tuple[Case, str]:
+    """Return the case that these values of asv's parameters stand for, and its text."""
+    if suite == STUDY_SUITE:
+        return Case.parse(*parameters), parameters[0]
+    if suite in AXES:
+        method, value, held = parameters
+        return (case := replace(AXES[suite], held=held).case(value, method)), str(case)
+    return (case := Case.of_suite(*parameters)), str(case)
 
 
-def _finish(row: Row, note: Row) -> Row | None:
-    """The row with its status, or None for a case that was not selected."""
-    failed, measured = row.pop("failed", False), row.pop("measured", False)
-    if failed:
-        status = "failed"
-        reason = note["reason"] if note.get("status") == "failed" else "crashed or timed out"
-    elif measured:
-        status, reason = "ok", note["reason"] if note.get("status") == "ok" else ""
-        reason = "; ".join(filter(None, [reason, note.get("warning")]))
-    elif note.get("status") == "skipped":
-        status, reason = "skipped", note["reason"]
-    elif row.pop("has_notes"):
-        return None
-    else:
-        status, reason = "skipped", "skipped or not selected; asv keeps no reason"
-    known = {key: value for key, value in row.items() if value is not None}
-    # A user's labels and options need not survive being spelled as a case, so the notes have them.
-    named = {
-        key: note[key] for key in ("problem", "parameters", "method", "options") if key in note
-    }
-    return note | known | named | {"status": status, "reason": reason}
-
-
-def rows_from_asv(path: Path, stored: dict[str, Any]) -> list[Row]:
-    if stored["version"] != _ASV_FORMAT:
-        raise OtherVersion(f"it has asv's format {stored['version']}; run `asv update` on it")
-    notes, machine = _notes(path, stored), stored["params"]
-    common = {
-        "source": "asv",
-        "commit": stored["commit_hash"],
-        "date": datetime.fromtimestamp(stored["date"] / 1000, UTC).isoformat(timespec="seconds"),
-        "host": machine["machine"],
-        "cpu": machine.get("cpu"),
-        "shared": False,
-        "has_notes": bool(notes),
-    }
-    # The notes have these too, unless the first release wrote them.
-    noted = (
-        {key: note[key] for key in ("subject", "depth")}
-        for note in notes.values()
-        if "depth" in note
-    )
-    commit = stored["commit_hash"]
-    common |= (
-        next(noted, {})
-        or lineage(commit, str(path.resolve().parent))
-        or lineage(commit, os.getcwd())
-    )
-    if not notes:
-        common |= {name: stored["requirements"].get(name) for name in ("numpy", "scipy")}
-        common |= {"python": stored["python"]}
-    rows: dict[tuple[str, str, str], Row] = {}
+def _results(stored: ResultFile) -> Iterator[tuple[Key, Case, Row]]:
+    """Yield the columns that each benchmark gave for each case. None stands for a failure."""
     for name, values in stored["results"].items():
         result = dict(zip(stored["result_columns"], values, strict=False))
         suite, _, benchmark = name.partition(".")[2].partition(".")
-        if benchmark not in _MEASURED_COLUMN:
+        if (column := _COLUMN_OF_BENCHMARK.get(benchmark)) is None:
             continue
+        sources = {column: "result"} | (_STATISTICS_OF_TIME if column == "time" else {})
         for index, quoted in enumerate(itertools.product(*result["params"])):
-            case = _case(suite, [ast.literal_eval(each) for each in quoted])
-            identity = {"suite": suite, "definition": result["version"]}
-            key = suite, str(case), result["version"]
-            row = rows.setdefault(key, common | case_columns(case) | identity)
+            case, text = _case(suite, list(map(ast.literal_eval, quoted)))
             value = result["result"][index] if result["result"] else None
-            if value is None:
-                row["failed"] = True
-            elif not math.isnan(value):
-                row[_MEASURED_COLUMN[benchmark]] = value
-                row["measured"] = row.get("measured") or benchmark != "track_reference_error"
-                spread = {"time_q1": "q_25", "time_q3": "q_75", "repeats": "repeat"}
-                for column, stat in spread.items():
-                    if benchmark == "time_run" and result.get(f"stats_{stat}"):
-                        row[column] = result[f"stats_{stat}"][index]
-    finished = (_finish(row, notes.get(key, {})) for key, row in rows.items())
-    return [row for row in finished if row]
+            columns = {column: None} if value is None else {}
+            if value is not None and not math.isnan(value):
+                columns = {k: result[key][index] for k, key in sources.items() if result.get(key)}
+            yield (suite, text, result["version"]), case, columns
+
+
+def _outcome(measured: Row, note: Row, has_notes: bool) -> tuple[str, str] | None:
+    """Return the status of a case and its reason, or None if it was not selected."""
+    noted = lambda status: note["reason"] if note.get("status") == status else ""
+    if any(measured.get(column, 0) is None for column in _COLUMN_OF_BENCHMARK.values()):
+        return "failed", noted("failed") or "crashed or timed out"
+    if measured.keys() - {"reference_error"}:
+        return "ok", "; ".join(filter(None, [noted("ok"), note.get("warning")]))
+    if note.get("status") == "skipped":
+        return "skipped", note["reason"]
+    return None if has_notes else ("skipped", "skipped or not selected; asv keeps no reason")
+
+
+def _of_commit(path: Path, stored: ResultFile, notes: dict[Key, Row]) -> Row:
+    """Return the columns that all rows of a file share."""
+    commit, date = stored["commit_hash"], datetime.fromtimestamp(stored["date"] / 1000, UTC)
+    common = {"source": "asv", "commit": commit, "date": format_date(date), "shared": False}
+    common |= {"host": stored["params"]["machine"], "cpu": stored["params"].get("cpu")}
+    if not notes:
+        common |= {name: stored["requirements"].get(name) for name in ("numpy", "scipy")}
+        common |= {"python": stored["python"]}
+    for note in (note for note in notes.values() if "depth" in note):
+        return common | {"subject": note["subject"], "depth": note["depth"]}
+    return common | (lineage(commit, str(path.resolve().parent)) or lineage(commit, os.getcwd()))
+
+
+def rows_from_asv(path: Path, stored: ResultFile) -> list[Row]:
+    if stored["version"] != _ASV_VERSION:
+        raise OtherVersion(f"it has asv's format {stored['version']}; run `asv update` on it")
+    notes, by_key = _notes(path, stored), dict[Key, tuple[Case, Row]]()
+    for (suite, text, version), case, columns in _results(stored):
+        earlier_key = suite, migrate.name_in_notes(text), version
+        key = (suite, text, version)
+        key = earlier_key if key not in notes and earlier_key in notes else key
+        by_key.setdefault(key, (case, {}))[1].update(columns)
+    common, rows = _of_commit(path, stored, notes), []
+    for key, (case, measured) in by_key.items():
+        if outcome := _outcome(measured, note := notes.get(key, {}), bool(notes)):
+            row = {"suite": key[0], "definition": key[2]} | common | measured
+            row = identifying_columns(case, note) | {k: v for k, v in row.items() if v is not None}
+            rows.append(row | dict(zip(("status", "reason"), outcome, strict=True)))
+    return rows
+
+
+def identifying_columns(case: Case, note: Row) -> Row:
+    """Add to a note the columns of its case. Those that follow from these, ``migrate`` adds."""
+    columns = case_columns(case)
+    names = [*INSTANCE, *SERIES, "steps", "solve_seed"]
+    # A note of a user's study names its case itself, which is surer than reading the text.
+    own = {} if "method" in note else {name: columns.get(name) for name in names}
+    return {"m": None} | note | {name: value for name, value in own.items() if value is not None}

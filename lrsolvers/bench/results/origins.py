@@ -26,7 +26,7 @@ KEY = (
 
 
 def of_method(name: str) -> str:
-    """Of a method that has this name, and no code of the user's."""
+    """Return who made the method of this name, given that it is no code of the user's."""
     if name in PAPER_METHODS or name in PUBLISHED:
         return PAPER
     if name in _PUBLISHED_METHODS:

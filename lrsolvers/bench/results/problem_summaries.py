@@ -1,34 +1,60 @@
 """What a report shows of a problem beside its results: its equation and its solution."""
 
+import contextlib
 import inspect
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from lrsolvers.bench.results.rows import FORMAT_VERSION
+from lrsolvers.bench.harness.references.reference import Reference
+from lrsolvers.bench.results.columns import MOST_MEGABYTES
 from lrsolvers.files.atomic import write_atomically
+from lrsolvers.files.records import to_json, to_record
+from lrsolvers.files.text import require_small
+from lrsolvers.validate import Array
 
-FILE = "problems.json"
-KEYS = ("problem", "parameters", "m", "alpha")
+FILE, _VERSION = "problems.json", 1
 _PIXELS, _MAP_PIXELS, _MOST_VALUES = 48, 100, 40
 
-#: The ``KEYS`` of an instance with its ``summary``, and if it has a reference its ``entries``,
-#: whether those are ``moduli``, its ``singular_values``, and any ``observables``. ``over_time`` has
-#: the rows of ``lr.over_time`` for its leading low-rank methods.
-Portrait = dict[str, Any]
+#: One time of one method's run: the columns of ``lr.over_time`` that are numbers.
+CurvePoint = dict[str, float | str]
 
 
-def summary_of(factory: Any) -> str:
-    """The first paragraph of a problem's docstring, which should state its equation."""
+class ProblemSummary(msgspec.Struct, omit_defaults=True):
+    """Small enough to be stored with the results, so that a report needs no solve."""
+
+    #: The columns of its instance in the table.
+    problem: str = ""
+    parameters: str = ""
+    m: int | None = None
+    alpha: float | None = None
+    #: The equation, in words.
+    summary: str = ""
+    #: Evenly spaced entries of the reference; of a complex one, their moduli.
+    entries: list[list[float]] = []
+    moduli: bool = False
+    shape: tuple[int, int] | None = None
+    singular_values: list[float] = []
+    reference_error: float = 0.0
+    #: By name, a number, a curve or a map.
+    observables: dict[str, Any] = {}
+    #: The method whose result gave the observables, if there is no reference.
+    observed_in: str = ""
+    over_time: list[CurvePoint] = []
+
+
+def equation_of(factory: object) -> str:
+    """Return the first paragraph of a problem's docstring, which should state its equation."""
     return " ".join((inspect.getdoc(factory) or "").partition("\n\n")[0].split())
 
 
-def sampled(X: Any, pixels: int) -> tuple[Any, tuple[int, int]]:
-    """Evenly spaced entries of an array or of factors, and the shape of the whole."""
+def sampled(X: Any, pixels: int) -> tuple[Array, tuple[int, int]]:
+    """Return evenly spaced entries of an array or of factors, and the shape of the whole."""
     shape = (len(X.U), len(X.V)) if hasattr(X, "U") else X.shape
     if len(shape) != 2:
         raise ValueError(f"X must be a matrix, but has shape {shape}")
@@ -37,64 +63,62 @@ def sampled(X: Any, pixels: int) -> tuple[Any, tuple[int, int]]:
     return entries, shape
 
 
-def of_reference(reference: Any) -> Portrait:
+def _rounded(values: Array, digits: int) -> Any:
+    """Round to so many significant digits; of complex values, their moduli."""
+    values = np.abs(values) if values.imag.any() else values.real
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"), [float])(values).tolist()
+
+
+def of_reference(reference: Reference) -> ProblemSummary:
     entries, shape = sampled(reference.value, _PIXELS)
-    moduli = bool(entries.imag.any())
-    short = lambda values: [float(f"{value:.3g}") for value in values]
-    return {
-        "entries": [short(row) for row in (np.abs(entries) if moduli else entries.real)],
-        "moduli": moduli,
-        "shape": list(shape),
-        "singular_values": short(reference.singular_values()[:_MOST_VALUES]),
-        "reference_error": reference.error,
-    }
+    return ProblemSummary(
+        entries=_rounded(entries, 3),
+        moduli=bool(entries.imag.any()),
+        shape=shape,
+        singular_values=_rounded(reference.singular_values()[:_MOST_VALUES], 3),
+        reference_error=reference.error,
+    )
 
 
 def observed(observables: Mapping[str, Callable[[Any], Any]], X: Any) -> dict[str, Any]:
-    """Each as a number, a curve or a map, thinned out; of a complex one, its modulus."""
+    """Evaluate each observable, and thin out those that are curves or maps."""
     found = {}
     for name, f in observables.items():
-        value = np.squeeze(f(X))
-        if value.ndim <= 2 and np.isfinite(value).all():
+        if (value := np.squeeze(f(X))).ndim <= 2 and np.isfinite(value).all():
             stride = [slice(None, None, -(-size // _MAP_PIXELS)) for size in value.shape]
-            value = (np.abs(value) if value.imag.any() else value.real)[tuple(stride)]
-            found[name] = np.vectorize(lambda entry: float(f"{entry:.4g}"))(value).tolist()
+            found[name] = _rounded(value[tuple(stride)], 4)
     return found
 
 
-def numbers_of(row: dict[str, Any]) -> dict[str, Any]:
-    """A row over time without its arrays and gaps; of a complex number, its modulus."""
-    kept = {"method": row["method"]}
-    for name, value in row.items():
-        if isinstance(value, int | float | complex) and np.isfinite(value):
-            kept[name] = float(f"{abs(value) if value.imag else value.real:.5g}")
-    return kept
+def curve_point(row: dict[str, Any]) -> CurvePoint:
+    """Keep the finite numbers of a row of ``lr.over_time``."""
+    is_number = lambda value: isinstance(value, int | float | complex) and np.isfinite(value)
+    return {name: _rounded(np.array(value), 5) for name, value in row.items() if is_number(value)}
 
 
-def attach(table: Any, portraits: list[Portrait]) -> None:
-    """Let them travel with a DataFrame. As text, which pandas copies and stores for no work."""
-    if portraits:
-        table.attrs["portraits"] = json.dumps(portraits)
+def attach(table: Any, summaries: list[ProblemSummary]) -> None:
+    """Let them travel with a DataFrame: as text, which pandas copies for no work."""
+    if summaries:
+        table.attrs["problem_summaries"] = to_json(summaries)
 
 
-def attached(table: Any) -> list[Portrait]:
-    return json.loads(table.attrs.get("portraits", "[]"))
+def attached(table: Any) -> list[ProblemSummary]:
+    return to_record(json.loads(table.attrs.get("problem_summaries", "[]")), list[ProblemSummary])
 
 
-def write(folder: Path, portraits: list[Portrait]) -> None:
-    stored = {"version": FORMAT_VERSION, "problems": portraits}
-    write_atomically(folder / FILE, json.dumps(stored, separators=(",", ":")) + "\n")
+def write(folder: Path, summaries: Sequence[ProblemSummary]) -> None:
+    write_atomically(folder / FILE, to_json({"version": _VERSION, "problems": summaries}) + "\n")
 
 
-def read(*paths: str | os.PathLike[str]) -> list[Portrait]:
-    """Those stored with any of these results. They are pictures only, so a bad file is left out."""
-    found: list[Portrait] = []
+def read(*paths: str | os.PathLike[str]) -> list[ProblemSummary]:
+    """Read those stored with any of these results. A damaged file only costs its pictures."""
+    found: list[ProblemSummary] = []
     for path in map(Path, paths):
         if (file := (path if path.is_dir() else path.parent) / FILE).is_symlink():
             continue
-        try:
-            stored = json.loads(file.read_bytes())
-            found += stored["problems"] if stored["version"] == FORMAT_VERSION else []
-        except (OSError, ValueError, KeyError, TypeError):
-            continue
+        if file.is_file():
+            require_small(file, MOST_MEGABYTES)
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            if (stored := json.loads(file.read_bytes()))["version"] == _VERSION:
+                found += to_record(stored["problems"], list[ProblemSummary])
     return found

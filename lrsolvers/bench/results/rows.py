@@ -1,154 +1,123 @@
-"""The columns of the results table, and rows as plain dictionaries."""
+"""Turning a case and its times into columns of the table, and a stored row back into a case."""
 
-import enum
+import json
 import statistics
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, fields
 
-from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case, spell
-from lrsolvers.integrators.registry import RIVALS
-
-FORMAT_VERSION = 1
-
-#: Of a file of results: some 200,000 rows. Reading takes several times a file's size.
-MOST_MEGABYTES = 200
-#: A run with a larger error has diverged, and says nothing of cost or order.
-DIVERGED = 10.0
-
-#: Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
-FEWEST_POINTS = 3
-
-#: The suite of a study that is followed over the commits of a user's repository.
-STUDY_SUITE = "Study"
-
-#: Where a study keeps its rows so far, until it has ended.
-UNFINISHED_FILE = "unfinished.json"
-
-Row = dict[str, Any]
-
-
-class Cause(enum.StrEnum):
-    """Why a row has no result. The reason says the same to people."""
-
-    TIME = "time limit"
-    MEMORY = "memory limit"
-    FLOOR = "floor"
-    INSTABILITY = "instability"
-    RULED_OUT = "ruled out"
-    DECLINED = "declined"
-    LEFT_OUT = "left out"
-    NO_REFERENCE = "no reference"
-    ERROR = "error"
-    NOT_MEASURED = "not measured"
-    UNFINISHED = "unfinished"
-
-
-#: Each column and its pandas type. docs/reports.md says what they mean.
-COLUMNS = {
-    "format_version": "Int64",
-    **dict.fromkeys(["problem", "parameters"], "str"),
-    **dict.fromkeys(["m", "n"], "Int64"),
-    **dict.fromkeys(["alpha", "stiffness"], "float64"),
-    **dict.fromkeys(["method", "origin", "options", "variant"], "str"),
-    **dict.fromkeys(["rank", "steps", "solve_seed"], "Int64"),
-    **dict.fromkeys(["tau", "order", "target", "time_limit"], "float64"),
-    "method_version": "str",
-    **dict.fromkeys(["status", "cause", "reason"], "str"),
-    **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
-    **dict.fromkeys(["invariant", "chosen"], "str"),
-    **dict.fromkeys(["time", "time_q1", "time_q3", "first_time", "relative_time"], "float64"),
-    **dict.fromkeys(["samples", "timing"], "str"),
-    **dict.fromkeys(["repeats", "memory_bytes", "allocated_bytes", "peak_rss_bytes"], "Int64"),
-    "final_rank": "Int64",
-    **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
-    **dict.fromkeys(["error_splitting", "error_initial", "error_lowrank"], "float64"),
-    **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
-    **dict.fromkeys(["subject", "ancestors", "files", "digest", "problem_digest"], "str"),
-    "against": "str",
-    "depth": "Int64",
-    "shared": "boolean",
-    **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),
-    **dict.fromkeys(["threads", "seed"], "Int64"),
-}
-
-#: Columns that a stored table may lack.
-OPTIONAL = {"target", "method_version", "relative_time", "samples", "subject", "depth"}
-OPTIONAL |= {"cause", "drift", "invariant", "chosen", "lrsolvers"}
-OPTIONAL |= {"files", "digest", "problem_digest", "against"}
-OPTIONAL |= {"memory_bytes", "first_time", "ancestors"}
-OPTIONAL |= {"origin", "variant", "solve_seed", "time_limit", "timing"}
+from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case, Values, format_values, parse_values
+from lrsolvers.bench.harness.ratios import Samples, format_samples
+from lrsolvers.bench.results import origins
+from lrsolvers.bench.results.columns import Cause, Row
+from lrsolvers.files.private import without_home
+from lrsolvers.integrators.registry import OWN, RIVALS
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
-_UNUSED = {
-    "full-strang": _RANK_OPTIONS,
-    "full-etdrk4": _RANK_OPTIONS,
-    "solve_ivp": ("rank", "steps"),
-}
+_IGNORING_THE_RANK = ("full-strang", "full-etdrk4")
+# The options by which a search or a grid tunes a method to an error.
+_TUNING = {*SOLVE_OPTIONS} - {"inner", "max_rank"}
 
 
-def case_columns(case: Case) -> Row:
-    """The columns that say which case a row is. What a method has no use for is left out."""
-    parameters, options = dict(case.parameters), dict(case.options)
-    if "form" in parameters:
-        options["form"] = parameters.pop("form")
-    if options.get("inner") == "heun":
-        del options["inner"]
-    for key in _UNUSED.get(case.method, ()):
-        options.pop(key, None)
-    row = {key: parameters.pop(key, None) for key in ("m", "alpha")}
-    row |= {key: options.pop(key, None) for key in ("rank", "steps")}
-    row |= {"seed": parameters.get("seed", 0), "solve_seed": options.pop("solve_seed", 0)}
-    parameters = {k: v for k, v in parameters.items() if (k, v) != ("seed", 0)}
-    names = {"problem": case.problem, "method": case.method}
-    return row | names | {"parameters": spell(parameters), "options": spell(options)}
+def as_listed(case: Case) -> Case:
+    """Return the case as the table has it: with ~ for the home folder, and without defaults."""
+    ignored = _RANK_OPTIONS if case.method in _IGNORING_THE_RANK else ()
+    defaults = ("inner", "heun"), ("solve_seed", 0)
+    options = {k: v for k, v in case.options.items() if k not in ignored and (k, v) not in defaults}
+    parameters = {
+        key: value for key, value in case.parameters.items() if (key, value) != ("seed", 0)
+    }
+    if type(parameters.get("alpha")) is int:
+        parameters["alpha"] = float(parameters["alpha"])
+    text = without_home(json.dumps([parameters, options], ensure_ascii=False))
+    return Case(case.problem, case.method, *json.loads(text))
 
 
-def variant_of(method: str, options: dict[str, Any], is_searched: bool) -> str:
-    """Of the options that a run was given, those that make it another variant of its method.
+def variant_of(method: str, options: Values, is_searched: bool) -> str:
+    """Name those options that make a run another variant of its method, and do not just tune it."""
+    tried = getattr(RIVALS.get(method), "searched_options", {}) if is_searched else {}
+    return format_values({key: options[key] for key in options.keys() - _TUNING - tried.keys()})
 
-    The others tune it to an error, as do those that a search tries for a rival.
+
+def _rank_mode(case: Case, low_rank: bool | None) -> str:
+    """Say how the rank was chosen; nothing if it is unknown whether the method has one."""
+    if low_rank is None and case.method in OWN | RIVALS:
+        low_rank = (OWN | RIVALS)[case.method].low_rank
+    if low_rank is False:
+        return "full"
+    if "rank" in case.options and not case.options.keys() & {"tol", "rtol"}:
+        return "fixed"
+    return "adaptive" if low_rank else ""
+
+
+def case_columns(case: Case, low_rank: bool | None = None) -> Row:
+    """Return the columns that say which case a row is.
+
+    A parameter or an option that has a column of its own stands there, if it fits that column's
+    type. The others stand in ``parameters`` and ``options``.
     """
-    tuning = {*SOLVE_OPTIONS} - {"inner", "max_rank"}
-    if is_searched:
-        tuning |= {*getattr(RIVALS.get(method), "searched_options", ())}
-    return spell({key: value for key, value in options.items() if key not in tuning})
+    case = as_listed(case)
+    parameters, options = case.parameters, case.options
+    fitting = lambda values, key, kind: values.get(key) if type(values.get(key)) is kind else None
+    own = {"m": fitting(parameters, "m", int), "alpha": fitting(parameters, "alpha", float)}
+    own_options = {key: fitting(options, key, int) for key in ("rank", "steps", "solve_seed")}
+    rest = lambda values, own: {k: v for k, v in values.items() if own.get(k) is None}
+    return {
+        "problem": case.problem,
+        "parameters": format_values(rest(parameters, own)),
+        "seed": fitting(parameters, "seed", int) or 0,
+        "method": case.method,
+        "origin": origins.of_method(case.method),
+        "options": format_values(rest(options, own_options)),
+        "variant": variant_of(case.method, options, is_searched=False),
+        "rank_mode": _rank_mode(case, low_rank),
+        "inner": str(options.get("inner", "heun" if "steps" in options else "")),
+        **{key: fitting(options, key, float) for key in ("tol", "rtol")},
+        **{key: value for key, value in (own | own_options).items() if value is not None},
+        "solve_seed": own_options["solve_seed"] or 0,
+    }
 
 
-def cause_of_stored(status: str, reason: str) -> str:
-    """For results that were stored without a cause, or by asv, from the words of that time."""
-    if status == "ok":
-        return ""
-    for words, cause in (
-        (("instability", "BlowUpError", "ConvergenceError", "diverged"), Cause.INSTABILITY),
-        (("loaded no file of", "was loaded", "has no module"), Cause.NOT_MEASURED),
-        (("a floor",), Cause.FLOOR),
-        (("memory limit", "MemoryError"), Cause.MEMORY),
-        (("time limit", "timed out"), Cause.TIME),
-    ):
-        if any(word in reason for word in words):
-            return cause
-    return Cause.DECLINED if status == "skipped" else Cause.ERROR
+def case_of_row(row: Row) -> Case:
+    """Undo `case_columns`."""
+    given = lambda *keys: {key: row[key] for key in keys if row.get(key) is not None}
+    parameters = given("m", "alpha") | parse_values(row.get("parameters") or "")
+    options = given("rank", "steps", "solve_seed") | parse_values(row.get("options") or "")
+    return as_listed(Case(row.get("problem", ""), row.get("method", ""), parameters, options))
 
 
-def with_note(row: Row, note: str) -> Row:
-    return row | {"reason": "; ".join(filter(None, [row.get("reason"), note]))}
+def time_columns(samples: Samples) -> Row:
+    """Return the median and the quartiles of these times, and the times themselves."""
+    seconds = list(samples.values())
+    low, median, high = statistics.quantiles(seconds * (1 + (len(seconds) < 2)), method="inclusive")
+    columns = {"time": median, "time_q1": low, "time_q3": high, "repeats": len(seconds)}
+    return columns | {"samples": format_samples(samples)}
 
 
-def has_slow_start(first_time: float, time: float) -> bool:
-    """Whether a first solve took longer than cold memory and the machine's noise would explain."""
-    return first_time > 3 * time + 0.05
+def with_warning(row: Row, warning: str) -> Row:
+    return row | {"reason": "; ".join(filter(None, [row.get("reason"), warning]))}
 
 
 def untimed(row: Row) -> Row:
-    """The row of a run whose study was stopped before it could be timed."""
+    """Mark the row of a run whose study was stopped before it could be timed."""
     if row["status"] != "ok":
         return row
-    return with_note(row, "not timed: the study is unfinished") | {"cause": Cause.UNFINISHED}
+    return with_warning(row, "not timed: the study is unfinished") | {"cause": Cause.UNFINISHED}
 
 
-def time_columns(samples: Sequence[float]) -> Row:
-    low = median = high = samples[0]
-    if len(samples) > 1:
-        low, median, high = statistics.quantiles(samples, method="inclusive")
-    return {"time": median, "time_q1": low, "time_q3": high, "repeats": len(samples)}
+@dataclass(frozen=True)
+class StoredRun:
+    """What a new study needs to know of a row of an earlier one."""
+
+    case: Case
+    variant: str
+    origin: str
+    target: float | None
+    status: str
+    cause: str
+    reason: str
+    error: float | None
+    time: float | None
+
+    @classmethod
+    def of_row(cls, row: Row) -> "StoredRun":
+        return cls(case_of_row(row), *(row[field.name] for field in fields(cls)[1:]))

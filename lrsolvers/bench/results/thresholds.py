@@ -19,7 +19,10 @@ SIGNALS = {
 
 
 def _parsed(name: str, given: object) -> float:
-    """A bare 10 could be a share or a percentage, so only an order may be given so."""
+    """Read a threshold.
+
+    A bare 10 could be a share or a percentage, so only an order may be bare.
+    """
     if given == "off":
         return math.inf
     text = str(given).strip()
@@ -38,7 +41,7 @@ def _parsed(name: str, given: object) -> float:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Each is the share by which a figure may rise; the order's is the amount by which it may fall.
+    """The share by which each figure may rise, and the amount by which the order may fall.
 
     One that is off is infinite.
     """
@@ -50,7 +53,7 @@ class Thresholds:
     counts: float = 0.0
 
     def overridden(self, given: dict[str, object]) -> Self:
-        """With the user's values, such as "10%" or "off"."""
+        """Return them with the user's values, such as "10%" or "off"."""
         known = [field.name for field in fields(self)]
         for name in sorted(given.keys() - set(known)):
             raise validate.unknown("threshold", name, known)

@@ -9,15 +9,19 @@ references, so nothing that was stored before is found again.
 import secrets
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
-from lrsolvers.bench.results.rows import Cause, Row
-from lrsolvers.bench.study.pool.workers import Supervisor
-from lrsolvers.bench.study.search.targets import with_options
-from lrsolvers.bench.study.search.warm_start import solve_options
-from lrsolvers.bench.study.spec.job import Component, Job
-from lrsolvers.bench.study.store import Folder
+from lrsolvers.bench.harness.case import parse_values
+from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.study import protocol
+from lrsolvers.bench.study.accuracy_work import AccuracyWork
+from lrsolvers.bench.study.outcome import Ok, Outcome, RunResult, run_of
+from lrsolvers.bench.study.pool.workers import WorkerPool
+from lrsolvers.bench.study.spec.job import Component, Job, Limits
+from lrsolvers.bench.study.store import read_record, write_record
 from lrsolvers.bench.study.user_code import fingerprint, loaded_files
+from lrsolvers.bench.study.user_code.importing import KINDS, Kind
 
 _FILE = "cases/generations"
 # Quicker solves are told apart by their work, since their seconds are mostly noise.
@@ -26,18 +30,22 @@ _QUICK_SECONDS = 0.05
 _PATIENCE = 4
 
 
-class _StoredRun(NamedTuple):
+class _Candidate(NamedTuple):
+    """A stored run that could be repeated."""
+
     job: Job
-    row: Row
+    outcome: Outcome[RunResult]
     #: Whether a search only tried it on the way, so that it is not in the table.
     is_trial: bool
 
     @property
-    def cost(self) -> tuple[bool, bool, float, int]:
-        row = self.row
-        work = (row.get("m") or 1) * (row.get("n") or 1) * (row.get("evaluations") or 1)
-        seconds = max(row.get("seconds", 0.0), _QUICK_SECONDS)
-        return row["status"] != "ok", self.is_trial, seconds, work
+    def cost(self) -> tuple[bool, bool, float, float]:
+        """Runs that succeeded come first, then those of the table, then the quickest."""
+        if not isinstance(self.outcome, Ok):
+            return True, self.is_trial, 0.0, 0.0
+        accuracy = self.outcome.value.accuracy
+        work = accuracy.m * accuracy.n * (accuracy.counts.get("evaluations") or 1)
+        return False, self.is_trial, max(self.outcome.value.seconds, _QUICK_SECONDS), work
 
 
 def _identity(source: Component) -> str:
@@ -45,67 +53,76 @@ def _identity(source: Component) -> str:
 
 
 class Verifier:
-    """For one invocation. It checks each method and each problem once."""
+    """Checks each method and each problem once in an invocation."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder, self._generations = folder, folder.read(_FILE)
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._generations = folder, read_record(folder / _FILE, dict[str, str])
         self._checked: set[str] = set()
         self._agrees: dict[str, bool] = {}
 
     def as_stored(self, job: Job) -> Job:
-        """The job with the present generations, whether or not those have been checked."""
+        """Give the job the present generations, whether or not those have been checked."""
         problem, method = (
             replace(source, generation=self._generations.get(_identity(source), ""))
             for source in (job.problem, job.method)
         )
         return replace(job, problem=problem, method=method)
 
-    def _runs(self, jobs: list[Job]) -> Iterator[_StoredRun]:
+    def _candidates(self, jobs: list[Job]) -> Iterator[_Candidate]:
         for job in map(self.as_stored, jobs):
-            record = self._folder.record(job)
-            answers = (each.get("options", []) for each in record.get("answers", {}).values())
-            found = {with_options(job, options).key for each in answers for options in each}
-            for key, row in record.get("probes", {}).items():
-                is_trial = bool(job.targets) and key not in found
-                yield _StoredRun(with_options(job, solve_options(row)), row, is_trial)
+            record = AccuracyWork.stored_in(self._folder, job).record
+            found = [
+                run for runs in record.results.values() if isinstance(runs, list) for run in runs
+            ]
+            for text, outcome in record.runs.items():
+                options = parse_values(text)
+                yield _Candidate(
+                    job.with_options(options), outcome, bool(text) and options not in found
+                )
 
-    def _is_repeated(self, run: _StoredRun, supervisor: Supervisor) -> bool:
-        job, row = run.job, run.row
+    def _is_repeated(self, candidate: _Candidate, pool: WorkerPool) -> bool:
+        job, run = candidate.job, run_of(candidate.outcome)
         if job.key not in self._agrees:
-            limit = _PATIENCE * max(job.time_limit, row.get("seconds", 0.0))
-            now = supervisor.ask(replace(job, time_limit=limit, memory_limit=None), "sketch")
-            if "sketch" in row and "sketch" in now:
-                self._agrees[job.key] = not fingerprint.difference(row, now["sketch"])
+            limits = Limits(_PATIENCE * max(job.limits.seconds, run.seconds if run else 0.0))
+            now = pool.ask(replace(job, limits=limits), protocol.REPEAT)
+            if run and isinstance(now, Ok):
+                distance = fingerprint.difference(run.sketch, now.value.sketch, run.accuracy.error)
+                self._agrees[job.key] = not distance
             else:  # a failure is repeated if it fails again
-                self._agrees[job.key] = "sketch" not in row and "sketch" not in now
+                self._agrees[job.key] = not run and not isinstance(now, Ok)
             if not self._agrees[job.key]:
-                supervisor.close()  # or the next solve would not count as a first one
+                pool.close()  # or the next solve would not count as a first one
         return self._agrees[job.key]
 
-    def _holds(self, part: str, jobs: list[Job], supervisor: Supervisor) -> bool:
-        """``jobs`` are those of one problem or method, as ``part`` says."""
-        runs = list(self._runs(jobs))
+    def _holds(self, kind: Kind, jobs: list[Job], pool: WorkerPool) -> bool:
+        """Whether the stored runs of one problem or method, which these jobs share, still hold."""
+        runs = list(self._candidates(jobs))
         # Beside built-in code, a difference can only be this one's doing.
-        alone = [run for run in runs if not (run.job.problem.owner and run.job.method.owner)]
-        for run in (alone or runs) if part == "problem" else runs:
-            if loaded_files.changed(run.row.get("loaded", {})):
-                return False
+        alone = [
+            run for run in runs if not (run.job.problem.owner and run.job.method.owner)
+        ] or runs
+        if any(
+            loaded_files.changed(run.outcome.loaded)
+            for run in (alone if kind == "problem" else runs)
+        ):
+            return False
         # To repeat a run that met a limit would take that long again.
-        limits = Cause.TIME, Cause.MEMORY
-        repeatable = [run for run in alone or runs if run.row.get("cause") not in limits]
-        if not repeatable:
+        is_limit = lambda outcome: (
+            not isinstance(outcome, Ok) and outcome.cause in (Cause.TIME, Cause.MEMORY)
+        )
+        if not (repeatable := [run for run in alone if not is_limit(run.outcome)]):
             return bool(runs)
-        return self._is_repeated(min(repeatable, key=lambda run: run.cost), supervisor)
+        return self._is_repeated(min(repeatable, key=lambda run: run.cost), pool)
 
-    def verified(self, jobs: list[Job], supervisor: Supervisor) -> list[Job]:
-        """The jobs, with generations under which all that is stored still holds."""
-        for part in ("problem", "method"):
+    def verified(self, jobs: list[Job], pool: WorkerPool) -> list[Job]:
+        """Give the jobs generations under which all that is stored still holds."""
+        for kind in KINDS:
             by_identity: dict[str, list[Job]] = {}
-            for job in (job for job in jobs if getattr(job, part).owner):
-                by_identity.setdefault(_identity(getattr(job, part)), []).append(job)
-            for identity in (each for each in by_identity if each not in self._checked):
+            for job in (job for job in jobs if getattr(job, kind).owner):
+                by_identity.setdefault(_identity(getattr(job, kind)), []).append(job)
+            for identity in (identity for identity in by_identity if identity not in self._checked):
                 self._checked.add(identity)
-                if not self._holds(part, by_identity[identity], supervisor):
+                if not self._holds(kind, by_identity[identity], pool):
                     self._generations[identity] = secrets.token_hex(8)
-                    self._folder.write(_FILE, self._generations)
+                    write_record(self._folder / _FILE, self._generations)
         return list(map(self.as_stored, jobs))

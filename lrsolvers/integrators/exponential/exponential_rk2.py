@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrsolvers.integrators.base import ImprovedScheme, initial_as_published
+from lrsolvers.integrators.base import Integrator, initial_as_published
 from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import H, beside, inner, mul
 from lrsolvers.linalg.krylov import PhiFunctions
@@ -23,7 +23,7 @@ def projected_slope(run: Run, t: float, h: float, Y: LowRank, widen: bool) -> Lo
     return tangent if normal is None else tangent + normal
 
 
-class ExponentialRK2(ImprovedScheme):
+class ExponentialRK2(Integrator):
     """ "exponential-rk2": the projected exponential Runge–Kutta method of second order.
 
     Nothing is split, so a source need not fit the boundary conditions. Its steps cost more than
@@ -51,6 +51,12 @@ class ExponentialRK2(ImprovedScheme):
     name = "exponential-rk2"
     order = 2
     keeps_spare_directions = False
+
+    def __init__(self, published: bool = False) -> None:
+        if not isinstance(published, bool):
+            raise TypeError(f"published must be true or false, not {published!r}")
+        if published:
+            self._published = self.keeps_spare_directions = True
 
     def prepare(self, run: Run) -> LowRank:
         self._phi = PhiFunctions(*run.operators)

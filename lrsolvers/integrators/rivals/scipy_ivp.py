@@ -38,12 +38,6 @@ class ScipyRK45(Rival):
         return solver.y.reshape(state.shape)
 
 
-class SolveIvp(ScipyRK45):
-    """The same, under the name that stored studies use."""
-
-    name = "solve_ivp"
-
-
 class ScipyRK23(ScipyRK45):
     """Where stability sets the steps, it needs a third fewer evaluations than RK45."""
 

@@ -5,10 +5,9 @@ import numpy as np
 from lrsolvers.equation.substep import Basis
 from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import KnownProduct, Value
-from lrsolvers.integrators.base import ImprovedScheme
+from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.dynamical.bug import ksl_step
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting.lie_trotter_published import LieTrotterPublished
 from lrsolvers.linalg.algebra import beside, identity, mul
 from lrsolvers.linalg.bases import new_directions
 from lrsolvers.linalg.lowrank import LowRank, factored, hermitian_part, two_sided
@@ -50,16 +49,13 @@ def symmetrized(run: Run, Y: LowRank) -> LowRank:
     return run.truncation(hermitian_part(Y))[0] if run.hermitian else Y
 
 
-class LieTrotter(ImprovedScheme):
+class LieTrotter(Integrator):
     """ "lie-trotter": projector splitting on G, then the exact flow of A.
 
     It is of first order: a baseline, with cheap steps.
 
-    Parameters
-    ----------
-    published : bool, optional
-        Take the steps of `LieTrotterPublished`. The default also finds the part of G that is
-        normal to both bases, and carries no directions that are zero to rounding.
+    Unlike `LieTrotterPublished`, it also finds the part of G that is normal to both bases, and
+    carries no directions that are zero to rounding.
 
     References
     ----------
@@ -79,16 +75,14 @@ class LieTrotter(ImprovedScheme):
     keeps_spare_directions = False
 
     def prepare(self, run: Run) -> LowRank:
-        return LieTrotterPublished().prepare(run) if self._published else two_sided(run.initial())
+        return two_sided(run.initial())
 
     def split_part(self, run: Run) -> Term | None:
         return run.G
 
     def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        if self._published:
-            return LieTrotterPublished().step(run, t, h, state)
         Y = projector_splitting(run, t, h, state)
         return run.truncate(run.flow.on_factors(h, Y))
 
     def output(self, run: Run, state: LowRank) -> LowRank:
-        return state if self._published else symmetrized(run, state)
+        return symmetrized(run, state)

@@ -1,22 +1,18 @@
 """The low-rank Strang splitting of Scalone and Guglielmi."""
 
-from lrsolvers.integrators.base import ImprovedScheme, StrangSplitting
+from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.dynamical.bug import midpoint_bug
 from lrsolvers.integrators.run import Run
-from lrsolvers.integrators.splitting.lowrank_strang_published import LowRankStrangPublished
 from lrsolvers.linalg.lowrank import LowRank
 
 
-class LowRankStrang(StrangSplitting, ImprovedScheme):
+class LowRankStrang(StrangSplitting):
     """ "lowrank-strang": Strang splitting with a midpoint BUG step for G.
 
     It is of second order as long as G fits the boundary conditions.
 
-    Parameters
-    ----------
-    published : bool, optional
-        Take the steps of `LowRankStrangPublished`. The default also finds the part of G that is
-        normal to both bases, and carries no directions that are zero to rounding.
+    Unlike `LowRankStrangPublished`, it also finds the part of G that is normal to both bases, and
+    carries no directions that are zero to rounding.
 
     References
     ----------
@@ -35,14 +31,6 @@ class LowRankStrang(StrangSplitting, ImprovedScheme):
     """
 
     name = "lowrank-strang"
-
-    def prepare(self, run: Run) -> LowRank:
-        return LowRankStrangPublished().prepare(run) if self._published else run.initial()
-
-    def step(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
-        if self._published:
-            return LowRankStrangPublished().step(run, t, h, state)
-        return super().step(run, t, h, state)
 
     def nonlinear(self, run: Run, t: float, h: float, state: LowRank) -> LowRank:
         return run.truncate(midpoint_bug(run, run.G, t, h, state))

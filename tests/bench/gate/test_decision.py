@@ -1,4 +1,4 @@
-"""The gate's decisions, on samples that tools/calibrate_gate.py recorded on a noisy machine."""
+"""The gate's decisions, on samples that tools/calibrate/gate.py recorded on a noisy machine."""
 
 import json
 

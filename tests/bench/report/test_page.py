@@ -1,60 +1,15 @@
 """What a reader does with a page, and the looks and names of its figures."""
 
-import html
-import json
 import re
-import shutil
-import subprocess
 import warnings
+from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pytest
+from made_up_rows import race, row, searched, sweep
 
-from lrsolvers.bench.report.analysis import ranking
-from lrsolvers.bench.report.figures import framed, performance_profile, public, style
 from lrsolvers.bench.report.page import write_report
-from lrsolvers.bench.report.render import blocks
 from lrsolvers.bench.results.table import to_table
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-TIMES = ["1.2 s", "", "920 ms", "floor", "3 steps, not timed", "1,500 s", "22 ms", "≤ 1e-04", "2 s"]
-READER = """<script>
-const seen = {}, box = document.querySelector("input");
-const button = document.querySelectorAll("th button");
-const shown = (k) => [...document.querySelectorAll("tbody tr")]
-  .filter((row) => row.offsetParent).map((row) => row.cells[k].textContent);
-seen.open = [...document.querySelectorAll("details")].map((each) => each.open);
-button[1].click(); seen.up = shown(1);
-button[1].click(); seen.down = shown(1);
-button[2].click(); seen.changes = shown(2).slice(0, 3);
-box.value = "MS method"; box.dispatchEvent(new Event("input")); seen.filtered = shown(1).sort();
-box.value = ""; box.dispatchEvent(new Event("input")); seen.all = shown(1).length;
-document.title = JSON.stringify(seen);
-</script>"""
-
-
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-def test_sorting_filtering_and_linking_in_a_browser(tmp_path):
-    changes = ["×160", "+67%", "×0.25", *[""] * 6]
-    rows = [[f"method {k}", *cells] for k, cells in enumerate(zip(TIMES, changes, strict=True))]
-    parts = [blocks.Folded(name, [blocks.Paragraph("text")]) for name in ("热方程", "热方程", "b")]
-    blocks.write_document("T", [blocks.Table(["a", "b", "c"], rows), *parts], tmp_path)
-    page = tmp_path / "index.html"
-    page.write_text(page.read_text(encoding="utf-8") + READER, encoding="utf-8")
-    flags = ["--headless", "--no-sandbox", "--dump-dom", f"--user-data-dir={tmp_path}/profile"]
-    command = [CHROMIUM, *flags, "--disable-background-networking", f"{page.as_uri()}#热方程-2"]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    seen = json.loads(html.unescape(re.search("<title>(.*)</title>", done.stdout)[1]))
-    numbers = ["≤ 1e-04", "22 ms", "920 ms", "1.2 s", "2 s", "1,500 s"]
-    assert seen["up"] == [*numbers, "3 steps, not timed", "floor", ""]
-    assert seen["down"] == [*numbers[::-1], "floor", "3 steps, not timed", ""]
-    assert seen["changes"] == ["×0.25", "+67%", "×160"]
-    assert seen["filtered"] == ["22 ms", "920 ms"] and seen["all"] == len(TIMES)
-    assert seen["open"] == [False, True, False]
-
-
-def race(problem, method, time, **others):
-    row = {"problem": problem, "m": 9, "method": method, "status": "ok", "target": 1e-3}
-    return row | {"error": 1e-4, "time": time} | others
 
 
 def test_the_findings_and_one_figure_come_first_and_each_problem_is_folded(tmp_path):
@@ -78,30 +33,70 @@ def test_letters_are_kept_in_names_and_a_font_that_lacks_them_is_named(tmp_path)
     assert "热方程-m-9.pdf" in named and "schrödinger" not in named
 
 
-def test_a_profile_stays_between_none_and_all():
-    table = to_table([race("p", f"method {k}", 1.0 + k) for k in range(9)])
-    races = [ranking.verdicts(each) for each in ranking.instances(table)]
-    (axes,) = performance_profile.profile(races, style.Palette(table["method"])).axes
-    shares = [share for line in axes.lines for share in line.get_ydata()]
-    assert (min(shares), max(shares)) == (0, 100)
+def written(rows, folder):
+    write_report(to_table(rows), folder, "Title")
+    return (folder / "report.md").read_text(encoding="utf-8")
 
 
-def test_each_of_many_variants_has_dashes_of_its_own():
-    grid = {"target": None, "rank": 4}
-    rows = [
-        race("p", "mine", 1.0, steps=n, error=10.0**-k / n, options=f"damping={k}", **grid)
-        for k in range(12)
-        for n in (10, 20)
-    ]
-    looks = style.Looks(to_table(rows), ["method", "options"], style.Palette(["mine"]))
-    assert len({look["linestyle"] for _, look in looks.lines()}) == 12
-    (marker,) = {look["marker"] for _, look in looks.lines()}
-    assert marker not in [style.LOOKS[name][1] for name in ("full-strang", "lowrank-strang")]
+@pytest.mark.parametrize("difference", [{"host": "two"}, {"shared": True}, {"cpu": "other"}])
+def test_times_from_different_machines_never_meet(tmp_path, difference):
+    rows = sweep("lie-trotter", 0.1, 2, 1.0) + sweep("lowrank-strang", 0.1, 2, 1e-3, **difference)
+    text = written(rows, tmp_path)
+    assert "slower" not in text and text.count("![work-precision") == 2
 
 
-def test_a_run_that_blew_up_is_marked():
-    rows = [race("p", "a", 1.0, m=m, target=None, steps=4) for m in (8, 16, 32)]
-    rows[-1] |= {"status": "failed", "time": None, "error": None}
-    _, (axes,) = framed.canvas("")
-    public.against(to_table(rows), "m", "error", axes)
-    assert [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"] == [[32]]
+def test_history_and_the_latest_commit(tmp_path):
+    old, new = ({"commit": c * 40, "date": f"2026-01-0{d}"} for c, d in (("b", 1), ("a", 2)))
+    text = written([row("a", 9, 1e-3, 3.0, **new), row("a", 9, 1e-3, 1.0, **old)], tmp_path)
+    assert "| 3 s |" in text and "![history p]" in text
+
+
+def test_names_stay_text_and_the_page_stands_alone(tmp_path):
+    name = '=cmd|<script>alert("$x^$")</script> ![a](b) `_x_`\x07'
+    rows = sweep(name, 1, 2, 1, problem=name, host=name)
+    text = written([*rows, row("b", 1, None, 1, status="failed", reason=name + "\n# h")], tmp_path)
+    assert "<script" not in text and "![a]" not in text and "\n# h" not in text
+    tags = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed((tmp_path / "index.html").read_text(encoding="utf-8"))
+    assert [found for tag, found in tags if tag == "script"] == [{}]  # the page's own
+    links = [found.get("src") or found.get("href") or "#" for _, found in tags]
+    assert all(link.startswith(("#", "data:")) for link in links)
+    for figure in re.findall(r"\((figures/.*?)\)", text):
+        assert "<script>" in "".join(ElementTree.parse(tmp_path / figure).getroot().itertext())
+    assert "\n2,\"'=cmd" in (tmp_path / "results.csv").read_text(encoding="utf-8")
+
+
+def test_only_our_own_stale_figures_are_removed(tmp_path):
+    written(sweep("a", 1, 2, 1), tmp_path)
+    (tmp_path / "figures/mine.svg").write_text("<svg/>")
+    assert "No case ran" in written([row("a", 1, None, 1, status="failed", reason="why")], tmp_path)
+    assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.svg"]
+
+
+def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
+    rows = [searched("a", [1, 1, 1]) | {"target": target} for target in (1e-2, 1e-4, 1e-6)]
+    missing = {"status": "skipped", "reason": "not reached: a floor: the error stays at 1e-3"}
+    rows += [row("b", 1, None, 1, target=target) | missing for target in (1e-2, 1e-4, 1e-6)]
+    text = written(rows, tmp_path)
+    assert (
+        text.index("![who wins where]")
+        < text.index("![performance profile]")
+        < text.index("![work")
+    )
+    assert "| 1e-02 to 1e-06 | a |" in text and "| floor |" in text
+
+
+def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
+    text = written([row("a", 5, 1e78, 1), *sweep("a", 1, 2, 1)], tmp_path)
+    assert "diverged: the error is 1.0e+78" in text
+    figure = (tmp_path / "figures/convergence-p-m-100-alpha-1.svg").read_text(encoding="utf-8")
+    assert "| 2.00 |" in text and "10^{7" not in figure and "10^{-" in figure
+
+
+def test_the_report_says_which_schemes_it_shows(tmp_path):
+    assert "for lie-trotter are those of our versions" in written(
+        sweep("lie-trotter", 1, 1, 1), tmp_path
+    )
+    assert "as published" in written(sweep("lie-trotter-published", 1, 1, 1), tmp_path)

@@ -1,4 +1,4 @@
-"""What changed over the commits, beyond the noise: in one case, or in all those of a method."""
+"""Finding what changed over the commits beyond the noise: in one case, or in all of a method's."""
 
 import itertools
 import math
@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lrsolvers.bench.report.analysis import step_detection, versions
+from lrsolvers.bench.report.analysis import step_detection
 from lrsolvers.bench.report.analysis.grouping import (
-    CASE,
-    MACHINE,
     Run,
     as_asked,
     groups,
     in_order_of_history,
+    latest,
 )
 from lrsolvers.bench.report.analysis.step_detection import FEWEST_POOLED, Shift
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.ancestry import Ancestry
-from lrsolvers.bench.results.rows import STUDY_SUITE
+from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE, Cause
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.validate import Array
 
@@ -41,7 +40,7 @@ LEAST = {"relative_time": (1.2, 1.05), "time": (2.0, 2.0)}
 
 @dataclass(frozen=True)
 class Change:
-    """``rows`` are its cases at the first commit that shows it whole; ``before`` is without it."""
+    """A change of one signal. ``rows`` are its cases at the first commit that shows it whole."""
 
     rows: list[Run]
     before: Run
@@ -55,6 +54,8 @@ class Change:
 
 
 class Noise(NamedTuple):
+    """The scatter of log times, and how large a gap must be to stand out from it."""
+
     #: Of one log time; zero if it is unknown.
     deviation: float
     #: How many deviations a gap must have: in one case, and in many together.
@@ -65,12 +66,12 @@ class Noise(NamedTuple):
 
 
 def _followed(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of a study, what is followed is the question: its quickest answer, at its first seed.
+    """Reduce a study's rows to the quickest run of each case as it was asked, at its first seed.
 
-    The line goes on across an edit to the method. Any error that meets the target is as good.
+    So the line goes on across an edit to the method. Any error that meets the target is as good.
     """
     is_study, is_searched = rows["source"] == "compare", rows["target"].notna()
-    of_problem = rows["definition"].str.split("-").str[0] + versions.of_problem(rows)
+    of_problem = rows["definition"].str.split("-").str[0] + rows["problem_digest"]
     rows = as_asked(rows).assign(
         definition=of_problem.where(is_study, rows["definition"]),
         error=rows["error"].mask(is_searched),
@@ -81,13 +82,13 @@ def _followed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def measured(table: pd.DataFrame) -> pd.DataFrame:
-    """One row for each case and commit; asv's if it has one, since that has a yardstick."""
+    """Keep one row for each case and commit: asv's if there is one, since that has a yardstick."""
     is_measured = (table["status"] == "ok") & (table["commit"] != "")
     rows = in_order_of_history(_followed(table[is_measured]))
     # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
     # So does another problem under the same name.
     library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
-    # Results from before that was recorded are taken to be of the first problem that was.
+    # A row without a digest of its problem is taken to be of the first problem that has one.
     known = rows.assign(known=rows["problem_digest"].replace("", None))
     first = known.groupby([*CASE, "definition"], dropna=False)["known"].transform("first")
     problem = known["known"].fillna(first).fillna("").astype(str)
@@ -98,12 +99,12 @@ def measured(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _can_change(row: Run) -> bool:
-    """A user's commit changes none of our methods. Those show the noise, and take no blame."""
+    """Whether the commit can be to blame. A user's commit changes none of our methods."""
     return row["suite"] != STUDY_SUITE or row["origin"] == origins.USER
 
 
 def _timed(case: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    """Its column of times, and the rows that have one. Each tool has a way of timing of its own."""
+    """Return a case's column of times and its rows that have one, all from the same tool."""
     column = "relative_time" if case["relative_time"].notna().sum() > 1 else "time"
     rows = case[case[column] > 0]
     return column, max(groups(rows, ["source"]), key=len, default=rows)
@@ -119,13 +120,15 @@ class TimesAlongLine(NamedTuple):
 
 
 class History:
+    """The cases of a table that were measured at several commits."""
+
     def __init__(self, table: pd.DataFrame) -> None:
         self.rows = measured(table)
         self.ancestry = Ancestry(in_order_of_history(table[table["commit"] != ""]))
         keys = [*MACHINE, *CASE, "definition"]
-        cases = (each.set_index("commit", drop=False) for each in groups(self.rows, keys))
+        cases = (case.set_index("commit", drop=False) for case in groups(self.rows, keys))
         #: Each case that was measured at a commit and at an ancestor of that; by commit.
-        self.cases = [each for each in cases if self._lines(each)]
+        self.cases = [case for case in cases if self._lines(case)]
         self._timelines = list(self._by_machine())
         self.noise = {column: self._noise(column) for column in LEAST}
 
@@ -133,8 +136,11 @@ class History:
         return [line for line in self.ancestry.lines(rows.index) if len(line) > 1]
 
     def coverage(self, column: str) -> int:
-        """The number of cases in which this column could be compared between commits."""
-        having = (_timed(c)[1] if column == "time" else c[c[column].notna()] for c in self.cases)
+        """Count the cases in which this column could be compared between commits."""
+        having = (
+            _timed(case)[1] if column == "time" else case.dropna(subset=column)
+            for case in self.cases
+        )
         return sum(bool(self._lines(rows)) for rows in having)
 
     def _by_machine(self) -> Iterator[TimesAlongLine]:
@@ -143,18 +149,18 @@ class History:
             if len(rows) > 1:
                 alike.setdefault((column, repr(rows.iloc[0][MACHINE].tolist())), []).append(rows)
         for (column, _), cases in alike.items():
-            commits = dict.fromkeys(itertools.chain(*(each.index for each in cases)))
+            commits = dict.fromkeys(itertools.chain(*(case.index for case in cases)))
             for line in self.ancestry.lines(commits):
-                logs = np.log([each[column].reindex(line).to_numpy(float) for each in cases])
+                logs = np.log([case[column].reindex(line).to_numpy(float) for case in cases])
                 if (has := np.isfinite(logs).sum(axis=1) > 1).any():
                     yield TimesAlongLine(
                         column, line, list(itertools.compress(cases, has)), logs[has]
                     )
 
     def _noise(self, column: str) -> Noise:
-        """From the jumps of each case, less what the other cases of its method share."""
+        """Estimate the noise from the jumps of each case, less what its method's cases share."""
         jumps, pools = [np.empty(0)], 0
-        for line in (each for each in self._timelines if each.column == column):
+        for line in (line for line in self._timelines if line.column == column):
             methods = _by_method(line)
             pools += (len(line.commits) - 1) * (1 + len(methods))
             jumps += [step_detection.own_jumps(line.logs[members]) for members in methods]
@@ -164,7 +170,7 @@ class History:
         return Noise(step_detection.deviation_of(every), for_one, for_many, tests)
 
     def _common(self, line: TimesAlongLine, members: list[int]) -> list[Shift]:
-        """Of these cases together, at the commits that have most of them."""
+        """Find the shifts of these cases together, at the commits that have most of them."""
         has, noise = np.isfinite(line.logs[members]), self.noise[line.column]
         counts = has.sum(axis=0)
         enough = max(FEWEST_POOLED, counts.max() / 2)
@@ -201,26 +207,26 @@ class History:
         )
 
     def _own(self, line: TimesAlongLine, case: int, common: list[Shift]) -> list[Shift]:
-        """Those of one case that what is ``common`` does not explain."""
+        """Find the shifts of one case that the ``common`` ones do not explain."""
         places, noise = np.flatnonzero(np.isfinite(line.logs[case])), self.noise[line.column]
         rule = noise.deviation, LEAST[line.column][0], noise.for_one
         found = step_detection.shifts_in(line.logs[case, places], *rule)
         if found and common:
             rest = line.logs[case] - step_detection.levels_of(common, len(line.commits))
-            ends = {each.end for each in step_detection.shifts_in(rest[places], *rule)}
-            found = [each for each in found if each.end in ends]
+            ends = {shift.end for shift in step_detection.shifts_in(rest[places], *rule)}
+            found = [shift for shift in found if shift.end in ends]
         return [Shift(places[start], places[end], factor) for start, end, factor in found]
 
     def _of_times(self, line: TimesAlongLine) -> Iterator[Change]:
         def change(members: list[int], shift: Shift) -> Change:
             start, end = line.commits[shift.start], line.commits[shift.end]
             cases = [line.cases[k] for k in members]
-            rows = [each.loc[end] for each in cases if end in each.index]
-            before = next(each.loc[start] for each in cases if start in each.index)
+            rows = [case.loc[end] for case in cases if end in case.index]
+            before = next(case.loc[start] for case in cases if start in case.index)
             between = np.isfinite(line.logs[members, shift.start + 1 : shift.end]).all(axis=0)
             return Change(rows, before, "time", shift.factor, bool(between.any()))
 
-        methods = [each for each in _by_method(line) if _can_change(line.cases[each[0]].iloc[0])]
+        methods = [own for own in _by_method(line) if _can_change(line.cases[own[0]].iloc[0])]
         every = sorted(itertools.chain(*methods))
         shared = self._common(line, every) if len(methods) > 1 else []
         if shared and self._is_alike(line, methods, shared):
@@ -249,31 +255,51 @@ class History:
                         ratio = new / old if old else math.inf
                         yield Change([rows.loc[commit]], rows.loc[before], name, ratio)
 
+    def changed_problems(self) -> dict[str, list[str]]:
+        """Return by problem the commits that pose another equation under its name."""
+        commits: dict[str, list[str]] = {}
+        for case in groups(self.rows[self.rows["problem_digest"] != ""], [*MACHINE, *CASE]):
+            digests = dict(zip(case["commit"], case["problem_digest"], strict=True))
+            for line in self.ancestry.lines(digests):
+                for before, commit in itertools.pairwise(line):
+                    if digests[before] != digests[commit]:
+                        commits.setdefault(case["problem"].iloc[0], []).append(commit)
+        return commits
+
     def changes(self) -> list[Change]:
-        """Each once: lines share their early commits, and a merge shows its branch's again."""
+        """Return each change once, though a merge shows again those of its branch."""
         every = [change for line in self._timelines for change in self._of_times(line)]
-        for case in (each for each in self.cases if _can_change(each.iloc[0])):
+        for case in (case for case in self.cases if _can_change(case.iloc[0])):
             every += self._of_exact(case)
         found: dict[tuple[str, str], Change] = {}
-        for each in every:
-            which = each.row[CASE if len(each.rows) == 1 else ["method", "options"]].tolist()
-            kind = repr([*each.row[MACHINE], *which, each.signal, each.ratio < 1])
-            found.setdefault((kind, each.row["commit"]), each)
+        for change in every:
+            which = change.row[CASE if len(change.rows) == 1 else ["method", "options"]].tolist()
+            kind = repr([*change.row[MACHINE], *which, change.signal, change.ratio < 1])
+            found.setdefault((kind, change.row["commit"]), change)
 
         def was_merged(kind: str, change: Change) -> bool:
             start = change.before["commit"]
-            between = set(self.ancestry.of(change.row["commit"])) - {
-                start,
-                *self.ancestry.of(start),
-            }
+            earlier = {start, *self.ancestry.of(start)}
+            between = set(self.ancestry.of(change.row["commit"])) - earlier
             return any((kind, commit) in found for commit in between)
 
         return [change for (kind, _), change in found.items() if not was_merged(kind, change)]
 
 
 def _by_method(line: TimesAlongLine) -> list[list[int]]:
-    """The cases of each method with its options."""
+    """Group the numbers of the cases by their method and its options."""
     members: dict[tuple[str, str], list[int]] = {}
     for number, case in enumerate(line.cases):
         members.setdefault((case["method"].iloc[0], case["options"].iloc[0]), []).append(number)
     return list(members.values())
+
+
+def gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows in which a case gave no result at a commit."""
+    rows = latest(table, [*MACHINE, *CASE, "variant", "solve_seed", "commit"])
+    return rows[(rows["status"] == "failed") | (rows["cause"] == Cause.NOT_MEASURED)]
+
+
+def skips_commits(rows: pd.DataFrame) -> bool:
+    """Whether git's history has commits between those of these rows."""
+    return bool((rows["depth"].dropna().drop_duplicates().sort_values().diff() > 1).any())

@@ -1,4 +1,4 @@
-"""Who wins where, and how surely."""
+"""Ranking the methods at one target error, and saying how sure each gap is."""
 
 import enum
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ import pandas as pd
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
 from lrsolvers.bench.harness.ratios import Ratio
-from lrsolvers.bench.report.analysis import grouping
-from lrsolvers.bench.report.analysis.grouping import Run
+from lrsolvers.bench.report.analysis.comparable_rows import Absent
+from lrsolvers.bench.report.analysis.grouping import Run, groups, keys_of, timed, with_labels
+from lrsolvers.bench.report.analysis.orders import step_sweeps
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.results.columns import INSTANCE, PROBLEM, Cause
 
+_TARGETS_OF_A_GRID = (1e-2, 1e-4, 1e-6, 1e-8)
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2
 # Two or three rounds can give an interval of any width. Samples this far apart still decide.
@@ -21,7 +23,7 @@ _APART = 2.0
 # With no more methods than this, a diagram has room for all.
 _FEW_METHODS = 6
 # The causes for which a method never took part.
-_ABSENT = [Cause.DECLINED, Cause.LEFT_OUT, Cause.NOT_MEASURED, Cause.UNFINISHED]
+_NOT_ENTERED = [Cause.DECLINED, Cause.LEFT_OUT, Cause.NOT_MEASURED, Cause.UNFINISHED]
 
 
 class Standing(enum.Enum):
@@ -34,15 +36,17 @@ class Standing(enum.Enum):
 
 
 class Slowdown(NamedTuple):
+    """The ratio of two times, with its confidence interval if they were timed in common rounds."""
+
     ratio: float
     interval: Ratio | None
     standing: Standing
 
 
 def slowdown(row: Run, other: Run) -> Slowdown:
-    """The time of one run over that of another."""
+    """Compare the time of one run with that of another."""
     together = row["timing"] == other["timing"]
-    own, others = (ratios.parse(each["samples"]) for each in (row, other))
+    own, others = (ratios.parse_samples(run["samples"]) for run in (row, other))
     if together and (found := ratios.paired(own, others)):
         if found.is_tie:
             return Slowdown(found.value, found, Standing.TIE)
@@ -60,9 +64,13 @@ def slowdown(row: Run, other: Run) -> Slowdown:
     return Slowdown(ratio, None, Standing.BEHIND if ratio > 1 else Standing.AHEAD)
 
 
+def is_behind(row: Run, other: Run) -> bool:
+    return slowdown(row, other).standing is Standing.BEHIND
+
+
 @dataclass(frozen=True)
-class Verdict:
-    """At one target: the quickest run of each method, or of each of its variants, quickest first.
+class Race:
+    """The quickest run of each method or variant that meets one target, the quickest first.
 
     ``level`` are those not shown to be behind the first. The ``automatic`` run is not tuned as the
     others are, so it stands beside the ranking.
@@ -77,9 +85,9 @@ class Verdict:
     is_contested: bool = True
 
     @property
-    def absent(self) -> tuple[str, ...]:
-        """The methods that might have changed it, but were not installed or failed."""
-        return self.instance.get("absent", ())
+    def absent(self) -> frozenset[Absent]:
+        """The methods that might have changed the result, but were not installed or failed."""
+        return self.instance.get("absent", frozenset())
 
     @property
     def is_won(self) -> bool:
@@ -91,40 +99,49 @@ class Verdict:
         return standings == {Standing.TIE}
 
     @property
+    def best_of_each_side(self) -> tuple[Run | None, Run | None]:
+        """The fastest run of this package, and that of another library."""
+        ours = (run for run in self.ranking if run["origin"] not in (origins.LIBRARY, origins.USER))
+        theirs = (run for run in self.ranking if run["origin"] == origins.LIBRARY)
+        return next(ours, None), next(theirs, None)
+
+    def run_of(self, label: str) -> Run | None:
+        """Return the quickest run of this method or variant that met the target, if any did."""
+        runs = [self.automatic] if label == AUTOMATIC else self.ranking
+        return next((run for run in runs if run is not None and run["label"] == label), None)
+
+    @property
     def runner_up(self) -> Run | None:
-        """The quickest that is clearly behind."""
-        level = {row["contender"] for row in self.level}
-        return next((row for row in self.ranking[1:] if row["contender"] not in level), None)
+        """The quickest run that is clearly behind the first."""
+        level = {row["label"] for row in self.level}
+        return next((row for row in self.ranking[1:] if row["label"] not in level), None)
 
 
 def targets_of(rows: pd.DataFrame) -> list[float]:
     searched = sorted(set(rows["target"].dropna()), reverse=True)
-    return searched or list(grouping.TARGETS)
-
-
-def timed(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[(rows["status"] == "ok") & rows["error"].notna() & rows["time"].notna()]
+    return searched or list(_TARGETS_OF_A_GRID)
 
 
 def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
-    """Each method's quickest run that meets the target, quickest first.
+    """Return each method's quickest run that meets the target, the quickest first.
 
-    On a grid, noise must not recommend a higher rank: the lowest that is not shown to be slower.
+    On a grid, noise must not recommend a higher rank, so the lowest that is not shown to be slower
+    stands for the method.
     """
     found = []
-    for own in grouping.groups(rows[rows["error"] <= target].sort_values("time"), ["contender"]):
+    for own in groups(rows[rows["error"] <= target].sort_values("time"), ["label"]):
         best = own.iloc[0]
         is_lower = own["target"].isna() & (own["steps"] == best["steps"]) & own["rank"].notna()
         lower = (run for _, run in own[is_lower.fillna(False)].sort_values("rank").iterrows())
-        level = (run for run in lower if slowdown(run, best).standing is not Standing.BEHIND)
+        level = (run for run in lower if not is_behind(run, best))
         found.append(next(level, best))
     return sorted(found, key=lambda run: run["time"])
 
 
-def verdicts(rows: pd.DataFrame) -> list[Verdict]:
-    """For the rows of one instance on one machine."""
-    found, rows = [], grouping.with_contenders(rows)
-    entered = rows[~rows["cause"].isin(_ABSENT) & (rows["method"] != AUTOMATIC)]
+def races_of(rows: pd.DataFrame) -> list[Race]:
+    """Return the race at each target, for the rows of one instance in one set-up."""
+    found, rows = [], with_labels(rows)
+    entered = rows[~rows["cause"].isin(_NOT_ENTERED) & (rows["method"] != AUTOMATIC)]
     for target in targets_of(rows):
         # A user who asks for one error does not get the run that asked for another.
         is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
@@ -135,16 +152,17 @@ def verdicts(rows: pd.DataFrame) -> list[Verdict]:
         for k in range(1, len(ranking)):
             if slowdown(ranking[k], ranking[0]).standing is Standing.AHEAD:
                 ranking.insert(0, ranking.pop(k))
-        level = [r for r in ranking[1:] if slowdown(r, ranking[0]).standing is not Standing.BEHIND]
-        rivals = entered.loc[entered["target"].fillna(target) == target, "contender"].nunique()
+        level = [run for run in ranking[1:] if not is_behind(run, ranking[0])]
+        rivals = entered.loc[entered["target"].fillna(target) == target, "label"].nunique()
         is_contested, untuned = max(rivals, len(ranking)) > 1, automatic[0] if automatic else None
-        found.append(Verdict(rows.iloc[0], target, ranking, level, untuned, is_contested))
+        found.append(Race(rows.iloc[0], target, ranking, level, untuned, is_contested))
     return found
 
 
-def prominent(races: list[Verdict]) -> set[str]:
-    """The methods that a diagram draws in colour: the winners, the best rival in each race, the
-    paper's method, the automatic choice and the user's own.
+def prominent(races: list[Race]) -> set[str]:
+    """Choose the methods that a diagram draws in colour.
+
+    Those are the winners, the best rival in each race, the paper's method, ``auto`` and the user's.
     """
     every = {row["method"] for race in races for row in race.ranking}
     chosen = set()
@@ -156,11 +174,16 @@ def prominent(races: list[Verdict]) -> set[str]:
 
 
 def instances(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """Every instance that was searched, and the headline instances of the other problems."""
+    """Return every instance that was searched, and the main instances of the other problems.
+
+    Those are the ones with a sweep over the steps, or else the largest with the most methods.
+    """
     is_search = rows["target"].notna()
-    searched = list(grouping.groups(rows[is_search], grouping.INSTANCE))
-    covered = {tuple(each.iloc[0][grouping.PROBLEM]) for each in searched}
-    grids = grouping.headline_instances(timed(rows[~is_search]))
-    return searched + [
-        each for each in grids if tuple(each.iloc[0][grouping.PROBLEM]) not in covered
-    ]
+    found, searched = (
+        list(groups(rows[is_search], INSTANCE)),
+        set(keys_of(rows[is_search], PROBLEM)),
+    )
+    breadth = lambda runs: (runs["method"].nunique(), len(runs), runs["m"].fillna(0).max())
+    for grid in groups(timed(rows[~keys_of(rows, PROBLEM).isin(searched)]), PROBLEM):
+        found += step_sweeps(grid) or [max(groups(grid, INSTANCE), key=breadth)]
+    return found

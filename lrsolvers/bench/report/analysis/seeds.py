@@ -1,12 +1,12 @@
-"""One row for a case that was run with several seeds: their median, with their range."""
+"""Merging the runs of a case with several seeds into one row: their median, with their range."""
 
 import statistics
 
 import pandas as pd
 from pandas.api.types import is_integer_dtype
 
-from lrsolvers.bench.report.analysis.grouping import MACHINE, groups, questions
-from lrsolvers.bench.report.analysis.versions import Noted
+from lrsolvers.bench.report.analysis.grouping import cases_as_asked, groups
+from lrsolvers.bench.results.columns import MACHINE
 from lrsolvers.bench.results.table import counts_in
 
 _MEASURES = ["error", "time", "memory_bytes", "allocated_bytes", "final_rank", "drift"]
@@ -14,12 +14,15 @@ _MEASURES += ["evaluations", "flow_applications", "factorizations"]
 
 
 def range_of(column: str) -> tuple[str, str]:
-    """The columns with its least and its largest value over the seeds."""
+    """Name the columns with the least and the largest value of a column over the seeds."""
     return f"least {column}", f"largest {column}"
 
 
 def _median(runs: pd.DataFrame) -> pd.DataFrame:
-    """A seed that failed counts as the worst, so a case fails if half of its seeds do."""
+    """Take the median.
+
+    A seed that failed counts as the worst, so a case fails if half of them do.
+    """
     is_search = runs["target"].notna().any()
     runs = runs.assign(failed=runs["status"] != "ok").sort_values(["failed", "time"])
     runs = runs.drop_duplicates("solve_seed")  # a search may have found several runs for a seed
@@ -37,17 +40,13 @@ def _median(runs: pd.DataFrame) -> pd.DataFrame:
     return row.astype(runs.dtypes).drop(columns="failed")
 
 
-def across_seeds(table: pd.DataFrame) -> Noted:
+def across_seeds(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Merge the rows that differ only in their seed. Returns the most seeds that a case has too."""
     if table["solve_seed"].nunique() < 2:
-        return Noted(table, [])
-    keyed, keys = table.assign(question=questions(table)), [*MACHINE, "timing", "question"]
+        return table, 1
+    keyed, keys = table.assign(asked=cases_as_asked(table)), [*MACHINE, "timing", "asked"]
     counts = keyed.groupby(keys, dropna=False)["solve_seed"].transform("nunique")
-    if not (several := counts > 1).any():
-        return Noted(table, [])
-    medians = [_median(runs) for runs in groups(keyed[several], keys)]
-    rows = pd.concat([keyed[~several], *medians]).drop(columns="question").sort_index()
-    note = (
-        f"Cases were run with up to {counts.max()} seeds. Each figure is their median, in which a "
-        "seed that failed counts as the worst, and a bar spans those that ended."
-    )
-    return Noted(rows, [note])
+    medians = [_median(runs) for runs in groups(keyed[counts > 1], keys)]
+    return pd.concat([keyed[counts <= 1], *medians]).drop(
+        columns="asked"
+    ).sort_index(), counts.max()

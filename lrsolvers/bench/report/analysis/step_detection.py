@@ -1,4 +1,9 @@
-"""Steps and creep in noisy series of log times. Nothing here knows of tables or commits."""
+"""Finding steps and slow creep in noisy series of log times. Nothing here knows of tables.
+
+The model is a piecewise constant level, or one ramp, plus independent normal noise. Levels are
+found by bottom-up merging (Keogh, Chu, Hart and Pazzani, An online algorithm for segmenting time
+series, 2001). tools/calibrate/history.py measures how often the rules are right.
+"""
 
 import itertools
 import math
@@ -19,13 +24,14 @@ FEWEST_POOLED = 3
 _LONG_HISTORY = 8
 # Fewer jumps between neighbours than this do not show their scatter.
 _FEWEST_JUMPS = 8
-# A creep takes at least so many jumps. In units of the variance, its squared misfit has to be less
-# than that of a single step by the first figure; each further step is charged the second.
+# A creep takes at least so many jumps. It is preferred to k steps if it lowers the squared misfit,
+# in units of the variance, by more than 6 − 10 (k − 1): each further step is charged for its two
+# parameters, and a near tie goes to the single step, which names a commit.
 _SHORTEST_CREEP, _CREEP_MARGIN, _COST_OF_STEP = 4, 6.0, 10.0
 
 
 class Shift(NamedTuple):
-    """From the position ``start`` to ``end``, which are neighbours unless it is a creep."""
+    """A change by ``factor`` between two positions, which are neighbours unless it is a creep."""
 
     start: int
     end: int
@@ -33,7 +39,7 @@ class Shift(NamedTuple):
 
 
 def deviation_of(jumps: Array) -> float:
-    """That of one point, from the jumps between neighbours. Zero if they are too few.
+    """Estimate the standard deviation of one point from the jumps between neighbours; 0 if few.
 
     The median gives a first scale, and the jumps within four times that give their mean square.
     """
@@ -44,7 +50,7 @@ def deviation_of(jumps: Array) -> float:
 
 
 def own_jumps(logs: Array) -> Array:
-    """Of cases that have a row each: their jumps between commits, less what they share."""
+    """Return the jumps between commits of cases that have a row each, less what they share."""
     jumps = np.diff(logs[:, np.isfinite(logs).any(axis=0)])
     counts = np.isfinite(jumps).sum(axis=0)
     if (many := counts >= FEWEST_POOLED).any():
@@ -54,15 +60,15 @@ def own_jumps(logs: Array) -> Array:
 
 
 def deviations_for(chance: float, tests: int, jumps: int) -> float:
-    """The gap, in standard deviations, that any of so many tests reaches with this chance.
+    """Return the gap, in standard deviations, that any of so many tests reaches with this chance.
 
-    Bonferroni's bound, on Student's t since the deviation is itself an estimate from ``jumps``.
+    This is Bonferroni's bound, on Student's t since the deviation is estimated from ``jumps``.
     """
     return float(-stdtrit(max(jumps, 30), chance / 2 / max(tests, 1)))
 
 
 def _without_outliers(logs: Array, deviation: float, least: float) -> Array:
-    """A point that stands apart from two neighbours that agree becomes their mean."""
+    """Replace a point that stands apart from two neighbours that agree by their mean."""
     apart = max(math.log(least), 5 * deviation)
     if len(logs) < _LONG_HISTORY:
         return logs
@@ -76,7 +82,7 @@ def _without_outliers(logs: Array, deviation: float, least: float) -> Array:
 def steps(
     logs: Array, deviation: float, least: float, deviations: float = 4.0
 ) -> list[tuple[int, float]]:
-    """The position and the factor of each step of at least the factor ``least``.
+    """Find the position and the factor of each step of at least the factor ``least``.
 
     Every point starts as a level. Neighbours are merged, the closest first, until each gap between
     levels of a and b points exceeds max(log least, deviations · deviation · √(1/a + 1/b)).
@@ -95,7 +101,7 @@ def steps(
 
 
 def levels_of(shifts: list[Shift], count: int) -> Array:
-    """The log times that these shifts make, from a start at zero."""
+    """Return the log times that these shifts make, from a start at zero."""
     ramps = (math.log(f) * np.interp(range(count), [a, b], [0, 1]) for a, b, f in shifts)
     return sum(ramps, np.zeros(count))
 
@@ -105,7 +111,10 @@ def _misfit(logs: Array, shifts: list[Shift]) -> float:
 
 
 def _best_creep(logs: Array) -> tuple[Shift, float]:
-    """The ramp between two levels that fits best; and its height's deviation, in the points'."""
+    """Fit a ramp between two levels.
+
+    Returns it, and its height's deviation over that of a point.
+    """
     ends = np.unique(np.linspace(0, len(logs) - 1, 60).round().astype(int)).tolist()
     spans = [(a, b) for a, b in itertools.combinations(ends, 2) if b - a >= _SHORTEST_CREEP]
     ramps = np.array([np.interp(range(len(logs)), span, [0, 1]) for span in spans])
@@ -116,7 +125,7 @@ def _best_creep(logs: Array) -> tuple[Shift, float]:
 
 
 def shifts_in(logs: Array, deviation: float, least: float, deviations: float) -> list[Shift]:
-    """The steps; or one creep, if that explains the series better."""
+    """Return the steps; or one creep, if that explains the series better."""
     found = [Shift(k - 1, k, factor) for k, factor in steps(logs, deviation, least, deviations)]
     if len(logs) <= _SHORTEST_CREEP or not deviation:
         return found
@@ -129,7 +138,7 @@ def shifts_in(logs: Array, deviation: float, least: float, deviations: float) ->
 
 
 def fits_all(residuals: list[Array], pattern: Array, deviation: float) -> bool:
-    """Whether no group of cases needs more or less of the pattern than the others: a χ² test."""
+    """Whether no group of cases needs more or less of the pattern, by a χ² test at the 2% level."""
     total = 0.0
     for group in residuals:
         seen = np.where(np.isfinite(group), pattern, np.nan)
@@ -139,19 +148,19 @@ def fits_all(residuals: list[Array], pattern: Array, deviation: float) -> bool:
 
 
 def _trimmed_mean(values: Array) -> float:
-    """Without a tenth at either end, so that what happens to a few cases does not move it."""
+    """Average without a tenth at either end, so that a few cases do not move the result."""
     ordered = np.sort(values[np.isfinite(values)])
     cut = max(len(ordered) // 10, int(len(ordered) > 2))
     return float(ordered[cut : len(ordered) - cut].mean())
 
 
 def deviation_of_common(deviation: float, count: int) -> float:
-    """That of a trimmed mean. The last factor is 1.16 for the median of 3, and 1.03 for 20."""
+    """Return the deviation of a trimmed mean: σ/√n times 1.16 for 3 cases, and 1.03 for 20."""
     return deviation / math.sqrt(count) * (1 + 0.5 / count)
 
 
 def common_levels(logs: Array) -> Array:
-    """The c_k in logs[i, k] = a_i + c_k + noise, for case i and commit k. Gaps are NaN."""
+    """Fit the c_k in logs[i, k] = a_i + c_k + noise, for case i and commit k. Gaps are NaN."""
     common = np.zeros(logs.shape[1])
     for _ in range(1 if np.isfinite(logs).all() else 20):
         own = np.nanmean(logs - common, axis=1, keepdims=True)

@@ -6,26 +6,28 @@ search, or the ``rank`` and the ``steps`` of a grid.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lrsolvers.bench.harness.case import unspell
-from lrsolvers.bench.report.analysis.grouping import INSTANCE, groups
-from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.results.rows import FEWEST_POINTS
+from lrsolvers.bench.harness.case import format_values, parse_values
+from lrsolvers.bench.report.analysis.grouping import groups
+from lrsolvers.bench.results.columns import FEWEST_POINTS, INSTANCE
 
-TARGET, PARAMETER = "target", formatting.PARAMETER
+TARGET = "target"
+#: Stands before the name of a problem's parameter as a column: its rank is not that of a solve.
+PARAMETER = "parameter "
 #: What a study gave, and no search found. Of a searched run, only its variant is given.
 GIVEN = {"rank": "given rank", "steps": "given steps", "options": "given options"}
 
 
 def expanded(table: pd.DataFrame) -> pd.DataFrame:
-    """With a column for each parameter that is a number, and those of ``GIVEN``."""
+    """Add a column for each parameter that is a number, and those of ``GIVEN``."""
     is_number = lambda value: type(value) in (int, float)
-    values = [unspell(text) for text in table["parameters"]]
-    numbers = [{PARAMETER + k: v for k, v in each.items() if is_number(v)} for each in values]
-    others = [" ".join(f"{k}={v}" for k, v in each.items() if not is_number(v)) for each in values]
+    values = [parse_values(text) for text in table["parameters"]]
+    numbers = [{PARAMETER + k: v for k, v in own.items() if is_number(v)} for own in values]
+    others = [format_values({k: v for k, v in own.items() if not is_number(v)}) for own in values]
     given = {name: table[key].where(table[TARGET].isna()) for key, name in GIVEN.items()}
     given[GIVEN["options"]] = table["options"].where(table[TARGET].isna(), table["variant"])
     swept = dict(pd.DataFrame(numbers, table.index, dtype=float).items())
@@ -37,19 +39,19 @@ def problem_axes(rows: pd.DataFrame) -> list[str]:
 
 
 def held(rows: pd.DataFrame, *axes: str) -> list[str]:
-    """The columns that are fixed along these axes, for all methods alike."""
+    """Name the columns that are fixed along these axes, for all methods alike."""
     keys = ["problem", "other parameters", *problem_axes(rows), TARGET, GIVEN["steps"]]
     return [key for key in keys if key not in {GIVEN.get(axis, axis) for axis in axes}]
 
 
 def series(*axes: str) -> list[str]:
-    """The columns that tell the lines of a sweep apart."""
+    """Name the columns that tell the lines of a sweep apart."""
     return ["method", GIVEN["options"], *([] if "rank" in axes else [GIVEN["rank"]])]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """``rows`` are ``expanded``, and differ in the ``axes`` and in the method."""
+    """Rows, as `expanded` gives them, that differ only in the ``axes`` and in the method."""
 
     rows: pd.DataFrame
     axes: tuple[str, ...]
@@ -57,21 +59,11 @@ class Sweep:
     def values(self, axis: str) -> list[float]:
         return sorted(set(self.rows[axis].dropna()), reverse=axis == TARGET)
 
-    @property
-    def title(self) -> str:
-        """The problem, with all that is held."""
-        keys = held(self.rows, *self.axes)[2:]
-        if "rank" not in self.axes and self.rows[GIVEN["rank"]].nunique() == 1:
-            keys.append(GIVEN["rank"])
-        first = self.rows.sort_values([GIVEN["steps"], GIVEN["rank"]]).iloc[0]
-        details = [
-            first["other parameters"],
-            *(formatting.setting(key, first[key]) for key in keys),
-        ]
-        return ", ".join(filter(None, [first["problem"], *details]))
-
     def lines(self) -> list[pd.DataFrame]:
-        """Along the first axis. Where a search found several runs, the quickest."""
+        """Return the lines along the first axis.
+
+        Where a search found several runs, the quickest.
+        """
         axis, keys = self.axes[0], series(*self.axes)
         points = self.rows.sort_values("time").drop_duplicates([*keys, axis]).sort_index()
         return [line.sort_values(axis) for line in groups(points, keys)]
@@ -83,12 +75,12 @@ class Sweep:
         return int(self.rows.groupby(keys, dropna=False)[self.axes[0]].nunique().max())
 
     def cut(self, *axes: str) -> list["Sweep"]:
-        """Its parts in which only these axes vary."""
+        """Split the sweep into parts in which only these axes vary."""
         return [Sweep(rows, axes) for rows in groups(self.rows, held(self.rows, *axes))]
 
 
 def along(table: pd.DataFrame, axis: str) -> list[Sweep]:
-    """The sweeps of a grid along one axis, the widest first."""
+    """Return the sweeps of a grid along one axis, the widest first."""
     rows = expanded(table[table[TARGET].isna()])
     keys, found = held(rows, axis, "steps"), []
     is_swept = rows.groupby(keys, dropna=False)[axis].transform("nunique") > 1
@@ -97,21 +89,23 @@ def along(table: pd.DataFrame, axis: str) -> list[Sweep]:
         # A method that picks its own steps belongs to the sweep at any number of steps.
         parts = [same[same["steps"].fillna(count) == count] for count in counts] or [same]
         found += [Sweep(part, (axis,)) for part in parts]
-    return sorted((each for each in found if each.width > 1), key=lambda each: -each.width)
+    return sorted((sweep for sweep in found if sweep.width > 1), key=lambda sweep: -sweep.width)
 
 
 def searched(table: pd.DataFrame) -> list[Sweep]:
-    """The searched problems whose parameters were swept, each with all the axes that vary."""
+    """Return the searched problems whose parameters were swept, with all the axes that vary."""
     rows, found = expanded(table[table[TARGET].notna()]), []
     for own in groups(rows, ["problem", "other parameters"]):
-        axes = [a for a in problem_axes(own) if own[a].nunique() > 1 and own[a].notna().all()]
+        axes = [
+            key for key in problem_axes(own) if own[key].nunique() > 1 and own[key].notna().all()
+        ]
         if axes and len(own.drop_duplicates(INSTANCE)) >= FEWEST_POINTS:
             found.append(Sweep(own, tuple(axes)))
     return found
 
 
 def exponent(line: pd.DataFrame, axis: str, cost: str) -> float | None:
-    """p in cost ∝ axisᵖ, from the last three points: fixed costs flatten the first ones."""
+    """Fit p in cost ∝ axisᵖ to the last three points, since fixed costs flatten the first ones."""
     last = line[(line[cost] > 0) & (line[axis] > 0)].sort_values(axis).tail(FEWEST_POINTS)
     if len(last) < FEWEST_POINTS:
         return None
@@ -119,7 +113,17 @@ def exponent(line: pd.DataFrame, axis: str, cost: str) -> float | None:
     return float(np.polyfit(x, y, 1)[0])
 
 
-def crossover(is_ahead: Mapping[float, bool]) -> float | None:
-    """The size from which on one side is ahead at every size that was measured."""
+class Crossover(NamedTuple):
+    """The size from which on one side is ahead at every size; None if it is not at the largest."""
+
+    size: float | None
+    #: The ends of the sizes that were measured.
+    smallest: float
+    largest: float
+
+
+def crossover(is_ahead: Mapping[float, bool]) -> Crossover | None:
+    """Find it from whether that side is ahead at each size; None if no size was measured."""
     last_behind = max((m for m in is_ahead if not is_ahead[m]), default=0)
-    return min((m for m in is_ahead if m > last_behind), default=None)
+    size = min((m for m in is_ahead if m > last_behind), default=None)
+    return Crossover(size, min(is_ahead), max(is_ahead)) if is_ahead else None

@@ -1,29 +1,39 @@
 """A report's figures: the plots in its own style, with a title above and a legend below."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib
 import pandas as pd
 import seaborn as sns
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
+from lrsolvers.bench.report.analysis.grouping import MEMORY, groups, memory_column
 from lrsolvers.bench.report.analysis.sweeps import Sweep
-from lrsolvers.bench.report.figures import public
-from lrsolvers.bench.report.figures import style as drawing
-from lrsolvers.bench.report.figures.style import Colours, literal
+from lrsolvers.bench.report.figures import log_plot, public
+from lrsolvers.bench.report.figures.style import Colours, Palette, handle, literal
 from lrsolvers.bench.report.render import formatting
+from lrsolvers.bench.report.render.blocks import MISSING_GLYPH
+from lrsolvers.bench.results.columns import CASE
 
 # In inches. A figure is still legible when a journal scales this to its column.
 _WIDTH, _HEIGHT = 5.0, 4.0
 
 
-def style() -> dict[Any, Any]:
-    """Settings for ``matplotlib.rc_context``, so that the caller's own are left alone."""
+@contextmanager
+def report_style() -> Iterator[None]:
+    """Draw in the style of the reports, and leave the caller's own settings alone."""
     fonts = {"font.sans-serif": ["DejaVu Sans", "Verdana", "Arial", "sans-serif"]}
     base = sns.axes_style("whitegrid") | sns.plotting_context("paper", font_scale=1.15)
     lines = {"lines.linewidth": 1.3, "lines.markersize": 6, "image.cmap": "viridis"}
-    return dict(base) | fonts | lines | {"grid.color": "#e3e3e3", "legend.frameon": False}
+    settings: Any = dict(base) | fonts | lines | {"grid.color": "#e3e3e3", "legend.frameon": False}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISSING_GLYPH)  # a figure warns as it is written
+        yield
 
 
 def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
@@ -34,11 +44,11 @@ def canvas(title: str, panels: int = 1) -> tuple[Canvas, list[Axes]]:
 
 
 def framed(title: str, *panels: Callable[[Axes], Any]) -> Canvas:
-    """Each of ``panels`` draws on axes of its own. Their legends become one, below them."""
+    """Let each of ``panels`` draw on axes of its own, and join their legends below them."""
     figure, all_axes = canvas(title, len(panels))
     for draw, axes in zip(panels, all_axes, strict=True):
         draw(axes)
-    drawing.legend(figure, drawing.taken_handles(all_axes))
+    log_plot.legend(figure, log_plot.taken_handles(all_axes))
     return figure
 
 
@@ -75,18 +85,52 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
     figure, (axes,) = canvas(f"{formatting.problem(first)}: {formatting.method(first)}")
     parts = {
         "error": ("total", palette[first["method"]], "o", "-"),
-        "error_splitting": ("splitting (full-strang)", palette["full-strang"], "x", "--"),
+        "error_full_strang": ("full-rank Strang", palette["full-strang"], "x", "--"),
+        "error_splitting": ("of which splitting", "#009E73", "s", ":"),
+        "error_inner": ("of which the inner scheme", "#D55E00", "d", ":"),
         "error_initial": ("initial truncation", "#8C510A", "v", "-."),
         "error_lowrank": ("low-rank", "#7B3294", "^", "-."),
         "best_error": ("best possible at this rank", "#777777", "", ":"),
     }
     handles = []
     for column, (label, colour, marker, dashes) in parts.items():
+        if line[column].isna().all():
+            continue
         look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes}
         visible = line[line[column] > 1e-13]
         axes.plot(visible["steps"], visible[column], **look)
-        handles.append(drawing.handle(look, f"{label}: none" if visible.empty else label))
-    drawing.uncover(axes)
-    drawing.log_axes(axes, "steps", "error", line["steps"])
-    drawing.legend(figure, handles)
+        handles.append(handle(look, f"{label}: none" if visible.empty else label))
+    log_plot.uncover(axes)
+    log_plot.log_axes(axes, "steps", "error", line["steps"])
+    log_plot.legend(figure, handles)
+    return figure
+
+
+def history(rows: pd.DataFrame, palette: Palette) -> Canvas:
+    """Draw each case relative to its first commit. A changed definition starts a new line."""
+    figure, panels = canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
+    commits = list(rows["commit"].unique())
+    rows = rows.assign(position=rows["commit"].map(commits.index))
+    timed = {"time": "time"}
+    if rows["relative_time"].notna().sum() > 1:
+        timed = {"relative_time": "time against the yardstick"}
+    memory = memory_column(rows)
+    names = timed | {memory: MEMORY[memory], "error": "error"}
+    shown = range(0, len(commits), 1 + len(commits) // 14)
+    for axes, (y, name) in zip(panels, names.items(), strict=True):
+        for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
+            line = line.sort_values("position")
+            look = palette.look(line["method"].iloc[0])
+            look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
+            axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
+        axes.set(xlabel="commit", ylabel=f"{name}\n(ratio to the first)", yscale="log")
+        low, high = axes.dataLim.intervaly
+        low, high = min(low / 1.1, 0.45), max(high * 1.1, 2.2)
+        axes.set_ylim(low, high)
+        axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
+        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
+        axes.minorticks_off()
+        axes.set_xticks(shown, [literal(commits[k][:7]) for k in shown], rotation=90)
+    methods = rows["method"].unique()
+    log_plot.legend(figure, [handle(palette.look(name), name) for name in methods])
     return figure

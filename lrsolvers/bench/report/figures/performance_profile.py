@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.bench.report.analysis.ranking import Verdict
-from lrsolvers.bench.report.figures import framed, style
+from lrsolvers.bench.report.analysis.ranking import Race
+from lrsolvers.bench.report.figures import framed, log_plot, style
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.results import origins
 
@@ -14,14 +14,14 @@ _MOST_PROFILED, _WIDEST_RATIO = 6, 1000
 _FACTORS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
-def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
-    """Over every problem and target that was reached, by a method that had others beside it."""
+def profile(table: list[list[Race]], palette: Palette) -> Canvas:
+    """Draw it over every race that some method reached with others beside it."""
     races = [race.ranking for line in table for race in line if race.ranking and race.is_contested]
-    runs = {row["contender"]: row for ranking in races for row in ranking}
+    runs = {row["label"]: row for ranking in races for row in ranking}
     ratios: dict[str, list[float]] = {}
     for ranking in races:
         for row in ranking:
-            ratios.setdefault(row["contender"], []).append(row["time"] / ranking[0]["time"])
+            ratios.setdefault(row["label"], []).append(row["time"] / ranking[0]["time"])
     widest = min(_WIDEST_RATIO, 1.5 * max(max(own) for own in ratios.values()))
     area = lambda method: sum(max(0.0, math.log(widest / ratio)) for ratio in ratios[method])
     figure, (axes,) = framed.canvas(f"Performance profile over {len(races)} problems and targets")
@@ -54,5 +54,5 @@ def profile(table: list[list[Verdict]], palette: Palette) -> Canvas:
     axes.set_xticks([tick for tick in _FACTORS if tick <= max(widest, 2)])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    style.legend(figure, handles)
+    log_plot.legend(figure, handles)
     return figure

@@ -18,13 +18,14 @@ from numpy.typing import ArrayLike
 from lrsolvers import validate
 from lrsolvers.bench.harness.axes import METHODS
 from lrsolvers.bench.harness.references.reference import ROUNDING, Reference
-from lrsolvers.bench.report.analysis import comparable_rows, grouping, sweeps
-from lrsolvers.bench.report.analysis.grouping import INSTANCE, SERIES, groups
-from lrsolvers.bench.report.figures import style as drawing
+from lrsolvers.bench.report.analysis import along_axes, grouping, orders, sweeps
+from lrsolvers.bench.report.analysis.comparable_rows import comparable
+from lrsolvers.bench.report.analysis.grouping import groups
+from lrsolvers.bench.report.figures import log_plot, style
 from lrsolvers.bench.report.figures.style import Colours, literal
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.sections import overview as findings
 from lrsolvers.bench.results import problem_summaries
+from lrsolvers.bench.results.columns import CASE, INSTANCE, MACHINE, SERIES
 from lrsolvers.bench.results.table import checked_table
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.solving.solution import Solution
@@ -38,7 +39,7 @@ _MOST_MARKERS = 12
 
 
 def _require(rows: pd.DataFrame, *columns: str) -> pd.Series:
-    """Which runs have ended and have these columns. Some must."""
+    """Mark the runs that have ended and have these columns. Raises ValueError if none has."""
     for column in columns:
         if column not in rows:
             raise validate.unknown("column", column, rows.columns)
@@ -51,13 +52,13 @@ def _require(rows: pd.DataFrame, *columns: str) -> pd.Series:
 
 
 def _runs(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """The latest runs that have these columns, and those that failed."""
+    """Return the latest runs that have these columns, and those that failed."""
     rows = checked_table(table)
-    rows = sweeps.expanded(rows if "setup" in rows else comparable_rows.joined(rows).rows)
+    rows = sweeps.expanded(rows if "setup" in rows else comparable(rows).rows)
     is_measured = _require(rows, *columns)
-    if "time" in columns and len(rows[is_measured].drop_duplicates(grouping.MACHINE)) > 1:
+    if "time" in columns and len(rows[is_measured].drop_duplicates(MACHINE)) > 1:
         raise ValueError("the times are from several machines or set-ups; select the rows of one")
-    return grouping.latest(rows[is_measured | (rows["status"] == "failed")], grouping.CASE)
+    return grouping.latest(rows[is_measured | (rows["status"] == "failed")], CASE)
 
 
 def _ended(rows: pd.DataFrame) -> pd.DataFrame:
@@ -73,30 +74,30 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _finished(axes: Axes, handles: list[Any], is_ours: bool) -> Axes:
-    """Below the plot a legend covers nothing, but only our own figure is sure to have room."""
-    style: dict[str, Any] = {"fontsize": "small", "handlelength": 2.8}
+    """Add the legend: below the plot, where it covers nothing, if the figure is ours to fill."""
+    settings: dict[str, Any] = {"fontsize": "small", "handlelength": 2.8}
     if is_ours:
         columns = max(1, int(axes.figure.bbox.width / axes.figure.dpi / 1.6))
-        axes.figure.legend(handles=handles, loc="outside lower center", ncols=columns, **style)
+        axes.figure.legend(handles=handles, loc="outside lower center", ncols=columns, **settings)
     else:
-        axes.legend(handles=handles, **style)
+        axes.legend(handles=handles, **settings)
     return axes
 
 
 def _draw_slopes(axes: Axes, rows: pd.DataFrame) -> None:
-    """A fan of the orders that the methods declare, in the corner under the curves."""
+    """Draw a fan of the orders that the methods declare, in the corner under the curves."""
     steps, errors = (rows[key].to_numpy(float) for key in ("steps", "error"))
-    orders = sorted(set(rows["order"].dropna()) - {0, np.inf}) or [1, 2]
+    declared = sorted(set(rows["order"].dropna()) - {0, np.inf}) or [1, 2]
     first, spread = steps.min(), (steps.max() / steps.min()) ** _SLOPE_SHARE
     if spread == 1:
         return
     near = steps <= first * spread**2  # the labels take room too
-    top = (errors * (steps / first) ** orders[0])[near].min() / _SLOPE_GAP
-    for order in orders:
+    top = (errors * (steps / first) ** declared[0])[near].min() / _SLOPE_GAP
+    for order in declared:
         end = first * spread, top * spread**-order
         axes.plot(*zip((first, top), end, strict=True), color="0.45", lw=0.7, ls="-", marker="")
         place: Any = {"xytext": (2, 0), "textcoords": "offset points", "va": "center"}
-        label = f"order {order:g}" if order == orders[-1] else f"{order:g}"
+        label = f"order {order:g}" if order == declared[-1] else f"{order:g}"
         axes.annotate(label, end, size="x-small", color="0.3", **place)
 
 
@@ -132,15 +133,15 @@ def convergence(
     """
     rows = _runs(table, "steps", "error").dropna(subset="steps")
     if _ended(rows)["target"].isna().any():  # what a search found varies in the rank too
-        rows = grouping.without_strays(rows[rows["target"].isna()])
-    axes, looks = _axes(ax), drawing.Looks(rows, [*INSTANCE, *SERIES], palette)
+        rows = orders.without_strays(rows[rows["target"].isna()])
+    axes, looks = _axes(ax), style.Looks(rows, [*INSTANCE, *SERIES], palette)
     for line, look in looks.lines():
         if len(line := _ended(line).sort_values("steps")):
-            drawing.draw(axes, line, "steps", "error", look, grouping.on_floor(line))
-    drawing.uncover(axes)
+            log_plot.draw(axes, line, "steps", "error", look, orders.on_floor(line))
+    log_plot.uncover(axes)
     _draw_slopes(axes, _ended(rows))
-    handles = looks.handles() + drawing.mark_failures(axes, looks, "steps")
-    drawing.log_axes(axes, "steps", "error", rows["steps"])
+    handles = looks.handles() + log_plot.mark_failures(axes, looks, "steps")
+    log_plot.log_axes(axes, "steps", "error", rows["steps"])
     return _finished(axes, handles, ax is None)
 
 
@@ -192,18 +193,18 @@ def work_precision(
     else:
         # A method that picks its own steps makes one line across its tolerances.
         rows = rows.assign(options=rows["options"].where(rows["steps"].notna(), rows["variant"]))
-        rows, keys, along = grouping.without_strays(rows), [*INSTANCE, *SERIES], ["steps", y]
+        rows, keys, along = orders.without_strays(rows), [*INSTANCE, *SERIES], ["steps", y]
         if not rows.duplicated(keys).any():  # a sweep of the rank alone
             keys, along = [*INSTANCE, "method", "options"], ["rank"]
     axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
-    looks = drawing.Looks(rows[is_named], keys, palette)
+    looks = style.Looks(rows[is_named], keys, palette)
     for line, look in looks.lines():
-        drawing.draw(axes, line.sort_values(along), "error", y, look)
+        log_plot.draw(axes, line.sort_values(along), "error", y, look)
     for line in groups(rows[~is_named], keys):
-        drawing.draw_receding(axes, line.sort_values(along), "error", y)
-    drawing.uncover(axes)
-    drawing.log_axes(axes, "error", y)
-    others = drawing.receding_handle(rows.loc[~is_named, "method"].nunique())
+        log_plot.draw_receding(axes, line.sort_values(along), "error", y)
+    log_plot.uncover(axes)
+    log_plot.log_axes(axes, "error", y)
+    others = style.receding_handle(rows.loc[~is_named, "method"].nunique())
     return _finished(axes, looks.handles() + others, ax is None)
 
 
@@ -212,7 +213,7 @@ _DRIVERS = {"stiffness": ["alpha", "steps", "m"], "n": ["m"], "final_rank": ["ra
 
 
 def _swept(rows: pd.DataFrame, x: str) -> tuple[pd.DataFrame, list[str]]:
-    """The rows that lie on lines along x, and the columns that tell the lines apart."""
+    """Return the rows that lie on lines along x, and the columns that tell the lines apart."""
     own = [x] if x in (*sweeps.problem_axes(rows), "rank", "steps", "target") else []
     for axis in own or _DRIVERS.get(x, ["steps", "target", "rank", "m"]):
         keys = [*sweeps.held(rows, axis), *sweeps.series(axis)]
@@ -226,19 +227,19 @@ def _swept(rows: pd.DataFrame, x: str) -> tuple[pd.DataFrame, list[str]]:
     return points, keys
 
 
-def _draw_against(axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: drawing.Looks) -> None:
+def _draw_against(axes: Axes, rows: pd.DataFrame, x: str, y: str, looks: style.Looks) -> None:
     for line, look in looks.lines():
         line = _ended(line).dropna(subset=y)
         if x == "rank" and len(line) and line["rank"].isna().all():
             ends = [line.assign(rank=rows["rank"].agg(end)) for end in ("min", "max")]
             line, look = pd.concat(ends, ignore_index=True), look | {"marker": ""}
-        drawing.draw(axes, line.sort_values(x), x, y, look)
-    drawing.uncover(axes)
+        log_plot.draw(axes, line.sort_values(x), x, y, look)
+    log_plot.uncover(axes)
 
 
 def _best_possible(axes: Axes, rows: pd.DataFrame) -> list[Line2D]:
-    """The error of the best approximation of each rank, as far as it bears on the others."""
-    shade: drawing.Look = {"color": "0.8", "linewidth": 4, "marker": "", "zorder": 1}
+    """Shade the error of the best approximation of each rank, where it bears on the others."""
+    shade: style.Look = {"color": "0.8", "linewidth": 4, "marker": "", "zorder": 1}
     best = rows[rows["best_error"] > rows["reference_error"]].sort_values("rank")
     lowest = max(best["best_error"].min(), rows["error"].min() / 30)
     for line in groups(best, INSTANCE):
@@ -247,7 +248,7 @@ def _best_possible(axes: Axes, rows: pd.DataFrame) -> list[Line2D]:
         return []
     axes.set_yscale("log")
     axes.set_ylim(min(lowest, rows["error"].min()) / 1.5, 1.5 * rows["error"].max())
-    return [drawing.handle(shade, "best possible at that rank")]
+    return [style.handle(shade, "best possible at that rank")]
 
 
 def against(
@@ -306,17 +307,17 @@ def against(
     rows, keys = _swept(rows if x == "rank" else rows.dropna(subset=x), x)
     rows = rows.loc[grouping.is_low_rank(rows).sort_values(kind="stable").index]  # full rank below
     axes, is_named = _axes(ax), rows["method"].isin(highlight or rows["method"])
-    looks = drawing.Looks(rows[is_named], keys, palette)
+    looks = style.Looks(rows[is_named], keys, palette)
     _draw_against(axes, rows, x, y, looks)
     for line in groups(_ended(rows[~is_named]), keys):
-        drawing.draw_receding(axes, line.sort_values(x), x, y)
-    handles = looks.handles() + drawing.receding_handle(rows.loc[~is_named, "method"].nunique())
+        log_plot.draw_receding(axes, line.sort_values(x), x, y)
+    handles = looks.handles() + style.receding_handle(rows.loc[~is_named, "method"].nunique())
     if (x, y) == ("rank", "error"):
         handles += _best_possible(axes, _ended(rows))
-    handles += drawing.mark_failures(axes, looks, x)
+    handles += log_plot.mark_failures(axes, looks, x)
     places = rows[x].dropna()
     is_whole = x != "alpha" and bool(((places >= 1) & (places % 1 == 0)).all())
-    drawing.log_axes(axes, x, y, places if is_whole else ())
+    log_plot.log_axes(axes, x, y, places if is_whole else ())
     if places.min() <= 0:  # a parameter may be zero or negative
         axes.set_xscale("linear")
         axes.autoscale(axis="x")
@@ -324,9 +325,9 @@ def against(
 
 
 def draw_overview(figure: Figure, shown: list[sweeps.Sweep], palette: Colours | None) -> None:
-    """A column for each sweep, with its time, memory and error."""
+    """Draw a column for each sweep, with its time, memory and error."""
     every = pd.concat(sweep.rows for sweep in shown)
-    palette = palette or drawing.Palette(every["method"])
+    palette = palette or style.Palette(every["method"])
     columns = "time", grouping.memory_column(every), "error"
     panels = figure.subplots(len(columns), len(shown), sharex="col", squeeze=False)
     for sweep, own in zip(shown, panels.T, strict=True):
@@ -339,14 +340,14 @@ def draw_overview(figure: Figure, shown: list[sweeps.Sweep], palette: Colours | 
             else:
                 axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
                 axes.set_yticks([])
-            axes.set(xlabel="", ylabel=drawing.label(y) if sweep is shown[0] else "")
-        own[0].set_title(literal(sweep.title, 44), size="small")
-        own[-1].set_xlabel(drawing.label(x))
-    handles = drawing.taken_handles(panels.flat)
-    for each in handles:
-        if (name := str(each.get_label())) in METHODS:
-            each.set_label(f"{METHODS[name]} ({name})")
-    drawing.legend(figure, handles, above=True)
+            axes.set(xlabel="", ylabel=style.label(y) if sweep is shown[0] else "")
+        own[0].set_title(literal(formatting.sweep_title(sweep), 44), size="small")
+        own[-1].set_xlabel(style.label(x))
+    handles = log_plot.taken_handles(panels.flat)
+    for entry in handles:
+        if (name := str(entry.get_label())) in METHODS:
+            entry.set_label(f"{METHODS[name]} ({name})")
+    log_plot.legend(figure, handles, above=True)
 
 
 def overview(table: pd.DataFrame, *, palette: Colours | None = None) -> Figure:
@@ -378,11 +379,11 @@ def overview(table: pd.DataFrame, *, palette: Colours | None = None) -> Figure:
     """
     from matplotlib import pyplot
 
-    rows = comparable_rows.joined(checked_table(table)).rows
-    if len(rows.drop_duplicates(grouping.MACHINE)) > 1:
+    rows = comparable(checked_table(table)).rows
+    if len(rows.drop_duplicates(MACHINE)) > 1:
         raise ValueError("the times are from several machines or set-ups; select the rows of one")
     # A search has no error to show but its target, so its sweeps come second.
-    shown = findings.widest(rows) or findings.widest_searched(rows)
+    shown = along_axes.widest(rows) or along_axes.widest_searched(rows)
     if not shown:
         raise ValueError(
             "the table has no sweep: compare at several values of m, rank or stiffness"
@@ -426,7 +427,7 @@ def against_rank(
 
 
 def _spaced_markers(count: int, position: int) -> Any:
-    """Staggered, so that curves which coincide show each other's markers."""
+    """Stagger the markers, so that curves which coincide show each other's."""
     stride = -(-count // _MOST_MARKERS)
     return position % stride, stride
 
@@ -482,16 +483,16 @@ def over_time(
     is_start = (rows["t"] == rows["t"].min()) & (values < ROUNDING)
     if is_error and not is_start.all():
         rows = rows[~is_start]
-    axes, looks = _axes(ax), drawing.Looks(rows, ["method"], palette)
+    axes, looks = _axes(ax), style.Looks(rows, ["method"], palette)
     for position, (line, look) in enumerate(looks.lines()):
         look |= {"markevery": _spaced_markers(len(line), position)}
         line = line.sort_values("t")
         axes.plot(line["t"], line[y], **look, drawstyle="steps-pre" if y == "rank" else "default")
-    axes.set(xlabel="time t", ylabel=drawing.label(y))
+    axes.set(xlabel="time t", ylabel=style.label(y))
     axes.locator_params(axis="x", nbins=5)  # more run into each other in a narrow panel
     if is_logarithmic:
         axes.set_yscale("log", nonpositive="mask")
-        drawing.log_ticks(axes.yaxis, y)
+        log_plot.log_ticks(axes.yaxis, y)
     elif y == "rank":
         axes.set_ylim(0, 1.1 * values.max() + 0.5)
         axes.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
@@ -499,7 +500,7 @@ def over_time(
 
 
 def _matrix(X: Matrix) -> Any:
-    """An array, or something with factors U, S and V."""
+    """Return an array, or something with factors U, S and V."""
     X = X.final if isinstance(X, Solution) else X.value if isinstance(X, Reference) else X
     return X if hasattr(X, "U") else np.asarray(X.toarray() if hasattr(X, "toarray") else X)
 
@@ -529,18 +530,18 @@ def singular_values(
     """
     labelled = matrices if isinstance(matrices, Mapping) else {"": matrices}
     axes, handles = _axes(ax), []
-    looks = zip(itertools.cycle(sns.color_palette()), itertools.cycle(drawing.MARKERS))
+    looks = zip(itertools.cycle(sns.color_palette()), itertools.cycle(style.MARKERS))
     for (label, given), (colour, marker) in zip(labelled.items(), looks, strict=False):
         X = _matrix(given)
         is_spectrum = isinstance(X, np.ndarray) and X.ndim == 1
         values = X if is_spectrum else Reference(X, 0.0).singular_values()
         values = values[values > 0][:count]
-        look = {"color": colour, "marker": marker, "markersize": drawing.marker_size(3.5)}
+        look = {"color": colour, "marker": marker, "markersize": style.marker_size(3.5)}
         axes.plot(np.arange(1, len(values) + 1), values / values[:1], **look)
-        handles.append(drawing.handle(look, str(label)))
+        handles.append(style.handle(look, str(label)))
     axes.set(yscale="log", xlabel="index", ylabel="singular value / largest")
     axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    drawing.log_ticks(axes.yaxis, "error")
+    log_plot.log_ticks(axes.yaxis, "error")
     return _finished(axes, handles, ax is None) if isinstance(matrices, Mapping) else axes
 
 

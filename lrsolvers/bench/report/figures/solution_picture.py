@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Canvas
 
 from lrsolvers.bench.report.figures import public
 from lrsolvers.bench.report.figures.style import literal
-from lrsolvers.bench.results.problem_summaries import Portrait
+from lrsolvers.bench.results.problem_summaries import ProblemSummary
 
 
 def _draw_observable(figure: Canvas, axes: Axes, name: str, values: Any) -> None:
@@ -28,23 +28,23 @@ def _draw_observable(figure: Canvas, axes: Axes, name: str, values: Any) -> None
     figure.colorbar(image, ax=axes)
 
 
-def pictured(portrait: Portrait) -> list[str]:
-    """The observables that are curves or maps."""
-    return [name for name, value in portrait.get("observables", {}).items() if np.ndim(value)]
+def pictured(summary: ProblemSummary) -> list[str]:
+    """Name the observables that are curves or maps."""
+    return [name for name, value in summary.observables.items() if np.ndim(value)]
 
 
-def solution(portrait: Portrait) -> Canvas:
-    """Its first observable that is a curve or a map, or else its entries; and its spectrum."""
+def solution(summary: ProblemSummary) -> Canvas:
+    """Draw the first such observable, or else the entries; and beside it the singular values."""
     figure = Canvas((6.0, 2.7), layout="constrained")
     picture, spectrum = figure.subplots(1, 2, width_ratios=[1.15, 1])
-    if names := pictured(portrait):
-        _draw_observable(figure, picture, names[0], np.array(portrait["observables"][names[0]]))
+    if names := pictured(summary):
+        _draw_observable(figure, picture, names[0], np.array(summary.observables[names[0]]))
     else:
-        public.solution(portrait["entries"], picture, shape=portrait["shape"])
-        picture.set_title("|X(T)|" if portrait["moduli"] else "X(T)")
-    if "singular_values" in portrait:
-        values = np.array(portrait["singular_values"])
-        public.singular_values(values[values > portrait["reference_error"] * values[0]], spectrum)
+        public.solution(summary.entries, picture, shape=summary.shape)
+        picture.set_title("|X(T)|" if summary.moduli else "X(T)")
+    if summary.singular_values:
+        values = np.array(summary.singular_values)
+        public.singular_values(values[values > summary.reference_error * values[0]], spectrum)
     else:
         spectrum.set_axis_off()
     return figure

@@ -1,13 +1,15 @@
-"""What did not run, and what warned."""
+"""The section "Failed, skipped and warned": what did not run, and what ran with a warning."""
 
 import re
 
 import pandas as pd
 
-from lrsolvers.bench.report.analysis.grouping import CASE, MACHINE, groups, latest
+from lrsolvers.bench.report.analysis.commit_changes import gaps
+from lrsolvers.bench.report.analysis.grouping import groups, latest
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Block, Table
-from lrsolvers.bench.results.rows import Cause
+from lrsolvers.bench.report.render.blocks import Block, Paragraph, Table
+from lrsolvers.bench.report.sections.layout import SENTENCES
+from lrsolvers.bench.results.columns import CASE, MACHINE, Cause
 
 _MEANING = {
     Cause.TIME: "no run within the time limit met the error",
@@ -46,15 +48,13 @@ def _line(same: pd.DataFrame, with_commits: bool) -> list[str]:
     return [status, first["method"], "; ".join(where), str(len(same)), reason]
 
 
-def section(table: pd.DataFrame) -> list[Block]:
-    """The latest result of each case; and in a history, each commit that gave none.
+def blocks(table: pd.DataFrame) -> list[Block]:
+    """List the remarks on each case's latest result; and in a history, each commit that gave none.
 
     Cases that differ only in the numbers or the commit in their reason share a line.
     """
-    case = [*MACHINE, *CASE, "variant", "solve_seed"]
-    each_commit = latest(table, [*case, "commit"])
-    is_gap = (each_commit["status"] == "failed") | (each_commit["cause"] == Cause.NOT_MEASURED)
-    rows = each_commit[is_gap | each_commit.index.isin(latest(table, case).index)]
+    newest = latest(table, [*MACHINE, *CASE, "variant", "solve_seed"])
+    rows = table.loc[newest.index.union(gaps(table).index)]
     with_commits = table["commit"].nunique() > 1
     rows = rows[(rows["status"] != "ok") | (rows["reason"] != "")]
     rows = rows.assign(gist=[_VARYING.sub("", reason) for reason in rows["reason"]])
@@ -68,3 +68,8 @@ def section(table: pd.DataFrame) -> list[Block]:
         for cause, count in rows["cause"].value_counts().items()
     ]
     return [Table(["cause", "cases", "meaning"], causes), Table(header, lines, "Each remark")]
+
+
+def unfinished(table: pd.DataFrame) -> list[Block]:
+    count = (table["cause"] == Cause.UNFINISHED).sum()
+    return [Paragraph(SENTENCES["unfinished"].format(count, len(table)))] if count else []

@@ -1,4 +1,4 @@
-"""The opening of a report on several commits, and its figure."""
+"""The sections "What changed" and "History", which open a report on several commits."""
 
 import itertools
 import math
@@ -7,25 +7,23 @@ import shlex
 from collections.abc import Sequence
 
 import pandas as pd
-from matplotlib import ticker
-from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.bench.report.analysis.commit_changes import LEAST, Change, History
-from lrsolvers.bench.report.analysis.grouping import (
-    CASE,
-    MACHINE,
-    MEMORY,
-    groups,
-    in_order_of_history,
-    latest,
-    memory_column,
+from lrsolvers.bench.report.analysis.commit_changes import (
+    LEAST,
+    Change,
+    History,
+    gaps,
+    measured,
+    skips_commits,
 )
-from lrsolvers.bench.report.figures import framed, style
+from lrsolvers.bench.report.analysis.grouping import MEMORY, groups, in_order_of_history
+from lrsolvers.bench.report.figures import framed
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from lrsolvers.bench.report.render.blocks import Block, Bullets, Figure, Heading, Paragraph, Table
+from lrsolvers.bench.report.sections.layout import SENTENCES
 from lrsolvers.bench.results.ancestry import DIRTY
-from lrsolvers.bench.results.rows import STUDY_SUITE, Cause
+from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE
 
 _MOST_NAMED = 12
 # A finding counts the methods beyond this; the table under it names them.
@@ -40,7 +38,7 @@ _SIGNALS = {
 
 
 def _amounts(ratios: list[float]) -> str:
-    """The least and the largest: in percent, or both as factors if either is far from 1."""
+    """Write the least and the largest ratio: in percent, or as factors if either is far from 1."""
     ends = min(ratios), max(ratios)
     if ends[0] > 0.34 and ends[1] < 3:
         texts = [f"{ratio - 1:+.0%}" for ratio in ends]
@@ -55,25 +53,25 @@ def _methods(change: Change) -> list[str]:
 
 
 def _command(change: Change) -> str:
-    """The gate's command that would confirm it."""
+    """Write the gate's command that would confirm a change."""
     row, start = change.row, change.before["commit"].removesuffix(DIRTY)[:8]
     words = ["lrsolvers", "check", start]
     words.append("--worktree" if row["commit"].endswith(DIRTY) else row["commit"][:8])
     words += ["--study", "STUDY.toml"] if row["suite"] == STUDY_SUITE else []
-    methods = dict.fromkeys(re.escape(each["method"]).replace("\\-", "-") for each in change.rows)
+    methods = dict.fromkeys(re.escape(run["method"]).replace("\\-", "-") for run in change.rows)
     return shlex.join([*words, "--select", f"method=({'|'.join(methods)}) "])
 
 
 def _table(found: list[Change], commits: list[str]) -> Table:
-    """The newest commit first. Cases of one method that moved alike share a line."""
-    key = lambda c: (
-        -commits.index(c.row["commit"]),
-        c.signal != "time",
-        c.signal,
-        _methods(c),
-        c.ratio < 1,
-        -len(c.rows),
-        c.before["commit"] if c.is_creep else "",
+    """Tabulate the changes, the newest first. Cases of one method that moved alike share a line."""
+    key = lambda change: (
+        -commits.index(change.row["commit"]),
+        change.signal != "time",
+        change.signal,
+        _methods(change),
+        change.ratio < 1,
+        -len(change.rows),
+        change.before["commit"] if change.is_creep else "",
     )
     lines = []
     for _, group in itertools.groupby(sorted(found, key=key), key):
@@ -85,7 +83,7 @@ def _table(found: list[Change], commits: list[str]) -> Table:
         commit = f"{first.row['commit'][:8]} {first.row['subject']}".strip()
         if first.is_creep:  # no one commit is to blame
             commit = f"gradually, from {first.before['commit'][:8]} to {first.row['commit'][:8]}"
-        elif _skips_commits(pd.DataFrame([first.before, first.row])):
+        elif skips_commits(pd.DataFrame([first.before, first.row])):
             commit = f"up to {commit}"
         amount = _amounts([change.ratio for change in same])
         if len(rows) == 1 and first.signal in MEMORY.values():
@@ -98,28 +96,30 @@ def _table(found: list[Change], commits: list[str]) -> Table:
 
 
 def _to_confirm(found: list[Change]) -> list[Block]:
-    rises = (each for each in found if each.ratio > 1 and each.signal in ("time", *MEMORY.values()))
+    rises = (
+        change
+        for change in found
+        if change.ratio > 1 and change.signal in ("time", *MEMORY.values())
+    )
     if not (commands := list(dict.fromkeys(map(_command, rises)))[-_MOST_NAMED:]):
         return []
     text = (
         "A machine can shift all times too. The gate measures two commits side by side, and names "
         "the functions or lines behind a rise in time or memory:"
     )
-    return [Paragraph(text), Table(["command"], [[each] for each in commands])]
+    return [Paragraph(text), Table(["command"], [[command] for command in commands])]
 
 
 def _unmeasured(table: pd.DataFrame) -> list[Block]:
-    """The commits at which a case that has a history gave no result."""
-    rows = in_order_of_history(latest(table, [*MACHINE, *CASE, "commit"]))
-    gaps = rows[(rows["status"] == "failed") | (rows["cause"] == Cause.NOT_MEASURED)]
-    if gaps.empty or rows["commit"].nunique() < 2:
+    """Name the commits at which a case gave no result."""
+    commits = [commit[:8] for commit in in_order_of_history(gaps(table))["commit"].unique()]
+    if not commits:
         return []
-    commits = [commit[:8] for commit in gaps["commit"].unique()]
     named = ", ".join(commits[:_MOST_NAMED])
     if len(commits) > _MOST_NAMED:
         named += ", …"
     text = (
-        f"At {len(commits)} of {rows['commit'].nunique()} commits a case could not be measured: "
+        f"At {len(commits)} of {table['commit'].nunique()} commits a case could not be measured: "
         f"{named}. The causes are under “Failed, skipped and warned”. A change that shows after "
         "such a gap may have come within it."
     )
@@ -127,27 +127,12 @@ def _unmeasured(table: pd.DataFrame) -> list[Block]:
 
 
 def _restarts(history: History) -> list[Block]:
-    """The commits that pose another problem under the same name."""
-    rows, commits = history.rows, dict[str, list[str]]()
-    for case in groups(rows[rows["problem_digest"] != ""], [*MACHINE, *CASE]):
-        digests = dict(zip(case["commit"], case["problem_digest"], strict=True))
-        for line in history.ancestry.lines(digests):
-            for before, commit in itertools.pairwise(line):
-                if digests[before] != digests[commit]:
-                    commits.setdefault(case["problem"].iloc[0], []).append(commit[:8])
+    """Name the commits that pose another problem under the same name."""
     return [
-        Paragraph(
-            f"The problem {problem} changed at {', '.join(dict.fromkeys(own))}. Its results "
-            "before and after are not compared."
-        )
-        for problem, own in commits.items()
+        Paragraph(f"The problem {problem} changed at {at}. {SENTENCES['changed problem']}")
+        for problem, commits in history.changed_problems().items()
+        for at in [", ".join(dict.fromkeys(commit[:8] for commit in commits))]
     ]
-
-
-def _skips_commits(rows: pd.DataFrame) -> bool:
-    """Whether git's history has commits between the measured ones."""
-    depths = rows["depth"].dropna().drop_duplicates().sort_values()
-    return bool((depths.diff() > 1).any())
 
 
 def _what_was_compared(history: History, has_changes: bool) -> str:
@@ -186,11 +171,11 @@ def _what_is_named(history: History) -> str:
 
 
 def _findings(found: list[Change]) -> list[str]:
-    """For time, memory and error: at how many commits each rose and fell, and where the most."""
+    """Say at how many commits time, memory and error each rose and fell, and where the most."""
 
     def in_words(verb: str, changes: list[Change]) -> str:
-        most = max(changes, key=lambda each: abs(math.log(max(each.ratio, 1e-300))))
-        count, commit = len({each.row["commit"] for each in changes}), most.row["commit"][:8]
+        most = max(changes, key=lambda change: abs(math.log(max(change.ratio, 1e-300))))
+        count, commit = len({change.row["commit"] for change in changes}), most.row["commit"][:8]
         methods = sorted({row["method"] for row in most.rows})
         if len(methods) > _MOST_METHODS_IN_A_FINDING:
             methods = [f"{len(methods)} methods together"]
@@ -201,16 +186,16 @@ def _findings(found: list[Change]) -> list[str]:
 
     sentences = []
     for signal in ("time", *MEMORY.values(), "error"):
-        rises = [each for each in found if each.signal == signal and each.ratio > 1]
-        falls = [each for each in found if each.signal == signal and each.ratio < 1]
+        rises = [change for change in found if change.signal == signal and change.ratio > 1]
+        falls = [change for change in found if change.signal == signal and change.ratio < 1]
         parts = [in_words(verb, own) for verb, own in (("rose", rises), ("fell", falls)) if own]
         if parts:
             sentences.append(f"The {signal} {'. It '.join(parts)}.")
     return sentences
 
 
-def summary(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
-    """The opening of a report on several commits, with the figure ``shown`` after its findings."""
+def what_changed(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
+    """Make the section, with the figure ``shown`` after its findings."""
     if table["commit"].nunique() < 2:
         return []
     history = History(table)
@@ -221,7 +206,7 @@ def summary(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
     counted = "One case was" if count == 1 else f"{count} cases were"
     text = f"{counted} followed over {len(commits)} commits."
     text += _what_was_compared(history, bool(found)) + _what_is_named(history)
-    if found and _skips_commits(history.rows):
+    if found and skips_commits(history.rows):
         text += (
             " Not every commit was measured. A change stands at the first measured commit that "
             "shows it, and may have come with any commit since the one measured before."
@@ -236,31 +221,14 @@ def summary(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
     return [Heading("What changed"), *opening, *changed, *caveats]
 
 
-def figure(rows: pd.DataFrame, palette: Palette) -> Canvas:
-    """Each case relative to its first commit. A changed definition starts a new line."""
-    canvas, panels = framed.canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
-    commits = list(rows["commit"].unique())
-    rows = rows.assign(position=rows["commit"].map(commits.index))
-    timed = {"time": "time"}
-    if rows["relative_time"].notna().sum() > 1:
-        timed = {"relative_time": "time against the yardstick"}
-    memory = memory_column(rows)
-    names = timed | {memory: MEMORY[memory], "error": "error"}
-    shown = range(0, len(commits), 1 + len(commits) // 14)
-    for axes, (y, name) in zip(panels, names.items(), strict=True):
-        for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
-            line = line.sort_values("position")
-            look = palette.look(line["method"].iloc[0])
-            look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
-            axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
-        axes.set(xlabel="commit", ylabel=f"{name}\n(ratio to the first)", yscale="log")
-        low, high = axes.dataLim.intervaly
-        low, high = min(low / 1.1, 0.45), max(high * 1.1, 2.2)
-        axes.set_ylim(low, high)
-        axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
-        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
-        axes.minorticks_off()
-        axes.set_xticks(shown, [style.literal(commits[k][:7]) for k in shown], rotation=90)
-    methods = rows["method"].unique()
-    style.legend(canvas, [style.handle(palette.look(m), m) for m in methods])
-    return canvas
+def figures(table: pd.DataFrame, palette: Palette) -> list[Block]:
+    """Draw each problem that has a case at several commits, for each machine."""
+    return [
+        Figure(
+            f"history {rows['problem'].iloc[0]}",
+            framed.history(rows, palette),
+            SENTENCES["history"],
+        )
+        for rows in groups(measured(table), [*MACHINE, "problem"])
+        if rows.duplicated(CASE).any()
+    ]

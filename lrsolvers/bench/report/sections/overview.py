@@ -1,191 +1,110 @@
-"""What the sweeps of a grid show along the size, the rank and the stiffness, in sentences."""
+"""The opening of a report on a grid: its sweeps along the size, the rank and the stiffness."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from lrsolvers.bench.harness import axes
-from lrsolvers.bench.report.analysis import grouping, ranking, sweeps
-from lrsolvers.bench.report.analysis.grouping import FULL_RANK, Run
-from lrsolvers.bench.report.analysis.ranking import Standing
-from lrsolvers.bench.report.analysis.sweeps import Sweep
+from lrsolvers.bench.report.analysis import along_axes, sweeps
+from lrsolvers.bench.report.analysis.grouping import Run, groups, memory_column
+from lrsolvers.bench.report.analysis.sweeps import Crossover, Sweep
+from lrsolvers.bench.report.figures import framed
+from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Table
-from lrsolvers.bench.results.rows import FEWEST_POINTS, case_columns
-
-AXES = ("m", "rank", "alpha")
-# Errors within this factor are the same error, and so are two amounts of memory within the next.
-_SAME_ERROR, _SAME_MEMORY = 1.1, 1.2
-_MOST_LINES = 3
+from lrsolvers.bench.report.render.blocks import Block, Bullets, Figure, Table
+from lrsolvers.bench.report.sections.layout import SENTENCES
+from lrsolvers.bench.results.columns import PROBLEM
 
 
-def is_standard(sweep: Sweep) -> bool:
-    """Whether it has cases of the three integrators' own list."""
-    (axis,) = (each for each in axes.AXES.values() if each.key == sweep.axes[0])
-    keys = ["problem", "parameters", "m", "alpha", "steps", "method"]
-    listed = pd.DataFrame(map(case_columns, axis.cases()))[keys].drop_duplicates()
-    found = sweep.rows.dropna(subset=keys).merge(listed, on=keys)
-    return bool(found[axis.key].nunique() >= FEWEST_POINTS)
-
-
-def widest(table: pd.DataFrame) -> list[Sweep]:
-    """For each axis that is swept: the list's own sweep, or else the widest."""
-    found = (sweeps.along(table, axis) for axis in AXES)
-    return [max(each, key=is_standard) for each in found if each]
-
-
-def widest_searched(table: pd.DataFrame) -> list[Sweep]:
-    """Likewise at equal error. There the rank is that of the problem."""
-    every = sweeps.searched(table)
-    axes_swept = ("m", f"{sweeps.PARAMETER}rank", "alpha")
-    found = (
-        [cut for each in every if axis in each.axes for cut in each.cut(axis)]
-        for axis in axes_swept
+def _name(run: Run, sweep: Sweep) -> str:
+    """Name the method of a run, with its rank and options if it has other lines."""
+    own = sweep.rows[sweep.rows["method"] == run["method"]].drop_duplicates(
+        sweeps.series(*sweep.axes)
     )
-    return [max(cuts, key=lambda cut: cut.width) for cuts in found if cuts]
-
-
-def _name(line: pd.DataFrame, sweep: Sweep) -> str:
-    """With its rank and options, if the method has other lines."""
-    first = line.iloc[0]
-    keys = sweeps.series(*sweep.axes)
-    own = sweep.rows[sweep.rows["method"] == first["method"]].drop_duplicates(keys)
-    name = axes.METHODS.get(first["method"], first["method"])
-    variant = first["options"] if sweep.axes == ("rank",) else formatting.variant(first)
+    name = axes.METHODS.get(run["method"], run["method"])
+    variant = run["options"] if sweep.axes == ("rank",) else formatting.variant(run)
     return f"{name} ({variant})" if len(own) > 1 and variant else name
 
 
-def _lines(sweep: Sweep) -> tuple[pd.DataFrame | None, list[pd.DataFrame]]:
-    """The runs that ended: the line of full rank, if there is one, and those of low rank.
-
-    The paper's methods come first, with its own at their head.
-    """
-    order = {name: -place for place, name in enumerate(axes.METHODS, start=1)}
-    ended = [line[line["status"] == "ok"] for line in sweep.lines()]
-    lines = sorted(filter(len, ended), key=lambda line: order.get(line["method"].iloc[0], 0))
-    full = [line for line in lines if not grouping.is_low_rank(line).any()]
-    low = [line for line in lines if grouping.is_low_rank(line).any() and len(line) > 1]
-    baseline = max(full, key=lambda line: line["method"].iloc[0] == FULL_RANK, default=None)
-    return baseline, low[:_MOST_LINES]
+def _from_size(found: Crossover | None, ahead: str, behind: str) -> list[str]:
+    if found is None or found.size is None:
+        return [f"{behind} at m = {found.largest}"] if found else []
+    return [
+        f"{ahead} from m = {found.size}" + ", the smallest size" * int(found.size == found.smallest)
+    ]
 
 
-def _from_size(is_ahead: dict[float, bool], ahead: str, behind: str) -> list[str]:
-    if not is_ahead:
+def _cost(verb: str, value: float, full: float, written: Callable[[float], str]) -> list[str]:
+    """Set a time or a memory against that of full rank. A small solve may add no memory at all."""
+    if pd.isna(value) or pd.isna(full):
         return []
-    if (m := sweeps.crossover(is_ahead)) is None:
-        return [f"{behind} at m = {max(is_ahead)}"]
-    return [f"{ahead} from m = {m}" + (", the smallest size" if m == min(is_ahead) else "")]
+    text, (low, high) = f"{verb} {written(value)} against {written(full)}", sorted([value, full])
+    relation = "less" if value < full else "as much"
+    return [f"{text} ({formatting.factor(high / low)} {relation})" if low else text]
 
 
-def _costs(run: Run, baseline: Run, memory: str) -> str:
-    """Of one run, against that of full rank."""
-    parts = []
-    if pd.notna(run["time"]) and pd.notna(baseline["time"]):
-        times = " against ".join(formatting.duration(each["time"]) for each in (run, baseline))
-        parts.append(f"takes {times} ({formatting.versus(run['time'], baseline['time'])})")
-    if pd.notna(run[memory]) and pd.notna(baseline[memory]):
-        sizes = " against ".join(formatting.megabytes(each[memory]) for each in (run, baseline))
-        parts.append(f"needs {sizes} ({formatting.versus(run[memory], baseline[memory])})")
-    return formatting.joined(parts)
-
-
-def _size(sweep: Sweep) -> list[str]:
-    baseline, lines = _lines(sweep)
-    if baseline is None:
-        return []
-    memory, sentences = grouping.memory_column(sweep.rows), []
-    full = {run["m"]: run for _, run in baseline.iterrows()}
-    for line in lines:
-        pairs = {run["m"]: (run, full[run["m"]]) for _, run in line.iterrows() if run["m"] in full}
-        known = lambda key, pairs=pairs: [
-            m for m in pairs if all(pd.notna(r[key]) for r in pairs[m])
-        ]
-        faster = {m: ranking.slowdown(*pairs[m]).standing is Standing.AHEAD for m in known("time")}
-        smaller = {m: _SAME_MEMORY * pairs[m][0][memory] < full[m][memory] for m in known(memory)}
-        claims = _from_size(faster, "is faster", "is not shown to be faster")
-        claims += _from_size(smaller, "needs less memory", "does not need less memory")
-        if len(pairs) < 2 or not claims:
-            continue
-        run, dense = pairs[largest := max(pairs)]
+def _size(sweep: Sweep) -> Iterator[str]:
+    memory = memory_column(sweep.rows)
+    for found in along_axes.along_size(sweep):
+        run, full = found.run, found.full
+        claims = _from_size(found.faster, "is faster", "is not shown to be faster")
+        claims += _from_size(found.smaller, "needs less memory", "does not need less memory")
+        costs = _cost("takes", run["time"], full["time"], formatting.duration)
+        costs += _cost("needs", run[memory], full[memory], formatting.megabytes)
         text = (
-            f"Against {_name(baseline, sweep)}, {_name(line, sweep)} {formatting.joined(claims)}. "
-            f"At m = {largest}, the largest size that both ran, it {_costs(run, dense, memory)}"
+            f"Against {_name(full, sweep)}, {_name(run, sweep)} {formatting.joined(claims)}. At "
+            f"m = {run['m']}, the largest size that both ran, it {formatting.joined(costs)}"
         )
-        if largest in known("error"):
-            ratio = run["error"] / dense["error"]
-            is_same = 1 / _SAME_ERROR < ratio < _SAME_ERROR
-            other = f"an error of {formatting.error(run)} against {formatting.error(dense)}"
-            text += f", for {f'the same error, {formatting.error(run)}' if is_same else other}"
-        sentences.append(f"{text}.")
-    return sentences
+        if found.has_same_error:
+            text += f", for the same error, {formatting.error(run)}"
+        elif pd.notna([run["error"], full["error"]]).all():
+            text += f", for an error of {formatting.error(run)} against {formatting.error(full)}"
+        yield f"{text}."
 
 
 def _rank(sweep: Sweep) -> list[str]:
-    """A rank suffices if no higher one, and where that is the last not full rank, does better."""
-    baseline, lines = _lines(sweep)
     clauses = []
-    for line in lines:
-        if len(line := line[line["error"].notna() & line["rank"].notna()]) < 2:
-            continue
-        run = line[line["error"] <= _SAME_ERROR * line["error"].min()].iloc[0]
-        of_full = None if baseline is None else baseline["error"].min()
-        is_as_full = of_full is not None and run["error"] <= _SAME_ERROR * of_full
-        name, error = _name(line, sweep), formatting.error(run)
-        if is_as_full:
+    for run, is_as_good_as_full, is_highest_rank in along_axes.along_rank(sweep):
+        name, error = _name(run, sweep), formatting.error(run)
+        if is_as_good_as_full:
             clauses.append(f"rank {run['rank']} gives {name} the error of full rank ({error})")
-        elif run["rank"] < line["rank"].max():
-            clauses.append(f"rank {run['rank']} suffices for {name}, whose error stays at {error}")
-        else:
+        elif is_highest_rank:
             clauses.append(f"the error of {name} still falls at rank {run['rank']} ({error})")
+        else:
+            clauses.append(f"rank {run['rank']} suffices for {name}, whose error stays at {error}")
     return [f"On {sweep.rows['problem'].iloc[0]}, {'; '.join(clauses)}."] if clauses else []
 
 
 def _stiffness(sweep: Sweep) -> list[str]:
-    baseline, lines = _lines(sweep)
-    clauses = []
-    for line in ([] if baseline is None else [baseline]) + lines:
-        if len(line := line[line["error"].notna()]) < 2:
-            continue
-        first, last = line.iloc[0], line.iloc[-1]
-        span = f"from {formatting.error(first)} to {formatting.error(last)}"
-        text = f"that of {_name(line, sweep)} {span}"
-        ends = sorted([first["error"], last["error"]])
-        least, most = (line.loc[at] for at in (line["error"].idxmin(), line["error"].idxmax()))
-        # The ends alone would hide a dip or a peak between them.
-        between = [least] * int(2 * least["error"] < ends[0]) + [most] * int(
-            most["error"] > 2 * ends[1]
+    clauses: list[str] = []
+    for first, last, between, is_whole_sweep in along_axes.along_alpha(sweep):
+        text = (
+            f"that of {_name(first, sweep)}"
+            if clauses
+            else f"the error of {_name(first, sweep)} goes"
         )
+        text += f" from {formatting.error(first)} to {formatting.error(last)}"
         if between:
             text += f" by way of {formatting.joined(map(formatting.error, between))}"
-        if line["alpha"].nunique() < sweep.rows["alpha"].nunique():
+        if not is_whole_sweep:
             text += f" (it has errors only for α from {first['alpha']:g} to {last['alpha']:g})"
         clauses.append(text)
-    if not clauses:
-        return []
     axis = "stiffness" if sweep.rows["stiffness"].notna().any() else "alpha"
     low, high = (formatting.number(sweep.rows[axis].agg(end)) for end in ("min", "max"))
-    clauses[0] = (
-        clauses[0].replace("that of", "the error of", 1).replace(" from ", " goes from ", 1)
-    )
-    return [f"As {formatting.symbol(axis)} grows from {low} to {high}, {'; '.join(clauses)}."]
-
-
-_FINDINGS: dict[str, Callable[[Sweep], list[str]]] = {
-    "m": _size,
-    "rank": _rank,
-    "alpha": _stiffness,
-}
+    opening = f"As {formatting.symbol(axis)} grows from {low} to {high}"
+    return [f"{opening}, {'; '.join(clauses)}."] if clauses else []
 
 
 def findings(shown: list[Sweep]) -> list[str]:
-    return [sentence for sweep in shown for sentence in _FINDINGS[sweep.axes[0]](sweep)]
+    of_axis = {"m": _size, "rank": _rank, "alpha": _stiffness}
+    return [sentence for sweep in shown for sentence in of_axis[sweep.axes[0]](sweep)]
 
 
-def numbers(shown: list[Sweep]) -> Table:
-    """Every point of the figure."""
+def _numbers(shown: list[Sweep]) -> Table:
+    """Tabulate every point of the figure."""
     lines = []
     for sweep in shown:
-        axis, memory = sweep.axes[0], grouping.memory_column(sweep.rows)
+        axis, memory = sweep.axes[0], memory_column(sweep.rows)
         for _, run in pd.concat(sweep.lines()).iterrows():
             place = formatting.setting(axis, run[axis]) or "any rank"
             if axis == "alpha" and pd.notna(run["stiffness"]):
@@ -195,3 +114,37 @@ def numbers(shown: list[Sweep]) -> Table:
             lines.append([run["problem"], place, formatting.method(run), *figures, outcome])
     header = ["problem", "at", "method", "time", "memory", "error"]
     return Table(header, lines, "The numbers of this figure")
+
+
+def _blocks(name: str, shown: list[Sweep], palette: Palette) -> list[Block]:
+    if not shown:
+        return []
+    # A phone shows the columns of the figure one under the other.
+    columns = [framed.overview([sweep], palette) for sweep in shown] if len(shown) > 1 else []
+    figure = Figure(name, framed.overview(shown, palette), SENTENCES["overview"], columns)
+    sentences = findings(shown)
+    return [*([Bullets(sentences)] if sentences else []), figure, _numbers(shown)]
+
+
+def _leading(rows: pd.DataFrame, has_history: bool) -> list[Sweep]:
+    """The default study's sweeps come first.
+
+    Others do only if there is no history and no search.
+    """
+    shown, has_other_matter = along_axes.widest(rows), has_history or rows["target"].notna().any()
+    return shown if any(map(along_axes.is_default, shown)) or not has_other_matter else []
+
+
+def opening(rows: pd.DataFrame, palette: Palette, has_history: bool) -> list[Block]:
+    return _blocks("overview", _leading(rows, has_history), palette)
+
+
+def other_sweeps(rows: pd.DataFrame, palette: Palette, has_history: bool) -> list[Block]:
+    """Show for each problem the sweeps that do not open the report."""
+    leading, blocks = [set(sweep.rows.index) for sweep in _leading(rows, has_history)], []
+    for own in groups(rows, PROBLEM):
+        shown = [sweep for sweep in along_axes.widest(own) if set(sweep.rows.index) not in leading]
+        blocks += _blocks(
+            f"overview {formatting.problem(own.iloc[0], 'm', 'alpha')}", shown, palette
+        )
+    return blocks

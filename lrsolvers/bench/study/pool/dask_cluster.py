@@ -1,101 +1,63 @@
-"""Running the work of a study on Dask."""
+"""Doing the pieces of a study's work on a Dask cluster."""
 
 import contextlib
 import importlib.util
-import json
 import logging
+import pickle
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster, Queue
 
 from lrsolvers.bench.harness.machine import host_name
-from lrsolvers.bench.study.pool.workers import Supervisor
+from lrsolvers.bench.study.pool.executor import Executor, W
+from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Job
 
 _POLL_SECONDS = 0.05
 
 
-def _run(task: Callable[..., Any], index: int, queue: Queue, job: Job, argument: Any) -> Any:
-    """On a Dask worker. A row is stored under the digests of our code, so its code must match."""
+def _complete(work: W, updates: Queue) -> W:
+    """Run on a Dask worker.
+
+    A row is stored under the digests of our code, so its code must match.
+    """
     try:
-        current = job.is_current()
+        is_current = work.jobs[0].is_current()
     except OSError as error:
         raise ValueError(f"{host_name()} cannot read the study's files: {error}") from None
-    if not current:
+    if not is_current:
         raise ValueError(
             f"{host_name()} has other versions of Python, NumPy, SciPy, lrsolvers or the study's "
             "files; every worker needs the same as the client"
         )
-    with Supervisor() as supervisor:
+    with WorkerPool() as pool:
         # The worker need not see the study's folder, so the client stores each result as it comes.
-        return task(
-            supervisor, job, argument, lambda record: queue.put(json.dumps([index, record]))
-        )
+        work.complete(pool, lambda: updates.put(pickle.dumps(work)))
+    return work
 
 
 def _slots(dask_worker: Any) -> tuple[str, int]:
     return host_name(), dask_worker.state.nthreads
 
 
-class Cluster:
-    def __init__(self, client: Client) -> None:
-        self._client, self._crowded = client, set[str]()
-        # A lambda travels whole, so it runs where this module cannot be imported.
-        has_library = lambda: importlib.util.find_spec("lrsolvers") is not None
-        advice = "lrsolvers is not installed on {}; the scheduler and every worker need it"
-        if not client.run_on_scheduler(has_library):
-            raise ValueError(advice.format("the Dask scheduler"))
-        if not client.nthreads():
-            print("the Dask scheduler has no workers; waiting for one", file=sys.stderr, flush=True)
-            client.wait_for_workers(1)
-        if lacking := [name for name, found in client.run(has_library).items() if not found]:
-            raise ValueError(advice.format(f"the Dask worker {lacking[0]}"))
-        self._note_crowding()
-
-    def _note_crowding(self) -> None:
-        slots: Counter[str] = Counter()
-        for host, threads in self._client.run(_slots, on_error="ignore").values():
-            slots[host] += threads
-        self._crowded |= {host for host, count in slots.items() if count > 1}
-
-    def is_shared(self, host: str) -> bool:
-        """Whether the host could ever run more than one case at a time."""
-        return host in self._crowded
-
-    def map(
-        self,
-        task: Callable[..., Any],
-        items: list[tuple[Job, Any]],
-        keep: Callable[[int, Any], None],
-    ) -> Iterator[tuple[int, Any]]:
-        """Indices and records as they finish; None if every worker that was given one died.
-
-        ``keep`` gets the index and the record whenever that has grown.
-        """
-        queue, submit = Queue(client=self._client), self._client.submit
-        running = {
-            k: submit(_run, task, k, queue, *item, pure=False) for k, item in enumerate(items)
-        }
-        while running:
-            ended = [k for k, future in running.items() if future.done()]
-            if any(running[k].cancelled() for k in ended) or self._client.status != "running":
-                raise OSError("lost the Dask scheduler; run the same command again to resume")
-            if messages := queue.get(batch=True):
-                self._note_crowding()
-            for message in messages:
-                keep(*json.loads(message))
-            for k in ended:
-                try:
-                    record = running.pop(k).result()
-                except KilledWorker:
-                    record = None
-                yield k, record
-            time.sleep(_POLL_SECONDS)
+def require_workers(client: Client) -> None:
+    """Wait for a worker. Raises ValueError if the scheduler or a worker lacks lrsolvers."""
+    # A lambda travels whole, so it runs where this module cannot be imported.
+    has_library = lambda: importlib.util.find_spec("lrsolvers") is not None
+    advice = "lrsolvers is not installed on {}; the scheduler and every worker need it"
+    if not client.run_on_scheduler(has_library):
+        raise ValueError(advice.format("the Dask scheduler"))
+    if not client.nthreads():
+        print("the Dask scheduler has no workers; waiting for one", file=sys.stderr, flush=True)
+        client.wait_for_workers(1)
+    if lacking := [name for name, found in client.run(has_library).items() if not found]:
+        raise ValueError(advice.format(f"the Dask worker {lacking[0]}"))
 
 
 @contextlib.contextmanager
@@ -108,19 +70,72 @@ def _without_main() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-@contextlib.contextmanager
-def connected(scheduler: str | None, workers: int) -> Iterator[Cluster]:
-    with contextlib.ExitStack() as stack:
-        target: Any = scheduler
-        if scheduler is None:
-            stack.enter_context(_without_main())
+class DaskExecutor(Executor):
+    """Does all pieces at once: at the scheduler with this address, or else on local workers.
+
+    It connects only when there is work. ``stack`` closes the connection.
+    """
+
+    shared_hosts: set[str]
+
+    def __init__(self, scheduler: str | None, workers: int, stack: contextlib.ExitStack) -> None:
+        self._scheduler, self._workers, self._stack = scheduler, workers, stack
+        self.shared_hosts = set()
+
+    @cached_property
+    def _client(self) -> Client:
+        target = self._scheduler
+        if target is None:
+            self._stack.enter_context(_without_main())
             local = LocalCluster(
-                n_workers=workers,
+                n_workers=self._workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.CRITICAL,
             )
-            target = stack.enter_context(local)
-        yield Cluster(stack.enter_context(Client(target, timeout=20)))
+            target = self._stack.enter_context(local)
+        require_workers(client := self._stack.enter_context(Client(target, timeout=20)))
+        return client
+
+    def _note_shared_hosts(self) -> None:
+        slots: Counter[str] = Counter()
+        for host, threads in self._client.run(_slots, on_error="ignore").values():
+            slots[host] += threads
+        self.shared_hosts |= {host for host, count in slots.items() if count > 1}
+
+    def prepare(self, jobs: list[Job], with_references: bool) -> None:
+        """Each piece starts its own workers, wherever it runs."""
+
+    def map(self, works: Iterable[W], save: Callable[[W], None]) -> Iterator[tuple[W, bool]]:
+        """A piece cannot be completed if every Dask worker that was given it died."""
+        pieces = []
+        for work in works:
+            if work.is_done():
+                yield work, True
+            else:
+                pieces.append(work)
+        if not pieces:
+            return
+        self._note_shared_hosts()
+        updates = Queue(client=self._client)
+        submit = lambda work: self._client.submit(_complete, work, updates, pure=False)
+        running = {submit(work): work for work in pieces}
+        while running:
+            ended = [future for future in running if future.done()]
+            if any(future.cancelled() for future in ended) or self._client.status != "running":
+                raise OSError("lost the Dask scheduler; run the same command again to resume")
+            if messages := updates.get(batch=True):
+                self._note_shared_hosts()
+            for message in messages:
+                save(pickle.loads(message))
+            for future in ended:
+                work = running.pop(future)
+                try:
+                    save(work := future.result())
+                except KilledWorker:
+                    yield work, False
+                else:
+                    yield work, True
+            time.sleep(_POLL_SECONDS)

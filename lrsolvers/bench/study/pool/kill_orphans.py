@@ -1,4 +1,4 @@
-"""Ending all that a worker has started, also after its crash or that of its supervisor.
+"""Ending all that a worker has started, also after its crash or that of its parent.
 
 A process that has lost its parent is in no tree any more, but it keeps its environment. So each
 worker gets a mark there. This file also runs as a script, and imports nothing of lrsolvers.
@@ -26,9 +26,10 @@ def end_all(mark: str) -> None:
 
 
 def guard_command(mark: str) -> list[str]:
-    """A process that waits until its input closes, as it does when the supervisor is killed.
+    """Return the command of a process that kills the marked ones once its input closes.
 
-    The worker cannot do that itself, since a long call of LAPACK holds up all its threads.
+    That happens when the parent is killed. The worker cannot watch for it, since a long call of
+    LAPACK holds up all its threads.
     """
     return [sys.executable, "-I", "-S", "-B", __file__, mark, *map(os.path.abspath, sys.path)]
 

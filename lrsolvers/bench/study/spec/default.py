@@ -11,7 +11,7 @@ _RACE = {"name": "cubic", "m": 255, "targets": [1e-3, 1e-6], "time_limit": 2}
 
 
 def _entry(axis: axes.Axis) -> Document:
-    case = Case.parse(axis.held, "method=any")
+    case = Case.of_suite(axis.held, "method=any")
     values = case.parameters | case.options | {axis.key: list(axis.values)}
     values["stiffness"] = values.pop("alpha")
     return {"name": case.problem, **values, "methods": list(axes.METHODS)}

@@ -1,6 +1,6 @@
-"""What one entry of a study names: its problem or method, and the values that are swept.
+"""Finding the problem or method that an entry of a study names, and the values that it sweeps.
 
-This imports the code that the entry names. For the user's own code it runs in a worker.
+This imports the code that the entry names, so for the user's own code it runs in a worker.
 """
 
 import inspect
@@ -11,18 +11,25 @@ import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers import validate
 from lrsolvers.bench.study.spec.job import Component
-from lrsolvers.bench.study.spec.schema import MOST_CASES, Document
+from lrsolvers.bench.study.spec.schema import MOST_CASES, Document, Entry
 from lrsolvers.bench.study.user_code import importing, loaded_files
 from lrsolvers.files.system import load_problem
-from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
 #: The values that each swept parameter or option takes.
 Axes = dict[str, list[Any]]
+
+
+class Resolved(NamedTuple):
+    """The keys of an entry, the problem or method that they name, and the values they sweep."""
+
+    settings: Document
+    source: Component
+    axes: Axes
 
 
 def require_few(count: int) -> None:
@@ -31,7 +38,7 @@ def require_few(count: int) -> None:
 
 
 def points(axes: Axes) -> list[dict[str, Any]]:
-    """Every combination of the values."""
+    """Return every combination of the values."""
     require_few(math.prod(map(len, axes.values())))
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
@@ -69,8 +76,8 @@ def _refuses(factory: Callable[..., Any], arguments: dict[str, Any]) -> bool:
     return False
 
 
-def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
-    """The grid's m and stiffness reach the problems that take ``m`` and ``alpha``."""
+def _problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
+    """Resolve a problem. The grid's m and stiffness reach it if it takes ``m`` and ``alpha``."""
     if "model" in entry:
         return _model(entry)
     if stray := entry.keys() & {"equation", "weights"}:
@@ -92,7 +99,7 @@ def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
     lists = {key: value for key, value in arguments.items() if isinstance(value, list) and value}
     for key, values in lists.items():
         single = isinstance(getattr(accepted.get(key), "default", None), int | float)
-        others = {other: each[0] for other, each in lists.items() if other != key}
+        others = {other: lists[other][0] for other in lists if other != key}
         if single and _refuses(factory, arguments | first() | others):
             axes[key] = values
     arguments = {key: value for key, value in arguments.items() if key not in axes}
@@ -106,7 +113,7 @@ def problem(entry: Document, grid: Document) -> tuple[Component, Axes]:
 
 
 def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, Any]) -> bool:
-    """Whether an option takes this list whole: by its default, its annotation, or its refusal."""
+    """Whether an option takes this list as one value, by its default, annotation or refusal."""
     parameter = inspect.signature(kind).parameters.get(key)
     if parameter and (
         isinstance(parameter.default, list | tuple)
@@ -120,8 +127,8 @@ def _is_one_value(kind: Any, key: str, values: list[Any], arguments: dict[str, A
     return False
 
 
-def method(entry: Document) -> tuple[Component, Axes]:
-    """The method, and the values of those of its options that are swept."""
+def _method(entry: Document) -> tuple[Component, Axes]:
+    """Resolve a method. An option that is given a list is swept, unless it takes a list."""
     name, file, arguments = entry["name"], entry.get("file"), entry.get("options", {})
     if (automatic := Component(name, entry.get("label") or name, {}, file)).is_automatic:
         if extra := entry.keys() - {"name", "label", "max_m", "max_rank", "problems"}:
@@ -139,13 +146,17 @@ def method(entry: Document) -> tuple[Component, Axes]:
             swept[key] = values
     integrator = [kind(**arguments | point) for point in points(swept)][0]
     label: str = entry.get("label") or (integrator.name if file else "") or name
-    if label in registry.RESERVED and registry.BUILT_IN[label] is not kind:
+    if importing.BUILT_IN["method"].get(label, kind) is not kind:
         if "label" in entry or name == label:
             raise ValueError(f"{label} is a built-in method; give this one another label")
         label = name  # a subclass that inherited its name
-    elif (registry.OWN | registry.RIVALS).get(label, kind) is not kind and "label" not in entry:
-        label = name
     if integrator.chooses_steps and "steps" in entry:
         raise ValueError("it picks its own steps, and takes rtol in place of them")
-    traits = integrator.order, integrator.low_rank, integrator.chooses_steps
+    traits = float(integrator.order), bool(integrator.low_rank), bool(integrator.chooses_steps)
     return Component(name, label, arguments, file, None, {}, *traits), swept
+
+
+def resolve(entry: Entry) -> Resolved:
+    if entry.kind == "method":
+        return Resolved(entry.settings, *_method(entry.settings))
+    return Resolved(entry.settings, *_problem(entry.settings, entry.grid))

@@ -1,14 +1,19 @@
-"""The study file: reading it, and checking every key and value before any work."""
+"""The study file: reading it, and checking every key and value before any work.
+
+msgspec could check the types, but it suggests no key for a misspelt one, and says "Expected `int |
+array`" where these checks say what the key takes.
+"""
 
 import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lrsolvers import validate
+from lrsolvers.bench.results import migrate
 from lrsolvers.bench.results.thresholds import USUAL
-from lrsolvers.bench.study.user_code.importing import split_reference
+from lrsolvers.bench.study.user_code.importing import Kind, split_reference
 from lrsolvers.files.system import EQUATIONS
 from lrsolvers.files.text import read_text
 from lrsolvers.integrators.substeps import SUBSTEPS
@@ -28,8 +33,22 @@ _MOST_KEY_PARTS, _MOST_TARGETS = 50, 100
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*{_KEY_PART}[ \t]*){{{_MOST_KEY_PARTS}}}")
 
+#: A study or a part of one, as TOML gives it.
 Document = dict[str, Any]
+#: Takes a key and its value, and returns the value in its plain form or raises ValueError.
 Check = Callable[[str, Any], Any]
+
+
+class Entry(NamedTuple):
+    """One problem or method of a study: its keys, and the study's grid."""
+
+    kind: Kind
+    settings: Document
+    grid: Document
+
+
+def entries_of(study: Document, kind: Kind) -> list[Entry]:
+    return [Entry(kind, settings, study["grid"]) for settings in study[f"{kind}s"]]
 
 
 def _of_type(kind: type, described: str) -> Check:
@@ -50,14 +69,14 @@ def _one_of(known: Any) -> Check:
     return check
 
 
-def _several(each: Check) -> Check:
-    """One value or a list of them, as a list."""
+def _several(check_item: Check) -> Check:
+    """Accept one value or a list of them, and return a list without repeats."""
 
     def check(key: str, value: Any) -> Any:
         if value == []:
             raise ValueError(f"{key} is an empty list")
         values = value if isinstance(value, list) else [value]
-        return list(dict.fromkeys(each(key, item) for item in values))
+        return list(dict.fromkeys(check_item(key, item) for item in values))
 
     return check
 
@@ -82,7 +101,7 @@ def _own_targets(key: str, value: Any) -> Any:
 
 
 def _seeds(key: str, value: Any) -> Any:
-    """A count stands for the seeds from 0 on."""
+    """Accept a list of seeds, or a count that stands for the seeds from 0 on."""
     if isinstance(value, list):
         return _several(lambda key, seed: validate.integer(key, seed, least=0))(key, value)
     if validate.integer(key, value) > MOST_CASES:
@@ -190,7 +209,7 @@ _DEFAULTS: Document = {
 
 
 def checked_document(document: Document, folder: Path) -> Document:
-    """With defaults filled in, and the paths, which are relative to ``folder``, made absolute."""
+    """Check a study, fill in its defaults, and make its paths absolute from ``folder``."""
     version = document.get("version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise ValueError(f"it has format version {version}; upgrade lrsolvers")
@@ -202,7 +221,7 @@ def checked_document(document: Document, folder: Path) -> Document:
 
 
 def with_paths(study: Document, moved: Callable[[str], str]) -> Document:
-    """The study with another path in place of each that it has."""
+    """Return the study with ``moved(path)`` in place of each path that it has."""
 
     def of_entry(entry: Document) -> Document:
         paths = {key: moved(entry[key]) for key in entry.keys() & _PATHS}
@@ -214,12 +233,12 @@ def with_paths(study: Document, moved: Callable[[str], str]) -> Document:
 
 
 def named_files(study: Document) -> list[str]:
-    """The Python files of its problems and methods."""
+    """Return the Python files of the study's problems and methods."""
     return [entry["file"] for entry in study["problems"] + study["methods"] if "file" in entry]
 
 
 def read_document(path: Path, folder: Path | None = None) -> Document:
-    """The paths in it are relative to ``folder``; by default, to its own."""
+    """Read a study file. Its paths are relative to ``folder``, by default to its own."""
     if not path.is_file():
         raise FileNotFoundError(f"{path}: no such study file")
     try:
@@ -228,7 +247,7 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
             text = text.replace('"~/', f'"{Path.home().as_posix()}/')
         if _DEEP_KEY.search(text):
             raise ValueError(f"a key has more than the limit of {_MOST_KEY_PARTS} dotted parts")
-        return checked_document(tomllib.loads(text), folder or path.parent)
+        return migrate.study(checked_document(tomllib.loads(text), folder or path.parent))
     except tomllib.TOMLDecodeError as error:
         hint = "; it has typographic quotes or spaces" if set(text) & set("“”‘’\xa0") else ""
         raise ValueError(f"{path}: not valid TOML: {error}{hint}") from None
@@ -239,7 +258,7 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
 
 
 def overridden(document: Document, changes: Document) -> Document:
-    """The study with command line flags in place of what it says, wherever it says it."""
+    """Return the study with the command line's values, in every place that sets the same key."""
     axes = {key: changes[key] for key in changes.keys() & GRID}
     result = document | {key: value for key, value in changes.items() if key not in axes}
     result["grid"] = document["grid"] | axes
@@ -249,7 +268,7 @@ def overridden(document: Document, changes: Document) -> Document:
         result.pop("targets", None)
     dropped = {*axes, *(changes.keys() & {"problems", "methods", "time_limit"})}
     for key in {"problems", "methods"} - changes.keys():
-        result[key] = [{k: v for k, v in e.items() if k not in dropped} for e in document[key]]
+        result[key] = [{k: entry[k] for k in entry if k not in dropped} for entry in document[key]]
     if "targets" in changes or "targets" in document.keys() - result.keys():
         for entry in result["problems"]:
             if isinstance(entry, dict) and isinstance(entry.get("targets"), list):

@@ -1,15 +1,14 @@
 """One commit of a user's repository, as the place from which a process imports.
 
 A file that the commit has comes from the commit. A file that the study names, and that the commit
-lacks, is borrowed from the working tree. Nothing else of the working tree may run, and no
+lacks, is copied from the working tree. Nothing else of the working tree may run, and no
 installed copy of it. ``repository.export`` lays a tree out.
 """
 
-import json
 import os
 import re
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from importlib import machinery
 from importlib.metadata import distributions
 from pathlib import Path
@@ -37,7 +36,7 @@ class Tree:
     #: The folders that hold importable code, relative to the top of the repository.
     sources: tuple[str, ...] = ()
     #: The files, as the study names them, that were taken from the working tree.
-    borrowed: tuple[str, ...] = ()
+    copied: tuple[str, ...] = ()
     #: What pip said, if a package could not be built and only its source can be imported.
     build_error: str = ""
 
@@ -50,15 +49,6 @@ class Tree:
         """Where its packages are installed."""
         return self.scratch / "site"
 
-    def to_json(self) -> str:
-        return json.dumps(asdict(self), default=str)
-
-    @classmethod
-    def from_json(cls, text: str) -> "Tree":
-        stored = json.loads(text)
-        stored |= {key: Path(stored[key]) for key in ("root", "scratch")}
-        return cls(**stored | {key: tuple(stored[key]) for key in ("sources", "borrowed")})
-
     def is_working(self, path: Path) -> bool:
         """Whether the path is the working tree's own, and not of an environment that lies in it."""
         if not path.is_relative_to(self.root) or loaded_files.installed_name(path / "any"):
@@ -67,19 +57,21 @@ class Tree:
         return not (apart or loaded_files.is_standard(path))
 
     def mirror(self, path: Path) -> Path:
-        """The place of a path of the working tree in this tree. Any other path stays as it is."""
+        """Return the place in this tree of a path of the working tree. Any other path stays."""
         return self.files / path.relative_to(self.root) if self.is_working(path) else path
 
     def has(self, file: str) -> bool:
         """Whether the commit itself has this file of the working tree."""
         mirrored = self.mirror(Path(file))
-        is_lent = file in self.borrowed or mirrored.resolve() == Path(file)
-        return mirrored.exists() and not is_lent
+        is_copied = file in self.copied or mirrored.resolve() == Path(file)
+        return mirrored.exists() and not is_copied
 
     def offered(self, group: str) -> set[str]:
-        """The names of its packages' entry points."""
+        """Return the names of the entry points that the commit's packages offer."""
         packages = distributions(path=[str(self.site)])
-        return {entry.name for each in packages for entry in each.entry_points.select(group=group)}
+        return {
+            entry.name for package in packages for entry in package.entry_points.select(group=group)
+        }
 
     def enter(self) -> None:
         """Make this process import from here, for the rest of its life."""
@@ -104,9 +96,11 @@ class Tree:
             for top in (self.files, self.root)
             for folder in self.sources
         )
-        return any(s.with_suffix(".py").is_file() or (s / "__init__.py").is_file() for s in stems)
+        return any(
+            stem.with_suffix(".py").is_file() or (stem / "__init__.py").is_file() for stem in stems
+        )
 
-    def prove(self, record: loaded_files.LoadedFiles) -> None:
+    def verify(self, record: loaded_files.LoadedFiles) -> None:
         """Raise WrongTreeError if the process has loaded anything in place of this tree's code."""
         for path in map(Path, record.files):
             if self.is_working(path):
@@ -118,25 +112,22 @@ class Tree:
                 )
 
     def own(self, files: loaded_files.Files) -> list[Path]:
-        """Those of the loaded files that are the commit's."""
-        lent = {self.mirror(Path(file)) for file in self.borrowed}
+        """Return those of the loaded files that are the commit's own."""
+        copies = {self.mirror(Path(file)) for file in self.copied}
         paths = map(Path, files)
-        return [path for path in paths if path.is_relative_to(self.scratch) and path not in lent]
+        return [path for path in paths if path.is_relative_to(self.scratch) and path not in copies]
 
-    def lacked(self, reason: str) -> str | None:
-        """The module of the repository that this failure says is missing, if it says so."""
-        missing = re.search("No module named '(.*?)'", reason)
-        if missing and (
-            self._in_repository(missing[1])
-            or any(
-                self.root.joinpath(each, *missing[1].split(".")).is_dir() for each in self.sources
-            )
-        ):
-            return missing[1]
-        return None
+    def missing_module(self, reason: str) -> str | None:
+        """Return the module of the repository that this failure says is missing, if any."""
+        if not (missing := re.search("No module named '(.*?)'", reason)):
+            return None
+        places = (self.root.joinpath(folder, *missing[1].split(".")) for folder in self.sources)
+        return (
+            missing[1] if self._in_repository(missing[1]) or any(map(Path.is_dir, places)) else None
+        )
 
     def reworded(self, reason: str) -> str:
-        """A failure in the user's terms: with their paths, and with what this commit lacks."""
-        if module := self.lacked(reason):
+        """Restate a failure with the user's own paths, and say what this commit lacks."""
+        if module := self.missing_module(reason):
             reason = f"{self.name} has no module {module}, and the working tree's is never used"
         return reason.replace(f"{self.files}{os.sep}", "")

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from lrsolvers.bench.results.rows import Row
 from lrsolvers.equation.problem import Problem
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.lowrank import LowRank, size_of
@@ -25,9 +24,12 @@ _SMALL, _MANY_TIMES, _FEW_TIMES = 512**2, 24, 3
 # Two solves differ if they are a hundredth of the error apart; that is held within these bounds.
 _ROUNDING, _SAME_RESULT = 1e-12, 1e-9
 
+#: Of a solution X: two bilinear forms u*Xv with fixed vectors, and ‖X‖.
+Sketch = tuple[float, ...]
+
 
 def _reduced(sketch: Array) -> str:
-    """The norm of a thin matrix, and its cosine with a fixed direction, which shows its sign."""
+    """Reduce a thin matrix to its norm and its cosine with a fixed direction, which has a sign."""
     values = np.asarray(sketch, complex).ravel()
     direction = np.cos(np.arange(values.size) ** 2)
     norm = np.linalg.norm(values)
@@ -36,7 +38,7 @@ def _reduced(sketch: Array) -> str:
 
 
 def _sketches(problem: Problem) -> Iterator[Callable[[], Array]]:
-    """The products of A, A_right, E, X0, the exact solution and G with two fixed vectors."""
+    """Yield the products of A, A_right, E, X0, the exact solution and G with two fixed vectors."""
     (m, n), (start, end), rng = problem.shape, problem.t_span, np.random.default_rng(0)
     # Positive, so that a G with a root or a logarithm is defined at the second state below.
     U, V = rng.uniform(size=(m, 2)), rng.uniform(size=(n, 2))
@@ -68,23 +70,24 @@ def _sketches(problem: Problem) -> Iterator[Callable[[], Array]]:
             yield partial(slope, t, X)
 
 
-def of_solution(X: Any) -> list[float]:
-    """Two numbers, each about a random share of ‖X‖; and ‖X‖ itself."""
+def of_solution(X: Any) -> Sketch:
     left, right = (np.cos(np.arange(2.0 * size) ** 2).reshape(2, size) for size in X.shape)
     is_factored = isinstance(X, LowRank)
     sketch = left @ X.U @ X.S @ (right @ X.V).conj().T if is_factored else left @ X @ right.T
-    return [*(sketch.real + sketch.imag).diagonal().tolist(), size_of(X)]
+    return *(sketch.real + sketch.imag).diagonal().tolist(), size_of(X)
 
 
-def difference(row: Row, sketch: list[float]) -> float:
-    """About the relative distance of a row's solution from another; 0 if they are the same."""
-    distance = float(np.abs(np.subtract(row["sketch"], sketch)).max() / (row["sketch"][-1] or 1.0))
-    same = min(max(row.get("error", 1.0) / 100, _ROUNDING), _SAME_RESULT)
-    return 0.0 if distance <= same else distance
+def difference(sketch: Sketch, other: Sketch, error: float | None) -> float:
+    """Estimate the relative distance of two solutions, of which the first has this ``error``.
+
+    It is zero if rounding can explain it.
+    """
+    distance = float(np.abs(np.subtract(sketch, other)).max() / (sketch[-1] or 1.0))
+    return 0.0 if distance <= min(max((error or 1.0) / 100, _ROUNDING), _SAME_RESULT) else distance
 
 
 def of_problem(problem: Problem) -> str:
-    """A digest that changes when the equation, its initial value or its span does."""
+    """Return a digest that changes when the equation, its initial value or its span does."""
     parts = []
     with warnings.catch_warnings(action="ignore"):
         for sketch in _sketches(problem):

@@ -1,4 +1,4 @@
-"""Finding problems and integrators, built in or not."""
+"""Finding problems and integrators: built in, installed, in the user's file, or pickled."""
 
 import copy
 import hashlib
@@ -7,15 +7,16 @@ import importlib.util
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 from lrsolvers import validate
+from lrsolvers.bench.results import migrate
 from lrsolvers.bench.study.user_code import loaded_files, pickled
 from lrsolvers.equation.problem import Problem
 from lrsolvers.errors import explained
@@ -23,7 +24,15 @@ from lrsolvers.integrators import registry
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.problems import catalogue
 
-PROBLEM_GROUP = "lrsolvers.problems"
+Kind = Literal["problem", "method"]
+KINDS: tuple[Kind, Kind] = "problem", "method"
+BUILT_IN: dict[Kind, Mapping[str, Any]] = {
+    "problem": catalogue.BUILT_IN,
+    "method": registry.OWN | registry.RIVALS,
+}
+ENTRY_POINT_GROUPS = dict(
+    zip(KINDS, ["lrsolvers.problems", registry.ENTRY_POINT_GROUP], strict=True)
+)
 
 #: What the user's files that this process has loaded brought to ``sys.path``.
 _users_folders: list[Path] = []
@@ -32,7 +41,7 @@ _commit_folders: list[Path] = []
 
 
 def split_reference(text: str) -> dict[str, str]:
-    """``FILE.py:NAME`` or a plain name, as the keys of a study entry."""
+    """Turn ``FILE.py:NAME`` or a plain name into the keys of a study's entry."""
     file, found, name = text.rpartition(".py:")
     return {"name": name, "file": file + ".py"} if found else {"name": text}
 
@@ -44,7 +53,7 @@ def _put_first(folders: Iterable[Path]) -> None:
 
 
 def enter(working_folder: str | None, import_from: list[str]) -> None:
-    """Give the copy of a user's file the surroundings that it had. For a worker only."""
+    """Give the copy of a user's file its original working folder and imports, in a worker."""
     if working_folder:
         os.chdir(working_folder)
     if not set(import_from) <= set(sys.path):
@@ -58,12 +67,12 @@ def import_from_commit(folders: list[Path]) -> None:
 
 
 def _searched_folder(entry: str) -> Path:
-    """Where Python looks for this entry of ``sys.path``, which a commit may have redirected."""
+    """Return where Python looks for this entry of ``sys.path``, which a commit may redirect."""
     return Path(getattr(pkgutil.get_importer(entry), "path", entry)).resolve()
 
 
 def _modules_in(folders: Iterable[Path]) -> set[str]:
-    """The names that can be imported from these folders; a package needs no __init__.py."""
+    """Return the names that can be imported from these folders, with or without __init__.py."""
     names = set()
     for folder in folders:
         names |= {file.stem for file in folder.glob("*.py")}
@@ -72,7 +81,7 @@ def _modules_in(folders: Iterable[Path]) -> set[str]:
 
 
 def _shared_names(folders: list[Path]) -> set[str]:
-    """The modules that these folders have, and those of the user's earlier files have too."""
+    """Return the modules that are both in these folders and in those of earlier files."""
     if not (earlier := set(_users_folders) - set(folders)):
         return set()
     names = _modules_in(folders) & _modules_in(earlier)
@@ -86,7 +95,7 @@ def _forget(names: set[str]) -> None:
 
 @contextmanager
 def _beside(file: Path) -> Iterator[None]:
-    """Python's rule for a script: what lies beside the file comes first.
+    """Import first what lies beside the file, as Python does for a script.
 
     A problem and a method from two folders may each have a utils.py. Each file gets its own while
     it loads. After that the name is ambiguous, and importing it is an error.
@@ -96,7 +105,7 @@ def _beside(file: Path) -> Iterator[None]:
     _put_first([*_commit_folders, file.parent] if is_outside else [file.parent])
     path, imported = list(sys.path), {name for name, module in sys.modules.items() if module}
     yield
-    folders = [file.parent, *(_searched_folder(each) for each in sys.path if each not in path)]
+    folders = [file.parent, *(_searched_folder(entry) for entry in sys.path if entry not in path)]
     shared = _shared_names(folders)
     if taken := shared & imported:
         raise ImportError(
@@ -126,7 +135,7 @@ def _module(file: str) -> ModuleType:
 
 
 def _defined_in(file: str, name: str, kind: str, suits: Callable[[Any], bool]) -> Any:
-    """The object of this name, or the integrator whose ``name`` it is."""
+    """Return the file's object of this name, or the integrator whose ``name`` it is."""
     module = _module(file)
     if suits(getattr(module, name, None)):
         return getattr(module, name)
@@ -146,38 +155,36 @@ def _is_integrator_class(value: Any) -> bool:
 
 
 def _unpickled(file: str) -> Callable[..., Any]:
-    """A class or a function as it is. Of an instance, a function that gives a fresh copy."""
+    """Load a class or a function. Of an instance, return a function that gives a fresh copy."""
     found = pickled.load(file)
     if isinstance(found, Problem):
         return lambda: found
-    return (lambda: copy.deepcopy(found)) if isinstance(found, Integrator) else found
+    if isinstance(found, Integrator):
+        return partial(copy.deepcopy, migrate.pickled_method(found))
+    return found
 
 
-def find_integrator(name: str, file: str | None = None) -> Callable[..., Integrator]:
+def _find(kind: Kind, name: str, file: str | None) -> Callable[..., Any]:
+    suits = _is_integrator_class if kind == "method" else callable
     if file is not None and file.endswith(pickled.SUFFIX):
         return _unpickled(file)
     if file is not None:
-        return _defined_in(file, name, "Integrator class", _is_integrator_class)
+        return _defined_in(
+            file, name, "Integrator class" if kind == "method" else "function", suits
+        )
+    if name in BUILT_IN[kind]:
+        return BUILT_IN[kind][name]
+    if name not in (installed := entry_points(group=ENTRY_POINT_GROUPS[kind])).names:
+        known = [*BUILT_IN[kind], *sorted(installed.names)]
+        raise validate.unknown(kind, name, known, registry.OTHER_NAMES if kind == "method" else {})
     try:
-        found = registry.find_method(name)
+        found = installed[name].load()
     except (ImportError, AttributeError) as error:
         raise ValueError(f"the package that offers {name} is broken: {explained(error)}") from None
-    if not _is_integrator_class(found):
+    if kind == "method" and not suits(found):
         raise ValueError(f"the entry point {name} is not a subclass of lrsolvers.Integrator")
     return found
 
 
-def find_problem(name: str, file: str | None = None) -> Callable[..., Any]:
-    if file is not None and file.endswith(pickled.SUFFIX):
-        return _unpickled(file)
-    if file is not None:
-        return _defined_in(file, name, "function", callable)
-    if name in catalogue.BUILT_IN:
-        return catalogue.BUILT_IN[name]
-    installed = entry_points(group=PROBLEM_GROUP)
-    if name not in installed.names:
-        raise validate.unknown("problem", name, [*catalogue.BUILT_IN, *sorted(installed.names)])
-    try:
-        return installed[name].load()
-    except (ImportError, AttributeError) as error:
-        raise ValueError(f"the package that offers {name} is broken: {explained(error)}") from None
+#: Each takes a name, and the user's file or None. It returns what makes the method or the problem.
+find_integrator, find_problem = partial(_find, "method"), partial(_find, "problem")

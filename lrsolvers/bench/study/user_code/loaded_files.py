@@ -8,7 +8,6 @@ import hashlib
 import os
 import platform
 import sys
-import sysconfig
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import metadata
@@ -20,7 +19,7 @@ import scipy
 
 import lrsolvers
 from lrsolvers.bench.harness.references import cache as reference_cache
-from lrsolvers.content import SITE_FOLDERS
+from lrsolvers.content import SITE_FOLDERS, STANDARD_LIBRARY
 
 #: The digest of each file's contents, by its absolute path.
 Files = dict[str, str]
@@ -34,14 +33,21 @@ PICKLED = ".lrsolvers.pickle"
 #: what is left out, so a new file counts until it is named here.
 NOT_MEASURING = (
     *("bench/report", "bench/gate", "bench/repository", "bench/reproduction", "repository", "cli"),
-    *("bench/against.py", "bench/compare.py", "plot.py", "results.py", "__main__.py"),
+    *(
+        "bench/folder",
+        "bench/against.py",
+        "bench/compare.py",
+        "plot.py",
+        "results.py",
+        "__main__.py",
+    ),
 )
 # What is read from these is the system's, or ours, and no data of the user's.
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 
 
 def installed_name(path: Path) -> Path | None:
-    """The path below site-packages, if the file is that of an installed package."""
+    """Return the path below site-packages, if the file is that of an installed package."""
     for parent in path.parents:
         if parent.name in SITE_FOLDERS:
             return path.relative_to(parent)
@@ -50,8 +56,7 @@ def installed_name(path: Path) -> Path | None:
 
 def is_standard(path: Path) -> bool:
     """Whether this file or folder belongs to Python's standard library."""
-    in_site = any(part in SITE_FOLDERS for part in path.parts)
-    return path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()) and not in_site
+    return path.is_relative_to(STANDARD_LIBRARY) and not installed_name(path / "any")
 
 
 @cache
@@ -61,7 +66,10 @@ def _hashed(path: Path, _modified: int, _size: int) -> str:
 
 
 def _digest_of(path: Path) -> str:
-    """Empty if the file is gone. Another host may have a package installed in another place."""
+    """Return the digest of a file, or nothing if it is gone.
+
+    Another host may have the same package installed in another place.
+    """
     places = [path]
     if not path.exists() and (name := installed_name(path)):
         places = [Path(folder, name) for folder in sys.path]
@@ -74,33 +82,38 @@ def _digest_of(path: Path) -> str:
 
 
 def of_paths(paths: Iterable[Path]) -> Files:
-    """The record of these files as they are now."""
+    """Return the digests of these files as they are now."""
     return {str(path): _digest_of(path) for path in paths}
 
 
 def changed(files: Files) -> list[str]:
-    """Those that are no longer as they were recorded."""
+    """Return the files whose contents are no longer those that were recorded."""
     return [path for path, recorded in files.items() if _digest_of(Path(path)) != recorded]
 
 
 def digest(files: Files) -> str:
-    """One digest for all, and empty for none. It ignores folders, so that a study can move."""
+    """Return one digest for all files, or nothing for none.
+
+    Folders do not count: a study may move.
+    """
     named = sorted((os.path.basename(path), contents) for path, contents in files.items())
     return hashlib.sha256(repr(named).encode()).hexdigest()[:16] if files else ""
 
 
 def distributions(files: Files) -> list[str]:
-    """The packages from an index that these files belong to. A script declares them nowhere."""
+    """Name the packages from an index that these files belong to, which a script never declares."""
     installed = filter(None, (installed_name(Path(file)) for file in files))
     modules = {name.parts[0].partition(".")[0] for name in installed}
     by_module = metadata.packages_distributions() if modules else {}
     names = {name for module in modules for name in by_module.get(module, [])}
     # What came from a folder or a URL may be a stranger's package on an index.
-    return sorted(n for n in names if not metadata.distribution(n).read_text("direct_url.json"))
+    return sorted(
+        name for name in names if not metadata.distribution(name).read_text("direct_url.json")
+    )
 
 
 def library_digest() -> str:
-    """Of lrsolvers and what it runs on. The record of a process leaves these out."""
+    """Return a digest of lrsolvers and what it runs on, which `LoadedFiles` leaves out."""
     versions = platform.python_version(), np.__version__, scipy.__version__
     left_out = tuple(str(LIBRARY / part) + os.sep for part in NOT_MEASURING)
     paths = (path for path in LIBRARY.rglob("*.py") if not f"{path}{os.sep}".startswith(left_out))
@@ -108,7 +121,7 @@ def library_digest() -> str:
 
 
 class LoadedFiles:
-    """What this process loads from now on. ``report`` is told of each file as it is found."""
+    """Records what this process loads from now on. ``report`` is told of each file at once."""
 
     def __init__(self, report: Callable[[Files], None] = lambda files: None) -> None:
         self.files: Files = {}
@@ -152,8 +165,7 @@ class LoadedFiles:
         return path
 
     def update(self) -> None:
-        """Look through the files that were opened, and the modules: compiled ones are not
-        announced."""
+        """Add the data files that were read, and compiled modules, which raise no audit event."""
         read, self._read = self._read - self._written, set()
         paths = {Path(name).resolve() for name in read}
         new = (path for path in paths if str(path) not in self.data and str(path) not in self.files)

@@ -36,7 +36,7 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 def _without_home(code: CodeType) -> CodeType:
-    inner = (_without_home(each) if isinstance(each, CodeType) else each for each in code.co_consts)
+    inner = (_without_home(item) if isinstance(item, CodeType) else item for item in code.co_consts)
     return code.replace(co_filename=without_home(code.co_filename), co_consts=tuple(inner))
 
 
@@ -49,7 +49,7 @@ class _Pickler(cloudpickle.Pickler):
         self._secret = re.compile(f"({'|'.join(map(re.escape, self._names))})")
 
     def persistent_id(self, value: Any) -> list[bytes] | None:
-        """A text with such values, as its parts in turn with the names of those."""
+        """Split a text that holds such values into its other parts and the variables' names."""
         if type(value) is not str or len(parts := self._secret.split(value)) == 1:
             return None
         parts[1::2] = [self._names[secret] for secret in parts[1::2]]
@@ -78,7 +78,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _pickled(value: Any, with_modules: Iterable[str] = ()) -> bytes:
-    """With all that it uses of ``__main__`` and of these modules. Others go by their names."""
+    """Pickle a value with all that it uses of ``__main__`` and of these modules."""
     buffer = io.BytesIO()
     with contextlib.ExitStack() as stack:
         for name in set(with_modules) - cloudpickle.list_registry_pickle_by_value():
@@ -89,7 +89,7 @@ def _pickled(value: Any, with_modules: Iterable[str] = ()) -> bytes:
 
 
 def store(value: Any, folder: Path) -> str:
-    """The path of a file with this object."""
+    """Write the object to a file in this folder, and return the file's path."""
     try:
         body = _pickled(value)
     except _UNPICKLABLE as error:
@@ -112,6 +112,7 @@ def store(value: Any, folder: Path) -> str:
 
 @functools.cache
 def load(file: str) -> Any:
+    """Read an object back. If its modules import differently here, use the stored copy of them."""
     sys.audit(loaded_files.LOAD_EVENT, file)
     with open(file, "rb") as stream:
         version, python = pickle.load(stream)

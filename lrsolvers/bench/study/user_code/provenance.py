@@ -1,15 +1,15 @@
-"""Whose code a result is of: the user's commit, and the files that the case ran."""
+"""Recording whose code a result comes from: the user's commit, and the files that the case ran."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
 from lrsolvers.bench.harness import git
-from lrsolvers.bench.results.rows import Row
+from lrsolvers.bench.results.columns import Row
 from lrsolvers.bench.study.user_code import loaded_files
 
 
 def columns(files: loaded_files.Files, root: Path | None) -> Row:
-    """The files by their paths from ``root``; of an installed package, only its name."""
+    """List the files by their paths from ``root``, and an installed package by its name."""
     names = set()
     for path in map(Path, files):
         if installed := loaded_files.installed_name(path):
@@ -22,7 +22,7 @@ def columns(files: loaded_files.Files, root: Path | None) -> Row:
 
 
 def users_commit(files: Iterable[str]) -> tuple[Path | None, str]:
-    """The first repository that has one of these files, and its commit; empty if there is none.
+    """Return the first repository that has one of these files, and its commit, if there is one.
 
     The commit ends in "-dirty" if a tracked file is modified, or one of these is not tracked.
     """

@@ -1,18 +1,18 @@
-"""From a job to its solve, in the process that measures it: a worker, asv's or pytest's."""
+"""Turning a job into a solve, in the process that measures it: a worker, asv's or pytest's."""
 
-import contextlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.case import Skipped, Solve
+from lrsolvers.bench.harness.accuracy import SkipCase, Solve
 from lrsolvers.bench.harness.references.cache import cached
 from lrsolvers.bench.harness.references.reference import NoReferenceError, Reference
 from lrsolvers.bench.results import problem_summaries
+from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.study.outcome import Failed, NoResult, Skipped
+from lrsolvers.bench.study.protocol import Loaded, Message, NoReference, PhaseName, Progress
 from lrsolvers.bench.study.spec.job import Component, Job
 from lrsolvers.bench.study.user_code import fingerprint, importing, loaded_files
 from lrsolvers.bench.study.user_code.commit_tree import Tree, WrongTreeError
@@ -21,10 +21,8 @@ from lrsolvers.errors import explained
 from lrsolvers.files.private import redacted
 from lrsolvers.files.system import load_problem
 
-Announce = Callable[[str], None]
 
-
-class NothingLoaded(Skipped):
+class NothingLoaded(SkipCase):
     """The case ran no file of the commit, so it says nothing of that commit."""
 
 
@@ -32,18 +30,16 @@ class OtherProblem(Exception):
     """A worker has built another problem than the one that the study was planned with."""
 
 
-class Instance:
-    """A problem at given parameters."""
+class BuiltProblem:
+    """A problem that this process has built, with its digests and its references so far."""
 
-    def __init__(self, problem: lr.Problem, summary: str) -> None:
-        self.problem, self.summary = problem, summary
-        #: As it was built, before its G could remember anything.
-        self.content = Content(problem)
-        self._unchanged_digest, self.is_built_in = self.content.digest, problem.origin is not None
-        #: The reference, or the error that says why there is none.
-        self.reference: Any = None
-        #: References by their times, before the end; None where there is none.
-        self.earlier: dict[float, Any] = {}
+    def __init__(self, problem: lr.Problem, equation: str) -> None:
+        self.problem, self.equation = problem, equation
+        #: The exact digest as it was built, before its G could remember anything.
+        self.digest = self._unchanged_digest = Content(problem).digest
+        self.is_built_in = problem.origin is not None
+        #: By their times. An error says why there is none, which is costly to find out again.
+        self.references: dict[float, Reference | Exception] = {}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -58,124 +54,124 @@ class Instance:
         return True
 
 
-@dataclass(frozen=True)
-class StudySolve(Solve):
-    reference_at: Callable[[float], Any] = lambda t: None
-
-
 class Loader:
-    """Loads the code of jobs into this process, from ``tree`` if there is one."""
+    """Loads the code of jobs into this process, from the commit in ``tree`` if there is one.
+
+    ``send`` is told of the files that are loaded, and of the progress of references.
+    """
 
     def __init__(
-        self,
-        tree: Tree | None = None,
-        report: Callable[[loaded_files.Files], None] = lambda files: None,
+        self, tree: Tree | None = None, send: Callable[[Message], None] = lambda message: None
     ) -> None:
-        self.tree, self.record = tree, loaded_files.LoadedFiles(report)
-        #: Is told how far a reference has got.
-        self.progress: Callable[[float], None] | None = None
-        self._latest: tuple[str, Instance] | None = None
+        self.tree, self._send = tree, send
+        self.record = loaded_files.LoadedFiles(lambda files: send(Loaded(files)))
+        self._latest: tuple[str, BuiltProblem] | None = None
         if tree:
             tree.enter()
 
     def placed(self, path: str) -> str:
-        """Where this process takes a file that the study names from."""
+        """Return the place from which this process takes a file that the study names."""
         return str(self.tree.mirror(Path(path))) if self.tree else path
 
     def _file(self, source: Component) -> str | None:
         importing.enter(source.working_folder, source.import_from)
         return source.file and self.placed(source.file)
 
-    def _built(self, source: Component) -> Instance:
+    def _built(self, source: Component) -> BuiltProblem:
         if source.model is not None:
-            summary = f"The {source.arguments['equation'].title()} equation of a model file."
-            return Instance(load_problem(self.placed(source.model), **source.arguments), summary)
+            equation = f"The {source.arguments['equation'].title()} equation of a model file."
+            return BuiltProblem(
+                load_problem(self.placed(source.model), **source.arguments), equation
+            )
         factory = importing.find_problem(source.name, self._file(source))
         if not isinstance(problem := factory(**source.arguments), lr.Problem):
             raise TypeError(f"{source.name} returned {type(problem).__name__}, not a Problem")
-        return Instance(problem, problem_summaries.summary_of(factory))
+        return BuiltProblem(problem, problem_summaries.equation_of(factory))
 
-    def instance(self, source: Component) -> Instance:
-        """Only the latest is kept, since a problem with its reference can be large."""
+    def problem(self, source: Component) -> BuiltProblem:
+        """Build a problem. Only the latest is kept, since with its reference it can be large."""
         name = json.dumps([source.name, source.file, source.model, source.arguments])
         if self._latest is None or self._latest[0] != name:
             self._latest = None
             self._latest = name, (built := self._built(source))
             # Taken now, before any method can change it.
             own = "" if built.is_built_in else built.fingerprint
-            if source.content != built.content.digest and source.fingerprint not in ("", own):
+            if source.content != built.digest and source.fingerprint not in ("", own):
                 raise OtherProblem(
                     f"the problem {source.label} differs each time that it is built, so the "
                     "methods would not solve the same one. Seed its random numbers"
                 )
         return self._latest[1]
 
-    def _reference(self, job: Job, instance: Instance, t: float | None = None) -> Reference:
+    def _computed_reference(self, job: Job, built: BuiltProblem, t: float | None) -> Reference:
         """That of a user's problem is kept only with the study or the commit that it serves."""
-        compute = partial(lr.reference, instance.problem, t, progress=self.progress)
+        if job.no_reference:
+            raise NoReferenceError(job.no_reference)
+        progress = lambda share: self._send(Progress(share))
+        compute = partial(lr.reference, built.problem, t, progress=progress)
         folder = job.reference_folder or (self.tree and self.tree.scratch / "references")
-        if instance.is_built_in or instance.problem.exact or not folder:
+        if built.is_built_in or built.problem.exact or not folder:
             return compute()
         self.record.foreign.add(Path(folder))
         code = job.library, job.problem.digest, job.problem.generation
-        identity = repr((*code, instance.content.digest, instance.fingerprint, t))
-        return cached(identity.encode(), compute, Path(folder))
+        return cached(
+            repr((*code, built.digest, built.fingerprint, t)).encode(), compute, Path(folder)
+        )
 
-    def solve(self, job: Job, announce: Announce = lambda phase: None) -> StudySolve:
+    def reference(self, job: Job, t: float | None = None) -> Reference:
+        """Return the reference at a time, by default the last. Raises if there is none."""
+        built = self.problem(job.problem)
+        end = built.problem.t_span[1]
+        if (t := end if t is None else t) not in built.references:
+            try:
+                built.references[t] = self._computed_reference(job, built, None if t == end else t)
+            except (NoReferenceError, ArithmeticError) as refusal:
+                built.references[t] = refusal
+                if t == end:
+                    self._send(NoReference(str(refusal)))
+        if isinstance(found := built.references[t], Exception):
+            raise found
+        return found
+
+    def solve(self, job: Job, announce: Callable[[PhaseName], None] = lambda name: None) -> Solve:
         announce("set-up")
         method = None
         if not job.method.is_automatic:
             kind = importing.find_integrator(job.method.name, self._file(job.method))
             method = kind(**job.method.arguments)
-        instance = self.instance(job.problem)
 
-        def reference() -> Any:
+        def reference() -> Reference:
             announce("reference")
-            if instance.reference is None:
-                try:
-                    instance.reference = self._reference(job, instance)
-                except (NoReferenceError, ArithmeticError) as refusal:  # dear to find out again
-                    instance.reference = refusal
-            if isinstance(instance.reference, Exception):
-                raise instance.reference
-            return instance.reference
+            return self.reference(job)
 
-        def reference_at(t: float) -> Any:
-            if t not in instance.earlier:
-                instance.earlier[t] = None
-                with contextlib.suppress(ValueError, ArithmeticError):
-                    found = reference()  # if the end has none, do not try again for every time
-                    if t != instance.problem.t_span[1]:
-                        found = self._reference(job, instance, t)
-                    instance.earlier[t] = found
-            return instance.earlier[t]
+        return Solve(lr, self.problem(job.problem).problem, method, job.options, reference)
 
-        return StudySolve(lr, instance.problem, method, job.options, reference, reference_at)
-
-    def prove(self) -> None:
-        """Bring the record up to date. Raises WrongTreeError."""
+    def verify_origin(self) -> None:
+        """Bring the record up to date. Raises WrongTreeError if code came from another place."""
         self.record.update()
         if self.tree:
-            self.tree.prove(self.record)
+            self.tree.verify(self.record)
 
-    def explain(self, error: Exception) -> str:
-        """Why a case failed. Code from the wrong tree comes first, since it may be the cause."""
+    def outcome_of(self, error: Exception) -> NoResult:
+        """Say why a case has no result.
+
+        Code from the wrong tree comes first: it may be the cause.
+        """
         try:
-            self.prove()
+            self.verify_origin()
         except WrongTreeError as wrong:
-            return redacted(str(wrong))
-        return redacted(self.tree.reworded(explained(error)) if self.tree else explained(error))
-
-    def is_blameless(self, error: Exception) -> bool:
-        """Whether the commit is not at fault: other code ran, or a package is not installed."""
-        try:
-            self.prove()
-        except WrongTreeError:
-            return True
-        reason = explained(error)
-        return (
-            self.tree is not None and "No module named" in reason and not self.tree.lacked(reason)
-        )
+            return Failed(Cause.NOT_MEASURED, redacted(str(wrong)))
+        if isinstance(error, SkipCase):
+            cause = Cause.NOT_MEASURED if isinstance(error, NothingLoaded) else Cause.DECLINED
+            return Skipped(cause, redacted(str(error)))
+        cause, reason = Cause.ERROR, explained(error)
+        if self.tree and "No module named" in reason and not self.tree.missing_module(reason):
+            cause = Cause.NOT_MEASURED  # a package is not installed, which is no fault of a commit
+        elif isinstance(error, lr.BlowUpError | lr.ConvergenceError):
+            cause = Cause.INSTABILITY
+        elif isinstance(error, MemoryError):
+            cause = Cause.MEMORY
+        return Failed(cause, redacted(self.tree.reworded(reason) if self.tree else reason))
 
     def require_commit(self, job: Job) -> None:
         """Raise NothingLoaded unless the user's method has run some file of the commit."""
