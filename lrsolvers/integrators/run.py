@@ -2,88 +2,35 @@
 
 from __future__ import annotations
 
-import bisect
 import copy
-import itertools
 import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-import numpy as np
-
 from lrsolvers.equation.problem import Problem, operators, stays_hermitian
-from lrsolvers.equation.stiff import LinearPart, split_linear
-from lrsolvers.equation.substep import FixedBases, Slope
-from lrsolvers.equation.terms import Frame, Reduced, Setting, Signal, Sum, Term
+from lrsolvers.equation.stiff import LinearPart
+from lrsolvers.equation.terms import Setting, Term
 from lrsolvers.equation.values import Value
 from lrsolvers.integrators.clock import Clock
+from lrsolvers.integrators.counting import CountedTerm
+from lrsolvers.integrators.forecast import SourceForecast
+from lrsolvers.integrators.initial_value import InitialValue
 from lrsolvers.integrators.normal import NormalProbe
+from lrsolvers.integrators.pass_record import Listener, PassRecord
 from lrsolvers.integrators.ranks import Ranks
 from lrsolvers.integrators.substeps import Substep
+from lrsolvers.integrators.term_splitting import TermSplitter
 from lrsolvers.integrators.whole import RightHandSide
-from lrsolvers.linalg.algebra import norm, sketch_rng
-from lrsolvers.linalg.conversion import some_entries, to_array, to_factors
+from lrsolvers.linalg.conversion import some_entries
 from lrsolvers.linalg.flows.sylvester import SylvesterFlow
-from lrsolvers.linalg.lowrank import (
-    LowRank,
-    Truncation,
-    compressed,
-    factored,
-    padded_to_rank,
-    size_of,
-)
+from lrsolvers.linalg.lowrank import LowRank, Truncation, factored, padded_to_rank, size_of
 from lrsolvers.validate import Array
 
 T = TypeVar("T")
-# X is taken to keep at least this share of what a source adds, though A damps it.
-_SHARE_OF_RISE = 1e-4
-# A point within a step at which no simple amplitude vanishes.
-_GOLDEN = 0.618
-
-
-class _Clocked(Term):
-    """A term that is called only at times that the clock allows. It counts into ``stats``."""
-
-    def __init__(self, term: Term, clock: Clock, stats: dict[str, Any]) -> None:
-        self._term, self._clock, self._stats = term, clock, stats
-        self.projects = term.projects
-
-    def __call__(self, t: float, X: Array) -> Array:
-        self._stats["evaluations"] += 1
-        return self._term(self._clock(t), X)
-
-    def at(self, t: float, Y: LowRank) -> Value:
-        self._stats["evaluations"] += 1
-        return self._term.at(self._clock(t), Y)
-
-    def galerkin(self, frame: Frame) -> Reduced:
-        unclocked, clock, stats = self._term.galerkin(frame), self._clock, self._stats
-
-        def reduced(t: float, S: Array) -> tuple[Array, Value]:
-            stats["evaluations"] += 1
-            return unclocked(clock(t), S)
-
-        return reduced
-
-    def substep(self, fixed: FixedBases) -> Slope:
-        unclocked, clock, stats = self._term.substep(fixed), self._clock, self._stats
-
-        def slope(t: float, Z: Array, known: Value | None = None) -> Array:
-            if known is None:  # or else it has been counted
-                stats["evaluations"] += 1
-            return unclocked(clock(t), Z, known)
-
-        return slope
-
-    def signals(self, X: Any) -> list[Signal]:
-        return self._term.signals(X)
-
-    def feedback(self) -> tuple[Array, Array | None] | None:
-        return self._term.feedback()
 
 
 @dataclass(frozen=True)
@@ -97,44 +44,6 @@ class Goal:
     two_sided: bool = False
     #: From a matrix of the balanced problem to the user's.
     restore: Callable[[Any], Any] = lambda X: X
-
-
-class Listener:
-    """Is told of a pass's progress. A subclass may end the pass by raising an error."""
-
-    def struggles(self) -> None:
-        """The inner iteration of this step converges slowly."""
-
-    def carries(self, width: int) -> None:
-        """The bases have this many columns."""
-
-    def reached(self, t: float) -> None:
-        """A step has ended at t."""
-
-    def visits(self, t: float, state: Callable[[], Any]) -> None:
-        """The solution at t is known, and ``state`` forms it."""
-
-    def is_held_by_stability(self, evaluations_ahead: float) -> None:
-        """Stability, and not the tolerance, sets the steps of a method that picks its own."""
-
-
-@dataclass
-class PassRecord:
-    """What belongs to one pass over the time span."""
-
-    step_sizes: Sequence[float]
-    ranks: Ranks
-    normal: NormalProbe
-    listener: Listener
-    #: A value to start from in place of X0.
-    start: Any = None
-    doubts: list[str] = field(default_factory=list)
-    #: The ends of the steps that a method chose for itself, if it tells them.
-    own_times: list[float] = field(default_factory=list)
-    #: Whether the method has measured what its bases leave out.
-    accounted: bool = False
-    #: A bound on the steps that a method chooses for itself.
-    longest_step: float = math.inf
 
 
 class Run:
@@ -198,29 +107,24 @@ class Run:
         self.problem, self.inner, self.seed = problem, inner, seed
         self.output_times, self.accuracy = list(goal.output_times), goal.accuracy
         self.stats: dict[str, Any] = {"evaluations": 0}
-        self._setting = Setting(
-            problem.shape,
-            seed,
-            self.stats,
-            problem.t_span[1] - problem.t_span[0],
-            some_entries(problem.X0),
-            goal.sampling,
-        )
-        self.assumptions, self.clock = (
-            self._setting.assumptions,
-            Clock(problem.t_span, problem.breaks.tolist()),
-        )
-        prepared = problem.G.prepared(self._setting)
-        self.uncounted_G: Term = _Clocked(prepared, self.clock, {"evaluations": 0})
-        self.G: Term = _Clocked(prepared, self.clock, self.stats)
+        span = problem.t_span[1] - problem.t_span[0]
+        entries = some_entries(problem.X0)
+        setting = Setting(problem.shape, seed, self.stats, span, entries, goal.sampling)
+        self.assumptions = setting.assumptions
+        self.clock = Clock(problem.t_span, problem.breaks.tolist())
+        prepared = problem.G.prepared(setting)
+        self.uncounted_G: Term = CountedTerm(prepared, self.clock, {"evaluations": 0})
+        self.G: Term = CountedTerm(prepared, self.clock, self.stats)
         self.hermitian = not goal.two_sided and stays_hermitian(problem, prepared)
         self.stats["hermitian"] = self.assumptions.hermitian = self.hermitian
         self.operators = operators(problem)
-        self.F: Term = _Clocked(RightHandSide(*self.operators, prepared), self.clock, self.stats)
+        self.F: Term = CountedTerm(RightHandSide(*self.operators, prepared), self.clock, self.stats)
         self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
-        self.cut_at(problem.breaks.tolist())
+        self._X0 = InitialValue(problem.X0, self.hermitian)
+        self._split = TermSplitter(problem, setting, self.clock, self.stats)
+        self.forecast = SourceForecast(problem, self.output_times, self.clock, seed)
         self.begin(step_sizes, Ranks(truncation, rank))
 
     def begin(
@@ -232,7 +136,8 @@ class Run:
     ) -> None:
         """Open the record of another pass. Factorisations and work counts carry over."""
         normal = NormalProbe(self.problem.shape[1], ranks.rule, self.seed)
-        self.record = PassRecord(step_sizes, ranks, normal, listener or Listener(), start)
+        initial = self._X0 if start is None else InitialValue(start, self.hermitian)
+        self.record = PassRecord(step_sizes, ranks, normal, listener or Listener(), initial)
         self.clock.enter(self.problem.t_span[0], 0.0)
 
     @property
@@ -267,8 +172,8 @@ class Run:
         doubt : str
             The cause, and the cure.
         """
-        if doubt not in self.record.doubts:
-            self.record.doubts.append(doubt)
+        if doubt not in self.record.warnings:
+            self.record.warnings.append(doubt)
 
     def count(self, name: str, amount: float = 1) -> None:
         """Add to a count of work, which becomes ``stats["count_NAME"]`` and a column of results.
@@ -304,7 +209,7 @@ class Run:
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
-        """For the driver's own checks, which are no work of the method."""
+        """Leave the enclosed work out of the counts, as the driver does for its checks."""
         counts = self.stats["evaluations"], self.flow.applications
         factorizations = [operator.factorizations for operator in self.operators]
         yield
@@ -330,15 +235,10 @@ class Run:
             self._kept[name] = build()
         return self._kept[name]
 
-    @cached_property
-    def _factored_X0(self) -> LowRank:
-        return to_factors(self.problem.X0, self.hermitian)
-
     @property
     def exact_initial(self) -> LowRank:
         """All of X0, as a `LowRank`."""
-        start = self.record.start
-        return self._factored_X0 if start is None else to_factors(start, self.hermitian)
+        return self.record.start.factors
 
     def initial(self, spare: bool = True) -> LowRank:
         """X0 at the starting rank.
@@ -369,8 +269,7 @@ class Run:
         -------
         ndarray of shape (m, n)
         """
-        start = self.record.start
-        return to_array(self.problem.X0 if start is None else start).copy()
+        return self.record.start.dense()
 
     def linear(self, X: Any) -> Any:
         """AX + XA_right*, with the mass matrix if there is one.
@@ -421,11 +320,16 @@ class Run:
             self.warn("rounding error keeps the bases from meeting the tolerance")
 
     def struggles(self) -> None:
-        """Report that a shorter step might do better. Let any error from this pass."""
+        """Report that a shorter step might do better.
+
+        May raise to abort the solve; do not catch the exception.
+        """
         self.record.listener.struggles()
 
     def carries(self, rank: int) -> None:
-        """Report how wide the bases have grown. Let any error from this pass.
+        """Report how wide the bases have grown.
+
+        May raise to abort the solve; do not catch the exception.
 
         Parameters
         ----------
@@ -434,7 +338,9 @@ class Run:
         self.record.listener.carries(rank)
 
     def reached(self, t: float, X: LowRank | Array | None = None) -> None:
-        """Report the end of a step that the method chose itself. Let any error from this pass.
+        """Report the end of a step that the method chose itself.
+
+        May raise to abort the solve; do not catch the exception.
 
         Parameters
         ----------
@@ -448,7 +354,9 @@ class Run:
         self.record.listener.reached(t)
 
     def is_held_by_stability(self, evaluations_ahead: float) -> None:
-        """Report that stability sets the method's own steps. Let any error from this pass.
+        """Report that stability sets the method's own steps.
+
+        May raise to abort the solve; do not catch the exception.
 
         Parameters
         ----------
@@ -499,10 +407,7 @@ class Run:
         source : LowRank or None
         rest : term or None
         """
-        sources, others = self.problem.G.split_source(self.problem.shape)
-        parts = [to_factors(Q, self.hermitian) for Q in sources]
-        source = compressed(sum(parts[1:], parts[0])) if parts else None
-        return source, self._together(others)
+        return self._split.source(self.hermitian)
 
     def split_forcing(self) -> tuple[list[tuple[Any, Array]], Term | None]:
         """G as fixed arrays with amplitudes, plus the rest.
@@ -512,10 +417,7 @@ class Run:
         forcings : list of (callable or None, ndarray)
         rest : term or None
         """
-        forcings, others = self.problem.G.split_forcing(self.problem.shape)
-        clock = self.clock
-        clocked = lambda amplitude: amplitude and (lambda t: amplitude(clock(t)))
-        return [(clocked(f), to_array(Q)) for f, Q in forcings], self._together(others)
+        return self._split.forcing()
 
     def split_linear(self) -> tuple[LinearPart, Term | None, Term | None]:
         """G as its `Product` and `Hadamard` terms, its sources, and the rest.
@@ -527,14 +429,7 @@ class Run:
         sources : term or None
         rest : term or None
         """
-        linear, others = split_linear(self.problem.G)
-        prepared: Any = [(factor, term.prepared(self._setting)) for factor, term in linear]
-        is_source = lambda term: all(leaf.is_source for _, leaf in term.leaves())
-        return (
-            LinearPart(prepared, self.problem.shape, self.problem.t_span, self.clock),
-            self._together([term for term in others if is_source(term)]),
-            self._together([term for term in others if not is_source(term)]),
-        )
+        return self._split.linear()
 
     def foreseen_size(self, t: float, h: float) -> float:
         """A size that X will have passed by the output that follows this step, from its sources.
@@ -551,41 +446,10 @@ class Run:
         -------
         float
         """
-        if self._drive is None:
-            return 0.0
-        ends = self.keep("ends", lambda: sorted({*self.problem.t_span, *self.output_times}))
-        index = min(bisect.bisect_left(ends, t + h / 2), len(ends) - 1)
-        interval = ends[max(index, 1) - 1], ends[max(index, 1)]
-        if interval not in self._rises:
-            self._rises[interval] = self._largest_rise(*interval)
-            self.clock.enter(t, h)
-        return _SHARE_OF_RISE * self._rises[interval]
-
-    def _largest_rise(self, start: float, end: float) -> float:
-        """max h‖source‖ over the pieces into which the cuts divide this interval."""
-        assert self._drive is not None
-        (m, n), largest = self.problem.shape, 0.0
-        zero = factored(np.eye(m, 1), np.zeros((1, 1)), np.eye(n, 1))
-        probe = sketch_rng(self.seed).standard_normal((n, 2)) / math.sqrt(2)
-        inside = self.cuts[bisect.bisect(self.cuts, start) : bisect.bisect_left(self.cuts, end)]
-        with self.uncounted():
-            for t, later in itertools.pairwise([start, *inside, end]):
-                self.clock.enter(t, h := later - t)
-                source = self._drive.at(t + _GOLDEN * h, zero)
-                largest = max(largest, h * norm(source.times(probe)))
-        return largest if math.isfinite(largest) else 0.0
-
-    def cut_at(self, times: Sequence[float]) -> None:
-        """Learn the times between which G is smooth."""
-        self.cuts, self._rises = sorted(times), dict[tuple[float, float], float]()
+        return 0.0 if self._source is None else self.forecast.size(self._source, t, h)
 
     @cached_property
-    def _drive(self) -> Term | None:
-        """From zero, all of G acts as a source."""
-        return self.split_linear()[1] if size_of(self.problem.X0) else self.G
-
-    def _together(self, terms: list[Term]) -> Term | None:
-        if not terms:
-            return None
-        total = terms[0] if len(terms) == 1 else Sum(terms)
-        return _Clocked(total.prepared(self._setting), self.clock, self.stats)
+    def _source(self) -> Term | None:
+        """Return the sources of G, uncounted. From zero, all of G acts as a source."""
+        uncounted = replace(self._split, stats={"evaluations": 0})
+        return uncounted.linear()[1] if size_of(self.problem.X0) else self.uncounted_G

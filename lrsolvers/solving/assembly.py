@@ -143,13 +143,13 @@ def at_accuracy(
     run.stats.update(
         error_estimate=float(error), error_step=parts.step, error_rank=float(parts.rank + loss)
     )
-    doubts = []
+    warnings = []
     # A tolerance that the user gave may be spent in full, on top of the steps' error.
     if error > run.accuracy + (min(loss, run.accuracy) if rule.adaptive else 0.0):
         reason = obstacle.value.format(ceiling=rule.ceiling, steps=parts.steps)
-        doubts.append(
+        warnings.append(
             f"the accuracy {run.accuracy:.1e} was not met, because {reason}; the error is about "
             f"{error:.1e}"
         )
     ranks = Ranks(rule, None if rule.adaptive else rank, keeps_small_entries=whole)
-    return _solution(run, method, result, ranks, due, outputs, gains), doubts
+    return _solution(run, method, result, ranks, due, outputs, gains), warnings

@@ -76,7 +76,7 @@ class _Request:
 
 class _Answer(NamedTuple):
     solution: Solution
-    doubts: list[str]
+    warnings: list[str]
     #: False if another method might meet the accuracy that this one missed.
     is_final: bool = True
     #: A bound on the relative error that rescaled states may have cost; 0 if that is negligible.
@@ -220,8 +220,8 @@ def solve(
             answer = _in_the_best_units(problem, request, Candidate(integrator))
         else:
             answer = _by_the_best_method(problem, request, needs_factors, A_varies)
-    for doubt in answer.doubts:
-        warnings.warn(f"{answer.solution.method}: {doubt}", AccuracyWarning, stacklevel=2)
+    for message in answer.warnings:
+        warnings.warn(f"{answer.solution.method}: {message}", AccuracyWarning, stacklevel=2)
     return answer.solution
 
 
@@ -363,14 +363,14 @@ def _solve_with(
                 result = march(run, method, grid, watched=True)
                 solution = at_steps(run, method, result, grid.due)
                 error = _rescaling_error(run, result) if units.is_rescaled else 0.0
-                return _Answer(solution, result.record.doubts, rescaling_error=error)
+                return _Answer(solution, result.record.warnings, rescaling_error=error)
             assert request.scanner is not None
             task = Task(request.t_eval, request.max_steps, request.scanner)
             outcome = refine(run, choice, task, Watch(run, choice.budget, task.max_steps, bar))
-            solution, doubts = at_accuracy(run, method, outcome, request.rule, request.rank)
+            solution, messages = at_accuracy(run, method, outcome, request.rule, request.rank)
             missed = outcome.estimate.is_the_methods_fault(run.accuracy or 0.0)
-            error = solution.stats["error_estimate"] if doubts else 0.0
-            return _Answer(solution, doubts, not missed, error)
+            error = solution.stats["error_estimate"] if messages else 0.0
+            return _Answer(solution, messages, not missed, error)
     except SymmetryLost:
         return _solve_with(units, request, choice, True, level)
     except NeedsPrecision as needed:

@@ -12,7 +12,8 @@ import numpy as np
 from lrsolvers.errors import BlowUpError, is_breakdown
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.copying import independent_copy
-from lrsolvers.integrators.run import Listener, PassRecord, Run
+from lrsolvers.integrators.pass_record import Listener, PassRecord
+from lrsolvers.integrators.run import Run
 from lrsolvers.linalg.algebra import VANISHED
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.solving.monitor import Monitor
@@ -221,7 +222,7 @@ def march(
     watched: bool = False,
     sampled: bool = False,
 ) -> Pass:
-    """``watched`` has a Monitor look for what steps that nobody checks can get wrong."""
+    """Take the steps of the grid. If ``watched``, warn of too long a step or too low a rank."""
     times, count = grid.times.tolist(), len(grid.sizes)
     t = times[0]
     try:
@@ -241,6 +242,6 @@ def march(
                 dict(zip(grid.due, result.states, strict=True)) | {times[-1]: result.final}
             )
     except FloatingPointError as error:
-        doubts = run.record.doubts if watched else []
-        raise BlowUpError(t, "; ".join([str(error), *doubts])) from None
+        warnings = run.record.warnings if watched else []
+        raise BlowUpError(t, "; ".join([str(error), *warnings])) from None
     return result

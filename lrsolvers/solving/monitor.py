@@ -315,5 +315,5 @@ class Monitor:
                 about_order(run, integrator, outputs),
                 about_riccati_splitting(run, integrator, outputs),
             ]
-        for doubt in filter(None, found):
-            run.warn(doubt)
+        for message in filter(None, found):
+            run.warn(message)

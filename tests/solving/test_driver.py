@@ -40,7 +40,7 @@ CUBIC = lr.problems.cubic(16)
         ({"rtol": 2}, "rtol must be below 1"),
         ({"tol": 1e-8, "max_rank": 2}, "above max_rank"),
         ({"inner": "midpoint"}, "unknown inner scheme 'midpoint'.*heun, rk4"),
-        ({"method": "lowrank_strang"}, "Did you mean 'lowrank-strang'.*full-strang, lie-trotter"),
+        ({"method": "lowrank_strang"}, "Did you mean 'lowrank-strang'.*full-strang, .*lie-trotter"),
         ({"method": 3}, "method must be"),
         ({"t_eval": [0.2, 0.1]}, "t_eval must be"),
         ({"t_eval": [0.4]}, "t_eval must lie within"),

@@ -20,7 +20,9 @@ def job(label="a", targets=(1e-3, 1e-6), **traits):
 
 
 def ran(error, seconds, final_rank=None, best_errors=DECADES, sketch=()):
-    accuracy = Accuracy(50, 50, error, final_rank=final_rank, counts={"evaluations": round(1e9 * seconds)})
+    accuracy = Accuracy(
+        50, 50, error, final_rank=final_rank, counts={"evaluations": round(1e9 * seconds)}
+    )
     return Ok(RunResult(accuracy, seconds, sketch=sketch, best_errors=tuple(best_errors)))
 
 

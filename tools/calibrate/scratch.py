@@ -9,7 +9,7 @@ from pathlib import Path
 DRIVER, SUBSTEPS = "lrsolvers/solving/driver.py", "lrsolvers/integrators/substeps.py"
 HEUN = "y + h / 2 * (k1 + k2)"
 START = "    if not isinstance(problem, Problem):\n"
-RETURN = "    for doubt in answer.doubts:\n"
+RETURN = "    for message in answer.warnings:\n"
 
 
 def equivalent(trial):

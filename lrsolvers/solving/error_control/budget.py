@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from lrsolvers.errors import ConvergenceError
-from lrsolvers.integrators.run import Listener, Run
+from lrsolvers.integrators.pass_record import Listener
+from lrsolvers.integrators.run import Run
 from lrsolvers.solving.error_control.pulses import PulseScan
 from lrsolvers.solving.march import Bar
 

@@ -85,7 +85,7 @@ class Passes:
         times = {*timeline.jumps, *timeline.cuts}
         self.stops = sorted({*times, *self._outputs, self.end} - {self.start})
         self.run.clock.add(sorted(timeline.jumps))
-        self.run.cut_at(sorted(times))
+        self.run.forecast.cut_at(sorted(times))
 
     def probe_growth_at_start(self) -> None:
         run, self._probe = self.run, GrowthProbe(self.run)

@@ -28,7 +28,9 @@ def test_data_are_copied_where_they_cannot_be_linked(root, tmp_path, monkeypatch
     (root / "tables/load.txt").write_text("1")
     (root / "README").write_text("2")
     monkeypatch.setattr(os, "symlink", refuse)
-    tree = export.with_named_files(export.of_commit(root, git.head(root), root, tmp_path / "copy"), [])
+    tree = export.with_named_files(
+        export.of_commit(root, git.head(root), root, tmp_path / "copy"), []
+    )
     assert [Path(tree.files, name).read_text() for name in ("tables/load.txt", "README")] == [*"12"]
 
 
