@@ -60,7 +60,7 @@ def test_each_reference_solves_the_problem_of_the_library(name):
 
 @pytest.mark.parametrize("name", ["heat", "random_lyapunov", "forced_heat"])
 def test_quadrature_for_large_m_agrees_with_the_closed_form(name, monkeypatch):
-    formula = formulas.FORMULAS[name](300)
+    formula = getattr(formulas, name)(300)
     closed = spectral.forced_diffusion(formula)
     monkeypatch.setattr(spectral, "_CLOSED_FORM_SIZE", 0)
     factored = spectral.forced_diffusion(formula)

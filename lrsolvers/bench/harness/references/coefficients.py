@@ -1,7 +1,6 @@
 """The problems with variable coefficients, and the tunable one, written down again."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -77,10 +76,3 @@ def tunable(m: int, rank: int = 16, alpha: float = 1000.0, t_end: float = 1.0) -
     return Reference(
         Factors(U, np.diag(1e-6 ** (np.arange(U.shape[1]) / (rank - 0.5))), U), ROUNDING
     )
-
-
-REFERENCES: dict[str, Callable[..., Reference]] = {
-    "anisotropic_diffusion": anisotropic_diffusion,
-    "moving_riccati": moving_riccati,
-    "tunable": tunable,
-}

@@ -100,15 +100,3 @@ def variable_riccati(m: int, alpha: float = 0.1, t_end: float = 0.5) -> Riccati:
     bands = flux[1:m], -flux[:m] - flux[1:], flux[1:m]
     F, B = 3 * _x(m) ** np.arange(2), 10 * np.exp(-100 * (_x(m) - 0.3) ** 2)
     return Riccati(bands, F / (m + 1) ** 0.5, B / (m + 1) ** 0.5, t_end)
-
-
-FORMULAS: dict[str, Callable[..., object]] = {
-    "heat": heat,
-    "random_lyapunov": random_lyapunov,
-    "forced_heat": forced_heat,
-    "cubic": cubic,
-    "allen_cahn": allen_cahn,
-    "ginzburg_landau": ginzburg_landau,
-    "convection_diffusion": convection_diffusion,
-    "variable_riccati": variable_riccati,
-}

@@ -3,7 +3,7 @@
 import importlib
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import sph_legendre_p
@@ -120,11 +120,3 @@ def lambda_phage(box: Sequence[int] = (16, 41, 11, 11, 11), t_end: float = 10.0)
         if (counts[:5] < box).all():
             p[tuple(counts[:5])] += 0.05 ** (3 - counts[5]) * 0.75 ** counts[5]
     return integrated(slope, p.reshape(box[0] * box[1], -1), t_end)
-
-
-REFERENCES: dict[str, Callable[..., Reference]] = {
-    "line_source": line_source,
-    "radiation_lattice": radiation_lattice,
-    "landau_damping_2d": landau_damping_2d,
-    "lambda_phage": lambda_phage,
-}

@@ -111,13 +111,3 @@ def jaynes_cummings(m: int, t_end: float | None = None) -> Reference:
 
     T = t_end or 2 * np.pi * photons**0.5
     return integrated(slope, np.outer(state, state).astype(complex), T)
-
-
-REFERENCES: dict[str, Callable[..., Reference]] = {
-    "landau_damping": landau_damping,
-    "two_stream": two_stream,
-    "plane_source": plane_source,
-    "burgers": burgers,
-    "lattice_schroedinger": lattice_schroedinger,
-    "jaynes_cummings": jaynes_cummings,
-}

@@ -1,19 +1,27 @@
 """Finding the reference of a built-in problem by its name."""
 
 import inspect
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from . import coefficients, large, literature, planar, spectral
+from . import coefficients, formulas, large, literature, planar, spectral
 from . import dense as on_arrays
 from .cache import cached
-from .formulas import FORMULAS, ForcedDiffusion, ReactionDiffusion, Riccati
-from .reference import Factors, Reference, require_size
+from .formulas import ForcedDiffusion, ReactionDiffusion, Riccati
+from .reference import Factors, NoReferenceError, Reference, require_size
 
-_KNOWN = FORMULAS | planar.REFERENCES | literature.REFERENCES | coefficients.REFERENCES
-_KNOWN |= large.REFERENCES
+_MODULES = formulas, planar, literature, coefficients, large
+
+
+def _written_down(name: str) -> Callable[..., object]:
+    """Find the function that has the problem's name and parameters."""
+    for module in _MODULES:
+        if inspect.isfunction(function := getattr(module, name, None)):
+            return function
+    raise NoReferenceError(f"the built-in problem {name} has no function in harness/references")
 
 
 def _compute(formula: object) -> Reference:
@@ -32,7 +40,7 @@ def _compute(formula: object) -> Reference:
 
 @lru_cache(maxsize=2)
 def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
-    compute = lambda: _compute(_KNOWN[name](**dict(parameters)))
+    compute = lambda: _compute(_written_down(name)(**dict(parameters)))
     found = cached(repr((name, parameters)).encode(), compute)
     # Every caller gets this one object, and so would see what another has written into it.
     for array in found.value if isinstance(found.value, Factors) else [found.value]:
@@ -41,7 +49,7 @@ def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
 
 
 def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
-    bound = inspect.signature(_KNOWN[name]).bind(**parameters)
+    bound = inspect.signature(_written_down(name)).bind(**parameters)
     bound.apply_defaults()
     hashable = lambda value: tuple(value) if isinstance(value, list) else value
-    return _built_in(name, tuple((key, hashable(each)) for key, each in bound.arguments.items()))
+    return _built_in(name, tuple((key, hashable(value)) for key, value in bound.arguments.items()))

@@ -3,7 +3,6 @@
 The linear ones are one sparse system for the m² values, whose exponential SciPy applies.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -98,12 +97,3 @@ def boundary_control(m: int, alpha: float = 0.05, t_end: float = 1.0) -> Referen
     return dense.riccati(
         np.linalg.solve(np.kron(Mx, My), A.T), F @ F.T, B @ B.T, np.zeros((m, m)), t_end
     )
-
-
-REFERENCES: dict[str, Callable[..., Reference]] = {
-    "schroedinger": schroedinger,
-    "rotation": rotation,
-    "fokker_planck": fokker_planck,
-    "multiplicative_noise": multiplicative_noise,
-    "boundary_control": boundary_control,
-}
