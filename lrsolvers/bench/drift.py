@@ -25,10 +25,8 @@ def drift_of(problem: Problem, final: Any, reference: Reference | None) -> Drift
     drifts = []
     for name, f in problem.invariants.items():
         first = f(to_lowrank_or_array(problem.X0))
-        last, scale = (
-            f(to_lowrank_or_array(reference.value)) if reference else first,
-            abs(first) or 1,
-        )
+        last = f(to_lowrank_or_array(reference.value)) if reference else first
+        scale = abs(first) or 1
         leaks = reference and abs(last - first) > _LEAK * reference.error * scale
         drifts.append(Drift(float(abs(f(final) - (last if leaks else first)) / scale), name))
     return max(drifts, key=lambda drift: drift.drift, default=None)

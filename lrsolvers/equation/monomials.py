@@ -15,8 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrsolvers.equation.values import Value
-from lrsolvers.linalg.algebra import H
 from lrsolvers.validate import Array
 
 #: A monomial is left out if its largest entry is under this share of the leading monomial's.
@@ -45,6 +43,12 @@ class Monomials:
     def __len__(self) -> int:
         return len(self.multiplicities)
 
+    def weights(self, coefficient: complex, s: Array) -> Array:
+        """Return the weight of each product in coefficient · (U diag(s) V*)^∘d."""
+        # From the coefficient on, since the bare power may lie beyond the range of a float.
+        sizes = np.multiply.reduce(s.take(self.indices), initial=abs(coefficient))
+        return coefficient / abs(coefficient) * self.multiplicities * sizes
+
     def gathered(self, rows: Array) -> Array:
         """One product per row, from the transposed factor, in the fewest calls."""
         products = rows.take(self.indices[0], axis=0)
@@ -58,15 +62,11 @@ class Monomials:
         monomials, stages = list(map(tuple, self.indices.T.tolist())), []
         places = {(column,): column for column in self.indices[0].tolist()}
         for degree in range(2, len(self.indices) + 1):
-            products, batches = (
-                list(dict.fromkeys(each[:degree] for each in monomials)),
-                list[Batch](),
-            )
-            for parent, group in itertools.groupby(products, lambda each: each[:-1]):
-                columns, start = (
-                    [each[-1] for each in group],
-                    batches[-1].products.stop if batches else 0,
-                )
+            products = list(dict.fromkeys(monomial[:degree] for monomial in monomials))
+            batches: list[Batch] = []
+            for parent, group in itertools.groupby(products, lambda product: product[:-1]):
+                columns = [product[-1] for product in group]
+                start = batches[-1].products.stop if batches else 0
                 adjacent = slice(columns[0], columns[-1] + 1)
                 batches.append(Batch(places[parent], adjacent, slice(start, start + len(columns))))
             stages.append(batches)
@@ -100,10 +100,8 @@ def _built_up(sizes: Array, degree: int, most: float) -> Monomials | None:
             return None
         repeats = np.where(columns == last[parents], repeats[parents] + 1, 1)
         multiplicities = multiplicities[parents] * power / repeats
-        indices, bounds = (
-            np.vstack([indices[:, parents], columns]),
-            bounds[parents] * sizes[columns],
-        )
+        indices = np.vstack([indices[:, parents], columns])
+        bounds = bounds[parents] * sizes[columns]
     return Monomials(indices, multiplicities)
 
 
@@ -190,31 +188,3 @@ class RecentFactors:
                 return entry[3]
         self._recent.append((monomials, factor, contents, MonomialFactor(factor, monomials)))
         return self._recent[-1][3]
-
-
-class PowerValue(Value):
-    """coefficient · (U diag(s) V*)^∘d, from the monomials of U and of V."""
-
-    def __init__(
-        self,
-        coefficient: complex,
-        left: MonomialFactor,
-        s: Array,
-        right: MonomialFactor,
-        monomials: Monomials,
-    ) -> None:
-        self._left, self._right = left, right
-        # From the coefficient on, since the bare power may lie beyond the range of a float.
-        sizes = np.multiply.reduce(s.take(monomials.indices), initial=abs(coefficient))
-        self._weights = (coefficient / abs(coefficient) * monomials.multiplicities * sizes)[:, None]
-
-    def times(self, V: Array) -> Array:
-        return self._left.times(self._weights * self._right.adjoint_times(V))
-
-    def adjoint_times(self, U: Array) -> Array:
-        return self._right.times(self._weights.conj() * self._left.adjoint_times(U))
-
-    def project(self, U: Array, V: Array) -> Array:
-        left = self._left.adjoint_times(U)
-        right = left if V is U and self._right is self._left else self._right.adjoint_times(V)
-        return H(left).dot(self._weights * right)

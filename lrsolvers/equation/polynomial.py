@@ -13,7 +13,6 @@ from lrsolvers import validate
 from lrsolvers.equation import growth
 from lrsolvers.equation.monomials import (
     MonomialFactor,
-    PowerValue,
     RecentFactors,
     all_monomials,
     count_of,
@@ -29,6 +28,7 @@ from lrsolvers.equation.values import (
     RowBlockValue,
     SumValue,
     Value,
+    WeightedValue,
 )
 from lrsolvers.linalg.algebra import H, identity, inner, mul, norm
 from lrsolvers.linalg.entrywise import largest_entries
@@ -175,7 +175,7 @@ class Polynomial(Term):
                 return None
             right = of_factor(Y.V, monomials)
             left = right if Y.U is Y.V else of_factor(Y.U, monomials)
-            powers.append(PowerValue(coefficient, left, s, right, monomials))
+            powers.append(WeightedValue(left, monomials.weights(coefficient, s), right))
         return powers
 
     def substep(self, fixed: FixedBases) -> Slope:

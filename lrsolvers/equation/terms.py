@@ -22,6 +22,7 @@ from lrsolvers.equation.values import (
     MatrixValue,
     ScaledValue,
     Value,
+    WeightedValue,
     combination,
     factors_of,
 )
@@ -459,23 +460,6 @@ def as_term(G: Any) -> Term:
 _FORMED_ENTRIES = 2**21
 
 
-class _PairsValue(Value):
-    """Σ weight·(left pair)(right pair)*. Products that are the same on one side are formed once."""
-
-    def __init__(self, left: Pairs, weights: Array, right: Pairs) -> None:
-        self._left, self._weights, self._right = left, weights[:, None], right
-
-    def times(self, V: Array) -> Array:
-        return self._left.times(self._weights * self._right.adjoint_times(V))
-
-    def adjoint_times(self, U: Array) -> Array:
-        return self._right.times(self._weights.conj() * self._left.adjoint_times(U))
-
-    def project(self, U: Array, V: Array) -> Array:
-        left, right = self._left.adjoint_times(U), self._right.adjoint_times(V)
-        return left.conj().T @ (self._weights * right)
-
-
 class Multiplied(Term):
     """G(t, X) = first(t, X) ∘ second(t, X)."""
 
@@ -501,7 +485,7 @@ class Multiplied(Term):
         left, right = Pairs(P.U, first, Q.U, second), Pairs(P.V, first, Q.V, second)
         if count * (m + n) <= _FORMED_ENTRIES:
             return FactoredValue(factored(left.formed(), np.diag(weights), right.formed()))
-        return _PairsValue(left, weights, right)
+        return WeightedValue(left, weights, right)
 
     def signals(self, X: Any) -> list[Signal]:
         return [*self._first.signals(X), *self._second.signals(X)]

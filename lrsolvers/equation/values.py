@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -51,6 +51,32 @@ class MatrixValue(Value):
 
     def adjoint_times(self, U: Array) -> Array:
         return H(H(U) @ self._F)
+
+
+class ImplicitFactor(Protocol):
+    """A tall matrix that is not stored, but can multiply."""
+
+    def times(self, block: Array, /) -> Array: ...
+
+    def adjoint_times(self, block: Array, /) -> Array: ...
+
+
+class WeightedValue(Value):
+    """left · diag(weights) · right*."""
+
+    def __init__(self, left: ImplicitFactor, weights: Array, right: ImplicitFactor) -> None:
+        self._left, self._weights, self._right = left, weights[:, None], right
+
+    def times(self, V: Array) -> Array:
+        return self._left.times(self._weights * self._right.adjoint_times(V))
+
+    def adjoint_times(self, U: Array) -> Array:
+        return self._right.times(self._weights.conj() * self._left.adjoint_times(U))
+
+    def project(self, U: Array, V: Array) -> Array:
+        left = self._left.adjoint_times(U)
+        right = left if V is U and self._right is self._left else self._right.adjoint_times(V)
+        return H(left).dot(self._weights * right)
 
 
 class FactoredValue(Value):

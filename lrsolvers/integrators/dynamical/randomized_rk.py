@@ -64,10 +64,8 @@ class RandomizedRK(LowRankRungeKutta):
     def _combined(
         self, run: Run, Y: LowRank, parts: list[tuple[float, Value]], h: float
     ) -> LowRank:
-        Z, rule = (
-            SumValue([FactoredValue(Y), *(ScaledValue(*part) for part in parts)]),
-            run.truncation,
-        )
+        Z = SumValue([FactoredValue(Y), *(ScaledValue(*part) for part in parts)])
+        rule = run.truncation
         if not rule.adaptive:
             return self._nystroem(Z, Y.shape, rule.ceiling)
         # A sketch is wide enough if the tolerance needs no more than it was made for.

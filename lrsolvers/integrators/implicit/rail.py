@@ -136,10 +136,8 @@ class RAIL(TangentMethod):
         return space.lift(equation.solve(solver, core, space.restrict(before[-1]), _SOLVED))
 
     def _step(self, run: Run, t: float, h: float, Y: LowRank) -> LowRank:
-        equation, (gamma, implicit_rows, explicit_rows) = (
-            self._equation,
-            ASCHER_RUUTH_SPITERI[int(self.order)],
-        )
+        equation = self._equation
+        gamma, implicit_rows, explicit_rows = ASCHER_RUUTH_SPITERI[int(self.order)]
         stages, s, stiff, mild = [Y], t, list[Value](), list[Value]()
         rule = run.truncation.for_stages()
 

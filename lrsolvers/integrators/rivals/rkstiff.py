@@ -33,10 +33,8 @@ class _Unknowns:
             rows, columns = np.triu_indices(len(rates))
             self._kept, self._mirror = rows * len(rates) + columns, np.empty(rates.shape, int)
             self._mirror[rows, columns] = self._mirror[columns, rows] = np.arange(len(rows))
-        self.rates, self.start = (
-            self._packed(rates, 0.0),
-            self._packed(equation.enter(X0), _CLOCK * t),
-        )
+        self.rates = self._packed(rates, 0.0)
+        self.start = self._packed(equation.enter(X0), _CLOCK * t)
 
     def _packed(self, S: Array, clock: float) -> Array:
         return np.append(S.ravel()[self._kept], clock)

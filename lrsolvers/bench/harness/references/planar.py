@@ -22,10 +22,8 @@ class _Plane:
         require_size(m, _LARGEST_SIDE)
         self.m, one, shift = m, sp.eye_array(m), sp.eye_array(m, k=1)
         self.x, self.y = ((index.ravel() + 1) / (m + 1) for index in np.indices((m, m)))
-        first, second = (
-            (shift - shift.T) * ((m + 1) / 2),
-            (shift + shift.T - 2 * one) * (m + 1) ** 2,
-        )
+        first = (shift - shift.T) * ((m + 1) / 2)
+        second = (shift + shift.T - 2 * one) * (m + 1) ** 2
         self.dx, self.dxx = (sp.kron(D, one, "csr") for D in (first, second))
         self.dy, self.dyy = (sp.kron(one, D, "csr") for D in (first, second))
 

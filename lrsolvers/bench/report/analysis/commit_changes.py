@@ -195,10 +195,8 @@ class History:
         self, line: TimesAlongLine, methods: list[list[int]], shared: list[Shift]
     ) -> bool:
         """Whether these shifts are all that any of the methods shows, and of one size in all."""
-        pattern, noise = (
-            step_detection.levels_of(shared, len(line.commits)),
-            self.noise[line.column],
-        )
+        pattern = step_detection.levels_of(shared, len(line.commits))
+        noise = self.noise[line.column]
         rest = line._replace(logs=line.logs - pattern)
         if any(self._common(rest, members) for members in methods):
             return False

@@ -179,10 +179,8 @@ def instances(rows: pd.DataFrame) -> list[pd.DataFrame]:
     Those are the ones with a sweep over the steps, or else the largest with the most methods.
     """
     is_search = rows["target"].notna()
-    found, searched = (
-        list(groups(rows[is_search], INSTANCE)),
-        set(keys_of(rows[is_search], PROBLEM)),
-    )
+    found = list(groups(rows[is_search], INSTANCE))
+    searched = set(keys_of(rows[is_search], PROBLEM))
     breadth = lambda runs: (runs["method"].nunique(), len(runs), runs["m"].fillna(0).max())
     for grid in groups(timed(rows[~keys_of(rows, PROBLEM).isin(searched)]), PROBLEM):
         found += step_sweeps(grid) or [max(groups(grid, INSTANCE), key=breadth)]

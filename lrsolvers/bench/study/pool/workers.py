@@ -131,10 +131,8 @@ class WorkerPool:
         if (purpose := self._of_entry(entry)) == _Purpose():
             return resolve_entries.resolve(entry)
         json.dumps(entry)  # dates and times cannot travel to a worker
-        worker, outcome = (
-            self._worker(purpose),
-            self._ask(purpose, protocol.RESOLVE, entry, Limits()),
-        )
+        worker = self._worker(purpose)
+        outcome = self._ask(purpose, protocol.RESOLVE, entry, Limits())
         if not isinstance(outcome, Ok):
             raise ValueError(outcome.reason.removeprefix("ValueError: "))
         keys = entry.settings.keys() & {"file", "working_folder", "import_from"}

@@ -39,10 +39,8 @@ def _built_in_entry(problem: Problem) -> Document | None:
     if problem.origin is None:
         return None
     name, values = problem.origin
-    defaults, keys = (
-        inspect.signature(catalogue.BUILT_IN[name]).parameters,
-        {"m": "m", "stiffness": "alpha"},
-    )
+    defaults = inspect.signature(catalogue.BUILT_IN[name]).parameters
+    keys = {"m": "m", "stiffness": "alpha"}
     entry = {"name": name} | {key: values.pop(own) for key, own in keys.items() if own in values}
     changed = {key: value for key, value in values.items() if value != defaults[key].default}
     is_plain = all(isinstance(value, _SCALARS) for value in changed.values())
