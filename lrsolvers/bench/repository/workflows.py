@@ -3,86 +3,17 @@
 import json
 import shlex
 import sys
+from pathlib import Path
+from string import Template
 
 #: Where a workflow gets lrsolvers from. `init` also takes it from its own environment.
 VARIABLE = "LRSOLVERS_SOURCE"
 
-_SETUP = """\
-      - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0  # a build may take its version from the tags
-          submodules: recursive
-          lfs: true
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "{python}"
-      - name: Install
-        env:
-          # lrsolvers is on no index: this is a git URL or a wheel, as pip takes it.
-          {variable}: {source}
-        run: {install}
-"""
-_GATE = """name: lrsolvers gate
 
-on: pull_request
-
-permissions:
-  contents: read
-
-jobs:
-  check:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    steps:
-{setup}      # HEAD is the pull request merged into its target, and the target is its first parent.
-      - name: Compare with the target branch
-        shell: bash
-        run: {check}
-"""
-_HISTORY = """name: lrsolvers history
-
-on:
-  push:
-    branches: [{branch}]
-  schedule:
-    - cron: "17 3 * * 1"
-  workflow_dispatch:
-
-permissions:
-  contents: read
-
-jobs:
-  history:
-    if: github.event_name != 'schedule'
-    runs-on: ubuntu-latest
-    timeout-minutes: 90
-    concurrency: lrsolvers-history
-    permissions:
-      contents: write  # the branch of the results
-      pages: write
-      id-token: write
-    environment:
-      name: github-pages
-      url: ${{{{ steps.pages.outputs.page_url }}}}
-    steps:
-{setup}      - name: Measure the new commits
-        run: {history}
-      - uses: actions/upload-pages-artifact@v3
-        with:
-          path: out/history
-      - id: pages
-        uses: actions/deploy-pages@v4
-
-  # Changes that each pass the gate can add up to one that does not.
-  since-release:
-    if: github.event_name != 'push'
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    steps:
-{setup}      - name: Compare with the last release
-        shell: bash
-        run: {weekly}
-"""
+def _filled(template: str, **values: str) -> str:
+    """Fill in a file of ``templates``. GitHub's own ${{ … }} are left as they are."""
+    text = (Path(__file__).parent / "templates" / f"{template}.yml").read_text(encoding="utf-8")
+    return Template(text).safe_substitute(values)
 
 
 def _quoted(text: str) -> str:
@@ -102,22 +33,16 @@ def workflows(
         ours = f'"${{{VARIABLE}:?write the source of lrsolvers into this workflow}}"'
         install = _quoted(f"pip install {ours} {shlex.join([*packages, *more])}")
         python = "{}.{}".format(*sys.version_info)
-        return _SETUP.format(
-            python=python, variable=VARIABLE, source=_quoted(source), install=install
-        )
+        source_line = {"variable": VARIABLE, "source": _quoted(source)}
+        return _filled("setup", python=python, install=install, **source_line)
 
     of_study = f'{shlex.quote(f"--study={study}")} | tee -a "$GITHUB_STEP_SUMMARY"'
     release = "release=$(git describe --tags --abbrev=0) || exit 0"
+    check = _quoted(f"lrsolvers check HEAD^1 HEAD {of_study}")
+    measure = f"lrsolvers history --out out/history {shlex.quote(f'--config={configuration}')}"
+    weekly = _quoted(f'{release}; lrsolvers check "$release" HEAD {of_study}')
+    commands = {"history": _quoted(measure), "weekly": weekly, "branch": _quoted(branch)}
     return {
-        "lrsolvers.yml": _GATE.format(
-            setup=setup(), check=_quoted(f"lrsolvers check HEAD^1 HEAD {of_study}")
-        ),
-        "lrsolvers-history.yml": _HISTORY.format(
-            setup=setup("asv"),
-            branch=_quoted(branch),
-            history=_quoted(
-                f"lrsolvers history --out out/history {shlex.quote(f'--config={configuration}')}"
-            ),
-            weekly=_quoted(f'{release}; lrsolvers check "$release" HEAD {of_study}'),
-        ),
+        "lrsolvers.yml": _filled("gate", setup=setup(), check=check),
+        "lrsolvers-history.yml": _filled("history", setup=setup("asv"), **commands),
     }
