@@ -74,11 +74,8 @@ class Against(NamedTuple):
         met = (found for found in findings if isinstance(found.outcome, Ok))
         chosen: list[StoredRun] = []
         for (_, target), job in {(f.job.instance, f.target): f.job for f in met}.items():
-            runs = [
-                run
-                for run in self.earlier_runs
-                if run.target == target and is_of_instance(run, job)
-            ]
+            at_target = (run for run in self.earlier_runs if run.target == target)
+            runs = [run for run in at_target if is_of_instance(run, job)]
             # A leader that is not installed gets a row that says so, and the next takes its place.
             leaders = _leaders(runs)
             others = _leaders([run for run in runs if _is_installed(run.case.method)])
@@ -104,7 +101,7 @@ def chosen_rows(earlier: str | Path, keys: Document) -> tuple[Document, pd.DataF
         raise ValueError(f'{earlier} is neither "builtin" nor the folder of a finished comparison')
     study = schema.read_document(folder / KEPT_STUDY)
     if (rows := without_copied_rows(load_results(folder)).dropna(subset="target")).empty:
-        raise ValueError(f"the study in {earlier} has no targets, so it has no answers to join")
+        raise ValueError(f"the study in {earlier} has no targets, so it has no searches to join")
     if not all(isinstance(problem, str) for problem in keys.get("problems", [])):
         raise ValueError("give the problems by the labels that the earlier comparison has")
     for key, column in ((key, column) for key, column in _SELECTORS.items() if key in keys):

@@ -101,7 +101,6 @@ def compare(
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
         keys = study_keys(problems, methods, keys, folder / "objects")
         keys = keys if earlier else schema.checked_document(keys, Path.cwd())
-        study, jobs, beside = planned(
-            keys, earlier, folder, pool := stack.enter_context(WorkerPool())
-        )
+        pool = stack.enter_context(WorkerPool())
+        study, jobs, beside = planned(keys, earlier, folder, pool)
         return run_to_table(study, jobs, folder, pool, how, beside, () if out else None)

@@ -41,7 +41,7 @@ def _gaussian(rng: np.random.Generator, unit: complex, *shape: int) -> Array:
 
 
 def _manufactured(unit: complex) -> tuple[Problem, int]:
-    """Non-normal, rectangular, nonlinear and time-dependent, with a known solution of rank 2."""
+    """Make a non-normal, rectangular, nonlinear and forced problem with a solution of rank 2."""
     rng = np.random.default_rng(1)
     A, B = (np.triu(_gaussian(rng, unit, size, size)) - np.eye(size) for size in (14, 11))
     (U0, U1), (V0, V1) = ([_gaussian(rng, unit, size, 2) for _ in "01"] for size in (14, 11))
@@ -57,7 +57,7 @@ def _manufactured(unit: complex) -> tuple[Problem, int]:
 
 
 def _control(unit: complex, mass: bool = False) -> tuple[Problem, int]:
-    """For a method that declines general problems, and to see that E is not overlooked."""
+    """Make a Riccati problem: for a method that declines others, and to see that it uses E."""
     rng = np.random.default_rng(1)
     A, B, C, F = (_gaussian(rng, unit, 8, width) for width in (8, 2, 2, 8))
     if not mass:
@@ -72,8 +72,8 @@ def _data(problem: Problem) -> list[Array]:
     return [to_array(M) for M in (problem.A, problem.A_right, problem.X0, problem.G(0.5, probe))]
 
 
-def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
-    """Whether the order holds, what was seen, and whether the problem's data is as it was."""
+def _check_on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
+    """Return whether the order holds, what was seen, and whether the data are unchanged."""
     truth, before = reference(problem), copy.deepcopy(_data(problem))
     integrator = integrator_for(method)
     settings: list[dict[str, Any]] = [{"steps": n, "rank": rank} for n in _STEPS]
@@ -83,34 +83,26 @@ def _on(method: Any, problem: Problem, rank: int) -> tuple[bool, str, bool]:
     errors = [truth.relative_error(solution.final) for solution in solutions]
     intact, declared = all(map(np.array_equal, before, _data(problem))), integrator.order
     if integrator.chooses_steps:
-        return (
-            errors[0] < 1e3 * _TIGHT_RTOL,
-            f"error {errors[0]:.1e} at rtol {_TIGHT_RTOL:g}",
-            intact,
-        )
+        seen = f"error {errors[0]:.1e} at rtol {_TIGHT_RTOL:g}"
+        return errors[0] < 1e3 * _TIGHT_RTOL, seen, intact
     last = solutions[-1]
     if integrator.low_rank and rank < min(problem.shape):
         kept, carried = getattr(last.final, "rank", rank), last.stats["active_rank"]
-        if kept > rank or (
-            carried > 4 * rank and isinstance(last.final, LowRank) and integrator.needs_rank
-        ):
-            reached = max(kept, carried)
-            return (
-                False,
-                f"it reached rank {reached} where {rank} was asked; call run.truncate",
-                intact,
-            )
+        has_fixed_rank = isinstance(last.final, LowRank) and integrator.needs_rank
+        if kept > rank or (has_fixed_rank and carried > 4 * rank):
+            seen = f"it reached rank {max(kept, carried)} where {rank} was asked; call run.truncate"
+            return False, seen, intact
     visible = [error for error in errors if error > max(_ROUNDING, 10 * truth.error)]
     if len(visible) < 2:
         return errors[-1] < 1e3 * _ROUNDING, f"exact to {errors[-1]:.0e}", intact
-    passed, seen = _judge_order(visible, declared)
+    passed, seen = _check_order(visible, declared)
     listed = ", ".join(f"{error:.1e}" for error in errors)
     steps = f"{_STEPS[0]} to {_STEPS[-1]} steps"
     return passed, f"{seen}, declared {declared:g}; errors {listed} at {steps}", intact
 
 
-def _judge_order(errors: list[float], declared: float) -> tuple[bool, str]:
-    """Whether errors at steps that halve show the declared order, and what they show."""
+def _check_order(errors: list[float], declared: float) -> tuple[bool, str]:
+    """Say whether errors at steps that halve show the declared order, and what they show."""
     orders, least = np.log2(np.divide(errors[:-1], errors[1:])), declared - _ORDER_SLACK
     floor = errors[-1]
     if orders[-1] >= min(0.5, least) or floor >= _HIGHEST_FLOOR:
@@ -154,13 +146,13 @@ def check_integrator(method: str | Integrator | type[Integrator]) -> list[Check]
         try:
             with warnings.catch_warnings(action="ignore"):
                 try:
-                    passed, detail, untouched = _on(method, *_manufactured(unit))
+                    passed, detail, untouched = _check_on(method, *_manufactured(unit))
                 except NotApplicableError:
-                    passed, detail, untouched = _on(method, *_control(unit))
+                    passed, detail, untouched = _check_on(method, *_control(unit))
                 intact.append(untouched)
                 if passed and not unit:
                     with contextlib.suppress(NotApplicableError):
-                        passed, with_mass, _ = _on(method, *_control(unit, mass=True))
+                        passed, with_mass, _ = _check_on(method, *_control(unit, mass=True))
                         detail += f". With a mass matrix: {with_mass}"
                         if not passed:
                             detail += "; apply A through run.linear or run.flow"

@@ -66,7 +66,7 @@ def _check(options: argparse.Namespace) -> int:
         raise ValueError(f"--select is not a regular expression: {error}") from None
     check = Gate(root, revisions, options.study, [options.select], _thresholds(options))
     if options.list:
-        print("\n".join(decision.short_name(each.case) for each in check.cases()))
+        print("\n".join(decision.short_name(case.case) for case in check.cases()))
         return decision.CLEAN
     if options.out:  # before the measurement, which would be lost
         if (options.out / "cases").exists():
@@ -87,7 +87,7 @@ def _check(options: argparse.Namespace) -> int:
         result_table.keep(options.out, comparisons, root, revisions)
         (options.out / "verdict.md").write_text(verdict + "\n", encoding="utf-8")
     if options.samples:
-        recorded = {"version": 1, "comparisons": [asdict(each) for each in comparisons]}
+        recorded = {"version": 1, "comparisons": [asdict(case) for case in comparisons]}
         options.samples.write_text(json.dumps(recorded) + "\n", encoding="utf-8")
     return decision.exit_code(comparisons, check.thresholds)
 

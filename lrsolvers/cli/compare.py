@@ -175,12 +175,9 @@ def run(options: argparse.Namespace) -> int:
     with WorkerPool() as pool:
         if not options.dry_run:
             return _measure(options, study, how, pool)
-        lines = [
-            *(
-                _stored_cases(options, study)
-                if is_stored
-                else _planned_cases(study, options.out, pool)
-            )
-        ]
+        if is_stored:
+            lines = _stored_cases(options, study)
+        else:
+            lines = list(_planned_cases(study, options.out, pool))
     print(*lines, f"{len(lines)} cases", sep="\n")
     return 0

@@ -1,4 +1,7 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all.
+
+boltons' atomic_save would raise FileExistsError at the write after one that was killed.
+"""
 
 import os
 import re

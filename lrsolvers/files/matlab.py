@@ -1,4 +1,7 @@
-"""MATLAB files. The readers map each variable's dotted name to its value, or None if unread."""
+"""MATLAB files. The readers map each variable's dotted name to its value, or None if unread.
+
+Under a limit on size, pymatreader would load a truncated file without its mass matrix.
+"""
 
 import functools
 import math

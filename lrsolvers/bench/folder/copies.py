@@ -61,11 +61,9 @@ def _to_copy(
     """
     entries = study["problems"] + study["methods"]
     named = [Path(entry[key]) for entry in entries for key in entry.keys() & {"file", "model"}]
-    own = (
-        [path for path in map(Path, files) if not loaded_files.installed_name(path)]
-        if named
-        else []
-    )
+    if not named:
+        return [], []
+    own = [path for path in map(Path, files) if not loaded_files.installed_name(path)]
     own = [path for path in own if path.is_file() and not path.is_relative_to(folder)]
     code = {path for path in own if path.suffix == ".py"}
     homes = {Path.cwd(), *_surroundings(study), *(path.parent for path in [*code, *named])}

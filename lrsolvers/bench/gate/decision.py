@@ -200,11 +200,8 @@ def findings(comparison: Comparison, thresholds: Thresholds = USUAL) -> list[Dif
 
 def regressions(comparison: Comparison, thresholds: Thresholds) -> list[str]:
     """Return the signals that fail the gate."""
-    return [
-        change.signal
-        for change in findings(comparison, thresholds)
-        if change.verdict == "regression"
-    ]
+    found = findings(comparison, thresholds)
+    return [change.signal for change in found if change.verdict == "regression"]
 
 
 def exit_code(comparisons: list[Comparison], thresholds: Thresholds = USUAL) -> int:
@@ -237,13 +234,8 @@ def _table(header: list[str], found: list[Difference]) -> list[str]:
         sides = [
             code(side) if change.signal == "run" else side for side in (change.base, change.head)
         ]
-        cells = [
-            code(short_name(change.case)),
-            change.signal,
-            *sides,
-            change.change,
-            change.verdict,
-        ][: len(header)]
+        name = code(short_name(change.case))
+        cells = [name, change.signal, *sides, change.change, change.verdict][: len(header)]
         lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return ["", f"| {' | '.join(header)} |", "|---" * len(header) + "|", *lines] if lines else []
 
@@ -273,11 +265,8 @@ def summary(
         *_table(header, sorted(moved, key=lambda finding: finding.verdict != "regression")),
     ]
     timed = {finding.case for finding in moved if finding.signal == "time"}
-    if others := [
-        of_times(comparison)
-        for comparison in compared
-        if comparison.times and comparison.case not in timed
-    ]:
+    unmoved = (comparison for comparison in compared if comparison.case not in timed)
+    if others := [of_times(comparison) for comparison in unmoved if comparison.times]:
         lines += ["", "These times have no verdict against them:", *_table(header[:-1], others)]
     for comparison in comparisons:
         verdicts = {finding.verdict.split()[0] for finding in findings(comparison, thresholds)}

@@ -152,9 +152,8 @@ def measure(
     for again in (False, True):
         interleave(sides, comparisons, again, thresholds)
     for comparison in comparisons:
-        if (accurate := more_accurate_side(comparison, thresholds)) and comparison.columns.get(
-            "steps"
-        ):
+        accurate = more_accurate_side(comparison, thresholds)
+        if accurate and comparison.columns.get("steps"):
             say(f"seeking equal errors: {short_name(comparison.case)}")
             comparison.at_equal_error = _at_equal_error(sides, comparison, accurate)
     traded = [comparison.at_equal_error for comparison in comparisons if comparison.at_equal_error]

@@ -78,9 +78,8 @@ class TimeAndMemory:
     def track_relative_time(self, *_: str) -> Any:
         with self._noting_failure():
             ratio = measure.relative_time(self.call, *self.work(), self.relative_seconds)
-        self._note(
-            **machine.lineage(os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", "."))
-        )
+        commit, folder = os.environ.get("ASV_COMMIT", ""), os.environ.get("ASV_CONF_DIR", ".")
+        self._note(**machine.lineage(commit, folder))
         return ratio
 
     track_relative_time.unit = "yardsticks"  # type: ignore[attr-defined]

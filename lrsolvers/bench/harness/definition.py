@@ -19,7 +19,7 @@ REVISIONS: dict[str, int] = {}
 
 
 def definition(cases: Iterable[Case]) -> str:
-    """The version of a history of these cases."""
+    """Return the version of a history of these cases."""
     parts = {"measuring", *(case.problem for case in cases)}
     revised = sorted((part, REVISIONS[part]) for part in parts & REVISIONS.keys())
     return hashlib.sha256(repr(revised).encode()).hexdigest()[:12] if revised else FIRST_VERSION

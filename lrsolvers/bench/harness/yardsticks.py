@@ -13,7 +13,7 @@ _LARGEST_SQUARE, _TALLEST = 512, 32768
 
 
 def _thin(m: int) -> Callable[[], object]:
-    """Products, transforms and small decompositions of a block of ten columns."""
+    """Return products, transforms and small decompositions of a block of ten columns."""
     block = np.asfortranarray(np.random.default_rng(0).standard_normal((m, 10)))
     length = fft.next_fast_len(2 * m, real=True)
 
@@ -32,7 +32,7 @@ def _thin(m: int) -> Callable[[], object]:
 
 
 def _square(m: int) -> Callable[[], object]:
-    """Matrix products and entrywise passes over a full matrix."""
+    """Return matrix products and entrywise passes over a full matrix."""
     X = np.random.default_rng(0).standard_normal((m, m)) / m
 
     def call() -> object:

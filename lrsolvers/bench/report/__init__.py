@@ -1,1 +1,1 @@
-"""Reports: from the results table to answers, figures and pages."""
+"""Reports: from the results table to findings, figures and pages."""

@@ -85,9 +85,8 @@ class AccuracyWork:
             return [Finding(job, Skipped(Cause.LEFT_OUT, job.skip_reason))]
 
         def outcome_of(options: Values, ask: Ask = ask) -> Outcome[RunResult]:
-            if (
-                outcome := under_limits(record.runs.get(key := format_values(options)), job)
-            ) is None:
+            key = format_values(options)
+            if (outcome := under_limits(record.runs.get(key), job)) is None:
                 run = job.with_options(options) if options else job
                 outcome = record.runs[key] = ask(run, protocol.RUN)
                 record.case, record.invocation = str(job.case), Invocation.here(job.threads)

@@ -51,9 +51,8 @@ def replayed(jobs: list[Job], runs: Iterable[StoredRun]) -> Iterator[Replayed]:
         by_labels.setdefault((job.problem.label, job.method.label), []).append(job)
     for run in runs:
         problem, method = run.case.problem, run.case.method
-        if not (
-            matching := [job for job in by_labels.get((problem, method), []) if is_run_of(run, job)]
-        ):
+        matching = [job for job in by_labels.get((problem, method), []) if is_run_of(run, job)]
+        if not matching:
             raise ValueError(f"the study has no case for the row of {method} on {problem}")
         job = min(matching, key=lambda job: len(job.variant))  # the one that gave the least
         job = job.with_options(solve_options(run, job)).with_more_time(_PATIENCE)

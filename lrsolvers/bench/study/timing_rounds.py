@@ -65,10 +65,8 @@ class TimedRun:
 
     def is_of_same_variant(self, other: "TimedRun") -> bool:
         """Such runs are not compared with each other, since only the quickest of them counts."""
-        return (self.job.case.method, self.job.variant) == (
-            other.job.case.method,
-            other.job.variant,
-        )
+        job = other.job
+        return self.job.case.method == job.case.method and self.job.variant == job.variant
 
     def competes_with(self, other: "TimedRun") -> bool:
         if self.job.instance != other.job.instance or self.is_of_same_variant(other):
@@ -104,9 +102,8 @@ def _quoted_pairs(runs: list[TimedRun]) -> list[tuple[TimedRun, TimedRun]]:
     best method, and the automatic choice.
     """
     races: dict[tuple[ProblemInstance, float], list[TimedRun]] = {}
-    for run in sorted(
-        runs, key=lambda run: statistics.median(run.samples.values() or [run.seconds])
-    ):
+    median_time = lambda run: statistics.median(run.samples.values() or [run.seconds])
+    for run in sorted(runs, key=median_time):
         for target in run.targets:
             races.setdefault((run.job.instance, target), []).append(run)
     pairs, is_rival = [], lambda run: run.job.method.name in RIVALS
@@ -223,9 +220,8 @@ def time_together(
     while (chosen := _next_round(runs, rounds, is_brief))[0]:
         active = sorted(chosen[0], key=lambda run: (places[run.job.instance], run.seconds))
         in_turn = active[::-1] if len(rounds) % 2 else active
-        rounds.append(
-            Round({run.job.key: ask(run.job, protocol.TIME) for run in in_turn}, chosen[1])
-        )
+        outcomes = {run.job.key: ask(run.job, protocol.TIME) for run in in_turn}
+        rounds.append(Round(outcomes, full=chosen[1]))
         _add_round(runs, len(rounds) - 1, rounds[-1])
         save()
     timed = [run for run in runs if not run.failure]

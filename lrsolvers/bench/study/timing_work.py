@@ -89,11 +89,8 @@ class TimingWork:
             (jobs[k], o) for group in groups for k, o in group.items() if isinstance(o, Failed)
         ]
         stands = all(not retry_failed and failure_stands(failure, job) for job, failure in failures)
-        if (
-            stands
-            and record.invocation
-            and (allows_sharing or not record.invocation.machine.shared)
-        ):
+        made = record.invocation
+        if stands and made and (allows_sharing or not made.machine.shared):
             self.record = record
 
     def _followed(self) -> list[Job]:

@@ -98,13 +98,10 @@ class Verifier:
         """Whether the stored runs of one problem or method, which these jobs share, still hold."""
         runs = list(self._candidates(jobs))
         # Beside built-in code, a difference can only be this one's doing.
-        alone = [
-            run for run in runs if not (run.job.problem.owner and run.job.method.owner)
-        ] or runs
-        if any(
-            loaded_files.changed(run.outcome.loaded)
-            for run in (alone if kind == "problem" else runs)
-        ):
+        alone = [run for run in runs if not (run.job.problem.owner and run.job.method.owner)]
+        alone = alone or runs
+        concerned = alone if kind == "problem" else runs
+        if any(loaded_files.changed(run.outcome.loaded) for run in concerned):
             return False
         # To repeat a run that met a limit would take that long again.
         is_limit = lambda outcome: (

@@ -28,7 +28,7 @@ def folder() -> Path:
 
 
 def _path(identity: bytes, place: Path | None = None) -> Path:
-    """Named after the code too, so that a reference from other code is never taken for ours."""
+    """Name the file after the code too, so that a reference from other code is never used."""
     return (place or folder()) / f"{hashlib.sha256(_code() + identity).hexdigest()[:32]}.npz"
 
 
@@ -57,7 +57,7 @@ def _write(path: Path, reference: Reference) -> None:
 def cached(
     identity: bytes, compute: Callable[[], Reference], place: Path | None = None
 ) -> Reference:
-    """``place`` is a folder other than the user's cache."""
+    """Read the reference, or compute and keep it: in ``place``, or else in the user's cache."""
     path = _path(identity, place)
     if (reference := _read(path)) is None:
         start = time.perf_counter()

@@ -38,7 +38,7 @@ class Scan:
     def first_feature(
         self, start: float, first: Array, end: float, last: Array
     ) -> tuple[float, float] | None:
-        """The shares of the step from ``first`` to ``last`` between which it lies, if any."""
+        """Return the fractions of the step between which its first feature lies, if any."""
         if (count := math.ceil((end - start) / self.spacing)) < _FEWEST_SAMPLES:
             return None
         # The offset is irrational, so that no round time is hit.

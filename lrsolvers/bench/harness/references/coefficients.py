@@ -12,13 +12,12 @@ from .reference import ROUNDING, Array, Factors, Reference, norm, require_size
 
 
 def _by_shift_and_invert(L: Any, start: Array, T: float, shape: tuple[int, int]) -> Reference:
-    """e^{TL} start for symmetric L, on the Krylov space of (I − TL/12)⁻¹."""
+    """Compute e^{TL} start for symmetric L, on the Krylov space of (I − TL/12)⁻¹."""
     solve = splu(sp.csc_array(sp.eye_array(len(start)) - T / 12 * L), "MMD_AT_PLUS_A").solve
     basis, images = np.zeros((0, len(start))), list[Array]()
     vector, found = start, []
-    while len(basis) < min(60, len(start)) and norm(vector) > 1e-13 * norm(
-        images[-1] if images else start
-    ):
+    most = min(60, len(start))
+    while len(basis) < most and norm(vector) > 1e-13 * norm(images[-1] if images else start):
         basis = np.vstack([basis, vector / norm(vector)])
         images.append(vector := solve(basis[-1]))
         for _ in range(2):

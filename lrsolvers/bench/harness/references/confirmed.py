@@ -63,7 +63,10 @@ def require_room(shape: tuple[int, ...]) -> None:
 
 
 class _Turns:
-    """At a ``first_look`` only the leading methods are scanned, and any finding ends it."""
+    """Lets the methods take turns at stepping, until two of them agree.
+
+    At a ``first_look`` only the leading methods are scanned, and any finding ends it.
+    """
 
     def __init__(
         self,
@@ -86,9 +89,8 @@ class _Turns:
         self._failed: list[Integration] = []
         self._running, self._finished = [self._attempt(DOP853)], list[Integration]()
         self._closest = math.inf
-        if may_be_stiff and self._pace.fits(
-            (DOP853.arrays + 2 * RADAU.arrays) * equation.X0.nbytes
-        ):
+        bytes_needed = (DOP853.arrays + 2 * RADAU.arrays) * equation.X0.nbytes
+        if may_be_stiff and self._pace.fits(bytes_needed):
             for newton in (LinearJacobian(equation), WholeJacobian(equation)):
                 self._running.append(waiting := self._attempt(RADAU, newton))
                 waiting.least_work = _HEAD_START + newton.costs[0]
@@ -97,7 +99,7 @@ class _Turns:
         self._not_set_up = self._running[1:]
 
     def _advance(self, attempt: Integration) -> None:
-        """One step. An attempt that ends, in whatever way, leaves the running ones."""
+        """Take one step. An attempt that ends, in whatever way, leaves the running ones."""
         try:
             if attempt.newton and attempt in self._not_set_up:
                 self._not_set_up.remove(attempt)
@@ -123,10 +125,8 @@ class _Turns:
     def _agreement(self, latest: Integration) -> Reference | None:
         for other in self._finished:
             if other.method is not latest.method:
-                X, Y = (
-                    each.result
-                    for each in sorted([latest, other], key=lambda a: _PREFERRED.index(a.method))
-                )
+                pair = sorted([latest, other], key=lambda run: _PREFERRED.index(run.method))
+                X, Y = (run.result for run in pair)
                 assert X is not None and Y is not None
                 self._closest = min(self._closest, norm(X - Y) / (norm(X) or 1.0))
                 if self._closest <= _AGREEMENT:
@@ -135,25 +135,25 @@ class _Turns:
 
     def _require_no_singularity(self, latest: Integration) -> None:
         """Two methods that stop at one time, which no other has passed, confirm each other."""
-        others = [each for each in self._failed if each.method is not latest.method]
-        furthest = max(each.share for each in self._running + self._finished + self._failed)
-        is_shared = any(furthest - min(each.share, latest.share) < 1e-6 for each in others)
+        others = [run for run in self._failed if run.method is not latest.method]
+        furthest = max(run.share for run in self._running + self._finished + self._failed)
+        is_shared = any(furthest - min(run.share, latest.share) < 1e-6 for run in others)
         # Explicit methods may have failed at mere stiffness.
-        is_final = latest.newton or not any(each.newton for each in self._running)
+        is_final = latest.newton or not any(run.newton for run in self._running)
         if is_shared and is_final:
             cause = f"the solution blows up near t = {latest.t:.6g}, or G is singular there"
             raise refusal(cause, ArithmeticError)
 
     def _report(self) -> None:
-        shares = sorted(each.share for each in self._running + self._finished)
+        shares = sorted(run.share for run in self._running + self._finished)
         # An implicit method's steps may grow by decades, so only explicit ones show the time left.
-        is_steady = not any(each.newton for each in self._running)
+        is_steady = not any(run.newton for run in self._running)
         self._pace.reached(sum(shares[-2:]) / 2, is_steady)
 
     def until_two_agree(self) -> Reference:
         # Three results, of which no two agree, show that the equation magnifies every error.
-        while self._running and len({each.method for each in self._finished}) < 3:
-            attempt = min(self._running, key=lambda each: each.expected_work)
+        while self._running and len({run.method for run in self._finished}) < 3:
+            attempt = min(self._running, key=lambda run: run.expected_work)
             try:
                 self._advance(attempt)
                 self._report()
@@ -172,7 +172,7 @@ class _Turns:
                 f"unlike methods disagree by {self._closest:.0e}, so the equation magnifies small "
                 "errors, as a chaotic one does"
             )
-        furthest = max((each.t for each in self._failed), default=self._equation.t_span[0])
+        furthest = max((run.t for run in self._failed), default=self._equation.t_span[0])
         raise refusal(
             f"no two methods reach the end. One stops near t = {furthest:.6g}, as it would where "
             "the solution blows up",
@@ -181,7 +181,7 @@ class _Turns:
 
 
 def _signal(part: Slope, X: Array, pace: Pace) -> Signal:
-    """uᵀ part(t, X) v, for random u and v of unit length."""
+    """Return t ↦ uᵀ part(t, X) v, for random u and v of unit length."""
     rng = np.random.default_rng(2)
     left, right = (rng.standard_normal(size) / math.sqrt(size) for size in X.shape)
 
@@ -207,8 +207,10 @@ def _scan(equation: Equation, parts: Sequence[Slope], count: int) -> Scan | None
 def _error_at_edges(
     equation: Equation, varying: Sequence[Slope], edges: Array, found: Reference
 ) -> float:
-    """G is called only from a margin away from a jump or an end. This is the most, relative to
-    X(T), that a flash within such a margin adds: max δ·‖G(edge ± δ) − G(edge ± margin)‖."""
+    """Bound what a flash of G right beside a jump or an end would add, relative to X(T).
+
+    The steps call G only from a margin away. The bound is max δ·‖G(edge ± δ) − G(edge ± margin)‖.
+    """
     (start, end), inset, largest = equation.t_span, margin(equation.t_span), 0.0
     for part, edge, side in itertools.product(varying, edges.tolist(), (-1, 1)):
         if start < edge + side * inset < end:
@@ -260,7 +262,7 @@ def confirmed(
     sides: tuple[Any, Any] | None = None,
     may_be_stiff: bool = True,
 ) -> Reference:
-    """X(T) for X' = slope(t, X). Raises NoReferenceError, or ArithmeticError if it blows up.
+    """Solve X' = slope(t, X). Raises NoReferenceError, or ArithmeticError if X blows up.
 
     ``varying`` has the parts of the slope that depend on t, G first. They are scanned for jumps and
     pulses beforehand. ``unknown`` has the parts that are no polynomials in X. Both kinds are

@@ -12,12 +12,12 @@ RICCATI_SIZE = 1500
 
 
 def _flush(M: Array) -> Array:
-    """Subnormal entries would slow the products down a hundredfold."""
+    """Set tiny entries to zero, since subnormal ones slow the products down a hundredfold."""
     return np.where(np.abs(M) < 1e-100 * min(1.0, np.abs(M).max()), 0, M)
 
 
 def _units(M: Array, T: float) -> Array:
-    """LAPACK's balancing. Adding I/T makes it ignore couplings too weak to act within the span."""
+    """Balance M as LAPACK does. Adding I/T hides couplings too weak to act within the span."""
     sizes = np.abs(M) + np.eye(len(M)) / T
     # Tiny cyclic couplings make the matrix irreducible, so that every state can be balanced.
     sizes += 1e-30 / T * np.roll(np.eye(len(M)), 1, axis=0)
@@ -25,7 +25,7 @@ def _units(M: Array, T: float) -> Array:
 
 
 def _require_no_pole(M: Array, T: float) -> None:
-    """M = I + XG starts as the identity, and is singular where the solution is infinite."""
+    """Raise if M = I + XG, which starts as I, has been singular: there the solution is infinite."""
     values = np.linalg.eigvals(M) if np.isfinite(M).all() else np.zeros(1)
     if ((values.real <= 1e-13) & (np.abs(values.imag) <= 1e-6 * np.abs(values) + 1e-13)).any():
         raise refusal(f"the solution blows up before t = {T:g}", ArithmeticError)
@@ -34,7 +34,7 @@ def _require_no_pole(M: Array, T: float) -> None:
 def _doubled(
     A: Array, Q: Array, R: Array, X0: Array, T: float, doublings: int
 ) -> tuple[Array, int]:
-    """The exact flow is X -> P + F X (I + G X)⁻¹ F*; find it for a short time, then compose.
+    """Find the exact flow X -> P + F X (I + G X)⁻¹ F* for a short time, and compose it.
 
     Also returns the doublings that magnified rounding: those before F had died away.
     """
@@ -58,7 +58,7 @@ def _doubled(
 
 
 def _reached(A: Array, loads: Array) -> Array:
-    """The states with a nonzero row of ``loads``, and all to which A leads from them."""
+    """Mark the states with a nonzero row of ``loads``, and all to which A leads from them."""
     newly = reached = np.count_nonzero(loads, axis=1) > 0
     while newly.any():
         newly = A[:, newly].any(axis=1) & ~reached
@@ -67,7 +67,7 @@ def _reached(A: Array, loads: Array) -> Array:
 
 
 def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
-    """X' = AX + XA* + Q − XRX, with no time step.
+    """Solve X' = AX + XA* + Q − XRX, with no time step.
 
     Its error is estimated from a second start, on data that differ by rounding.
     """
@@ -101,7 +101,7 @@ def riccati(A: Array, Q: Array, R: Array, X0: Array, T: float) -> Reference:
 
 
 def homogeneous(A: Array, B: Array, X0: Array, T: float) -> Reference:
-    """X' = AX + XB*, by Padé's exponential. Two steps of unequal length give its error."""
+    """Solve X' = AX + XB* by Padé's exponential. Two steps of unequal length give its error."""
 
     def balanced(M: Array) -> tuple[Array, Array]:
         d = _units(M, T)

@@ -14,7 +14,7 @@ from .reference import Array, Reference
 
 
 def _upwind_parts(count: int) -> list[tuple[Array, Array]]:
-    """For Ω_x and Ω_z, the parts with positive and with negative speeds. By quadrature."""
+    """Split Ω_x and Ω_z into their parts with positive and with negative speeds."""
     heights, weights = np.polynomial.legendre.leggauss(count + 1)
     polar, around = np.arccos(heights)[:, None], np.arange(2 * count + 2) * np.pi / (count + 1)
     harmonics = []
@@ -33,7 +33,7 @@ def _upwind_parts(count: int) -> list[tuple[Array, Array]]:
 def _radiation(
     h: float, n: int, absorbs: Array, start: Array, source: Array, T: float
 ) -> Reference:
-    """The medium scatters at the rate 1, or else absorbs at the rate 10."""
+    """Solve the transport in a medium that scatters at the rate 1, or absorbs at the rate 10."""
     side, total = len(start), np.where(absorbs, 10.0, 1.0)[..., None]
     (east, west), (north, south) = ((P / h, N / h) for P, N in _upwind_parts(math.isqrt(n)))
 
@@ -86,7 +86,7 @@ def landau_damping_2d(m: int = 1024, n: int = 1024, t_end: float = 5.0) -> Refer
     def slope(t: float, X: Array) -> Array:
         f = X.reshape(points, points, speeds, speeds)
         potential = np.fft.fft2(1 - dv * dv * f.sum(axis=(2, 3))) / squares
-        E1, E2 = (np.fft.ifft2(-1j * each * potential).real for each in (k[:, None], k))
+        E1, E2 = (np.fft.ifft2(-1j * wave * potential).real for wave in (k[:, None], k))
         rate = E1[..., None, None] * derivative(f, 2, dv) - v[:, None] * derivative(f, 0, dx)
         rate += E2[..., None, None] * derivative(f, 3, dv) - v * derivative(f, 1, dx)
         return rate.reshape(X.shape)

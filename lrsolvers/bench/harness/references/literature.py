@@ -10,12 +10,12 @@ from .reference import Array, Reference
 
 
 def integrated(slope: Callable[[float, Array], Array], X0: Array, T: float) -> Reference:
-    """For an equation without pulses or jumps in time."""
+    """Solve an equation that is not stiff, and has no pulses or jumps in time."""
     return confirmed(slope, X0, (0.0, T), may_be_stiff=False)
 
 
 def _neighbours(X: Array) -> tuple[Array, Array]:
-    """The rows after and before each, with zeros beyond the ends."""
+    """Shift X by one row up and one down, with zeros beyond the ends."""
     padded = np.pad(X, ((1, 1), (0, 0)))
     return padded[2:], padded[:-2]
 
@@ -50,7 +50,7 @@ def two_stream(m: int, n: int | None = None, t_end: float = 40.0) -> Reference:
 def plane_source(
     m: int, n: int | None = None, knudsen: float = 1.0, t_end: float = 2.0
 ) -> Reference:
-    """In discrete ordinates at Gauss's points, to which the moments are equivalent."""
+    """Solve in discrete ordinates at Gauss's points, to which the moments are equivalent."""
     require_room((m, n := n or max(m // 6, 2)))
     (mu, w), (x, h) = np.polynomial.legendre.leggauss(n), np.linspace(-5, 5, m, retstep=True)
 
@@ -100,7 +100,7 @@ def jaynes_cummings(m: int, t_end: float | None = None) -> Reference:
     lowered = lambda rho: np.where(is_top, 0, roots * _neighbours(rho)[0])
 
     def exchanged(rho: Array) -> Array:
-        """An excited atom with k photons, and the ground state with k + 1."""
+        """Couple the excited atom with k photons to the ground state with k + 1."""
         result = np.zeros_like(rho)
         result[1:n], result[n:-1] = roots[: n - 1] * rho[n:-1], roots[: n - 1] * rho[1:n]
         return result

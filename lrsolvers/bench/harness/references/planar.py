@@ -32,7 +32,7 @@ class _Plane:
         return np.sin(np.pi * self.x) * np.sin(np.pi * self.y) * np.exp(-exponent)
 
     def evolved(self, L: Any, start: Array, T: float) -> Reference:
-        """Its error is estimated from a second way through the same time."""
+        """Apply e^{TL}. The error is estimated from two steps of unequal length."""
         L = sp.csr_array(L)
         whole, part = expm_multiply(T * L, start), expm_multiply(0.4 * T * L, start)
         X, check = (
@@ -71,7 +71,7 @@ def multiplicative_noise(m: int, alpha: float = 0.02, t_end: float = 0.5) -> Ref
 
 
 def _line(elements: int) -> list[Array]:
-    """Mass, stiffness and convection of linear elements on [0, 1], assembled with both ends."""
+    """Assemble the mass, stiffness and convection of linear elements on [0, 1], with both ends."""
     local = np.array([[[2, 1], [1, 2]], [[1, -1], [-1, 1]], [[-1, 1], [-1, 1]]], float)
     local *= np.array([1 / (6 * elements), elements, 0.5])[:, None, None]
     whole = np.zeros((3, elements + 1, elements + 1))

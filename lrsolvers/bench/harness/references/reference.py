@@ -44,14 +44,14 @@ class Factors(NamedTuple):
 
 
 def norm(X: Array) -> float:
-    """The Frobenius norm, whose square may lie outside the range of a float."""
+    """Return the Frobenius norm, even if its square lies outside the range of a float."""
     sizes = np.abs(X)
     largest = float(sizes.max(initial=0.0))
     return largest * float(np.linalg.norm(sizes / largest)) if 0 < largest < np.inf else largest
 
 
 def dense(X: Any) -> Array:
-    """An array from an array, a sparse matrix or anything with factors U, S and V."""
+    """Make an array of an array, a sparse matrix, or anything with factors U, S and V."""
     if hasattr(X, "U"):
         return X.U @ X.S @ X.V.conj().T
     if hasattr(X, "matvec"):
@@ -60,13 +60,13 @@ def dense(X: Any) -> Array:
 
 
 def _core(U: Array, S: Array, V: Array) -> Array:
-    """A small matrix with the singular values of U S V*."""
+    """Return a small matrix with the singular values of U S V*."""
     left, right = (np.asarray(np.linalg.qr(factor, mode="r")) for factor in (U, V))
     return left @ S @ right.conj().T
 
 
 def distance(X: Any, Y: Any) -> float:
-    """‖X − Y‖ in the Frobenius norm, without a dense matrix if both are factored."""
+    """Return ‖X − Y‖ in the Frobenius norm, without a dense matrix if both are factored."""
     if not (hasattr(X, "U") and hasattr(Y, "U")):
         return norm(dense(X) - dense(Y))
     gaps = np.zeros((len(X.S), Y.S.shape[1])), np.zeros((len(Y.S), X.S.shape[1]))

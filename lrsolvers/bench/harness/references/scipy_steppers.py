@@ -70,7 +70,7 @@ class Equation:
     sides: tuple[Any, Any] | None = None
 
     def as_vector(self, X: Array) -> Array:
-        """Real, since G need not be holomorphic."""
+        """Flatten X to a real vector, since G need not be holomorphic."""
         return np.ascontiguousarray(X, self.X0.dtype).ravel().view(float)
 
     def as_matrix(self, x: Array) -> Array:
@@ -91,14 +91,14 @@ class Equation:
 
     @cached_property
     def generic_state(self) -> Array:
-        """Near X0, towards its mean, where G is defined; and where no part of G vanishes."""
+        """A state near X0, moved towards its mean, at which no part of G vanishes by chance."""
         weights = 1e-3 * np.random.default_rng(1).uniform(size=self.X0.shape)
         centre = self.X0.mean() if np.ptp(self.X0.real) else 0.0 if self.X0.any() else 1.0
         return self.X0 + weights * (centre - self.X0)
 
 
 def _modes(A: Any) -> tuple[Array, Array, Array]:
-    """The eigenvalues, the eigenvectors and their inverse."""
+    """Return the eigenvalues, the eigenvectors and their inverse."""
     A = dense(A)
     if np.array_equal(A, A.conj().T):
         rates, V = np.linalg.eigh(A)
@@ -111,7 +111,7 @@ def _modes(A: Any) -> tuple[Array, Array, Array]:
 
 
 def _two_sided(V: Array, R: Array, W: Array) -> Array:
-    """V R W*. With real V and W, two real products cost half of a complex one."""
+    """Return V R W*. With real V and W, two real products cost half of a complex one."""
     if np.isrealobj(V) and np.isrealobj(W) and np.iscomplexobj(R):
         return V @ R.real.copy() @ W.T + 1j * (V @ R.imag.copy() @ W.T)
     return V @ R @ W.conj().T
@@ -134,13 +134,13 @@ class LinearJacobian:
         self._rates = np.add.outer(self._left[0], self._right[0].conj())
 
     def _resolvent(self, shift: complex, R: Array) -> Array:
-        """(shift − L)⁻¹ R."""
+        """Return (shift − L)⁻¹ R."""
         (_, V, V_inverse), (_, W, W_inverse) = self._left, self._right
         in_modes = _two_sided(V_inverse, R, W_inverse) / (shift - self._rates)
         return _two_sided(V, in_modes, W)
 
     def _solve(self, shift: complex, b: Array) -> Array:
-        """The same on vectors, which Radau combines with an imaginary unit of its own."""
+        """Apply the resolvent to a vector, in which Radau has an imaginary unit of its own."""
         as_vector, as_matrix = self._equation.as_vector, self._equation.as_matrix
         if np.isrealobj(X0 := self._equation.X0):
             y = self._resolvent(shift, b.reshape(X0.shape)).ravel()
@@ -153,8 +153,11 @@ class LinearJacobian:
         return as_vector((plus + minus) / 2) + 1j * as_vector((plus - minus) / 2j)
 
     def solver(self, make: Callable[..., Any], method: Method, size: int) -> Any:
-        """Radau factors shift·I − J, and BDF I − cJ. With numbers for I and J, the "factors" are
-        that shift or that c."""
+        """Make SciPy's solver use our resolvent in place of its LU factors.
+
+        Radau factors shift·I − J, and BDF I − cJ. With numbers for I and J, the "factors" are that
+        shift or that c.
+        """
         solver = make(jac=sp.csc_array((size, size)))
         solver.lu = lambda number: number
         if method is RADAU:
@@ -174,7 +177,7 @@ class WholeJacobian:
         self.costs = 100.0 * sum(equation.X0.shape), 4.0, self._size / 10
 
     def _coupling(self, axis: int) -> Any:
-        """Which rows of the slope depend on which rows of X; or the same of the columns."""
+        """Find which rows of the slope depend on which rows of X; or the same for columns."""
         equation, (start, end) = self._equation, self._equation.t_span
         X, t = equation.generic_state, start + 0.618 * (end - start)
         F, count, reached = equation.at(t, X), X.shape[axis], []
@@ -187,7 +190,7 @@ class WholeJacobian:
         return sp.vstack(reached).T + sp.eye_array(count, dtype=bool)
 
     def set_up(self) -> None:
-        """The pattern of a large Jacobian lies in the Kronecker product of the two couplings."""
+        """Bound the pattern of a large Jacobian by the Kronecker product of the couplings."""
         if self._size <= _ALWAYS_DENSE:
             return
         rows, columns = self._coupling(0), self._coupling(1)
@@ -240,11 +243,11 @@ class Integration:
 
     @property
     def expected_work(self) -> float:
-        """For the whole span. A slow start counts for little, since steps may grow by decades."""
+        """The work for the whole span. A slow start counts for little, since steps may grow."""
         return max(self.least_work, self.work / (self.share + 0.2))
 
     def _solver(self, piece: Interval, done: float, x: Array, size: float) -> Any:
-        """Its time counts from its own start, so that its first steps can be as short as needed."""
+        """Make a solver whose time starts at zero, so that its first steps can be very short."""
         equation, method, newton = self._equation, self.method, self.newton
         length, cost = piece.end - piece.start, newton.costs[1] if newton else 1.0
         inset = min(margin(equation.t_span), length / 4)
@@ -273,7 +276,7 @@ class Integration:
     def _around_feature(
         self, piece: Interval, start: float, first: Array, end: float, last: Array
     ) -> list[Interval]:
-        """If this step holds a feature, the rest of its piece in three: before, at and after it."""
+        """If this step holds a feature, split the rest of the piece: before, at and after it."""
         scan, as_matrix = self._scan, self._equation.as_matrix
         shares = scan and scan.first_feature(start, as_matrix(first), end, as_matrix(last))
         if not (scan and shares):

@@ -17,12 +17,12 @@ def _rates(m: int) -> Array:
 
 
 def _sine(X: Factors) -> Factors:
-    """To the orthonormal sine basis, or back: the transform is its own inverse."""
+    """Transform to the orthonormal sine basis, or back: the transform is its own inverse."""
     return Factors(dst(X.U, 1, axis=0, norm="ortho"), X.S, dst(X.V, 1, axis=0, norm="ortho"))
 
 
 def forced_diffusion(problem: ForcedDiffusion) -> Reference:
-    """The closed form; for large m its integral by Gauss quadrature, kept in factors."""
+    """Evaluate the closed form; for large m, its integral by Gauss quadrature, in factors."""
     p, T = problem, problem.t_end
     rates, X0, Q = p.diffusion * _rates(len(p.X0.U)), _sine(p.X0), _sine(p.Q)
     if len(rates) > _CLOSED_FORM_SIZE:
@@ -37,7 +37,7 @@ def forced_diffusion(problem: ForcedDiffusion) -> Reference:
 
 
 def _root(F: Array) -> tuple[Array, Array]:
-    """Orthonormal U and descending s with F F* = U diag(s²) U* to rounding."""
+    """Return orthonormal U and descending s with F F* = U diag(s²) U* to rounding."""
     U, s, _ = np.linalg.svd(F, full_matrices=False)
     return U[:, s > 3e-8 * s[0]], s[s > 3e-8 * s[0]]
 
@@ -45,7 +45,7 @@ def _root(F: Array) -> tuple[Array, Array]:
 def _by_quadrature(
     p: ForcedDiffusion, rates: Array, X0: Factors, Q: Factors, points: int
 ) -> Factors:
-    """X0, Q and the amplitude are positive, so X is F F*. F is compressed as it grows."""
+    """Sum up X = F F*, and compress F as it grows. X0, Q and the amplitude must be positive."""
     T = p.t_end
     panels = max(2, math.ceil(math.log2(-rates[-1] * T)))
     edges = np.union1d(T * 0.5 ** np.arange(panels), np.linspace(0, T, 2 + int(p.frequency * T)))
@@ -64,7 +64,7 @@ def _by_quadrature(
 
 
 def _phi_functions(z: Array) -> list[Array]:
-    """φ₀ to φ₃: by recurrence for large z, by series for small."""
+    """Return φ₀ to φ₃: by recurrence for large z, by series for small."""
     small = np.abs(z) < 1
     far, near = np.where(small, 1, z), np.where(small, z, 0)
     phis, by_recurrence = [np.exp(z)], np.exp(far)
@@ -76,7 +76,7 @@ def _phi_functions(z: Array) -> list[Array]:
 
 
 def _krogstad(p: ReactionDiffusion, modes: int, steps: int) -> Array:
-    """The leading sine coefficients of X(T), by Krogstad's fourth-order exponential method."""
+    """Find the leading sine coefficients of X(T) by Krogstad's fourth-order method."""
     m, X0, h = len(p.X0.U), _sine(p.X0), p.t_end / steps
     rates = p.diffusion * _rates(m)[:modes]
     z = h * np.add.outer(rates, rates)
@@ -105,7 +105,7 @@ def _change(coarse: Array, fine: Array) -> float:
 
 
 def reaction_diffusion(problem: ReactionDiffusion) -> Reference:
-    """The m-point equation restricted to its leading modes, with their exact discrete rates.
+    """Solve the m-point equation in its leading modes, with their exact discrete rates.
 
     Diffusion leaves few modes alive, however large m is. Modes, then steps, are doubled until the
     result stops changing, and the last two changes are the stated error.

@@ -26,12 +26,12 @@ class Interval(NamedTuple):
 
 
 def margin(t_span: tuple[float, float]) -> float:
-    """How far inside its piece G is called, in place of at a jump."""
+    """Return how far from a jump G is called, in place of at the jump itself."""
     return max(1e-13 * (t_span[1] - t_span[0]), 16 * float(np.spacing(np.abs(t_span).max())))
 
 
 def _jump_time(signal: Signal, early: float, late: float) -> float | None:
-    """By bisection: a jump keeps its height as the interval shrinks, and a slope does not."""
+    """Find a jump by bisection. It keeps its height as the interval shrinks; a slope does not."""
     before, after = signal(early), signal(late)
     height = abs(after - before)
     while early < (middle := (early + late) / 2) < late:
@@ -74,7 +74,10 @@ class Samples:
         return largest
 
     def _is_resolved(self, part: slice) -> bool:
-        times, values = self._times[part], np.column_stack([each[part] for each in self._values])
+        times, values = (
+            self._times[part],
+            np.column_stack([signal[part] for signal in self._values]),
+        )
         basis = chebvander(2 * (times - times[0]) / (times[-1] - times[0]) - 1, _DEGREE)
         return bool(np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max() <= _RESOLVED)
 
@@ -90,7 +93,7 @@ class Samples:
             yield from self._halved_until_resolved(middle, end)
 
     def pieces(self) -> list[Interval]:
-        """Neighbours that need about the same steps are joined, since each piece costs a start."""
+        """Cut the span. Neighbours that need like steps are joined, since each costs a start."""
         found: list[Interval] = []
         for start, end in itertools.pairwise(np.unique(self.edges).tolist()):
             joined, *others = self._halved_until_resolved(start, end)

@@ -181,9 +181,8 @@ class History:
             if len(places) < 2 or not noise.deviation:
                 continue
             logs = line.logs[members][:, places]
-            jumps = np.diff(
-                levels := step_detection.common_levels(logs[np.isfinite(logs).any(axis=1)])
-            )
+            levels = step_detection.common_levels(logs[np.isfinite(logs).any(axis=1)])
+            jumps = np.diff(levels)
             # A machine's state at one commit is common to its cases, and does not average out.
             deviation = step_detection.deviation_of_common(noise.deviation, counts[places].min())
             deviation = max(deviation, step_detection.deviation_of(jumps - np.median(jumps)))

@@ -19,10 +19,7 @@ def range_of(column: str) -> tuple[str, str]:
 
 
 def _median(runs: pd.DataFrame) -> pd.DataFrame:
-    """Take the median.
-
-    A seed that failed counts as the worst, so a case fails if half of them do.
-    """
+    """Take the median. A failed seed counts as the worst, so a case fails if half of them do."""
     is_search = runs["target"].notna().any()
     runs = runs.assign(failed=runs["status"] != "ok").sort_values(["failed", "time"])
     runs = runs.drop_duplicates("solve_seed")  # a search may have found several runs for a seed
@@ -47,6 +44,5 @@ def across_seeds(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     keyed, keys = table.assign(asked=cases_as_asked(table)), [*MACHINE, "timing", "asked"]
     counts = keyed.groupby(keys, dropna=False)["solve_seed"].transform("nunique")
     medians = [_median(runs) for runs in groups(keyed[counts > 1], keys)]
-    return pd.concat([keyed[counts <= 1], *medians]).drop(
-        columns="asked"
-    ).sort_index(), counts.max()
+    merged = pd.concat([keyed[counts <= 1], *medians])
+    return merged.drop(columns="asked").sort_index(), counts.max()

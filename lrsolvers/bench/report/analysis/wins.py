@@ -75,7 +75,6 @@ def places_of_users_methods(rows: pd.DataFrame) -> Iterator[Place]:
         has_declined = instance["steps"].isna() & (instance["status"] != "ok")
         instance = with_labels(instance[instance["target"].notna() | has_declined])
         if not (is_users := instance["origin"] == origins.USER).all():
-            for own, race in itertools.product(
-                groups(instance[is_users], ["label"]), races_of(instance)
-            ):
+            methods = groups(instance[is_users], ["label"])
+            for own, race in itertools.product(methods, races_of(instance)):
                 yield Place(own["label"].iloc[0], race, own)

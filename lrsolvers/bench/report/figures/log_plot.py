@@ -20,12 +20,9 @@ from lrsolvers.bench.report.figures.style import RECEDING, Look, Looks, handle, 
 
 def uncover(axes: Axes) -> None:
     """Where curves coincide, widen the lower ones, so that each shows from under the next."""
-    curves = [line for line in axes.get_lines() if line.get_linestyle() != "None"]
-    curves = [
-        line
-        for line in curves
-        if np.size(line.get_xydata()) and line.get_zorder() > RECEDING["zorder"]
-    ]
+    in_front = [line for line in axes.get_lines() if line.get_zorder() > RECEDING["zorder"]]
+    drawn = [line for line in in_front if np.size(line.get_xydata())]
+    curves = [line for line in drawn if line.get_linestyle() != "None"]
     points = [np.log(np.maximum(np.asarray(line.get_xydata()), 1e-300)) for line in curves]
     span = np.ptp(np.vstack(points), axis=0).clip(1.0) if points else 1.0
 

@@ -165,11 +165,8 @@ def why_no_time(own: pd.DataFrame, target: float) -> str:
     asked = own[own["target"].fillna(target) == target]
     if len(met := asked[asked["error"] <= target]):
         count = met["steps"].min()
-        return (
-            "met, not timed"
-            if pd.isna(count)
-            else f"{count} step{'s' * int(count != 1)}, not timed"
-        )
+        found = "met" if pd.isna(count) else f"{count} step{'s' * int(count != 1)}"
+        return f"{found}, not timed"
     if asked["error"].notna().any():
         return f"missed: {asked['error'].min():.0e}"
     return next(iter(asked["cause"]), "not run")

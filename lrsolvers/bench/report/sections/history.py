@@ -96,11 +96,8 @@ def _table(found: list[Change], commits: list[str]) -> Table:
 
 
 def _to_confirm(found: list[Change]) -> list[Block]:
-    rises = (
-        change
-        for change in found
-        if change.ratio > 1 and change.signal in ("time", *MEMORY.values())
-    )
+    costs = "time", *MEMORY.values()
+    rises = (change for change in found if change.ratio > 1 and change.signal in costs)
     if not (commands := list(dict.fromkeys(map(_command, rises)))[-_MOST_NAMED:]):
         return []
     text = (

@@ -78,11 +78,8 @@ def _rank(sweep: Sweep) -> list[str]:
 def _stiffness(sweep: Sweep) -> list[str]:
     clauses: list[str] = []
     for first, last, between, is_whole_sweep in along_axes.along_alpha(sweep):
-        text = (
-            f"that of {_name(first, sweep)}"
-            if clauses
-            else f"the error of {_name(first, sweep)} goes"
-        )
+        name = _name(first, sweep)
+        text = f"that of {name}" if clauses else f"the error of {name} goes"
         text += f" from {formatting.error(first)} to {formatting.error(last)}"
         if between:
             text += f" by way of {formatting.joined(map(formatting.error, between))}"
@@ -127,9 +124,9 @@ def _blocks(name: str, shown: list[Sweep], palette: Palette) -> list[Block]:
 
 
 def _leading(rows: pd.DataFrame, has_history: bool) -> list[Sweep]:
-    """The default study's sweeps come first.
+    """Choose the sweeps that open the report.
 
-    Others do only if there is no history and no search.
+    The default study's sweeps come first. Others do only if there is no history and no search.
     """
     shown, has_other_matter = along_axes.widest(rows), has_history or rows["target"].notna().any()
     return shown if any(map(along_axes.is_default, shown)) or not has_other_matter else []

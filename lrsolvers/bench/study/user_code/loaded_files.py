@@ -33,14 +33,8 @@ PICKLED = ".lrsolvers.pickle"
 #: what is left out, so a new file counts until it is named here.
 NOT_MEASURING = (
     *("bench/report", "bench/gate", "bench/repository", "bench/reproduction", "repository", "cli"),
-    *(
-        "bench/folder",
-        "bench/against.py",
-        "bench/compare.py",
-        "plot.py",
-        "results.py",
-        "__main__.py",
-    ),
+    *("bench/folder", "bench/against.py", "bench/compare.py"),
+    *("plot.py", "results.py", "__main__.py"),
 )
 # What is read from these is the system's, or ours, and no data of the user's.
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
