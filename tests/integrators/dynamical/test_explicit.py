@@ -68,7 +68,7 @@ def test_a_source_normal_to_both_bases(method):
 
 def test_the_literatures_names_lead_to_ours():
     with pytest.raises(
-        ValueError, match="Did you mean 'augmented-bug' or 'rk-bug' or 'parallel-bug'"
+        ValueError, match="Did you mean 'augmented-bug' or 'parallel-bug' or 'rk-bug'"
     ):
         lr.solve(lr.problems.cubic(8), "bug")
     with pytest.raises(ValueError, match="Did you mean 'parallel-bug'"):
