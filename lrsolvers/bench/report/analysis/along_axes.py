@@ -16,8 +16,9 @@ from lrsolvers.bench.results.rows import case_columns
 AXES = ("m", "rank", "alpha")
 # Errors within this factor are the same error.
 _SAME_ERROR = 1.1
-# Two amounts of memory differ only by more than this factor, and by more than a few pages.
-_SAME_MEMORY, _NOISE_BYTES = 1.2, 2**16
+# Two amounts of memory differ only by more than this factor, and by more than the noise: glibc
+# grows the heap by 128 kB at a time, which a tiny solve may or may not set off.
+_SAME_MEMORY, _NOISE_BYTES = 1.2, 2**18
 _MOST_LINES = 3
 
 
@@ -81,7 +82,8 @@ def along_size(sweep: Sweep) -> Iterator[SizeFinding]:
             if pd.notna([low["time"], dense["time"]]).all():
                 faster[m] = slowdown(low, dense).standing is Standing.AHEAD
             if pd.notna([low[memory], dense[memory]]).all():
-                smaller[m] = _SAME_MEMORY * low[memory] + _NOISE_BYTES < dense[memory]
+                level = max(_SAME_MEMORY * low[memory], low[memory] + _NOISE_BYTES)
+                smaller[m] = dense[memory] > level
         if len(pairs) > 1 and (faster or smaller):
             yield SizeFinding(*pairs[max(pairs)], crossover(faster), crossover(smaller))
 

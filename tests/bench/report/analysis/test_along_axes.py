@@ -29,7 +29,7 @@ def made_up(case, suite):
     cost = 200 * m if rank else m * m
     row |= {"error": error, "time": 1e-6 * cost, "final_rank": rank, "order": order}
     stiffness = 4 * row["alpha"] * (m + 1) ** 2 * 0.3 / row["steps"]
-    return row | {"memory_bytes": 400 * m if rank else 4 * m * m, "stiffness": stiffness}
+    return row | {"memory_bytes": 4000 * m if rank else 40 * m * m, "stiffness": stiffness}
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_the_crossover(times, size):
 
 
 def test_a_solve_that_adds_no_page_of_memory_supports_no_claim(table):
-    small = table.assign(memory_bytes=8192 * table["rank"].isna())
+    small = table.assign(memory_bytes=135_168 * table["rank"].isna())
     assert [found.smaller.size for found in along_axes.along_size(swept(small)[0])] == [None] * 2
     assert "0.00 MB" in sentences(small)[0]
 
