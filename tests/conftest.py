@@ -36,5 +36,8 @@ with contextlib.suppress(ModuleNotFoundError):
 def private_reference_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         if "LRSOLVERS_CACHE" not in os.environ:
-            patch.setenv("LRSOLVERS_CACHE", str(tmp_path_factory.mktemp("references")))
+            # The workers of pytest-xdist have their folders side by side, and share one cache.
+            base = tmp_path_factory.getbasetemp()
+            shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+            patch.setenv("LRSOLVERS_CACHE", str(shared / "references"))
         yield

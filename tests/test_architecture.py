@@ -90,6 +90,7 @@ def test_each_room_keeps_to_its_job(room, forbidden):
         assert [name for name in found if re.match(forbidden, name)] == [], module
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other():
     def module_of(name):
         parent = name.rpartition(".")[0]

@@ -92,6 +92,7 @@ def track_error(folder, **variables):
     return subprocess.run(command, cwd=folder, env=environ, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_commit_cannot_move_its_own_reference(tmp_path):
     """The same fault in the problem and in the commit's own reference, which would cancel."""
     shutil.copytree(Path(lr.__file__).parent, tmp_path / "lrsolvers")

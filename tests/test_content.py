@@ -82,6 +82,7 @@ def test_use_does_not_change_a_problem(name):
     assert before.is_whole and Content(problem).digest == before.digest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeated", ["order = 1", "name = ''", "low_rank = True", "order = 2"])
 def test_a_class_and_its_pickled_copy_have_one_digest(repeated):
     """cloudpickle drops an attribute that equals that of the base class."""

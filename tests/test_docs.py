@@ -34,6 +34,7 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in PAGES if blocks(name, "python") and name not in TUTORIALS]
 )
@@ -48,6 +49,7 @@ def test_python_examples(name, tmp_path, monkeypatch):
     assert not any(table.empty for table in tables) and solutions + tables
 
 
+@pytest.mark.slow
 def test_the_tutorial_word_for_word(tmp_path):
     """In an empty folder. Its search is left out: that takes minutes, and has tests of its own."""
     page = text("tutorial.md")
@@ -70,6 +72,7 @@ def test_the_tutorial_word_for_word(tmp_path):
     assert (tmp_path / "bloom.png").is_file()
 
 
+@pytest.mark.slow
 def test_the_notebook_in_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     manager, client = start_new_kernel(kernel_name="python3", cwd=tmp_path)
@@ -113,6 +116,7 @@ def test_links(name):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 def test_the_readmes_figures_are_those_of_the_stored_results(monkeypatch):
     """If this fails, run tools/publish/readme.py."""
     monkeypatch.syspath_prepend(ROOT / "tools/publish")

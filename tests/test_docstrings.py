@@ -42,6 +42,7 @@ def test_parameters_and_result_are_described(name):
         assert section(member, "Returns")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_examples(name, tmp_path, monkeypatch):
     (tmp_path / "reports").symlink_to(ROOT / "reports")

@@ -37,6 +37,7 @@ print(json.dumps(table.iloc[0][["status", "error", "date"]].tolist()))
 """
 
 
+@pytest.mark.slow
 def test_a_script_resumes_and_a_redefined_method_is_measured_again(tmp_path):
     def run(name, weight, blank_lines=0):
         (tmp_path / name).write_text("\n" * blank_lines + SCRIPT)
@@ -54,6 +55,7 @@ def test_a_script_resumes_and_a_redefined_method_is_measured_again(tmp_path):
     assert lr.load_results(tmp_path / "out")["error"].tolist() == pytest.approx([changed[1]])
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_can_use_dask(tmp_path):
     pytest.importorskip("distributed")
     (tmp_path / "script.py").write_text(SCRIPT.replace('out="out"', "jobs=1"))
@@ -68,6 +70,7 @@ def table():
     return lr.compare(problem, methods, steps=np.array([8, 4, 16]), rank=(2, 6), repeats=1)
 
 
+@pytest.mark.slow
 def test_the_table_is_that_of_load_results(table, tmp_path):
     assert set(table["m"]) == {24} and set(table["problem"]) == {"cubic"} and len(table) == 12
     page = lr.write_report(table, tmp_path, formats=["pdf"])
@@ -78,6 +81,7 @@ def test_the_table_is_that_of_load_results(table, tmp_path):
     assert "fitted order" in page.read_text()
 
 
+@pytest.mark.slow
 def test_instances_objects_and_failures():
     class Crashes(lr.Integrator):
         def step(self, run, t, h, Y):
@@ -93,6 +97,7 @@ def test_instances_objects_and_failures():
     assert found["error"][1] < found["error"][0] / 5
 
 
+@pytest.mark.slow
 def test_an_instance_is_named_by_its_arguments():
     method = lr.integrators.ExponentialRK2(published=True)
     found = lr.compare("heat", method, m=12, steps=2, rank=2, repeats=1)
@@ -124,6 +129,7 @@ def test_observed_orders(table):
     np.testing.assert_allclose(lr.observed_orders(gap)["observed_order"], [np.nan] * 3 + [3])
 
 
+@pytest.mark.slow
 def test_a_reference_at_any_time():
     X0, step = np.array([[2.0]]), lambda t: float(t > 0.5)
     problem = lr.Problem([[-0.5]], lr.Source([[1.0]], step), X0, (0, 1), breaks=[0.5])

@@ -20,6 +20,7 @@ def load(monkeypatch):
     return loaded
 
 
+@pytest.mark.slow
 def test_the_package_ships_the_answers_of_the_published_comparison(load):
     tool = load("publish/answers")
     shipped, lock = tool["BUILT_IN_ANSWERS"], tool["KEPT_STUDY"]
@@ -33,6 +34,7 @@ def test_the_gates_calibration_finds_each_text_that_it_edits_once(load):
             assert (ROOT / name).read_text(encoding="utf-8").count(old) == 1
 
 
+@pytest.mark.slow
 def test_the_historys_calibration_is_right_at_low_noise(load):
     assert load("calibrate/history")["main"](["--trials=2", "--noise=0.05"]) == 0
 
@@ -97,6 +99,7 @@ def test_the_battery_of_references_judges_known_problems_right(load):
     assert {judged(name)[0] for name in ("decay_chain", "tumours", "economies")} == {"right"}
 
 
+@pytest.mark.slow
 def test_repeatability_finds_the_winner_of_each_run(load, tmp_path, capsys):
     flags = ["--problem=cubic", "--method=full-etdrk4", "--m=8", "--steps=4", "--repeats=1"]
     assert load("calibrate/repeatability")["winners"](tmp_path, flags)

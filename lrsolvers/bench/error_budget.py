@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from lrsolvers.bench.harness.accuracy import Solve
 from lrsolvers.bench.harness.references.reference import distance
@@ -36,6 +35,8 @@ class _ExactSubsteps(FullStrang):
     """Strang splitting whose substep for G is solved to a tolerance near rounding."""
 
     def nonlinear(self, run: Run, t: float, h: float, state: Array) -> Array:
+        from scipy.integrate import solve_ivp  # every worker would pay for this import
+
         first = run.G(t, state)
         x0 = state.astype(np.result_type(state, first, run.G(t + h, state))).ravel()
         slope = lambda s, x: run.G(t + s, x.reshape(state.shape)).flatten()

@@ -38,16 +38,17 @@ def write_method(folder, tag, weight):
     (folder / "src/helpers_of_mine.py").write_text(HELPER)
 
 
+@pytest.mark.slow
 def test_a_folder_stands_alone_and_a_new_version_joins_it(tmp_path, monkeypatch):
     monkeypatch.setenv("SOLVES", str(log := tmp_path / "log"))
     write_method(author := tmp_path / "author", "old", 0.5)
     methods = "src/mine.py:M", "full-strang", "full-etdrk4", "lie-trotter"
     flags = "--problem", "cubic", "--m", 16, "--targets", 1e-3, "--repeats", 1, "--out", "paper"
-    assert run_cli("compare", "--method", *methods, *flags, cwd=author).returncode == 0
+    assert run_cli("compare", "--method", *methods, *flags, cwd=author, pages=False).returncode == 0
     shutil.move(author / "paper", received := tmp_path / "received")
     shutil.rmtree(author)
     assert str(tmp_path) not in (received / "study.lock.toml").read_text()
-    done = run_cli("compare", "--replay", "received", "--out", "again", cwd=tmp_path)
+    done = run_cli("compare", "--replay", "received", "--out", "again", cwd=tmp_path, pages=False)
     assert done.returncode == 0, done.stdout + done.stderr
 
     old = lr.load_results(received)
@@ -109,6 +110,7 @@ def test_what_cannot_be_joined_is_refused(pool, earlier, keys, message):
         against(earlier, {"methods": ["rail"]} | keys, pool)
 
 
+@pytest.mark.slow
 def test_a_leader_that_is_not_installed_is_entered_all_the_same(pool, monkeypatch):
     monkeypatch.setitem(sys.modules, "rkstiff", None)
     monkeypatch.setattr(RIVALS["rkstiff-if4"], "module", "rkstiff")

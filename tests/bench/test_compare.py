@@ -8,6 +8,7 @@ from lrsolvers.bench import compare
 from lrsolvers.bench.report import page
 
 
+@pytest.mark.slow
 def test_a_folder_through_reruns_interruptions_and_another_study(tmp_path, monkeypatch, capsys):
     run = lambda steps: lr.compare(
         "cubic", "full-strang", m=8, steps=steps, repeats=1, out=tmp_path

@@ -49,6 +49,7 @@ NORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_reference_solves_the_problem_of_the_library(name):
     problem = small_problem(name, 14)
@@ -102,6 +103,7 @@ def test_a_riccati_solution_that_does_not_exist_has_no_reference(t_end):
         lr.reference(lr.problems.riccati([[0]], [1], [1], 2 * t_end, Q=-1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pulse", "area"),
     [

@@ -16,6 +16,7 @@ def smooth_factors(rng, m, n, complex_):
     return lr.LowRank(waves(m), np.array([1, 0.3, 0.1]) * (1 + 1j * complex_), waves(n))
 
 
+@pytest.mark.slow
 @given(rngs, st.sampled_from(FUNCTIONS), st.booleans())
 def test_entrywise_matches_dense(rng, f, complex_):
     Y = smooth_factors(rng, 700, 500, complex_)

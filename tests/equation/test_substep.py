@@ -46,6 +46,7 @@ def as_a_method_sees(problem):
     return runs[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
 @settings(max_examples=8)
 @given(rngs, st.sampled_from([(9, 7), (2300, 11), (8, 2100)]), st.booleans())

@@ -41,6 +41,7 @@ def test_every_term_can_be_scaled_and_subtracted(rng, factor):
 SPIN = lambda t: np.exp(1j * t)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "full-strang", "lowrank-strang", "exponential-galerkin"])
 @pytest.mark.parametrize(
     ("G", "hermitian"),

@@ -40,6 +40,7 @@ def all_varying(E):
     return problem, times, truth, list(map(gain, times, truth))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "implicit-galerkin", "rail", "rk-bug", "scipy-bdf"])
 @pytest.mark.parametrize("E", [None, MASS])
 def test_every_matrix_of_a_riccati_equation_may_vary(method, E):
@@ -49,6 +50,7 @@ def test_every_matrix_of_a_riccati_equation_may_vary(method, E):
     assert max(map(rel, solution.gains, gains)) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("E", [None, MASS])
 def test_the_reference_where_every_matrix_varies(E):
     problem, _, truth, _ = all_varying(E)
@@ -62,6 +64,7 @@ def test_a_constant_a_suits_every_general_method():
         assert rel(lr.solve(problem, method, accuracy=1e-4), truth) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "implicit-galerkin"])
 def test_one_side_that_varies_and_is_complex(method):
     right, X0 = lambda t: sp.diags_array([1j * t, -1]), np.arange(6.0).reshape(3, 2)
@@ -69,6 +72,7 @@ def test_one_side_that_varies_and_is_complex(method):
     assert rel(lr.solve(lr.Problem(A(0), None, X0, (0, 2), right), method), truth) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_large_sparse_model_stays_at_low_rank():
     solution = lr.solve(lr.problems.moving_riccati(1000, t_end=0.05), accuracy=1e-3)
     assert solution.method == "implicit-galerkin" and solution.final.rank < 12
@@ -92,6 +96,7 @@ def test_a_bad_value_is_told_with_its_time(late, message, options):
         lr.solve(riccati(A, B, C, 1, R=lambda t: 1.0 if t < 0.5 else -1.0), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["rk-bug", "randomized-rk", "rail", "augmented-bug"])
 def test_one_operator_whose_time_is_set(method):
     rng = np.random.default_rng(0)

@@ -63,6 +63,7 @@ def solve_command(folder, m, equation, *extra, drop=""):
     return main(["solve", str(folder / "model.mat"), *arguments]), model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [30, 410])
 @pytest.mark.parametrize("equation", ["lyapunov", "riccati"])
 def test_the_command_meets_its_default_accuracy(tmp_path, m, equation):

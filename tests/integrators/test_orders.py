@@ -24,6 +24,7 @@ def awkward():
     return {k: lr.Problem(A, g, X0, (1, 1.5), B) for k, g in problems.items()}, x.reshape(12, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("form", ["callable", "terms"])
 @pytest.mark.parametrize("options", [{"rank": 9}, {"rtol": 1e-11, "inner": "rk4"}])
@@ -33,6 +34,7 @@ def test_awkward_case(awkward, method, form, options):
     assert order == pytest.approx(ORDERS[method], abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("name", ["cubic", "allen_cahn", "ginzburg_landau"])
 def test_reaction_problems(method, name):
@@ -40,12 +42,14 @@ def test_reaction_problems(method, name):
     assert order == pytest.approx(ORDERS[method], abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.002, 0.02, 0.2, 2])
 def test_the_order_survives_stiffness(alpha):
     order = observed_order(lr.problems.cubic(128, alpha), "lowrank-strang", (60, 120), rank=8)
     assert order == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_exponential_methods_keep_their_order_where_splitting_loses_it():
     problem = lr.problems.forced_heat(300)
     order = lambda method: observed_order(problem, method, (20, 40), rtol=1e-10)
@@ -63,6 +67,7 @@ def test_lyapunov_equations_are_solved_up_to_truncation(method, name):
     assert rel(lr.solve(problem, method, steps=3, rtol=1e-10), lr.reference(problem)) < 2e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2", "krylov-galerkin"])
 def test_a_very_long_step_reaches_the_steady_state(method):
     A, B = lr.problems.heat(500).A, np.linspace(0, 1, 500)
@@ -70,12 +75,14 @@ def test_a_very_long_step_reaches_the_steady_state(method):
     assert rel(solution, solve_continuous_lyapunov(A.toarray(), -np.outer(B, B))) < 5e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["affine-strang", "exponential-rk2"])
 def test_riccati_is_second_order(method):
     order = observed_order(lr.problems.variable_riccati(100), method, (40, 80), rtol=1e-10)
     assert order == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 def test_built_in_methods_conform(method):
     assert [check for check in lr.check_integrator(method) if not check.passed] == []
@@ -99,6 +106,7 @@ def test_fourth_order_on_the_awkward_case(awkward, method, form):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", FOURTH_ORDER)
 @pytest.mark.parametrize(("steps", "expected"), [(5, 7.0e-7), (15, 9.5e-9)])
 def test_fourth_order_errors_on_the_cubic_problem(method, steps, expected):

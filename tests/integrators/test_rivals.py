@@ -25,6 +25,7 @@ def test_the_closed_form_is_exact_where_there_is_one(problem):
         lr.solve(lr.problems.cubic(8), "closed-form")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.parametrize("problem", ["forced_heat", "ginzburg_landau", "variable_riccati"])
 def test_rivals_meet_an_accuracy(name, problem):
@@ -38,6 +39,7 @@ def test_rivals_meet_an_accuracy(name, problem):
     assert solution.method == name and rel(solution, lr.reference(problem)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GENERAL)
 def test_rivals_conform(name):
     installed(name)

@@ -103,6 +103,7 @@ SPARSE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPARSE)
 def test_each_structure_gets_an_accurate_flow(name):
     A, E, kind = SPARSE[name]
@@ -116,6 +117,7 @@ def test_each_structure_gets_an_accurate_flow(name):
     assert np.array_equal(block, original)
 
 
+@pytest.mark.slow
 @given(rngs, st.floats(-2, 4), st.floats(0, 30), st.booleans())
 def test_sparse_propagators_match_expm(rng, log_stiffness, drift, complex_):
     root = sp.random_array((25, 25), density=0.1, rng=rng) + sp.eye_array(25)
@@ -150,6 +152,7 @@ def kronecker_phi(order, h, A, B, K):
     return h * la.expm(augmented)[: K.size, -1].reshape(K.shape)
 
 
+@pytest.mark.slow
 @given(rngs, st.sampled_from(["zero", "singular", "stiff", "non-normal", "skew"]), st.booleans())
 def test_phi_functions_and_the_source_integral_match_dense(rng, kind, complex_):
     def matrix(m):

@@ -65,6 +65,7 @@ def test_symmetry_is_detected_not_assumed():
     assert not equals_adjoint(Y.U @ Y.U.T)
 
 
+@pytest.mark.slow
 @given(rngs, st.booleans(), st.sampled_from([50, 2049, 9001]))
 def test_blocked_products_match_plain_ones(rng, complex_, m):
     left, right = (gaussian(rng, m, k, complex_=complex_) for k in (30, 17))

@@ -18,6 +18,7 @@ def H(M):
     return M.conj().T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 @pytest.mark.parametrize("equation", ["lyapunov", "riccati"])
 @pytest.mark.parametrize("definite", [True, False])
@@ -103,6 +104,7 @@ def rail(m):
     return lr.problems.riccati(system.A, system.B, system.C, 4500, system.E)
 
 
+@pytest.mark.slow
 def test_rail_371():
     problem = rail(371)
     reference = lr.reference(problem)
@@ -114,6 +116,7 @@ def test_rail_371():
         assert error("lowrank-strang", 1e-8) == pytest.approx(0.68, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "norm", "gain"), [(1357, 1.01949e10, 3.20933e-2), (5177, 4.1444e10, 1.9607e-2)]
 )
@@ -137,6 +140,7 @@ def test_published_hankel_singular_values(name):
     assert found == pytest.approx(scipy.io.loadmat(path)["hsv"][:4, 0], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [6, 120])
 @pytest.mark.parametrize("mass", [False, True])
 @pytest.mark.parametrize("outputs", [False, True])
@@ -156,6 +160,7 @@ def test_weights_against_the_algebraic_equation(m, mass, outputs):
     assert rel(solution.gains[0], np.linalg.solve(R, H(B) @ X @ dense_E + H(N))) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 def test_every_method_takes_a_cross_term(method):
     problem = lr.problems.riccati([[0, 1], [-1, -1]], [0, 1], None, 1, Q=[2, 1], R=3, N=[0.5, 0.2])
@@ -227,6 +232,7 @@ def test_a_resonator_in_si_units(tmp_path, flags):
     assert found.to_dense().diagonal() == pytest.approx([5e-18, 5e-6], rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_chain_of_springs_in_si_units():
     K, one = stencil(250, -1.0, 2.0, -1.0), sp.eye_array(250)
     A, B = sp.block_array([[None, one], [-1e12 * K, -1e4 * one]]), np.eye(500)[250]
@@ -237,6 +243,7 @@ def test_a_chain_of_springs_in_si_units():
     assert rel(found, steady - flow @ steady @ flow.T) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asymmetry", [1e-12, 1e-7])
 @pytest.mark.parametrize(
     "options",
@@ -251,6 +258,7 @@ def test_a_terminal_weight_that_is_not_quite_symmetric(asymmetry, options):
     assert lr.solve(problem, **options).final.norm() == pytest.approx(1.1576, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_many_inputs_on_a_grid():
     rng, T = np.random.default_rng(0), stencil(20, 1.0, -2.0, 1.0)
     B, C = rng.standard_normal((400, 3)), rng.standard_normal((5, 400))

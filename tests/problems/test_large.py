@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lrsolvers.AccuracyWarning")
 METHODS = ["augmented-bug", "parallel-bug", "projector-splitting"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["augmented-bug", "projector-splitting"])
 def test_the_electric_energy_decays_at_twice_the_landau_rate(method):
     problem, t = lr.problems.landau_damping_2d(16**2, 48**2, t_end=15), np.linspace(0, 15, 601)
@@ -117,6 +118,7 @@ def test_a_function_of_the_users_is_never_answered_from_the_cache(monkeypatch):
         assert reference.to_dense() == pytest.approx(np.exp(-rate), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_stiff_tall_problem_has_a_reference():
     u = np.sin(np.pi * points(520))[:, None] * np.ones(3)
     problem = lr.Problem(laplacian(520), lr.Polynomial([0, 1]), u, (0, 0.5), A_right=0)
@@ -132,6 +134,7 @@ def test_what_is_out_of_reach_says_why_and_what_is_left(monkeypatch):
         lr.reference(lr.problems.line_source(250**2, 100))
 
 
+@pytest.mark.slow
 def test_a_report_shows_the_flux_and_the_threads(tmp_path):
     study = 'problems = [{ name = "line_source", m = 100, parameters = { n = 9 } }]\nthreads = 2\n'
     (tmp_path / "s.toml").write_text(study + 'methods = ["parallel-bug"]\ngrid.steps = 9')

@@ -8,6 +8,7 @@ NAMES = ["landau_damping", "two_stream", "plane_source", "burgers"]
 NAMES += ["lattice_schroedinger", "jaynes_cummings"]
 
 
+@pytest.mark.slow
 def test_landau_damping_has_its_rate():
     times = np.linspace(0, 40, 801)
     solution = lr.solve(lr.problems.landau_damping(), accuracy=1e-7, t_eval=times)
@@ -16,6 +17,7 @@ def test_landau_damping_has_its_rate():
     assert -np.polyfit(times[peaks], np.log(field[peaks]), 1)[0] == pytest.approx(0.153, abs=0.0015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_reference_agrees_and_conserves(name):
     problem = getattr(lr.problems, name)(60, t_end=0.5)
@@ -29,6 +31,7 @@ def test_the_reference_agrees_and_conserves(name):
         )
 
 
+@pytest.mark.slow
 def test_the_rank_of_the_plane_source_depends_on_the_knudsen_number():
     diffusive = lr.reference(lr.problems.plane_source(knudsen=0.05))
     assert diffusive.best_error(3) < 1e-4 < lr.reference(lr.problems.plane_source()).best_error(15)

@@ -5,6 +5,7 @@ from helpers import rel
 import lrsolvers as lr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("m", "rank"), [(32, 2), (32, 32), (33, 16), (300, 16), (1000, 40)])
 @pytest.mark.parametrize("alpha", [0.01, 1e4])
 def test_size_rank_and_stiffness_are_independent(m, rank, alpha):

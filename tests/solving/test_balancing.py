@@ -31,6 +31,7 @@ CONVECTION = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CONVECTION)
 @pytest.mark.parametrize("method", ["lie-trotter", "lowrank-strang"])
 @pytest.mark.parametrize("rule", [{"rank": 3}, {"rank": 8}, {"rtol": 1e-4}])
@@ -42,6 +43,7 @@ def test_convection_is_solved_as_well_as_by_the_plain_scheme(case, method, rule)
     assert rel(found, truth) < 2 * rel(scheme(equation, 100, cut), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CONVECTION)
 @pytest.mark.parametrize("method", [None, "exponential-galerkin"])
 @pytest.mark.filterwarnings("error::lrsolvers.AccuracyWarning")
@@ -62,6 +64,7 @@ def test_a_resonator_in_si_units_that_starts_from_a_displacement(method, t_end):
     assert rel(found, units * truth * units.T) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(8, 600, 40), 2048, 2768])  # the family of bad units
 def test_a_rank_that_cuts_loses_no_more_than_in_the_users_units(seed, monkeypatch):
     drawn = draw(seed)

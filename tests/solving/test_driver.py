@@ -82,6 +82,7 @@ def test_bad_problems(changes, message, method):
         lr.solve(lr.Problem(**arguments), method, steps=2, rank=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 @pytest.mark.parametrize("form", [np.float32, np.int8, sp.coo_matrix, sp.dia_array, sp.dok_array])
 def test_any_type_of_data(method, form):
@@ -110,6 +111,7 @@ def test_inputs_are_never_modified(method):
     assert rel(in_place, solve(lambda t, X: -X)) < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [name for name in ALL if name != "full-bdf"])  # its own steps
 def test_uneven_steps_and_output_times(method):
     times = [0, 0.07, 0.1, 0.25]
@@ -135,6 +137,7 @@ def test_the_result_has_the_rank_asked_for(method):
     assert rel(solution.final.U.T @ solution.final.U, np.eye(30)) < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("steps", [2, 10, 200])
 def test_blow_up_gives_the_time_reached(method, steps):
@@ -179,6 +182,7 @@ def test_dense_work_that_cannot_fit_is_refused():
         lr.solve(lr.Problem(problem.A, lambda t, X: X, problem.X0, (0, 1)), steps=1, rank=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOW_RANK)
 def test_the_factored_path_forms_no_square_array(method):
     m = 6000
@@ -230,6 +234,7 @@ except lr.BlowUpError:
 """
 
 
+@pytest.mark.slow
 def test_thread_settings_are_restored_after_overlapping_and_failing_solves(tmp_path):
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     printed = subprocess.check_output(
@@ -255,6 +260,7 @@ def test_progress_is_shown_on_request_only(capsys):
     assert re.search(r"exponential-galerkin, pass \d.*t = 0.3", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [None, "lowrank-strang", "exponential-rk2", "exponential-galerkin"]
 )

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from helpers import ALL, gaussian, rel, rngs
 from hypothesis import given, settings
@@ -45,6 +46,7 @@ def truth(A, G, X0):
     return lr.solve(lr.Problem(A, G, X0, (0, 1)), accuracy=1e-8).to_dense()
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(rngs, methods, decades, decades, st.sampled_from([0, -3, 1e4]), st.sampled_from([12, 45]))
 def test_units_of_time_and_amplitude_and_a_shift_of_t(rng, method, second, scale, shift, m):
@@ -63,6 +65,7 @@ unprojected = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @given(rngs, unprojected, st.integers(1, 9), st.sampled_from([6, 45]))
 def test_units_of_the_states(rng, method, spread, m):
     A, U, F = model(rng, m)
@@ -73,6 +76,7 @@ def test_units_of_the_states(rng, method, spread, m):
     assert_same(found, d * plain * d.T, d * exact * d.T)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(rngs, methods, st.booleans(), st.sampled_from([9, 64, 65, 111, 321, 401]))
 def test_a_permutation_and_dense_input(rng, method, dense, m):
@@ -88,6 +92,7 @@ def test_a_permutation_and_dense_input(rng, method, dense, m):
     assert_same(found[back][:, back], plain, truth(A, lr.Source(gram(F)), gram(U)))
 
 
+@pytest.mark.slow
 @given(rngs, st.integers(0, 8), decades, st.sampled_from([4, 80]))
 def test_units_of_a_control_problem(rng, spread, input_unit, m):
     A, B, C = model(rng, m)[0].toarray() + np.eye(m), gaussian(rng, m, 2), gaussian(rng, 1, m)

@@ -23,6 +23,7 @@ def test_a_faint_direction_that_A_lifts_or_leaves_behind(method, A, truth):
     assert rel(found, truth) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*SPLITTINGS, "augmented-bug"])
 @pytest.mark.parametrize(
     "G",
@@ -73,6 +74,7 @@ def test_factors_cannot_hold_such_a_front_and_say_so(method):
         lr.solve(problem, method, steps=200, rank=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["full-strang", "full-etdrk4"])
 def test_a_front_under_an_accuracy(method):
     problem, equation = front(100, stencil(100, 0.05, -0.1, 0.05))

@@ -28,6 +28,7 @@ def outer(u, scale=1.0):
     return lr.LowRank(u, [scale], u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize(
     ("G", "steps"),
@@ -45,6 +46,7 @@ def test_slow_instability(method, G, steps):
     assert any("step is too long for G" in str(w.message) for w in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, *EXACT_FLOWS, "full-etdrk4"])
 @pytest.mark.parametrize("m", [60, 401])
 def test_a_mesh_graded_over_seven_decades(method, m):
@@ -61,6 +63,7 @@ def test_a_mesh_graded_over_seven_decades(method, m):
     assert rel(lr.solve(lyapunov(A, B, 0.3, E), method, **options), X) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, *EXACT_IN_A])
 @pytest.mark.parametrize("m", [100, 500])
 def test_penalty_boundary_rows(method, m):
@@ -75,6 +78,7 @@ def test_penalty_boundary_rows(method, m):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [None, "affine-strang", "krylov-galerkin", "exponential-galerkin"]
 )
@@ -125,12 +129,14 @@ def test_a_cube_at_extreme_scales(method, scale):
     assert rel(solve(scale), solve(1.0)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", EXACT_IN_A)
 def test_complex_subnormals(method):
     problem = lr.Problem(laplacian(64), None, outer(sine(64), 1 + 1j), (0, 40))
     assert np.abs(lr.solve(problem, method, steps=200, rank=2).to_dense()).max() < 1e-300
 
 
+@pytest.mark.slow
 def test_a_relative_tolerance_from_zero():
     problem = lyapunov(0.1j * laplacian(300), np.abs(points(300) - 0.3) < 0.1, 0.01)
     assert (
@@ -138,6 +144,7 @@ def test_a_relative_tolerance_from_zero():
     )
 
 
+@pytest.mark.slow
 def test_a_solution_far_above_its_source():
     problem = lyapunov(laplacian(300) + 30 * sp.eye_array(300), bump(300, 0.3, 400), 1)
     assert (
@@ -157,6 +164,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS)
 def test_f_is_called_only_near_the_data(options):
     g, zero = bump(40, 0.3, 400), np.zeros((40, 40))
@@ -181,6 +189,7 @@ def test_a_solution_that_leaves_the_domain_of_f():
         lr.solve(problem, "full-strang", steps=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_problems_can_be_pickled(name):
     problem = small_problem(name, 12)
@@ -189,6 +198,7 @@ def test_built_in_problems_can_be_pickled(name):
     assert np.array_equal(*(lr.solve(p, accuracy=1e-3).to_dense() for p in (problem, copy)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("steps", [5, 15, 120])
 def test_the_papers_problems_draw_no_warning(method, steps, recwarn):

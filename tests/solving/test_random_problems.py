@@ -101,6 +101,7 @@ def others_are_wrong(trial):
             yield f"{method} has the errors {errors}, for {standards}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_problem(seed):
     trial = Trial(drawn := draw(seed))

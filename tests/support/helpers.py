@@ -14,6 +14,14 @@ from lrsolvers.integrators.registry import BUILT_IN
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests/data"
 COMMAND = [sys.executable, "-m", "lrsolvers"]
+# Importing seaborn and drawing take longer than a small study, and have tests of their own.
+_WITHOUT_PAGES = """\
+import runpy, sys, types
+page = types.SimpleNamespace(write_report=lambda *_: None)
+sys.modules["lrsolvers.bench.report.page"] = page
+runpy.run_module("lrsolvers", run_name="__main__")
+"""
+WITHOUT_PAGES = [sys.executable, "-c", _WITHOUT_PAGES]
 
 LOW_RANK = [
     "lie-trotter",
@@ -68,8 +76,8 @@ def observed_order(problem, method, steps, reference=None, **options):
     return np.log(coarse / fine) / np.log(steps[1] / steps[0])
 
 
-def run_cli(*arguments, cwd, **options):
-    command = [*COMMAND, *map(str, arguments)]
+def run_cli(*arguments, cwd, pages=True, **options):
+    command = [*(COMMAND if pages else WITHOUT_PAGES), *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300, **options)
 
 

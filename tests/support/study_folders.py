@@ -4,7 +4,7 @@ import subprocess
 import time
 
 import pytest
-from helpers import COMMAND, run_cli
+from helpers import WITHOUT_PAGES, run_cli
 
 import lrsolvers as lr
 
@@ -48,12 +48,12 @@ VERIFIED = 1  # a study that resumes repeats whichever stored run was the quicke
 
 
 def start(folder, *flags):
-    command = [*COMMAND, "compare", "study.toml", "--out", "out", *flags]
+    command = [*WITHOUT_PAGES, "compare", "study.toml", "--out", "out", *flags]
     return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, start_new_session=True)
 
 
-def compare(folder, *flags, study="study.toml", out="out"):
-    done = run_cli("compare", study, "--out", out, *flags, cwd=folder)
+def compare(folder, *flags, study="study.toml", out="out", pages=False):
+    done = run_cli("compare", study, "--out", out, *flags, cwd=folder, pages=pages)
     assert done.returncode == 0, done.stderr
     return lr.load_results(folder / out)
 

@@ -51,10 +51,13 @@ def project(tmp_path_factory):
     subprocess.run(["git", "init", "-q"], cwd=folder, check=True)
     variables = os.environ | {"HOME": str(home), "API_KEY": "MADE_UP_TOKEN"}
     variables["MPLCONFIGDIR"] = matplotlib.get_cachedir()
-    subprocess.run([sys.executable, "notebook.py"], cwd=folder, env=variables, check=True)
+    subprocess.run(
+        [sys.executable, "notebook.py"], cwd=folder, pages=False, env=variables, check=True
+    )
     return folder, variables
 
 
+@pytest.mark.slow
 def test_it_has_no_variable_no_ignored_file_and_no_home_path(project):
     folder, _ = project
     files = [path for path in (folder / "out").rglob("*") if path.is_file()]
@@ -66,18 +69,24 @@ def test_it_has_no_variable_no_ignored_file_and_no_home_path(project):
     assert "Bearer $API_KEY was refused for ~/project/weight.txt" in failed.reason
 
 
+@pytest.mark.slow
 def test_a_replay_says_which_versions_differ_and_which_files_it_lacks(project):
     folder, variables = project
     requirements = folder / "out/requirements.txt"
     assert f"numpy=={np.__version__}\n" in (text := requirements.read_text())
     requirements.write_text(text.replace(np.__version__, "1.0"))
-    done = run_cli("compare", "--replay", "out", "--out", "again", cwd=folder, env=variables)
+    done = run_cli(
+        "compare", "--replay", "out", "--out", "again", cwd=folder, pages=False, env=variables
+    )
     assert f"ran on numpy 1.0, and this has {np.__version__}" in done.stdout, done.stderr
     assert "lacks ~/project/credentials.json" in done.stdout and "scipy" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_replay_names_a_variable_that_it_needs(project):
     folder, variables = project
     others = {name: value for name, value in variables.items() if name != "API_KEY"}
-    done = run_cli("compare", "--replay", "out", "--out", "other", cwd=folder, env=others)
+    done = run_cli(
+        "compare", "--replay", "out", "--out", "other", cwd=folder, pages=False, env=others
+    )
     assert done.returncode == 2 and "needs the variable API_KEY" in done.stderr

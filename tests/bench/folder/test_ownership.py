@@ -28,6 +28,7 @@ def report(source, out, *flags):
     return main(["report", str(source), "--out", str(out), *flags])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -56,6 +57,7 @@ def test_a_file_of_the_users_is_refused_before_any_work(name, tmp_path, monkeypa
     assert contents(tmp_path) == {tmp_path / name: b"numpy\n"}
 
 
+@pytest.mark.slow
 def test_files_that_are_not_in_the_way_are_left_alone(tmp_path, monkeypatch):
     monkeypatch.undo()
     (tmp_path / "figures").mkdir()
@@ -67,6 +69,7 @@ def test_files_that_are_not_in_the_way_are_left_alone(tmp_path, monkeypatch):
     assert "(figures/who-wins-where-2.svg)" in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", ["30218ab/compare", "2aaa51c/compare"])
 def test_another_studys_files_go_to_replaced(earlier, tmp_path):
     shutil.copytree(DATA / earlier, out := tmp_path / "out")

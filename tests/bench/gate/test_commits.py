@@ -26,6 +26,7 @@ def project(tmp_path):
     return made
 
 
+@pytest.mark.slow
 def test_the_verdict_names_the_function_and_the_line(project):
     project.commit("Linger", {"schemes/rk.py": WASTEFUL})
     done = project.check("HEAD~1", "--out", "out")
@@ -39,12 +40,14 @@ def test_the_verdict_names_the_function_and_the_line(project):
     assert listed.stdout == "cubic alpha=0.02 m=12 mine steps=16\n"
 
 
+@pytest.mark.slow
 def test_a_better_method_is_judged_at_equal_error(project):
     project.commit("Take Euler's method", {"schemes/rk.py": EULER})
     done = project.check("HEAD", "HEAD~1")
     assert done.returncode == 0 and "| time at equal error |" in done.stdout, done.stdout
 
 
+@pytest.mark.slow
 def test_a_trailer_accepts_what_it_matches_in_its_range(project):
     project.commit("Damp\n\nAccept-Regression: m=12 mine", {"schemes/rk.py": WRONG})
     done = project.check("HEAD~1", "--threshold", "time=off")
@@ -110,6 +113,7 @@ def test_bisection(project, broken, unmeasurable, said):
     assert said in failed[0].causes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("old", "new"), [("cubic", "cubik"), ("wrapper.py", "wraper.py")])
 def test_a_mistake_is_found_before_any_build(project, old, new):
     project.write({"study.toml": study().replace(old, new)})

@@ -25,6 +25,7 @@ def side(name, folder, old="", new=""):
     return LibrarySide(name, ROOT, folder / name)
 
 
+@pytest.mark.slow
 def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(rounds, "_FIRST_ROUNDS", 1)
     monkeypatch.setattr(rounds, "_SECOND_ROUNDS", 0)
@@ -39,6 +40,7 @@ def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
     assert "timing: round 1 of 1" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_crash_costs_one_case(tmp_path):
     crashing = side(
         "head",
@@ -86,6 +88,7 @@ def test_interleaving_finds_a_tenth_under_a_swing_of_two():
     assert [(f.case, f.change) for c in comparisons for f in findings(c)] == [("slower", "+10%")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_stopping_leaves_no_process_behind(tmp_path, stop, code):
     (tmp_path / "setup.py").write_text("import time; time.sleep(99)")

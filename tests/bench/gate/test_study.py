@@ -24,6 +24,7 @@ def error_rose(done):
     return done.returncode == 1 and any("| error |" in row for row in rows)
 
 
+@pytest.mark.slow
 def test_no_commit_has_the_wrapper_and_it_imports_late(project):
     project.commit("Begin", {"schemes/rk.py": RIGHT})
     project.commit("Break", {"schemes/rk.py": WRONG})
@@ -32,6 +33,7 @@ def test_no_commit_has_the_wrapper_and_it_imports_late(project):
     assert error_rose(done := project.check("HEAD~1")), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_wrapper_outside_that_puts_the_working_tree_on_the_path(project):
     """Beside a suite of the user's own; one commit lacks the code, and one fails."""
     own = {
@@ -56,6 +58,7 @@ def test_a_wrapper_outside_that_puts_the_working_tree_on_the_path(project):
     assert "half done" in failures and "No module named" in failures
 
 
+@pytest.mark.slow
 def test_files_of_the_released_init_and_a_problem_that_changes(project):
     """The wrapper lies in a subfolder, and asv's configuration has its other name."""
     released = json.loads((DATA / "395966f/init.json").read_text())
@@ -70,6 +73,7 @@ def test_files_of_the_released_init_and_a_problem_that_changes(project):
     assert blamed(project.measure_history()) == {"Break"}
 
 
+@pytest.mark.slow
 def test_a_build_that_asks_git(project):
     backend = """
 import pathlib, subprocess
@@ -86,6 +90,7 @@ pathlib.Path("src/schemes/version.py").write_text(f"TAG = {tag!r}")
     assert error_rose(done := project.check("v1")), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_submodule_is_at_the_commit_that_was_pinned(project, tmp_path):
     inner = Project(tmp_path / "inner")
     inner.commit("Begin", {"rk.py": RIGHT})
@@ -97,6 +102,7 @@ def test_a_submodule_is_at_the_commit_that_was_pinned(project, tmp_path):
     assert error_rose(done := project.check("HEAD~1")), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_code_of_the_working_tree_is_an_error_that_names_it(project):
     project.commit("Begin", {"rk.py": RIGHT})
     project.commit("Break", {"rk.py": WRONG})
@@ -113,6 +119,7 @@ def test_what_lies_beside_the_wrapper_comes_before_an_installed_copy(project):
     assert project.run("lrsolvers", "conform", "wrapper.py:Mine").returncode == 1
 
 
+@pytest.mark.slow
 def test_an_edit_anywhere_makes_a_result_stale_and_shows_in_its_commit(project):
     late = wrapper(top="", inside="from schemes.rk import heun")
     project.commit("Begin", {"src/schemes/rk.py": RIGHT, "wrapper.py": late, "study.toml": study()})
@@ -127,6 +134,7 @@ def test_an_edit_anywhere_makes_a_result_stale_and_shows_in_its_commit(project):
     assert rows[1]["error"] > 2 * rows[0]["error"] and "src/schemes/rk.py" in rows[0]["files"]
 
 
+@pytest.mark.slow
 def test_a_renamed_method_is_followed_and_a_dropped_one_is_named(project):
     files = {f"{name}.py": wrapper(RIGHT, name=name) for name in ("one", "two", "three")}
     project.commit("Begin", files | {"study.toml": study(*(f"{file}:Mine" for file in files))})
@@ -137,6 +145,7 @@ def test_a_renamed_method_is_followed_and_a_dropped_one_is_named(project):
     assert error_rose(done) and "`three` | run" in done.stdout, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_dropped_method_is_never_no_regression(project):
     files = {f"{name}.py": wrapper(RIGHT, name=name) for name in ("one", "two")}
     project.commit("Begin", files | {"study.toml": study("one.py:Mine", "two.py:Mine")})
@@ -145,6 +154,7 @@ def test_a_dropped_method_is_never_no_regression(project):
     assert done.returncode != 0 and "No regression" not in done.stdout
 
 
+@pytest.mark.slow
 def test_uncommitted_work(project):
     project.commit(
         "Begin", {"schemes/rk.py": RIGHT, "wrapper.py": wrapper(), "study.toml": study()}
@@ -155,6 +165,7 @@ def test_uncommitted_work(project):
     assert error_rose(done := project.check("HEAD", "--worktree")), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_missing_dependency_is_named_with_its_cure(project):
     code = {"schemes/rk.py": "import not_installed\n" + RIGHT, "wrapper.py": wrapper()}
     project.commit("Begin", code | {"study.toml": study()})

@@ -60,6 +60,7 @@ def run_pytest(clone, *flags):
     )
 
 
+@pytest.mark.slow
 def test_pytest_groups_draws_saves_and_names_a_stale_copy(clone):
     flags = ["--benchmark-group-by=param:method,param:m", "--benchmark-save=base"]
     done = run_pytest(clone, *flags, "--benchmark-histogram=drawn/h")
@@ -73,6 +74,7 @@ def test_pytest_groups_draws_saves_and_names_a_stale_copy(clone):
     assert "lowrank-strang m=63 (0001_base)" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_loss_of_accuracy_is_told_in_words(clone):
     suite = clone / "tests/benchmarks/test_suite.py"
     suite.write_text(re.sub(r'"AlongSize": \(.*?\)', '"AlongSize": (1, 1e-9)', suite.read_text()))

@@ -10,6 +10,7 @@ VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(T
 SETTINGS = st.dictionaries(st.sampled_from(["m", "rank", "form", "box", "tol"]), VALUES)
 
 
+@pytest.mark.slow
 @given(TEXTS.filter(bool), TEXTS.filter(bool), SETTINGS, SETTINGS)
 def test_the_text_of_a_case_loses_nothing(problem, method, parameters, options):
     case = Case(problem, method, parameters, options)

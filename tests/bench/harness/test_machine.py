@@ -1,9 +1,12 @@
+import pytest
+
 import lrsolvers as lr
 from lrsolvers.bench.harness import machine
 from lrsolvers.bench.study import store
 from lrsolvers.cli.main import main
 
 
+@pytest.mark.slow
 def test_a_blas_that_cannot_be_seen_has_unknown_threads(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "threadpool_info", list)
     monkeypatch.setattr(store, "_this_machine", machine.this_machine)

@@ -58,6 +58,7 @@ def in_a_fork():
     child.join()
 
 
+@pytest.mark.slow
 @needs_glibc
 @pytest.mark.parametrize(
     "allocate",
@@ -80,12 +81,14 @@ def test_the_figure_is_missing_where_the_peak_cannot_be_reset(monkeypatch):
     assert found["memory_bytes"] is None and found["allocated_bytes"] >= SIZE
 
 
+@pytest.mark.slow
 @needs_glibc
 def test_the_factors_of_superlu_count():
     row = lr.compare("cubic", {"name": "full-bdf", "rtol": 1e-3}, m=100, repeats=1).iloc[0]
     assert row["memory_bytes"] > 2 * row["allocated_bytes"]
 
 
+@pytest.mark.slow
 def test_the_limit_counts_a_methods_children():
     program = HOLD.replace("0.5", "60")
 

@@ -12,6 +12,7 @@ from lrsolvers.bench.report.page import write_report
 from lrsolvers.bench.results.table import to_table
 
 
+@pytest.mark.slow
 def test_the_findings_and_one_figure_come_first_and_each_problem_is_folded(tmp_path):
     rows = [race(problem, m, t) for problem in "pq" for m, t in (("a", 1.0), ("b", 3.0))]
     write_report(to_table(rows), tmp_path, "T")
@@ -21,6 +22,7 @@ def test_the_findings_and_one_figure_come_first_and_each_problem_is_folded(tmp_p
     assert re.findall('<details class="part" id="(.*?)"', page) == ["p-m-9", "q-m-9"]
 
 
+@pytest.mark.slow
 def test_letters_are_kept_in_names_and_a_font_that_lacks_them_is_named(tmp_path):
     rows = [race(problem, "a", 1.0) for problem in ("热方程", "Schrödinger", "长" * 200)]
     with warnings.catch_warnings(action="error"):
@@ -38,6 +40,7 @@ def written(rows, folder):
     return (folder / "report.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("difference", [{"host": "two"}, {"shared": True}, {"cpu": "other"}])
 def test_times_from_different_machines_never_meet(tmp_path, difference):
     rows = sweep("lie-trotter", 0.1, 2, 1.0) + sweep("lowrank-strang", 0.1, 2, 1e-3, **difference)
@@ -45,12 +48,14 @@ def test_times_from_different_machines_never_meet(tmp_path, difference):
     assert "slower" not in text and text.count("![work-precision") == 2
 
 
+@pytest.mark.slow
 def test_history_and_the_latest_commit(tmp_path):
     old, new = ({"commit": c * 40, "date": f"2026-01-0{d}"} for c, d in (("b", 1), ("a", 2)))
     text = written([row("a", 9, 1e-3, 3.0, **new), row("a", 9, 1e-3, 1.0, **old)], tmp_path)
     assert "| 3 s |" in text and "![history p]" in text
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     name = '=cmd|<script>alert("$x^$")</script> ![a](b) `_x_`\x07'
     rows = sweep(name, 1, 2, 1, problem=name, host=name)
@@ -68,6 +73,7 @@ def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     assert "\n2,\"'=cmd" in (tmp_path / "results.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_only_our_own_stale_figures_are_removed(tmp_path):
     written(sweep("a", 1, 2, 1), tmp_path)
     (tmp_path / "figures/mine.svg").write_text("<svg/>")
@@ -75,6 +81,7 @@ def test_only_our_own_stale_figures_are_removed(tmp_path):
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.svg"]
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
     rows = [searched("a", [1, 1, 1]) | {"target": target} for target in (1e-2, 1e-4, 1e-6)]
     missing = {"status": "skipped", "reason": "not reached: a floor: the error stays at 1e-3"}
@@ -88,6 +95,7 @@ def test_the_page_opens_with_who_wins_and_repeats_no_row(tmp_path):
     assert "| 1e-02 to 1e-06 | a |" in text and "| floor |" in text
 
 
+@pytest.mark.slow
 def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
     text = written([row("a", 5, 1e78, 1), *sweep("a", 1, 2, 1)], tmp_path)
     assert "diverged: the error is 1.0e+78" in text
@@ -95,6 +103,7 @@ def test_a_run_that_diverged_stays_out_of_fits_and_axes(tmp_path):
     assert "| 2.00 |" in text and "10^{7" not in figure and "10^{-" in figure
 
 
+@pytest.mark.slow
 def test_the_report_says_which_schemes_it_shows(tmp_path):
     assert "for lie-trotter are those of our versions" in written(
         sweep("lie-trotter", 1, 1, 1), tmp_path

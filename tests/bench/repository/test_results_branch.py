@@ -2,6 +2,7 @@
 
 import sys
 
+import pytest
 from projects import RIGHT, WRONG, Project, study, wrapper
 from ruamel.yaml import YAML
 
@@ -15,6 +16,7 @@ def with_remote(tmp_path):
     return project
 
 
+@pytest.mark.slow
 def test_each_job_adds_its_commit_and_another_machine_gets_a_baseline(tmp_path):
     project = with_remote(tmp_path)
     project.commit(

@@ -86,6 +86,7 @@ def regressions(done):
     return done.returncode, {row[1] for row in rows}
 
 
+@pytest.mark.slow
 def test_the_gate_on_loose_files(tools, loose):
     (loose / "lawson_heun.py").write_text((loose / "lawson_heun.py").read_text() + "# a draft\n")
     before = contents(loose.parent)
@@ -98,6 +99,7 @@ def test_the_gate_on_loose_files(tools, loose):
     assert contents(loose.parent) == before
 
 
+@pytest.mark.slow
 def test_asv_names_the_two_commits_and_no_other(tools, loose):
     assert (done := tools(loose, "lrsolvers", "init", "study.toml")).returncode == 0, done.stderr
     assert scaffold.VARIABLE in done.stderr
@@ -130,6 +132,7 @@ entry-points."lrsolvers.problems".fisher = "mine.fisher:fisher"
 """
 
 
+@pytest.mark.slow
 def test_a_package_is_searched_once_and_a_changed_problem_is_not_compared(tools, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "src/mine", ignore=shutil.ignore_patterns("__*"))
     (tmp_path / "src/mine/__init__.py").touch()
@@ -149,6 +152,7 @@ def test_a_package_is_searched_once_and_a_changed_problem_is_not_compared(tools,
     assert comparison["signals"]["error"][0] < 3e-2 and "error" in regressions(done)[1]
 
 
+@pytest.mark.slow
 def test_init_overwrites_nothing_and_freezes_a_search(tools, loose):
     (loose / "study.toml").write_text("targets = [3e-2]\n" + STUDY)
     (loose / "asv.conf.json").write_text("mine")
@@ -167,6 +171,7 @@ def test_init_overwrites_nothing_and_freezes_a_search(tools, loose):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_what_cannot_be_compared_says_why(tools, loose, tmp_path):
     git(tmp_path, "clone", "-q", "--depth=1", loose.parent.as_uri(), "shallow")
     done = tools(tmp_path / "shallow", "lrsolvers", "check", "HEAD~1", "--study", "study.toml")

@@ -21,6 +21,7 @@ def refuted(results):
     return [verdict.claim[:24] for verdict in verdicts(results) if not verdict.holds]
 
 
+@pytest.mark.slow
 def test_verdicts(results):
     assert refuted(results) == [
         "Table 1: the printed ord",

@@ -12,6 +12,7 @@ from lrsolvers.cli.main import main
 SOURCES = [DATA / "asv-v1", DATA / "pytest-benchmark-v1.json", DATA / "compare-v1"]
 
 
+@pytest.mark.slow
 def test_three_sources_make_one_table_that_survives_a_report(tmp_path):
     table = lr.load_results(*SOURCES)
     assert table["source"].value_counts().to_dict() == {

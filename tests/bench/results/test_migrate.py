@@ -26,7 +26,7 @@ TABLES = sorted(DATA.glob("**/results.csv"))
 
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: str(path.parent.relative_to(DATA)))
 def test_every_cell_of_a_stored_table_is_kept(path):
-    old, new = pd.read_csv(path, float_precision="round_trip"), lr.load_results(path)
+    old, new = pd.read_csv(path, engine="python"), lr.load_results(path)
     assert set(new["format_version"]) == {2} and set(new["rank_mode"]) <= {
         "full",
         "fixed",
@@ -34,16 +34,15 @@ def test_every_cell_of_a_stored_table_is_kept(path):
         "",
     }
     assert (new.loc[new["status"] == "ok", "rank_mode"] != "").all()
-    old = old.rename(columns={"error_splitting": "error_full_strang"}).drop(
-        columns="format_version"
-    )
+    if old.pop("format_version").max() == 1:
+        old = old.rename(columns={"error_splitting": "error_full_strang"})
+        assert new["error_splitting"].isna().all()
     is_renamed = (old["method"] == "solve_ivp") | old["options"].astype(str).str.contains(
         "published"
     )
     for name in old:
         has_value = old[name].notna() & ~(is_renamed & (name in ("method", "options", "variant")))
         assert new.loc[has_value, name].tolist() == old.loc[has_value, name].tolist(), name
-    assert new["error_splitting"].isna().all()
 
 
 @pytest.mark.parametrize("name", ["compare", "asv", "pytest-benchmark.json"])
@@ -107,6 +106,7 @@ def test_the_case_files_of_a_stopped_study_are_reported(tmp_path):
     assert sorted(found) == pytest.approx(sorted(whole))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["compare", "grid"])
 def test_a_study_of_2aaa51c_replays(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("lrsolvers.bench.report.page.write_report", lambda *_: None)
@@ -115,6 +115,7 @@ def test_a_study_of_2aaa51c_replays(name, tmp_path, monkeypatch, capsys):
     assert f"{count} of {count} errors agree" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_study_of_2aaa51c_starts_again_from_its_table():
     runs = list(map(StoredRun.of_row, measured_rows(RELEASED / "compare")))
     jobs = with_warm_starts(plan(read_document(RELEASED / "compare/study.lock.toml")), runs)
@@ -133,6 +134,7 @@ def test_the_searches_that_init_stored_are_found(tmp_path):
     assert [job.options for job in jobs] == [run for found in stored.values() for run in found]
 
 
+@pytest.mark.slow
 def test_a_search_stored_without_causes_gets_them_and_a_report(tmp_path):
     table = lr.load_results(DATA / "compare-v1-targets")
     assert len(table) == 61 and table["drift"].isna().all()
@@ -186,3 +188,13 @@ def test_a_branch_of_results_of_2aaa51c_opens_whole(tmp_path):
     table = lr.load_results(tmp_path)
     assert len(table) == 10 and table["time"].notna().all()
     assert set(table["subject"]) == {"Add a method", "Count the stages"}
+
+
+@pytest.mark.slow
+def test_what_version_2_stored_opens_whole_and_replays(tmp_path, monkeypatch, capsys):
+    table = lr.load_results(stored := DATA / "table-v2")
+    assert set(table["rank_mode"]) == {"full", "fixed", "adaptive"} and table["time"].notna().all()
+    assert table["error_inner"].notna().sum() == 4
+    monkeypatch.setattr("lrsolvers.bench.report.page.write_report", lambda *_: None)
+    assert main(["compare", "--replay", str(stored), "--out", str(tmp_path)]) == 0
+    assert "6 of 6 errors agree" in capsys.readouterr().out

@@ -31,6 +31,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_sweep_is_searched_at_every_point_and_mapped(folder):
     table = lr.load_results(folder / "out")
     assert (table["error"] <= 1e-2).all() and table["drift"].notna().sum() >= 3
@@ -42,14 +43,20 @@ def test_a_sweep_is_searched_at_every_point_and_mapped(folder):
     )
 
 
+@pytest.mark.slow
 def test_a_replay_repeats_the_errors_and_says_if_it_does_not(folder):
     assert run_cli("report", "out", "--out", "published", cwd=folder).returncode == 0
     table = lr.load_results(folder / "published")
-    assert run_cli("compare", "--replay", "published", "--out", "again", cwd=folder).returncode == 0
+    assert (
+        run_cli(
+            "compare", "--replay", "published", "--out", "again", cwd=folder, pages=False
+        ).returncode
+        == 0
+    )
     assert list(lr.load_results(folder / "again")["error"]) == pytest.approx(list(table["error"]))
     table.loc[0, "error"] /= 5
     (folder / "published/results.csv").write_text(to_csv(table), encoding="utf-8")
-    done = run_cli("compare", "--replay", "published", "--out", "again", cwd=folder)
+    done = run_cli("compare", "--replay", "published", "--out", "again", cwd=folder, pages=False)
     assert done.returncode == 1 and "but now" in done.stdout + done.stderr
 
 
@@ -62,6 +69,7 @@ def pool():
         yield one
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["overview", "comparison", "atlas"])
 def test_every_published_row_has_a_case_to_be_replayed(name, pool):
     rows = rows_of(lr.load_results(PUBLISHED / name))

@@ -29,6 +29,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_study_resumes_and_repeats_nothing(folder, stop):
     process = start(folder)
@@ -43,6 +44,7 @@ def test_an_interrupted_study_resumes_and_repeats_nothing(folder, stop):
     assert table["error"].tolist() == expected_errors()
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     processes = [start(folder, "--steps", "3", "4") for _ in "12"]
     assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]
@@ -56,6 +58,7 @@ def test_two_runs_share_a_folder_and_changed_code_runs_again(folder):
     assert (compare(folder, "--steps", "3", "4")["error"] > 2 * first["error"]).all()
 
 
+@pytest.mark.slow
 def test_code_edited_in_mid_study_stops_it(folder):
     process = start(folder)
     wait_for(lambda: log(folder))
@@ -64,6 +67,7 @@ def test_code_edited_in_mid_study_stops_it(folder):
     assert process.returncode == 2
 
 
+@pytest.mark.slow
 def test_failures_become_rows(folder):
     faults = ["crash", "memory", "exit", "raise", "hang"]
     entries = [f'{{ file = "own.py", name = "Faulty", options.fault = "{f}" }}' for f in faults]
@@ -72,7 +76,7 @@ def test_failures_become_rows(folder):
         'problems = ["cubic", { name = "cubic", t_end = 2, methods = ["lie-trotter"] }]\n'
         f'methods = [{", ".join(entries)}, "krylov-galerkin", "lie-trotter"]'
     )
-    table = compare(folder)
+    table = compare(folder, pages=True)
     assert table["status"].tolist() == ["failed"] * 5 + ["skipped", "ok", "failed"]
     causes = ["Segmentation", "memory limit of 200", "exit code 3", "KeyError", "time limit of 3"]
     for cause, reason in zip([*causes, "Riccati", "", "blow-up"], table["reason"], strict=True):
@@ -82,16 +86,18 @@ def test_failures_become_rows(folder):
     assert "time limit of 3" in page and "<b>no" not in page
 
 
+@pytest.mark.slow
 def test_the_worked_example(tmp_path):
     done = run_cli("conform", f"{ROOT}/examples/lawson_heun.py:LawsonHeun", cwd=tmp_path)
     assert (done.returncode, done.stdout.count("pass")) == (0, 3)
     flags = "--m", 32, "--steps", 20, 40, "--repeats", 1
-    table = compare(tmp_path, *flags, study=ROOT / "examples/study.toml")
+    table = compare(tmp_path, *flags, study=ROOT / "examples/study.toml", pages=True)
     errors = table[table["method"] == "lawson-heun"].groupby("problem")["error"]
     assert (errors.first() / errors.last()).tolist() == pytest.approx([4, 4], rel=0.1)
     assert "lawson-heun" in (tmp_path / "out/report.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_search_resumes_after_a_kill(folder):
     process = start(folder, "--targets", "1e-4")
     wait_for(lambda: len(log(folder)) > 3)
@@ -103,6 +109,7 @@ def test_a_search_resumes_after_a_kill(folder):
     assert (table["target"] == 1e-4).all() and (table["error"] <= 1e-4).all()
 
 
+@pytest.mark.slow
 def test_changed_library_code_is_not_taken_for_current(folder):
     shutil.copytree(Path(lr.__file__).parent, folder / "lrsolvers")
     before = compare(folder, "--steps", "8")["error"].item()
@@ -111,6 +118,7 @@ def test_changed_library_code_is_not_taken_for_current(folder):
     assert compare(folder, "--steps", "8")["error"].item() > 10 * before
 
 
+@pytest.mark.slow
 def test_a_study_that_was_stopped_while_timing_has_a_report(folder):
     process = start(folder, "--steps", "3", "4")
     wait_for(lambda: len(log(folder)) > 6)  # past the error and the memory of both cases

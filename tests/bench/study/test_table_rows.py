@@ -15,6 +15,7 @@ def table():
     return lr.compare(problem, methods, m=12, steps=[4, 8], rank=[3, "adaptive"], repeats=1)
 
 
+@pytest.mark.slow
 def test_seaborn_draws_a_line_for_full_fixed_and_adaptive_ranks(table):
     axes = sns.lineplot(
         table,
@@ -37,6 +38,7 @@ def test_what_the_options_hide_has_columns(table):
     assert table["steps_taken"].tolist() == table["steps"].tolist()
 
 
+@pytest.mark.slow
 def test_a_users_arguments_keep_their_roles(tmp_path):
     """The class takes a rank, as solve does. The problem's m is not its number of rows."""
 

@@ -61,6 +61,7 @@ def write_weight(weight):
         file["w"] = weight
 
 
+@pytest.mark.slow
 def test_resuming_costs_one_solve_and_a_changed_hdf5_file_all():
     Path("mine.py").write_text(METHOD.format(weight='h5py.File("w.h5")["w"][()]'))
     write_weight(0.5)
@@ -71,6 +72,7 @@ def test_resuming_costs_one_solve_and_a_changed_hdf5_file_all():
     assert min(errors(steps=[40, 10, 20])) > max(first)
 
 
+@pytest.mark.slow
 def test_a_search_is_verified_by_its_answer_and_not_by_a_trial():
     Path("mine.py").write_text(METHOD.format(weight=0.5))
     table = lr.compare("cubic", "mine.py:M", m=12, targets=[1e-4], repeats=1, out="o")
@@ -79,6 +81,7 @@ def test_a_search_is_verified_by_its_answer_and_not_by_a_trial():
     assert solves() == [table["steps"].item()]
 
 
+@pytest.mark.slow
 def test_runs_from_before_a_change_do_not_return_with_a_later_study():
     """The second study has no stored run to repeat, so it cannot vouch for those of the first."""
     Path("mine.py").write_text(METHOD.format(weight='float(os.environ["WEIGHT"])'))
@@ -88,6 +91,7 @@ def test_runs_from_before_a_change_do_not_return_with_a_later_study():
     assert errors(steps=[10, 20])[1] > 10 * before
 
 
+@pytest.mark.slow
 def test_a_failure_that_no_longer_happens_is_not_kept():
     Path("mine.py").write_text(METHOD.format(weight='float(os.environ["WEIGHT"])'))
     os.environ["WEIGHT"] = "half"
@@ -96,6 +100,7 @@ def test_a_failure_that_no_longer_happens_is_not_kept():
     assert errors(steps=10)[0] < 1e-3
 
 
+@pytest.mark.slow
 def test_an_edit_that_moves_no_error_is_measured_again():
     Path("mine.py").write_text(METHOD.format(weight='__import__("late").WEIGHT'))
     Path("late.py").write_text("WEIGHT = 0.5\n")
@@ -106,6 +111,7 @@ def test_an_edit_that_moves_no_error_is_measured_again():
     assert 20 in solves()
 
 
+@pytest.mark.slow
 def test_a_problem_that_changes_unseen_gets_a_new_reference():
     Path("p.py").write_text(PROBLEM.format(rate='float(os.environ["WEIGHT"])'))
     for weight, out in (("5", "o"), ("50", "o"), ("20", "another")):

@@ -27,12 +27,14 @@ def test_the_values_of_carrels_toolbox(method, errors):
     assert found == pytest.approx(errors, rel=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [ProjectedRK, RKBUG, RandomizedRK])
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_every_tableau_has_its_order(kind, order):
     assert all(check.passed for check in lr.check_integrator(kind(order=order)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "options", [{"accuracy": 1e-4}, {"steps": 60, "rtol": 1e-8, "inner": "rk4"}]
@@ -44,6 +46,7 @@ def test_an_adaptive_rank_on_complex_data(method, options):
     assert error < options.get("accuracy", 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_step_beyond_the_stability_limit_is_named(method):
     problem = lr.problems.heat(64, swapped=True)  # ‖L‖T = 257

@@ -12,11 +12,13 @@ from lrsolvers.integrators.implicit.iteration import MinimalResidual
 from lrsolvers.problems.grids import derivative, laplacian, points
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["implicit-galerkin", "rail", RAIL(1), RAIL(3)])
 def test_they_conform(method):
     assert all(check.passed for check in lr.check_integrator(method))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contrast", [4, 100])
 def test_variable_diffusion(contrast):
     problem = lr.problems.anisotropic_diffusion(60, contrast=contrast, t_end=0.5 / contrast**0.5)
@@ -39,6 +41,7 @@ def forced(alpha, m=24):
     return lr.Problem(None, G + source, exact(0), (0, 1), exact=exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "order"), [("implicit-galerkin", 4), ("rail", 2)])
 def test_six_decades_of_stiffness(method, order):
     """The order falls where stiffness acts on a source that varies, but the error stays small."""
@@ -56,6 +59,7 @@ def test_the_division_between_a_and_g_does_not_matter():
     assert rel(in_G, in_A) < 2e-6 and in_G.stats["evaluations"] < 2 * in_A.stats["evaluations"]
 
 
+@pytest.mark.slow
 def test_stiff_relaxation():
     problem = lr.problems.plane_source(100, knudsen=0.02, t_end=0.5)
     assert rel(lr.solve(problem, "implicit-galerkin", accuracy=1e-4), lr.reference(problem)) < 1e-4
@@ -65,6 +69,7 @@ def test_stiff_relaxation():
     assert rel(lr.solve(penalised, accuracy=1e-3), np.exp(W)) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faint", [1, 1e-2])
 def test_an_oscillation_is_not_damped_away(faint):
     J = np.array([[0, 0, 0], [0, 0, 300], [0, -300, 0]])
@@ -126,6 +131,7 @@ def test_few_kept_directions_solve_a_dissipative_stage(monkeypatch):
     assert rel(M.stage_solver(0.1)(S - 0.1 * M(S), 0 * S, 1e-11), S) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("contrast", "accuracy"), [(30, 1e-8), (100, 1e-6)])
 def test_a_strong_contrast_does_not_fill_the_bases(monkeypatch, contrast, accuracy):
     widths = []

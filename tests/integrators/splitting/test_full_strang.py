@@ -10,11 +10,13 @@ CUBIC = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rank", "inner"), CUBIC)
 def test_cubic(rank, inner):
     assert_errors(lr.problems.cubic(), "full-strang", CUBIC[rank, inner], rank=rank, inner=inner)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swapped", HEAT)
 def test_heat(swapped):
     rank, expected = HEAT[swapped]

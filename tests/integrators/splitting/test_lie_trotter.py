@@ -9,6 +9,7 @@ CUBIC = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rank", "inner"), CUBIC)
 def test_cubic(rank, inner):
     assert_errors(lr.problems.cubic(), "lie-trotter", CUBIC[rank, inner], rank=rank, inner=inner)

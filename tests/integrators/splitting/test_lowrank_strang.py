@@ -15,6 +15,7 @@ CUBIC = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rank", "inner"), CUBIC)
 def test_cubic(rank, inner):
     assert_errors(lr.problems.cubic(), "lowrank-strang", CUBIC[rank, inner], rank=rank, inner=inner)
@@ -33,6 +34,7 @@ def test_adaptive_run():
     assert lr.reference(problem).relative_error(solution.final) == pytest.approx(7.673e-6, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [64, 128, 256, 4098])
 def test_the_error_does_not_depend_on_m(m):
     problem = lr.problems.cubic(m)

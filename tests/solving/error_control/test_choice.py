@@ -76,6 +76,7 @@ def test_each_row_of_the_table(build, first):
     assert line_up(build())[0] == first
 
 
+@pytest.mark.slow
 def test_bases_that_cannot_follow_a_wave_give_way_to_splitting():
     solution = lr.solve(travelling(700, 0.05), accuracy=1e-3)
     assert solution.method == "lowrank-strang"
@@ -131,6 +132,7 @@ def test_a_wave_is_judged_by_its_spectral_radius_and_not_by_its_norm():
     assert rel(lr.solve(problem, "full-explicit", accuracy=1e-6).final, exact) < 1e-6
 
 
+@pytest.mark.slow
 def test_stiff_kinetics_in_a_callable_end_with_bdf():
     def robertson(t, X):
         a, b, c = X
@@ -166,6 +168,7 @@ def test_a_coherent_state_keeps_its_rank():
         assert rel(X, coherent(7 * np.exp((-2j - 0.5) * t), 300)) < 1e-7
 
 
+@pytest.mark.slow
 def test_a_state_that_decoheres_only_later_gets_its_rank():
     problem = cavity(200, 3.0, kerr=0.004)
     solution = lr.solve(problem, accuracy=1e-5, max_rank=50)
@@ -173,6 +176,7 @@ def test_a_state_that_decoheres_only_later_gets_its_rank():
     assert rel(solution.final, lr.solve(problem, "full-explicit", accuracy=1e-8).final) < 1e-5
 
 
+@pytest.mark.slow
 def test_on_a_fine_grid_the_directions_that_cancel_rounding_are_kept(monkeypatch):
     """The rank is 7. On a coarse grid the bases would be pruned from 36 columns on."""
     widths, pruned = [], GalerkinSpace.pruned

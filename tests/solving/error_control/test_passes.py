@@ -48,6 +48,7 @@ def qubit(speed, coherence=0.5):
     return problem, exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coherence", [0.5, 1e-3])
 @pytest.mark.parametrize(
     "method", [None, "full-etdrk4", "exponential-galerkin", "lowrank-strang", "full-lawson4"]
@@ -80,6 +81,7 @@ def test_a_switch_on_a_part_that_vanishes_at_the_start(method, power):
     assert rel(solution, middle + 3.7 * np.eye(3)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "full-etdrk4", "exponential-galerkin", "lowrank-strang"])
 def test_a_run_to_a_steady_state(method):
     A = 1e-3 * laplacian(20)
@@ -93,6 +95,7 @@ def test_allen_cahn_settles():
     assert np.abs(lr.solve(problem, accuracy=1e-3).to_dense()).max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["term", "callable"])
 @pytest.mark.parametrize("method", [None, "exponential-galerkin", "scipy-rk45"])
 @pytest.mark.parametrize(("seed", "rate"), [(1e-7, 18), (1e-11, 27)])
@@ -116,6 +119,7 @@ def test_a_users_method_that_cannot_see_the_normal_part():
         lr.solve(problem, OnItsOwnBases, accuracy=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "full-etdrk4"}, {"steps": 7, "rank": 2}])
 @pytest.mark.parametrize("T", [0.3, 0.7, 1.1, 2.3])
 def test_g_is_never_called_outside_the_span(options, T):
@@ -152,6 +156,7 @@ def held_input(count, **breaks):
     return lr.Problem(A, G, 0, (0, 10), A_right=[[0]], **breaks), x[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breaks", [np.linspace(0, 10, 3001), None])
 def test_an_input_held_at_thousands_of_samples(breaks):
     problem, truth = held_input(3000, breaks=breaks)
@@ -218,6 +223,7 @@ def test_a_full_rank_method_does_not_factor_x_for_a_factored_term(monkeypatch):
     assert rel(solution, la.expm(laplacian(30).toarray() / 50) / np.e) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "exponential-galerkin", "full-etdrk4", "full-explicit"])
 def test_many_outputs_are_interpolated(method):
     m = 64 if method else 160

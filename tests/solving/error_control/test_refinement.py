@@ -17,12 +17,14 @@ def error(solution, problem):
     return lr.reference(problem).relative_error(solution.final)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10, 10 + len(BATTERY["BASIC_KINDS"])))
 def test_a_quick_part_of_the_battery(seed):
     for row in BATTERY["trial"](seed, [1e-3, 1e-7], kinds=BATTERY["BASIC_KINDS"]):
         assert row.excess <= 1 and not row.warned, row.label
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_default_accuracy_on_every_built_in_problem(name):
     problem = BUILT_IN[name](**LARGE.get(name, {}))
@@ -30,6 +32,7 @@ def test_the_default_accuracy_on_every_built_in_problem(name):
     assert error(solution, problem) <= 1.5 * solution.stats["error_estimate"] <= 1.5e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 def test_every_method_takes_an_accuracy(method):
     problem = lr.problems.variable_riccati(16)
@@ -44,6 +47,7 @@ def test_every_method_takes_an_accuracy(method):
     assert {0, 0.1, 0.5} <= set(solution.t) and len(solution.t) == len(solution.ranks)
 
 
+@pytest.mark.slow
 def test_a_declared_order_is_not_trusted():
     class Boastful(lr.integrators.FullStrang):
         order = 4
@@ -96,6 +100,7 @@ def varying_lyapunov(m):
     return lr.problems.lyapunov(lambda t: 0.1 * (1 + t) * L, sources, 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pose", [lr.problems.moving_riccati, varying_lyapunov])
 def test_a_rise_from_zero_costs_no_more_steps_on_a_finer_grid(pose):
     """The source does not vanish on the boundary, so the first layer is as thin as a cell."""
@@ -130,6 +135,7 @@ def test_a_solution_that_decays_to_nothing():
     assert np.abs(solution.final).max() < 1e-22
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -154,6 +160,7 @@ def test_outputs_need_no_factorisations_of_their_own():
     assert lr.solve(problem, t_eval=np.geomspace(1e-3, 0.3, 20)).stats["factorizations"] < 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["allen_cahn", "ginzburg_landau"])
 def test_no_entry_by_entry_pass_at_large_m(name):
     problem, found = BUILT_IN[name](8191), []
@@ -161,6 +168,7 @@ def test_no_entry_by_entry_pass_at_large_m(name):
     assert found[0].stats["sampling_fallbacks"] == 0 and error(found[0], problem) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_kink_defeats_sampling_but_not_the_accuracy():
     x = points(200)[:, None]
     X0 = lr.LowRank(
@@ -171,6 +179,7 @@ def test_a_kink_defeats_sampling_but_not_the_accuracy():
     assert rel(lr.solve(problem, "exponential-galerkin", accuracy=1e-4), dense) < 1e-4
 
 
+@pytest.mark.slow
 def test_rail_in_X_and_in_the_gain():
     system = lr.load_system(published_model("rail_371"))
     problem = lr.problems.riccati(system.A, system.B, system.C, 4500, system.E)

@@ -32,6 +32,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("width", [1e-2, 1e-3])
 def test_a_latent_heat(form, width):
@@ -39,6 +40,7 @@ def test_a_latent_heat(form, width):
     assert rel(lr.solve(lr.Problem(None, FORMS[form](f), START, (0, 1))), truth) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lowrank-strang", "exponential-galerkin", "scipy-rk45"])
 def test_a_latent_heat_by_a_named_method(method):
     f, truth = melting(2e-3)
@@ -52,6 +54,7 @@ def test_a_feature_too_narrow_for_the_steps_is_named():
         lr.solve(problem, max_steps=2000)
 
 
+@pytest.mark.slow
 def test_a_feature_that_only_the_way_out_and_back_passes():
     """X rises to 1 and returns, so the chord from its start to its end shows nothing."""
     bump = lambda x: np.exp(-(((x - 0.7) / 1e-3) ** 2))

@@ -67,6 +67,7 @@ def fast_rotation_without_G():
     return lr.Problem(np.diag(rates), None, ONES, (0, 1), 0), np.exp(rates)[:, None] * ONES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -103,12 +104,14 @@ def test_the_linear_part_alone_serves_both_implicit_methods(unit, monkeypatch):
     assert len(calls) < 20_000
 
 
+@pytest.mark.slow
 def test_methods_that_disagree_give_no_reference(monkeypatch):
     monkeypatch.setattr(confirmed, "_AGREEMENT", 1e-17)
     with pytest.raises(ValueError, match="unlike methods disagree"):
         lr.reference(lr.Problem(None, lambda t, X: np.sin(3 * X), ONES / 9, (0, 3)))
 
 
+@pytest.mark.slow
 def test_a_blow_up_is_placed():
     with pytest.raises(ArithmeticError, match="blows up near t = 1,"):
         lr.reference(lr.Problem(None, lambda t, X: X * X, ONES, (0, 2)))
@@ -120,6 +123,7 @@ def test_a_small_reference_obeys_its_limit_too():
         lr.reference(problem, time_limit=0.1)
 
 
+@pytest.mark.slow
 def test_a_cached_coefficient_is_not_known_by_its_name(monkeypatch):
     monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", -1)
     for speed in (1.0, 3.0):
@@ -129,6 +133,7 @@ def test_a_cached_coefficient_is_not_known_by_its_name(monkeypatch):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -146,6 +151,7 @@ def test_a_sharp_feature_is_resolved(name):
     assert reference.relative_error(truth) <= reference.error < 1e-7
 
 
+@pytest.mark.slow
 def test_a_latent_heat_is_resolved():
     G = lambda t, X: 1 / (1 + 0.3 * gaussian(X, 0.5137, 3e-4))
     reference = lr.reference(lr.Problem(None, G, START, (0, 1)))
@@ -171,6 +177,7 @@ def test_a_built_in_reference_is_held_to_the_same_error(monkeypatch):
         lr.reference(lr.problems.cubic(9, t_end=0.58, alpha=0.01))
 
 
+@pytest.mark.slow
 def test_a_key_stands_for_G_alone(monkeypatch):
     monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", -1)
     for rate in (1.0, 2.0):

@@ -29,6 +29,7 @@ def table():
     return to_table(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["time", "allocated_bytes"])
 def test_a_map_has_neither_the_untuned_run_nor_untraced_memory_as_its_winner(table, cost):
     (plane,) = planes(*sweeps.searched(table))
@@ -78,6 +79,7 @@ def test_the_libraries_that_win_on_a_problem_are_named_together(table):
     assert "in 6: cvode and scipy-rk45 on p." in " ".join(who_wins.findings(lost)[0].items)
 
 
+@pytest.mark.slow
 def test_the_advice_says_where_we_lose(table):
     assert "No other library" in " ".join(who_wins.findings(table)[0].items)
     lost = table.assign(time=table["time"].where(table["method"] != "cvode", 5.0))

@@ -63,6 +63,7 @@ def test_a_method_that_met_nobody_wins_nothing():
     assert [race.instance["m"] for race in (*found.won, *found.alone)] == [16, 8]
 
 
+@pytest.mark.slow
 def test_results_of_every_release_are_reported_beside_new_ones(tmp_path):
     releases = "compare-v1", "compare-v1-targets", "395966f", "30218ab", "2aaa51c"
     old = [DATA / name for name in releases]
@@ -76,6 +77,7 @@ def test_results_of_every_release_are_reported_beside_new_ones(tmp_path):
     pd.testing.assert_frame_equal(lr.load_results(tmp_path / "out"), table, check_like=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "named"),
     [

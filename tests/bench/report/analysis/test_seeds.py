@@ -8,6 +8,7 @@ from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.results.table import to_table
 
 
+@pytest.mark.slow
 def test_seeds_and_counts_from_the_method_to_the_plot():
     class Noisy(lr.integrators.FullStrang):
         name = "noisy"

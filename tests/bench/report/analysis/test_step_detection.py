@@ -4,6 +4,7 @@ import pytest
 from lrsolvers.bench.report.analysis.step_detection import steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", [1.0, 0.1, 8.0])
 def test_a_step_is_put_at_its_commit_whatever_came_before(earlier):
     rng, right, false, trials = np.random.default_rng(1), 0, 0, 300

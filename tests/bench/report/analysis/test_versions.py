@@ -6,6 +6,7 @@ from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.results.table import to_table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize(
     ("method", "column"),

@@ -11,12 +11,14 @@ from lrsolvers.bench.results.csv_file import to_csv
 from lrsolvers.bench.results.table import to_table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 4, 12])
 def test_noise_is_not_a_change(count):
     _, opening = history.what_changed(table(count))
     assert "Nothing changed beyond the noise" in opening.text and "scatter by" in opening.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "at"), [(4, 2), (4, 3), (12, 5), (12, 11)])
 def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
     def slower(row, k):
@@ -27,6 +29,7 @@ def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
     assert all(20 < int(part.strip("%")) < 42 for part in amount.split(" to "))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stride", [1, 8])
 def test_a_sampled_history_does_not_blame_the_sampled_commit(stride):
     def changed(row, k):
@@ -53,6 +56,7 @@ def test_a_lone_outlier_in_a_long_history_is_not_named():
     assert "Nothing changed" in history.what_changed(table(12, busy))[1].text
 
 
+@pytest.mark.slow
 def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
     def changed(row, k):
         row |= {"suite": "Study", "lrsolvers": "1" if k < 3 else "2"}

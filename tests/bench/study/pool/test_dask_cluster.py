@@ -17,6 +17,7 @@ from study_folders import (
 )
 
 import lrsolvers as lr
+from lrsolvers.bench.report.render import formatting
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(folder):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -47,9 +49,10 @@ def test_dask_survives_a_killed_worker(folder):
     table = lr.load_results(folder / "out")
     assert table["error"].tolist() == expected_errors()
     assert table["shared"].all() and (table["host"] != "").all()
-    assert "shared with other cases" in (folder / "out/report.md").read_text(encoding="utf-8")
+    assert "shared with other cases" in formatting.machine(table.iloc[0])
 
 
+@pytest.mark.slow
 def test_times_that_were_shared_are_taken_again(folder):
     pytest.importorskip("distributed")
     assert compare(folder, "--jobs", "2", "--steps", "3")["shared"].tolist() == [True]
@@ -57,12 +60,14 @@ def test_times_that_were_shared_are_taken_again(folder):
     assert len(log(folder)) == SOLVES_A_CASE + 1 + 2 * FOLLOWED + VERIFIED
 
 
+@pytest.mark.slow
 def test_a_search_on_one_local_dask_worker_shares_with_nobody(folder):
     pytest.importorskip("distributed")
     table = compare(folder, "--jobs", "1", "--method", "full-etdrk4", "--targets", "1e-5")
     assert table[["status", "shared", "steps"]].values.tolist() == [["ok", False, 3]]
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_or_without_the_library(folder, capsys):
     distributed = pytest.importorskip("distributed")
     from lrsolvers.bench.study.pool.dask_cluster import require_workers

@@ -2,11 +2,14 @@
 
 import os
 
+import pytest
+
 from lrsolvers.bench.study.pool.executor import Executor
 from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Component, Job, Limits
 
 
+@pytest.mark.slow
 def test_each_built_in_problem_is_asked_for_once_whatever_else_fails(monkeypatch):
     answers, ask = [], WorkerPool.ask
 

@@ -1,8 +1,11 @@
 import os
 
+import pytest
+
 import lrsolvers as lr
 
 
+@pytest.mark.slow
 def test_accelerate_is_given_its_threads_at_the_start():
     class Checks(lr.integrators.FullStrang):
         def prepare(self, run):

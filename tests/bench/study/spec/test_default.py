@@ -1,8 +1,10 @@
+import pytest
 from helpers import run_cli
 
 from lrsolvers.bench.harness import axes
 
 
+@pytest.mark.slow
 def test_flags_that_choose_no_cases_keep_the_default_study(tmp_path):
     listed = lambda *flags: run_cli("compare", "--dry-run", *flags, cwd=tmp_path).stdout
     default = listed("--repeats", 1, "--time-limit", 5).splitlines()

@@ -1,9 +1,11 @@
+import pytest
 import scipy.io
 
 from lrsolvers.bench.study.plan import plan
 from lrsolvers.bench.study.spec.schema import read_document
 
 
+@pytest.mark.slow
 def test_any_changed_input_changes_the_key(tmp_path):
     (tmp_path / "own_helper.py").write_text("SIZE = 8\n")
     (tmp_path / "own.py").write_text(

@@ -70,6 +70,7 @@ def test_flags_replace_what_the_study_says(dry_run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -15,6 +15,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_entry_points(tmp_path, monkeypatch):
     site = tmp_path / "site"
     shutil.copytree(ROOT / "examples", site)
@@ -26,11 +27,12 @@ def test_entry_points(tmp_path, monkeypatch):
     )
     monkeypatch.setenv("PYTHONPATH", str(site))
     flags = "--problem", "fisher", "--method", "lawson", "--m", 16, "--rank", 5, "--steps", 20
-    assert run_cli("compare", "--out", "out", *flags, cwd=tmp_path).returncode == 0
+    assert run_cli("compare", "--out", "out", *flags, cwd=tmp_path, pages=False).returncode == 0
     (row,) = lr.load_results(tmp_path / "out").to_dict("records")
     assert (row["problem"], row["method"], row["error"] < 1e-2) == ("fisher", "lawson", True)
 
 
+@pytest.mark.slow
 def test_each_folder_has_its_own_helpers(tmp_path):
     method = (
         "import lrsolvers as lr\nimport utils\nfrom lib import coef\n"

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 NOTEBOOK = """
 import enum, functools, sys
 import lrsolvers as lr, pandas as pd, model
@@ -29,6 +31,7 @@ assert not table.commit[1].endswith("-dirty") and table.commit[1]
 """
 
 
+@pytest.mark.slow
 def test_a_notebook_is_measured_as_it_stands_and_resumes(tmp_path):
     (tmp_path / "model.py").write_text("K = 1.0\ndef G(t, X):\n    return K * X**3\n")
     (tmp_path / "notebook.py").write_text(NOTEBOOK)
@@ -45,6 +48,7 @@ def test_a_notebook_is_measured_as_it_stands_and_resumes(tmp_path):
     assert b"resuming: 2 of 2" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_notebooks_method_may_repeat_an_inherited_value_and_use_a_lock(tmp_path):
     (tmp_path / "locked.py").write_text("import threading\nLOCK = threading.Lock()\n")
     (tmp_path / "notebook.py").write_text(

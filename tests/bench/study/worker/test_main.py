@@ -88,6 +88,7 @@ def are_gone(pid_file):
     return not any(map(is_alive, pid_file.read_text().split()))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it forks")
 def test_what_methods_do_to_their_judge(own, tmp_path, monkeypatch):
     monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
@@ -104,11 +105,13 @@ def test_what_methods_do_to_their_judge(own, tmp_path, monkeypatch):
     assert are_gone(tmp_path / "own.py.pid")
 
 
+@pytest.mark.slow
 def test_compiling_does_not_end_a_search(own):
     table = lr.compare("cubic", own("Compiles"), m=8, targets=[3e-3], time_limit=1, repeats=1)
     assert table.status.item() == "ok" and table.first_time.item() > 1.2
 
 
+@pytest.mark.slow
 def test_a_killed_study_leaves_nothing(own, tmp_path):
     flags = ["--problem=cubic", "--m=8", "--steps=1", "--method", own("HoldsTheLock")]
     study = subprocess.Popen([*COMMAND, "compare", *flags, "--out", tmp_path / "out"])
@@ -120,12 +123,14 @@ def test_a_killed_study_leaves_nothing(own, tmp_path):
     assert are_gone(pid_file)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_no_failure_of_the_method(own, tmp_path):
     with pytest.raises(ValueError, match=r"disk is full \(/scratch/mine\)"):
         lr.compare("cubic", own("FillsTheDisk"), m=8, out=tmp_path / "out", **QUICK)
     assert not list((tmp_path / "out/cases").glob("*.json"))
 
 
+@pytest.mark.slow
 def test_edited_data_are_measured_again(own, tmp_path):
     (tmp_path / "model.py").write_text(
         "import os, numpy as np, lrsolvers as lr\n"
@@ -144,6 +149,7 @@ def test_edited_data_are_measured_again(own, tmp_path):
     assert errors[1] == pytest.approx(1 - (1 - 0.75**4) / truth) and len(set(errors)) == 3
 
 
+@pytest.mark.slow
 def test_a_random_problem_is_refused(own):
     def noisy():
         return lr.Problem(None, lr.Polynomial([0, -1]), np.random.rand(3, 3), (0, 1))
