@@ -4,7 +4,7 @@ import pytest
 from checkout_benchmarks import cases as suite
 from checkout_benchmarks.workloads import workload
 from checkout_harness import axes, machine, memory_use, pytest_suite
-from checkout_harness.accuracy import accuracy_of
+from checkout_harness.accuracy import SkipCase, accuracy_of
 from checkout_harness.definition import definition
 
 import lrsolvers as lr
@@ -71,7 +71,7 @@ def test_case(benchmark, untimed, name, case):
             columns |= accuracy_of(call).columns()
         columns |= memory_use.of_call(call)._asdict()
     except Exception as error:
-        skipped = isinstance(error)
+        skipped = isinstance(error, SkipCase)
         columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}
         untimed.append(pytest_suite.note(case, columns))
         if skipped:

@@ -1,4 +1,11 @@
-"""Turning the measurements of two commits into a verdict. Nothing here runs anything."""
+"""Turning the measurements of two commits into a verdict. Nothing here runs anything.
+
+A *signal* is a measured quantity: the time, the memory, the error, the order or a count of work.
+All but the time are exact, and are compared with a threshold. Times are noisy, so they are taken in
+*rounds*, each of which times the case on both commits in new interpreters and gives one ratio.
+Three rounds screen every case. One that may have moved gets a *second look*, which is a fresh
+series of rounds, and only the 95% confidence interval of that series can give a verdict.
+"""
 
 import math
 import shlex
@@ -19,7 +26,7 @@ FEWEST_ROUNDS = 8
 # is a regression above the threshold, if its confidence interval also lies above 3%. A time that
 # looks unchanged is dismissed once a change of 10% is ruled out.
 _SUSPECT, _SURELY, _RULED_OUT = 3.5 / 6, 3 / 6, 10 / 6
-# What a step may spend for a smaller error, or gain for a larger one.
+# The costs that a method may trade against its error: the time and the counts of work.
 _COSTS = {"time", *(signal for signal, (name, _) in SIGNALS.items() if name == "counts")}
 
 #: How a reason in ``Comparison.missing`` opens, unless the case "failed".
@@ -37,11 +44,11 @@ class Comparison:
     times: list[Pair] = field(default_factory=list)
     times_again: list[Pair] = field(default_factory=list)
     missing: dict[str, str] = field(default_factory=dict)
-    #: Whether it is of a method that BASE had, and of which no case could be compared.
+    #: True if BASE had this case's method, but none of that method's cases could be compared.
     lost: bool = False
     #: The columns of the results table that say which case it is.
     columns: Row = field(default_factory=dict)
-    #: The commit whose trailer accepts a regression of it.
+    #: The commit whose message has an Accept-Regression trailer for this case.
     accepted_by: str = ""
     #: If it trades cost for error: the case again, with fewer steps on the more accurate side.
     at_equal_error: "Comparison | None" = None
@@ -89,8 +96,8 @@ def needs_second_look(comparison: Comparison, thresholds: Thresholds = USUAL) ->
     if not (ratio := _interval(comparison.times_again)):
         largest = max(head / base for base, head in comparison.times)
         return _ratio(comparison.times) > suspect or largest < 1 / slower
-    # Looking until a verdict appears would find one in noise, so an early one must be clear of its
-    # threshold.
+    # Timing goes on while the confidence interval overlaps a range that is in question. For a time
+    # that looks unchanged, that is a large change; otherwise it is a change under the threshold.
     if 1 / slower < ratio.value < suspect:
         stopping = Stopping(in_question=((0.0, 1 / far), (far, math.inf)), fewest_to_answer=4)
     else:
@@ -115,7 +122,7 @@ def _signal_verdict(signal: str, signals: dict[str, Pair], thresholds: Threshold
 def _finer_error_has_risen(signals: dict[str, Pair]) -> bool:
     """Whether error / 2^order, the error at twice the steps, has risen.
 
-    A floor lowers an order too.
+    The observed order also falls when a better method reaches the floor that the rank sets.
     """
     if "error" not in signals:
         return True
@@ -205,7 +212,10 @@ def regressions(comparison: Comparison, thresholds: Thresholds) -> list[str]:
 
 
 def exit_code(comparisons: list[Comparison], thresholds: Thresholds = USUAL) -> int:
-    """Pass only if something was measured, every case runs on HEAD, and no method is lost."""
+    """Pass only if something was measured, every case runs on HEAD, and no method is lost.
+
+    A time that stays undecided passes, and the summary says so.
+    """
     if any(regressions(comparison, thresholds) for comparison in comparisons):
         return REGRESSION
     broken = any(

@@ -21,7 +21,7 @@ def _row(comparison: Comparison, side: str) -> Row:
         return {"status": "failed" if reason.startswith("failed") else "skipped", "reason": reason}
     index, signals = ("base", "head").index(side), comparison.signals
     times = [pair[index] for pair in comparison.times + comparison.times_again]
-    # The table's order is the declared one, and not the observed.
+    # The column `order` is for the order that a method declares, so the measured one is left out.
     row: Row = {_COLUMNS.get(key, key): signals[key][index] for key in signals.keys() - {"order"}}
     return row | time_columns(dict(enumerate(times))) | {"status": "ok"}
 
@@ -29,6 +29,10 @@ def _row(comparison: Comparison, side: str) -> Row:
 def keep(
     folder: Path, comparisons: list[Comparison], root: Path, revisions: dict[str, str | None]
 ) -> None:
+    """Write results.csv, with a row for each case at each of the two commits.
+
+    ``revisions`` maps "base" and "head" to a commit, or to None for the working tree.
+    """
     with measure.pin_threads():
         common = machine.describe(lr) | {"source": "check"}
     common["date"], rows = machine.format_date(datetime.now(UTC)), []

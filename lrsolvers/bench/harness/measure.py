@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from .ratios import Stopping, of_rounds
 from .yardsticks import yardstick
 
-# The history names changes from 20%, and each of its two sides has this uncertainty.
+# The report on a history names changes of 20% or more, so each time is measured to within 3%.
 _RELATIVE_TIME = Stopping(within=1.03, fewest_to_know=8)
 
 
@@ -43,7 +43,7 @@ def _has_children() -> bool:
 class _WorkClock:
     """The wall clock, stopped while other programs have taken this thread's core.
 
-    A wait for the process's own threads is no such time. Nor is any wait while it has children.
+    Waits that the process's own threads or children may have caused still count.
     """
 
     def __init__(self) -> None:
@@ -96,18 +96,19 @@ def has_slow_start(first_time: float, time: float) -> bool:
 def relative_time(call: Callable[[], Any], m: int, full_rank: bool, budget: float = 0.4) -> float:
     """Measure the time of a call in units of a fixed computation, which runs before and after it.
 
-    No new call begins once ``budget`` seconds are spent.
+    ``m`` and ``full_rank`` choose that computation. No new call begins once ``budget`` seconds
+    are spent.
     """
-    measure, ratios = yardstick(m, full_rank), list[float]()
+    fixed, ratios = yardstick(m, full_rank), list[float]()
     gc.freeze()
-    measure()
-    before, spent = seconds(measure), 0.0
+    fixed()
+    before, spent = seconds(fixed), 0.0
     stopping = replace(_RELATIVE_TIME, most_seconds=budget)
     while not stopping.is_met(of_rounds(ratios), spent):
-        own, after = seconds(call), seconds(measure)
+        own, after = seconds(call), seconds(fixed)
         # A long solve averages over more of the machine's noise, so average more yardsticks too.
         after = statistics.fmean(
-            [after, *(seconds(measure) for _ in range(min(6, int(own / after / 8))))]
+            [after, *(seconds(fixed) for _ in range(min(6, int(own / after / 8))))]
         )
         ratios.append(2 * own / (before + after))
         before, spent = after, spent + own + after

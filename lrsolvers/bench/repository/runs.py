@@ -1,4 +1,7 @@
-"""The runs of a study that are compared between commits. A target is searched once, for all."""
+"""The runs of a study that are compared between commits.
+
+The steps and the rank that meet a target error are searched for once, and used at every commit.
+"""
 
 import json
 import warnings
@@ -16,12 +19,12 @@ from lrsolvers.bench.study.spec.job import Job
 from lrsolvers.bench.study.spec.schema import Document
 
 FILE, _VERSION = "runs.json", 1
-#: A study's time limit is there to end its search. Between commits it only has to catch a hang.
+#: The factor on a study's time limit. Between commits the limit only has to catch a hang.
 PATIENCE = 10
 
 
 class PlannedRun(NamedTuple):
-    """A job at given options; or a search, with the reason why it has found no run."""
+    """A job with fixed options. If no options met its target, ``obstacle`` says why."""
 
     job: Job
     obstacle: NoResult | None = None
@@ -51,7 +54,7 @@ def _name_of_search(job: Job) -> str:
 
 
 def searches_as_text(jobs: list[Job], pool: WorkerPool) -> str:
-    """Search now, and return the text of ``FILE``: a history needs the same runs for good."""
+    """Run the searches, and return the text of ``FILE``, which fixes their results."""
     searches = {}
     for job in (job for job in jobs if job.targets):
         runs = searched(job, pool).values()

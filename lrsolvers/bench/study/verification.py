@@ -26,7 +26,7 @@ from lrsolvers.bench.study.user_code.importing import KINDS, Kind
 _FILE = "cases/generations"
 # Quicker solves are told apart by their work, since their seconds are mostly noise.
 _QUICK_SECONDS = 0.05
-# A run that met its time limit once is not made void by a busy machine.
+# A repeat may take this many times the limit, so that a busy machine voids no stored run.
 _PATIENCE = 4
 
 
@@ -81,6 +81,7 @@ class Verifier:
                 )
 
     def _is_repeated(self, candidate: _Candidate, pool: WorkerPool) -> bool:
+        """Solve again, and say whether the result agrees with the stored sketch of it."""
         job, run = candidate.job, run_of(candidate.outcome)
         if job.key not in self._agrees:
             limits = Limits(_PATIENCE * max(job.limits.seconds, run.seconds if run else 0.0))
@@ -91,19 +92,19 @@ class Verifier:
             else:  # a failure is repeated if it fails again
                 self._agrees[job.key] = not run and not isinstance(now, Ok)
             if not self._agrees[job.key]:
-                pool.close()  # or the next solve would not count as a first one
+                pool.close()  # so that the next solve is timed from a cold start
         return self._agrees[job.key]
 
     def _holds(self, kind: Kind, jobs: list[Job], pool: WorkerPool) -> bool:
         """Whether the stored runs of one problem or method, which these jobs share, still hold."""
         runs = list(self._candidates(jobs))
-        # Beside built-in code, a difference can only be this one's doing.
+        # Prefer runs that pair it with built-in code, where a difference has one possible cause.
         alone = [run for run in runs if not (run.job.problem.owner and run.job.method.owner)]
         alone = alone or runs
         concerned = alone if kind == "problem" else runs
         if any(loaded_files.changed(run.outcome.loaded) for run in concerned):
             return False
-        # To repeat a run that met a limit would take that long again.
+        # To repeat a run that exceeded a limit would take that long again.
         is_limit = lambda outcome: (
             not isinstance(outcome, Ok) and outcome.cause in (Cause.TIME, Cause.MEMORY)
         )

@@ -1,4 +1,7 @@
-"""The field's large problems, written down again as arrays with an axis for each variable."""
+"""References for the large kinetic problems, by code that shares nothing with their definitions.
+
+X is reshaped to an axis for each variable. m and n are squares where they count a plane's points.
+"""
 
 import importlib
 import itertools
@@ -14,7 +17,7 @@ from .reference import Array, Reference
 
 
 def _upwind_parts(count: int) -> list[tuple[Array, Array]]:
-    """Split Ω_x and Ω_z into their parts with positive and with negative speeds."""
+    """Split the two P_N flux matrices, of ``count`` degrees, by the signs of their eigenvalues."""
     heights, weights = np.polynomial.legendre.leggauss(count + 1)
     polar, around = np.arccos(heights)[:, None], np.arange(2 * count + 2) * np.pi / (count + 1)
     harmonics = []
@@ -51,6 +54,7 @@ def _radiation(
 
 
 def line_source(m: int = 8100, n: int = 256, t_end: float = 1.0) -> Reference:
+    """Solve the P_N equations of radiation from a narrow pulse, on m points with n moments."""
     require_room((m, n))
     x, h = np.linspace(-1.5, 1.5, math.isqrt(m), retstep=True)
     bell = np.exp(-((x / 0.06) ** 2)) / (0.06 * math.sqrt(math.pi))
@@ -59,6 +63,7 @@ def line_source(m: int = 8100, n: int = 256, t_end: float = 1.0) -> Reference:
 
 
 def radiation_lattice(m: int = 4900, n: int = 256, t_end: float = 3.2) -> Reference:
+    """Solve the P_N equations of radiation from a source amid absorbing blocks."""
     require_room((m, n))
     x, h = np.linspace(0, 7, math.isqrt(m), retstep=True)
     within = [(x >= k) & (x <= k + 1) for k in range(7)]
@@ -71,6 +76,7 @@ def radiation_lattice(m: int = 4900, n: int = 256, t_end: float = 3.2) -> Refere
 
 
 def landau_damping_2d(m: int = 1024, n: int = 1024, t_end: float = 5.0) -> Reference:
+    """Solve the Vlasov–Poisson equation in two dimensions, on m positions and n velocities."""
     require_room((m, n))
     correlate1d = importlib.import_module("scipy.ndimage").correlate1d  # slow to import
     points, speeds = math.isqrt(m), math.isqrt(n)
@@ -97,6 +103,7 @@ def landau_damping_2d(m: int = 1024, n: int = 1024, t_end: float = 5.0) -> Refer
 
 
 def lambda_phage(box: Sequence[int] = (16, 41, 11, 11, 11), t_end: float = 10.0) -> Reference:
+    """Solve the chemical master equation of five species, with copy numbers below ``box``."""
     require_room((box[0] * box[1], math.prod(box[2:])))
     x = np.ix_(*(np.arange(float(size)) for size in box))
     activation = 0.3 * x[2] / (1 + x[2])
@@ -115,7 +122,7 @@ def lambda_phage(box: Sequence[int] = (16, 41, 11, 11, 11), t_end: float = 10.0)
         return rate.reshape(X.shape)
 
     p = np.zeros(box)
-    for fates in itertools.product(range(6), repeat=3):  # of three molecules; 5 is none
+    for fates in itertools.product(range(6), repeat=3):  # three trials; 5 is no molecule
         counts = np.bincount(fates, minlength=6)
         if (counts[:5] < box).all():
             p[tuple(counts[:5])] += 0.05 ** (3 - counts[5]) * 0.75 ** counts[5]

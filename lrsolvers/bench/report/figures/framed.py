@@ -81,6 +81,7 @@ def overview(shown: list[Sweep], palette: Colours) -> Canvas:
 
 
 def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
+    """Draw the error of one method, and its parts, against the number of steps."""
     first, line = line.iloc[0], line.sort_values("steps")
     figure, (axes,) = canvas(f"{formatting.problem(first)}: {formatting.method(first)}")
     parts = {
@@ -99,7 +100,7 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
         look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes}
         visible = line[line[column] > 1e-13]
         axes.plot(visible["steps"], visible[column], **look)
-        handles.append(handle(look, f"{label}: none" if visible.empty else label))
+        handles.append(handle(look, f"{label}: under 1e-13" if visible.empty else label))
     log_plot.uncover(axes)
     log_plot.log_axes(axes, "steps", "error", line["steps"])
     log_plot.legend(figure, handles)
@@ -107,7 +108,7 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
 
 
 def history(rows: pd.DataFrame, palette: Palette) -> Canvas:
-    """Draw each case relative to its first commit. A changed definition starts a new line."""
+    """Draw each case relative to its first commit. A case that changed starts a new line."""
     figure, panels = canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
     commits = list(rows["commit"].unique())
     rows = rows.assign(position=rows["commit"].map(commits.index))

@@ -14,17 +14,21 @@ from lrsolvers.bench.results.columns import INSTANCE, SERIES
 def _reduction(rows: pd.DataFrame) -> str:
     """Say where a method falls short of its declared order, and which methods do not."""
     reduced, kept, exact = orders.order_reduction(rows)
-    short = [f"{name} ({seen:.2f} instead of {due:g})" for name, (seen, due) in reduced.items()]
+    short = [
+        f"{name} ({seen:.2f} instead of {declared:g})" for name, (seen, declared) in reduced.items()
+    ]
     text = f"{formatting.problem(rows.iloc[0])}: the order is reduced for {', '.join(short)}."
     if kept:
         text += f" It holds for {formatting.listed(kept)}."
     if exact:
-        text += f" No error of the step shows above the floor for {formatting.listed(exact)}."
+        text += (
+            f" The error of the steps is too small to show an order for {formatting.listed(exact)}."
+        )
     return text if reduced else ""
 
 
 def _table(rows: pd.DataFrame) -> Table:
-    """Tabulate each line's errors on one instance, with the order against the run before."""
+    """Tabulate each method's errors on one problem, with the order between successive runs."""
     rows = orders.without_strays(rows)
     steps, lines = sorted(set(rows["steps"])), []
     for line in groups(rows, SERIES):
@@ -39,6 +43,7 @@ def _table(rows: pd.DataFrame) -> Table:
 
 
 def of_orders(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    """Show the error against the steps for each problem, and say where an order is reduced."""
     sentences, blocks = list[str](), list[Block]()
     for sweep in orders.step_sweeps_of_grid(rows[rows["steps"].notna()]):
         name = formatting.problem(sweep.iloc[0])
@@ -50,6 +55,7 @@ def of_orders(rows: pd.DataFrame, palette: Palette) -> list[Block]:
 
 
 def of_work(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    """Draw the time against the error for each problem."""
     return [
         Figure(f"work-precision {formatting.problem(runs.iloc[0])}", canvas)
         for runs in filter(len, map(timed, orders.step_sweeps_of_grid(rows)))
@@ -58,6 +64,7 @@ def of_work(rows: pd.DataFrame, palette: Palette) -> list[Block]:
 
 
 def of_budgets(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    """Draw the parts of the error, for each sweep that measured them."""
     return [
         Figure(f"budget {name}", framed.error_budget(line, palette))
         for line in groups(rows[rows["error_lowrank"].notna()], [*INSTANCE, *SERIES])

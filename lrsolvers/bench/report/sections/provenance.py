@@ -31,6 +31,7 @@ def merged_and_left_out(found: Comparable) -> Iterator[str]:
 
 
 def _which_schemes(table: pd.DataFrame) -> str:
+    """Say which results are of the published schemes, and which of our versions of them."""
     departing = table[table["method"].isin(["lie-trotter", "lowrank-strang", "exponential-rk2"])]
     published = table["options"].str.contains("published=true")
     published |= table["method"].isin(PUBLISHED)
