@@ -32,7 +32,7 @@ from lrsolvers.solving.solution import Solution
 if TYPE_CHECKING:
     from lrsolvers.results import compare, load_results, observed_orders, to_latex, write_report
 
-__version__ = "0.5.0"
+__version__ = "0.6.0.dev0"
 
 __all__ = [
     "AccuracyWarning",
