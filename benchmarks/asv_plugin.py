@@ -24,10 +24,15 @@ def _allow_bare_name(args):
     args.benchmark += r"(\(.*\))?"
 
 
+def _keep_stored_results_out(args):
+    """Otherwise asv adds the stored results of unselected cases, and may follow one of those."""
+    args.skip_save = True
+
+
 def setup():
     # asv also imports this file where it looks for benchmarks, and is itself not installed.
     from asv import benchmarks, results
-    from asv.commands import asv_profiling, continuous, publish, run
+    from asv.commands import asv_profiling, continuous, find, publish, run
 
     class Measured(benchmarks.Benchmarks):
         """A suite without results would fill the site with empty tiles."""
@@ -36,10 +41,11 @@ def setup():
         def load(cls, conf):
             every = super().load(conf)
             stored = results.iter_results(conf.results_dir)
-            names = {name for each in stored for name in each.get_result_keys(every)}
+            names = {name for result in stored for name in result.get_result_keys(every)}
             return every.filter_out(every.keys() - names)
 
     _adjust(run.Run, _select_by_default)
     _adjust(continuous.Continuous, _select_by_default)
     _adjust(asv_profiling.Profile, _allow_bare_name)
+    _adjust(find.Find, _keep_stored_results_out)
     publish.Benchmarks = Measured

@@ -1,13 +1,15 @@
-"""Full-rank Strang, Lie–Trotter projector splitting and low-rank Strang, one axis at a time."""
+"""Full-rank Strang, Lie–Trotter projector splitting and low-rank Strang, one axis at a time.
 
-from checkout_harness import axes
-from checkout_harness.definition import definition
+The values are in the harness's `axes`, since `lrsolvers compare` runs the same cases.
+"""
 
-from ._base import _Solves
+from .common import Solves
+from .harness.axes import AXES, METHODS
+from .harness.case import Case
 
 
-class _Along(_Solves):
-    """asv draws lines only over numbers, so the axis and the method are parameters as they are.
+class _Along(Solves):
+    """asv draws lines only over numbers, so the method and the axis are parameters as they are.
 
     The third parameter has one value, the rest of the case. So a stored result says what it is.
     """
@@ -15,29 +17,33 @@ class _Along(_Solves):
     # The report has the reference's error from the notes, and track_memory has the peak.
     track_reference_error = peakmem_run = None
 
-    def __init_subclass__(cls, title):
-        cls._axis = axis = axes.AXES[cls.__name__]
-        # The site starts with all values of the first parameter, and few of the next.
-        cls.param_names = ["method", axis.key, "case"]
-        cls.params = [list(axes.METHODS), list(axis.values), [axis.held]]
-        cls.version = definition(axis.cases())
-        super().__init_subclass__(title=title)
-
-    def case_of(self, method, value, _held):
-        return self._axis.case(value, method)
+    def case_of(self, method: str, value: float, held: str) -> Case:
+        return Case.of_suite(f"method={method} {self.param_names[1]}={value}", held)
 
 
-class AlongSize(_Along, title="By size m"):
+class AlongSize(_Along):
     """The paper's cubic problem at rank 5."""
 
+    param_names = ["method", "m", "case"]
+    params = [list(METHODS), list(AXES["AlongSize"].values), [AXES["AlongSize"].held]]
 
-class AlongRank(_Along, title="By rank"):
+
+class AlongRank(_Along):
     """The Allen–Cahn equation with thin fronts, whose solution fills every rank."""
 
+    param_names = ["method", "rank", "case"]
+    params = [list(METHODS), list(AXES["AlongRank"].values), [AXES["AlongRank"].held]]
 
-class AlongStiffness(_Along, title="By stiffness"):
+
+class AlongStiffness(_Along):
     """The cubic problem, with the diffusion α over five decades."""
 
+    param_names = ["method", "alpha", "case"]
+    params = [list(METHODS), list(AXES["AlongStiffness"].values), [AXES["AlongStiffness"].held]]
 
-class AlongSteps(_Along, title="By steps"):
+
+class AlongSteps(_Along):
     """The cubic problem, for the orders of convergence."""
+
+    param_names = ["method", "steps", "case"]
+    params = [list(METHODS), list(AXES["AlongSteps"].values), [AXES["AlongSteps"].held]]

@@ -1,9 +1,11 @@
 """The building blocks of a step, as things to time.
 
-These reach into the library's private modules. A commit that lacks one skips the kernel.
+These reach into the library's private modules. A commit that lacks one skips the kernel, and a
+test sees that the checkout has them all.
 """
 
-import sys
+import contextlib
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -15,13 +17,23 @@ FLOW_APPLICATIONS = 10
 _STEP = 0.005
 
 
-def _private(lr: Any, name: str) -> Any:
-    """A function or class of the library, in whichever module this commit keeps it."""
-    for module in list(sys.modules.values()):
-        found = getattr(module, "__dict__", {}).get(name)
-        home = getattr(found, "__module__", "")
-        if home.startswith(f"{lr.__name__}.") and not home.endswith(".published"):
-            return found
+#: The modules in which the commits of the history have each name, today's first.
+_MODULES = {
+    "Operator": ["linalg.operator", "flows.operator"],
+    "choose_flow": ["linalg.flows.sylvester", "linalg.flows.selection", "flows.selection"],
+    "Truncation": ["linalg.lowrank", "linalg.truncation", "factors.truncation"],
+    "factored": ["linalg.lowrank", "factors.lowrank"],
+    "Run": ["integrators.run"],
+    "heun": ["integrators.substeps"],
+    "midpoint_bug": ["integrators.dynamical.bug", "integrators.bug"],
+    "projector_splitting": ["integrators.splitting.lie_trotter", "integrators.lie_trotter"],
+}
+
+
+def _imported(name: str) -> Any:
+    for module in _MODULES[name]:
+        with contextlib.suppress(ModuleNotFoundError, AttributeError):
+            return getattr(importlib.import_module(f"lrsolvers.{module}"), name)
     raise AttributeError(f"no module has {name}")
 
 
@@ -41,9 +53,9 @@ def _matrix(kind: str, m: int) -> Any:
     return A.toarray() - 1 / m if kind in ("eigen", "expm") else A
 
 
-def _flow(lr: Any, kind: str, m: int, rank: int) -> Callable[[], Any]:
-    operator = _private(lr, "Operator")
-    choose = _private(lr, "choose_flow")
+def _flow(kind: str, m: int, rank: int) -> Callable[[], Any]:
+    operator = _imported("Operator")
+    choose = _imported("choose_flow")
     A = _matrix(kind, m)
     block = np.random.default_rng(0).standard_normal((rank, A.shape[0])).T
 
@@ -56,22 +68,22 @@ def _flow(lr: Any, kind: str, m: int, rank: int) -> Callable[[], Any]:
 
 def kernel(lr: Any, name: str, m: int, rank: int) -> Callable[[], Any]:
     if name.startswith("flow-"):
-        return _flow(lr, name.removeprefix("flow-"), m, rank)
+        return _flow(name.removeprefix("flow-"), m, rank)
     problem = lr.problems.cubic(m)
     Y = lr.solve(problem, "lowrank-strang", steps=4, rank=rank).final
-    rule = _private(lr, "Truncation")(rank)
+    rule = _imported("Truncation")(rank)
     if name == "truncation":
         rng = np.random.default_rng(0)
         U, V = (np.linalg.qr(rng.standard_normal((m, 4 * rank)))[0].copy("F") for _ in "UV")
-        factored = _private(lr, "factored")
+        factored = _imported("factored")
         wide = factored(U, rng.standard_normal((4 * rank, 4 * rank)), V, orthonormal=True)
         return lambda: rule(wide)
-    Run, heun = _private(lr, "Run"), _private(lr, "heun")
+    Run, heun = _imported("Run"), _imported("heun")
     if name == "bug2-step":
-        bug = _private(lr, "midpoint_bug")
+        bug = _imported("midpoint_bug")
         step = lambda run: bug(run, run.G, 0.0, _STEP, Y)
     else:
-        splitting = _private(lr, "projector_splitting")
+        splitting = _imported("projector_splitting")
         general = lr.LowRank(Y.U, Y.S, Y.V.copy())
         step = lambda run: splitting(run, 0.0, _STEP, general)
     return lambda: step(Run(problem, [_STEP], rule, rank, heun, 0))

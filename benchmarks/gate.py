@@ -1,31 +1,32 @@
-"""What `lrsolvers check` compares."""
+"""The history of the gate's cases. The gate itself times them by its own, finer means."""
 
-from checkout_harness.accuracy import observed_order
-
-from ._base import _Solves
-from .cases import GATE
-
-SOLVES = {"case": [case for case in GATE["case"] if "problem=kernel" not in case]}
+from .common import Solves
+from .gate_cases import CASES
+from .harness.accuracy import observed_order
+from .harness.asv_suite import attributes
 
 
-class Gate(_Solves, sweep=SOLVES):
-    """The record of these cases. The gate itself times them by its own, finer means."""
+class Gate(Solves):
+    """Short solves, with their order and their counts of work."""
 
+    param_names = ["case"]
+    params = [[case for case in CASES if "problem=kernel" not in case]]
     timeout = 120
 
-    def track_order(self, *_):
+    @attributes(unit="order")
+    def track_order(self, case: str) -> float:
         if "steps" not in self.case.options:
             return float("nan")
-        return observed_order(self.call, self._error())
+        return observed_order(self.call, self.error())
 
-    def track_evaluations(self, *_):
+    @attributes(unit="count")
+    def track_evaluations(self, case: str) -> int:
         return self.call().stats["evaluations"]
 
-    def track_flow_applications(self, *_):
+    @attributes(unit="count")
+    def track_flow_applications(self, case: str) -> int:
         return self.call().stats["flow_applications"]
 
-    def track_factorizations(self, *_):
+    @attributes(unit="count")
+    def track_factorizations(self, case: str) -> int:
         return self.call().stats["factorizations"]
-
-    track_order.unit = "order"
-    track_evaluations.unit = track_flow_applications.unit = track_factorizations.unit = "count"

@@ -1,4 +1,4 @@
-"""Answers the gate's questions about one commit of lrsolvers, by the protocol of a study's worker.
+"""Measures one commit of lrsolvers for the gate, by the protocol of a study's worker.
 
 That worker is part of the library that it runs. This one runs any other, back to the first release.
 """
@@ -11,24 +11,23 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from checkout_harness import measure, profiles
-from checkout_harness.accuracy import SkipCase, gate_signals
-from checkout_harness.case import Case
-
-from .cases import GATE
+from .gate_cases import CASES
+from .harness import measure, profiles
+from .harness.accuracy import gate_signals
+from .harness.case import Case
+from .harness.endings import SkipCase
 from .workloads import workload
 
 
 def _result(calls: dict[str, Any], home: Path, task: str, name: str) -> Any:
     if task == "cases":
-        return GATE["case"]
+        return CASES
     import lrsolvers as lr
 
     if not Path(lr.__file__).resolve().is_relative_to(home):
         raise RuntimeError(f"the commit is in {home}, but {lr.__file__} was imported")
     if name not in calls:
         calls[name] = workload(lr, Case.of_suite(name))
-        calls[name]()  # the first call of a size finds no plans and no memory
         gc.freeze()  # or each collection before a timing would walk all of SciPy
     if task == "signals":
         return gate_signals(calls[name])

@@ -1,19 +1,25 @@
 """Turning a case of the suites into something to call, with the library of any commit."""
 
-import contextlib
 import importlib
 import inspect
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-import numpy as np
-from checkout_harness.accuracy import SkipCase, Solve
-from checkout_harness.case import AUTOMATIC, Case
-from checkout_harness.references.lookup import built_in_reference
-
 from .building_blocks import kernel
-from .cases import beyond_budget
+from .harness import axes
+from .harness.accuracy import Solve
+from .harness.case import AUTOMATIC, Case
+from .harness.endings import Cause, SkipCase
+from .harness.references.lookup import OWN_REFERENCES, built_in_reference
+
+# The largest m at which a method or kernel fits the suite's 15 minutes.
+_LARGEST = {"full-strang": 511, "full-etdrk4": 255, "flow-eigen": 500, "flow-expm": 500}
+_LARGEST |= dict.fromkeys(
+    ["affine-strang", "exponential-rk2", "krylov-galerkin", "projector-strang", "parallel-strang"],
+    8191,
+)
 
 
 def _in_form(lr: Any, cubic: Any, form: str) -> Any:
@@ -38,6 +44,8 @@ def _solve(lr: Any, case: Case) -> Solve:
     if form is not None:
         problem = _in_form(lr, problem, form)
     reference = lambda: built_in_reference(case.problem, parameters)
+    if case.problem not in OWN_REFERENCES:  # then the commit has to supply it
+        reference = cache(lambda: lr.reference(problem))
     return Solve(lr, problem, _method(lr, case), case.options, reference)
 
 
@@ -50,23 +58,27 @@ def _method(lr: Any, case: Case) -> Any:
     return None if case.method == AUTOMATIC else registry.integrator_for(case.method)
 
 
+def _require_affordable(case: Case) -> None:
+    largest = _LARGEST.get(
+        case.method, axes.LARGEST_FULL_RANK if case.method in axes.FULL_RANK else None
+    )
+    is_on_axis = any(case in axis.cases() for axis in axes.AXES.values())
+    if largest and not is_on_axis and case.parameters["m"] > largest:
+        reason = f"above m = {largest} this does not fit the suite's time budget"
+        raise SkipCase(reason, Cause.LEFT_OUT)
+
+
+def _kernel(lr: Any, case: Case) -> Callable[[], object]:
+    try:
+        return kernel(lr, case.method, case.parameters["m"], case.options["rank"])
+    except AttributeError as error:
+        raise SkipCase(f"this commit lacks the kernel: {error}") from None
+
+
 def workload(lr: Any, case: Case) -> Any:
-    """What the suites measure for this case. Raises SkipCase."""
-    if reason := beyond_budget(case):
-        raise SkipCase(reason)
-    if case.problem == "kernel":
-        try:
-            return kernel(lr, case.method, case.parameters["m"], case.options["rank"])
-        except (ModuleNotFoundError, AttributeError) as error:
-            raise SkipCase(f"this commit lacks the kernel: {error}") from None
-    solve = _solve(lr, case)
-    # A miniature finds out whether the method applies, and loads what it imports.
-    small = {"m": 36} if "m" in case.parameters else {}
-    miniature = _solve(lr, replace(case, parameters=case.parameters | small))
-    with (
-        warnings.catch_warnings(action="ignore"),
-        np.errstate(all="ignore"),
-        contextlib.suppress(ArithmeticError),
-    ):
-        (miniature.with_options(steps=2) if "steps" in case.options else miniature)()
-    return solve
+    """Return what the suites measure for this case, after calling it once. Raises SkipCase."""
+    _require_affordable(case)
+    call = _kernel(lr, case) if case.problem == "kernel" else _solve(lr, case)
+    with warnings.catch_warnings(action="ignore"):
+        call()  # the first call loads modules and finds no plans, which no later one pays for
+    return call

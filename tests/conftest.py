@@ -1,6 +1,7 @@
 import contextlib
 import importlib.util
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -30,6 +31,19 @@ with contextlib.suppress(ModuleNotFoundError):
         suppress_health_check=[HealthCheck.too_slow],
     )
     settings.load_profile("seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """From the root, run the benchmarks only if an option or a suite's name asks for them."""
+    if collection_path.parent != Path(__file__).parent or collection_path.name == "conftest.py":
+        return None
+    if collection_path.name != "benchmarks":
+        return config.getoption("benchmark_only", False) or None
+    from suites import SUITES
+
+    words = set(re.findall(r"\w+", config.option.keyword))
+    has_option = any(word.startswith("--benchmark-") for word in config.invocation_params.args)
+    return None if has_option or words & {"Along", *SUITES} else True
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -7,13 +8,18 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from checkout_benchmarks import cases as suite
+from checkout_benchmarks import gate_cases
+from checkout_benchmarks.harness import axes
+from checkout_benchmarks.harness.accuracy import accuracy_of
+from checkout_benchmarks.harness.case import Case
+from checkout_benchmarks.harness.endings import SkipCase
+from checkout_benchmarks.harness.references import lookup
 from checkout_benchmarks.workloads import workload
-from checkout_harness.accuracy import SkipCase, accuracy_of
-from checkout_harness.case import Case
 from helpers import ROOT
+from suites import SUITES
 
 import lrsolvers as lr
+from lrsolvers.bench import references
 from lrsolvers.integrators import registry
 from lrsolvers.problems import catalogue
 
@@ -21,19 +27,74 @@ CUBIC = Case.of_suite("problem=cubic m=40 method=lowrank-strang steps=10 rank=5"
 
 
 def test_every_case_spells_itself_out():
-    for sweep in (*suite.SWEEPS.values(), suite.KERNELS, suite.GATE):
-        for case in suite.cases(sweep):
-            assert Case.parse(str(case)) == case
+    for case in (case for suite in SUITES.values() for case in suite.cases()):
+        assert Case.parse(str(case)) == case
 
 
-def test_every_integrator_and_problem_has_a_place():
-    swept = [case for sweep in suite.SWEEPS.values() for case in suite.cases(sweep)]
-    for cases in (swept, suite.cases(suite.GATE)):
-        assert {case.method for case in cases} >= set(registry.BUILT_IN)
-    assert {case.problem for case in swept} == set(catalogue.BUILT_IN)
+def missed_steps():
+    """Say what is left to do of the list in docs/adding-a-method.md."""
+    for file in sorted(Path(lr.integrators.__file__).parent.rglob("*.py")):
+        for name in re.findall(r'^    name(?:, \w+)* = "([\w-]+)"', file.read_text("utf-8"), re.M):
+            if name not in {*registry.OWN, *registry.RIVALS, "koch-lubich"}:  # only auto runs that
+                yield f"list the class of {name} in lrsolvers/integrators/__init__.py"
+    for file in sorted(Path(lr.problems.__file__).parent.glob("*.py")):
+        for name in re.findall(r"^@built_in\ndef (\w+)", file.read_text("utf-8"), re.M):
+            if name not in lr.problems.__all__:
+                yield f"list {name} in lrsolvers/problems/__init__.py"
+    where = "in lrsolvers/bench/harness/axes.py, or give it a case in benchmarks/gate_cases.py"
+    for name in registry.BUILT_IN.keys() - {Case.of_suite(c).method for c in gate_cases.CASES}:
+        yield f"add {name} to METHODS {where}"
+    measured = {case.problem for suite in SUITES.values() for case in suite.cases()}
+    for name in catalogue.BUILT_IN.keys() - measured:
+        yield f"add {name} to PROBLEMS {where}"
+    for name in measured - catalogue.BUILT_IN.keys() - {"kernel"}:
+        yield f"there is no problem {name}: write its function under @built_in"
+    for name in axes.METHODS:
+        if name not in registry.OWN:
+            yield f"there is no method {name}, which METHODS names"
+        elif registry.OWN[name].low_rank == (name in axes.FULL_RANK):
+            yield f"FULL_RANK must have {name} if, and only if, it works on the full matrix"
 
 
-@pytest.mark.parametrize("name", [n for n in suite.KERNELS["method"] if "flow" in n])
+def test_no_step_of_adding_a_method_or_a_problem_was_missed():
+    assert list(missed_steps()) == []
+
+
+def test_a_missed_step_is_named(monkeypatch):
+    monkeypatch.delitem(registry.OWN, "rail")
+    monkeypatch.setitem(registry.BUILT_IN, "new", lr.Integrator)
+    monkeypatch.setitem(catalogue.BUILT_IN, "drift", lr.problems.cubic)
+    monkeypatch.setattr(axes, "FULL_RANK", ())
+    words = ["class of rail", "add new to METHODS", "add drift to PROBLEMS", "have full-strang"]
+    for expected, step in zip(words, missed_steps(), strict=True):
+        assert expected in step
+
+
+def test_a_problem_without_a_reference_of_its_own_gets_the_general_one(monkeypatch):
+    expected = accuracy_of(workload(lr, CUBIC))
+    monkeypatch.delitem(lookup.OWN_REFERENCES, "cubic")
+    monkeypatch.delitem(references.OWN_REFERENCES, "cubic")
+    found = accuracy_of(workload(lr, CUBIC))
+    assert found.error == pytest.approx(expected.error, rel=1e-6)
+    assert found.reference_error != expected.reference_error
+
+
+@pytest.mark.parametrize("name", SUITES["Kernels"].params[1])
+def test_the_checkout_has_every_kernel(name):
+    """A commit that lacks a kernel skips it, so a renamed function would go unnoticed."""
+    assert workload(lr, Case.of_suite("problem=kernel rank=8 m=100", name))() is not None
+
+
+@pytest.mark.slow
+def test_asv_finds_the_suites_and_nothing_of_the_harness():
+    program = "from asv_runner.discovery import disc_benchmarks as found\n"
+    program += "print(*(benchmark.name for benchmark in found('benchmarks')))"
+    names = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
+    assert {name.split(".")[1] for name in names} == set(SUITES) and len(names) == len(set(names))
+    assert {"axes.AlongSize.time_run", "solves.Quick.peakmem_run"} <= set(names)
+
+
+@pytest.mark.parametrize("name", [n for n in SUITES["Kernels"].params[1] if "flow" in n])
 def test_a_flow_kernel_takes_the_path_in_its_name(name):
     from checkout_benchmarks import building_blocks as kernels
 

@@ -12,7 +12,7 @@ from lrsolvers.bench.harness.references import dense as on_arrays
 from lrsolvers.bench.harness.references.budget import DEFAULT_SECONDS, Budget
 from lrsolvers.bench.harness.references.cache import cached
 from lrsolvers.bench.harness.references.confirmed import confirmed, require_room
-from lrsolvers.bench.harness.references.lookup import built_in_reference
+from lrsolvers.bench.harness.references.lookup import OWN_REFERENCES, built_in_reference
 from lrsolvers.bench.harness.references.reference import (
     ROUNDING,
     InaccurateReference,
@@ -100,7 +100,7 @@ def _by_stepping(problem: Problem) -> Reference:
 
 
 def _computed(problem: Problem, key: str | None) -> Reference:
-    if (origin := problem.origin) is not None:
+    if (origin := problem.origin) and origin[0] in OWN_REFERENCES:
         return built_in_reference(*origin)
     if problem.exact is not None:
         return _of_exact(problem, problem.exact)

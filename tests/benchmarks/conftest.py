@@ -1,11 +1,9 @@
 from pathlib import Path
 
 import pytest
-from checkout_harness import measure, pytest_suite
+from checkout_benchmarks.harness import measure, pytest_suite
 
 import lrsolvers
-
-UNTIMED = pytest.StashKey[list]()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -21,11 +19,19 @@ def the_code_that_is_timed():
     pytest_suite.warn_of_stale_copy((file, own / file.relative_to(installed)) for file in files)
 
 
-@pytest.fixture
-def untimed(request):
-    """Skipped and failed cases, which pytest-benchmark would leave out of its JSON."""
-    return request.config.stash.setdefault(UNTIMED, [])
+def pytest_configure(config):
+    pytest_suite.save_untimed_cases(config)
 
 
-def pytest_benchmark_update_json(config, benchmarks, output_json):
-    output_json["lrsolvers"] = config.stash.get(UNTIMED, [])
+def pytest_collection_modifyitems(config, items):
+    """Add keywords such as m[255]. From the root and without -k, keep the default suites alone."""
+    here, wider = Path(__file__).parent, []
+    named = (config.invocation_params.dir / path.partition("::")[0] for path in config.args)
+    is_chosen = config.option.keyword or any(path.resolve().is_relative_to(here) for path in named)
+    for item in (item for item in items if item.path.is_relative_to(here)):
+        name, case = item.callspec.params["name"], item.callspec.params["case"]
+        item.extra_keyword_matches |= pytest_suite.keywords(case)
+        if not (is_chosen or name.startswith(("Along", "Quick"))):
+            wider.append(item)
+    config.hook.pytest_deselected(items=wider)
+    items[:] = [item for item in items if item not in wider]

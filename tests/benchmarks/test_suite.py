@@ -1,18 +1,18 @@
 """The cases of the asv suites under pytest-benchmark, with memory and error in `extra_info`."""
 
 import pytest
-from checkout_benchmarks import cases as suite
+import suites
+from checkout_benchmarks.harness import axes, endings, machine, memory_use, pytest_suite
+from checkout_benchmarks.harness.accuracy import accuracy_of
+from checkout_benchmarks.harness.case import Case
 from checkout_benchmarks.workloads import workload
-from checkout_harness import axes, machine, memory_use, pytest_suite
-from checkout_harness.accuracy import SkipCase, accuracy_of
-from checkout_harness.definition import definition
 
 import lrsolvers as lr
+from lrsolvers.bench.results.origins import PAPER_METHODS
 from lrsolvers.integrators.registry import integrator_for
 
-SUITES = {name: axis.cases() for name, axis in axes.AXES.items()}
-SUITES |= {name: suite.cases(sweep) for name, sweep in suite.SWEEPS.items()}
-SUITES["Kernels"] = suite.cases(suite.KERNELS)
+SUITES = {name: suite.cases() for name, suite in suites.SUITES.items()}
+SUITES |= {name: axis.cases() for name, axis in axes.AXES.items()}
 CASES = [
     pytest.param(name, case, id=f"{name}-{str(case).replace(' ', ',')}")
     for name, cases in SUITES.items()
@@ -51,6 +51,10 @@ MAY_BE_LOST = ("StiffnessForced", "StiffnessRandom", "RankRandom")
 def bound(name, case, columns):
     if "accuracy" in case.options:
         return case.options["accuracy"]
+    added_problems = [Case.of_suite(problem, "method=any").problem for problem in axes.PROBLEMS]
+    is_added_method = name in axes.AXES and case.method not in PAPER_METHODS
+    if name not in STEP_ERRORS or is_added_method or case.problem in added_problems:
+        return 0.9  # nobody has recorded its error yet
     order = 4 if case.method == "krylov-galerkin" else integrator_for(case.method).order
     # Random data lose directions of X0 that would have outlasted those that are kept.
     times_best = 30 if name == "RankRandom" else 5
@@ -61,25 +65,21 @@ def bound(name, case, columns):
 
 
 @pytest.mark.parametrize(("name", "case"), CASES)
-def test_case(benchmark, untimed, name, case):
-    columns = machine.describe(lr) | {"suite": name, "definition": definition(SUITES[name])}
+def test_case(benchmark, name, case):
+    columns = machine.describe(lr) | {"suite": name, "definition": suites.SUITES[name].version}
     try:
         call = workload(lr, case)
-        if name == "Kernels":
-            call()
+        columns |= {} if name == "Kernels" else accuracy_of(call).columns()
+        if ending := endings.divergence(columns.get("error")):
+            columns["error"] = None
         else:
-            columns |= accuracy_of(call).columns()
-        columns |= memory_use.of_call(call)._asdict()
+            columns |= memory_use.of_call(call)._asdict() | {"status": "ok"}
     except Exception as error:
-        skipped = isinstance(error, SkipCase)
-        columns |= {"status": "skipped" if skipped else "failed", "reason": str(error)}
-        untimed.append(pytest_suite.note(case, columns))
-        if skipped:
-            pytest.skip(str(error))
-        raise
-    columns["status"] = "ok"
+        ending = endings.of_exception(lr, error)
+    if ending:
+        pytest_suite.end_untimed(benchmark, case, columns | ending._asdict())
     benchmark.group, rounds = name, 5 if case.parameters.get("m", 0) < 1000 else 3
-    pytest_suite.time_case(benchmark, case, call, columns, SUITES[name], rounds)
+    pytest_suite.benchmark_case(benchmark, case, call, columns, SUITES[name], rounds)
     if name != "Kernels":
         require_accuracy(name, case, columns)
 

@@ -1,8 +1,8 @@
 """Jobs and outcomes for tests of a study that solve nothing."""
 
 from lrsolvers.bench.harness.accuracy import Accuracy
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.memory_use import MemoryUse
-from lrsolvers.bench.results.columns import Cause
 from lrsolvers.bench.results.problem_summaries import ProblemSummary
 from lrsolvers.bench.study.outcome import Failed, Ok, RunResult
 from lrsolvers.bench.study.protocol import Sample

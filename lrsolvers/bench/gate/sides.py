@@ -7,9 +7,9 @@ from typing import Protocol
 
 from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED
 from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.profiles import Expense
 from lrsolvers.bench.repository.runs import PlannedRun
-from lrsolvers.bench.results.columns import Cause
 from lrsolvers.bench.study import protocol
 from lrsolvers.bench.study.outcome import Failed, Ok, Outcome, Skipped
 from lrsolvers.bench.study.pool.process import Worker

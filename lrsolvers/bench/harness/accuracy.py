@@ -9,6 +9,7 @@ import numpy as np
 
 from . import measure, memory_use
 from .case import Values
+from .endings import SkipCase
 from .references.reference import NoReferenceError, Reference
 
 WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
@@ -16,10 +17,6 @@ WORK_COUNTS = ("evaluations", "flow_applications", "factorizations")
 COUNT = "count_"
 # Under this observed order, something other than the step sets the error.
 _LEAST_ORDER = 0.3
-
-
-class SkipCase(Exception):
-    """The method does not apply to the case, or the library under test lacks one of them."""
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,14 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 from . import machine
 from .case import Case
+from .endings import Ending
 
 FORMAT_VERSION = 1
+#: Ends the version of those benchmarks of a study that the first call would distort.
+WARM = "-warm"
 #: asv does not say which configuration it reads, so the environment of a study passes this on.
 RESULTS_VARIABLE = "LRSOLVERS_ASV_RESULTS"
 
@@ -27,9 +29,11 @@ def results_folder() -> Path:
     return root / "results"
 
 
-def record(lr: Any, suite: str, case: Case, **columns: Any) -> None:
+def record(
+    suite: str, case: Case, process: str, ending: Ending, columns: dict[str, object]
+) -> None:
     """Append a line to the notes of this commit, beside asv's own results."""
-    commit, root = os.environ.get("ASV_COMMIT"), os.environ.get("ASV_CONF_DIR")
+    commit, root = machine.asv_commit(), os.environ.get("ASV_CONF_DIR")
     if not commit or not root or os.environ.get("LRSOLVERS_NO_NOTES"):
         return
     note = {
@@ -37,7 +41,9 @@ def record(lr: Any, suite: str, case: Case, **columns: Any) -> None:
         "env_name": os.environ["ASV_ENV_NAME"],
         "suite": suite,
         "case": str(case),
-        "columns": machine.describe(lr) | columns,
+        "process": process,
+        "ending": ending,
+        "columns": columns,
     }
     path = results_folder() / "notes" / f"{commit[:8]}.jsonl"
     path.parent.mkdir(parents=True, exist_ok=True)

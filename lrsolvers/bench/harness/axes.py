@@ -1,7 +1,7 @@
 """The three integrators along the size, the rank, the stiffness and the steps.
 
-This one list is the default study of ``compare``, of asv and of pytest-benchmark. Its problems and
-methods are those of the first release, so that it runs on every commit.
+This one list is the default study of ``compare``, of asv and of pytest-benchmark, and the gate has
+a case for each of its methods and problems. A commit that lacks one of them skips it.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,12 @@ METHODS = {
     "lie-trotter": "Lie–Trotter projector splitting",
     "lowrank-strang": "low-rank Strang with BUG2",
 }
+#: Those of them that work on the full matrix.
+FULL_RANK = ("full-strang",)
+#: Problems that are on no axis, and are run at one size: each with any parameters, as in a case.
+PROBLEMS: tuple[str, ...] = ()
+#: What those are run with, unless they give another m.
+FIXED = "steps=30 rank=8 m=128"
 #: At the next size, one solve on the full matrix takes several seconds.
 LARGEST_FULL_RANK = 1023
 
@@ -38,7 +44,7 @@ class Axis:
 
 
 def is_affordable(case: Case) -> bool:
-    return case.method != "full-strang" or case.parameters["m"] <= LARGEST_FULL_RANK
+    return case.method not in FULL_RANK or case.parameters["m"] <= LARGEST_FULL_RANK
 
 
 #: By the name of the suite. Each m + 1 is a power of two, at which the sine transform is fastest.

@@ -105,9 +105,20 @@ def this_machine() -> Machine:
     return Machine(host_name(), cpu_name(), *libraries, blas, blas_threads())
 
 
+def asv_commit() -> str:
+    """Return the commit that asv has installed, or nothing outside asv.
+
+    With ``-j``, asv installs in another process, and leaves an earlier commit in ``ASV_COMMIT``.
+    """
+    with contextlib.suppress(KeyError, OSError):
+        status = Path(os.environ["ASV_ENV_DIR"], "asv-install-status.json").read_bytes()
+        return str(json.loads(status)["commit_hash"] or "")
+    return os.environ.get("ASV_COMMIT", "")
+
+
 def versions(lr: Any) -> dict[str, str]:
     """Return the release and the commit of the lrsolvers that is measured, as columns."""
-    commit = os.environ.get("ASV_COMMIT") or _commit(Path(lr.__file__).parent)
+    commit = asv_commit() or _commit(Path(lr.__file__).parent)
     return {"lrsolvers": _version(lr), "commit": commit}
 
 

@@ -16,7 +16,7 @@ from lrsolvers.bench.harness.asv_notes import RESULTS_VARIABLE
 from lrsolvers.bench.harness.git import CannotMeasure, top_level
 from lrsolvers.bench.harness.machine import ONE_THREAD
 from lrsolvers.bench.repository import export
-from lrsolvers.bench.repository.suite import TREE_FILE
+from lrsolvers.bench.repository.under_asv import TREE_FILE
 from lrsolvers.files.records import to_json
 
 
@@ -29,7 +29,7 @@ class StudyEnvironment(environment.Environment):
         self._global_env_vars[RESULTS_VARIABLE] = os.path.abspath(conf.results_dir)
 
     def _lay_out(self, name: str, commit: str | None = None) -> None:
-        """Export a commit or the working tree, under a name by which ``suite.for_asv`` finds it."""
+        """Export a commit or the working tree, under a name by which ``for_asv`` finds it."""
         shutil.rmtree(scratch := Path(self._path, name).resolve(), ignore_errors=True)
         root = top_level(here := Path.cwd().resolve())
         if commit is None:
@@ -51,9 +51,9 @@ class StudyEnvironment(environment.Environment):
             self._is_setup = True
 
     def install_project(self, conf: Any, repo: Any, commit_hash: str) -> None:
-        if self._global_env_vars.get("ASV_COMMIT") == commit_hash:
+        if self.installed_commit_hash == commit_hash:
             return
-        self._set_commit_hash(None)
+        self._set_installed_commit_hash(None)
         try:
             self._lay_out("commit", commit_hash)
         except CannotMeasure as error:

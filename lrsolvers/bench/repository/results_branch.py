@@ -103,10 +103,13 @@ class Asv:
             raise ValueError(f"asv {command} failed; its message is above")
 
     def measure(self, commit: str, selection: Sequence[str]) -> None:
+        from asv.machine import MachineCollection
+
         facts = {"machine": self._machine, "os": platform.system(), "arch": platform.machine()}
         facts |= {"cpu": cpu_name(), "num_cpu": str(os.cpu_count())}
         facts["ram"] = f"{psutil.virtual_memory().total / 2**30:.0f}GB"
-        self("machine", "--yes", *(f"--{key}={value}" for key, value in facts.items()))
+        # `asv machine` drops each fact that equals its default, and then fails without the name.
+        MachineCollection.save(self._machine, facts)
         benchmarks = (f"--bench={pattern}" for pattern in selection)
         self("run", f"--machine={self._machine}", *benchmarks, f"{commit}^!")
 

@@ -16,7 +16,7 @@ from lrsolvers.bench.study.outcome import NoResult, Ok
 from lrsolvers.bench.study.plan import plan
 from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Job
-from lrsolvers.bench.study.spec.schema import Document
+from lrsolvers.bench.study.spec.schema import Document, read_document
 
 FILE, _VERSION = "runs.json", 1
 #: The factor on a study's time limit. Between commits the limit only has to catch a hang.
@@ -81,3 +81,8 @@ def with_stored_searches(jobs: list[Job], file: Path) -> list[Job]:
             run = replace(job, options=options, targets=())
             found[run.case] = run
     return list(found.values())
+
+
+def of_suite(study: Path, suite: Path, pool: WorkerPool | None = None) -> list[Job]:
+    """Return the runs of a study file, for the benchmarks in the folder ``suite``."""
+    return with_stored_searches(planned(read_document(study), pool), suite / FILE)

@@ -19,6 +19,12 @@ from lrsolvers.repository import suite
 
 {name} = suite.{function}(__file__, {study!r})
 '''
+_KEYWORDS = '''"""Lets `pytest -k "m[64]"` select cases."""
+
+from lrsolvers.repository import suite
+
+pytest_collection_modifyitems = suite.pytest_collection_modifyitems
+'''
 _PLUGIN = "lrsolvers.repository.asv_environment"
 _REQUIREMENTS = "requirements.txt"
 #: The rise from which asv's site lists a regression.
@@ -124,6 +130,7 @@ def files(
         folder / layout.configuration: json.dumps(settings, indent=4) + "\n",
         folder / layout.output / ".gitignore": "*\n",
         benchmarks / "__init__.py": "",
+        benchmarks / "conftest.py": _KEYWORDS,
         benchmarks / "study.py": module("The study under `asv run`.", "Study", "for_asv"),
         benchmarks / "test_study.py": module(
             "The study under pytest-benchmark.", "test_study", "for_pytest"

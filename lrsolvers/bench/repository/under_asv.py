@@ -1,4 +1,4 @@
-"""A study as benchmarks. The files that `lrsolvers init` writes call these two functions."""
+"""A user's study as a suite of asv, on the code of the commit that asv has laid out."""
 
 import contextlib
 import hashlib
@@ -6,46 +6,31 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import lrsolvers as lr
-from lrsolvers.bench.harness import (
-    asv_notes,
-    asv_suite,
-    git,
-    machine,
-    measure,
-    memory_use,
-    pytest_suite,
-)
-from lrsolvers.bench.harness.accuracy import SkipCase, accuracy_of
+from lrsolvers.bench.harness import asv_notes, asv_suite, git, machine
+from lrsolvers.bench.harness.accuracy import Solve
+from lrsolvers.bench.harness.asv_suite import attributes
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.definition import FIRST_VERSION
+from lrsolvers.bench.harness.endings import Ending
 from lrsolvers.bench.repository import export, renames, runs
 from lrsolvers.bench.results.columns import STUDY_SUITE, Row
 from lrsolvers.bench.results.rows import case_columns
 from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec.job import Component, Job
 from lrsolvers.bench.study.spec.schema import named_files, read_document
-from lrsolvers.bench.study.user_code import loaded_files, provenance
+from lrsolvers.bench.study.user_code import provenance
 from lrsolvers.bench.study.user_code.commit_tree import Tree
-from lrsolvers.bench.study.worker.loader import Loader, NothingLoaded
-from lrsolvers.errors import explained
+from lrsolvers.bench.study.worker.loader import Loader
 from lrsolvers.files.atomic import write_atomically
 from lrsolvers.files.records import to_json, to_record
-
-__all__ = ["for_asv", "for_pytest"]
 
 #: Where the asv plugin describes each tree that it has laid out.
 TREE_FILE = "tree.json"
 
 Planned = tuple[Tree | None, list[Job]]
-
-
-def _jobs(study: Path, suite: Path, pool: WorkerPool | None = None) -> list[Job]:
-    return runs.with_stored_searches(runs.planned(read_document(study), pool), suite / runs.FILE)
 
 
 def _once(scratch: Path, study: Path, plan: Callable[[WorkerPool], list[Job]]) -> Planned:
@@ -62,7 +47,7 @@ def _once(scratch: Path, study: Path, plan: Callable[[WorkerPool], list[Job]]) -
 
 def _of_today(folder: Path, study: Path, suite: Path) -> Planned:
     """Plan on the working tree. If that is broken, plan on HEAD: past commits do not need it."""
-    plan, head = (lambda pool: _jobs(study, suite, pool)), folder / "head"
+    plan, head = (lambda pool: runs.of_suite(study, suite, pool)), folder / "head"
     if head.exists():
         return _once(head, study, plan)
     try:
@@ -80,7 +65,7 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
     """Return the cases of the working tree's study, with the code of asv's commit."""
     kind = os.environ.get("ASV_ENV_TYPE", "existing")
     if kind == "existing":
-        return None, _jobs(study, suite)
+        return None, runs.of_suite(study, suite)
     if kind != "lrsolvers":
         raise ValueError('a study needs "environment_type": "lrsolvers" in asv.conf.json')
     folder = Path(os.environ["ASV_ENV_DIR"])
@@ -90,7 +75,7 @@ def _planned_for_asv(study: Path, suite: Path) -> Planned:
         assert checkout is not None and pool.tree is not None
         today = list({job.method.label: job.method for job in jobs}.values())
         then = renames.methods_of_commit(study, today, pool)
-        former = git.former_names(checkout.files, os.environ["ASV_COMMIT"])
+        former = git.former_names(checkout.files, machine.asv_commit())
         found = renames.counterparts(today, then, pool.tree, former)
         named = [replace(job, method=renames.as_named_then(job.method, found)) for job in jobs]
         return [replace(job, method=_unowned(job, checkout)) for job in named]
@@ -125,101 +110,78 @@ def for_asv(file: str, study: str) -> type:
     tree, every = _planned_for_asv((suite / study).resolve(), suite)
     jobs = {str(job.case): job for job in every}
 
-    class Study(asv_suite.Solves):
-        library, version, relative_seconds = lr, _version(Path(file).stem), 1.0
+    base_version = _version(Path(file).stem)
+
+    class Study(asv_suite.CaseBenchmark):
+        library, version, relative_seconds = lr, base_version, 1.0
         param_names, params = ["case"], [list(jobs)]
         timeout = max([600, *(runs.PATIENCE * job.limits.seconds for job in every)])
-        _loader: Loader | None = None
+        _loader: Loader
         _files_noted: int | None = None
 
-        def case_of(self, *parameters: str) -> Case:
-            return jobs[parameters[0]].case
-
-        def prepare(self, case: Case) -> Any:
+        def prepare(self, case: Case) -> Solve:
             job = jobs[str(case)]
             os.chdir(os.environ.get("ASV_CONF_DIR", "."))  # asv starts us in an empty folder
-            measure.pin_threads(job.threads)
             self._loader = loader = Loader(tree)
-            solve = loader.solve(job)
+            (solve := loader.solve(job))()
             loader.verify_origin()
-            try:
-                loader.require_commit(job)
-            except NothingLoaded:
-                solve()  # a method may import only when it runs
-                loader.verify_origin()
-                loader.require_commit(job)
+            loader.require_commit(job)
             self._files_noted = -1
             return solve
-
-        def teardown(self, *_: str) -> None:
-            """Verify which files the measurement ran, and note them."""
-            if self._loader is None or self._files_noted is None:
-                return
-            with self._noting_failure():
-                self._loader.verify_origin()
-            if len(files := dict(self._loader.record.files)) != self._files_noted:
-                self._files_noted, job = len(files), jobs[str(self.case)]
-                columns = provenance.columns(files, tree.files if tree else Path.cwd())
-                columns["problem_digest"] = self._loader.problem(job.problem).fingerprint
-                if tree and tree.build_error:
-                    columns["warning"] = "the commit could not be built, so its source was used"
-                self._note(**columns)
-
-        def explain(self, error: Exception) -> str:
-            return self._loader.outcome_of(error).reason if self._loader else explained(error)
 
         def work(self) -> tuple[int, bool]:
             return self.call.problem.shape[0], not hasattr(self.call().final, "rank")
 
-        def _note(self, **columns: Any) -> None:
-            super()._note(**columns | _of_job(jobs[str(self.case)]))
+        def ending_of(self, error: Exception) -> Ending:
+            outcome = self._loader.outcome_of(error)
+            return Ending(outcome.status, outcome.cause, outcome.reason)
 
-        def track_reference_error(self, *_: str) -> float:
-            with contextlib.suppress(ValueError, ArithmeticError):
-                return float(self.call.reference().error)
-            return float("nan")
+        def note(self, ending: Ending | None = None, **columns: object) -> None:
+            super().note(ending, **columns | _of_job(jobs[str(self.case)]))
 
-    Study.track_reference_error.unit = "relative error"  # type: ignore[attr-defined]
+        def setup(self, case: str) -> None:
+            self.start(jobs[case].case, jobs[case].threads)
+
+        def teardown(self, case: str) -> None:
+            """Verify which files the measurement ran, and note them."""
+            if self._files_noted is None:
+                return
+            with self.noting_failure():
+                self._loader.verify_origin()
+            if len(files := dict(self._loader.record.files)) != self._files_noted:
+                self._files_noted = len(files)
+                columns = provenance.columns(files, tree.files if tree else Path.cwd())
+                columns["problem_digest"] = self._loader.problem(jobs[case].problem).fingerprint
+                if tree and tree.build_error:
+                    columns["warning"] = "the commit could not be built, so its source was used"
+                self.note(**columns)
+            self.finish()
+
+        @attributes(version=base_version + asv_notes.WARM)
+        def time_run(self, case: str) -> None:
+            self.run()
+
+        def peakmem_run(self, case: str) -> None:
+            self.run()
+
+        @attributes(unit="yardsticks", version=base_version + asv_notes.WARM)
+        def track_relative_time(self, case: str) -> float:
+            return self.relative_time()
+
+        @attributes(unit="bytes", version=base_version + asv_notes.WARM)
+        def track_allocated(self, case: str) -> int:
+            return self.allocated_bytes()
+
+        @attributes(unit="bytes")
+        def track_memory(self, case: str) -> float:
+            return self.memory_bytes()
+
+        @attributes(unit="relative error")
+        def track_error(self, case: str) -> float:
+            return self.error()
+
+        @attributes(unit="relative error")
+        def track_reference_error(self, case: str) -> float:
+            return self.reference_error()
+
     return Study
-
-
-@cache
-def _loader() -> Loader:
-    return Loader()
-
-
-def _warn_of_stale_copy(suite: Path) -> None:
-    names = {file: loaded_files.installed_name(file) for file in map(Path, _loader().record.files)}
-    tops = [folder / part for folder in suite.parents[:2] for part in ("", "src")]
-    pytest_suite.warn_of_stale_copy(
-        (file, top / name) for file, name in names.items() if name for top in tops
-    )
-
-
-def for_pytest(file: str, study: str) -> Any:
-    """Return the pytest-benchmark test of a study, on the working tree as it is installed."""
-    if "ASV_ENV_TYPE" in os.environ:
-        return None  # asv imports every file of the folder
-    import pytest
-
-    suite = Path(file).resolve().parent
-    jobs = _jobs((suite / study).resolve(), suite)
-
-    @pytest.mark.parametrize("job", jobs, ids=[str(job.case).replace(" ", ",") for job in jobs])
-    def test_study(benchmark: Any, job: Job) -> None:
-        with measure.pin_threads(job.threads):
-            solve = _loader().solve(job)
-            try:
-                columns = accuracy_of(solve).columns() | _of_job(job)
-            except SkipCase as reason:
-                pytest.skip(str(reason))
-            columns |= {"status": "ok"} | memory_use.of_call(solve)._asdict()
-            columns |= machine.describe(lr) | {"suite": STUDY_SUITE}
-            columns |= provenance.columns(job.files, suite.parent) | {"definition": FIRST_VERSION}
-            columns["problem_digest"] = _loader().problem(job.problem).fingerprint
-            columns["commit"] = machine.commit_at(suite)
-            _warn_of_stale_copy(suite)
-            benchmark.group, others = str(job.instance), [other.case for other in jobs]
-            pytest_suite.time_case(benchmark, job.case, solve, columns, others, job.repeats)
-
-    return test_study

@@ -4,7 +4,6 @@ To add a column, list it here, describe it in docs/reports.md, and give it a fie
 that measures it, such as ``harness.accuracy.Accuracy``. Stored tables then have it empty.
 """
 
-import enum
 from dataclasses import fields
 from typing import Any
 
@@ -14,8 +13,6 @@ from lrsolvers.bench.harness.machine import Machine
 TABLE_VERSION = 2
 #: The size of a file of results, some 200,000 rows. Reading takes several times as much memory.
 MOST_MEGABYTES = 200
-#: A run with a larger error has diverged, and says nothing of cost or order.
-DIVERGED = 10.0
 #: Two values are two cases to a reader. From three on they are a sweep, and have an exponent.
 FEWEST_POINTS = 3
 #: The suite of a study that is followed over the commits of a user's repository.
@@ -23,22 +20,6 @@ STUDY_SUITE = "Study"
 
 #: One row of the table, by the names of its columns. What was not measured may be absent.
 Row = dict[str, Any]
-
-
-class Cause(enum.StrEnum):
-    """Why a row has no result. The column ``reason`` says the same to people."""
-
-    TIME = "time limit"
-    MEMORY = "memory limit"
-    FLOOR = "floor"
-    INSTABILITY = "instability"
-    RULED_OUT = "ruled out"
-    DECLINED = "declined"
-    LEFT_OUT = "left out"
-    NO_REFERENCE = "no reference"
-    ERROR = "error"
-    NOT_MEASURED = "not measured"
-    UNFINISHED = "unfinished"
 
 
 #: Each column with its pandas type.

@@ -7,7 +7,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from lrsolvers.bench.harness import asv_notes
 from lrsolvers.bench.harness.accuracy import WORK_COUNTS
 from lrsolvers.bench.harness.axes import AXES
 from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.endings import Cause, Ending, divergence
 from lrsolvers.bench.harness.machine import format_date, lineage
 from lrsolvers.bench.results import migrate
 from lrsolvers.bench.results.columns import INSTANCE, MOST_MEGABYTES, SERIES, STUDY_SUITE, Row
@@ -50,24 +51,39 @@ def require_version(found: object, known: int) -> None:
         raise OtherVersion(f"it has format version {found}; upgrade lrsolvers")
 
 
-def _notes(path: Path, stored: ResultFile) -> dict[Key, Row]:
+@dataclass
+class _Note:
+    """All that has been noted of one case."""
+
+    columns: Row = field(default_factory=dict)
+    #: By each process that has measured something of it, how that ended.
+    endings: dict[str, Ending] = field(default_factory=dict)
+
+    def latest(self, status: str) -> Ending | None:
+        return next((end for end in reversed(self.endings.values()) if end.status == status), None)
+
+
+def _notes(path: Path, stored: ResultFile) -> dict[Key, _Note]:
     """Read the notes of this commit and machine. Later lines overrule earlier ones."""
     file = path.resolve().parent.parent / "notes" / f"{stored['commit_hash'][:8]}.jsonl"
     if not file.is_file() or file.resolve() != file:  # no link is followed
         return {}
     require_small(file, MOST_MEGABYTES)
-    by_host: dict[str, dict[Key, Row]] = {}
-    for number, line in enumerate(file.read_bytes().splitlines(), start=1):
+    by_host: dict[str, dict[Key, _Note]] = {}
+    for number, text in enumerate(file.read_bytes().splitlines(), start=1):
         try:
-            note = json.loads(line)
+            line = json.loads(text)
         except ValueError:
             warnings.warn(f"skipped line {number} of {file}: it is damaged", stacklevel=2)
             continue
-        require_version(note["version"], asv_notes.FORMAT_VERSION)
-        if note["env_name"] == stored["env_name"]:
-            columns = note["columns"]
-            key = note["suite"], note["case"], columns["definition"]
-            by_host.setdefault(columns["host"], {}).setdefault(key, {}).update(columns)
+        require_version(line["version"], asv_notes.FORMAT_VERSION)
+        if (line := migrate.line_of_notes(line))["env_name"] == stored["env_name"]:
+            columns = line["columns"]
+            key = line["suite"], line["case"], columns["definition"]
+            note = by_host.setdefault(columns["host"], {}).setdefault(key, _Note())
+            note.columns |= columns
+            if line["ending"]:
+                note.endings[line["process"]] = Ending(*line["ending"])
     # asv's name for a machine need not be its host name.
     only = next(iter(by_host.values())) if len(by_host) == 1 else {}
     return by_host.get(stored["params"]["machine"], only)
@@ -84,7 +100,7 @@ def _case(suite: str, parameters: list[Any]) -> tuple[Case, str]:
 
 
 def _results(stored: ResultFile) -> Iterator[tuple[Key, Case, Row]]:
-    """Yield the columns that each benchmark gave for each case. None stands for a failure."""
+    """Yield the columns that each benchmark gave for each case. None stands for asv's null."""
     for name, values in stored["results"].items():
         result = dict(zip(stored["result_columns"], values, strict=False))
         suite, _, benchmark = name.partition(".")[2].partition(".")
@@ -97,22 +113,28 @@ def _results(stored: ResultFile) -> Iterator[tuple[Key, Case, Row]]:
             columns = {column: None} if value is None else {}
             if value is not None and not math.isnan(value):
                 columns = {k: result[key][index] for k, key in sources.items() if result.get(key)}
-            yield (suite, text, result["version"]), case, columns
+            yield (suite, text, result["version"].removesuffix(asv_notes.WARM)), case, columns
 
 
-def _outcome(measured: Row, note: Row, has_notes: bool) -> tuple[str, str] | None:
-    """Return the status of a case and its reason, or None if it was not selected."""
-    noted = lambda status: note["reason"] if note.get("status") == status else ""
-    if any(measured.get(column, 0) is None for column in _COLUMN_OF_BENCHMARK.values()):
-        return "failed", noted("failed") or "crashed or timed out"
-    if measured.keys() - {"reference_error"}:
-        return "ok", "; ".join(filter(None, [noted("ok"), note.get("warning")]))
-    if note.get("status") == "skipped":
-        return "skipped", note["reason"]
-    return None if has_notes else ("skipped", "skipped or not selected; asv keeps no reason")
+def _ending(measured: Row, note: _Note, notes: dict[Key, _Note]) -> Ending | None:
+    """Return how a case ended, or None if it never ran.
+
+    asv has null both for a failure and for a case that a later run added and did not select.
+    """
+    values = {name: measured[name] for name in _COLUMN_OF_BENCHMARK.values() if name in measured}
+    if None in values.values() and (noted := note.latest("failed") or note.latest("skipped")):
+        return noted
+    notes_every_start = any(process for other in notes.values() for process in other.endings)
+    if None in values.values() and not notes_every_start:
+        return Ending("failed", Cause.ERROR, "asv has no result, and no note says why")
+    if any(value is not None for name, value in values.items() if name != "reference_error"):
+        warned = "; ".join(filter(None, map(note.columns.get, ("reason", "warning"))))
+        return divergence(values.get("error")) or Ending("ok", "", warned)
+    unknown = Ending("skipped", Cause.DECLINED, "skipped or not selected; asv keeps no reason")
+    return note.latest("skipped") if notes else unknown
 
 
-def _of_commit(path: Path, stored: ResultFile, notes: dict[Key, Row]) -> Row:
+def _of_commit(path: Path, stored: ResultFile, notes: dict[Key, _Note]) -> Row:
     """Return the columns that all rows of a file share."""
     commit, date = stored["commit_hash"], datetime.fromtimestamp(stored["date"] / 1000, UTC)
     common = {"source": "asv", "commit": commit, "date": format_date(date), "shared": False}
@@ -120,7 +142,7 @@ def _of_commit(path: Path, stored: ResultFile, notes: dict[Key, Row]) -> Row:
     if not notes:
         common |= {name: stored["requirements"].get(name) for name in ("numpy", "scipy")}
         common |= {"python": stored["python"]}
-    for note in (note for note in notes.values() if "depth" in note):
+    for note in (note.columns for note in notes.values() if "depth" in note.columns):
         return common | {"subject": note["subject"], "depth": note["depth"]}
     return common | (lineage(commit, str(path.resolve().parent)) or lineage(commit, os.getcwd()))
 
@@ -136,10 +158,13 @@ def rows_from_asv(path: Path, stored: ResultFile) -> list[Row]:
         by_key.setdefault(key, (case, {}))[1].update(columns)
     common, rows = _of_commit(path, stored, notes), []
     for key, (case, measured) in by_key.items():
-        if outcome := _outcome(measured, note := notes.get(key, {}), bool(notes)):
-            row = {"suite": key[0], "definition": key[2]} | common | measured
-            row = identifying_columns(case, note) | {k: v for k, v in row.items() if v is not None}
-            rows.append(row | dict(zip(("status", "reason"), outcome, strict=True)))
+        if ending := _ending(measured, note := notes.get(key, _Note()), notes):
+            row: Row = {"suite": key[0], "definition": key[2]} | common | measured
+            row = {name: value for name, value in row.items() if value is not None}
+            row = identifying_columns(case, note.columns) | row | ending._asdict()
+            # As in a study, a run that diverged keeps its counts of work, and nothing else.
+            void = _COLUMN_OF_BENCHMARK.values() if divergence(measured.get("error")) else ()
+            rows.append(row | dict.fromkeys({*void} - {*WORK_COUNTS}))
     return rows
 
 

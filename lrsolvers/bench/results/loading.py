@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import warnings
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from lrsolvers.bench.harness import pytest_suite
 from lrsolvers.bench.harness.case import Case
+from lrsolvers.bench.harness.machine import format_date
 from lrsolvers.bench.results import migrate, problem_summaries
 from lrsolvers.bench.results.ancestry import with_ancestry
 from lrsolvers.bench.results.columns import MOST_MEGABYTES, Row
@@ -43,12 +45,11 @@ def _rows_from_pytest(stored: dict[str, Any]) -> list[Row]:
             timing = {"time": stats["median"], "repeats": stats["rounds"]}
             timing |= {"time_q1": stats["q1"], "time_q3": stats["q3"]}
             notes.append((benchmark["extra_info"]["lrsolvers"], timing))
-    common, rows = {"source": "pytest-benchmark", "date": stored["datetime"], "shared": False}, []
+    common, rows = {"source": "pytest-benchmark", "shared": False}, []
     for note, timing in notes:
         require_version(note["version"], pytest_suite.FORMAT_VERSION)
-        rows.append(
-            common | identifying_columns(Case.parse(note["case"]), note["columns"]) | timing
-        )
+        row = common | identifying_columns(Case.parse(note["case"]), note["columns"]) | timing
+        rows.append(row | {"date": format_date(datetime.fromisoformat(stored["datetime"]))})
     return rows
 
 

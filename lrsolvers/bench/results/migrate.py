@@ -18,9 +18,10 @@ from datetime import datetime
 from typing import Any
 
 from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.machine import format_date
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.columns import TABLE_VERSION, Cause, Row
+from lrsolvers.bench.results.columns import TABLE_VERSION, Row
 from lrsolvers.bench.results.rows import case_columns, case_of_row, untimed, variant_of
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.registry import PUBLISHED
@@ -95,7 +96,7 @@ def row(old: Row) -> Row:
     new["cause"] = _cause(known.get("status", ""), known.get("reason", ""))
     if known.get("source", "").endswith(("compare", "check")):
         new |= _digests(new | known) | {"timing": f"{present.problem} {known.get('date')}"}
-    with contextlib.suppress(KeyError, ValueError):  # pytest-benchmark's has microseconds
+    with contextlib.suppress(KeyError, ValueError):  # pytest-benchmark's had microseconds
         known["date"] = format_date(datetime.fromisoformat(known["date"]))
     new["error_full_strang"] = known.pop("error_splitting", None)
     return new | known | {"format_version": TABLE_VERSION}
@@ -105,6 +106,16 @@ def rows_of_case_file(stored: dict[str, Any]) -> list[Row]:
     """Read a file of ``cases`` in version 1, which is all that a stopped study may have left."""
     runs = [stored["row"]] if "row" in stored else stored["probes"].values()
     return [untimed(run) for run in runs]
+
+
+def line_of_notes(line: dict[str, Any]) -> dict[str, Any]:
+    """Give a line of asv's notes an ending. Up to 0.5.0 that was among the columns, if known."""
+    if "ending" in line:
+        return line
+    status, ending = (columns := line["columns"]).get("status"), None
+    if status in ("failed", "skipped"):
+        ending = status, _cause(status, columns["reason"]), columns.pop("reason")
+    return line | {"process": "", "ending": ending}
 
 
 def name_in_notes(text: str) -> str:

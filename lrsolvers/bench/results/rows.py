@@ -4,16 +4,18 @@ import json
 import statistics
 from dataclasses import dataclass, fields
 
+from lrsolvers.bench.harness import axes
 from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case, Values, format_values, parse_values
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.ratios import Samples, format_samples
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.columns import Cause, Row
+from lrsolvers.bench.results.columns import Row
 from lrsolvers.files.private import without_home
 from lrsolvers.integrators.registry import OWN, RIVALS
 
 # The asv sweeps give every method the same options, also those that it has no use for.
 _RANK_OPTIONS = ("rank", "tol", "rtol", "max_rank")
-_IGNORING_THE_RANK = ("full-strang", "full-etdrk4")
+_IGNORING_THE_RANK = (*axes.FULL_RANK, "full-etdrk4")
 # The options by which a search or a grid tunes a method to an error.
 _TUNING = {*SOLVE_OPTIONS} - {"inner", "max_rank"}
 

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from lrsolvers.bench.harness.case import Values, format_values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study import protocol
 from lrsolvers.bench.study.outcome import Failed, Finding, Ok, Outcome, RunResult, Skipped
 from lrsolvers.bench.study.pool.workers import WorkerPool

@@ -8,8 +8,8 @@ import msgspec
 from lrsolvers.bench.drift import Drift
 from lrsolvers.bench.error_budget import ErrorBudget
 from lrsolvers.bench.harness.accuracy import Accuracy
+from lrsolvers.bench.harness.endings import DIVERGED, Cause
 from lrsolvers.bench.harness.memory_use import MemoryUse
-from lrsolvers.bench.results.columns import DIVERGED, Cause
 from lrsolvers.bench.study.spec.job import Job, Limits
 from lrsolvers.bench.study.user_code.fingerprint import Sketch
 from lrsolvers.bench.study.user_code.loaded_files import Files

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from lrsolvers.bench.results.columns import Cause, Row
+from lrsolvers.bench.harness.endings import Cause
+from lrsolvers.bench.results.columns import Row
 from lrsolvers.bench.results.rows import StoredRun
 from lrsolvers.bench.study.outcome import Failed, Finding, Outcome, RunResult, Skipped
 from lrsolvers.bench.study.search.warm_start import is_run_of, solve_options

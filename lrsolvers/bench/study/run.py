@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from lrsolvers import validate
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.results.loading import UNFINISHED_FILE, UNFINISHED_VERSION
 from lrsolvers.bench.study.accuracy_work import AccuracyWork
 from lrsolvers.bench.study.outcome import Failed, Finding, Ok

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lrsolvers.bench.harness import machine
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.machine import Machine, format_date
 from lrsolvers.bench.harness.memory_use import MemoryUse
-from lrsolvers.bench.results.columns import Cause
 from lrsolvers.bench.study.outcome import Failed, NoResult, Ok, Outcome, RunResult
 from lrsolvers.bench.study.protocol import Result, Task
 from lrsolvers.bench.study.search.targets import NotStored

@@ -9,8 +9,9 @@ import lrsolvers as lr
 from lrsolvers.bench.harness import machine, measure
 from lrsolvers.bench.harness.case import ProblemInstance
 from lrsolvers.bench.harness.definition import definition
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.columns import INSTANCE, TABLE_VERSION, Cause, Row
+from lrsolvers.bench.results.columns import INSTANCE, TABLE_VERSION, Row
 from lrsolvers.bench.results.problem_summaries import ProblemSummary
 from lrsolvers.bench.results.rows import case_columns, time_columns, untimed, with_warning
 from lrsolvers.bench.study.outcome import Finding, Ok, Outcome, RunResult, Skipped, run_of
@@ -64,10 +65,16 @@ def _warn_if_not_repeatable(row: Row, job: Job, run: RunResult, times: Times) ->
     return row
 
 
+def columns_of(finding: Finding) -> Row:
+    """Return the columns that do not depend on the machine, or on who has timed the case."""
+    run = run_of(finding.outcome)
+    return (_of_run(run) if run else {}) | _of_job(finding.job, run) | _of_ending(finding.outcome)
+
+
 def row_of(finding: Finding, timed: Outcome[Times] | None, invocation: Invocation) -> Row:
     """Flatten a finding. ``timed`` is None if it has no run, or if that has not been timed yet."""
     job, run = finding.job, run_of(finding.outcome)
-    row = (_of_run(run) if run else {}) | _of_job(job, run) | _of_ending(finding.outcome)
+    row = columns_of(finding)
     row |= machine.versions(lr) | asdict(invocation.machine) | {"target": finding.target}
     row |= {"date": invocation.date, "timing": invocation.name}
     if timed is None or run is None:

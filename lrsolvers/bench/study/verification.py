@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lrsolvers.bench.harness.case import parse_values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study import protocol
 from lrsolvers.bench.study.accuracy_work import AccuracyWork
 from lrsolvers.bench.study.outcome import Ok, Outcome, RunResult, run_of

@@ -16,7 +16,9 @@ from helpers import ROOT
 import lrsolvers as lr
 
 SETTINGS = json.loads((ROOT / "asv.conf.json").read_text())
-FEW = ["tests/benchmarks", "-q", "-k", "AlongSize and (63 or 127)"]
+# With xdist's variables, pytest-benchmark would time nothing.
+VARIABLES = {name: value for name, value in os.environ.items() if "XDIST" not in name}
+FEW = ["tests/benchmarks", "-q", "-k", "AlongSize and (m[63] or m[127])"]
 
 
 def is_default(name):
@@ -28,12 +30,12 @@ def test_plain_asv_runs_the_axes_and_quick_alone():
     assert not is_default("gate.Gate.time_run()") and not is_default("solves.SizeCubic.time_run()")
 
 
-def test_asvs_site_gets_numbers_names_and_only_steady_regressions():
+def test_asvs_site_gets_numbers_and_only_steady_regressions():
     assert along.AlongSize.params[1][:2] == [63, 127] and "lie-trotter" in along.AlongSize.params[0]
-    assert along.AlongRank.track_error.pretty_name == "By rank: error"
-    assert along.AlongSize.track_memory.pretty_name == "By size m: memory"
     hidden = SETTINGS["regressions_first_commits"]
-    listed = lambda name: not any(re.match(each, f"solves.Quick.{name}('a')") for each in hidden)
+    listed = lambda name: (
+        not any(re.match(pattern, f"solves.Quick.{name}('a')") for pattern in hidden)
+    )
     assert listed("track_relative_time") and not listed("time_run") and not listed("peakmem_run")
 
 
@@ -41,7 +43,7 @@ def test_asvs_site_gets_numbers_names_and_only_steady_regressions():
 def clone(tmp_path_factory):
     """The suites beside a slower library than the installed one, and without Hypothesis."""
     folder = tmp_path_factory.mktemp("clone")
-    for name in ("benchmarks", "lrsolvers", "tests/benchmarks"):
+    for name in ("benchmarks", "lrsolvers", "tests/benchmarks", "tests/support"):
         shutil.copytree(ROOT / name, folder / name)
     for name in ("pyproject.toml", "tests/conftest.py", "asv.conf.json"):
         shutil.copy(ROOT / name, folder / name)
@@ -53,10 +55,8 @@ def clone(tmp_path_factory):
 
 def run_pytest(clone, *flags):
     command = [sys.executable, "-P", "-m", "pytest", *FEW, "-p", "no:hypothesispytest", *flags]
-    # With xdist's variables, pytest-benchmark would time nothing.
-    variables = {name: value for name, value in os.environ.items() if "XDIST" not in name}
     return subprocess.run(
-        command, cwd=clone, env=variables, capture_output=True, text=True, timeout=300
+        command, cwd=clone, env=VARIABLES, capture_output=True, text=True, timeout=300
     )
 
 
@@ -69,7 +69,7 @@ def test_pytest_groups_draws_saves_and_names_a_stale_copy(clone):
     assert "full-strang m=63" in drawn
     installed = importlib.util.find_spec("lrsolvers.integrators.substeps").origin
     assert installed in done.stdout and f"{clone}/lrsolvers/integrators" in done.stdout
-    assert len(lr.load_results(clone / ".benchmarks")) == 6
+    assert len(lr.load_results(clone / ".benchmarks")) == 2 * len(along.METHODS)
     done = run_pytest(clone, "--benchmark-compare", "--benchmark-group-by=param:m")
     assert "lowrank-strang m=63 (0001_base)" in done.stdout
 
@@ -80,3 +80,23 @@ def test_a_loss_of_accuracy_is_told_in_words(clone):
     suite.write_text(re.sub(r'"AlongSize": \(.*?\)', '"AlongSize": (1, 1e-9)', suite.read_text()))
     done = run_pytest(clone, "--benchmark-disable")
     assert "the error of full-strang is 2.66e-04, above its bound of 1.00e-09" in done.stdout
+
+
+def collected(*flags):
+    command = [sys.executable, "-P", "-m", "pytest", "--collect-only", "-q", *flags]
+    lines = subprocess.check_output(command, cwd=ROOT, env=VARIABLES, text=True).splitlines()
+    return [line for line in lines if "::" in line]
+
+
+@pytest.mark.slow
+def test_from_the_root_benchmark_only_runs_the_default_suites():
+    found = {re.search(r"test_case\[(\w+)", line)[1] for line in collected("--benchmark-only")}
+    assert found == {"AlongSize", "AlongRank", "AlongStiffness", "AlongSteps", "Quick"}
+
+
+@pytest.mark.slow
+def test_keywords_select_one_case_under_its_old_id():
+    assert collected("-k", "AlongRank and rank[2] and method[lowrank-strang]") == [
+        "tests/benchmarks/test_suite.py::test_case[AlongRank-problem=allen_cahn,alpha=0.001,m=511,"
+        "method=lowrank-strang,rank=2,steps=10]"
+    ]

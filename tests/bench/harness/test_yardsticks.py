@@ -1,5 +1,5 @@
 import pytest
-from checkout_harness import yardsticks
+from checkout_benchmarks.harness import yardsticks
 
 
 @pytest.mark.parametrize(

@@ -11,17 +11,15 @@ from . import coefficients, formulas, large, literature, planar, spectral
 from . import dense as on_arrays
 from .cache import cached
 from .formulas import ForcedDiffusion, ReactionDiffusion, Riccati
-from .reference import Factors, NoReferenceError, Reference, require_size
+from .reference import Factors, Reference, require_size
 
-_MODULES = formulas, planar, literature, coefficients, large
-
-
-def _written_down(name: str) -> Callable[..., object]:
-    """Find the function that has the problem's name and parameters."""
-    for module in _MODULES:
-        if inspect.isfunction(function := getattr(module, name, None)):
-            return function
-    raise NoReferenceError(f"the built-in problem {name} has no function in harness/references")
+#: By the name of its problem, each public function of these modules takes the same parameters.
+OWN_REFERENCES: dict[str, Callable[..., object]] = {
+    name: function
+    for module in (formulas, planar, literature, coefficients, large)
+    for name, function in inspect.getmembers(module, inspect.isfunction)
+    if function.__module__ == module.__name__ and name[0] != "_" and name != "integrated"
+}
 
 
 def _compute(formula: object) -> Reference:
@@ -40,7 +38,7 @@ def _compute(formula: object) -> Reference:
 
 @lru_cache(maxsize=2)
 def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
-    compute = lambda: _compute(_written_down(name)(**dict(parameters)))
+    compute = lambda: _compute(OWN_REFERENCES[name](**dict(parameters)))
     found = cached(repr((name, parameters)).encode(), compute)
     # Every caller gets this one object, and so would see what another has written into it.
     for array in found.value if isinstance(found.value, Factors) else [found.value]:
@@ -49,7 +47,7 @@ def _built_in(name: str, parameters: tuple[tuple[str, Any], ...]) -> Reference:
 
 
 def built_in_reference(name: str, parameters: dict[str, Any]) -> Reference:
-    bound = inspect.signature(_written_down(name)).bind(**parameters)
+    bound = inspect.signature(OWN_REFERENCES[name]).bind(**parameters)
     bound.apply_defaults()
     hashable = lambda value: tuple(value) if isinstance(value, list) else value
     return _built_in(name, tuple((key, hashable(value)) for key, value in bound.arguments.items()))

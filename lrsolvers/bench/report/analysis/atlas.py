@@ -7,11 +7,11 @@ import pandas as pd
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis import sweeps
 from lrsolvers.bench.report.analysis.grouping import Run, groups, timed, with_labels
 from lrsolvers.bench.report.analysis.ranking import Race, races_of
 from lrsolvers.bench.report.analysis.sweeps import TARGET, Crossover, Sweep, crossover
-from lrsolvers.bench.results.columns import Cause
 
 #: These keep most of their memory in compiled code, which ``allocated_bytes`` does not see.
 _UNTRACED = ("cvode", "scipy-bdf", "full-bdf")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis import step_detection
 from lrsolvers.bench.report.analysis.grouping import (
     Run,
@@ -20,7 +21,7 @@ from lrsolvers.bench.report.analysis.grouping import (
 from lrsolvers.bench.report.analysis.step_detection import FEWEST_POOLED, Shift
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.ancestry import Ancestry
-from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE, Cause
+from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.validate import Array
 

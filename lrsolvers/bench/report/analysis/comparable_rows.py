@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from lrsolvers.bench.harness.case import AUTOMATIC
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis.grouping import (
     Run,
     cases_as_asked,
@@ -21,7 +22,7 @@ from lrsolvers.bench.report.analysis.grouping import (
 )
 from lrsolvers.bench.report.analysis.seeds import across_seeds
 from lrsolvers.bench.report.analysis.versions import Versions, told_apart
-from lrsolvers.bench.results.columns import CASE, INSTANCE, MACHINE, STUDY_SUITE, Cause
+from lrsolvers.bench.results.columns import CASE, INSTANCE, MACHINE, STUDY_SUITE
 from lrsolvers.bench.results.table import without_copied_rows
 
 #: The steadiest first: interleaved rounds, then a yardstick, then bare seconds.
@@ -64,7 +65,7 @@ def _with_steady_times(table: pd.DataFrame) -> pd.DataFrame:
     A busy moment spoils one case's bare seconds, but hardly the median over all that share its
     yardstick, at all commits.
     """
-    is_full = table["method"].str.startswith(("full-", "scipy-"))
+    is_full = (table["rank_mode"] == "full") & (table["method"] != AUTOMATIC)
     is_full = is_full.where(table["suite"] != STUDY_SUITE, table["final_rank"].isna())
     keys = [*(table[key] for key in (*MACHINE, "m")), is_full]
     yardstick = (table["time"] / table["relative_time"]).groupby(keys, dropna=False)

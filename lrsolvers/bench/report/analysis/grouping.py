@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from lrsolvers.bench.results.columns import CASE, DIVERGED, Cause
+from lrsolvers.bench.harness.endings import DIVERGED, Ending, divergence
+from lrsolvers.bench.results.columns import CASE
 
 #: One row of the table.
 Run: TypeAlias = pd.Series
@@ -68,8 +69,7 @@ def without_diverged(table: pd.DataFrame) -> pd.DataFrame:
     """Mark the runs that diverged as failed, whichever source called them fine."""
     table, diverged = table.copy(), (table["status"] == "ok") & (table["error"] > DIVERGED)
     for index, error in table.loc[diverged, "error"].items():
-        ending = "failed", str(Cause.INSTABILITY), f"diverged: the error is {error:.1e}"
-        table.loc[index, ["status", "cause", "reason"]] = ending
+        table.loc[index, list(Ending._fields)] = list(map(str, divergence(error) or ()))
     return table
 
 

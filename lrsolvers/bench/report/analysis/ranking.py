@@ -8,12 +8,13 @@ import pandas as pd
 
 from lrsolvers.bench.harness import ratios
 from lrsolvers.bench.harness.case import AUTOMATIC
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.ratios import Ratio
 from lrsolvers.bench.report.analysis.comparable_rows import Absent
 from lrsolvers.bench.report.analysis.grouping import Run, groups, keys_of, timed, with_labels
 from lrsolvers.bench.report.analysis.orders import step_sweeps
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.columns import INSTANCE, PROBLEM, Cause
+from lrsolvers.bench.results.columns import INSTANCE, PROBLEM
 
 _TARGETS_OF_A_GRID = (1e-2, 1e-4, 1e-6, 1e-8)
 # Without paired rounds, times this close cannot be told apart.

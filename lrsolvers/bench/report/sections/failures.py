@@ -4,12 +4,13 @@ import re
 
 import pandas as pd
 
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis.commit_changes import gaps
 from lrsolvers.bench.report.analysis.grouping import groups, latest
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Block, Paragraph, Table
 from lrsolvers.bench.report.sections.layout import SENTENCES
-from lrsolvers.bench.results.columns import CASE, MACHINE, Cause
+from lrsolvers.bench.results.columns import CASE, MACHINE
 
 _MEANING = {
     Cause.TIME: "no run within the time limit met the error",

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lrsolvers.bench.curves import OWN_COLUMNS
 from lrsolvers.bench.harness.case import AUTOMATIC
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis import orders, sweeps
 from lrsolvers.bench.report.analysis.atlas import outside_sweeps
 from lrsolvers.bench.report.analysis.grouping import Run, groups, timed, with_labels
@@ -16,7 +17,7 @@ from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Block, Columns, Figure, Folded, Paragraph, Table
 from lrsolvers.bench.report.sections.layout import SENTENCES
 from lrsolvers.bench.results import origins, problem_summaries
-from lrsolvers.bench.results.columns import INSTANCE, Cause
+from lrsolvers.bench.results.columns import INSTANCE
 from lrsolvers.bench.results.problem_summaries import CurvePoint, ProblemSummary
 from lrsolvers.problems import catalogue
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from lrsolvers.bench import references
 from lrsolvers.bench.harness import machine, memory_use
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import Failed, Outcome
 from lrsolvers.bench.study.pool import kill_orphans
 from lrsolvers.bench.study.protocol import (

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 from msgspec import structs
 
 from lrsolvers.bench.harness.case import ProblemInstance
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study import protocol
 from lrsolvers.bench.study.outcome import Failed, Ok, Outcome
 from lrsolvers.bench.study.pool.process import Worker

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from lrsolvers.bench.harness.case import Values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import RunResult
 from lrsolvers.bench.study.search.trials import (
     DECADE,

@@ -3,7 +3,7 @@
 import math
 
 from lrsolvers.bench.harness.case import Values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.search.trials import (
     DECADE,
     Trials,

@@ -8,7 +8,7 @@ import contextlib
 import math
 
 from lrsolvers.bench.harness.case import Values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import Failed, Finding, Skipped
 from lrsolvers.bench.study.search.by_steps import FIRST_STEPS, StepSearch
 from lrsolvers.bench.study.search.by_tolerance import ToleranceSearch

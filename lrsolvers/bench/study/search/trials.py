@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lrsolvers.bench.harness.case import Values, format_values
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import NoResult, Ok, Outcome, RunResult, Skipped, run_of
 from lrsolvers.bench.study.spec.job import Job
 

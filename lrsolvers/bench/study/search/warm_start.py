@@ -10,7 +10,7 @@ from lrsolvers.bench.harness.case import (
     format_values,
     parse_values,
 )
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.results.rows import StoredRun
 from lrsolvers.bench.study.outcome import Finding, NoResult, Ok, Skipped
 from lrsolvers.bench.study.spec.job import Job, WarmStart

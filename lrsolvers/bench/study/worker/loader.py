@@ -6,11 +6,11 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import lrsolvers as lr
-from lrsolvers.bench.harness.accuracy import SkipCase, Solve
+from lrsolvers.bench.harness.accuracy import Solve
+from lrsolvers.bench.harness.endings import Cause, SkipCase, cause_of
 from lrsolvers.bench.harness.references.cache import cached
 from lrsolvers.bench.harness.references.reference import NoReferenceError, Reference
 from lrsolvers.bench.results import problem_summaries
-from lrsolvers.bench.results.columns import Cause
 from lrsolvers.bench.study.outcome import Failed, NoResult, Skipped
 from lrsolvers.bench.study.protocol import Loaded, Message, NoReference, PhaseName, Progress
 from lrsolvers.bench.study.spec.job import Component, Job
@@ -20,10 +20,6 @@ from lrsolvers.content import Content
 from lrsolvers.errors import explained
 from lrsolvers.files.private import redacted
 from lrsolvers.files.system import load_problem
-
-
-class NothingLoaded(SkipCase):
-    """The case ran no file of the commit, so it says nothing of that commit."""
 
 
 class OtherProblem(Exception):
@@ -162,23 +158,19 @@ class Loader:
         except WrongTreeError as wrong:
             return Failed(Cause.NOT_MEASURED, redacted(str(wrong)))
         if isinstance(error, SkipCase):
-            cause = Cause.NOT_MEASURED if isinstance(error, NothingLoaded) else Cause.DECLINED
-            return Skipped(cause, redacted(str(error)))
-        cause, reason = Cause.ERROR, explained(error)
+            return Skipped(error.cause, redacted(str(error)))
+        cause, reason = cause_of(lr, error), explained(error)
         if self.tree and "No module named" in reason and not self.tree.missing_module(reason):
             cause = Cause.NOT_MEASURED  # a package is not installed, which is no fault of a commit
-        elif isinstance(error, lr.BlowUpError | lr.ConvergenceError):
-            cause = Cause.INSTABILITY
-        elif isinstance(error, MemoryError):
-            cause = Cause.MEMORY
         return Failed(cause, redacted(self.tree.reworded(reason) if self.tree else reason))
 
     def require_commit(self, job: Job) -> None:
-        """Raise NothingLoaded unless the user's method has run some file of the commit."""
+        """Raise SkipCase unless the user's method has run some file of the commit."""
         if self.tree is None or not job.method.owner:
             return
         own = set(self.tree.own(self.record.files))
         if job.problem.file not in (None, job.method.file):
             own.discard(Path(self.placed(str(job.problem.file))))
         if not own:
-            raise NothingLoaded(f"{job.method.label} loaded no file of {self.tree.name}")
+            reason = f"{job.method.label} loaded no file of {self.tree.name}"
+            raise SkipCase(reason, Cause.NOT_MEASURED)

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from lrsolvers.bench.harness import machine, measure, memory_use
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause, divergence
 from lrsolvers.bench.study import protocol
 from lrsolvers.bench.study.outcome import Failed, NoResult, Ok, Outcome, RunResult
 from lrsolvers.bench.study.protocol import Abort, Loaded, Phase, PhaseName
@@ -106,9 +106,8 @@ class _Server:
         outcome: Outcome[object] | Abort
         try:
             outcome = Ok(result := self._result(name, request))
-            if isinstance(result, RunResult) and result.has_diverged:
-                reason = f"diverged: the error is {result.accuracy.error:.1e}"
-                outcome = Failed(Cause.INSTABILITY, reason, result)
+            if isinstance(result, RunResult) and (ending := divergence(result.accuracy.error)):
+                outcome = Failed(Cause.INSTABILITY, ending.reason, result)
         except Exception as error:
             outcome = self._failure(error)
         if self._loader.record.data and not self._loader.tree:

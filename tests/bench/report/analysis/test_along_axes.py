@@ -13,6 +13,7 @@ from lrsolvers.bench.report.analysis import along_axes, ranking
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.sections import overview
 from lrsolvers.bench.results.csv_file import to_csv
+from lrsolvers.bench.results.origins import PAPER_METHODS
 from lrsolvers.bench.results.rows import case_columns
 from lrsolvers.bench.results.table import to_table
 from lrsolvers.cli.main import main
@@ -34,7 +35,8 @@ def made_up(case, suite):
 
 @pytest.fixture(scope="module")
 def table():
-    return to_table(made_up(c, name) for name, axis in axes.AXES.items() for c in axis.cases())
+    cases = [(case, name) for name, axis in axes.AXES.items() for case in axis.cases()]
+    return to_table(made_up(case, name) for case, name in cases if case.method in PAPER_METHODS)
 
 
 def sentences(table):

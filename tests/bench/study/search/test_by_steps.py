@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_up_runs import DECADES, TOO_SLOW, UNSTABLE, found, job, ran
 
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import Failed
 from lrsolvers.bench.study.search.targets import search
 

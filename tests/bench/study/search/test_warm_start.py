@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from made_up_runs import job, ran
 
-from lrsolvers.bench.results.columns import Cause
+from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.study.outcome import Finding, Skipped
 from lrsolvers.bench.study.plan import plan
 from lrsolvers.bench.study.search.targets import search
