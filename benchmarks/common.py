@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 
+from .harness.asv_notes import WARM
 from .harness.asv_suite import CaseBenchmark, attributes
 from .harness.case import Case
 from .harness.definition import definition
@@ -62,6 +63,7 @@ class TimeAndMemory(CaseBenchmark):
     def time_run(self, *_: object) -> None:
         self.run()
 
+    @attributes(version=definition([]) + WARM)
     def peakmem_run(self, *_: object) -> None:
         self.run()
 

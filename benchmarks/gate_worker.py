@@ -28,6 +28,7 @@ def _result(calls: dict[str, Any], home: Path, task: str, name: str) -> Any:
         raise RuntimeError(f"the commit is in {home}, but {lr.__file__} was imported")
     if name not in calls:
         calls[name] = workload(lr, Case.of_suite(name))
+        calls[name]()  # the first call of a size finds no plans and no memory
         gc.freeze()  # or each collection before a timing would walk all of SciPy
     if task == "signals":
         return gate_signals(calls[name])

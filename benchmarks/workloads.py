@@ -2,7 +2,6 @@
 
 import importlib
 import inspect
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -76,9 +75,6 @@ def _kernel(lr: Any, case: Case) -> Callable[[], object]:
 
 
 def workload(lr: Any, case: Case) -> Any:
-    """Return what the suites measure for this case, after calling it once. Raises SkipCase."""
+    """Return what the suites measure for this case. Raises SkipCase."""
     _require_affordable(case)
-    call = _kernel(lr, case) if case.problem == "kernel" else _solve(lr, case)
-    with warnings.catch_warnings(action="ignore"):
-        call()  # the first call loads modules and finds no plans, which no later one pays for
-    return call
+    return _kernel(lr, case) if case.problem == "kernel" else _solve(lr, case)

@@ -4,8 +4,8 @@ from helpers import rel, small_problem
 
 import lrsolvers as lr
 from lrsolvers.bench.harness.references import cache, formulas, spectral
+from lrsolvers.bench.harness.references.lookup import OWN_REFERENCES
 from lrsolvers.bench.harness.references.reference import Reference
-from lrsolvers.problems.catalogue import BUILT_IN
 
 
 def test_known_values():
@@ -50,7 +50,7 @@ NORMS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", OWN_REFERENCES)
 def test_each_reference_solves_the_problem_of_the_library(name):
     problem = small_problem(name, 14)
     reference = lr.reference(problem)

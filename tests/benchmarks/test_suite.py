@@ -2,7 +2,7 @@
 
 import pytest
 import suites
-from checkout_benchmarks.harness import axes, endings, machine, memory_use, pytest_suite
+from checkout_benchmarks.harness import axes, endings, machine, measure, memory_use, pytest_suite
 from checkout_benchmarks.harness.accuracy import accuracy_of
 from checkout_benchmarks.harness.case import Case
 from checkout_benchmarks.workloads import workload
@@ -69,7 +69,8 @@ def test_case(benchmark, name, case):
     columns = machine.describe(lr) | {"suite": name, "definition": suites.SUITES[name].version}
     try:
         call = workload(lr, case)
-        columns |= {} if name == "Kernels" else accuracy_of(call).columns()
+        first = measure.solved(call)
+        columns |= {} if name == "Kernels" else accuracy_of(call, first).columns()
         if ending := endings.divergence(columns.get("error")):
             columns["error"] = None
         else:

@@ -10,7 +10,8 @@ from .case import Case
 from .endings import Ending
 
 FORMAT_VERSION = 1
-#: Ends the version of those benchmarks of a study that the first call would distort.
+#: Ends the version of the benchmarks whose results depend on how the set-up warms up. Their
+#: results belong to the same row as those of the others.
 WARM = "-warm"
 #: asv does not say which configuration it reads, so the environment of a study passes this on.
 RESULTS_VARIABLE = "LRSOLVERS_ASV_RESULTS"

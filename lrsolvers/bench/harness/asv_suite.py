@@ -8,6 +8,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeVar
 
 from . import asv_notes, endings, machine, measure, memory_use
@@ -49,11 +50,19 @@ class CaseBenchmark(ABC):
 
     @abstractmethod
     def prepare(self, case: Case) -> Any:
-        """Return what to call for this case, after calling it once. Raises SkipCase."""
+        """Return what to call for this case. Raises SkipCase."""
 
     @abstractmethod
     def work(self) -> tuple[int, bool]:
         """Return the size, and whether the rank is full. Those choose the yardstick."""
+
+    def warm_up(self) -> None:
+        """Call it once. A first call loads modules, and shows whether the method declines."""
+        self._first: measure.Solved | None = measure.solved(self.call)
+
+    @cached_property
+    def _machine(self) -> dict[str, object]:
+        return machine.describe(self.library) | {"definition": self.version}
 
     def ending_of(self, error: Exception) -> Ending:
         return endings.of_exception(self.library, error)
@@ -61,7 +70,7 @@ class CaseBenchmark(ABC):
     def note(self, ending: Ending | None = None, **columns: object) -> None:
         """Note columns of the case's row, and how this process ends if nothing more is noted."""
         self._ending = ending or self._ending
-        columns |= machine.describe(self.library) | {"definition": self.version}
+        columns |= self._machine
         asv_notes.record(type(self).__name__, self.case, self._process, self._ending, columns)
 
     @contextmanager
@@ -87,6 +96,7 @@ class CaseBenchmark(ABC):
             self._note_timeout()
             with self.noting_failure():
                 self.call = self.prepare(case)
+                self.warm_up()
 
     def _note_timeout(self) -> None:
         """asv kills the process without warning, so note the cause a little earlier."""
@@ -100,6 +110,7 @@ class CaseBenchmark(ABC):
             self.note(Ending("ok"))
 
     def run(self) -> None:
+        self._first = None  # or it would add to the peak of the process
         with self.noting_failure():
             self.call()
 
@@ -120,7 +131,7 @@ class CaseBenchmark(ABC):
 
     def error(self) -> float:
         with self.noting_failure():
-            found = accuracy_of(self.call)
+            found = accuracy_of(self.call, self._first)
         self.note(**found.columns())
         return math.nan if found.error is None else found.error
 

@@ -120,14 +120,15 @@ def for_asv(file: str, study: str) -> type:
         _files_noted: int | None = None
 
         def prepare(self, case: Case) -> Solve:
-            job = jobs[str(case)]
             os.chdir(os.environ.get("ASV_CONF_DIR", "."))  # asv starts us in an empty folder
-            self._loader = loader = Loader(tree)
-            (solve := loader.solve(job))()
-            loader.verify_origin()
-            loader.require_commit(job)
+            self._loader = Loader(tree)
+            return self._loader.solve(jobs[str(case)])
+
+        def warm_up(self) -> None:
+            super().warm_up()  # a method may import only when it runs
+            self._loader.verify_origin()
+            self._loader.require_commit(jobs[str(self.case)])
             self._files_noted = -1
-            return solve
 
         def work(self) -> tuple[int, bool]:
             return self.call.problem.shape[0], not hasattr(self.call().final, "rank")

@@ -106,6 +106,11 @@ def _results(stored: ResultFile) -> Iterator[tuple[Key, Case, Row]]:
         suite, _, benchmark = name.partition(".")[2].partition(".")
         if (column := _COLUMN_OF_BENCHMARK.get(benchmark)) is None:
             continue
+        # A benchmark with a version of its own goes with the others of its suite.
+        version = result["version"].removesuffix(asv_notes.WARM)
+        beside = stored["results"].get(name.removesuffix(benchmark) + "track_memory")
+        if beside and version != result["version"]:
+            version = beside[stored["result_columns"].index("version")]
         sources = {column: "result"} | (_STATISTICS_OF_TIME if column == "time" else {})
         for index, quoted in enumerate(itertools.product(*result["params"])):
             case, text = _case(suite, list(map(ast.literal_eval, quoted)))
@@ -113,7 +118,7 @@ def _results(stored: ResultFile) -> Iterator[tuple[Key, Case, Row]]:
             columns = {column: None} if value is None else {}
             if value is not None and not math.isnan(value):
                 columns = {k: result[key][index] for k, key in sources.items() if result.get(key)}
-            yield (suite, text, result["version"].removesuffix(asv_notes.WARM)), case, columns
+            yield (suite, text, version), case, columns
 
 
 def _ending(measured: Row, note: _Note, notes: dict[Key, _Note]) -> Ending | None:
