@@ -64,7 +64,7 @@ def test_a_missed_step_is_named(monkeypatch):
     monkeypatch.delitem(registry.OWN, "rail")
     monkeypatch.setitem(registry.BUILT_IN, "new", lr.Integrator)
     monkeypatch.setitem(catalogue.BUILT_IN, "drift", lr.problems.cubic)
-    monkeypatch.setattr(axes, "FULL_RANK", ())
+    monkeypatch.setattr(axes, "FULL_RANK", axes.FULL_RANK[1:])
     words = ["class of rail", "add new to METHODS", "add drift to PROBLEMS", "have full-strang"]
     for expected, step in zip(words, missed_steps(), strict=True):
         assert expected in step

@@ -3,7 +3,7 @@ import pytest
 import scipy.io
 import scipy.linalg as la
 import scipy.sparse as sp
-from helpers import ALL, gaussian, published_model, rel
+from helpers import ALL, BUILT_IN, EXACT_IN_A, gaussian, published_model, rel
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
 
@@ -41,7 +41,8 @@ def test_equations_as_documented(method, equation, definite):
     solution = lr.solve(problem, method, steps=200, rank=7, t_eval=[0.5, 1])
     X = solution.to_dense()
     assert rel(lr.reference(problem), truth.reshape(7, 7)) < 1e-10
-    assert rel(X, truth.reshape(7, 7)) < (2e-2 if method == "lie-trotter" else 1e-4)
+    is_lie_splitting = method in EXACT_IN_A and BUILT_IN[method].order == 1
+    assert rel(X, truth.reshape(7, 7)) < (2e-2 if is_lie_splitting else 1e-4)
     assert rel(H(X), X) < 1e-15
     if equation == "riccati":
         assert rel(solution.gains[1], H(B) @ X @ E) < 1e-13
