@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from .case import Case, Values
 from .endings import Cause, Ending
@@ -45,7 +45,7 @@ def save_untimed_cases(config: "pytest.Config") -> None:
         config.pluginmanager.register(_UntimedCases(), "lrsolvers-untimed")
 
 
-def end_untimed(benchmark: "BenchmarkFixture", case: Case, columns: Values) -> NoReturn:
+def end_untimed(benchmark: "BenchmarkFixture", case: Case, columns: Values) -> None:
     """Skip or fail the test of a case, as its ``columns`` say, and keep its row."""
     import pytest
 
