@@ -1,5 +1,6 @@
 """What a grid shows along the size, the rank and the diffusion α: low rank against full rank."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -32,9 +33,13 @@ def is_default(sweep: Sweep) -> bool:
 
 
 def widest(table: pd.DataFrame) -> list[Sweep]:
-    """Choose a sweep for each axis that is swept: the default study's, or else the widest."""
+    """Choose a sweep for each axis that is swept: the default study's, or else the widest.
+
+    Of equally wide ones it takes that at the largest m, where the rank matters most.
+    """
     candidates = (sweeps.along(table, axis) for axis in AXES)
-    return [max(found, key=is_default) for found in candidates if found]
+    merit = lambda sweep: (is_default(sweep), sweep.width, sweep.rows["m"].fillna(0).max())
+    return [max(found, key=merit) for found in candidates if found]
 
 
 def widest_searched(table: pd.DataFrame) -> list[Sweep]:
@@ -55,7 +60,11 @@ def full_and_low_rank(sweep: Sweep) -> tuple[pd.DataFrame | None, list[pd.DataFr
     full = [line for line in lines if not is_low_rank(line).any()]
     low = [line for line in lines if is_low_rank(line).any() and len(line) > 1]
     baseline = max(full, key=lambda line: line["method"].iloc[0] == FULL_RANK, default=None)
-    return baseline, low[:_MOST_LINES]
+    if len(low) > _MOST_LINES:  # then each method is shown by its most accurate line
+        by_error = sorted(low, key=lambda line: -line["error"].fillna(math.inf).iloc[-1])
+        best = {line["method"].iloc[0]: line for line in by_error}
+        low = [line for line in low if best[line["method"].iloc[0]] is line]
+    return baseline, low
 
 
 class SizeFinding(NamedTuple):
@@ -66,6 +75,11 @@ class SizeFinding(NamedTuple):
     full: Run
     faster: Crossover | None
     smaller: Crossover | None
+
+    @property
+    def is_slower(self) -> bool:
+        is_timed = pd.notna([self.run["time"], self.full["time"]]).all()
+        return bool(is_timed) and slowdown(self.run, self.full).standing is Standing.BEHIND
 
     @property
     def has_same_error(self) -> bool:
@@ -94,6 +108,8 @@ class RankFinding(NamedTuple):
     run: Run
     is_as_good_as_full: bool
     is_highest_rank: bool
+    #: The run of full rank, if its error is clearly larger.
+    worse_full: Run | None
 
 
 def along_rank(sweep: Sweep) -> Iterator[RankFinding]:
@@ -101,10 +117,10 @@ def along_rank(sweep: Sweep) -> Iterator[RankFinding]:
     for line in (line.dropna(subset=["error", "rank"]) for line in lines):
         if len(line) > 1:
             run = line[line["error"] <= _SAME_ERROR * line["error"].min()].iloc[0]
-            is_as_full = (
-                baseline is not None and run["error"] <= _SAME_ERROR * baseline["error"].min()
-            )
-            yield RankFinding(run, is_as_full, run["rank"] == line["rank"].max())
+            full = None if baseline is None else baseline.sort_values("error").iloc[0]
+            ratio = math.nan if full is None else run["error"] / full["error"]
+            is_highest, worse = run["rank"] == line["rank"].max(), ratio < 1 / _SAME_ERROR
+            yield RankFinding(run, ratio <= _SAME_ERROR, is_highest, full if worse else None)
 
 
 class AlphaFinding(NamedTuple):

@@ -40,14 +40,17 @@ def _cost(verb: str, value: float, full: float, written: Callable[[float], str])
         return []
     text, (low, high) = f"{verb} {written(value)} against {written(full)}", sorted([value, full])
     relation = "less" if value < full else "as much"
-    return [f"{text} ({formatting.factor(high / low)} {relation})" if low else text]
+    return [
+        f"{text} ({formatting.factor(high / low)} {relation})" if high > 1.05 * low > 0 else text
+    ]
 
 
 def _size(sweep: Sweep) -> Iterator[str]:
     memory = memory_column(sweep.rows)
     for found in along_axes.along_size(sweep):
         run, full = found.run, found.full
-        claims = _from_size(found.faster, "is faster", "is not shown to be faster")
+        behind = "is slower" if found.is_slower else "is not shown to be faster"
+        claims = _from_size(found.faster, "is faster", behind)
         claims += _from_size(found.smaller, "needs less memory", "does not need less memory")
         costs = _cost("takes", run["time"], full["time"], formatting.duration)
         costs += _cost("needs", run[memory], full[memory], formatting.megabytes)
@@ -64,9 +67,12 @@ def _size(sweep: Sweep) -> Iterator[str]:
 
 def _rank(sweep: Sweep) -> list[str]:
     clauses = []
-    for run, is_as_good_as_full, is_highest_rank in along_axes.along_rank(sweep):
+    for run, is_as_good_as_full, is_highest_rank, worse in along_axes.along_rank(sweep):
         name, error = _name(run, sweep), formatting.error(run)
-        if is_as_good_as_full:
+        if worse is not None:
+            below = f"below that of {_name(worse, sweep)} ({formatting.error(worse)})"
+            clauses.append(f"rank {run['rank']} gives {name} an error of {error}, {below}")
+        elif is_as_good_as_full:
             clauses.append(f"rank {run['rank']} gives {name} the error of full rank ({error})")
         elif is_highest_rank:
             clauses.append(f"the error of {name} still falls at rank {run['rank']} ({error})")

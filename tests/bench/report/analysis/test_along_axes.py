@@ -186,3 +186,34 @@ def test_a_second_source_changes_no_lead_and_its_disagreement_is_stated(table):
     (repetition,) = comparable(both).repetitions
     assert repetition.left_out["source"] == "pytest-benchmark"
     assert repetition.disagreement == pytest.approx(4)
+
+
+def grid(error_of=lambda method, rank: 1e-3):
+    """Full rank and two low-rank methods, which are three times slower, at each size and rank."""
+    rows = []
+    for m in (32, 64, 128):
+        common = {"problem": "p", "status": "ok", "steps": 9, "m": m, "memory_bytes": 10**6}
+        rows.append(common | {"method": "full-strang", "time": 1.0, "error": 1e-3})
+        for method, rank in itertools.product(("lowrank-strang", "lie-trotter"), (4, 8, 16)):
+            own = {"method": method, "rank": rank, "error": error_of(method, rank)}
+            rows.append(common | own | {"time": 3.0})
+    return to_table(rows)
+
+
+def test_a_full_grid_shows_the_rank_at_the_largest_size_and_names_every_method():
+    size, rank = swept(grid(lambda method, rank: 1e-3 + 1 / rank**4))
+    assert set(rank.rows["m"]) == {128}
+    found = [(f.run["method"], f.run["rank"], f.is_slower) for f in along_axes.along_size(size)]
+    assert found == [("lowrank-strang", 16, True), ("lie-trotter", 16, True)]
+
+
+def test_a_loss_is_called_slower_and_equal_memory_gets_no_factor():
+    first = sentences(grid())[0]
+    assert "is slower at m = 128" in first and "3.0×" in first and "1.0×" not in first
+
+
+def test_an_error_below_that_of_full_rank_is_not_called_the_same():
+    table = grid(lambda method, rank: 1e-6 if method == "lowrank-strang" else 1e-3)
+    below, same = along_axes.along_rank(swept(table)[1])
+    assert below.worse_full["error"] == 1e-3 and same.worse_full is None
+    assert "1.0e-06, below that of full-rank Strang (1.0e-03)" in sentences(table)[-1]
