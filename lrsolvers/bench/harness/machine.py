@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import scipy
@@ -70,6 +71,13 @@ def commit_at(folder: Path, part: str = ":/") -> str:
     return ""
 
 
+def _commit_of_copy(package: Path, checkout: Path) -> str:
+    """Return the commit of the folder that pip copied from, if that still has the same code."""
+    code = lambda top: {file.relative_to(top): file.read_bytes() for file in top.rglob("*.py")}
+    is_same = (checkout / ".git").exists() and code(package) == code(checkout / package.name)
+    return commit_at(checkout, package.name) if is_same else ""
+
+
 @cache
 def _commit(package: Path) -> str:
     """Return the commit of a checkout, or the one that pip installed from; empty if unknown."""
@@ -77,6 +85,8 @@ def _commit(package: Path) -> str:
         return found
     with contextlib.suppress(metadata.PackageNotFoundError):
         source = json.loads(metadata.distribution("lrsolvers").read_text("direct_url.json") or "{}")
+        if "dir_info" in source:
+            return _commit_of_copy(package, Path(unquote(urlsplit(source["url"]).path)))
         return str(source.get("vcs_info", {}).get("commit_id", ""))
     return ""
 
