@@ -132,6 +132,7 @@ def convergence(
     'number of steps'
     """
     rows = _runs(table, "steps", "error").dropna(subset="steps")
+    palette = style.colours_of(table["method"], palette)
     if _ended(rows)["target"].isna().any():  # what a search found varies in the rank too
         rows = orders.without_strays(rows[rows["target"].isna()])
     axes, looks = _axes(ax), style.Looks(rows, [*INSTANCE, *SERIES], palette)
@@ -186,6 +187,7 @@ def work_precision(
     'log'
     """
     rows = _ended(_runs(table, "error", y))
+    palette = style.colours_of(table["method"], palette)
     if rows["target"].notna().any():
         rows = rows[rows["target"].notna()].sort_values(y)
         keys, along = [*INSTANCE, "method", "variant"], ["error"]
@@ -297,6 +299,7 @@ def against(
     'stiffness τ‖A‖'
     """
     rows = _runs(table, y)
+    palette = style.colours_of(table["method"], palette)
     x = sweeps.PARAMETER + x if x not in rows and sweeps.PARAMETER + x in rows else x
     if x == "rank":
         rows = rows.assign(rank=rows["rank"].fillna(rows["final_rank"]))

@@ -147,21 +147,32 @@ def receding_handle(count: int) -> list[Line2D]:
     return [handle(RECEDING, f"{count} more")] if count else []
 
 
+def colours_of(methods: Iterable[str], palette: Colours | None) -> Colours:
+    """Complete a palette from Matplotlib's cycle.
+
+    Given a whole table's methods, its plots agree.
+    """
+    if isinstance(palette, Palette):
+        return palette
+    names, cycle = list(dict.fromkeys(methods)), sns.color_palette()
+    # A style in black and white has one colour, and means it.
+    colours = sns.color_palette("husl", len(names)) if 1 < len(cycle) < len(names) else cycle
+    return dict(zip(names, itertools.cycle(colours))) | dict(palette or {})
+
+
 def _looks_of_methods(methods: list[str], palette: Colours | None) -> dict[str, Look]:
     if isinstance(palette, Palette):
         return {name: palette.look(name) for name in methods}
-    cycle = sns.color_palette()
-    # A style in black and white has one colour, and means it.
-    colours = sns.color_palette("husl", len(methods)) if 1 < len(cycle) < len(methods) else cycle
+    colours = colours_of(methods, palette)
     taken = {LOOKS[name][1] for name in methods if name in LOOKS}
     spare = itertools.cycle([marker for marker in MARKERS if marker not in taken] or MARKERS)
     looks: dict[str, Look] = {}
-    for name, colour, style in zip(methods, itertools.cycle(colours), itertools.cycle(DASHES[:4])):
+    for name, style in zip(methods, itertools.cycle(DASHES[:4])):
         _, marker, size = LOOKS.get(name, ("", "", 5.5))
         if not marker or marker in {look["marker"] for look in looks.values()}:
             marker = next(spare)
         looks[name] = {
-            "color": (palette or {}).get(name, colour),
+            "color": colours[name],
             "marker": marker,
             "markersize": marker_size(size),
             "linestyle": style,  # dashes help to tell the methods apart in grey
