@@ -216,3 +216,28 @@ def test_times_get_labels_that_stay_apart(end, width):
     curves = pd.DataFrame({"method": "mine", "t": np.linspace(0, end, 9), "rank": 3})
     axes = Figure(figsize=(width, 2.6)).subplots()
     assert not _labels_of_x_collide(lr.plot.over_time(curves, y="rank", ax=axes))
+
+
+def test_a_method_has_one_colour_in_all_plots_of_a_table():
+    rows = [
+        {"problem": "p", "method": method, "m": m, "steps": 4, "rank": rank, "error": 1 / m}
+        for method, rank in (("mine", 3), ("full-strang", None))
+        for m in (8, 16)
+    ]
+    table, found = pd.DataFrame(rows).assign(time=1.0), set()
+    for plot in (lr.plot.against, lr.plot.work_precision, lr.plot.convergence):
+        legend = plot(table, ax=Figure().subplots()).get_legend()
+        for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
+            found.add((text.get_text().split(",")[0], to_hex(handle.get_color())))
+    assert len(found) == 2
+
+
+@pytest.mark.slow
+def test_a_search_that_met_its_target_does_not_call_its_rank_too_small():
+    table = lr.compare("allen_cahn", "lowrank-strang", m=63, stiffness=1e-3, targets=0.1, repeats=1)
+    problem, warned = lr.problems.allen_cahn(63, 1e-3), table.dropna(subset="rank").iloc[0]
+    options = {"steps": int(warned["steps"]), "rank": int(warned["rank"]), "inner": warned["inner"]}
+    with pytest.warns(lr.AccuracyWarning) as caught:
+        lr.solve(problem, **options)
+    assert any("too small" in str(warning.message) for warning in caught)
+    assert set(table["reason"]) == {""}

@@ -104,6 +104,12 @@ def _memory(context: Context) -> MemoryUse:
 
 def _run_to_end(context: Context) -> RunResult:
     solve, (done, first_time) = context.solve, _warm_solve(context)
+    if context.job.targets and not context.job.method.is_automatic:
+        # A search knows the error, so the solver's guesses at it, which bear its name, say nothing.
+        others = [
+            text for text in done.warnings if not text.startswith(f"{done.solution.method}: ")
+        ]
+        done = done._replace(warnings=others)
     accuracy = accuracy_of(solve, done)
     reference = None if accuracy.error is None else solve.reference()
     count = len(reference.singular_values()) if reference and context.job.targets else 0
