@@ -51,9 +51,7 @@ def project(tmp_path_factory):
     subprocess.run(["git", "init", "-q"], cwd=folder, check=True)
     variables = os.environ | {"HOME": str(home), "API_KEY": "MADE_UP_TOKEN"}
     variables["MPLCONFIGDIR"] = matplotlib.get_cachedir()
-    subprocess.run(
-        [sys.executable, "notebook.py"], cwd=folder, pages=False, env=variables, check=True
-    )
+    subprocess.run([sys.executable, "notebook.py"], cwd=folder, env=variables, check=True)
     return folder, variables
 
 
