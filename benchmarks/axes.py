@@ -18,7 +18,7 @@ class _Along(Solves):
     track_reference_error = peakmem_run = None
 
     def case_of(self, method: str, value: float, held: str) -> Case:
-        return Case.of_suite(f"method={method} {self.param_names[1]}={value}", held)
+        return AXES[type(self).__name__].case(value, method)
 
 
 class AlongSize(_Along):

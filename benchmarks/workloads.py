@@ -61,8 +61,8 @@ def _require_affordable(case: Case) -> None:
     largest = _LARGEST.get(
         case.method, axes.LARGEST_FULL_RANK if case.method in axes.FULL_RANK else None
     )
-    is_on_axis = any(case in axis.cases() for axis in axes.AXES.values())
-    if largest and not is_on_axis and case.parameters["m"] > largest:
+    is_large = largest and case.parameters["m"] > largest
+    if is_large and not any(case in axis.cases() for axis in axes.AXES.values()):
         reason = f"above m = {largest} this does not fit the suite's time budget"
         raise SkipCase(reason, Cause.LEFT_OUT)
 

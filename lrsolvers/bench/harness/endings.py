@@ -41,9 +41,7 @@ class Ending(NamedTuple):
 
 
 def cause_of(lr: ModuleType, error: Exception) -> Cause:
-    """Classify what a solve has raised. ``lr`` may be an old release, with fewer exceptions."""
-    if isinstance(error, SkipCase):
-        return error.cause
+    """Classify the error of a solve. ``lr`` may be an old release, with fewer exceptions."""
     unstable = tuple(getattr(lr, name, ()) for name in ("BlowUpError", "ConvergenceError"))
     if isinstance(error, unstable):
         return Cause.INSTABILITY

@@ -131,7 +131,8 @@ def for_asv(file: str, study: str) -> type:
             self._files_noted = -1
 
         def work(self) -> tuple[int, bool]:
-            return self.call.problem.shape[0], not hasattr(self.call().final, "rank")
+            assert self._first is not None
+            return self.call.problem.shape[0], not hasattr(self._first.solution.final, "rank")
 
         def ending_of(self, error: Exception) -> Ending:
             outcome = self._loader.outcome_of(error)

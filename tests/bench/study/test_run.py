@@ -8,7 +8,6 @@ import pytest
 from helpers import ROOT, run_cli
 from study_folders import (
     FOLLOWED,
-    LOGGED,
     OWN,
     SOLVES_A_CASE,
     VERIFIED,
@@ -20,13 +19,6 @@ from study_folders import (
 )
 
 import lrsolvers as lr
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "own.py").write_text(OWN)
-    (tmp_path / "study.toml").write_text(LOGGED)
-    return tmp_path
 
 
 @pytest.mark.slow

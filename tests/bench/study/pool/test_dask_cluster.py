@@ -5,8 +5,6 @@ from types import SimpleNamespace
 import pytest
 from study_folders import (
     FOLLOWED,
-    LOGGED,
-    OWN,
     SOLVES_A_CASE,
     VERIFIED,
     compare,
@@ -18,13 +16,6 @@ from study_folders import (
 
 import lrsolvers as lr
 from lrsolvers.bench.report.render import formatting
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "own.py").write_text(OWN)
-    (tmp_path / "study.toml").write_text(LOGGED)
-    return tmp_path
 
 
 @pytest.mark.slow
