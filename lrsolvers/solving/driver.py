@@ -36,7 +36,7 @@ from lrsolvers.solving.error_control.budget import GivesWay, Watch
 from lrsolvers.solving.error_control.choice import Candidate, choices
 from lrsolvers.solving.error_control.estimate import UNRELATED
 from lrsolvers.solving.error_control.facts import Facts
-from lrsolvers.solving.error_control.passes import Task
+from lrsolvers.solving.error_control.passes import MOST_COST_OF_UNITS, Task
 from lrsolvers.solving.error_control.refinement import refine
 from lrsolvers.solving.error_control.scan import Scanner
 from lrsolvers.solving.magnification import NeedsPrecision
@@ -81,6 +81,8 @@ class _Answer(NamedTuple):
     is_final: bool = True
     #: A bound on the relative error that rescaled states may have cost; 0 if that is negligible.
     rescaling_error: float = 0.0
+    #: At given steps: max ‖Z‖/‖X‖, for the rescaled solution Z and the user's X.
+    cost_of_units: float = 1.0
 
 
 def solve(
@@ -313,6 +315,10 @@ def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -
         return _solve_with(as_given, request, choice)
     try:
         rescaled = _solve_with(units, request, choice)
+        if request.rule.rtol and _SAME_SIZE < rescaled.cost_of_units <= MOST_COST_OF_UNITS:
+            # The user's rtol is relative to X, so that of Z must be smaller by their ratio.
+            rule = replace(request.rule, rtol=request.rule.rtol / rescaled.cost_of_units)
+            rescaled = _solve_with(units, replace(request, rule=rule), choice)
     except (BlowUpError, ConvergenceError):
         return _solve_with(as_given, request, choice)
     if not rescaled.rescaling_error:
@@ -328,13 +334,13 @@ def _in_the_best_units(problem: Problem, request: _Request, choice: Candidate) -
     return rescaled if 3 * rescaled.rescaling_error < min(gap, UNRELATED) else plain
 
 
-def _rescaling_error(run: Run, result: Pass) -> float:
+def _rescaling_error(run: Run, result: Pass, cost: float) -> float:
     """At given steps: all that was discarded or rounded of Z, relative to the user's X."""
     ranks, peak = result.record.ranks, float(result.norms.max())
     lost = ranks.initial_error + ranks.discarded + result.record.normal.left_out
     # A rank that is too small for Z may do for X: the best approximation depends on the units.
     is_cut = not ranks.rule.adaptive and lost > _HARMLESS_LOSS * peak
-    if (cost := result.cost_of_units(run)) <= _SAME_SIZE and not is_cut:
+    if cost <= _SAME_SIZE and not is_cut:
         return 0.0
     return cost * (lost + result.steps * ranks.rule.allowance(peak)) / peak
 
@@ -362,8 +368,9 @@ def _solve_with(
                 run.record.listener = ShowsProgress(bar)
                 result = march(run, method, grid, watched=True)
                 solution = at_steps(run, method, result, grid.due)
-                error = _rescaling_error(run, result) if units.is_rescaled else 0.0
-                return _Answer(solution, result.record.warnings, rescaling_error=error)
+                cost = result.cost_of_units(run)
+                error = _rescaling_error(run, result, cost) if units.is_rescaled else 0.0
+                return _Answer(solution, result.record.warnings, True, error, cost)
             assert request.scanner is not None
             task = Task(request.t_eval, request.max_steps, request.scanner)
             outcome = refine(run, choice, task, Watch(run, choice.budget, task.max_steps, bar))

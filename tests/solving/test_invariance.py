@@ -102,3 +102,13 @@ def test_units_of_a_control_problem(rng, spread, input_unit, m):
         d[:, None] * A / d, d[:, None] * B * input_unit, C / d, 2, R=input_unit**2
     )
     assert rel(lr.solve(scaled, accuracy=1e-8).gains[0] * input_unit, plain / d) < 2e-8
+
+
+def test_the_rank_tolerance_of_a_rescaled_problem_is_relative_to_the_users_solution():
+    rng = np.random.default_rng(55673156)
+    A, U, F = model(rng, 6)
+    d = 10.0 ** (2 * rng.integers(-1, 2, 6))[:, None]
+    method = "exponential-galerkin"
+    plain = solved(method, A, lr.Source(gram(F)), gram(U))
+    found = solved(method, d * A.toarray() / d.T, lr.Source(gram(d * F)), gram(d * U))
+    assert rel(found, d * plain * d.T) < 1e-7

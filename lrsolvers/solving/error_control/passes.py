@@ -38,7 +38,7 @@ _MOST_COMPARED = 32
 # The last pass may take this many steps for each of the longest that a guard allows.
 _REFINEMENT = 8
 # Steps that are chosen for a rescaled solution this much larger than X do not follow X any more.
-_MOST_COST_OF_UNITS = 1e4
+MOST_COST_OF_UNITS = 1e4
 
 
 class Unstable(BlowUpError):
@@ -124,7 +124,7 @@ class Passes:
             self.misses_a_pulse = steps > self.task.max_steps
             self.longest = longest if self.misses_a_pulse else min(longest, pulses.narrowest)
         cost_of_units = first.cost_of_units(self.run)
-        if cost_of_units > min(_MOST_COST_OF_UNITS, max(1.0, self.accuracy / NEGLIGIBLE)):
+        if cost_of_units > min(MOST_COST_OF_UNITS, max(1.0, self.accuracy / NEGLIGIBLE)):
             raise ConvergenceError("the solution lies in the states that were scaled up")
         self._growth = self._probe(first.samples, self._first_growth)
         self._allow_for_growth(first.times, first.norms, cost_of_units)
