@@ -15,7 +15,13 @@ from lrsolvers.equation.problem import Problem
 from lrsolvers.equation.source import Source
 from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.problems.control import lyapunov, riccati
-from lrsolvers.problems.grids import derivative, laplacian, points, variable_diffusion
+from lrsolvers.problems.grids import (
+    derivative,
+    laplacian,
+    points,
+    spectral_laplacian,
+    variable_diffusion,
+)
 from lrsolvers.validate import Array
 
 P = ParamSpec("P")
@@ -164,7 +170,9 @@ def random_lyapunov(
 
 
 @built_in
-def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem:
+def cubic(
+    m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3, operator: str = "differences"
+) -> Problem:
     """The paper's v' = αΔv + v³ on the unit square. At α = 1/50 it blows up near t = 0.75.
 
     Parameters
@@ -175,6 +183,9 @@ def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem
         The diffusion α, which scales the stiffness.
     t_end : float, optional
         The span is [0, t_end].
+    operator : {"differences", "permuted", "spectral"}, optional
+        The structure of A: three-point differences; the same in red–black order, which is sparse
+        but has no fast transform; or a sine series, which is dense.
 
     Returns
     -------
@@ -195,9 +206,16 @@ def cubic(m: int = 500, alpha: float = 1 / 50, *, t_end: float = 0.3) -> Problem
     >>> lr.problems.cubic(m=20).shape
     (20, 20)
     """
-    x = points(m)
+    x, A = points(m), laplacian(m)
+    if operator == "permuted":
+        order = np.r_[0:m:2, 1:m:2]
+        x, A = x[order], A[order][:, order]
+    elif operator == "spectral":
+        A = spectral_laplacian(m)
+    elif operator != "differences":
+        raise validate.unknown("operator", operator, ["differences", "permuted", "spectral"])
     X0 = _symmetric([4 * x * (1 - x)], [1.0])
-    return Problem(alpha * laplacian(m), Polynomial([0, 0, 0, 1]), X0, (0.0, t_end))
+    return Problem(alpha * A, Polynomial([0, 0, 0, 1]), X0, (0.0, t_end))
 
 
 @built_in

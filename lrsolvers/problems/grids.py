@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.fft import dst
 
 from lrsolvers.validate import Array
 
@@ -21,6 +22,13 @@ def stencil(m: int, below: Any, centre: Any, above: Any) -> Any:
 
 def laplacian(m: int, length: float = 1.0) -> Any:
     return stencil(m, 1.0, -2.0, 1.0) * ((m + 1) / length) ** 2
+
+
+def spectral_laplacian(m: int) -> Array:
+    """The second derivative of the sine series through the points, as a dense matrix."""
+    sines = dst(np.eye(m), 1, norm="ortho")
+    A = dst(-((np.pi * np.arange(1, m + 1)) ** 2) * sines, 1, norm="ortho")
+    return (A + A.T) / 2
 
 
 def derivative(m: int) -> Any:

@@ -32,6 +32,8 @@ class ReactionDiffusion:
     X0: Factors
     reaction: Callable[[Array], Array]
     t_end: float
+    #: Δ is by "differences", by those in red–black order ("permuted"), or "spectral".
+    operator: str = "differences"
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,12 @@ def forced_heat(m: int, alpha: float = 1.0, t_end: float = 0.3) -> ForcedDiffusi
     return ForcedDiffusion(alpha, X0, Q, t_end, steady=2.0, swing=1.0, frequency=10.0)
 
 
-def cubic(m: int, alpha: float = 0.02, t_end: float = 0.3) -> ReactionDiffusion:
-    return ReactionDiffusion(alpha, _gram(_x(m) - _x(m) ** 2, 16.0), lambda v: v * v * v, t_end)
+def cubic(
+    m: int, alpha: float = 0.02, t_end: float = 0.3, operator: str = "differences"
+) -> ReactionDiffusion:
+    return ReactionDiffusion(
+        alpha, _gram(_x(m) - _x(m) ** 2, 16.0), lambda v: v * v * v, t_end, operator
+    )
 
 
 def allen_cahn(m: int, alpha: float = 0.01, t_end: float = 2.0) -> ReactionDiffusion:

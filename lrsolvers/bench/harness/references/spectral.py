@@ -78,7 +78,8 @@ def _phi_functions(z: Array) -> list[Array]:
 def _krogstad(p: ReactionDiffusion, modes: int, steps: int) -> Array:
     """Find the leading sine coefficients of X(T) by Krogstad's fourth-order method."""
     m, X0, h = len(p.X0.U), _sine(p.X0), p.t_end / steps
-    rates = p.diffusion * _rates(m)[:modes]
+    exact_rates = -((np.pi * np.arange(1, m + 1)) ** 2)
+    rates = p.diffusion * (exact_rates if p.operator == "spectral" else _rates(m))[:modes]
     z = h * np.add.outer(rates, rates)
     (half, q1, q2, _), (whole, p1, p2, p3) = _phi_functions(z / 2), _phi_functions(z)
     scale = (modes + 1) / (m + 1)
@@ -125,4 +126,6 @@ def reaction_diffusion(problem: ReactionDiffusion) -> Reference:
     P, s, Qh = np.linalg.svd(c)
     rank, rest = int(np.sum(s > 1e-15 * s[0])), ((0, m - modes), (0, 0))
     X = Factors(np.pad(P[:, :rank], rest), np.diag(s[:rank]), np.pad(Qh[:rank].conj().T, rest))
-    return Reference(_sine(X), max(in_time + (0 if modes == m else in_space), ROUNDING))
+    X, rows = _sine(X), np.r_[0:m:2, 1:m:2] if problem.operator == "permuted" else slice(None)
+    X = Factors(X.U[rows], X.S, X.V[rows])
+    return Reference(X, max(in_time + (0 if modes == m else in_space), ROUNDING))
