@@ -51,6 +51,13 @@ def one_blas_thread() -> Iterator[None]:
         _owner.release()
 
 
+@contextmanager
+def blas_as_set() -> Iterator[None]:
+    """Meanwhile solves leave BLAS the threads that it has."""
+    with _owner:
+        yield
+
+
 def map_blocks(f: Callable[[Item], Result], blocks: Sequence[Item], entries: int) -> list[Result]:
     """f of each block, in order. ``entries`` is the size of the data that they go through."""
     pool, count = _helpers.get() or (None, 1)

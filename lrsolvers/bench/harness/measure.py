@@ -18,9 +18,14 @@ from .yardsticks import yardstick
 _RELATIVE_TIME = Stopping(within=1.03, fewest_to_know=8)
 
 
+def usable_threads(count: int) -> int:
+    """More threads than processors only get in each other's way."""
+    return min(count, os.cpu_count() or 1)
+
+
 def pin_threads(count: int = 1) -> Any:
     """Hold the BLAS to this many threads, from now on or for a ``with`` block."""
-    return threadpool_limits(limits=count)
+    return threadpool_limits(limits=usable_threads(count))
 
 
 def _waited() -> float:

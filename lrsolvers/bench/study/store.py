@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from lrsolvers.bench.harness import machine
 from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.harness.machine import Machine, format_date
+from lrsolvers.bench.harness.measure import usable_threads
 from lrsolvers.bench.harness.memory_use import MemoryUse
 from lrsolvers.bench.study.outcome import Failed, NoResult, Ok, Outcome, RunResult
 from lrsolvers.bench.study.protocol import Result, Task
@@ -41,7 +42,7 @@ class Invocation:
     @classmethod
     def here(cls, threads: int) -> "Invocation":
         # The number of threads is certain only for a BLAS that threadpoolctl sees.
-        here = replace(_this_machine(), threads=_this_machine().threads and threads)
+        here = replace(_this_machine(), threads=_this_machine().threads and usable_threads(threads))
         return cls(here, format_date(datetime.now(UTC)), secrets.token_hex(6))
 
 

@@ -29,6 +29,7 @@ from lrsolvers.bench.study.user_code.commit_tree import Tree
 from lrsolvers.bench.study.worker import tasks
 from lrsolvers.bench.study.worker.loader import Loader, OtherProblem
 from lrsolvers.files.records import to_json, to_record
+from lrsolvers.linalg.threads import blas_as_set
 
 # Before these, a problem's reference is found, so that the user's method cannot affect it.
 _NEEDING_A_REFERENCE = (protocol.RUN.name, protocol.SIGNALS.name)
@@ -67,7 +68,12 @@ class _Server:
             self._methods_seen.add(job.method.name)
             gc.collect()
             gc.freeze()  # or each collection before a timing would walk all of SciPy
-        with measure.pin_threads(job.threads) if job.threads > 1 else contextlib.nullcontext():
+        with contextlib.ExitStack() as stack:
+            if job.threads > 1:
+                stack.enter_context(measure.pin_threads(job.threads))
+                # Our low-rank methods share out blocks of rows instead, among as many threads.
+                if job.method.owner or not (job.method.low_rank or job.method.is_automatic):
+                    stack.enter_context(blas_as_set())
             if job.method.owner and name in _NEEDING_A_REFERENCE:
                 tasks.has_reference(context)
             result = tasks.HANDLERS[name](context)
