@@ -123,5 +123,9 @@ class MemoryUse(NamedTuple):
 
 
 def of_call(call: Callable[[], object]) -> MemoryUse:
-    """Take both measures of a call that has run before."""
-    return MemoryUse(memory_bytes(call), allocated_bytes(call))
+    """Take both measures of a call that has run before.
+
+    A small solve can fit into pages that the process holds already, so what is traced is a floor.
+    """
+    resident, traced = memory_bytes(call), allocated_bytes(call)
+    return MemoryUse(None if resident is None else max(resident, traced), traced)

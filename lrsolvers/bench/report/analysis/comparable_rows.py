@@ -118,6 +118,13 @@ def comparable(table: pd.DataFrame) -> Comparable:
     """Prepare a table for a comparison. Of a history, each case's latest row is taken."""
     table, versions = told_apart(without_copied_rows(table))
     table = _with_steady_times(without_diverged(in_order_of_history(table)))
+    # A small solve may add no page, but it never needs less than what is traced.
+    traced = table["allocated_bytes"].fillna(0)
+    table = table.assign(
+        memory_bytes=table["memory_bytes"].mask(
+            table["memory_bytes"].fillna(traced) < traced, traced
+        )
+    )
     table = table.assign(timing=table["timing"].where(table["timing"] != "", table["source"]))
     table, seeds = across_seeds(latest(table, [*MACHINE, "timing", *CASE, "variant", "solve_seed"]))
     table = table.assign(instance=keys_of(table, INSTANCE), asked=cases_as_asked(table))
