@@ -9,6 +9,13 @@ import numpy as np
 
 from lrsolvers.bench.harness.accuracy import Solve
 from lrsolvers.bench.harness.references.reference import distance
+from lrsolvers.integrators import (
+    AffineStrang,
+    LieTrotter,
+    LieTrotterPublished,
+    LowRankStrangPublished,
+)
+from lrsolvers.integrators.base import Integrator, StrangSplitting
 from lrsolvers.integrators.run import Run
 from lrsolvers.integrators.splitting.full_strang import FullStrang
 from lrsolvers.validate import Array
@@ -19,7 +26,7 @@ _RTOL = 1e-11
 class ErrorBudget(NamedTuple):
     """Relative errors at the end of the span. Each field is a column of the table of results."""
 
-    #: That of Strang splitting on the full matrix, with the exact flow of G.
+    #: That of the same splitting on the full matrix, with the exact flow of G.
     error_splitting: float
     #: What the inner scheme adds in place of that flow.
     error_inner: float
@@ -47,14 +54,38 @@ class _ExactSubsteps(FullStrang):
         return found.y[:, -1].reshape(state.shape)
 
 
+class _LieSplitting(Integrator):
+    """Lie–Trotter splitting on the full matrix: the substep of a Strang splitting, then A."""
+
+    low_rank = False
+
+    def __init__(self, strang: FullStrang) -> None:
+        self._strang = strang
+
+    def step(self, run: Run, t: float, h: float, state: Array) -> Array:
+        return run.flow(h, self._strang.nonlinear(run, t, h, state))
+
+
+_LIE, _STRANG = (LieTrotter, LieTrotterPublished), (StrangSplitting, LowRankStrangPublished)
+
+
+def has_budget(method: object) -> bool:
+    """Whether it splits A from all of G. Affine Strang has a part of G in its flow."""
+    return isinstance(method, (*_LIE, *_STRANG)) and not isinstance(method, AffineStrang)
+
+
 def error_budget(solve: Solve) -> ErrorBudget:
     """Measure the parts, by three solves on the full matrix and one at low rank."""
-    problem, reference, full = solve.problem, solve.reference(), replace(solve, method=FullStrang())
+    problem, reference = solve.problem, solve.reference()
+    full, exact = (
+        replace(solve, method=_LieSplitting(strang) if isinstance(solve.method, _LIE) else strang)
+        for strang in (FullStrang(), _ExactSubsteps())
+    )
     with warnings.catch_warnings(action="ignore"):
         low = solve.with_options(t_eval=problem.t_span[:1])()
         truncated = copy.copy(problem)
         truncated.X0 = low.states[0]
-        split, from_exact = replace(solve, method=_ExactSubsteps())().final, full().final
+        split, from_exact = exact().final, full().final
         from_truncated = replace(full, problem=truncated)().final
     return ErrorBudget(
         error_splitting=reference.relative_error(split),
