@@ -4,6 +4,7 @@ The values are in the harness's `axes`, since `lrsolvers compare` runs the same 
 """
 
 from .common import Solves
+from .harness.asv_suite import attributes
 from .harness.axes import AXES, METHODS
 from .harness.case import Case
 
@@ -35,8 +36,36 @@ class AlongRank(_Along):
     params = [list(METHODS), list(AXES["AlongRank"].values), [AXES["AlongRank"].held]]
 
 
+class _AlongGrid(_Along):
+    """Stiffness, by refining the grid. AlongSize has the costs that go with that."""
+
+    time_run = track_relative_time = track_memory = track_allocated = None
+
+    @attributes(unit="observed order")
+    def track_order(self, *_: object) -> float:
+        return self.observed_order()
+
+
+class AlongGridCubic(_AlongGrid):
+    """The cubic problem, whose G fits the boundary."""
+
+    param_names = ["method", "m", "case"]
+    params = [list(METHODS), list(AXES["AlongGridCubic"].values), [AXES["AlongGridCubic"].held]]
+
+
+class AlongGridForcedHeat(_AlongGrid):
+    """A source that does not fit the boundary, which costs Strang splitting its second order."""
+
+    param_names = ["method", "m", "case"]
+    params = [
+        list(METHODS),
+        list(AXES["AlongGridForcedHeat"].values),
+        [AXES["AlongGridForcedHeat"].held],
+    ]
+
+
 class AlongStiffness(_Along):
-    """The cubic problem, with the diffusion α over five decades."""
+    """A sweep of the diffusion α of the cubic problem, which changes the equation."""
 
     param_names = ["method", "alpha", "case"]
     params = [list(METHODS), list(AXES["AlongStiffness"].values), [AXES["AlongStiffness"].held]]

@@ -87,7 +87,7 @@ class RankRandom(Solves):
 
 
 class StiffnessCubic(Solves):
-    """The cubic problem, with τ‖A‖ over six decades."""
+    """The cubic problem, with α over six decades."""
 
     param_names = ["case", "method", "alpha"]
     params = [
@@ -98,7 +98,7 @@ class StiffnessCubic(Solves):
 
 
 class StiffnessForced(Solves):
-    """A heat equation that a source sustains, with τ‖A‖ over six decades."""
+    """A heat equation that a source sustains, with α over six decades."""
 
     param_names = ["case", "method", "alpha"]
     params = [
@@ -109,7 +109,7 @@ class StiffnessForced(Solves):
 
 
 class StiffnessRandom(Solves):
-    """Random data, on which splitting loses its order, with τ‖A‖ over six decades."""
+    """Random data, on which splitting loses its order, with α over six decades."""
 
     param_names = ["case", "method", "alpha"]
     params = [

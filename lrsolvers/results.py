@@ -19,7 +19,7 @@ MethodLike = Integrator | type[Integrator] | str | dict[str, object]
 
 def compare(
     problems: ProblemLike | Sequence[ProblemLike] | None,
-    methods: MethodLike | Sequence[MethodLike],
+    methods: MethodLike | Sequence[MethodLike] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -41,7 +41,8 @@ def compare(
         built-in problem, or ``"FILE.py:NAME"``. A dict has the keys of a study's entry, with any of
         the others as its name: ``{"name": problem, "label": "mine"}``.
     methods : Integrator, its class, str or dict; or a list of them
-        Likewise, as in ``{"name": MyMethod, "options": {"theta": [0.5, 1]}, "rtol": 1e-8}``.
+        Likewise, as in ``{"name": MyMethod, "options": {"theta": [0.5, 1]}, "rtol": 1e-8}``. With
+        ``axes=True`` they may be left out, for those of the first page.
     out : str or path, optional
         A folder for the results and their report. A later call resumes from it, and measures again
         whatever has been redefined.
@@ -60,6 +61,8 @@ def compare(
         cheapest; or ``steps`` and ``rank`` for a grid. The others are ``m``, ``stiffness``,
         ``repeats``, ``time_limit`` in seconds, ``memory_limit`` in MB, ``threads`` and ``title``.
         ``seeds`` is a count or a list of seeds for `solve`, and gives a row for each.
+        ``axes=True`` varies the size, the rank and the steps in turn, and chooses from trial solves
+        those that you do not give. ``profile=True`` measures where each solve spends its time.
 
     Returns
     -------

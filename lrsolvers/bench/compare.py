@@ -17,6 +17,7 @@ from lrsolvers.bench.results.csv_file import to_csv
 from lrsolvers.bench.results.loading import UNFINISHED_FILE
 from lrsolvers.bench.results.rows import StoredRun
 from lrsolvers.bench.results.table import to_table
+from lrsolvers.bench.study.choose_axes import with_chosen_axes
 from lrsolvers.bench.study.plan import identified, plan
 from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.run import RunOptions, exclusive, run_study
@@ -74,6 +75,13 @@ def planned(
     keys: Document, earlier: str | os.PathLike[str] | None, out: Path | None, pool: WorkerPool
 ) -> tuple[Document, list[Job], Against | None]:
     """Return the study and its jobs; and the comparison that it joins, if one is named."""
+    if earlier is not None and keys.get("axes"):
+        raise ValueError("axes chooses its own cases, so it cannot join another comparison")
+    if keys.get("axes"):
+        with tempfile.TemporaryDirectory() as scratch:
+            ownership.require_own(folder := out or Path(scratch), ownership.OF_STUDY)
+            with exclusive(folder):
+                keys = with_chosen_axes(keys, folder, pool)
     if earlier is None:
         jobs = plan(keys, pool)
         return keys, identified(jobs, pool) if out else jobs, None
@@ -97,6 +105,8 @@ def compare(
         raise ValueError("a scheduler needs out=, a folder that its workers can read")
     if earlier is None and problems is None:
         raise TypeError("problems may be None only with against=")
+    if methods is None and not keys.get("axes"):
+        raise TypeError("methods may be left out only with axes=True")
     with contextlib.ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).resolve()
         keys = study_keys(problems, methods, keys, folder / "objects")

@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from lrsolvers.bench.study.spec.schema import Document
 
 _CASES = ("problems", "methods", "m", "rank", "stiffness", "steps", "targets")
-_OVERRIDES = (*_CASES, "seeds", "repeats", "time_limit", "memory_limit", "threads")
+_OVERRIDES = (
+    *_CASES,
+    "axes",
+    "profile",
+    "seeds",
+    "repeats",
+    "time_limit",
+    "memory_limit",
+    "threads",
+)
 _DEFAULT_HELP = "default: the three integrators by size, rank and stiffness, into out/overview"
 _DEFAULT_FOLDER = Path("out/overview")
 
@@ -47,6 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--problem", dest="problems", metavar="NAME", help="a name, or FILE.py:NAME", **several)
     add("--method", dest="methods", metavar="NAME", help="a name, or FILE.py:NAME", **several)
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    add("--axes", help="the first page: vary the size, the rank and the steps in turn", **switch)
+    add("--profile", help="measure where each solve spends its time", **switch)
     add("--m", type=int, **several)
     add("--rank", type=_rank, help="integers, or adaptive", **several)
     add("--stiffness", type=float, metavar="ALPHA", help="values of the diffusion alpha", **several)
@@ -86,7 +98,11 @@ def _study(options: argparse.Namespace) -> Document:
         return {"methods": own["methods"], "problems": labels} | changes
     if options.study:
         return schema.overridden(schema.read_document(options.study), changes)
-    if not chooses_cases:
+    if options.axes and options.problems:
+        own = {"title": ", ".join(name.rpartition(":")[2] for name in options.problems)}
+        own |= {"axes": True, "problems": options.problems}
+        return schema.overridden(schema.checked_document(own, Path.cwd()), changes)
+    if options.axes or not chooses_cases:
         return schema.overridden(default.default_study(), changes)
     if "problems" in changes:
         changes["title"] = "Comparison"

@@ -3,7 +3,7 @@
 import pytest
 import suites
 from checkout_benchmarks.harness import axes, endings, machine, measure, memory_use, pytest_suite
-from checkout_benchmarks.harness.accuracy import accuracy_of
+from checkout_benchmarks.harness.accuracy import accuracy_of, observed_order
 from checkout_benchmarks.harness.case import Case
 from checkout_benchmarks.workloads import workload
 
@@ -23,6 +23,8 @@ CASES = [
 STEP_ERRORS = {
     "AlongSize": (1e-2, 1e-3),
     "AlongRank": (5e-2, 1e-2),
+    "AlongGridCubic": (1e-2, 1e-3),
+    "AlongGridForcedHeat": (0.4, 4e-2),
     "AlongStiffness": (4e-2, 6e-3),
     "AlongSteps": (2e-2, 3e-3),
     "Quick": (5e-3, 5e-3, 5e-3),
@@ -71,6 +73,8 @@ def test_case(benchmark, name, case):
         call = workload(lr, case)
         first = measure.solved(call)
         columns |= {} if name == "Kernels" else accuracy_of(call, first).columns()
+        if name.startswith("AlongGrid"):
+            columns["observed_order"] = observed_order(call, columns["error"])
         if ending := endings.divergence(columns.get("error")):
             columns["error"] = None
         else:

@@ -5,7 +5,7 @@ from pathlib import Path
 import marks
 
 import lrsolvers as lr
-from lrsolvers.bench.report.analysis import along_axes, ranking
+from lrsolvers.bench.report.analysis import ranking
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Bullets, Table
@@ -45,10 +45,9 @@ def headline():
 
 
 def findings():
-    """Those on low-rank Strang's lead, on the rank and on the stiffness."""
-    rows = comparable(lr.load_results(ROOT / "reports/overview")).rows
-    lead, _, *others = overview.findings(along_axes.widest(rows))
-    return Bullets([lead, *others]).markdown()
+    """The advice that opens the overview."""
+    topics = overview.topics(comparable(lr.load_results(ROOT / "reports/overview")).rows)
+    return Bullets([text for topic in topics for text in topic.leading if text]).markdown()
 
 
 def rewritten(text):

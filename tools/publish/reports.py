@@ -92,7 +92,7 @@ PARTS = {
         study, "comparison", ["reports/study.toml"], "Which integrator for a stiff matrix equation?"
     ),
     "atlas": partial(
-        study, "atlas", ["reports/atlas.toml"], "Who wins across size, rank and stiffness?"
+        study, "atlas", ["reports/atlas.toml"], "Who wins across size, rank and the diffusion α?"
     ),
     "reproduction": reproduction,
     "history": history,

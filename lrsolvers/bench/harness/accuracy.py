@@ -126,15 +126,17 @@ def accuracy_of(solve: Solve, done: measure.Solved | None = None) -> Accuracy:
     )
 
 
-def observed_order(solve: Solve, error: float) -> float:
-    """Return log₂ of the ratio of ``error`` to that at twice the steps.
+def observed_order(solve: Solve, error: float | None = None) -> float | None:
+    """Return log₂ of the ratio of a solve's error to that at twice the steps.
 
-    It is zero if the rank or the reference limits the error, and not the step.
+    It is None if there are no given steps, or if the second error is unknown or the reference's.
     """
+    if "steps" not in solve.options:
+        return None
     finer = accuracy_of(solve.with_options(steps=2 * solve.options["steps"]))
     if finer.error is None or finer.error == finer.reference_error:
-        return 0.0
-    return order if (order := math.log2(error / finer.error)) >= _LEAST_ORDER else 0.0
+        return None
+    return math.log2((error or accuracy_of(solve).error or math.nan) / finer.error)
 
 
 def gate_signals(call: Callable[[], object]) -> dict[str, float]:
@@ -145,5 +147,6 @@ def gate_signals(call: Callable[[], object]) -> dict[str, float]:
         found = accuracy_of(call)
         signals |= {"error": found.error} | {key: found.counts.get(key) for key in WORK_COUNTS}
         if found.error is not None and "steps" in call.options:
-            signals["order"] = observed_order(call, found.error)
+            order = observed_order(call, found.error) or 0.0
+            signals["order"] = order if order >= _LEAST_ORDER else 0.0
     return {key: float(value) for key, value in signals.items() if value is not None}

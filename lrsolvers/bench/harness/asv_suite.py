@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from . import asv_notes, endings, machine, measure, memory_use
-from .accuracy import accuracy_of
+from .accuracy import accuracy_of, observed_order
 from .case import Case
 from .endings import Cause, Ending
 
@@ -134,6 +134,11 @@ class CaseBenchmark(ABC):
             found = accuracy_of(self.call, self._first)
         self.note(**found.columns())
         return math.nan if found.error is None else found.error
+
+    def observed_order(self) -> float:
+        with self.noting_failure():
+            order = observed_order(self.call)
+        return math.nan if order is None else order
 
     def reference_error(self) -> float:
         try:

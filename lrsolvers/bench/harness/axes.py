@@ -54,7 +54,15 @@ AXES = {
     ),
     # The solution of cubic has a rank of about 7, beyond which a step costs no more.
     "AlongRank": Axis("rank", (2, 4, 8, 16, 32), "problem=allen_cahn alpha=0.001 m=511 steps=10"),
-    # τ‖A‖₁ runs from 0.16 to 16000.
+    # Stiffness is ‖A‖ for one equation, so it grows as the grid is refined. The G of cubic vanishes
+    # on the boundary, and that of forced_heat does not.
+    "AlongGridCubic": Axis(
+        "m", (15, 63, 127, 255, 1023, 8191), "problem=cubic alpha=0.02 rank=5 steps=10"
+    ),
+    "AlongGridForcedHeat": Axis(
+        "m", (7, 15, 63, 255, 1023), "problem=forced_heat alpha=1.0 rank=7 steps=20"
+    ),
+    # A sweep of α, which changes the equation. Stored histories know it by this name.
     "AlongStiffness": Axis(
         "alpha", (2e-5, 2e-4, 2e-3, 2e-2, 0.2, 2.0), "problem=cubic m=255 rank=5 steps=10"
     ),

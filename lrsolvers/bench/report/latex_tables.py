@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
-from lrsolvers.bench.report.analysis.grouping import Run, groups, with_labels
+from lrsolvers.bench.report.analysis.grouping import MEMORY, Run, groups, memory_column, with_labels
 from lrsolvers.bench.report.analysis.orders import observed_orders
 from lrsolvers.bench.report.analysis.ranking import races_of
 from lrsolvers.bench.report.render import formatting, latex
-from lrsolvers.bench.results.columns import INSTANCE, SERIES
+from lrsolvers.bench.results.columns import INSTANCE, PROBLEM, SERIES
 
 
 def _error(run: Run) -> str:
@@ -34,15 +34,18 @@ def _errors(title: str, rows: pd.DataFrame) -> str:
     return latex.tabular(f"{title}: error (observed order)", header, lines)
 
 
-def _at_tolerances(title: str, rows: pd.DataFrame) -> str:
-    """Tabulate the methods that pick their own steps."""
-    cells = lambda run: [
-        latex.escaped(formatting.method(run)),
-        _error(run),
-        formatting.duration(run["time"]),
-    ]
+def _runs(title: str, rows: pd.DataFrame) -> str:
+    """Tabulate runs one to a line: a sweep of the size or the rank, or of a tolerance."""
+    memory, lines = memory_column(rows), []
+    swept = [key for key in ("m", "alpha") if rows[key].nunique() > 1]
+    for _, run in rows.iterrows():
+        name = ", ".join(filter(None, [run["method"], run["options"]]))
+        given = ("" if pd.isna(run[key]) else f"{run[key]:g}" for key in (*swept, "steps", "rank"))
+        costs = formatting.duration(run["time"]), formatting.megabytes(run[memory])
+        lines.append([latex.escaped(name), *given, *costs, _error(run)])
+    axes = (latex.escaped(formatting.symbol(key)) for key in swept)
     return latex.tabular(
-        title, ["method", "error", "time"], [cells(run) for _, run in rows.iterrows()]
+        title, ["method", *axes, "steps", "rank", "time", MEMORY[memory], "error"], lines
     )
 
 
@@ -61,19 +64,32 @@ def _costs(title: str, rows: pd.DataFrame) -> str:
     )
 
 
-def _of_instance(rows: pd.DataFrame, setup: str) -> Iterator[str]:
-    first, is_searched = rows.iloc[0], rows["target"].notna()
-    title = ". ".join(filter(None, [formatting.problem(first), setup]))
-    has_steps = rows["steps"].notna() & ~is_searched
-    # A method that declines a searched problem has neither a target nor steps.
-    is_searched |= is_searched.any() & ~has_steps & (rows["status"] != "ok")
-    kinds = (_costs, is_searched), (_errors, has_steps), (_at_tolerances, ~is_searched & ~has_steps)
-    return (table(title, rows[chosen]) for table, chosen in kinds if chosen.any())
+def _of_problem(rows: pd.DataFrame, setup: str) -> Iterator[str]:
+    title = lambda run, *without: ". ".join(
+        filter(None, [formatting.problem(run, *without), setup])
+    )
+    single_runs = []
+    for own in groups(rows, INSTANCE):
+        is_searched = own["target"].notna()
+        # A method that declines a searched problem has neither a target nor steps.
+        is_searched |= is_searched.any() & own["steps"].isna() & (own["status"] != "ok")
+        if is_searched.any():
+            yield _costs(title(own.iloc[0]), own[is_searched])
+        grid = own[~is_searched]
+        has_orders = grid.groupby(SERIES, dropna=False)["steps"].transform("nunique") > 1
+        if has_orders.any():
+            yield _errors(title(own.iloc[0]), grid[has_orders])
+        is_swept = len(rows.drop_duplicates(INSTANCE)) > 1 or own["rank"].nunique() > 1
+        single_runs.append(grid if is_swept else grid[~has_orders])
+    if len(runs := pd.concat(single_runs)):
+        yield _runs(
+            title(runs.iloc[0], *(k for k in ("m", "alpha") if runs[k].nunique() > 1)), runs
+        )
 
 
 def tables(table: pd.DataFrame) -> str:
     """See ``lrsolvers.to_latex``."""
     setups = formatting.setups(rows := comparable(table).rows)
-    instances = groups(rows, ["setup", *INSTANCE])
-    parts = (part for own in instances for part in _of_instance(own, setups[own["setup"].iloc[0]]))
+    problems = groups(rows, ["setup", *PROBLEM])
+    parts = (part for own in problems for part in _of_problem(own, setups[own["setup"].iloc[0]]))
     return "\n\n\\bigskip\n\n".join(parts) + "\n"

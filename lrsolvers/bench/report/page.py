@@ -30,7 +30,7 @@ from lrsolvers.bench.report.sections import (
 )
 from lrsolvers.bench.report.sections.layout import per_setup, section
 from lrsolvers.bench.results import problem_summaries
-from lrsolvers.bench.results.columns import CASE
+from lrsolvers.bench.results.columns import AXES_SUITE, CASE
 from lrsolvers.bench.results.csv_file import to_csv
 from lrsolvers.bench.results.problem_summaries import ProblemSummary
 from lrsolvers.bench.results.table import without_copied_rows
@@ -46,34 +46,37 @@ def _blocks(
     if changes := history.what_changed(table, over_commits[:1]):
         del over_commits[:1]
     of_grid = rows[(rows["status"] == "ok") & rows["target"].isna()]
-    drawn = lambda blocks_of, *more: per_setup(rows, lambda own: blocks_of(own, palette, *more))
-    opening = drawn(overview.opening, bool(changes))
+    drawn = lambda blocks_of, *more, of=rows: per_setup(
+        of, lambda own: blocks_of(own, palette, *more)
+    )
+    leads = overview.leads(rows, bool(changes))
+    along_axes = drawn(overview.blocks, leads)
+    # The first page has its own section for what it has searched.
+    others = rows[(rows["suite"] != AXES_SUITE) | rows["target"].isna()]
     grids = [
+        *section("Error budget", convergence.of_budgets(latest(of_grid, CASE), palette)),
         *section("Orders of convergence", convergence.of_orders(latest(rows, CASE), palette)),
         *section("Time against error", drawn(convergence.of_work)),
     ]
     details = [
-        Paragraph(provenance.how_it_was_measured(table)),
-        *section("Atlas", drawn(atlas.blocks)),
-        *section("Against other libraries", per_setup(rows, against_libraries.table)),
-        *section("The problems", drawn(problems.blocks, known)),
+        *section("Atlas", drawn(atlas.blocks, of=others)),
+        *section("Against other libraries", per_setup(others, against_libraries.table)),
+        *section("The problems", drawn(problems.blocks, known, of=others)),
     ]
-    races = who_wins.blocks(rows, palette, details)
+    measured = Paragraph(provenance.how_it_was_measured(table))
+    races = [*who_wins.blocks(others, palette, details), *which_method.blocks(others)]
     return [
         *failures.unfinished(table),
-        *opening,
+        *(along_axes if leads else []),
         *map(Paragraph, provenance.merged_and_left_out(found)),
-        *your_method.blocks(rows),
+        *your_method.blocks(others),
         *changes,
         *section("Why errors rose", [Bullets(reasons)] if reasons else []),
         *([Heading("History"), *over_commits] if over_commits else []),
-        *(grids + races if opening else races + grids),
-        *which_method.blocks(rows),
-        *section("Size, rank and stiffness", drawn(overview.other_sweeps, bool(changes))),
-        *section("Error budget", convergence.of_budgets(latest(of_grid, CASE), palette)),
+        *(grids + races if leads else races + along_axes + grids),
         *section("Cases without an error", per_setup(rows, without_errors.table)),
         *section("Failed, skipped and warned", failures.blocks(told_apart(table)[0])),
-        *section("Provenance", [provenance.machines(table)]),
+        *section("Provenance", [measured, provenance.machines(table)]),
         *provenance.users_code(rows),
     ]
 

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from lrsolvers.bench.harness.machine import Machine
+from lrsolvers.bench.harness.shares import SHARES
 
 #: ``migrate`` lists the earlier versions.
 TABLE_VERSION = 2
@@ -17,6 +18,8 @@ MOST_MEGABYTES = 200
 FEWEST_POINTS = 3
 #: The suite of a study that is followed over the commits of a user's repository.
 STUDY_SUITE = "Study"
+#: That of a study with ``axes = true``.
+AXES_SUITE = "Axes"
 
 #: One row of the table, by the names of its columns. What was not measured may be absent.
 Row = dict[str, Any]
@@ -33,6 +36,7 @@ COLUMNS = {
     **dict.fromkeys(["tol", "rtol", "tau", "order", "target", "time_limit"], "float64"),
     **dict.fromkeys(["method_version", "status", "cause", "reason"], "str"),
     **dict.fromkeys(["error", "reference_error", "best_error", "drift"], "float64"),
+    "observed_order": "float64",
     **dict.fromkeys(["invariant", "chosen", "flow"], "str"),
     **dict.fromkeys(["time", "time_q1", "time_q3", "first_time", "relative_time"], "float64"),
     **dict.fromkeys(["samples", "timing"], "str"),
@@ -41,6 +45,7 @@ COLUMNS = {
     **dict.fromkeys(["evaluations", "flow_applications", "factorizations"], "Int64"),
     **dict.fromkeys(["error_splitting", "error_inner", "error_full_strang"], "float64"),
     **dict.fromkeys(["error_initial", "error_lowrank"], "float64"),
+    **dict.fromkeys(SHARES, "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
     **dict.fromkeys(["subject", "ancestors", "files", "digest", "problem_digest"], "str"),
     "against": "str",

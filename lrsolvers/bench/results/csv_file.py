@@ -79,7 +79,11 @@ def rows_from_csv(text: str) -> list[Row]:
     delimiter, body = max(",;\t|", key=lines[first].count), io.StringIO("\n".join(lines[first:]))
     reader = csv.reader(body, delimiter=delimiter, strict=True, skipinitialspace=True)
     header = [name.strip() for name in next(reader)]
-    header = [name if name.startswith(COUNT) else name.lower() for name in header]
+    spelling = {name.lower(): name for name in COLUMNS}
+    header = [
+        name if name.startswith(COUNT) else spelling.get(name.lower(), name.lower())
+        for name in header
+    ]
     if missing := [name for name in ["format_version", *_REQUIRED] if name not in header]:
         raise ValueError(f"it lacks the columns {', '.join(missing)}")
     rows = []

@@ -31,6 +31,7 @@ _COLUMN_OF_BENCHMARK = {
     "track_memory": "memory_bytes",
     "track_allocated": "allocated_bytes",
     "track_error": "error",
+    "track_order": "observed_order",
     "track_reference_error": "reference_error",
     **{f"track_{count}": count for count in WORK_COUNTS},
 }

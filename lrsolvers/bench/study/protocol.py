@@ -65,6 +65,8 @@ MEMORY = Task("memory", Job, MemoryUse)
 REFERENCE = Task("reference", Job, bool)
 SUMMARY = Task("summary", Job, ProblemSummary)
 OVER_TIME = Task("over time", Job, list[CurvePoint])
+#: By their keys in a study, the tasks that give further columns of a row.
+EXTRAS = {name: Task(name, Job, dict[str, float]) for name in ("profile", "observed_order")}
 SIGNALS = Task("signals", Job, Signals)
 PROFILES = {signal: Task(f"profile of {signal}", Job, list[Expense]) for signal in PROFILED}
 

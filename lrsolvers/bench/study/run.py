@@ -171,8 +171,9 @@ def run_study(jobs: list[Job], folder: Path, pool: WorkerPool, how: RunOptions) 
 
             executor = DaskExecutor(how.scheduler, how.workers or 1, stack)
         study = _Study(results := Results(jobs, replay), folder, executor, how)
-        # An earlier comparison has shown that its problems have references.
-        study.measure_accuracy(jobs, references_first=how.baselines is not None)
+        # An earlier comparison, or the choice of the axes, has shown that there are references.
+        have_references = how.baselines is not None or any(job.suite for job in jobs)
+        study.measure_accuracy(jobs, references_first=have_references)
         if how.baselines and (baselines := verified(how.baselines(results.findings()))):
             results.jobs += baselines
             study.measure_accuracy(baselines)

@@ -76,7 +76,7 @@ def row_of(finding: Finding, timed: Outcome[Times] | None, invocation: Invocatio
     job, run = finding.job, run_of(finding.outcome)
     row = columns_of(finding)
     row |= machine.versions(lr) | asdict(invocation.machine) | {"target": finding.target}
-    row |= {"date": invocation.date, "timing": invocation.name}
+    row |= {"date": invocation.date, "timing": invocation.name, "suite": job.suite}
     if timed is None or run is None:
         return untimed(row)
     if not isinstance(timed, Ok):
@@ -121,7 +121,8 @@ class Results:
             invocation = timing.record.invocation or invocation
             timed = timing.record.times.get(job.key) if isinstance(finding.outcome, Ok) else None
         files = provenance.columns(job.files | finding.outcome.loaded, self._root)
-        return row_of(finding, timed, invocation) | files | self._commit
+        extras = timing.extras.get(job.key, {}) if timing and timed else {}
+        return row_of(finding, timed, invocation) | extras | files | self._commit
 
     def rows(self) -> list[Row]:
         return list(map(self._row, self.findings()))

@@ -73,6 +73,8 @@ class TimingWork:
         self.jobs = [run.job for run in self._runs]
         self.file = f"times/{name_of_timing(self.jobs)}.json"
         self.summaries: dict[ProblemInstance, ProblemSummary] = {}
+        #: By the key of a job, the columns that its ``extras`` gave.
+        self.extras: dict[str, dict[str, float]] = {}
 
     @property
     def loaded(self) -> Files:
@@ -141,6 +143,10 @@ class TimingWork:
             )
             record.final_for = wanted
             save()
+        for job in (job for job in self.jobs if isinstance(record.times[job.key], Ok)):
+            outcomes = (stored_or_asked(job, protocol.EXTRAS[name]) for name in job.extras)
+            found = (outcome.value for outcome in outcomes if isinstance(outcome, Ok))
+            self.extras[job.key] = dict(pair for columns in found for pair in columns.items())
         for job in self._followed():
             if isinstance(curve := stored_or_asked(job, protocol.OVER_TIME), Ok):
                 points = [point | {"method": job.method.label} for point in curve.value]

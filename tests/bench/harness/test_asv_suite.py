@@ -14,6 +14,7 @@ from checkout_benchmarks import axes as along
 from helpers import ROOT
 
 import lrsolvers as lr
+from lrsolvers.bench.harness import axes
 
 SETTINGS = json.loads((ROOT / "asv.conf.json").read_text())
 # With xdist's variables, pytest-benchmark would time nothing.
@@ -91,7 +92,7 @@ def collected(*flags):
 @pytest.mark.slow
 def test_from_the_root_benchmark_only_runs_the_default_suites():
     found = {re.search(r"test_case\[(\w+)", line)[1] for line in collected("--benchmark-only")}
-    assert found == {"AlongSize", "AlongRank", "AlongStiffness", "AlongSteps", "Quick"}
+    assert found == {*axes.AXES, "Quick"}
 
 
 @pytest.mark.slow

@@ -94,18 +94,6 @@ def observed_orders(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(lines, ignore_index=True)[[*shown, "observed_order"]]
 
 
-def cut_short(rows: pd.DataFrame, target: float, time: float) -> set[str]:
-    """Name the methods whose steps ended above the target, but whose trend meets it in ``time``."""
-    found = set()
-    for line in groups(rows[rows["steps"].notna()], SERIES):
-        last, (order, _) = line.sort_values("steps").iloc[-1], fitted_order(line)
-        if order is None or order < 0.3 or last["error"] <= target or last["best_error"] > target:
-            continue
-        if last["time"] * (last["error"] / target) ** (1 / order) < time:
-            found.add(last["method"])
-    return found - set(rows.loc[(rows["error"] <= target) & (rows["time"] <= time), "method"])
-
-
 class OrderReduction(NamedTuple):
     """The methods of one instance, by what became of their declared order."""
 

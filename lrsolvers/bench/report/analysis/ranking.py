@@ -16,7 +16,6 @@ from lrsolvers.bench.report.analysis.orders import step_sweeps
 from lrsolvers.bench.results import origins
 from lrsolvers.bench.results.columns import INSTANCE, PROBLEM
 
-_TARGETS_OF_A_GRID = (1e-2, 1e-4, 1e-6, 1e-8)
 # Without paired rounds, times this close cannot be told apart.
 _UNPAIRED_RESOLUTION = 1.2
 # Two or three rounds can give an interval of any width. Samples this far apart still decide.
@@ -118,32 +117,20 @@ class Race:
         return next((row for row in self.ranking[1:] if row["label"] not in level), None)
 
 
-def targets_of(rows: pd.DataFrame) -> list[float]:
-    searched = sorted(set(rows["target"].dropna()), reverse=True)
-    return searched or list(_TARGETS_OF_A_GRID)
-
-
 def _quickest(rows: pd.DataFrame, target: float) -> list[Run]:
-    """Return each method's quickest run that meets the target, the quickest first.
-
-    On a grid, noise must not recommend a higher rank, so the lowest that is not shown to be slower
-    stands for the method.
-    """
-    found = []
-    for own in groups(rows[rows["error"] <= target].sort_values("time"), ["label"]):
-        best = own.iloc[0]
-        is_lower = own["target"].isna() & (own["steps"] == best["steps"]) & own["rank"].notna()
-        lower = (run for _, run in own[is_lower.fillna(False)].sort_values("rank").iterrows())
-        level = (run for run in lower if not is_behind(run, best))
-        found.append(next(level, best))
-    return sorted(found, key=lambda run: run["time"])
+    """Return each method's quickest run that meets the target, the quickest first."""
+    met = rows[rows["error"] <= target].sort_values("time")
+    return [run for _, run in met.drop_duplicates("label").iterrows()]
 
 
 def races_of(rows: pd.DataFrame) -> list[Race]:
-    """Return the race at each target, for the rows of one instance in one set-up."""
+    """Return the race at each target, for the rows of one instance in one set-up.
+
+    A grid has no targets, and so no races.
+    """
     found, rows = [], with_labels(rows)
     entered = rows[~rows["cause"].isin(_NOT_ENTERED) & (rows["method"] != AUTOMATIC)]
-    for target in targets_of(rows):
+    for target in sorted(set(rows["target"].dropna()), reverse=True):
         # A user who asks for one error does not get the run that asked for another.
         is_automatic = (ran := timed(rows))["method"] == AUTOMATIC
         asked = ran[is_automatic & (ran["target"].fillna(target) == target)]

@@ -20,6 +20,12 @@ TARGET = "target"
 PARAMETER = "parameter "
 #: What a study gave, and no search found. Of a searched run, only its variant is given.
 GIVEN = {"rank": "given rank", "steps": "given steps", "options": "given options"}
+_TOLERANCE = r"\br?tol=\S+"
+
+
+def is_adaptive(rows: pd.DataFrame) -> pd.Series:
+    """Mark the runs whose rank was left to a tolerance."""
+    return rows["final_rank"].notna() & rows["options"].str.contains(_TOLERANCE)
 
 
 def expanded(table: pd.DataFrame) -> pd.DataFrame:
@@ -30,6 +36,9 @@ def expanded(table: pd.DataFrame) -> pd.DataFrame:
     others = [format_values({k: v for k, v in own.items() if not is_number(v)}) for own in values]
     given = {name: table[key].where(table[TARGET].isna()) for key, name in GIVEN.items()}
     given[GIVEN["options"]] = table["options"].where(table[TARGET].isna(), table["variant"])
+    # Along the rank, the runs at all tolerances form one line.
+    without_tolerance = given[GIVEN["options"]].str.replace(_TOLERANCE, "adaptive", regex=True)
+    given["kind of rank"] = given[GIVEN["options"]].mask(is_adaptive(table), without_tolerance)
     swept = dict(pd.DataFrame(numbers, table.index, dtype=float).items())
     return table.assign(**swept, **given, **{"other parameters": others})
 
@@ -41,12 +50,13 @@ def problem_axes(rows: pd.DataFrame) -> list[str]:
 def held(rows: pd.DataFrame, *axes: str) -> list[str]:
     """Name the columns that are fixed along these axes, for all methods alike."""
     keys = ["problem", "other parameters", *problem_axes(rows), TARGET, GIVEN["steps"]]
-    return [key for key in keys if key not in {GIVEN.get(axis, axis) for axis in axes}]
+    varied = {(GIVEN | {"stiffness": "m"}).get(axis, axis) for axis in axes}
+    return [key for key in keys if key not in varied]
 
 
 def series(*axes: str) -> list[str]:
     """Name the columns that tell the lines of a sweep apart."""
-    return ["method", GIVEN["options"], *([] if "rank" in axes else [GIVEN["rank"]])]
+    return ["method", *(["kind of rank"] if "rank" in axes else [GIVEN["options"], GIVEN["rank"]])]
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,7 @@ class Sweep:
 
         Where a search found several runs, the quickest.
         """
-        axis, keys = self.axes[0], series(*self.axes)
+        axis, keys = self.axes[0].replace("stiffness", "m"), series(*self.axes)
         points = self.rows.sort_values("time").drop_duplicates([*keys, axis]).sort_index()
         return [line.sort_values(axis) for line in groups(points, keys)]
 
@@ -79,16 +89,25 @@ class Sweep:
         return [Sweep(rows, axes) for rows in groups(self.rows, held(self.rows, *axes))]
 
 
+def _without_strays(rows: pd.DataFrame, axis: str) -> pd.DataFrame:
+    """Drop the single runs, from a sweep that crosses this one, of methods with a whole line."""
+    points = rows.groupby(series(axis), dropna=False)["method"].transform("size")
+    is_kept = (points > 1) | (points.groupby(rows["method"]).transform("max") == 1)
+    return rows[is_kept | (axis == "rank")]  # there a single adaptive run belongs
+
+
 def along(table: pd.DataFrame, axis: str) -> list[Sweep]:
     """Return the sweeps of a grid along one axis, the widest first."""
     rows = expanded(table[table[TARGET].isna()])
+    if axis == "rank":  # an adaptive run stands at the rank at which it ended
+        rows = rows.assign(rank=rows["rank"].fillna(rows["final_rank"]))
     keys, found = held(rows, axis, "steps"), []
     is_swept = rows.groupby(keys, dropna=False)[axis].transform("nunique") > 1
     for same in groups(rows[is_swept], keys):
         counts = sorted(set(same["steps"].dropna()), reverse=True)
         # A method that picks its own steps belongs to the sweep at any number of steps.
         parts = [same[same["steps"].fillna(count) == count] for count in counts] or [same]
-        found += [Sweep(part, (axis,)) for part in parts]
+        found += [Sweep(_without_strays(part, axis), (axis,)) for part in parts]
     return sorted((sweep for sweep in found if sweep.width > 1), key=lambda sweep: -sweep.width)
 
 

@@ -9,11 +9,12 @@ import matplotlib
 import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from lrsolvers.bench.report.analysis.grouping import MEMORY, groups, memory_column
-from lrsolvers.bench.report.analysis.sweeps import Sweep
+from lrsolvers.bench.report.analysis.sweeps import Sweep, is_adaptive
 from lrsolvers.bench.report.figures import log_plot, public
 from lrsolvers.bench.report.figures.style import Colours, Palette, handle, literal
 from lrsolvers.bench.report.render import formatting
@@ -80,13 +81,50 @@ def overview(shown: list[Sweep], palette: Colours) -> Canvas:
     return figure
 
 
+def advice(timed: list[Sweep], refinements: list[Sweep], palette: Colours) -> Canvas | None:
+    """Draw the time along each of the first sweeps, and in one panel what stiffness does."""
+    has_times = lambda sweep: sweep.width > 1 and sweep.rows["time"].notna().any()
+    panels = [([sweep], "time") for sweep in timed if has_times(sweep)]
+    if refinements:
+        has_order = all(sweep.rows["observed_order"].notna().any() for sweep in refinements)
+        panels.append((refinements, "observed_order" if has_order else "error"))
+    if not panels:
+        return None
+    columns = 2 if len(panels) > 1 else 1
+    figure = Canvas((6.2, 6.4 if len(panels) > 2 else 3.8), layout="constrained")
+    handles: list[Artist] = []
+    for number, (shown, y) in enumerate(panels, start=1):
+        axes = figure.add_subplot(-(-len(panels) // columns), columns, number)
+        for sweep in shown:
+            rows = sweep.rows[~is_adaptive(sweep.rows)] if sweep.axes == ("rank",) else sweep.rows
+            earlier = len(axes.lines)
+            public.against(rows, sweep.axes[0], y, axes, palette=palette)
+            handles += log_plot.taken_handles([axes])
+        titles = list(map(formatting.sweep_title, shown))
+        if len(shown) > 1:
+            titles = [titles[0], f"dashed: {titles[1]}"]
+            for line in axes.lines[earlier:]:
+                line.set_linestyle("--")
+            for line in axes.lines:  # each sweep has widened the lines of the other
+                line.set(linewidth=1.3, markersize=7 if line.get_marker() == "s" else 5)
+        axes.set_title("\n".join(literal(title, 36) for title in titles), size="small")
+    log_plot.legend(figure, list({entry.get_label(): entry for entry in handles}.values()))
+    return figure
+
+
+def profile(rows: pd.DataFrame) -> Canvas:
+    figure = framed(formatting.problem(rows.iloc[0]), lambda axes: public.profile(rows, axes))
+    figure.set_size_inches(6.2, 1.6 + 0.3 * len(rows))
+    return figure
+
+
 def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
     """Draw the error of one method, and its parts, against the number of steps."""
     first, line = line.iloc[0], line.sort_values("steps")
     figure, (axes,) = canvas(f"{formatting.problem(first)}: {formatting.method(first)}")
     parts = {
         "error": ("total", palette[first["method"]], "o", "-"),
-        "error_full_strang": ("full-rank Strang", palette["full-strang"], "x", "--"),
+        "error_full_strang": ("the same at full rank", palette["full-strang"], "x", "--"),
         "error_splitting": ("of which splitting", "#009E73", "s", ":"),
         "error_inner": ("of which the inner scheme", "#D55E00", "d", ":"),
         "error_initial": ("initial truncation", "#8C510A", "v", "-."),

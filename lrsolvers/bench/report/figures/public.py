@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from lrsolvers import validate
 from lrsolvers.bench.harness.axes import METHODS
 from lrsolvers.bench.harness.references.reference import ROUNDING, Reference
+from lrsolvers.bench.harness.shares import SHARES
 from lrsolvers.bench.report.analysis import along_axes, grouping, orders, sweeps
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.analysis.grouping import groups
@@ -211,7 +212,7 @@ def work_precision(
 
 
 #: The axes of a sweep by which a column may vary, if it is not itself one.
-_DRIVERS = {"stiffness": ["alpha", "steps", "m"], "n": ["m"], "final_rank": ["rank", "target"]}
+_DRIVERS = {"stiffness": ["m", "alpha", "steps"], "n": ["m"], "final_rank": ["rank", "target"]}
 
 
 def _swept(rows: pd.DataFrame, x: str) -> tuple[pd.DataFrame, list[str]]:
@@ -321,6 +322,8 @@ def against(
     places = rows[x].dropna()
     is_whole = x != "alpha" and bool(((places >= 1) & (places % 1 == 0)).all())
     log_plot.log_axes(axes, x, y, places if is_whole else ())
+    if y == "observed_order":
+        axes.set(yscale="linear", ylim=(min(0, rows[y].min()), max(2, rows[y].max()) + 0.25))
     if places.min() <= 0:  # a parameter may be zero or negative
         axes.set_xscale("linear")
         axes.autoscale(axis="x")
@@ -335,8 +338,6 @@ def draw_overview(figure: Figure, shown: list[sweeps.Sweep], palette: Colours | 
     panels = figure.subplots(len(columns), len(shown), sharex="col", squeeze=False)
     for sweep, own in zip(shown, panels.T, strict=True):
         x, runs = sweep.axes[0], _ended(sweep.rows)
-        if x == "alpha" and runs["stiffness"].notna().any() and runs["target"].isna().all():
-            x = "stiffness"
         for y, axes in zip(columns, own, strict=True):
             if runs[y].notna().any():
                 against(sweep.rows, x, y, axes, palette=palette)
@@ -357,7 +358,8 @@ def overview(table: pd.DataFrame, *, palette: Colours | None = None) -> Figure:
     """Time, memory and error against the size, the rank and the stiffness.
 
     There is a column of plots for each of these that a grid of the table sweeps. Of several sweeps
-    along one axis it shows that of the default study, or else the widest.
+    along one axis it shows that of the default study, or else the widest. Stiffness is shown by a
+    sweep of m that has observed orders; without one, the third column is the sweep of α.
 
     Parameters
     ----------
@@ -386,7 +388,7 @@ def overview(table: pd.DataFrame, *, palette: Colours | None = None) -> Figure:
     if len(rows.drop_duplicates(MACHINE)) > 1:
         raise ValueError("the times are from several machines or set-ups; select the rows of one")
     # A search has no error to show but its target, so its sweeps come second.
-    shown = along_axes.widest(rows) or along_axes.widest_searched(rows)
+    shown = along_axes.shown(rows) or along_axes.widest_searched(rows)
     if not shown:
         raise ValueError(
             "the table has no sweep: compare at several values of m, rank or stiffness"
@@ -427,6 +429,52 @@ def against_rank(
     'rank'
     """
     return against(table, "rank", y, ax, palette=palette)
+
+
+def profile(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Where the time goes: for each run, a bar of its shares.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `lrsolvers.compare` with ``profile=True`` or ``axes=True``, or some of its rows.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If no run has the shares.
+
+    Examples
+    --------
+    >>> table = lr.load_results("reports/overview").query("problem == 'allen_cahn'")
+    >>> lr.plot.profile(table.query("rank == 16")).get_xlabel()
+    "share of the solve's time"
+    """
+    if checked_table(table)[SHARES].isna().all(axis=None):
+        raise ValueError("no run in the table has shares of time; compare with profile=True")
+    rows, axes = _ended(_runs(table, *SHARES)), _axes(ax)
+    keys = ["problem", "parameters", "m", "alpha", "rank", "options", "steps", "target"]
+    varying = [key for key in keys if rows[key].nunique() > 1 or key == "rank"]
+    names = (
+        [run["method"], *(formatting.setting(key, run[key]) for key in varying)]
+        + [formatting.duration(run["time"])]
+        for _, run in rows.iterrows()
+    )
+    parts = rows[SHARES].rename(columns=formatting.SHARES)
+    parts["the method's own"] = (1 - parts.sum(axis=1)).clip(lower=0)
+    parts.index = pd.Index(literal(", ".join(filter(None, name)), 90) for name in names)
+    colours = [*sns.color_palette("colorblind", len(SHARES)), "0.8"]
+    parts.plot.barh(stacked=True, ax=axes, color=colours, width=0.75, legend=False)
+    axes.set(xlim=(0, 1), xlabel="share of the solve's time", ylim=(len(rows) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    if ax is None and isinstance(axes.figure, Figure):
+        axes.figure.set_size_inches(8, 1.5 + 0.3 * len(rows))
+    return _finished(axes, axes.get_legend_handles_labels()[0], ax is None)
 
 
 def _spaced_markers(count: int, position: int) -> Any:

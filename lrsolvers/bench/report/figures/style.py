@@ -93,6 +93,7 @@ LABELS = {
     "drift": "drift of the invariants",
     "stiffness": "stiffness τ‖A‖",
     "alpha": "diffusion α",
+    "observed_order": "observed order",
 }
 
 

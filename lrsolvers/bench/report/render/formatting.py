@@ -13,6 +13,19 @@ from lrsolvers.bench.report.analysis.ranking import Standing, slowdown
 from lrsolvers.bench.report.analysis.sweeps import GIVEN, PARAMETER, Sweep, held
 from lrsolvers.bench.results.columns import MACHINE
 
+#: The parts of a solve's time, by their columns.
+SHARES = {
+    "share_flow": "the flow of A",
+    "share_G": "G",
+    "share_orthogonalization": "orthogonalization",
+    "share_truncation": "truncation",
+}
+_OPERATORS_OF_CUBIC = {
+    "": "the Laplacian",
+    "operator=permuted": "another sparse A",
+    "operator=spectral": "a dense A",
+}
+
 
 def duration(seconds: float) -> str:
     if pd.isna(seconds):
@@ -28,6 +41,23 @@ def error(row: Run) -> str:
     """Write the error of a run. One at the level of the reference's own is only a bound."""
     text = "" if pd.isna(row["error"]) else f"{row['error']:.1e}"
     return f"≤ {text}" if row["error"] <= row["reference_error"] else text
+
+
+def with_order(row: Run) -> str:
+    """Write the error of a run with its observed order, or why it has none."""
+    order = "" if pd.isna(row["observed_order"]) else f" ({row['observed_order']:z.2f})"
+    return error(row) + order if row["status"] == "ok" else row["cause"] or row["status"]
+
+
+def highest_rank(row: Run) -> int:
+    """Older tables have only the last rank."""
+    return int(row[["peak_rank", "final_rank", "rank"]].dropna().iloc[0])
+
+
+def structure(row: Run) -> str:
+    """Name the parameters that give a problem its A."""
+    known = _OPERATORS_OF_CUBIC if row["problem"] == "cubic" else {"": "its default parameters"}
+    return known.get(row["parameters"], row["parameters"])
 
 
 def problem(row: Run, *without: str) -> str:
@@ -70,6 +100,8 @@ def listed(values: Iterable[Any]) -> str:
 
 
 def factor(ratio: float) -> str:
+    if ratio < 0.95:
+        return f"{ratio:.2g}×"
     return f"{ratio:.1f}×" if ratio < 9.95 else f"{ratio:,.0f}×"
 
 

@@ -15,7 +15,7 @@ from lrsolvers.bench.results.columns import INSTANCE
 def _speed_up(ours: Run, theirs: Run) -> str:
     """Write their time over ours, with its confidence interval."""
     ratio, interval, found = slowdown(theirs, ours)
-    text = formatting.factor(ratio) if ratio >= 1 else f"{ratio:.2g}×"
+    text = formatting.factor(ratio)
     level = {Standing.TIE: ", a tie", Standing.UNDECIDED: ", undecided"}.get(found, "")
     return formatting.with_interval(text, interval) + level
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from lrsolvers.bench.error_budget import ErrorBudget
 from lrsolvers.bench.report.analysis import orders
 from lrsolvers.bench.report.analysis.grouping import groups, timed
 from lrsolvers.bench.report.figures import framed
@@ -64,9 +65,19 @@ def of_work(rows: pd.DataFrame, palette: Palette) -> list[Block]:
 
 
 def of_budgets(rows: pd.DataFrame, palette: Palette) -> list[Block]:
-    """Draw the parts of the error, for each sweep that measured them."""
-    return [
-        Figure(f"budget {name}", framed.error_budget(line, palette))
-        for line in groups(rows[rows["error_lowrank"].notna()], [*INSTANCE, *SERIES])
-        for name in [f"{formatting.problem(line.iloc[0])}, {formatting.variant(line.iloc[0])}"]
+    """Tabulate the parts of the error, and draw them where they were measured at several steps."""
+    rows, parts = rows[rows["error_lowrank"].notna()], list(ErrorBudget._fields)
+    lines = [
+        [formatting.problem(run), formatting.method(run), str(run["steps"]), formatting.error(run)]
+        + ["" if pd.isna(run[part]) else f"{run[part]:.1e}" for part in parts]
+        for _, run in rows.iterrows()
     ]
+    header = ["problem", "method", "steps", "error", "splitting", "inner scheme"]
+    header += ["those two together", "truncating X₀", "low-rank steps"]
+    figures = [
+        Figure(f"budget {name}", framed.error_budget(line, palette))
+        for line in groups(rows, [*INSTANCE, *SERIES])
+        for name in [f"{formatting.problem(line.iloc[0])}, {formatting.method(line.iloc[0])}"]
+        if len(line) > 1
+    ]
+    return [Table(header, lines), *figures] if lines else []

@@ -1,153 +1,234 @@
-"""The opening of a report on a grid: its sweeps along the size, the rank and the stiffness."""
+"""The first page: advice beside one figure, and then a section for each axis."""
 
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
-from lrsolvers.bench.harness import axes
-from lrsolvers.bench.report.analysis import along_axes, sweeps
-from lrsolvers.bench.report.analysis.grouping import Run, groups, memory_column
-from lrsolvers.bench.report.analysis.sweeps import Crossover, Sweep
+from lrsolvers.bench.harness.shares import SHARES
+from lrsolvers.bench.report.analysis import along_axes, side_by_side, sweeps
+from lrsolvers.bench.report.analysis.grouping import Run, groups, memory_column, with_labels
+from lrsolvers.bench.report.analysis.sweeps import Sweep
 from lrsolvers.bench.report.figures import framed
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Block, Bullets, Figure, Table
-from lrsolvers.bench.report.sections.layout import SENTENCES
-from lrsolvers.bench.results.columns import PROBLEM
+from lrsolvers.bench.report.render.blocks import Block, Bullets, Columns, Figure, Paragraph, Table
+from lrsolvers.bench.report.render.formatting import duration, error, megabytes
+from lrsolvers.bench.report.sections import advice
+from lrsolvers.bench.report.sections.layout import SENTENCES, section
+from lrsolvers.bench.results.columns import AXES_SUITE, INSTANCE, PROBLEM, SERIES
+
+_MOST_BARS = 16
 
 
-def _name(run: Run, sweep: Sweep) -> str:
-    """Name the method of a run, with its rank and options if it has other lines."""
-    own = sweep.rows[sweep.rows["method"] == run["method"]].drop_duplicates(
-        sweeps.series(*sweep.axes)
-    )
-    name = axes.METHODS.get(run["method"], run["method"])
-    variant = run["options"] if sweep.axes == ("rank",) else formatting.variant(run)
-    return f"{name} ({variant})" if len(own) > 1 and variant else name
+class Topic(NamedTuple):
+    """A section, and those of its sentences that open the page."""
+
+    title: str
+    leading: list[str]
+    sentences: list[str]
+    blocks: list[Block]
 
 
-def _from_size(found: Crossover | None, ahead: str, behind: str) -> list[str]:
-    if found is None or found.size is None:
-        return [f"{behind} at m = {found.largest}"] if found else []
-    return [
-        f"{ahead} from m = {found.size}" + ", the smallest size" * int(found.size == found.smallest)
-    ]
+def _cells(run: Run, memory: str) -> list[str]:
+    if run["status"] != "ok":
+        return ["", "", f"{run['status']}: {run['cause']}"]
+    return [duration(run["time"]), megabytes(run[memory]), error(run)]
 
 
-def _cost(verb: str, value: float, full: float, written: Callable[[float], str]) -> list[str]:
-    """Set a time or a memory against that of full rank. A small solve may add no memory at all."""
-    if pd.isna(value) or pd.isna(full):
-        return []
-    text, (low, high) = f"{verb} {written(value)} against {written(full)}", sorted([value, full])
-    relation = "less" if value < full else "as much"
-    return [
-        f"{text} ({formatting.factor(high / low)} {relation})" if high > 1.05 * low > 0 else text
-    ]
+def _table_of_runs(rows: pd.DataFrame, folded_under: str = "") -> Table:
+    memory, lines = memory_column(rows), []
+    for _, run in rows.iterrows():
+        where = [formatting.problem(run), advice.name(run), advice.settings(run, "m")]
+        lines.append([*where, *_cells(run, memory)])
+    return Table(["problem", "method", "settings", "time", "memory", "error"], lines, folded_under)
 
 
-def _size(sweep: Sweep) -> Iterator[str]:
-    memory = memory_column(sweep.rows)
-    for found in along_axes.along_size(sweep):
-        run, full = found.run, found.full
-        behind = "is slower" if found.is_slower else "is not shown to be faster"
-        claims = _from_size(found.faster, "is faster", behind)
-        claims += _from_size(found.smaller, "needs less memory", "does not need less memory")
-        costs = _cost("takes", run["time"], full["time"], formatting.duration)
-        costs += _cost("needs", run[memory], full[memory], formatting.megabytes)
-        text = (
-            f"Against {_name(full, sweep)}, {_name(run, sweep)} {formatting.joined(claims)}. At "
-            f"m = {run['m']}, the largest size that both ran, it {formatting.joined(costs)}"
-        )
-        if found.has_same_error:
-            text += f", for the same error, {formatting.error(run)}"
-        elif pd.notna([run["error"], full["error"]]).all():
-            text += f", for an error of {formatting.error(run)} against {formatting.error(full)}"
-        yield f"{text}."
+def _searches(rows: pd.DataFrame) -> list[Sweep]:
+    """Return each problem's sweep of m at equal error, with one row for each method and size."""
+    found = with_labels(rows[(rows["suite"] == AXES_SUITE) & rows["target"].notna()])
+    found = found.sort_values("time").drop_duplicates([*INSTANCE, "label", "target"]).sort_index()
+    every = groups(found.sort_values("m", kind="stable"), [*PROBLEM, "alpha", "target"])
+    return [Sweep(sweeps.expanded(own), ("m",)) for own in every]
 
 
-def _rank(sweep: Sweep) -> list[str]:
-    clauses = []
-    for run, is_as_good_as_full, is_highest_rank, worse in along_axes.along_rank(sweep):
-        name, error = _name(run, sweep), formatting.error(run)
-        if worse is not None:
-            below = f"below that of {_name(worse, sweep)} ({formatting.error(worse)})"
-            clauses.append(f"rank {run['rank']} gives {name} an error of {error}, {below}")
-        elif is_as_good_as_full:
-            clauses.append(f"rank {run['rank']} gives {name} the error of full rank ({error})")
-        elif is_highest_rank:
-            clauses.append(f"the error of {name} still falls at rank {run['rank']} ({error})")
-        else:
-            clauses.append(f"rank {run['rank']} suffices for {name}, whose error stays at {error}")
-    return [f"On {sweep.rows['problem'].iloc[0]}, {'; '.join(clauses)}."] if clauses else []
+def _equal_error(found: list[Sweep]) -> Topic:
+    """What a method did not reach opens the page too, since the advice depends on it."""
+    leading = [advice.at_equal_error(along_axes.at_equal_error(sweep.rows)) for sweep in found]
+    leading += [text for sweep in found for text in advice.of_gaps(sweep)]
+    return Topic("At equal error", leading, [], [_table_of_runs(sweep.rows) for sweep in found])
 
 
-def _stiffness(sweep: Sweep) -> list[str]:
-    clauses: list[str] = []
-    for first, last, between, is_whole_sweep in along_axes.along_alpha(sweep):
-        name = _name(first, sweep)
-        text = f"that of {name}" if clauses else f"the error of {name} goes"
-        text += f" from {formatting.error(first)} to {formatting.error(last)}"
-        if between:
-            text += f" by way of {formatting.joined(map(formatting.error, between))}"
-        if not is_whole_sweep:
-            text += f" (it has errors only for α from {first['alpha']:g} to {last['alpha']:g})"
-        clauses.append(text)
-    axis = "stiffness" if sweep.rows["stiffness"].notna().any() else "alpha"
-    low, high = (formatting.number(sweep.rows[axis].agg(end)) for end in ("min", "max"))
-    opening = f"As {formatting.symbol(axis)} grows from {low} to {high}"
-    return [f"{opening}, {'; '.join(clauses)}."] if clauses else []
+def _size(found: list[Sweep]) -> Topic:
+    sentences = [list(advice.along_size(sweep)) for sweep in found]
+    others = [text for own in sentences for text in own][1:]
+    others += [text for sweep in found for text in advice.of_gaps(sweep)]
+    return Topic("Size, at equal steps", next(filter(None, sentences), [])[:1], others, [])
 
 
-def findings(shown: list[Sweep]) -> list[str]:
-    of_axis = {"m": _size, "rank": _rank, "alpha": _stiffness}
-    return [sentence for sweep in shown for sentence in of_axis[sweep.axes[0]](sweep)]
+def _rank(found: list[Sweep]) -> Topic:
+    sentences = [text for sweep in found for text in advice.along_rank(sweep)]
+    gaps = [text for sweep in found for text in advice.of_gaps(sweep)]
+    return Topic("Rank", sentences[:1], sentences[1:] + gaps, [])
 
 
-def _numbers(shown: list[Sweep]) -> Table:
-    """Tabulate every point of the figure."""
+def _adaptivity(found: list[Sweep]) -> Topic:
+    pairs = [pair for sweep in found for pair in along_axes.adaptivity(sweep)]
     lines = []
-    for sweep in shown:
-        axis, memory = sweep.axes[0], memory_column(sweep.rows)
-        for _, run in pd.concat(sweep.lines()).iterrows():
-            place = formatting.setting(axis, run[axis]) or "any rank"
-            if axis == "alpha" and pd.notna(run["stiffness"]):
-                place += f", {formatting.setting('stiffness', run['stiffness'])}"
-            figures = [formatting.duration(run["time"]), formatting.megabytes(run[memory])]
-            outcome = formatting.error(run) if run["status"] == "ok" else run["status"]
-            lines.append([run["problem"], place, formatting.method(run), *figures, outcome])
-    header = ["problem", "at", "method", "time", "memory", "error"]
-    return Table(header, lines, "The numbers of this figure")
+    for run in (run for pair in pairs for run in pair):
+        where = [formatting.problem(run), advice.name(run), advice.settings(run, "m")]
+        lines.append([*where, str(formatting.highest_rank(run)), duration(run["time"]), error(run)])
+    table = Table(["problem", "method", "settings", "highest rank", "time", "error"], lines)
+    sentences = list(map(advice.of_adaptivity, pairs))
+    return Topic("Adaptive against fixed rank", [], sentences, [table] if lines else [])
 
 
-def _blocks(name: str, shown: list[Sweep], palette: Palette) -> list[Block]:
-    if not shown:
-        return []
-    # A phone shows the columns of the figure one under the other.
-    columns = [framed.overview([sweep], palette) for sweep in shown] if len(shown) > 1 else []
-    figure = Figure(name, framed.overview(shown, palette), SENTENCES["overview"], columns)
-    sentences = findings(shown)
-    return [*([Bullets(sentences)] if sentences else []), figure, _numbers(shown)]
+def _stiffness(found: list[Sweep]) -> Topic:
+    leading, others, tables = list[str](), list[str](), list[Block]()
+    for sweep in found:
+        sentences, lines = list(advice.of_errors(sweep)), sweep.lines()
+        leading, others = leading + sentences[:1], others + sentences[1:]
+        cells = []
+        for same in groups(sweep.rows.sort_values("m"), ["m"]):
+            runs = (line[line["m"] == same["m"].iloc[0]] for line in lines)
+            place = [str(same["m"].iloc[0]), formatting.number(same["stiffness"].max())]
+            cells.append(place + [formatting.with_order(r.iloc[0]) if len(r) else "" for r in runs])
+        header = ["m", "τ‖A‖", *(formatting.method(line.iloc[0]) for line in lines)]
+        tables += [Paragraph(f"{formatting.sweep_title(sweep)}:"), Table(header, cells)]
+    return Topic("Stiffness", leading[:2], leading[2:] + others, tables)
 
 
-def _leading(rows: pd.DataFrame, has_history: bool) -> list[Sweep]:
-    """Choose the sweeps that open the report.
-
-    The default study's sweeps come first. Others do only if there is no history and no search.
-    """
-    shown, has_other_matter = along_axes.widest(rows), has_history or rows["target"].notna().any()
-    return shown if any(map(along_axes.is_default, shown)) or not has_other_matter else []
+def _alpha(found: list[Sweep]) -> Topic:
+    writers = advice.of_errors, advice.of_gaps
+    return Topic("Sweep of α", [], [text for s in found for of in writers for text in of(s)], [])
 
 
-def opening(rows: pd.DataFrame, palette: Palette, has_history: bool) -> list[Block]:
-    return _blocks("overview", _leading(rows, has_history), palette)
+def _shares(rows: pd.DataFrame, size: Sweep | None) -> Topic:
+    """Show the largest instance of each problem; in words, that of the sweep of m."""
+    rows, title = rows.dropna(subset=SHARES), "Where the time goes"
+    breadth = lambda own: (own["method"].nunique(), own["m"].max(), len(own), -own.index.min())
+    largest = [max(groups(own, INSTANCE), key=breadth) for own in groups(rows, PROBLEM)]
+    if not largest:
+        return Topic(title, [], [], [])
+    chosen = pd.concat(largest)
+    first = next((own for own in largest if size and own.index[0] in size.rows.index), largest[0])
+    baseline, others = along_axes.baseline_and_others(list(groups(first, SERIES)))
+    runs = [line.iloc[0] for line in (*others[:1], baseline) if line is not None]
+    lines = [
+        [formatting.problem(run), advice.name(run), advice.settings(run, "m"), run["flow"]]
+        + [duration(run["time"]), *(f"{run[key]:.0%}" for key in SHARES)]
+        for _, run in chosen.iterrows()
+    ]
+    header = ["problem", "method", "settings", "flow by", "time", *formatting.SHARES.values()]
+    figure = Figure("shares of time", framed.profile(first.head(_MOST_BARS)))
+    table = Table(header, lines, "The shares on each problem, at its largest size")
+    return Topic(title, [advice.of_shares(runs)], [], [figure, table])
 
 
-def other_sweeps(rows: pd.DataFrame, palette: Palette, has_history: bool) -> list[Block]:
-    """Show for each problem the sweeps that do not open the report."""
-    leading, blocks = [set(sweep.rows.index) for sweep in _leading(rows, has_history)], []
+def _structure(rows: pd.DataFrame) -> Topic:
+    if not (pairs := side_by_side.by_structure(rows)):
+        return Topic("Structure of A", [], [], [])
+    cells = lambda run: [duration(run["time"]), run["flow"], error(run)]
+    lines = [
+        [formatting.structure(p.run), *cells(p.run), *cells(p.baseline), formatting.factor(p.gain)]
+        for p in pairs
+    ]
+    names = (cell for run in pairs[0] for cell in (advice.name(run), "its flow", "its error"))
+    table = Table(["A", *names, "ratio of times"], lines)
+    return Topic("Structure of A", [advice.of_structure(pairs)], [], [table])
+
+
+def _published(rows: pd.DataFrame) -> Topic:
+    found = list(side_by_side.against_published(rows))
+    lines = [
+        [formatting.problem(run), advice.name(run), advice.settings(run, "m")]
+        + [duration(run["time"]), duration(published["time"]), error(run), error(published)]
+        for pairs in found
+        for run, published in pairs
+    ]
+    header = ["problem", "method", "settings", "our time", "as published", "our error"]
+    table = Table([*header, "as published"], lines, "Each case")
+    return Topic(
+        "The published scheme", list(map(advice.of_published, found)), [], [table] * bool(lines)
+    )
+
+
+def _scope(rows: pd.DataFrame) -> list[Block]:
+    """Say which sizes, ranks, steps and errors a study with ``axes = true`` has."""
+    sentences = []
+    for own in groups(rows[rows["suite"] == AXES_SUITE], ["problem"]):
+        grid, problem = own[own["target"].isna()], own["problem"].iloc[0]
+        values = {"m =": own["m"], "rank": grid["rank"], "steps": grid["steps"]}
+        listed = {key: formatting.listed(value.dropna().tolist()) for key, value in values.items()}
+        listed["common error"] = ", ".join(map(formatting.target, own["target"].dropna().unique()))
+        text = f"{problem}: {'; '.join(f'{key} {text}' for key, text in listed.items() if text)}."
+        if rows["m"].nunique() < 2:
+            text += f" {SENTENCES['one size']}"
+        sentences.append(text)
+    return section("What was run", [Bullets(sentences)] if sentences else [])
+
+
+def _figures(rows: pd.DataFrame, palette: Palette) -> list[Block]:
+    """Draw the sweeps of the overview, and then those that each problem has beside them."""
+    found, blocks = {"overview": along_axes.shown(rows)}, list[Block]()
+    drawn = [(set(sweep.rows.index)) for sweep in found["overview"]]
     for own in groups(rows, PROBLEM):
-        shown = [sweep for sweep in along_axes.widest(own) if set(sweep.rows.index) not in leading]
-        blocks += _blocks(
-            f"overview {formatting.problem(own.iloc[0], 'm', 'alpha')}", shown, palette
+        every = filter(None, (along_axes.widest(own, axis) for axis in ("m", "rank", "alpha")))
+        name = f"overview {formatting.problem(own.iloc[0], 'm', 'alpha')}"
+        found[name] = [sweep for sweep in every if set(sweep.rows.index) not in drawn]
+    for name, shown in ((name, shown) for name, shown in found.items() if shown):
+        # A phone shows the columns of the figure one under the other.
+        columns = [framed.overview([sweep], palette) for sweep in shown] if len(shown) > 1 else []
+        points = pd.concat(sweep.rows for sweep in shown)
+        table = _table_of_runs(points[~points.index.duplicated()], "The numbers of this figure")
+        blocks += [Figure(name, framed.overview(shown, palette), "", columns), table]
+    return section("Time, memory and error", blocks)
+
+
+def _of_each_problem(rows: pd.DataFrame, axis: str) -> list[Sweep]:
+    """Return each problem's widest sweep along the axis, with the widest of all first."""
+    found = filter(None, (along_axes.widest(own, axis) for own in groups(rows, PROBLEM)))
+    return sorted(found, key=lambda sweep: (not along_axes.is_default(sweep), -sweep.width))
+
+
+def topics(rows: pd.DataFrame) -> list[Topic]:
+    sizes, ranks, alphas = (_of_each_problem(rows, axis) for axis in ("m", "rank", "alpha"))
+    return [
+        _equal_error(_searches(rows)),
+        _size(sizes),
+        _rank(ranks),
+        _adaptivity(ranks),
+        _stiffness(along_axes.refinements(rows)),
+        _structure(rows),
+        _shares(rows, next(iter(sizes), None)),
+        _published(rows),
+        _alpha(alphas),
+    ]
+
+
+def leads(rows: pd.DataFrame, has_history: bool) -> bool:
+    """Whether these sections open the report.
+
+    Those of the default study and of ``axes = true`` do; others, if there is no history or search.
+    """
+    has_other_matter = has_history or rows["target"].notna().any()
+    is_default = (rows["suite"] == AXES_SUITE).any()
+    return (
+        not has_other_matter
+        or is_default
+        or any(map(along_axes.is_default, along_axes.shown(rows)))
+    )
+
+
+def blocks(rows: pd.DataFrame, palette: Palette, with_opening: bool) -> list[Block]:
+    """Make the sections of one set-up. Without an opening, each keeps its leading sentences."""
+    found, result = topics(rows), list[Block]()
+    if with_opening and (leading := [text for topic in found for text in topic.leading if text]):
+        panels = [sweep for axis in ("m", "rank") if (sweep := along_axes.widest(rows, axis))]
+        figure = framed.advice(
+            [*_searches(rows)[:1], *panels], along_axes.refinements(rows)[:2], palette
         )
-    return blocks
+        result = [Columns([Bullets(leading)], [Figure("advice", figure)] if figure else [])]
+    for topic in found:
+        sentences = list(filter(None, topic.leading * (not with_opening) + topic.sentences))
+        result += section(topic.title, [Bullets(sentences)] * bool(sentences) + topic.blocks)
+    return result + _figures(rows, palette) + _scope(rows)

@@ -45,8 +45,9 @@ def _which_schemes(table: pd.DataFrame) -> str:
 
 
 def how_it_was_measured(table: pd.DataFrame) -> str:
-    kind = "searched" if table["target"].notna().any() else "grid"
-    text = f"{SENTENCES['errors']} {SENTENCES[kind]}{_which_schemes(table)}"
+    targets = table.loc[table["status"] == "ok", "target"]
+    has = {"errors": True, "searched": targets.notna().any(), "grid": targets.isna().any()}
+    text = " ".join(SENTENCES[key] for key in has if has[key]) + _which_schemes(table)
     if table["relative_time"].notna().any():
         text += f" {SENTENCES['yardstick']}"
     if table["commit"].nunique() > 1:

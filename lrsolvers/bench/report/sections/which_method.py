@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from lrsolvers.bench.report.analysis import orders
-from lrsolvers.bench.report.analysis.grouping import Run, timed
+from lrsolvers.bench.report.analysis.grouping import Run
 from lrsolvers.bench.report.analysis.ranking import Race, instances, races_of
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Block, Paragraph, Table
+from lrsolvers.bench.report.render.blocks import Block, Table
 from lrsolvers.bench.report.sections.layout import SENTENCES, per_setup, section
 
 
@@ -23,47 +22,36 @@ def _rank(run: Run) -> str:
     return "full" if pd.isna(run["final_rank"]) else f"adaptive, {run['final_rank']} at T"
 
 
-def _cells(race: Race, ran: pd.DataFrame, is_searched: bool) -> list[str]:
+def _cells(race: Race) -> list[str]:
     if not race.ranking:
-        closest = None if is_searched else ran.loc[ran["error"].idxmin()]
-        why = "the reasons are under Failed, skipped and warned"
-        why = (
-            why if closest is None else f"closest: {closest['method']}, {formatting.error(closest)}"
-        )
-        return ["not reached", "", "", "", "", why]
-    best, followers = race.ranking[0], _followers(race)
-    if not is_searched and (names := orders.cut_short(ran, race.target, best["time"])):
-        followers += f"; {formatting.listed(names)} might win with more steps than were run"
+        return ["not reached", "", "", "", "", "the reasons are under Failed, skipped and warned"]
+    best = race.ranking[0]
     cells = [" ".join(filter(None, [best["method"], best["options"]])), _rank(best)]
     cells += [formatting.steps(best), formatting.duration(best["time"]), formatting.error(best)]
-    return [*cells, followers]
+    return [*cells, _followers(race)]
 
 
 def _lines(rows: pd.DataFrame) -> list[list[str]]:
     """Write the lines of one instance. Targets with one and the same winning run share a line."""
-    lines, is_searched = list[list[str]](), rows["target"].notna().any()
+    lines = list[list[str]]()
     for race in races_of(rows):
-        cells, target = _cells(race, timed(rows), is_searched), formatting.target(race.target)
+        cells, target = _cells(race), formatting.target(race.target)
         if not lines or lines[-1][2:] != cells:
             lines.append([formatting.problem(rows.iloc[0]), target, *cells])
-        elif race.ranking or is_searched:
+        else:
             lines[-1][1] = f"{lines[-1][1].split()[0]} to {target}"
     return lines
 
 
 def table(rows: pd.DataFrame) -> list[Block]:
-    """Tabulate the instances of one set-up."""
-    if not (lines := [line for instance in instances(rows) for line in _lines(instance)]):
-        return [Paragraph("No case has both a time and an error, so no method can be advised.")]
+    """Tabulate the instances of one set-up that were searched."""
+    lines = [line for instance in instances(rows) for line in _lines(instance)]
     header = ["problem", "target error", "fastest", "rank", "steps", "time", "error", "next"]
-    return [Table(header, lines)]
+    return [Table(header, lines)] if lines else []
 
 
 def blocks(rows: pd.DataFrame) -> list[Block]:
     is_paired = rows.loc[rows["time"].notna(), "samples"] != ""
     keys = ["fastest", *["paired"] * int(is_paired.any()), *["unpaired"] * int(not is_paired.all())]
-    tables = per_setup(rows, table) if (rows["status"] == "ok").any() else []
     how_sure = " ".join(SENTENCES[key] for key in keys)
-    return section(
-        "Which method to use", tables or [Paragraph("No case ran to its end.")], how_sure
-    )
+    return section("Which method to use", per_setup(rows, table), how_sure)

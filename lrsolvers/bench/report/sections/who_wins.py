@@ -14,7 +14,7 @@ from lrsolvers.bench.report.analysis.wins import Wins, wins
 from lrsolvers.bench.report.figures import performance_profile, winner_map
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.report.render.blocks import Block, Bullets, Columns, Figure, Heading
+from lrsolvers.bench.report.render.blocks import Block, Bullets, Columns, Figure, Heading, Paragraph
 from lrsolvers.bench.report.sections import atlas
 from lrsolvers.bench.report.sections.layout import SENTENCES, per_setup
 from lrsolvers.bench.results import origins
@@ -85,9 +85,7 @@ def findings(rows: pd.DataFrame) -> list[Block]:
 
 
 def _figures(rows: pd.DataFrame, palette: Palette) -> list[Block]:
-    if rows["target"].notna().any():
-        rows = outside_sweeps(rows[rows["target"].notna()])
-    table = list(map(races_of, instances(rows)))
+    table = list(map(races_of, instances(outside_sweeps(rows[rows["target"].notna()]))))
     if not (reached := [race for line in table for race in line if race.ranking]):
         return []
     field = formatting.without(race.absent for line in table for race in line)
@@ -106,8 +104,11 @@ def _figures(rows: pd.DataFrame, palette: Palette) -> list[Block]:
 
 def blocks(rows: pd.DataFrame, palette: Palette, following: list[Block]) -> list[Block]:
     """Open with the findings, beside the first figure of this section or of those ``following``."""
+    if rows["target"].isna().all():
+        return following
     figures = per_setup(rows, partial(_figures, palette=palette))
-    first, *rest = [*per_setup(rows, findings), *figures, *following]
+    found = per_setup(rows, findings) or [Paragraph("No run has met a target.")]
+    first, *rest = [*found, *figures, *following]
     figure = next((block for block in rest if isinstance(block, Figure)), None)
     if isinstance(first, Bullets) and figure:
         first, rest = Columns([first], [figure]), [block for block in rest if block is not figure]

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from lrsolvers import validate
 from lrsolvers.bench.harness.case import SOLVE_OPTIONS, Case, ProblemInstance, Values
+from lrsolvers.bench.results.columns import AXES_SUITE
 from lrsolvers.bench.results.rows import variant_of
 from lrsolvers.bench.study.spec.job import Component, Job, Limits
+from lrsolvers.bench.study.spec.one_axis import sweeps_of
 from lrsolvers.bench.study.spec.resolve_entries import Axes, Resolved, points, require_few
 from lrsolvers.bench.study.spec.schema import ADAPTIVE, Document
 from lrsolvers.bench.study.user_code import loaded_files
@@ -87,7 +89,10 @@ def _pairings(
     for problem, method in itertools.product(problems, methods):
         if not (_allows(problem, "methods", method) and _allows(method, "problems", problem)):
             continue
-        options = _option_axes(method.settings, method.source, problem.settings, study["grid"])
+        entry = method.settings
+        if "rtol" in problem.settings and method.source.low_rank:  # a sweep of ``one_axis``
+            entry = {"rtol": problem.settings["rtol"]} | entry
+        options = _option_axes(entry, method.source, problem.settings, study["grid"])
         if _targets(study, problem.settings):  # the search chooses the others
             options = {key: options[key] for key in ("inner", "max_rank") if key in options}
             method = method._replace(axes=_searched_options(method.source) | method.axes)
@@ -114,7 +119,9 @@ def _jobs_of(pairing: _Pairing, study: Document, library: str) -> Iterator[Job]:
             library=library,
             repeats=study["repeats"],
             limits=Limits(settings["time_limit"], study.get("memory_limit", math.inf)),
-            budget=settings.get("budget", False) and method.source.name == "lowrank-strang",
+            budget=settings.get("budget", False) and method.source.low_rank and not targets,
+            extras=tuple(key for key in ("profile", "observed_order") if settings.get(key)),
+            suite=AXES_SUITE if study.get("axes") else "",
             skip_reason=_skip_reason(parameters.get("m"), options, method.settings),
             targets=targets,
             threads=study.get("threads", 1),
@@ -128,7 +135,8 @@ def _without_repeats(jobs: list[Job]) -> list[Job]:
     for job in jobs:
         if earlier := unique.get(job.case):
             targets = tuple(sorted({*earlier.targets, *job.targets}, reverse=True))
-            job = replace(job if job.budget else earlier, targets=targets)
+            extras = tuple(sorted({*earlier.extras, *job.extras}))
+            job = replace(job if job.budget else earlier, targets=targets, extras=extras)
         unique[job.case] = job
     numbered, seen = [], Counter[str]()
     for job in unique.values():
@@ -141,6 +149,8 @@ def expand(study: Document, problems: list[Resolved], methods: list[Resolved]) -
     """Return every case or search of the study once, in the order in which they are run."""
     _check_restrictions("methods", problems, methods)
     _check_restrictions("problems", methods, problems)
+    if study.get("axes"):
+        problems = [sweep for problem in problems for sweep in sweeps_of(problem, methods)]
     if not (pairings := list(_pairings(study, problems, methods))):
         raise ValueError("the study has no cases: no method is run on any problem")
     require_few(sum(pairing.size for pairing in pairings))

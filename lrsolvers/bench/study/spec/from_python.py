@@ -106,7 +106,7 @@ def _entries(given: object, entry_of: Callable[[Any], Document]) -> list[Documen
 def study_keys(problems: object, methods: object, keys: Document, folder: Path) -> Document:
     """Return the keys of the study. Objects are pickled into ``folder``."""
     keys = _as_in_toml(keys)
-    if "targets" in keys and keys.keys() & {"steps", "rank"}:
+    if "targets" in keys and keys.keys() & {"steps", "rank"} and not keys.get("axes"):
         raise ValueError("targets searches the steps and the rank, so give it without them")
     keys["grid"] = keys.get("grid", {}) | {key: keys.pop(key) for key in schema.GRID if key in keys}
     axes = sorted(keys["grid"].keys() & {"m", "stiffness"})
@@ -115,7 +115,8 @@ def study_keys(problems: object, methods: object, keys: Document, folder: Path) 
             f"a Problem object cannot take another {' or '.join(axes)}; give its name, or a "
             "function that builds it from m and alpha"
         )
-    keys["methods"] = _entries(methods, partial(_method_entry, folder=folder))
+    if methods is not None:
+        keys["methods"] = _entries(methods, partial(_method_entry, folder=folder))
     if problems is None:
         return keys
     entries = _entries(problems, partial(_problem_entry, folder=folder))

@@ -84,6 +84,9 @@ class Job:
     limits: Limits
     #: Whether to measure the error budget.
     budget: bool = False
+    #: The names of the tasks that add columns once it is timed, and the table's column ``suite``.
+    extras: tuple[str, ...] = ()
+    suite: str = ""
     skip_reason: str = ""
     #: For a search, the errors to meet; ``options`` are then those that it may not vary.
     targets: tuple[float, ...] = ()

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lrsolvers import validate
+from lrsolvers.bench.harness import axes
 from lrsolvers.bench.results import migrate
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.bench.study.user_code.importing import Kind, split_reference
@@ -88,6 +89,7 @@ def _rank(key: str, value: Any) -> Any:
 
 
 _text, _table = _of_type(str, "text"), _of_type(dict, "a table")
+_boolean = _of_type(bool, "true or false")
 
 
 def _targets(key: str, value: Any) -> Any:
@@ -116,6 +118,12 @@ def _sweep(key: str, value: Any) -> Any:
     return value
 
 
+def _held(key: str, value: Any) -> Any:
+    checks: dict[str, Check] = dict.fromkeys(["m", "steps"], validate.integer)
+    checks |= {"rank": _rank, "stiffness": validate.positive_number}
+    return _checked(f"{key}: ", _table(key, value), checks)
+
+
 def _thresholds(key: str, value: Any) -> Any:
     USUAL.overridden(_table(key, value))
     return value
@@ -142,8 +150,11 @@ _PROBLEM: dict[str, Check] = {
     "targets": _own_targets,
     "sweep": _sweep,
     "time_limit": validate.positive_number,
-    "weights": _of_type(bool, "true or false"),
-    "budget": _of_type(bool, "true or false"),
+    "weights": _boolean,
+    "budget": _boolean,
+    "profile": _boolean,
+    "observed_order": _boolean,
+    "held": _held,
 }
 _METHOD: dict[str, Check] = {
     **_NAMING,
@@ -195,6 +206,8 @@ _STUDY: dict[str, Check] = {
     "time_limit": validate.positive_number,
     "memory_limit": validate.positive_number,
     "threads": validate.integer,
+    "axes": _boolean,
+    "profile": _boolean,
     "grid": lambda key, value: _checked("grid: ", _table(key, value), GRID),
     "gate": _thresholds,
     "problems": _entries(_PROBLEM),
@@ -206,6 +219,9 @@ _DEFAULTS: Document = {
     "repeats": 5,
     "time_limit": 600.0,
 }
+#: The default methods of ``axes = true``: the three, and the paper's as it was published.
+METHODS_OF_AXES = list(dict.fromkeys([*axes.METHODS, "lowrank-strang-published"]))
+_DEFAULTS_OF_AXES: Document = {"repeats": 3, "time_limit": 20.0, "methods": METHODS_OF_AXES}
 
 
 def checked_document(document: Document, folder: Path) -> Document:
@@ -213,6 +229,8 @@ def checked_document(document: Document, folder: Path) -> Document:
     version = document.get("version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise ValueError(f"it has format version {version}; upgrade lrsolvers")
+    if document.get("axes"):
+        document = _DEFAULTS_OF_AXES | document
     document = _DEFAULTS | {"grid": {}} | _checked("", document, _STUDY)
     for key in ("problems", "methods"):
         if key not in document:
@@ -259,14 +277,16 @@ def read_document(path: Path, folder: Path | None = None) -> Document:
 
 def overridden(document: Document, changes: Document) -> Document:
     """Return the study with the command line's values, in every place that sets the same key."""
-    axes = {key: changes[key] for key in changes.keys() & GRID}
-    result = document | {key: value for key, value in changes.items() if key not in axes}
-    result["grid"] = document["grid"] | axes
-    if axes.keys() & _SHARED_AXES:  # steps or ranks ask for a grid
+    grid = {key: changes[key] for key in changes.keys() & GRID}
+    result = document | {key: value for key, value in changes.items() if key not in grid}
+    result["grid"] = document["grid"] | grid
+    if grid.keys() & _SHARED_AXES and not result.get("axes"):  # steps or ranks ask for a grid
         if "targets" in changes:
             raise ValueError("--targets searches the steps and the rank, so give it without them")
         result.pop("targets", None)
-    dropped = {*axes, *(changes.keys() & {"problems", "methods", "time_limit"})}
+    dropped = {*grid, *(changes.keys() & {"problems", "methods", "time_limit"})}
+    if grid or "targets" in changes:
+        dropped.add("held")
     for key in {"problems", "methods"} - changes.keys():
         result[key] = [{k: entry[k] for k in entry if k not in dropped} for entry in document[key]]
     if "targets" in changes or "targets" in document.keys() - result.keys():

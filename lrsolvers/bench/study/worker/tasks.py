@@ -11,13 +11,14 @@ import numpy as np
 
 from lrsolvers.bench.curves import OWN_COLUMNS, rows_over_time, to_lowrank_or_array
 from lrsolvers.bench.drift import drift_of
-from lrsolvers.bench.error_budget import error_budget
+from lrsolvers.bench.error_budget import error_budget, has_budget
 from lrsolvers.bench.harness import measure, memory_use, profiles
-from lrsolvers.bench.harness.accuracy import Solve, accuracy_of, gate_signals
+from lrsolvers.bench.harness.accuracy import Solve, accuracy_of, gate_signals, observed_order
 from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.memory_use import MemoryUse
 from lrsolvers.bench.harness.profiles import Expense
 from lrsolvers.bench.harness.references.reference import Reference
+from lrsolvers.bench.harness.shares import shares_of
 from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.problem_summaries import CurvePoint, ProblemSummary, curve_point
 from lrsolvers.bench.study import protocol
@@ -131,7 +132,7 @@ def _run(context: Context) -> RunResult:
     if run.has_diverged or context.job.targets:
         return run
     run = replace(run, memory=_memory(context))
-    if not context.job.budget or run.accuracy.error is None:
+    if not (context.job.budget and has_budget(context.solve.method) and run.accuracy.error):
         return run
     try:
         return replace(run, budget=error_budget(context.solve))
@@ -169,6 +170,21 @@ def _profile(signal: str, context: Context) -> list[Expense]:
     assert context.loader.tree is not None
     context.announce("memory")  # its limit allows for tracing
     return profiles.of_signal(signal, context.solve, str(context.loader.tree.scratch))
+
+
+@_handles(protocol.EXTRAS["profile"])
+def _shares(context: Context) -> dict[str, float]:
+    if context.is_cold:
+        context.solved("first solve")
+    context.announce("memory")  # its limit allows for tracing
+    return shares_of(context.solve)
+
+
+@_handles(protocol.EXTRAS["observed_order"])
+def _observed_order(context: Context) -> dict[str, float]:
+    context.announce("memory")  # its limit allows for twice the steps
+    order = observed_order(context.solve)
+    return {} if order is None else {"observed_order": order}
 
 
 @_handles(protocol.SUMMARY)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import lrsolvers as lr
 from lrsolvers.bench.harness import axes
-from lrsolvers.bench.report.analysis import along_axes, ranking
+from lrsolvers.bench.report.analysis import along_axes
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.sections import overview
 from lrsolvers.bench.results.csv_file import to_csv
@@ -30,6 +30,11 @@ def made_up(case, suite):
     cost = 200 * m if rank else m * m
     row |= {"error": error, "time": 1e-6 * cost, "final_rank": rank, "order": order}
     stiffness = 4 * row["alpha"] * (m + 1) ** 2 * 0.3 / row["steps"]
+    row |= (
+        {"observed_order": order - (case.problem == "forced_heat") * (m > 9) / 2}
+        if "Grid" in suite
+        else {}
+    )
     return row | {"memory_bytes": 4000 * m if rank else 40 * m * m, "stiffness": stiffness}
 
 
@@ -39,8 +44,12 @@ def table():
     return to_table(made_up(case, name) for case, name in cases if case.method in PAPER_METHODS)
 
 
+def swept(table):
+    return along_axes.shown(comparable(table).rows)
+
+
 def sentences(table):
-    return overview.findings(along_axes.widest(comparable(table).rows))
+    return [topic.leading for topic in overview.topics(comparable(table).rows)]
 
 
 def test_every_axis_has_five_points_for_each_method():
@@ -50,56 +59,9 @@ def test_every_axis_has_five_points_for_each_method():
     assert max(axes.AXES["AlongSize"].values) > 8000
 
 
-def swept(table):
-    return along_axes.widest(comparable(table).rows)
-
-
-def test_the_findings_follow_the_table(table):
-    size, rank, alpha = swept(table)
-    strang, lie = along_axes.along_size(size)
-    assert (strang.faster, strang.smaller.size, strang.run["m"]) == ((255, 63, 1023), 255, 1023)
-    assert strang.has_same_error and not lie.has_same_error
-    ranks = [(f.run["rank"], f.is_as_good_as_full) for f in along_axes.along_rank(rank)]
-    assert ranks == [(8, True), (4, False)]
-    *_, lie = along_axes.along_alpha(alpha)
-    assert (lie.first["error"], lie.last["error"]) == pytest.approx((1.001e-2, 1.01))
-
-
-def test_the_sentences_have_the_figures_of_the_findings(table):
-    strang, lie, rank, stiffness = sentences(table)
-    assert all(figure in strang for figure in ("m = 255", "205 ms", "1.05 s", "5.1×", "1.0e-03"))
-    assert "2.0e-02" in lie and "rank 8" in rank and "16000" in stiffness
-
-
-@pytest.mark.parametrize(
-    ("times", "size"),
-    [
-        ([2] * 4, 128),
-        ([0.5, 5, 2, 2], 256),
-        ([0.5, 2, 2, 2], 64),
-        ([2, 3.9, 2, 2], 256),
-        ([99] * 4, None),
-    ],
-)
-def test_the_crossover(times, size):
-    common, rows = {"problem": "p", "status": "ok", "steps": 9, "error": 1e-5}, []
-    for m, time in zip((64, 128, 256, 512), times, strict=True):
-        rows.append(common | {"method": "full-strang", "m": m, "time": (m / 64) ** 2})
-        rows.append(common | {"method": "mine", "m": m, "time": time, "rank": 3})
-    (found,) = along_axes.along_size(*swept(to_table(rows)))
-    assert found.faster == (size, 64, 512)
-
-
 def test_a_solve_that_adds_no_page_of_memory_supports_no_claim(table):
     small = table.assign(memory_bytes=135_168 * table["rank"].isna())
-    assert [found.smaller.size for found in along_axes.along_size(swept(small)[0])] == [None] * 2
-    assert "0.00 MB" in sentences(small)[0]
-
-
-def test_no_rank_is_said_to_suffice_while_the_error_falls(table):
-    few = table[~(table["rank"] > 4).fillna(False) | (table["problem"] == "cubic")]
-    strang, _ = along_axes.along_rank(swept(few)[1])
-    assert strang.is_highest_rank and not strang.is_as_good_as_full
+    assert [found.smaller_from for found in along_axes.along_size(swept(small)[0])] == [None] * 2
 
 
 def test_the_page_opens_with_it_and_takes_a_choice_of_methods(table, tmp_path):
@@ -107,9 +69,9 @@ def test_the_page_opens_with_it_and_takes_a_choice_of_methods(table, tmp_path):
     command = ["report", str(tmp_path / "all.csv"), "--out", str(tmp_path), "--method"]
     assert main([*command, "full-strang", "lowrank-strang"]) == 0
     opening, *sections = (tmp_path / "report.md").read_text(encoding="utf-8").split("\n## ")
-    assert "is faster from m = 255" in opening and "figures/overview.svg" in opening
+    assert "faster at m = 255 to 1023" in opening and "figures/advice.svg" in opening
     titles = [section.partition("\n")[0] for section in sections]
-    assert titles[:2] == ["Orders of convergence", "Time against error"]
+    assert titles[:2] == ["Size, at equal steps", "Stiffness"]
     assert "lie-trotter" not in "".join([opening, *sections])
     assert main([*command, "strang"]) == 2
     command[1] = str(tmp_path)  # its results.csv would lose the other methods
@@ -134,9 +96,10 @@ def test_the_figure_has_a_line_for_each_method_in_each_panel(table):
 
 
 @pytest.mark.parametrize(
-    ("x", "points"), [("m", 7), ("alpha", 6), ("stiffness", 6), ("steps", 5), ("rank", 5)]
+    ("x", "points"), [("m", 8), ("alpha", 6), ("stiffness", 8), ("steps", 5), ("rank", 5)]
 )
 def test_against_draws_the_sweep_along_its_column(table, x, points):
+    table = table[table["problem"] != "forced_heat"]
     lines = lr.plot.against(table, x, "memory_bytes", Figure().subplots()).lines
     assert len(lines) == 3 and max(len(line.get_xdata()) for line in lines) == points
     assert (max(lines[-1].get_xdata()) == 2) == (x == "alpha")
@@ -152,6 +115,7 @@ def test_against_a_parameter_and_bad_columns(table):
 
 
 def test_a_run_that_failed_leaves_a_mark(table):
+    table = table[table["suite"] == "AlongStiffness"]
     blown = (table["method"] == "lie-trotter") & (table["alpha"] == 2)
     table = table.assign(status=table["status"].mask(blown, "failed"))
     table.loc[blown, ["error", "stiffness"]] = float("nan")
@@ -169,13 +133,11 @@ def test_every_entry_of_a_legend_identifies_one_line(table):
     assert len(looks) == len(legend.legend_handles) == 5
 
 
-def test_a_busy_moment_under_asv_recommends_no_higher_rank(table):
+def test_a_busy_moment_under_asv_is_divided_out(table):
     rows = table.query("problem == 'allen_cahn' and method == 'lowrank-strang'")
     rows = rows.assign(relative_time=[1, 2, 3, 3.01, 2.9], time=[0.1, 0.2, 0.9, 0.301, 0.29])
     steady = comparable(rows).rows
     assert steady["time"].tolist() == pytest.approx([0.1, 0.2, 0.3, 0.301, 0.29])
-    assert ranking.races_of(steady)[0].ranking[0]["rank"] == 4
-    assert ranking.races_of(steady[steady["rank"] > 4])[0].ranking[0]["rank"] == 8
 
 
 def test_a_second_source_changes_no_lead_and_its_disagreement_is_stated(table):
@@ -203,17 +165,12 @@ def grid(error_of=lambda method, rank: 1e-3):
 def test_a_full_grid_shows_the_rank_at_the_largest_size_and_names_every_method():
     size, rank = swept(grid(lambda method, rank: 1e-3 + 1 / rank**4))
     assert set(rank.rows["m"]) == {128}
-    found = [(f.run["method"], f.run["rank"], f.is_slower) for f in along_axes.along_size(size)]
-    assert found == [("lowrank-strang", 16, True), ("lie-trotter", 16, True)]
+    found = [(f.run["method"], f.run["rank"]) for f in along_axes.along_size(size)]
+    assert found == [("lowrank-strang", 16), ("lie-trotter", 16)]
 
 
-def test_a_loss_is_called_slower_and_equal_memory_gets_no_factor():
-    first = sentences(grid())[0]
-    assert "is slower at m = 128" in first and "3.0×" in first and "1.0×" not in first
-
-
-def test_an_error_below_that_of_full_rank_is_not_called_the_same():
-    table = grid(lambda method, rank: 1e-6 if method == "lowrank-strang" else 1e-3)
-    below, same = along_axes.along_rank(swept(table)[1])
-    assert below.worse_full["error"] == 1e-3 and same.worse_full is None
-    assert "1.0e-06, below that of full-rank Strang (1.0e-03)" in sentences(table)[-1]
+def test_a_grid_of_tolerances_is_one_curve_along_the_rank(table):
+    fixed = table.query("problem == 'allen_cahn' and method == 'lowrank-strang'")
+    adaptive = fixed.assign(options=[f"rtol=1e-0{k}" for k in range(1, 6)], rank=pd.NA)
+    lines = lr.plot.against(pd.concat([fixed, adaptive]), "rank", ax=Figure().subplots()).lines
+    assert [list(line.get_xdata()) for line in lines] == [[2, 4, 8, 16, 32]] * 2

@@ -42,9 +42,8 @@ def test_the_same_search_with_another_result_is_a_repetition():
     assert shown["time"].tolist() == [8] and repetition.disagreement == 4
 
 
-@pytest.mark.parametrize("target", [None, 1e-4])
-def test_variants_are_compared_with_each_other(target):
-    rows = [run("mine", t, options=f"theta={t}", target=target) for t in (1, 3)]
+def test_variants_are_compared_with_each_other():
+    rows = [run("mine", t, options=f"theta={t}", target=1e-4) for t in (1, 3)]
     page = text_of(which_method.table(comparable(to_table(rows)).rows))
     assert "mine, theta=3, 3.0× slower" in page and "no other run" not in page
 

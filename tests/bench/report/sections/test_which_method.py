@@ -1,24 +1,13 @@
 import pytest
-from made_up_rows import row, searched, sweep
+from made_up_rows import searched, sweep
 
 from lrsolvers.bench.report.sections import which_method
 from lrsolvers.bench.results.table import to_table
 
 
-def test_the_answer_follows_the_data():
+def test_a_grid_has_no_targets():
     rows = sweep("lie-trotter", 0.05, 1, 1e-3) + sweep("lowrank-strang", 0.1, 2, 2e-3)
-    (table,) = which_method.table(to_table(rows))
-    assert [(line[1], line[2], line[4][:2]) for line in table.rows] == [
-        ("1e-02", "lie-trotter", "10"),
-        ("1e-04", "lowrank-strang", "40"),
-        ("1e-06", "not reached", ""),
-    ]
-    assert table.rows[0][-1] == "lowrank-strang, 2.0× slower"
-
-
-def test_a_method_whose_steps_ended_early_is_not_written_off():
-    rows = [*sweep("lowrank-strang", 0.1, 2, 1e-3), row("full-strang", 5000, 1e-7, 50.0)]
-    assert "lowrank-strang might win" in which_method.table(to_table(rows))[0].rows[2][-1]
+    assert which_method.table(to_table(rows)) == []
 
 
 @pytest.mark.parametrize(

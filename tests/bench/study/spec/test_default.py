@@ -8,7 +8,9 @@ from lrsolvers.bench.harness import axes
 def test_flags_that_choose_no_cases_keep_the_default_study(tmp_path):
     listed = lambda *flags: run_cli("compare", "--dry-run", *flags, cwd=tmp_path).stdout
     default = listed("--repeats", 1, "--time-limit", 5).splitlines()
-    for case in (case for axis in axes.AXES.values() for case in axis.cases()):
+    for case in (
+        case for name in axes.AXES.keys() - {"AlongStiffness"} for case in axes.AXES[name].cases()
+    ):
         if case.method in axes.FULL_RANK:
             del case.options["rank"]
         assert str(case) in default
