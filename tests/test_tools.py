@@ -101,7 +101,7 @@ def test_the_battery_of_references_judges_known_problems_right(load):
 
 @pytest.mark.slow
 def test_repeatability_finds_the_winner_of_each_run(load, tmp_path, capsys):
-    flags = ["--problem=cubic", "--method=full-etdrk4", "--m=8", "--steps=4", "--repeats=1"]
+    flags = ["--problem=cubic", "--method=full-etdrk4", "--m=8", "--targets=1e-3", "--repeats=1"]
     assert load("calibrate/repeatability")["winners"](tmp_path, flags)
     assert int(re.search(r"(\d+) clear in both", capsys.readouterr().out)[1]) > 0
 

@@ -23,9 +23,9 @@ from lrsolvers.bench.report.sections import (
     overview,
     problems,
     provenance,
+    runs,
     which_method,
     who_wins,
-    without_errors,
     your_method,
 )
 from lrsolvers.bench.report.sections.layout import per_setup, section
@@ -74,7 +74,7 @@ def _blocks(
         *section("Why errors rose", [Bullets(reasons)] if reasons else []),
         *([Heading("History"), *over_commits] if over_commits else []),
         *(grids + races if leads else races + along_axes + grids),
-        *section("Cases without an error", per_setup(rows, without_errors.table)),
+        *section("The runs", per_setup(rows, runs.of_grid)),
         *section("Failed, skipped and warned", failures.blocks(told_apart(table)[0])),
         *section("Provenance", [measured, provenance.machines(table)]),
         *provenance.users_code(rows),

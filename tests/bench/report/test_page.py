@@ -77,7 +77,7 @@ def test_names_stay_text_and_the_page_stands_alone(tmp_path):
 def test_only_our_own_stale_figures_are_removed(tmp_path):
     written(sweep("a", 1, 2, 1), tmp_path)
     (tmp_path / "figures/mine.svg").write_text("<svg/>")
-    assert "No case ran" in written([row("a", 1, None, 1, status="failed", reason="why")], tmp_path)
+    assert "| why |" in written([row("a", 1, None, 1, status="failed", reason="why")], tmp_path)
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.svg"]
 
 

@@ -6,14 +6,14 @@ import pandas as pd
 
 from lrsolvers.bench.harness.shares import SHARES
 from lrsolvers.bench.report.analysis import along_axes, side_by_side, sweeps
-from lrsolvers.bench.report.analysis.grouping import Run, groups, memory_column, with_labels
+from lrsolvers.bench.report.analysis.grouping import groups, with_labels
 from lrsolvers.bench.report.analysis.sweeps import Sweep
 from lrsolvers.bench.report.figures import framed
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Block, Bullets, Columns, Figure, Paragraph, Table
-from lrsolvers.bench.report.render.formatting import duration, error, megabytes
-from lrsolvers.bench.report.sections import advice
+from lrsolvers.bench.report.render.formatting import duration, error
+from lrsolvers.bench.report.sections import advice, runs
 from lrsolvers.bench.report.sections.layout import SENTENCES, section
 from lrsolvers.bench.results.columns import AXES_SUITE, INSTANCE, PROBLEM, SERIES
 
@@ -29,20 +29,6 @@ class Topic(NamedTuple):
     blocks: list[Block]
 
 
-def _cells(run: Run, memory: str) -> list[str]:
-    if run["status"] != "ok":
-        return ["", "", f"{run['status']}: {run['cause']}"]
-    return [duration(run["time"]), megabytes(run[memory]), error(run)]
-
-
-def _table_of_runs(rows: pd.DataFrame, folded_under: str = "") -> Table:
-    memory, lines = memory_column(rows), []
-    for _, run in rows.iterrows():
-        where = [formatting.problem(run), advice.name(run), advice.settings(run, "m")]
-        lines.append([*where, *_cells(run, memory)])
-    return Table(["problem", "method", "settings", "time", "memory", "error"], lines, folded_under)
-
-
 def _searches(rows: pd.DataFrame) -> list[Sweep]:
     """Return each problem's sweep of m at equal error, with one row for each method and size."""
     found = with_labels(rows[(rows["suite"] == AXES_SUITE) & rows["target"].notna()])
@@ -55,7 +41,7 @@ def _equal_error(found: list[Sweep]) -> Topic:
     """What a method did not reach opens the page too, since the advice depends on it."""
     leading = [advice.at_equal_error(along_axes.at_equal_error(sweep.rows)) for sweep in found]
     leading += [text for sweep in found for text in advice.of_gaps(sweep)]
-    return Topic("At equal error", leading, [], [_table_of_runs(sweep.rows) for sweep in found])
+    return Topic("At equal error", leading, [], [runs.table(sweep.rows) for sweep in found])
 
 
 def _size(found: list[Sweep]) -> Topic:
@@ -89,9 +75,11 @@ def _stiffness(found: list[Sweep]) -> Topic:
         leading, others = leading + sentences[:1], others + sentences[1:]
         cells = []
         for same in groups(sweep.rows.sort_values("m"), ["m"]):
-            runs = (line[line["m"] == same["m"].iloc[0]] for line in lines)
+            points = (line[line["m"] == same["m"].iloc[0]] for line in lines)
             place = [str(same["m"].iloc[0]), formatting.number(same["stiffness"].max())]
-            cells.append(place + [formatting.with_order(r.iloc[0]) if len(r) else "" for r in runs])
+            cells.append(
+                place + [formatting.with_order(r.iloc[0]) if len(r) else "" for r in points]
+            )
         header = ["m", "τ‖A‖", *(formatting.method(line.iloc[0]) for line in lines)]
         tables += [Paragraph(f"{formatting.sweep_title(sweep)}:"), Table(header, cells)]
     return Topic("Stiffness", leading[:2], leading[2:] + others, tables)
@@ -112,7 +100,7 @@ def _shares(rows: pd.DataFrame, size: Sweep | None) -> Topic:
     chosen = pd.concat(largest)
     first = next((own for own in largest if size and own.index[0] in size.rows.index), largest[0])
     baseline, others = along_axes.baseline_and_others(list(groups(first, SERIES)))
-    runs = [line.iloc[0] for line in (*others[:1], baseline) if line is not None]
+    compared = [line.iloc[0] for line in (*others[:1], baseline) if line is not None]
     lines = [
         [formatting.problem(run), advice.name(run), advice.settings(run, "m"), run["flow"]]
         + [duration(run["time"]), *(f"{run[key]:.0%}" for key in SHARES)]
@@ -121,7 +109,7 @@ def _shares(rows: pd.DataFrame, size: Sweep | None) -> Topic:
     header = ["problem", "method", "settings", "flow by", "time", *formatting.SHARES.values()]
     figure = Figure("shares of time", framed.profile(first.head(_MOST_BARS)))
     table = Table(header, lines, "The shares on each problem, at its largest size")
-    return Topic(title, [advice.of_shares(runs)], [], [figure, table])
+    return Topic(title, [advice.of_shares(compared)], [], [figure, table])
 
 
 def _structure(rows: pd.DataFrame) -> Topic:
@@ -170,7 +158,7 @@ def _scope(rows: pd.DataFrame) -> list[Block]:
 def _figures(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     """Draw the sweeps of the overview, and then those that each problem has beside them."""
     found, blocks = {"overview": along_axes.shown(rows)}, list[Block]()
-    drawn = [(set(sweep.rows.index)) for sweep in found["overview"]]
+    drawn = [set(sweep.rows.index) for sweep in found["overview"]]
     for own in groups(rows, PROBLEM):
         every = filter(None, (along_axes.widest(own, axis) for axis in ("m", "rank", "alpha")))
         name = f"overview {formatting.problem(own.iloc[0], 'm', 'alpha')}"
@@ -178,9 +166,7 @@ def _figures(rows: pd.DataFrame, palette: Palette) -> list[Block]:
     for name, shown in ((name, shown) for name, shown in found.items() if shown):
         # A phone shows the columns of the figure one under the other.
         columns = [framed.overview([sweep], palette) for sweep in shown] if len(shown) > 1 else []
-        points = pd.concat(sweep.rows for sweep in shown)
-        table = _table_of_runs(points[~points.index.duplicated()], "The numbers of this figure")
-        blocks += [Figure(name, framed.overview(shown, palette), "", columns), table]
+        blocks.append(Figure(name, framed.overview(shown, palette), "", columns))
     return section("Time, memory and error", blocks)
 
 
