@@ -23,7 +23,7 @@ _NAMES = {
     "lowrank-strang-published": "published low-rank Strang",
     "lie-trotter-published": "published Lie–Trotter",
 }
-_SPEED = {Standing.AHEAD: "faster", Standing.BEHIND: "slower", Standing.UNDECIDED: "level"}
+_SPEED = {Standing.AHEAD: "faster", Standing.BEHIND: "slower", Standing.UNDECIDED: "close"}
 # A smaller share of the time is left to the table.
 _NOTABLE_SHARE = 0.15
 
@@ -53,9 +53,9 @@ def _span(axis: str, first: float, last: float) -> str:
 
 
 def _speed(axis: str, stretches: list[Stretch], baseline: Run) -> str:
-    """As in "is slower than X at m = 15 to 63, level at m = 127 and faster at m = 255 to 1023"."""
+    """As in "is slower than X at m = 15 to 63, close at m = 127 and faster at m = 255 to 1023"."""
     parts = [f"{_SPEED[s.standing]} at {_span(axis, s.first, s.last)}" for s in stretches]
-    link = "with" if stretches[0].standing is Standing.UNDECIDED else "than"
+    link = "to" if stretches[0].standing is Standing.UNDECIDED else "than"
     return "is " + joined(parts).replace(" at ", f" {link} {name(baseline)} at ", 1)
 
 

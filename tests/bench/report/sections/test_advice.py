@@ -39,11 +39,11 @@ def along(key, values, changes, full=None, **common):
         (
             [3, 1, 0.5, 0.1],
             "On p at rank 4, 10 steps, low-rank Strang is slower than full-rank Strang at m = 64, "
-            "level at m = 128 and faster at m = 256 to 512. At m = 512 it takes 100 ms against "
+            "close at m = 128 and faster at m = 256 to 512. At m = 512 it takes 100 ms against "
             "1 s (10× less), for the same error, 1.0e-03.",
         ),
         ([0.5, 3, 0.5, 3], "low-rank Strang was run beside full-rank Strang. At m = 512"),
-        ([1.1] * 4, "level with full-rank Strang at m = 64 to 512. At m = 512 it takes 1.1 s "),
+        ([1.1] * 4, "close to full-rank Strang at m = 64 to 512. At m = 512 it takes 1.1 s "),
         ([3] * 4, "slower than full-rank Strang at m = 64 to 512. At m = 512 it takes 3 s against"),
         ([3, 3, 0.5, FAILED], "low-rank Strang failed at m = 512 (instability)."),
         ([3, 3, 0.5, FAILED], "faster at m = 256. At m = 256"),
@@ -115,7 +115,7 @@ def ranked(errors, times=(0.2, 0.5, 1, 3)):
         (
             ranked([0.1, 0.01, 1e-3, 1e-3]),
             "On p at m = 512, 10 steps, low-rank Strang has the error of full-rank Strang (1.0e-03)"
-            " from rank 8. It is faster than full-rank Strang at rank 2 to 4, level at rank 8 and "
+            " from rank 8. It is faster than full-rank Strang at rank 2 to 4, close at rank 8 and "
             "slower at rank 16; rank 16 takes 3 s against 1 s (3.0× as much).",
         ),
         (ranked([0.4, 0.2, 0.1, 0.05]), "still gains at rank 16, where its error is 5.0e-02"),
@@ -124,7 +124,7 @@ def ranked(errors, times=(0.2, 0.5, 1, 3)):
             ranked([0.1, 1e-6, 1e-6, 1e-6]),
             "1.0e-06 at rank 4, below that of full-rank Strang (1.0e-03)",
         ),
-        (ranked([1e-3] * 4, [1] * 4), "level with full-rank Strang at rank 2 to 16"),
+        (ranked([1e-3] * 4, [1] * 4), "close to full-rank Strang at rank 2 to 16"),
         (ranked([1e-3] * 4, [3] * 4), "slower than full-rank Strang at rank 2 to 16"),
         (ranked([FAILED, 1e-3, 1e-3, 1e-3]), "failed at rank 2 (instability)"),
         (ranked([0.1, None, 1e-3, 1e-3]) + [run("lie-trotter", rank=4)], "not run at rank 4."),
