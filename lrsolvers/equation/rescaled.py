@@ -3,23 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-import scipy.sparse as sp
-
 from lrsolvers.equation.terms import Forcing, Setting, Signal, Term
 from lrsolvers.equation.values import Value
-from lrsolvers.linalg.lowrank import LowRank, factored, is_hermitian
+from lrsolvers.linalg.conversion import scaled
+from lrsolvers.linalg.lowrank import LowRank
 from lrsolvers.validate import Array
-
-
-def scaled(left: Array, X: Any, right: Array) -> Any:
-    """diag(left) X diag(right), of a LowRank, a sparse matrix or an array."""
-    if isinstance(X, LowRank):
-        U = left[:, None] * X.U
-        same = X.V is X.U and (left == right).all() if len(left) == len(right) else False
-        return factored(U, X.S, U if same else right[:, None] * X.V, same and is_hermitian(X))
-    if sp.issparse(X):
-        return sp.csc_array(sp.diags_array(left) @ X @ sp.diags_array(right))
-    return left[:, None] * X * right
 
 
 class _RescaledValue(Value):

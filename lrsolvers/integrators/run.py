@@ -119,7 +119,7 @@ class Run:
         self.stats["hermitian"] = self.assumptions.hermitian = self.hermitian
         self.operators = operators(problem)
         self.F: Term = CountedTerm(RightHandSide(*self.operators, prepared), self.clock, self.stats)
-        self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros)
+        self.flow = SylvesterFlow(*self.operators, truncation.keep_zeros, step_sizes)
         self.in_users_units = goal.restore
         self._kept: dict[str, Any] = {}
         self._X0 = InitialValue(problem.X0, self.hermitian)

@@ -115,3 +115,14 @@ def some_entries(X: Any) -> Array:
     if isinstance(X, LowRank):
         return X.U.take(rows, axis=0).dot(X.S).dot(H(X.V.take(columns, axis=0)))
     return to_array(X[rows][:, columns])
+
+
+def scaled(left: Array, X: Any, right: Array) -> Any:
+    """diag(left) X diag(right), of a LowRank, a sparse matrix or an array."""
+    if isinstance(X, LowRank):
+        U = left[:, None] * X.U
+        same = X.V is X.U and (left == right).all() if len(left) == len(right) else False
+        return factored(U, X.S, U if same else right[:, None] * X.V, same and is_hermitian(X))
+    if sp.issparse(X):
+        return sp.csc_array(sp.diags_array(left) @ X @ sp.diags_array(right))
+    return left[:, None] * X * right

@@ -95,6 +95,8 @@ def factorize_definite(M: Any) -> BlockMap | None:
 
 # Up to this size any sparse factorisation takes milliseconds, and none is worth avoiding.
 _ALWAYS_FACTORED = 2048
+#: Seconds for a call of NumPy, and for a multiply-add in a product of dense matrices.
+CALL, MULTIPLY_ADD = 2e-6, 4e-11
 
 
 def front_width(*matrices: Any) -> float:
@@ -116,7 +118,7 @@ class Costs:
     """
 
     def __init__(self, A: Any, tridiagonal: bool) -> None:
-        self._A, m = A, A.shape[0]
+        self._A, self._tridiagonal, m = A, tridiagonal, A.shape[0]
         #: Whether a factorisation is so cheap, or so unavoidable, that nothing need be weighed.
         self.always_factored = isinstance(A, np.ndarray) or (
             sp.issparse(A) and (tridiagonal or m <= _ALWAYS_FACTORED)
@@ -140,3 +142,22 @@ class Costs:
     @property
     def factorization(self) -> float:
         return self._factors[1]
+
+    def of_product(self, width: int) -> float:
+        """Unlike the three above, these are for a whole block, with the calls, and for any A."""
+        if isinstance(self._A, np.ndarray):
+            return 4 * CALL + self._A.size * max(6e-10, MULTIPLY_ADD * width)
+        return 6 * CALL + width * self.product
+
+    def of_solve(self, width: int) -> float:
+        if isinstance(self._A, np.ndarray):
+            return 1.4 * self.of_product(width)
+        return 4 * CALL + width * (0.6 * self.solve if self._tridiagonal else self.solve)
+
+    @property
+    def of_factorization(self) -> float:
+        if isinstance(self._A, np.ndarray):
+            return 0.4 * MULTIPLY_ADD * len(self._A) ** 3 + 5 * self.of_product(1)
+        if self._tridiagonal:
+            return 15 * CALL + 3 * self.product
+        return self.factorization or 200 * CALL + 60 * self.product

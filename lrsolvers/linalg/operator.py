@@ -32,13 +32,15 @@ _FINE_GRID = 2000
 _FORMED = 1024
 
 
-def _is_self_adjoint(M: Any) -> bool:
+def is_self_adjoint(M: Any) -> bool:
     """Judged entry by entry, so that a huge penalty row hides no asymmetry elsewhere."""
     if sp.issparse(M) and M.format == "csc":
         mirror = M.tocsr()
         pairs = (M.indptr, mirror.indptr), (M.indices, mirror.indices), (M.data, mirror.data.conj())
         if all(np.array_equal(*pair) for pair in pairs):
             return True
+    elif isinstance(M, np.ndarray) and len(M) > 16 and not is_self_adjoint(M[:16, :16]):
+        return False
     gap = M - M.conj().T
     rows, columns = gap.nonzero()
     if len(rows) == 0:
@@ -51,7 +53,7 @@ def _is_self_adjoint(M: Any) -> bool:
 def absolute_sums(M: Any) -> tuple[Array, Array]:
     """Of each row and of each column of an array or a CSC matrix."""
     if not sp.issparse(M):
-        return np.abs(M).sum(axis=1), np.abs(M).sum(axis=0)
+        return (sizes := np.abs(M)).sum(axis=1), sizes.sum(axis=0)
     sizes, m = np.abs(M.data), M.shape[0]
     columns = np.arange(m).repeat(M.indptr[1:] - M.indptr[:-1])
     return np.bincount(M.indices, sizes, m), np.bincount(columns, sizes, m)
@@ -121,6 +123,8 @@ class Operator:
         self.E = E if E is None else to_array(E) if isinstance(A, np.ndarray) else sp.csc_array(E)
         self.is_real: bool = all(M is None or M.dtype.kind != "c" for M in (A, E))
         self.factorizations = 0
+        #: The sharpest result of ``growth_rate`` so far, after the resolution that it has.
+        self.growth: tuple[float, float] | None = None
 
     @cached_property
     def mass_solve(self) -> BlockMap:
@@ -175,7 +179,7 @@ class Operator:
         """Whether E defines an inner product."""
         if self.E is None:
             return True
-        return _is_self_adjoint(self.E) and factorize_definite(self.E) is not None
+        return is_self_adjoint(self.E) and factorize_definite(self.E) is not None
 
     @cached_property
     def self_adjoint(self) -> bool:
@@ -184,7 +188,7 @@ class Operator:
             probes = sketch_rng().standard_normal((self.size, 4))
             seen = probes.T @ self._stiffness(probes)
             return norm(seen - seen.conj().T) <= 1e-14 * norm(seen) and self.definite_mass
-        return _is_self_adjoint(self.A) and self.definite_mass
+        return is_self_adjoint(self.A) and self.definite_mass
 
     @cached_property
     def phase(self) -> complex | None:
@@ -196,7 +200,7 @@ class Operator:
         diagonal = self.A.diagonal()
         largest = complex(diagonal[np.abs(diagonal).argmax()]) or 1j
         phase = largest / abs(largest)
-        return phase if _is_self_adjoint(self.A / phase) else None
+        return phase if is_self_adjoint(self.A / phase) else None
 
     @property
     def diffusive(self) -> bool:

@@ -169,8 +169,10 @@ def growth_rate(operator: Operator, slowest: float) -> float:
     if operator.matrix_free or not operator.definite_mass:
         start = sketch_rng().standard_normal((operator.size, 1))
         return max(0.0, arnoldi_top(operator.times, start, 5 * _ARNOLDI_STEPS)[0])
-    A = operator.A if operator.self_adjoint else hermitian_part(operator.A)
-    return top_eigenvalue(A, slowest, operator.E)
+    if operator.growth is None or operator.growth[0] > 1.001 * slowest:
+        A = operator.A if operator.self_adjoint else hermitian_part(operator.A)
+        operator.growth = slowest, top_eigenvalue(A, slowest, operator.E)
+    return operator.growth[1]
 
 
 def frequency(operator: Operator) -> float:

@@ -14,9 +14,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from lrsolvers.equation.problem import Problem, operators
-from lrsolvers.equation.rescaled import Rescaled, scaled
+from lrsolvers.equation.rescaled import Rescaled
 from lrsolvers.linalg.algebra import H
-from lrsolvers.linalg.conversion import equals_adjoint, some_entries, to_array
+from lrsolvers.linalg.conversion import equals_adjoint, scaled, some_entries, to_array
 from lrsolvers.linalg.operator import absolute_sums
 from lrsolvers.linalg.spectrum import hermitian_part, top_eigenvalue
 from lrsolvers.validate import Array

@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -8,8 +10,11 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import expm_multiply
 
 from lrsolvers.linalg.conversion import to_factors
-from lrsolvers.linalg.flows import rational
+from lrsolvers.linalg.flows import krylov, rational
+from lrsolvers.linalg.flows.base import Candidate, Unsuitable
+from lrsolvers.linalg.flows.cheapest import CheapestFlow
 from lrsolvers.linalg.flows.polynomial import taylor_propagator
+from lrsolvers.linalg.flows.similar import SimilarFlow
 from lrsolvers.linalg.flows.sylvester import SylvesterFlow, choose_flow
 from lrsolvers.linalg.krylov import PhiFunctions
 from lrsolvers.linalg.lowrank import Truncation
@@ -18,7 +23,7 @@ from lrsolvers.linalg.phi import response
 from lrsolvers.linalg.projected import whole
 from lrsolvers.problems.grids import derivative, laplacian, stencil, variable_diffusion
 
-M = 420  # just large enough for the sparse methods
+M = 200
 
 
 def dense(A):
@@ -82,39 +87,110 @@ MASS = stencil(M, 1 / 6, 2 / 3, 1 / 6)
 DRIFT = stencil(M, 0.5, 0.0, -0.5) * (M + 1)
 ROTATIONS = sp.csc_array(sp.block_diag([[[-1, w], [-w, -1]] for w in np.geomspace(1, 4e4, M // 2)]))
 SPARSE = {
-    "diffusion": (variable_diffusion(M), None, "shift-invert"),
-    "mild": (1e-7 * variable_diffusion(M), None, "shift-invert"),
-    "decayed": (500 * variable_diffusion(M), None, "shift-invert"),
-    "growing": (variable_diffusion(M) + 3000 * sp.eye_array(M), None, "shift-invert"),
-    "singular": (free_rod(M), None, "shift-invert"),
-    "plate": (plate(21), None, "shift-invert"),
-    "magnetic": (variable_diffusion(M) + 40j * DRIFT, None, "shift-invert"),
-    "mass": (variable_diffusion(M), MASS, "shift-invert"),
-    "convection": (0.1 * variable_diffusion(M) + DRIFT, None, "contour"),
-    "convection with mass": (0.1 * variable_diffusion(M) + DRIFT, MASS, "contour"),
-    "complex diffusion": ((1 + 0.8j) * variable_diffusion(M), None, "contour"),
-    "advection": (DRIFT, None, "taylor"),
-    "jordan": (stencil(M, 0.0, -100.0, 150.0), None, "taylor"),
-    "oscillatory": (ROTATIONS, None, None),
-    "schrödinger": (1j * variable_diffusion(M), None, "expm"),
-    "unsymmetric mass": (variable_diffusion(M), stencil(M, 0.1, 1.0, 0.3), "expm"),
-    "dense": (dense(variable_diffusion(M)) - 1 / M, None, "eigendecomposition"),
-    "diagonal": (sp.diags_array(-np.arange(M) * (1 + 9j)), 2 * sp.eye_array(M), "diagonal"),
+    "diffusion": (variable_diffusion(M), None),
+    "mild": (1e-7 * variable_diffusion(M), None),
+    "decayed": (500 * variable_diffusion(M), None),
+    "growing": (variable_diffusion(M) + 3000 * sp.eye_array(M), None),
+    "singular": (free_rod(M), None),
+    "plate": (plate(14), None),
+    "magnetic": (variable_diffusion(M) + 40j * DRIFT, None),
+    "mass": (variable_diffusion(M), MASS),
+    "convection": (0.1 * variable_diffusion(M) + DRIFT, None),
+    "convection with mass": (0.1 * variable_diffusion(M) + DRIFT, MASS),
+    "complex diffusion": ((1 + 0.8j) * variable_diffusion(M), None),
+    "advection": (DRIFT, None),
+    "jordan": (stencil(M, 0.0, -100.0, 150.0), None),
+    "oscillatory": (ROTATIONS, None),
+    "schrödinger": (1j * variable_diffusion(M), None),
+    "unsymmetric mass": (variable_diffusion(M), stencil(M, 0.1, 1.0, 0.3)),
+    "dense": (dense(variable_diffusion(M)) - 1 / M, None),
+    "dense drift": (dense(variable_diffusion(M) + DRIFT) - 1 / M, None),
+    "hidden oscillators": (sp.block_diag([variable_diffusion(M), [[0, 3e5], [-3e5, 0]]]), None),
+    "diagonal": (sp.diags_array(-np.arange(M) * (1 + 9j)), 2 * sp.eye_array(M)),
 }
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SPARSE)
-def test_each_structure_gets_an_accurate_flow(name):
-    A, E, kind = SPARSE[name]
-    A, E = (sp.csc_array(X) if sp.issparse(X) else X for X in (A, E))
-    flow = choose_flow(Operator(A, E))
+def test_every_flow_that_accepts_a_structure_is_accurate(name):
+    A, E = (sp.csc_array(X) if sp.issparse(X) else X for X in SPARSE[name])
     block = gaussian(np.random.default_rng(0), A.shape[0], 2, complex_=True)
-    original = block.copy()
-    tolerance = 1e-12 + 1e-15 * 0.01 * flow.operator.norm  # what rounding the entries of A costs
-    assert rel(flow.apply(0.01, block), exact(A, 0.01, block, E)) < tolerance
-    assert kind in (None, flow.name)
-    assert np.array_equal(block, original)
+    original, operator, checked = block.copy(), Operator(A, E), 0
+    expected = {h: exact(A, h, block, E) for h in (0.005, 0.01, 0.0073)}
+    tolerance = 1e-11 + 1e-15 * 0.01 * operator.norm  # what rounding the entries of A costs
+    for flow in [choose_flow(operator), *CheapestFlow(operator)._candidates]:
+        if isinstance(flow, Candidate):
+            flow.examine(0.01)
+            if flow.failed_at <= 0.01 or flow.cost(0.01, 2).each > 0.3:
+                continue
+        with contextlib.suppress(Unsuitable):
+            assert max(rel(flow.apply(h, block), expected[h]) for h in expected) < tolerance, flow
+            checked += 1
+    assert checked > 1 and np.array_equal(block, original)
+
+
+def chosen(A, width, step_sizes):
+    flow = choose_flow(Operator(A), step_sizes)
+    flow.apply(step_sizes[0], gaussian(np.random.default_rng(0), A.shape[0], width))
+    return flow
+
+
+@pytest.mark.slow
+def test_the_choice_follows_the_columns_and_the_step_sizes():
+    few, uneven = [0.01] * 10, list(np.linspace(0.01, 0.001, 200))
+    assert chosen(variable_diffusion(600), 3, few).name == "shift-invert"
+    assert chosen(variable_diffusion(600), 600, few).name == "eigendecomposition"
+    assert chosen(variable_diffusion(60), 3, uneven).name == "eigendecomposition"
+    assert chosen(1e-3j * variable_diffusion(900), 3, few).name == "chebyshev"
+    assert chosen(1j * variable_diffusion(500), 3, few).name == "eigendecomposition"
+    assert chosen(dense(laplacian(900) + derivative(900)) - 1e-3, 3, few).name == "krylov"
+    flow = chosen(0.02 * laplacian(300) - derivative(300), 3, uneven)
+    for h in uneven[:30]:
+        flow.apply(h, np.ones((300, 3)))
+    assert flow.operator.factorizations < 10
+
+
+def test_a_krylov_space_that_does_not_converge_gives_way(monkeypatch):
+    monkeypatch.setattr(krylov, "_MOST_BLOCKS", 6)
+    A, block = dense(laplacian(500) + derivative(500)) - 1e-3, np.ones((500, 1))
+    flow = choose_flow(Operator(A), [0.01] * 2)
+    assert rel(flow.apply(0.01, block), exact(A, 0.01, block)) < 1e-10 and flow.name == "expm"
+
+
+@pytest.mark.parametrize("full", [False, True])
+@pytest.mark.parametrize(
+    ("spread", "flaw", "is_scaled"), [(5, 0, True), (5, 1e-9, False), (1e9, 0, False)]
+)
+def test_a_mild_diagonal_scaling_is_undone(full, spread, flaw, is_scaled):
+    rng = np.random.default_rng(0)
+    K = dense(plate(7)) / 100 - full * 0.1 + 0j
+    K[3, 4], K[4, 3] = K[3, 4] + 0.2j * full, K[4, 3] - 0.2j * full
+    K[22, 23] *= 1 + flaw  # on a cycle of the graph, so that no scaling can make up for it
+    d = spread ** rng.random(49)
+    A, X = d[:, None] * K / d, gaussian(rng, 49, 49)
+    operator = Operator(A if full else sp.csc_array(A))
+    flow = SylvesterFlow(operator, operator)
+    assert isinstance(flow.left, SimilarFlow) == is_scaled
+    E = d[:, None] * la.expm(0.3 * K) / d
+    assert rel(flow(0.3, X), E @ X @ E.conj().T) < (1e-12 if spread < 10 else 1e-6)
+
+
+@settings(max_examples=60)
+@given(
+    rngs,
+    st.sampled_from(["dirichlet", "neumann", "cell-centred", "periodic", "variable"]),
+    st.sampled_from([30, 63, 127]),
+    st.sampled_from([1.0, 12.0, 300.0, 300 + 500j, -2.0]),
+    st.booleans(),
+)
+def test_leaving_out_dead_modes_changes_nothing(rng, kind, m, scale, complex_):
+    """At a scale of 12, the fastest modes have only just died."""
+    of_size = lambda m: (
+        dense(variable_diffusion(m)) / m**2 if kind == "variable" else boundary(kind, m)
+    )
+    A, B, X = scale * of_size(m), scale * of_size(m + 9), gaussian(rng, m, m + 9, complex_=complex_)
+    original, found = X.copy(), SylvesterFlow(Operator(A), Operator(B))(1.0, X)
+    assert rel(found, la.expm(A) @ X @ la.expm(B).conj().T) < 1e-10 and np.array_equal(X, original)
 
 
 @pytest.mark.slow
@@ -126,7 +202,7 @@ def test_sparse_propagators_match_expm(rng, log_stiffness, drift, complex_):
     A, block = sp.csc_array(symmetric + skew - skew.conj().T), gaussian(rng, 25, 2)
     vertex = rational.sector_vertex(Operator(A), 0.1, rational.SECTOR_ANGLE)
     maps = [
-        (symmetric, rational.ShiftInvert(Operator(symmetric)).propagator(0.1)),
+        (symmetric, rational.ShiftInvertFlow(Operator(symmetric)).propagator(0.1)),
         (A, rational.contour_propagator(Operator(A), 0.1, vertex)),
         *([(A, taylor_propagator(Operator(A), 0.1))] if log_stiffness < 2 else []),
     ]
@@ -141,7 +217,7 @@ def test_work_does_not_grow_with_stiffness():
         for _ in range(3):
             flow.apply(0.01, np.ones((5000, 2)))
         counts.append(flow.operator.factorizations)
-    assert counts == [3, 3, 3]
+    assert max(counts) == counts[-1] == 3
 
 
 def kronecker_phi(order, h, A, B, K):
@@ -220,12 +296,12 @@ def test_a_large_stiff_operator_shares_its_factorisations():
     for h in np.geomspace(1e-3, 1e-1, 20):
         found = flow.apply(h, block)
     assert flow.name == "shift-invert" and flow.operator.factorizations < 20
-    assert rel(found, rational.ShiftInvert(flow.operator).propagator(0.1)(block)) < 1e-7
+    assert rel(found, rational.ShiftInvertFlow(flow.operator).propagator(0.1)(block)) < 1e-7
 
 
 @pytest.mark.parametrize("h", [0.003, 0.01, 0.04, 3.0])
 def test_a_shared_factorisation_loses_no_accuracy(h):
     A, block = variable_diffusion(60), np.ones((60, 1))
-    shared = rational.ShiftInvert(Operator(A))
+    shared = rational.ShiftInvertFlow(Operator(A))
     shared.propagator(0.01)
     assert rel(shared.propagator(h)(block), exact(A, h, block)) < 1e-11

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import ive
 
 from lrsolvers.linalg.algebra import norm
+from lrsolvers.linalg.flows.base import Candidate, Cost
 from lrsolvers.linalg.linear_solvers import BlockMap
 from lrsolvers.linalg.operator import Operator, absolute_sums
 from lrsolvers.linalg.spectrum import gershgorin, lanczos_interval
@@ -125,3 +126,33 @@ def chebyshev_propagator(operator: Operator, h: float, segment: Segment) -> Bloc
         return result
 
     return apply
+
+
+class PolynomialFlow(Candidate):
+    """Chebyshev's series where the numerical range lies close to a line, and otherwise Taylor's."""
+
+    name = "chebyshev"
+
+    @cached_property
+    def _segment(self) -> Segment | None:
+        return segment_of(self.operator)
+
+    def examine(self, h: float) -> None:
+        self.name = "chebyshev" if self._segment else "taylor"
+
+    def products(self, h: float) -> float:
+        """Until A has been examined, those of a diffusion of its norm."""
+        segment = vars(self).get("_segment", Segment(-self.operator.norm, 0.0))
+        return segment.products(h) if segment else taylor_products(self.operator, h)
+
+    def cost(self, h: float, width: int) -> Cost:
+        costs = self.operator.costs
+        each = costs.of_product(width) * (1 if self.operator.is_real else 2)
+        if self.operator.E is not None:
+            each += min(costs.of_solve(width), 1000 * each)
+        return Cost(0.0, 0.0, self.products(h) * each)
+
+    def propagator(self, h: float) -> BlockMap:
+        if self._segment:
+            return chebyshev_propagator(self.operator, h, self._segment)
+        return taylor_propagator(self.operator, h)

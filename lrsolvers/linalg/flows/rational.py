@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
+from lrsolvers.linalg.flows.base import Candidate, Cost, PerStepSize
+from lrsolvers.linalg.linear_solvers import CALL, BlockMap, for_any_block
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
@@ -17,6 +18,7 @@ from lrsolvers.validate import Array
 # best p; a factorisation that is there already is used for any p in this range.
 _BEST_POLE, _POLE_RANGE, _NEGLECTED = 24.0, (6.0, 100.0), 2e-14
 
+_TERMS = 35
 #: Half the opening of the sector around the negative real axis on which the contour rule holds.
 SECTOR_ANGLE = np.pi / 4
 # The midpoint rule on z(u) = scale (1 + sin(iu − tilt)), optimised to 1e-14 on that sector.
@@ -55,33 +57,73 @@ def _chebyshev_coefficients(pole: float) -> Array:
     return coefficients[: np.flatnonzero(np.abs(coefficients) > _NEGLECTED)[-1] + 1]
 
 
-class ShiftInvert:
-    """e^{hA} for self-adjoint A, from real factorisations that nearby step sizes share."""
+class SharedSolvers:
+    """Solvers of σE − A, which nearby step sizes share. The pole is h(σ − vertex)."""
 
-    def __init__(self, operator: Operator) -> None:
-        self._operator, self._solvers = operator, dict[float, BlockMap]()
-        #: A vertex, and the longest step for which it is close enough.
-        self._vertex, self._horizon = 0.0, 0.0
+    def __init__(self, operator: Operator, best_pole: float, poles: tuple[float, float]) -> None:
+        self._operator, self._best, self._poles = operator, best_pole, poles
+        self._solvers: PerStepSize[BlockMap] = PerStepSize()
 
-    def _vertex_for(self, h: float) -> float:
+    def near(self, h: float, vertex: float) -> tuple[float, BlockMap]:
+        low, high = self._poles
+        usable = (shift for shift in self._solvers if low <= h * (shift - vertex) <= high)
+        shift = next(usable, vertex + self._best / h)
+        return shift, self._solvers.get(shift, self._operator.shifted_solver)
+
+
+class _InSector(Candidate):
+    """A flow that needs the vertex of a sector around the numerical range."""
+
+    _angle = 0.0
+    #: A vertex, and the longest step for which it is close enough.
+    _vertex = _horizon = 0.0
+
+    def examine(self, h: float) -> None:
         if h > self._horizon:
             # Leave room for longer steps, since steps that have grown once may grow again.
             for horizon in (256 * h, h) if self._horizon else (h,):
-                self._vertex = sector_vertex(self._operator, horizon, 0.0)
+                self._vertex = sector_vertex(self.operator, horizon, self._angle)
                 if abs(horizon * self._vertex) < _EXPONENT_RANGE:
                     self._horizon = 2 * horizon
                     break
             else:
                 self._horizon = 0.0
-        return self._vertex
+
+
+class ShiftInvertFlow(_InSector):
+    """e^{hA} for self-adjoint A, by a Chebyshev series in one real resolvent."""
+
+    name = "shift-invert"
+
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator)
+        self._solvers = SharedSolvers(operator, _BEST_POLE, _POLE_RANGE)
+
+    def cost(self, h: float, width: int) -> Cost:
+        """It takes one factorisation, after about two that locate the spectrum."""
+        costs = self.operator.costs
+        once = 0.0 if self._horizon else 3 * costs.of_factorization + 500 * CALL
+        return Cost(once, 50 * CALL, _TERMS * (costs.of_solve(width) + 4 * CALL))
 
     def propagator(self, h: float) -> BlockMap:
-        vertex, (low, high) = self._vertex_for(h), _POLE_RANGE
-        usable = (shift for shift in self._solvers if low <= h * (shift - vertex) <= high)
-        shift = next(usable, vertex + _BEST_POLE / h)
-        solve = self._solvers.pop(shift, None) or self._operator.shifted_solver(shift)
-        self._solvers = dict([*self._solvers.items(), (shift, solve)][-5:])
-        return _series_in_resolvent(self._operator, h, vertex, shift, solve)
+        self.examine(h)
+        shift, solve = self._solvers.near(h, self._vertex)
+        return _series_in_resolvent(self.operator, h, self._vertex, shift, solve)
+
+
+class ContourFlow(_InSector):
+    name, _angle = "contour", SECTOR_ANGLE
+
+    def cost(self, h: float, width: int) -> Cost:
+        """A complex solve costs about three real ones. Six factorisations locate the sector."""
+        costs, count = self.operator.costs, 3 * CONTOUR_PAIRS * (2 - self.operator.is_real)
+        once = 0.0 if self._vertex else 18 * costs.of_factorization + 2000 * CALL
+        each = count * costs.of_solve(width) * contour_substeps(h, self._vertex)
+        return Cost(once, 0.0 if h in self._propagators else count * costs.of_factorization, each)
+
+    def propagator(self, h: float) -> BlockMap:
+        self.examine(h)
+        return contour_propagator(self.operator, h, self._vertex)
 
 
 def _series_in_resolvent(

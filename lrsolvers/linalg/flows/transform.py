@@ -5,22 +5,22 @@ k. A Toeplitz plus a Hankel matrix can be applied by transforms of any length fr
 prime m + 1 costs no more than a power of two, as it would with a sine transform.
 """
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
 from scipy import fft
 
 from lrsolvers.linalg.flows.base import LinearFlow
-from lrsolvers.linalg.flows.dense import matrix_map
-from lrsolvers.linalg.linear_solvers import BlockMap, bands_of, for_any_block
+from lrsolvers.linalg.flows.dense import DEAD, matrix_map, through_modes
+from lrsolvers.linalg.linear_solvers import CALL, MULTIPLY_ADD, BlockMap, bands_of, for_any_block
 from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
-# Up to this size a matrix product beats the transforms, on the square blocks of a dense method.
-_MATRIX_SIZE = 320
 _ENTRIES_IN_CACHE = 2**15
 # NumPy's transforms cost less to call. From this length on SciPy's win, by keeping their plans.
 _LONG_TRANSFORM = 1000
@@ -86,6 +86,9 @@ class TransformFlow(LinearFlow):
         if s.above != s.below:
             rates = rates + 1j * (s.above - s.below) * np.sin(angle)
         self._rates, self._angle = rates, angle
+        # The numbers of the modes where there are images, from the smoothest on.
+        self._numbers = np.arange(operator.size) + (s.image_sign < 0)
+        self._known_waves = np.empty((0, operator.size))
 
     def growth_bound(self, duration: float) -> float:
         return float(self._rates.real.max())
@@ -107,8 +110,56 @@ class TransformFlow(LinearFlow):
         toeplitz, hankel = _transforms(length, real)[0](rows)
         return toeplitz, s.image_sign * hankel
 
+    def _seconds(self) -> dict[str, float]:
+        """For one column of a wide block: by each way to apply all modes."""
+        m, scale = self.operator.size, 1 if self.operator.is_real else 2
+        transform = scale * m * math.log2(2 * m)
+        seconds = {
+            "convolution": 1.1e-9 * transform + CALL,
+            "matrix": scale**2 * MULTIPLY_ADD * m * m,
+        }
+        if self._stencil.period == 2 * m + 2 == fft.next_fast_len(2 * m + 2, real=True):
+            seconds["sines"] = 7.5e-10 * transform
+        return seconds
+
+    def _by_sines(self, h: float, block: Array, overwrite: bool = False) -> Array:
+        """Dirichlet's modes are sines, whose own transform is fastest at a length that suits it."""
+        modes = fft.dst(block, 1, axis=0, overwrite_x=overwrite)
+        growth = np.exp(h * self._rates[1 : len(block) + 1, None]) / self._stencil.period
+        modes = np.multiply(
+            modes, growth, out=modes if np.can_cast(growth.dtype, modes.dtype) else None
+        )
+        return fft.dst(modes, 1, axis=0, overwrite_x=True)
+
+    def _waves(self, count: int) -> Array:
+        """Return the first orthonormal modes as rows: cos or sin of θ(i + offset/2)."""
+        if len(self._known_waves) < count:
+            s, wave = self._stencil, np.cos if self._stencil.image_sign > 0 else np.sin
+            table = wave(np.pi / s.period * np.arange(2 * s.period))
+            places = 2 * np.arange(self.operator.size) + s.image_offset
+            waves = table.take(np.outer(self._numbers[:count], places) % len(table))
+            self._known_waves = waves / np.linalg.norm(waves, axis=1)[:, None]
+        return self._known_waves[:count]
+
+    def on_array(self, h: float, X: Array, from_right: BlockMap) -> Array:
+        """Leave out the modes that the step damps under rounding, if that is cheaper."""
+        m, seconds = self.operator.size, self._seconds()
+        if self._stencil.image_sign:
+            exponents = h * self._rates[self._numbers]
+            count = 1 + np.flatnonzero(exponents.real > exponents.real.max() - DEAD)[-1]
+            scale = 1 if self.operator.is_real else 2
+            by_modes = 2 * scale * MULTIPLY_ADD * m * count + count / m * min(seconds.values())
+            if by_modes < 2 * min(seconds.values()):
+                waves = self._waves(count)
+                return through_modes(waves, np.exp(exponents[:count]), waves.T, X, from_right)
+        if min(seconds, key=seconds.__getitem__) == "sines":
+            return self._by_sines(h, from_right(X), overwrite=True)
+        return super().on_array(h, X, from_right)
+
     def propagator(self, h: float) -> BlockMap:
-        m, real = self.operator.size, self.operator.is_real
+        m, real, seconds = self.operator.size, self.operator.is_real, self._seconds()
+        if "sines" in seconds and (seconds["sines"] < seconds["matrix"]):
+            return partial(self._by_sines, h)
         length, kind = fft.next_fast_len(2 * m - 1, real=True), float if real else complex
         forward, backward = _transforms(length, real)
         toeplitz, hankel = self._spectra(h, length)
@@ -135,7 +186,7 @@ class TransformFlow(LinearFlow):
 
         def apply(block: Array) -> Array:
             nonlocal by_matrix
-            if m > _MATRIX_SIZE or 2 * block.shape[1] < m:
+            if seconds["convolution"] < seconds["matrix"] or 2 * block.shape[1] < m:
                 return by_transform(block)
             by_matrix = by_matrix or matrix_map(as_matrix())
             return by_matrix(block)
