@@ -41,7 +41,9 @@ def one_blas_thread() -> Iterator[None]:
         if count == 1:
             yield
             return
-        with _blas().limit(limits=1), ThreadPoolExecutor(count) as pool:
+        # Under OpenMP a limit holds only for the thread that sets it, so each helper sets it too.
+        limited = lambda: _blas().limit(limits=1)
+        with limited(), ThreadPoolExecutor(count, initializer=limited) as pool:
             token = _helpers.set((pool, count))
             try:
                 yield
