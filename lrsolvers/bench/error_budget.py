@@ -63,7 +63,7 @@ class _LieSplitting(Integrator):
         self._strang = strang
 
     def step(self, run: Run, t: float, h: float, state: Array) -> Array:
-        return run.flow(h, self._strang.nonlinear(run, t, h, state))
+        return run.flow(h, self._strang.nonlinear(run, t, h, state.copy()))
 
 
 _LIE, _STRANG = (LieTrotter, LieTrotterPublished), (StrangSplitting, LowRankStrangPublished)

@@ -137,6 +137,7 @@ class Entrywise(Term):
     """
 
     _remembered = ("_seen_entrywise",)
+    is_entrywise = True
 
     def __init__(
         self, f: Callable[[Array], Array], *, sampled: bool = False, rtol: float = 1e-10

@@ -38,7 +38,9 @@ def representative_entries(X: Any) -> Array:
     """A few entries that span the range of all: an even grid, and where the factors peak."""
     even = [np.linspace(0, size - 1, min(size, _EVEN_ROWS)).astype(int) for size in X.shape]
     if not isinstance(X, LowRank):
-        extremes = X.flat[[X.real.argmin(), X.real.argmax(), np.abs(X).argmax()]]
+        flat = X.ravel("K")
+        places = [flat.real.argmin(), flat.real.argmax()]
+        extremes = flat[[*places, np.abs(flat).argmax()] if np.iscomplexobj(X) else places]
         return np.append(X[np.ix_(*even)], extremes)[None, :]
     rows, columns = (
         np.append(spread, np.abs(factor[:, :_EVEN_ROWS]).argmax(axis=0))

@@ -186,5 +186,8 @@ class RecentFactors:
         for entry in self._recent:
             if entry[0] is monomials and entry[1] is factor and entry[2] == contents:
                 return entry[3]
+        # The larger they are, the less a second forming costs beside the products with them.
+        while len(self._recent) * len(factor) * len(monomials) > _BLOCK_ENTRIES:
+            self._recent.popleft()
         self._recent.append((monomials, factor, contents, MonomialFactor(factor, monomials)))
         return self._recent[-1][3]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from lrsolvers.equation.values import (
     SumValue,
     Value,
     WeightedValue,
+    combination,
 )
 from lrsolvers.linalg.algebra import H, identity, inner, mul, norm
 from lrsolvers.linalg.entrywise import largest_entries
@@ -45,6 +47,26 @@ _ORDINARY = 1e50
 
 def _constant(value: complex, shape: tuple[int, int]) -> LowRank:
     return LowRank(np.ones((shape[0], 1)), [value], np.ones((shape[1], 1)))
+
+
+def _horner(coefficients: list[complex], X: Array) -> Array:
+    """Horner's rule, in place, and with no pass for a coefficient of zero or a leading one."""
+    *lower, highest = coefficients
+    if not lower:
+        return np.full(X.shape, highest)
+    starts_with_square = highest == 1 and len(lower) > 1 and not lower[-1]
+    result = X * (X if starts_with_square else highest)
+    if starts_with_square:
+        lower = lower[:-1]
+    if any(isinstance(coefficient, complex) for coefficient in lower):
+        result = result.astype(complex, copy=False)
+    for coefficient in lower[:0:-1]:
+        if coefficient:
+            result += coefficient
+        result *= X
+    if lower[0]:
+        result += lower[0]
+    return result
 
 
 def _diagonal_form(Y: LowRank, compress: bool) -> LowRank:
@@ -99,6 +121,8 @@ class Polynomial(Term):
     array([[-6.]])
     """
 
+    is_entrywise = True
+
     def __init__(self, coefficients: Sequence[complex] | Array) -> None:
         values = validate.as_double("coefficients", coefficients)
         if values.ndim != 1 or len(values) == 0:
@@ -110,22 +134,7 @@ class Polynomial(Term):
         self._factors = RecentFactors()
 
     def _of_entries(self, X: Array) -> Array:
-        *lower, highest = self._coefficients
-        if not lower:
-            return np.full(X.shape, highest)
-        monic = highest == 1 and len(lower) > 1 and not lower[-1]
-        result = X * X if monic else highest * X
-        if monic:
-            lower = lower[:-1]
-        if not self.is_real:
-            result = result.astype(complex, copy=False)
-        for coefficient in lower[:0:-1]:  # Horner's rule, in place
-            if coefficient:
-                result += coefficient
-            result *= X
-        if lower[0]:
-            result += lower[0]
-        return result
+        return _horner(self._coefficients, X)
 
     def __call__(self, t: float, X: Array) -> Array:
         return self._of_entries(validate.as_double("X", X))
@@ -139,14 +148,20 @@ class Polynomial(Term):
         if higher:
             Y = _diagonal_form(Y, compress=self._worth_pruning(Y))
             powers = self._powers(_with_size_in_core(Y, len(higher) + 1))
-            if powers is None:
-                return RowBlockValue(self._of_entries, Y)
-            parts += powers
+            parts += [self._on_rows(Y)] if powers is None else powers
         if constant:
             parts.append(FactoredValue(_constant(constant, Y.shape)))
         if linear or not parts:
             parts.append(FactoredValue(factored(Y.U, linear * Y.S, Y.V)))
         return parts[0] if len(parts) == 1 else SumValue(parts)
+
+    def _on_rows(self, Y: LowRank) -> Value:
+        """The terms of degree two and up. Without its leading factor, X³ takes two passes."""
+        *lower, highest = self._coefficients[2:]
+        if not all(1 / _ORDINARY < abs(c) < _ORDINARY for c in self._coefficients if c):
+            return RowBlockValue(partial(_horner, [0, 0, *lower, highest]), Y)
+        monic = [0, 0, *(coefficient / highest for coefficient in lower), 1]
+        return combination([(highest, RowBlockValue(partial(_horner, monic), Y))])
 
     def _entries_are_cheaper(self, Y: LowRank) -> bool:
         """On a small matrix they are, unless the monomials of both sides have under a quarter."""
@@ -162,6 +177,8 @@ class Polynomial(Term):
         """The terms of degree two and up, or None if blocks of rows are cheaper."""
         s, (m, n), powers = Y.S.diagonal(), Y.shape, list[Value]()
         sizes = _relative_sizes(Y) if self._worth_pruning(Y) else None
+        # N monomials cost N(m + n), and the entries mn. Symmetry halves both.
+        most = max(_FEW_MONOMIALS, m * n // (m + n))
         # A selection holds for this Y alone, so its products cannot be used again.
         of_factor = self._factors if sizes is None else MonomialFactor
         for degree, coefficient in enumerate(self._coefficients[2:], start=2):
@@ -169,7 +186,7 @@ class Polynomial(Term):
                 continue
             if sizes is None:
                 monomials = all_monomials(len(s), degree)
-            elif found := select_monomials(sizes, degree, max(_FEW_MONOMIALS, m * n // (m + n))):
+            elif found := select_monomials(sizes, degree, most):
                 monomials = found
             else:
                 return None

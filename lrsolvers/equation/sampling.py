@@ -100,6 +100,8 @@ class Sampled(Term):
     def _rtol(self) -> float:
         return max(self._asked / self._assumptions.magnification, FINEST)
 
+    is_entrywise = True
+
     def __call__(self, t: float, X: Array) -> Array:
         return self._exact(t, X)
 

@@ -144,6 +144,8 @@ class Term(ABC):
     is_real = False
     #: Whether it forms a full matrix even at factors.
     is_full = False
+    #: Whether it applies one function to each entry, and so can be given any part of X.
+    is_entrywise = False
     #: Whether it is independent of X.
     is_source = False
     #: Whether ``substep`` works on projected coefficients, and so has no use for a known value.
@@ -312,6 +314,7 @@ class Sum(Term):
                 self._add(factor * coefficient, leaf)
         self.is_real = all(leaf.is_real and not c.imag for c, leaf in self._leaves)
         self.projects = all(leaf.projects for _, leaf in self._leaves)
+        self.is_entrywise = all(leaf.is_entrywise for _, leaf in self._leaves)
 
     def _add(self, coefficient: complex, leaf: Term) -> None:
         for k, (earlier_coefficient, earlier) in enumerate(self._leaves):

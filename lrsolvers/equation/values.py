@@ -9,13 +9,16 @@ import numpy as np
 
 from lrsolvers.linalg.algebra import NEGLIGIBLE, H, beside, inner, mul, norm, sketch_rng, wide_times
 from lrsolvers.linalg.bases import new_directions
-from lrsolvers.linalg.lowrank import LowRank, compressed, factored
+from lrsolvers.linalg.lowrank import LowRank, compressed, factored, is_hermitian
 from lrsolvers.validate import Array
 
 #: Up to this many entries, a function of all of them costs less than the calls that would avoid it.
 FEW_ENTRIES = 150**2
 # A block of this many entries stays in the L2 cache.
 _BLOCK_ENTRIES = 2**15
+# From this size on, symmetry saves more than it costs. The blocks on the diagonal are formed whole,
+# so they have at most so many rows.
+_LEAST_HALVED, _MOST_ROWS = 150, 96
 
 
 class Value(ABC):
@@ -94,23 +97,51 @@ class FactoredValue(Value):
 
 
 class RowBlockValue(Value):
-    """f applied to the entries of Y, a cache-sized block of rows at a time."""
+    """f applied to the entries of Y, a cache-sized block of rows at a time.
+
+    Of a real symmetric Y only the blocks on and above the diagonal are formed.
+    """
 
     def __init__(self, f: Callable[[Array], Array], Y: LowRank) -> None:
         self._f, self._left, self._right = f, Y.U @ Y.S, np.ascontiguousarray(H(Y.V))
+        self._is_symmetric = is_hermitian(Y) and Y.dtype.kind != "c" and len(Y.U) > _LEAST_HALVED
 
-    def _blocks(self) -> Iterator[tuple[slice, Array]]:
-        height = max(8, _BLOCK_ENTRIES // self._right.shape[1])
-        for start in range(0, len(self._left), height):
-            rows = slice(start, start + height)
-            yield rows, self._f(self._left[rows] @ self._right)
+    def _blocks(self) -> Iterator[tuple[slice, slice, Array]]:
+        (m, rank), n, start = self._left.shape, self._right.shape[1], 0
+        while start < m:
+            first = start if self._is_symmetric else 0
+            # With fewer rows than the rank, a product would spend its time on reading the factor.
+            height = min(
+                max(_BLOCK_ENTRIES // (n - first), 2 * rank, 8),
+                _MOST_ROWS if self._is_symmetric else m,
+            )
+            rows, columns = slice(start, start := start + height), slice(first, n)
+            yield rows, columns, self._f(self._left[rows] @ self._right[:, columns])
 
     def times(self, V: Array) -> Array:
-        V = np.ascontiguousarray(V)
-        return np.vstack([block @ V for _, block in self._blocks()])
+        V, product = np.ascontiguousarray(V), np.zeros((len(self._left), V.shape[1]), V.dtype)
+        for rows, columns, block in self._blocks():
+            product = product.astype(np.result_type(product, block), copy=False)
+            product[rows] += block @ V[columns]
+            if self._is_symmetric:
+                product[rows.stop :] += block[:, len(block) :].T @ V[rows]
+        return product
 
     def adjoint_times(self, U: Array) -> Array:
-        return H(np.asarray(sum(H(U[rows]) @ block for rows, block in self._blocks())))
+        if self._is_symmetric:
+            return self.times(U.conj()).conj()
+        return H(np.asarray(sum(H(U[rows]) @ block for rows, _, block in self._blocks())))
+
+    def project(self, U: Array, V: Array) -> Array:
+        if not (self._is_symmetric and U is V and U.dtype.kind != "c"):
+            return super().project(U, V)
+        # F = P + Pᵀ, where P has these blocks, with those on the diagonal halved.
+        halved, parts = np.array(U, order="C"), []
+        for rows, columns, block in self._blocks():
+            halved[rows] *= 0.5
+            parts.append(block @ halved[columns])
+        half = U.T @ np.vstack(parts)
+        return half + half.T
 
 
 class ScaledValue(Value):

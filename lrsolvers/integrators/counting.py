@@ -15,7 +15,10 @@ class CountedTerm(Term):
 
     def __init__(self, term: Term, clock: Clock, stats: dict[str, Any]) -> None:
         self._term, self._clock, self._stats = term, clock, stats
-        self.projects = term.projects
+        self.projects, self.is_entrywise = term.projects, term.is_entrywise
+
+    def uncounted(self, t: float, X: Array) -> Array:
+        return self._term(self._clock(t), X)
 
     def __call__(self, t: float, X: Array) -> Array:
         self._stats["evaluations"] += 1

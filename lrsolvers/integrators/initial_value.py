@@ -21,4 +21,4 @@ class InitialValue:
 
     def dense(self) -> Array:
         """Return a new array, which the method may overwrite."""
-        return to_array(self.X).copy()
+        return X.copy() if (X := to_array(self.X)) is self.X else X

@@ -4,6 +4,7 @@ Tall blocks are kept in Fortran order. At the sizes of a low-rank step, NumPy's 
 than the work: so LAPACK is called directly, and ``dot`` stands for ``@``, at half the overhead.
 """
 
+import itertools
 import math
 from functools import lru_cache
 
@@ -18,6 +19,8 @@ NEGLIGIBLE = 4e-15
 #: A solution that has decayed to this share of its largest norm counts as zero.
 VANISHED = 1e-16
 
+#: A few blocks of this many entries stay in the L2 cache, as do square tiles of this side.
+BLOCK_ENTRIES, _TILE = 2**14, 128
 # Multiply-adds up to which BLAS multiplies in cache, without repacking its arguments.
 _CACHED_PRODUCT = 900_000
 # Blocks up to this width are multiplied in such pieces. For wider ones BLAS does better alone.
@@ -52,6 +55,23 @@ def row_blocks(m: int, p: int, q: int) -> list[slice]:
     """For a product of m x p and p x q matrices: blocks that stay in cache, or suit threads."""
     rows = _WIDE_ROWS if max(p, q) > _THIN else min(8192, _CACHED_PRODUCT // max(1, p * q))
     return [slice(start, start + rows) for start in range(0, m, rows)]
+
+
+def blocks_of(X: Array) -> list[tuple[slice, ...]]:
+    """Indices that part a full matrix into contiguous blocks which stay in cache."""
+    before = (slice(None),) if X.flags.f_contiguous and X.ndim > 1 else ()
+    length = X.shape[len(before)]
+    step = max(1, BLOCK_ENTRIES * length // X.size)
+    return [(*before, slice(start, start + step)) for start in range(0, length, step)]
+
+
+def symmetrize(X: Array) -> Array:
+    """Overwrite X with (X + X*)/2. In tiles, since a transposed pass would miss the cache."""
+    tiles = [slice(start, start + _TILE) for start in range(0, len(X), _TILE)]
+    for rows, columns in itertools.combinations_with_replacement(tiles, 2):
+        X[rows, columns] = mean = (X[rows, columns] + H(X[columns, rows])) / 2
+        X[columns, rows] = H(mean)
+    return X
 
 
 def mul(tall: Array, small: Array) -> Array:

@@ -237,6 +237,7 @@ def march(
             recorder.note(times[k + 1], stepper, size)
             run.record.listener.reached(times[k + 1])
         result = recorder.finished(stepper)
+        stepper.state = None  # or it would add to the peak of the last checks
         if monitor:
             monitor.finish(
                 dict(zip(grid.due, result.states, strict=True)) | {times[-1]: result.final}

@@ -11,7 +11,8 @@ from lrsolvers.equation.terms import Term
 from lrsolvers.equation.values import MatrixValue
 from lrsolvers.integrators.base import Integrator
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import H, inner, mul, norm, sketch_rng
+from lrsolvers.integrators.substeps import pays_in_blocks
+from lrsolvers.linalg.algebra import H, blocks_of, inner, mul, norm, sketch_rng
 from lrsolvers.linalg.lowrank import LowRank, orthonormalized, size_of
 from lrsolvers.solving.magnification import RoundingGuard
 from lrsolvers.validate import Array
@@ -95,7 +96,7 @@ def _is_rough(run: Run, G: Term, t: float, h: float, X: Any) -> bool:
             continue
         stiff = sketch
         for _ in range(2):
-            stiff = stiff - flow.apply(h, stiff)
+            stiff = stiff - flow.apply(h, stiff, np.full(stiff.shape[1], 1e-8))  # few digits do
         if norm(stiff) > max(_STIFF_SHARE * norm(sketch), effect * size_of(X) / h):
             return True
     return False
@@ -261,14 +262,19 @@ class Monitor:
         steps, self._looked = self._count - self._looked, self._count
         if min(size, self._size) < 1e-290:
             return
-        slopes = _Slopes(self._G, t, state)
-        drive = h * norm(slopes.at_state) / size
+        slopes = None
+        if isinstance(state, np.ndarray) and pays_in_blocks(self._G, state):  # with no full array
+            drive = (
+                h * math.hypot(*(norm(self._G(t, state[part])) for part in blocks_of(state))) / size
+            )
+        else:
+            drive = h * norm((slopes := _Slopes(self._G, t, state)).at_state) / size
         if (
             drive < 0.1
             and len(self._run.record.step_sizes) * drive ** (self._degree + 1) < _DRIFT / 2
         ):
             return  # G changes X so little that the scheme's error cannot add up to much
-        z = self._stiffness(h, slopes, self._state)
+        z = self._stiffness(h, slopes or _Slopes(self._G, t, state), self._state)
         if not 0.01 < abs(z) < 100:
             return
         factor = sum(z**k / math.factorial(k) for k in range(self._degree + 1))
@@ -300,7 +306,7 @@ class Monitor:
             self._probe_growth()
 
     def finish(self, outputs: dict[float, Any]) -> None:
-        run, integrator = self._run, self._integrator
+        run, integrator, self._state = self._run, self._integrator, None
         if self._guard:
             course = self._times, self._norms, [run.problem.X0, *outputs.values()]
             self._guard.check(*course)

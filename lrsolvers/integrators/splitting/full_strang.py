@@ -2,7 +2,8 @@
 
 from lrsolvers.integrators.base import StrangSplitting
 from lrsolvers.integrators.run import Run
-from lrsolvers.linalg.algebra import H
+from lrsolvers.integrators.substeps import in_blocks, pays_in_blocks
+from lrsolvers.linalg.algebra import symmetrize
 from lrsolvers.validate import Array
 
 
@@ -29,8 +30,11 @@ class FullStrang(StrangSplitting):
     low_rank = False
 
     def nonlinear(self, run: Run, t: float, h: float, state: Array) -> Array:
+        # The flow has just made this array. Only a subclass could have another use for it.
+        if type(self) is FullStrang and pays_in_blocks(run.G, state):
+            return in_blocks(run.inner, run.G, t, state, h, overwrite=True)
         return run.inner(run.G, t, state, h)
 
     def output(self, run: Run, state: Array) -> Array:
         X = super().output(run, state)
-        return (X + H(X)) / 2 if run.hermitian else X
+        return symmetrize(X.copy() if X is state else X) if run.hermitian else X
