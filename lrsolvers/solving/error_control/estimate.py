@@ -156,7 +156,21 @@ class Convergence:
         if needed > 2 * last:
             by_declared = int(last * excess.max() ** (1 / self.declared))
             level = min(math.ceil(needed / 2), _MOST_RATIO * last, max(2 * last, by_declared))
-        return max(level, math.ceil(_LEAST_RATIO * last)), needed
+        level = max(level, math.ceil(_LEAST_RATIO * last))
+        while needed <= level < 2 * last and not self._will_pass(level, orders, blame, accuracy):
+            level += math.ceil(level / 50)
+        return level, needed
+
+    def _will_pass(self, level: int, orders: Array, blame: float, accuracy: float) -> bool:
+        """Whether a pass at this level leaves the rank its share, by the test that it will face.
+
+        That test trusts only a part of the order. A pass that would meet it narrowly is not worth
+        its saving, since rounding then decides whether another follows.
+        """
+        ratio = level / self.levels[-1]
+        gaps = blame * self.richardson(orders) * (1 - ratio**-orders)
+        estimate = (gaps / (ratio ** (TRUST * orders) - 1)).max()
+        return bool(estimate <= (ACCEPTED - RANK_SHARE) * accuracy)
 
     def is_out_of_reach(self, needed: int, most: int) -> bool:
         """No finer level fits under ``most``; or the last passes, which cost a good part of that,
