@@ -11,7 +11,8 @@ from lrsolvers.linalg.projected import Projected, whole
 from lrsolvers.validate import Array
 
 # From these sizes on, a sine transform of a smooth length, or of any, beats a matrix product.
-_SMOOTH_LENGTH_SIZE, _ANY_LENGTH_SIZE = 100, 1200
+_SMOOTH_LENGTH_SIZE, _ANY_LENGTH_SIZE = 100, 2000
+_PARITY_SIZE = 200
 
 
 def _unchanged(block: Array) -> Array:
@@ -24,7 +25,20 @@ def _sine_transform(m: int) -> BlockMap:
         return lambda block: fft.dst(block, 1, axis=0, norm="ortho")
     index, period = np.arange(1, m + 1), 2 * m + 2
     sines = np.sqrt(4 / period) * np.sin(2 * np.pi / period * np.arange(period))
-    return matrix_map(sines[np.outer(index, index) % period])
+    S, half = sines[np.outer(index, index) % period], m // 2
+    if m < _PARITY_SIZE:
+        return matrix_map(S)
+    # Sines are even or odd about the middle, so two products of half the size do.
+    of_even, of_odd = matrix_map(S[::2, : m - half].copy()), matrix_map(S[1::2, :half].copy())
+
+    def by_parity(block: Array) -> Array:
+        top, bottom = block[: m - half], block[: half - 1 : -1]
+        result, even = np.empty(block.shape, np.result_type(block, float), "F"), top + bottom
+        even[half:] /= 2  # the middle row, if there is one
+        result[::2], result[1::2] = of_even(even), of_odd(top[:half] - bottom[:half])
+        return result
+
+    return by_parity
 
 
 class Coordinates:

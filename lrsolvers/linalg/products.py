@@ -1,12 +1,13 @@
 """Products with a full matrix from either side, in the form that is fastest for the factor."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lrsolvers.linalg.algebra import H
+from lrsolvers.linalg.algebra import BLOCK_ENTRIES, H
 from lrsolvers.linalg.conversion import to_array
 from lrsolvers.linalg.linear_solvers import BlockMap, for_any_block
 from lrsolvers.validate import Array
@@ -45,6 +46,17 @@ def from_left(M: Any) -> BlockMap:
     return M.tocsr().__matmul__ if sp.issparse(M) else lambda X: to_array(M @ X)
 
 
+def _sparse_from_right(conjugate: Any, X: Array) -> Array:
+    """SciPy multiplies the transpose. That is formed in blocks, or it would miss the cache."""
+    if X.size <= 4 * BLOCK_ENTRIES or X.flags.f_contiguous:
+        return (conjugate @ X.T).T
+    product = np.empty((len(X), conjugate.shape[0]), np.result_type(X, conjugate.dtype))
+    height = max(24, 2 * BLOCK_ENTRIES // X.shape[1])
+    for start in range(0, len(X), height):
+        product[start : start + height] = (conjugate @ X[start : start + height].T).T
+    return product
+
+
 def from_right(M: Any) -> BlockMap:
     """X -> X M*. None is the identity."""
     if M is None:
@@ -54,7 +66,6 @@ def from_right(M: Any) -> BlockMap:
     if isinstance(M, np.ndarray):
         return np.ascontiguousarray(H(M)).__rmatmul__
     if sp.issparse(M):
-        conjugate = M.conj().tocsr()
-        return lambda X: (conjugate @ X.T).T
+        return partial(_sparse_from_right, M.conj().tocsr())
     left = from_left(M)
     return lambda X: H(left(H(X)))

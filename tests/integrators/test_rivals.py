@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.sparse as sp
 from helpers import rel
 
 import lrsolvers as lr
@@ -122,3 +123,24 @@ def test_rkstiff_still_calls_the_private_controller_that_we_watch(name, monkeypa
     monkeypatch.setattr(kind, "_compute_s", lambda *each: calls.append(1) or original(*each))
     lr.solve(lr.problems.cubic(12), name, rtol=1e-4)
     assert calls
+
+
+@pytest.mark.parametrize("extra", ["none", "varying", "dense", "scattered", "nonlinear"])
+def test_the_assembled_right_hand_side_is_the_equations(extra):
+    rng = np.random.default_rng(0)
+    band = lambda m, *offsets: sp.diags_array(
+        [rng.random(m - abs(k)) + 0.3j for k in offsets], offsets=offsets, format="csc"
+    )
+    A, B, X0 = band(30, -1, 0, 2), band(20, 0, 1), rng.random((30, 20)) + 0j
+    G = (
+        2j * lr.Product(band(30, -2), band(20, 1))
+        + {
+            "none": lr.Source(X0),
+            "varying": lr.Product(band(30, 0), None, np.cos),
+            "dense": lr.Product(rng.random((30, 30)) / 30, None),
+            "scattered": lr.Product(None, sp.random_array((20, 20), density=0.1, rng=rng)),
+            "nonlinear": lr.Polynomial([1, 0, 0.1]),
+        }[extra]
+    )
+    problem = lr.Problem(A, G, X0, (0, 0.5), B)
+    assert rel(lr.solve(problem, "scipy-dop853", rtol=1e-11), lr.reference(problem)) < 1e-8

@@ -1,11 +1,13 @@
 """The equation as a system for the vector of X's entries."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from lrsolvers.equation.growth import Sandwich
 from lrsolvers.equation.maps import MOST_NONZEROS
 from lrsolvers.errors import NotApplicableError
 from lrsolvers.integrators.run import Run
@@ -13,10 +15,8 @@ from lrsolvers.validate import Array
 
 # From this T·λ on, the linear terms of G need a place in a preconditioner.
 STIFF = 30.0
-
-
-def _bandwidth(A: Any) -> float:
-    return np.abs(np.subtract(*A.nonzero())).max(initial=0) if sp.issparse(A) else np.inf
+# Diagonals beat products from both sides if they have at most 1.3 entries for each nonzero.
+_LEAST_FILLED, _MOST_DIAGONALS = 1.3, 25
 
 
 def kronecker_sum(run: Run) -> Any:
@@ -59,14 +59,57 @@ def flat_slope(run: Run) -> Callable[[float, Array], Array]:
     return slope
 
 
+def _by_diagonals(products: list[Sandwich], shape: tuple[int, int]) -> Any:
+    """Σ weight·L X R* as one matrix of diagonals, or None if those would be mostly empty.
+
+    The diagonals a of L and b of R give the diagonal an + b of their Kronecker product.
+    """
+    if not products or not all(M is None or sp.issparse(M) for _, *pair in products for M in pair):
+        return None
+    terms, nonzeros = list[tuple[int, Array, Array]](), 0
+    for weight, *pair in products:
+        L, R = (
+            sp.coo_array(sp.eye_array(k) if M is None else M)
+            for M, k in zip(pair, shape, strict=True)
+        )
+        if max(len(np.unique(M.col - M.row)) for M in (L, R)) > _MOST_DIAGONALS:
+            return None
+        left, right = (
+            [
+                (int(k), np.pad(M.diagonal(k), (max(k, 0), max(-k, 0))))
+                for k in np.unique(M.col - M.row)
+            ]
+            for M in (L, R)
+        )
+        terms += [(a * shape[1] + b, weight * x, y.conj()) for a, x in left for b, y in right]
+        nonzeros += L.nnz * R.nnz
+    offsets, size = sorted({offset for offset, _, _ in terms}), math.prod(shape)
+    if not 0 < len(offsets) * size <= min(_LEAST_FILLED * nonzeros, MOST_NONZEROS):
+        return None
+    data = np.zeros(
+        (len(offsets), size), np.result_type(*{v.dtype for _, *both in terms for v in both})
+    )
+    for offset, x, y in terms:
+        data[offsets.index(offset)] += np.outer(x, y).ravel()
+    return sp.dia_array((data, offsets), shape=(size, size))
+
+
 def _plain_slope(run: Run) -> Callable[[float, Array], Array]:
-    """In its fastest form."""
-    shape = run.problem.shape
-    if (
-        run.operators[0].is_zero
-        and run.operators[1].is_zero
-        or not all(side.E is None and _bandwidth(side.A) <= 2 for side in run.operators)
-    ):
+    """In its fastest form: with all that is linear and banded in one matrix."""
+    shape, (left, right), (linear, *others) = run.problem.shape, run.operators, run.split_linear()
+    of_A = [(1.0, left.A, None), (1.0, None, right.A)] * (left.E is None and right.E is None)
+    maps = linear.maps(run.problem.t_span[0])
+    if of_A and maps and not linear.varies and all(each.sides() for _, each in maps):
+        of_G = [(weight, *pair) for weight, each in maps for pair in each.sides() or []]
+        if (whole := _by_diagonals([*of_A, *of_G], shape)) is not None:
+
+            def slope(t: float, x: Array) -> Array:
+                count = run.stats["evaluations"]
+                rest = (term(t, x.reshape(shape)).ravel() for term in others if term)
+                total, run.stats["evaluations"] = sum(rest, whole @ x), count + 1
+                return total
+
+            return slope
+    if (stiff := _by_diagonals([*of_A], shape)) is None:
         return lambda t, x: run.F(t, x.reshape(shape)).ravel()
-    linear = kronecker_sum(run).todia()
-    return lambda t, x: linear @ x + run.G(t, x.reshape(shape)).ravel()
+    return lambda t, x: stiff @ x + run.G(t, x.reshape(shape)).ravel()
