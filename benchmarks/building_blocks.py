@@ -38,7 +38,7 @@ def _imported(name: str) -> Any:
 
 
 def _matrix(kind: str, m: int) -> Any:
-    """A matrix whose structure leads to this kind of flow."""
+    """A matrix that suits this kind of flow. The kernel times whichever flow is chosen for it."""
     if kind == "chebyshev":
         line = _matrix("shift-invert", round(m**0.5))
         return sp.csc_array(sp.kronsum(line, line))

@@ -12,6 +12,7 @@ from .harness.accuracy import Solve
 from .harness.case import AUTOMATIC, Case
 from .harness.endings import Cause, SkipCase
 from .harness.references.lookup import OWN_REFERENCES, built_in_reference
+from .matrices import solve_with_operator
 
 # The largest m at which a method or kernel fits the suite's 15 minutes.
 _LARGEST = {"full-strang": 511, "full-etdrk4": 255, "flow-eigen": 500, "flow-expm": 500}
@@ -77,4 +78,6 @@ def _kernel(lr: Any, case: Case) -> Callable[[], object]:
 def workload(lr: Any, case: Case) -> Any:
     """Return what the suites measure for this case. Raises SkipCase."""
     _require_affordable(case)
+    if case.problem == "kernel" and "operator" in case.parameters:
+        return solve_with_operator(lr, case)
     return _kernel(lr, case) if case.problem == "kernel" else _solve(lr, case)

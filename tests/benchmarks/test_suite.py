@@ -72,7 +72,7 @@ def test_case(benchmark, name, case):
     try:
         call = workload(lr, case)
         first = measure.solved(call)
-        columns |= {} if name == "Kernels" else accuracy_of(call, first).columns()
+        columns |= {} if case.problem == "kernel" else accuracy_of(call, first).columns()
         if name.startswith("AlongGrid"):
             columns["observed_order"] = observed_order(call, columns["error"])
         if ending := endings.divergence(columns.get("error")):
@@ -85,7 +85,7 @@ def test_case(benchmark, name, case):
         pytest_suite.end_untimed(benchmark, case, columns | ending._asdict())
     benchmark.group, rounds = name, 5 if case.parameters.get("m", 0) < 1000 else 3
     pytest_suite.benchmark_case(benchmark, case, call, columns, SUITES[name], rounds)
-    if name != "Kernels":
+    if case.problem != "kernel":
         require_accuracy(name, case, columns)
 
 

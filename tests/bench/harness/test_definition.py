@@ -13,7 +13,11 @@ def test_the_histories_of_the_first_release_continue():
 
 @pytest.mark.parametrize(
     ("part", "expected"),
-    [("kernel", {"Kernels"}), ("measuring", set(SUITES)), ("burgers", {"Literature"})],
+    [
+        ("kernel", {"Kernels", "Operators", "FormsOfG"}),
+        ("measuring", set(SUITES)),
+        ("burgers", {"Literature"}),
+    ],
 )
 def test_a_revision_restarts_the_histories_that_it_affects(monkeypatch, part, expected):
     monkeypatch.setitem(definition.REVISIONS, part, 1)
