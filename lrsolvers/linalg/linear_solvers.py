@@ -152,7 +152,7 @@ class Costs:
     def of_solve(self, width: int) -> float:
         if isinstance(self._A, np.ndarray):
             return 1.4 * self.of_product(width)
-        return 4 * CALL + width * (0.6 * self.solve if self._tridiagonal else self.solve)
+        return 4 * CALL + width * (0.3 * self.solve if self._tridiagonal else self.solve)
 
     @property
     def of_factorization(self) -> float:

@@ -7,9 +7,11 @@ import scipy.sparse as sp
 from helpers import gaussian, random_factors, rel, rngs
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.fft import dst
 from scipy.sparse.linalg import expm_multiply
 
 from lrsolvers.linalg.conversion import to_factors
+from lrsolvers.linalg.coordinates import Coordinates
 from lrsolvers.linalg.flows import krylov, rational
 from lrsolvers.linalg.flows.base import Candidate, Unsuitable
 from lrsolvers.linalg.flows.cheapest import CheapestFlow
@@ -305,3 +307,10 @@ def test_a_shared_factorisation_loses_no_accuracy(h):
     shared = rational.ShiftInvertFlow(Operator(A))
     shared.propagator(0.01)
     assert rel(shared.propagator(h)(block), exact(A, h, block)) < 1e-11
+
+
+@pytest.mark.parametrize("m", [199, 200, 202, 205])
+def test_the_sine_modes_of_any_size(m):
+    block = gaussian(np.random.default_rng(0), m, 3, complex_=True)
+    found = Coordinates(Operator(laplacian(m)), 1e-12).enter(block)
+    assert rel(found, dst(block, 1, axis=0, norm="ortho")) < 1e-14

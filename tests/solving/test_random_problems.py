@@ -19,12 +19,18 @@ from random_problems import draw
 
 import lrsolvers as lr
 from lrsolvers.integrators.registry import BUILT_IN
+from lrsolvers.linalg.flows.base import Cost
+from lrsolvers.linalg.flows.dense import SquaringsFlow
+from lrsolvers.linalg.flows.krylov import KrylovFlow
+from lrsolvers.linalg.flows.polynomial import PolynomialFlow
+from lrsolvers.linalg.flows.rational import ContourFlow, ShiftInvertFlow
 
 #: On these the first step of lie-trotter needs directions that X0 does not have.
 NARROW_STARTS = (810, 831, 1125)
 SEEDS = sorted({*range(int(os.environ.get("LRSOLVERS_RANDOM_PROBLEMS", 80))), *NARROW_STARTS})
 SCHEMES = {"lie-trotter": plain.lie_trotter, "lowrank-strang": plain.lowrank_strang}
 OTHERS = [name for name, kind in BUILT_IN.items() if kind.low_rank and name not in SCHEMES]
+FLOWS = [KrylovFlow, ShiftInvertFlow, KrylovFlow, ContourFlow, SquaringsFlow, PolynomialFlow]
 #: Relative differences under this are rounding, or the tolerance of a sampled term.
 ROUNDING = 1e-9
 #: A plain scheme with a larger error has lost the solution, and sets no standard.
@@ -103,7 +109,10 @@ def others_are_wrong(trial):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_problem(seed):
+def test_a_random_problem(seed, monkeypatch):
+    if seed % 2:  # on matrices this small, these flows would never be the cheapest
+        flow = FLOWS[seed // 2 % len(FLOWS)]
+        monkeypatch.setattr(flow, "cost", lambda self, h, width: Cost(0.0, 0.0, 0.0))
     trial = Trial(drawn := draw(seed))
     with np.errstate(all="ignore"):
         overflows = not np.isfinite(plain.full_strang(trial.equation, trial.steps)).all()

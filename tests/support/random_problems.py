@@ -59,7 +59,7 @@ class Draw:
     def __init__(self, seed):
         self.rng, self.description = np.random.default_rng(seed), []
         self.is_complex, self.hermitian = self.rng.random(2) < (0.35, 0.4)
-        # Beyond 400 rows a sparse A keeps its form, and beyond 150 x 150 a polynomial its factors.
+        # At 400 rows sparse solves are cheapest. Beyond 150 x 150 a polynomial keeps its factors.
         sizes = self.rng.integers([1, 4, 17, 151, 401], [4, 17, 41, 160, 420])
         m = int(self.rng.choice(sizes, p=[0.06, 0.8, 0.1, 0.015, 0.025]))
         self.hermitian &= m < 400

@@ -14,7 +14,7 @@ from lrsolvers.linalg.operator import Operator
 from lrsolvers.validate import Array
 
 # Where the steps are not known beforehand, a solve is taken to have at least these.
-_USUAL_APPLICATIONS, _USUAL_SIZES = 40, 4
+_USUAL_APPLICATIONS, _USUAL_SIZES = 16, 2
 # A flow that is expected to take this many seconds for one block draws a warning.
 _SLOW_SECONDS = 10.0
 
@@ -40,10 +40,10 @@ class CheapestFlow(LinearFlow):
         self._chosen: PerStepSize[Candidate] = PerStepSize()
         kinds: list[type[Candidate]] = [PolynomialFlow]
         kinds += [ExpmFlow, SquaringsFlow] if operator.phase is None else [EigenFlow]
-        if operator.sparse and operator.self_adjoint:
-            kinds.append(ShiftInvertFlow)
-        elif not operator.matrix_free and operator.definite_mass:
-            kinds += [KrylovFlow, ContourFlow] if operator.sparse else [KrylovFlow]
+        if operator.definite_mass and not operator.matrix_free:
+            # Beside sparse solves, the orthogonalisation in a Krylov space does not pay.
+            by_series = ShiftInvertFlow if operator.self_adjoint else ContourFlow
+            kinds.append(by_series if operator.sparse else KrylovFlow)
         self._candidates = [kind(operator) for kind in kinds]
         for candidate in self._candidates:
             candidate.duration = sum(step_sizes)
@@ -75,8 +75,10 @@ class CheapestFlow(LinearFlow):
         self._applications += 1
         self._sizes += h not in self._chosen
         chosen = self._chosen.get(h, lambda h: self._cheapest(h, width))
-        is_power_of_two = self._applications.bit_count() == 1
-        if h >= chosen.failed_at or (is_power_of_two and self._applications > self._planned[0]):
+        # Choose again whenever the count has doubled, since costs and counts are known better.
+        if h >= chosen.failed_at or (
+            self._applications > 1 and self._applications.bit_count() == 1
+        ):
             self._chosen.replace(h, chosen := self._cheapest(h, width))
         self.name = chosen.name
         return chosen

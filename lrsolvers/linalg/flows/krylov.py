@@ -42,18 +42,18 @@ class KrylovFlow(Candidate):
     def __init__(self, operator: Operator) -> None:
         super().__init__(operator)
         self._solvers = SharedSolvers(operator, _BEST_POLE, _POLE_RANGE)
-        #: The longest step that has been shown to be safe.
-        self._safe = 0.0
+        #: The longest step that has been shown to be safe, and the columns that a block may need.
+        self._safe, self._dimension = 0.0, 0
 
     def cost(self, h: float, width: int) -> Cost:
-        operator, dimension = self.operator, _USUAL_BLOCKS * width
+        operator, dimension = self.operator, max(_USUAL_BLOCKS * width, self._dimension)
         if 2 * dimension > operator.size:
             return Cost(math.inf, 0.0, 0.0)
         solve = operator.costs.of_solve(width)
         basis = 4 * product_seconds(operator, width, dimension // 2) + 25 * CALL
         small = 2e-9 * dimension**3 + 100 * CALL
         once = 0.0 if self._safe else 2 * operator.costs.of_factorization
-        return Cost(once, 0.0, _USUAL_BLOCKS * (solve + basis) + small)
+        return Cost(once, 0.0, dimension / width * (solve + basis) + small)
 
     def examine(self, h: float) -> None:
         """Show that the numerical range lies in a half strip, or in a sector, that is safe."""
@@ -94,7 +94,7 @@ class KrylovFlow(Candidate):
         # Pages that are never written take no memory.
         Q, T = np.empty((m, most), tip.dtype, "F"), np.zeros((most, most), tip.dtype)
         size, earlier, scales = 0, None, np.ones(1) if weights is None else weights
-        change = math.inf
+        change, checked, due = math.inf, 0, _FEWEST_BLOCKS
         for count in range(1, _MOST_BLOCKS):
             new = slice(size, size := size + tip.shape[1])
             Q[:, new] = tip
@@ -102,7 +102,7 @@ class KrylovFlow(Candidate):
             tip = new_directions(Q[:, :size], image, _DEFLATION * norm(image))
             T[:size, new] = inner(Q[:, :size], image)
             T[size : size + tip.shape[1], new] = inner(tip, image)
-            if count < _FEWEST_BLOCKS and tip.shape[1]:
+            if count < due and tip.shape[1]:
                 continue
             result, rounding = self._small_flow(h, shift, T[:size, :size], start)
             if earlier is not None:
@@ -111,6 +111,10 @@ class KrylovFlow(Candidate):
             change = math.inf if earlier is None else norm((result - earlier) * scales)
             allowed = max(_TOLERANCE, rounding) * norm(result * scales) / scales.max()
             if not tip.shape[1] or max(change, before / _FASTEST_GAIN) <= allowed < math.inf:
+                self._dimension = size
                 return mul(Q[:, :size], result)
-            earlier = result
+            # A block gains about a digit, so leave out the checks that cannot succeed.
+            digits = math.log10(change / allowed) if 0 < allowed < change < math.inf else 0.0
+            due = count + max(1, min(int(digits) - 3, 6) if checked == count - 1 else 1)
+            earlier, checked = result, count
         raise Unsuitable

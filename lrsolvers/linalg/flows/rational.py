@@ -115,9 +115,9 @@ class ContourFlow(_InSector):
     name, _angle = "contour", SECTOR_ANGLE
 
     def cost(self, h: float, width: int) -> Cost:
-        """A complex solve costs about three real ones. Six factorisations locate the sector."""
-        costs, count = self.operator.costs, 3 * CONTOUR_PAIRS * (2 - self.operator.is_real)
-        once = 0.0 if self._vertex else 18 * costs.of_factorization + 2000 * CALL
+        """A complex solve costs about two real ones. Six factorisations locate the sector."""
+        costs, count = self.operator.costs, 2 * CONTOUR_PAIRS * (2 - self.operator.is_real)
+        once = 0.0 if self._vertex else 12 * costs.of_factorization + 2000 * CALL
         each = count * costs.of_solve(width) * contour_substeps(h, self._vertex)
         return Cost(once, 0.0 if h in self._propagators else count * costs.of_factorization, each)
 
