@@ -20,7 +20,7 @@ def pays_in_blocks(f: Slope, y: Array) -> bool:
     return (
         getattr(f, "is_entrywise", False)
         and isinstance(y, np.ndarray)
-        and y.size > 2 * BLOCK_ENTRIES
+        and y.size > 3 * BLOCK_ENTRIES
     )
 
 

@@ -9,7 +9,7 @@ import lrsolvers as lr
 from lrsolvers.integrators.substeps import SUBSTEPS
 from lrsolvers.problems.grids import laplacian
 
-M, N = 230, 170
+M, N = 290, 170
 TERMS = {
     "polynomial": lr.Polynomial([0.5, 1, 0, -1]),
     "complex": lr.Polynomial([0, 0, 1j]),

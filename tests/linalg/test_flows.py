@@ -1,4 +1,5 @@
 import contextlib
+import weakref
 
 import numpy as np
 import pytest
@@ -314,3 +315,13 @@ def test_the_sine_modes_of_any_size(m):
     block = gaussian(np.random.default_rng(0), m, 3, complex_=True)
     found = Coordinates(Operator(laplacian(m)), 1e-12).enter(block)
     assert rel(found, dst(block, 1, axis=0, norm="ortho")) < 1e-14
+
+
+@pytest.mark.parametrize("A", [laplacian(63), laplacian(60), variable_diffusion(60), DRIFT])
+def test_a_flow_is_freed_without_the_garbage_collector(A):
+    operator = Operator(A)
+    flow = SylvesterFlow(operator, operator)
+    flow(1e-5, np.ones(A.shape)), flow(0.1, np.ones(A.shape))
+    left = weakref.ref(flow.left)
+    del flow
+    assert left() is None

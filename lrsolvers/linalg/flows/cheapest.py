@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from lrsolvers.linalg.flows.base import Candidate, LinearFlow, PerStepSize, Unsuitable
-from lrsolvers.linalg.flows.dense import EigenFlow, ExpmFlow, SquaringsFlow
+from lrsolvers.linalg.flows.dense import DenseFlow, EigenFlow, ExpmFlow, SquaringsFlow
 from lrsolvers.linalg.flows.krylov import KrylovFlow
 from lrsolvers.linalg.flows.polynomial import PolynomialFlow
 from lrsolvers.linalg.flows.rational import ContourFlow, ShiftInvertFlow
@@ -17,6 +17,11 @@ from lrsolvers.validate import Array
 _USUAL_APPLICATIONS, _USUAL_SIZES = 16, 2
 # A flow that is expected to take this many seconds for one block draws a warning.
 _SLOW_SECONDS = 10.0
+# Beside a sparse A and a thin block, dense matrices multiply the memory. So their preparation
+# counts this many times.
+_PRICE_OF_MEMORY = 3.0
+# A rational flow takes 35 solves or more, and a solve costs at least two products.
+_FEW_PRODUCTS = 70
 
 
 class CheapestFlow(LinearFlow):
@@ -38,13 +43,15 @@ class CheapestFlow(LinearFlow):
             self._planned = len(step_sizes) + sizes, 2 * sizes
         self._applications = self._sizes = 0
         self._chosen: PerStepSize[Candidate] = PerStepSize()
-        kinds: list[type[Candidate]] = [PolynomialFlow]
-        kinds += [ExpmFlow, SquaringsFlow] if operator.phase is None else [EigenFlow]
+        self._by_products = PolynomialFlow(operator)
+        kinds: list[type[Candidate]] = (
+            [ExpmFlow, SquaringsFlow] if operator.phase is None else [EigenFlow]
+        )
         if operator.definite_mass and not operator.matrix_free:
             # Beside sparse solves, the orthogonalisation in a Krylov space does not pay.
             by_series = ShiftInvertFlow if operator.self_adjoint else ContourFlow
             kinds.append(by_series if operator.sparse else KrylovFlow)
-        self._candidates = [kind(operator) for kind in kinds]
+        self._candidates = [self._by_products, *(kind(operator) for kind in kinds)]
         for candidate in self._candidates:
             candidate.duration = sum(step_sizes)
 
@@ -56,10 +63,24 @@ class CheapestFlow(LinearFlow):
             if h >= candidate.failed_at:
                 return math.inf
             cost = candidate.cost(h, width)
-            return cost.once + sizes * cost.per_size + applications * cost.each
+            is_larger = (
+                self.operator.sparse
+                and isinstance(candidate, DenseFlow)
+                and 8 * width < self.operator.size
+            )
+            preparation = (cost.once + sizes * cost.per_size) * (
+                _PRICE_OF_MEMORY if is_larger else 1
+            )
+            return preparation + applications * cost.each
 
-        examined: list[Candidate] = []
-        while (best := min(self._candidates, key=total)) not in examined:
+        examined, candidates = list[Candidate](), self._candidates
+        if self.operator.sparse and not self.operator.costs.always_factored:
+            # The cost of a factorisation takes long to find, and few products need no look at it.
+            self._by_products.examine(h)
+            candidates = (
+                candidates[:1] if self._by_products.products(h) < _FEW_PRODUCTS else candidates
+            )
+        while (best := min(candidates, key=total)) not in examined:
             best.examine(h)
             examined.append(best)
         if best.name in ("taylor", "chebyshev", "contour") and best.cost(h, 1).each > _SLOW_SECONDS:

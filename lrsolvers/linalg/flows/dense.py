@@ -1,6 +1,5 @@
 """Flows that hold e^{hA}, or the eigenvectors of A, as dense matrices."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
 
@@ -51,12 +50,21 @@ def through_modes(
     return synthesis @ small if synthesis.dtype == small.dtype else matrix_map(synthesis)(small)
 
 
-def _infinite_unless_it_fits(operator: Operator, arrays: float) -> float:
-    size = arrays * operator.size**2 * (8 if operator.is_real else 16)
-    return 0.0 if fits(int(size)) else math.inf
+class DenseFlow(Candidate):
+    def _arrays(self, h: float) -> int:
+        """How many matrices of A's size it needs."""
+        return 8
+
+    def examine(self, h: float) -> None:
+        operator = self.operator
+        is_built = "_modes" in vars(self) or any(self._propagators)
+        if not (
+            is_built or fits(self._arrays(h) * operator.size**2 * (8 if operator.is_real else 16))
+        ):
+            self.failed_at = 0.0
 
 
-class EigenFlow(Candidate):
+class EigenFlow(DenseFlow):
     """One eigendecomposition for all step sizes, which is stable if A is c times self-adjoint."""
 
     name = "eigendecomposition"
@@ -74,7 +82,7 @@ class EigenFlow(Candidate):
         once = (3 * MULTIPLY_ADD * m**3 + 5e-8 * m**2) * (
             1 if self.operator.phase != 1 or self.operator.is_real else 3
         )
-        return Cost(once + _infinite_unless_it_fits(self.operator, 6), 0.0, each / 2)
+        return Cost(once, 0.0, each / 2)
 
     def _alive(self, h: float) -> tuple[Array, Array, Array]:
         """The analysis, the growth and the synthesis of the modes that outlive this step."""
@@ -118,7 +126,7 @@ def _exponential_seconds(operator: Operator, h: float) -> float:
     return products * (product_seconds(operator, operator.size) + 4e-9 * operator.size**2)
 
 
-class ExpmFlow(Candidate):
+class ExpmFlow(DenseFlow):
     """Scaling and squaring, which is right for defective and oscillatory A as well."""
 
     name = "expm"
@@ -126,8 +134,7 @@ class ExpmFlow(Candidate):
     def cost(self, h: float, width: int) -> Cost:
         # Every other step size is twice one that is known, and takes one squaring.
         per_size = 0.0 if h in self._propagators else 0.6 * _exponential_seconds(self.operator, h)
-        once = _infinite_unless_it_fits(self.operator, 8)
-        return Cost(once, per_size, product_seconds(self.operator, width))
+        return Cost(0.0, per_size, product_seconds(self.operator, width))
 
     def propagator(self, h: float) -> BlockMap:
         if h / 2 in self._propagators:
@@ -139,7 +146,7 @@ class ExpmFlow(Candidate):
         return matrix_map(without_underflow(la.expm(M) if is_plain else expm(M)))
 
 
-class SquaringsFlow(Candidate):
+class SquaringsFlow(DenseFlow):
     """Any step size from one scaling and squaring, of which all stages e^{2ᵏδA} are kept.
 
     With h = nδ + r, the binary digits of n name the stages to apply, and a Taylor series does r.
@@ -149,9 +156,12 @@ class SquaringsFlow(Candidate):
     _stages: Sequence[BlockMap] = ()
     _shortest = 0.0
 
+    def _arrays(self, h: float) -> int:
+        return 12 + doublings_for(h * self.operator.norm)
+
     def cost(self, h: float, width: int) -> Cost:
         operator, stages = self.operator, 1 + doublings_for(h * self.operator.norm)
-        once = _exponential_seconds(operator, h) + _infinite_unless_it_fits(operator, stages + 8)
+        once = _exponential_seconds(operator, h)
         each = stages / 2 * product_seconds(operator, width) + 15 * operator.costs.of_product(width)
         return Cost(0.0 if self._stages else once, 0.0, each)
 

@@ -4,6 +4,7 @@ Such are the usual rows for Neumann's and Robin's conditions, and differences on
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -74,7 +75,10 @@ class SimilarFlow(LinearFlow):
         return result
 
     def propagator(self, h: float) -> BlockMap:
-        return lambda block: self._unscaled(self._flow.apply(h, self._scales * block))
+        return partial(self.apply, h)
+
+    def apply(self, h: float, block: Array, weights: Array | None = None) -> Array:
+        return self._unscaled(self._flow.apply(h, self._scales * block))
 
     def on_array(self, h: float, X: Array, from_right: BlockMap) -> Array:
         return self._unscaled(self._flow.on_array(h, self._scales * X, from_right))

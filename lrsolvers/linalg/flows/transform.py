@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg as la
 from scipy import fft
 
-from lrsolvers.linalg.flows.base import LinearFlow
+from lrsolvers.linalg.flows.base import LinearFlow, PerStepSize
 from lrsolvers.linalg.flows.dense import DEAD, matrix_map, through_modes
 from lrsolvers.linalg.linear_solvers import CALL, MULTIPLY_ADD, BlockMap, bands_of, for_any_block
 from lrsolvers.linalg.operator import Operator
@@ -88,6 +88,7 @@ class TransformFlow(LinearFlow):
         self._rates, self._angle = rates, angle
         # The numbers of the modes where there are images, from the smoothest on.
         self._numbers = np.arange(operator.size) + (s.image_sign < 0)
+        self._on_arrays: PerStepSize[Callable[[Array, BlockMap], Array]] = PerStepSize()
         self._known_waves = np.empty((0, operator.size))
 
     def growth_bound(self, duration: float) -> float:
@@ -122,14 +123,17 @@ class TransformFlow(LinearFlow):
             seconds["sines"] = 7.5e-10 * transform
         return seconds
 
-    def _by_sines(self, h: float, block: Array, overwrite: bool = False) -> Array:
+    def _by_sines(self, h: float, overwrite: bool) -> BlockMap:
         """Dirichlet's modes are sines, whose own transform is fastest at a length that suits it."""
-        modes = fft.dst(block, 1, axis=0, overwrite_x=overwrite)
-        growth = np.exp(h * self._rates[1 : len(block) + 1, None]) / self._stencil.period
-        modes = np.multiply(
-            modes, growth, out=modes if np.can_cast(growth.dtype, modes.dtype) else None
-        )
-        return fft.dst(modes, 1, axis=0, overwrite_x=True)
+        growth = np.exp(h * self._rates[self._numbers, None]) / self._stencil.period
+
+        def apply(block: Array) -> Array:
+            modes = fft.dst(block, 1, axis=0, overwrite_x=overwrite)
+            modes = modes.astype(np.result_type(modes, growth), copy=False)
+            modes *= growth
+            return fft.dst(modes, 1, axis=0, overwrite_x=True)
+
+        return apply
 
     def _waves(self, count: int) -> Array:
         """Return the first orthonormal modes as rows: cos or sin of θ(i + offset/2)."""
@@ -142,6 +146,9 @@ class TransformFlow(LinearFlow):
         return self._known_waves[:count]
 
     def on_array(self, h: float, X: Array, from_right: BlockMap) -> Array:
+        return self._on_arrays.get(h, self._for_arrays)(X, from_right)
+
+    def _for_arrays(self, h: float) -> Callable[[Array, BlockMap], Array]:
         """Leave out the modes that the step damps under rounding, if that is cheaper."""
         m, seconds = self.operator.size, self._seconds()
         if self._stencil.image_sign:
@@ -151,15 +158,15 @@ class TransformFlow(LinearFlow):
             by_modes = 2 * scale * MULTIPLY_ADD * m * count + count / m * min(seconds.values())
             if by_modes < 2 * min(seconds.values()):
                 waves = self._waves(count)
-                return through_modes(waves, np.exp(exponents[:count]), waves.T, X, from_right)
-        if min(seconds, key=seconds.__getitem__) == "sines":
-            return self._by_sines(h, from_right(X), overwrite=True)
-        return super().on_array(h, X, from_right)
+                return partial(through_modes, waves, np.exp(exponents[:count]), waves.T)
+        by_sines = min(seconds, key=seconds.__getitem__) == "sines"
+        apply = self._by_sines(h, True) if by_sines else self._propagators.get(h, self.propagator)
+        return lambda X, from_right: apply(from_right(X))
 
     def propagator(self, h: float) -> BlockMap:
         m, real, seconds = self.operator.size, self.operator.is_real, self._seconds()
         if "sines" in seconds and (seconds["sines"] < seconds["matrix"]):
-            return partial(self._by_sines, h)
+            return self._by_sines(h, overwrite=False)
         length, kind = fft.next_fast_len(2 * m - 1, real=True), float if real else complex
         forward, backward = _transforms(length, real)
         toeplitz, hankel = self._spectra(h, length)
