@@ -53,6 +53,14 @@ class Segment:
     height: float = 0.0
     phase: complex = 1.0
 
+    @property
+    def centre(self) -> complex:
+        return self.phase * (self.high + self.low) / 2
+
+    @property
+    def radius(self) -> complex:
+        return self.phase * (self.high - self.low) / 2
+
     def substeps(self, h: float) -> int:
         excess = self.height / 2 + max(0.0, self.high * self.phase.real, self.low * self.phase.real)
         return max(1, math.ceil(h * excess / _OVERSHOOT))
@@ -82,16 +90,20 @@ def segment_of(operator: Operator) -> Segment | None:
     return found if 2 * height < found.high - found.low else None
 
 
-def chebyshev_propagator(operator: Operator, h: float, segment: Segment) -> BlockMap:
-    """A Chebyshev series, whose degree grows only with the root of ‖hA‖ for a diffusion."""
-    centre = segment.phase * (segment.high + segment.low) / 2
-    radius = segment.phase * (segment.high - segment.low) / 2
-    substeps = segment.substeps(h)
+def _mapped(operator: Operator, segment: Segment) -> BlockMap:
+    """Twice the operator, with the segment mapped to [−1, 1]."""
+    centre, scale = segment.centre, 2 / segment.radius
+    if not operator.sparse:
+        return lambda block: (operator.times(block) - centre * block) * scale
+    identity = sp.eye_array(operator.size, format="csr")
+    return ((operator.A.tocsr() - centre * identity) * scale).__matmul__
 
-    mapped: BlockMap = lambda block: (operator.times(block) - centre * block) * (2 / radius)
-    if operator.sparse:
-        identity = sp.eye_array(operator.size, format="csr")
-        mapped = ((operator.A.tocsr() - centre * identity) * (2 / radius)).__matmul__
+
+def chebyshev_propagator(
+    operator: Operator, h: float, segment: Segment, mapped: BlockMap
+) -> BlockMap:
+    """A Chebyshev series, whose degree grows only with the root of ‖hA‖ for a diffusion."""
+    centre, radius, substeps = segment.centre, segment.radius, segment.substeps(h)
 
     @cache
     def weights_for(s: float) -> tuple[float, list[complex]]:
@@ -132,6 +144,7 @@ class PolynomialFlow(Candidate):
     """Chebyshev's series where the numerical range lies close to a line, and otherwise Taylor's."""
 
     name = "chebyshev"
+    _mapped: BlockMap | None = None
 
     @cached_property
     def _segment(self) -> Segment | None:
@@ -154,5 +167,6 @@ class PolynomialFlow(Candidate):
 
     def propagator(self, h: float) -> BlockMap:
         if self._segment:
-            return chebyshev_propagator(self.operator, h, self._segment)
+            self._mapped = self._mapped or _mapped(self.operator, self._segment)
+            return chebyshev_propagator(self.operator, h, self._segment, self._mapped)
         return taylor_propagator(self.operator, h)
