@@ -2,7 +2,7 @@
 
 from .common import Solves
 from .gate_cases import CASES
-from .harness.accuracy import observed_order
+from .harness.accuracy import guarded_order
 from .harness.asv_suite import attributes
 
 
@@ -17,7 +17,7 @@ class Gate(Solves):
     def track_order(self, case: str) -> float:
         if "steps" not in self.case.options:
             return float("nan")
-        return observed_order(self.call, self.error())
+        return guarded_order(self.call, self.error())
 
     @attributes(unit="count")
     def track_evaluations(self, case: str) -> int:

@@ -139,6 +139,12 @@ def observed_order(solve: Solve, error: float | None = None) -> float | None:
     return math.log2((error or accuracy_of(solve).error or math.nan) / finer.error)
 
 
+def guarded_order(solve: Solve, error: float) -> float:
+    """Return the observed order; zero if the rank or the reference limits the error."""
+    order = observed_order(solve, error) or 0.0
+    return order if order >= _LEAST_ORDER else 0.0
+
+
 def gate_signals(call: Callable[[], object]) -> dict[str, float]:
     """Measure all that the gate compares apart from the time. The call must have run before."""
     signals: dict[str, float | None] = {"allocated": memory_use.allocated_bytes(call)}
@@ -147,6 +153,5 @@ def gate_signals(call: Callable[[], object]) -> dict[str, float]:
         found = accuracy_of(call)
         signals |= {"error": found.error} | {key: found.counts.get(key) for key in WORK_COUNTS}
         if found.error is not None and "steps" in call.options:
-            order = observed_order(call, found.error) or 0.0
-            signals["order"] = order if order >= _LEAST_ORDER else 0.0
+            signals["order"] = guarded_order(call, found.error)
     return {key: float(value) for key, value in signals.items() if value is not None}
