@@ -8,7 +8,7 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 
-from lrsolvers.bench.gate.decision import Comparison, code, findings, short_name
+from lrsolvers.bench.gate.decision import Comparison, code, findings, megabytes, rounded, short_name
 from lrsolvers.bench.gate.rounds import say
 from lrsolvers.bench.gate.sides import DidNotRun, Side
 from lrsolvers.bench.harness.profiles import Expense
@@ -18,6 +18,21 @@ from lrsolvers.bench.results.thresholds import Thresholds
 _PAIRS = 7
 # So many are named, each with at least this share of all growth.
 _MOST_NAMED, _LEAST_SHARE = 5, 0.04
+
+
+def _charged(own: list[Expense], other: list[Expense]) -> list[Expense]:
+    """Charge each time to the innermost running function that the other side does not have.
+
+    So a new loop is named, and not the unchanged functions that it calls more often.
+    """
+    unchanged = {expense.stack[-1] for expense in other}
+    functions = {expense.stack[-1]: expense for expense in own}
+    charged = []
+    for expense in own:
+        changed = [digest for digest in expense.stack if digest not in unchanged]
+        payer = functions.get(changed[-1], expense) if changed else expense
+        charged.append(payer._replace(amount=expense.amount))
+    return charged
 
 
 def _growth(base: list[Expense], head: list[Expense]) -> list[Expense]:
@@ -43,7 +58,10 @@ def _grown(sides: Sequence[Side], case: str, signal: str) -> list[Expense]:
     seen: dict[tuple[str, str], list[Expense]] = {}
     for count in range(pairs := _PAIRS if signal == "time" else 1):
         found = {side.name: side.profile(case, signal) for side in sides[:: -1 if count % 2 else 1]}
-        for expense in _growth(found["base"], found["head"]):
+        base, head = found["base"], found["head"]
+        if signal == "time":
+            base, head = _charged(base, head), _charged(head, base)
+        for expense in _growth(base, head):
             seen.setdefault((expense.file, expense.name), []).append(expense)
     grown = [
         costs[0]._replace(amount=statistics.median(expense.amount for expense in costs))
@@ -58,8 +76,8 @@ def _grown(sides: Sequence[Side], case: str, signal: str) -> list[Expense]:
 def _sentence(cost: Expense, signal: str) -> str:
     place = f"{code(cost.name)} ({code(f'{cost.file}:{cost.line}')})"
     if signal == "time":
-        return f"{place} takes {1e3 * cost.amount:.2g} ms more, under the profiler."
-    return f"{place} allocates {cost.amount / 1e6:,.2g} MB more."
+        return f"{place} takes {rounded(1e3 * cost.amount, 2)} ms more, under the profiler."
+    return f"{place} allocates {megabytes(cost.amount, 2)} more."
 
 
 def explain(sides: Sequence[Side], comparison: Comparison, thresholds: Thresholds) -> None:

@@ -31,6 +31,8 @@ _COSTS = {"time", *(signal for signal, (name, _) in SIGNALS.items() if name == "
 
 #: How a reason in ``Comparison.missing`` opens, unless the case "failed".
 SKIPPED, NOT_MEASURED = "skipped", "not measured"
+#: The verdict on a case that trades work for error, until it has been timed.
+PENDING = "pending"
 
 Pair = tuple[float, float]
 
@@ -50,6 +52,10 @@ class Comparison:
     columns: Row = field(default_factory=dict)
     #: The commit whose message has an Accept-Regression trailer for this case.
     accepted_by: str = ""
+    #: The signals that have regressed again since that commit, which it does not cover.
+    risen_since: list[str] = field(default_factory=list)
+    #: A sentence on how the libraries of the two sides differ, if they do.
+    libraries: str = ""
     #: If it trades cost for error: the case again, with fewer steps on the more accurate side.
     at_equal_error: "Comparison | None" = None
     #: By side, the case that it runs in place of ``case``.
@@ -138,13 +144,22 @@ def _change(ratio: float) -> str:
     return f"×{ratio:.3g}" if ratio < 999 else f"×{ratio:,.0f}"
 
 
+def rounded(value: float, digits: int) -> str:
+    """Write a number to so many significant digits, with no exponent."""
+    return f"{float(f'{value:.{digits}g}'):,f}".rstrip("0").removesuffix(".")
+
+
+def megabytes(count: float, digits: int = 3) -> str:
+    return f"{rounded(count / 1e6, digits)} MB"
+
+
 def _of_signal(case: str, signal: str, base: float, head: float, verdict: str) -> Difference:
     is_bytes = SIGNALS[signal][0] == "memory"
-    formatted = lambda value: f"{value / 1e6:,.3g} MB" if is_bytes else f"{value:.4g}"
+    formatted = lambda value: megabytes(value) if is_bytes else f"{value:.4g}"
     if base and signal != "order":
         change = _change(head / base)
     else:
-        change = f"{(head - base) / 1e6:+,.3g} MB" if is_bytes else f"{head - base:+.3g}"
+        change = f"+{megabytes(head - base)}" if is_bytes else f"{head - base:+.3g}"
     return Difference(case, signal, formatted(base), formatted(head), change, verdict)
 
 
@@ -192,16 +207,21 @@ def findings(comparison: Comparison, thresholds: Thresholds = USUAL) -> list[Dif
     excused = lambda change, why: (
         replace(change, verdict=why) if change.verdict == "regression" else change
     )
+    traded = _COSTS | {"error"}
     if (equal := comparison.at_equal_error) and equal.times and not equal.missing:
-        traded = _COSTS | {"error"}
         found = [
             excused(change, "judged at equal error") if change.signal in traded else change
             for change in found
         ]
         verdict = _time_verdict(equal.times_again, thresholds.time) or "no change"
         found.append(of_times(equal, "time at equal error", verdict))
+    elif not comparison.times and more_accurate_side(comparison, thresholds):
+        found = [
+            excused(change, PENDING) if change.signal in traded else change for change in found
+        ]
     if comparison.accepted_by:
-        found = [excused(change, f"accepted by {comparison.accepted_by}") for change in found]
+        why, later = f"accepted by {comparison.accepted_by}", comparison.risen_since
+        found = [change if change.signal in later else excused(change, why) for change in found]
     return found
 
 
@@ -256,6 +276,7 @@ def summary(
     head: str,
     thresholds: Thresholds = USUAL,
     command: Sequence[str] = (),
+    is_timed: bool = True,
 ) -> str:
     """Write the verdict in Markdown, with what moved and why, and the other times.
 
@@ -267,11 +288,15 @@ def summary(
         headline[CLEAN] = "No regression but those that were accepted"
     if any(finding.verdict == "undecided" for finding in moved):
         headline[CLEAN] = "Undecided"
+    if not is_timed:
+        headline = dict.fromkeys(headline, "Pending") | {REGRESSION: "Regression so far"}
     compared = [comparison for comparison in comparisons if not comparison.missing]
     header = ["case", "signal", "base", "head", "change", "verdict"]
     lines = [
         f"**{headline[exit_code(comparisons, thresholds)]}** from {base} to {head}: "
-        f"{len(compared)} of {len(comparisons)} cases compared.",
+        f"{len(compared)} of {len(comparisons)} cases compared."
+        + ("" if is_timed else " No time has been measured yet."),
+        *(f"\n{text}" for text in {comparison.libraries for comparison in comparisons} if text),
         *_table(header, sorted(moved, key=lambda finding: finding.verdict != "regression")),
     ]
     timed = {finding.case for finding in moved if finding.signal == "time"}
@@ -283,6 +308,10 @@ def summary(
         if command and verdicts & {"regression", "undecided", "accepted"}:
             again = shlex.join([*command, "--select", short_name(comparison.case)])
             lines += ["", f"**{code(short_name(comparison.case))}**", ""]
+            if comparison.risen_since:
+                lines.append(
+                    f"- It has regressed again since {comparison.accepted_by} accepted it."
+                )
             lines += [*(f"- {cause}" for cause in comparison.causes), "- To repeat it:", ""]
             lines.append(f"      {again}")
     return "\n".join(lines)

@@ -3,14 +3,15 @@
 What a library does counts for the line or the function there that called it.
 """
 
-import cProfile
+import hashlib
 import linecache
 import sys
 import time
 import tracemalloc
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import cache
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
@@ -35,35 +36,59 @@ class Expense(NamedTuple):
     #: The function's name, or the line's text. Unlike the number, it outlasts an edit above it.
     name: str
     amount: float
+    #: For a time: a digest of the code of each function that was running, the innermost last.
+    stack: tuple[str, ...] = ()
 
 
 def _is_under(code: Any, folder: str) -> bool:
     return isinstance(code, CodeType) and code.co_filename.startswith(folder)
 
 
+def _digest(code: CodeType) -> str:
+    """Return a digest of what a function does, which neither its place nor a comment changes."""
+    constants = [value for value in code.co_consts if isinstance(value, int | float | complex)]
+    described = repr((code.co_qualname, code.co_code, code.co_names, constants))
+    return hashlib.sha256(described.encode()).hexdigest()[:12]
+
+
 def times(call: Callable[[], object], folder: str) -> list[Expense]:
-    """Profile the seconds of each function in one call, less those of the others that it calls."""
-    profile, calls, began = cProfile.Profile(), 0, time.monotonic()
-    with warnings.catch_warnings(action="ignore"):
-        while time.monotonic() - began < _PROFILE_SECONDS:
-            profile.runcall(call)
-            calls += 1
-    found: dict[tuple[str, str], Expense] = {}
-    own: list[Any] = [entry for entry in profile.getstats() if _is_under(entry.code, folder)]
-    for entry in own:
-        inner = sum(
-            callee.totaltime for callee in entry.calls or () if _is_under(callee.code, folder)
-        )
-        if any(callee.code is entry.code for callee in entry.calls or ()):  # it calls itself
-            inner = entry.totaltime - entry.inlinetime
-        # A lambda or a comprehension counts for the function that has it.
-        file, name = entry.code.co_filename, entry.code.co_qualname.split(".<locals>.<")[0]
-        known = found.get((file, name), Expense(file, sys.maxsize, name, 0.0))
-        line = min(known.line, entry.code.co_firstlineno)
-        found[file, name] = Expense(
-            file, line, name, known.amount + (entry.totaltime - inner) / calls
-        )
-    return list(found.values())
+    """Profile the seconds in one call of each chain of functions, less those that they call."""
+    seconds, stacks = defaultdict[tuple[CodeType, ...], float](float), [tuple[CodeType, ...]()]
+    calls, began = 0, (last := time.perf_counter())
+
+    def trace(frame: FrameType, event: str, _: object) -> Any:
+        nonlocal last
+        if not frame.f_code.co_filename.startswith(folder):
+            return None
+        seconds[stacks[-1]] += time.perf_counter() - last
+        if event == "call":
+            frame.f_trace_lines = False
+            stacks.append((*stacks[-1], frame.f_code))
+        elif event == "return":
+            stacks.pop()
+        last = time.perf_counter()
+        return trace
+
+    sys.settrace(trace)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            while time.perf_counter() - began < _PROFILE_SECONDS:
+                call()
+                calls += 1
+    finally:
+        sys.settrace(None)
+    digest = cache(_digest)
+    # A lambda or a comprehension counts for the function that has it.
+    place = lambda code: (
+        code.co_filename,
+        code.co_firstlineno,
+        code.co_qualname.split(".<locals>.<")[0],
+    )
+    return [
+        Expense(*place(stack[-1]), amount / calls, tuple(map(digest, stack)))
+        for stack, amount in seconds.items()
+        if stack
+    ]
 
 
 class _Allocations:
