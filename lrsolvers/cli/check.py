@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import re
 import sys
 import traceback
 from dataclasses import asdict
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from lrsolvers.bench.gate import decision
 from lrsolvers.bench.results.thresholds import USUAL, Thresholds
+from lrsolvers.files.atomic import write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,10 +60,6 @@ def _check(options: argparse.Namespace) -> int:
 
     root = top_level(Path.cwd())
     revisions = revisions_of(root, options.base, options.head, options.worktree)
-    try:
-        re.compile(options.select)
-    except re.error as error:
-        raise ValueError(f"--select is not a regular expression: {error}") from None
     check = Gate(root, revisions, options.study, [options.select], _thresholds(options))
     if options.list:
         print("\n".join(decision.short_name(case.case) for case in check.cases()))
@@ -75,17 +71,25 @@ def _check(options: argparse.Namespace) -> int:
 
         ownership.require_own(options.out, ["results.csv", "verdict.md"])
         options.out.mkdir(parents=True, exist_ok=True)
-    comparisons = check.run(options.bisect)
     base, head = (commit[:8] if commit else WORKING_TREE for commit in revisions.values())
     command = ["lrsolvers", "check", base, "--worktree" if options.worktree else head]
     command += [f"--study={options.study}"] if options.study else []
     command += [f"--threshold={flag}" for flag in options.threshold]
-    print(verdict := decision.summary(comparisons, base, head, check.thresholds, command))
-    if options.out:
-        from lrsolvers.bench.gate import result_table
 
-        result_table.keep(options.out, comparisons, root, revisions)
-        (options.out / "verdict.md").write_text(verdict + "\n", encoding="utf-8")
+    def kept(comparisons: list[decision.Comparison], is_timed: bool) -> str:
+        """Return the verdict, having stored it if that was asked for."""
+        verdict = decision.summary(comparisons, base, head, check.thresholds, command, is_timed)
+        if options.out:
+            from lrsolvers.bench.gate import result_table
+
+            result_table.keep(options.out, comparisons, root, revisions)
+            write_atomically(options.out / "verdict.md", verdict + "\n")
+        return verdict
+
+    # Standard output has the final verdict alone, since CI makes a page of it.
+    announce = lambda found: print(kept(found, is_timed=False), file=sys.stderr, flush=True)
+    comparisons = check.run(options.bisect, announce)
+    print(kept(comparisons, is_timed=True))
     if options.samples:
         recorded = {"version": 1, "comparisons": [asdict(case) for case in comparisons]}
         options.samples.write_text(json.dumps(recorded) + "\n", encoding="utf-8")

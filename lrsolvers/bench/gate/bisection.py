@@ -23,9 +23,7 @@ def _culprit(root: Path, base: str, head: str | None, is_bad: Callable[[str], bo
     """
     bad, good, skipped = head, list[str](), set[str]()
     while True:
-        span = git.git(
-            root, "rev-list", "--topo-order", "--ancestry-path", f"{base}..{bad or 'HEAD'}"
-        )
+        span = git.git(root, "rev-list", "--topo-order", f"{base}..{bad or 'HEAD'}")
         cleared = git.git(root, "rev-list", *good, f"^{base}").split() if good else []
         left = [commit for commit in span.split() if commit != bad and commit not in cleared]
         if not (untried := [commit for commit in left if commit not in skipped]):
@@ -49,7 +47,10 @@ def name_commits(
     thresholds: Thresholds,
     against_base: Callable[[str], list[Comparison]],
 ) -> None:
-    """Add its commit to the causes of each case. ``against_base`` measures them all at a commit."""
+    """Add its commit to the causes of each case. ``against_base`` measures them all at a commit.
+
+    The commits of a merged branch are tried too, though they do not descend from the base.
+    """
 
     @cache
     def at(commit: str) -> dict[str, Comparison]:

@@ -4,7 +4,7 @@ import contextlib
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from lrsolvers.bench.results.thresholds import Thresholds
 from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 TRAILER = "Accept-Regression"
+
+Cases = list[Comparison]
 
 
 @contextlib.contextmanager
@@ -110,7 +112,7 @@ class Gate:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lrsolvers-"))
             root, scratch = self.root, Path(folder).resolve()
             if self.study is None:
-                return work(_library_sides(root, self.revisions, scratch, stack))
+                return work(_library_sides(root, self.revisions, scratch, stack), "")
             study = self.study.resolve()
 
             def lay_out(name: str, commit: str | None) -> Tree:
@@ -124,36 +126,83 @@ class Gate:
 
     def cases(self) -> list[Comparison]:
         """List the selected cases without measuring them."""
-        return self._on_sides(lambda sides: rounds.selected(sides, self.patterns))
+        return self._on_sides(lambda sides, _: rounds.selected(sides, self.patterns))
 
-    def _measure(self, sides: Sequence[Side]) -> list[Comparison]:
-        comparisons = rounds.selected(sides, self.patterns)
-        rounds.measure(sides, comparisons, self.thresholds)
-        return comparisons
+    def _between(
+        self, base: str, head: str | None, cases: list[Comparison], is_timed: bool
+    ) -> list[Comparison]:
+        """Measure these cases between two other commits."""
+        patterns = [comparison.case for comparison in cases]
 
-    def _with_causes(self, sides: Sequence[Side]) -> list[Comparison]:
-        by_case = {comparison.case: comparison for comparison in self._measure(sides)}
-        span = f"{self.revisions['base']}..{self.revisions['head'] or 'HEAD'}"
-        for pattern, commit in git.trailers(self.root, TRAILER, span):
-            for case in by_case.keys() & rounds.matching(pattern, sides[1].cases()):
-                by_case[case].accepted_by = commit[:8]
-        for comparison in by_case.values():
-            causes.explain(sides, comparison, self.thresholds)
-        return list(by_case.values())
+        def measure(sides: Sequence[Side], _: str) -> list[Comparison]:
+            rounds.measure_exact(sides, comparisons := rounds.selected(sides, patterns))
+            if is_timed:
+                rounds.measure_times(sides, comparisons, self.thresholds)
+            return comparisons
 
-    def run(self, bisect: bool) -> list[Comparison]:
-        comparisons, (base, head) = self._on_sides(self._with_causes), self.revisions.values()
-        failed = [
-            comparison for comparison in comparisons if regressions(comparison, self.thresholds)
-        ]
+        ends = {"base": base, "head": head}
+        return replace(self, revisions=ends, patterns=patterns)._on_sides(measure)
 
-        def against_base(commit: str) -> list[Comparison]:
-            ends = {"base": base, "head": commit}
-            earlier = replace(
-                self, revisions=ends, patterns=[comparison.case for comparison in failed]
-            )
-            return earlier._on_sides(earlier._measure)
+    def _failed(self, comparisons: list[Comparison]) -> list[Comparison]:
+        return [case for case in comparisons if regressions(case, self.thresholds)]
 
-        if bisect and base:
-            bisection.name_commits(self.root, base, head, failed, self.thresholds, against_base)
+    def _accept(self, comparisons: list[Comparison], cases: Collection[str], timed: bool) -> None:
+        """Accept what happened up to each case's newest trailer, and judge it again from there."""
+        base, head = self.revisions.values()
+        accepting: dict[str, str] = {}
+        for pattern, commit in git.trailers(self.root, TRAILER, f"{base}..{head or 'HEAD'}"):
+            accepting = dict.fromkeys(rounds.matching(pattern, cases), commit) | accepting
+        for comparison in comparisons:
+            comparison.accepted_by, comparison.risen_since = "", []
+        failed = self._failed(comparisons)
+        for commit in dict.fromkeys(accepting.values()):
+            own = {case.case: case for case in failed if accepting.get(case.case) == commit}
+            for comparison in own.values():
+                comparison.accepted_by = commit[:8]
+            if own and commit != head:
+                rounds.say(f"judging again from {commit[:8]}, which accepted what came before")
+                for later in self._between(commit, head, list(own.values()), timed):
+                    # What cannot be compared from there may have come later.
+                    judged = replace(own[later.case], accepted_by="") if later.missing else later
+                    own[later.case].risen_since = regressions(judged, self.thresholds)
+
+    def _bisect(self, failed: list[Comparison], is_timed: bool) -> None:
+        base, head = self.revisions.values()
+        for start in dict.fromkeys(case.accepted_by or base for case in failed):
+            assert start is not None
+            own = [case for case in failed if (case.accepted_by or base) == start]
+
+            def against_base(commit: str, start: str = start, own: Cases = own) -> Cases:
+                # A commit of a merged branch lacks what the base has gained since they parted.
+                fork = git.merge_base(self.root, start, commit) or start
+                return self._between(fork, commit, own, is_timed)
+
+            first = git.resolve(self.root, start)
+            bisection.name_commits(self.root, first, head, own, self.thresholds, against_base)
+
+    def run(self, bisect: bool, announce: Callable[[Cases], None]) -> Cases:
+        """Compare the revisions. ``announce`` gets the verdict on what needs no clock, first."""
+        bisected = set[str]()
+
+        def judge(sides: Sequence[Side], libraries: str) -> Cases:
+            comparisons, cases = rounds.selected(sides, self.patterns), sides[1].cases()
+            for comparison in comparisons:
+                comparison.libraries = libraries
+            rounds.measure_exact(sides, comparisons)
+            self._accept(comparisons, cases, timed=False)
+            announce(comparisons)
+            if bisect and (failed := self._failed(comparisons)):
+                self._bisect(failed, is_timed=False)
+                bisected.update(comparison.case for comparison in failed)
+                announce(comparisons)
+            rounds.measure_times(sides, comparisons, self.thresholds)
+            self._accept(comparisons, cases, timed=True)
+            for comparison in comparisons:
+                causes.explain(sides, comparison, self.thresholds)
+            return comparisons
+
+        comparisons = self._on_sides(judge)
+        if bisect:
+            left = [case for case in self._failed(comparisons) if case.case not in bisected]
+            self._bisect(left, is_timed=True)
         return comparisons

@@ -23,7 +23,7 @@ def _row(comparison: Comparison, side: str) -> Row:
     times = [pair[index] for pair in comparison.times + comparison.times_again]
     # The column `order` is for the order that a method declares, so the measured one is left out.
     row: Row = {_COLUMNS.get(key, key): signals[key][index] for key in signals.keys() - {"order"}}
-    return row | time_columns(dict(enumerate(times))) | {"status": "ok"}
+    return row | (time_columns(dict(enumerate(times))) if times else {}) | {"status": "ok"}
 
 
 def keep(

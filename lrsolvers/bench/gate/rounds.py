@@ -138,17 +138,27 @@ def selected(sides: Sequence[Side], patterns: Sequence[str]) -> list[Comparison]
     except DidNotRun:
         raise CannotMeasure("could not load the cases from the checkout's benchmarks/") from None
     if not (wanted := {case for pattern in patterns for case in matching(pattern, names)}):
-        raise CannotMeasure(f"nothing selected: no case matches {patterns[0]!r}; try --list")
+        cause = f"no case matches {patterns[0]!r}"
+        try:
+            re.compile(patterns[0])
+        except re.error as error:
+            cause += f", which is not a regular expression ({error})"
+        raise CannotMeasure(f"nothing selected: {cause}; try --list")
     return [Comparison(name, columns=case_columns(names[name])) for name in names if name in wanted]
 
 
-def measure(
-    sides: Sequence[Side], comparisons: list[Comparison], thresholds: Thresholds = USUAL
-) -> None:
+def measure_exact(sides: Sequence[Side], comparisons: list[Comparison]) -> None:
+    """Measure all that needs no clock."""
     say(f"errors, work counts and allocation: {len(comparisons)} cases")
     _start(sides, comparisons)
     for comparison in comparisons:
         _compare_signals(sides, comparison)
+
+
+def measure_times(
+    sides: Sequence[Side], comparisons: list[Comparison], thresholds: Thresholds = USUAL
+) -> None:
+    """Time the cases, and again at equal error those that trade cost for error."""
     for again in (False, True):
         interleave(sides, comparisons, again, thresholds)
     for comparison in comparisons:

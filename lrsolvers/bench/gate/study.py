@@ -13,7 +13,7 @@ from lrsolvers.bench.gate.decision import NOT_MEASURED, SKIPPED, Comparison
 from lrsolvers.bench.gate.sides import SETTINGS, Side, StudySide
 from lrsolvers.bench.harness import git
 from lrsolvers.bench.harness.git import CannotMeasure
-from lrsolvers.bench.repository import export, renames, runs
+from lrsolvers.bench.repository import dependencies, export, renames, runs
 from lrsolvers.bench.repository.runs import PlannedRun
 from lrsolvers.bench.study.pool.workers import WorkerPool
 from lrsolvers.bench.study.spec import resolve_entries
@@ -25,8 +25,8 @@ from lrsolvers.bench.study.user_code.importing import BUILT_IN, ENTRY_POINT_GROU
 _BUILD_FILES = ("*pyproject.toml", "*setup.py", "*setup.cfg")
 
 Runs = dict[str, PlannedRun]
-#: What is done with the two sides once they stand.
-Work = Callable[[Sequence[Side]], list[Comparison]]
+#: What is done with the two sides once they stand, given a sentence on how their libraries differ.
+Work = Callable[[Sequence[Side], str], list[Comparison]]
 
 
 def require_sound(root: Path, path: Path, revisions: dict[str, str | None]) -> None:
@@ -139,6 +139,7 @@ def compare(
         raise CannotMeasure(f"could not build {head.name}:\n{head.build_error}")
     for tree in (tree for tree in trees.values() if tree.build_error):
         print(f"note: could not build {tree.name}, so its source is used", file=sys.stderr)
+    libraries = dependencies.install_where_different(base, head, path.parent)
     pools = {name: stack.enter_context(WorkerPool(trees[name], SETTINGS)) for name in trees}
 
     known = list(trees.values())
@@ -175,7 +176,7 @@ def compare(
     for pool in pools.values():
         pool.close()  # one side must not begin with what planning has left in its memory
     sides = [StudySide(name, pools[name], found[name]) for name in trees]
-    comparisons = work(sides)
+    comparisons = work(sides, libraries)
     if is_self_comparison:
         _require_unmodified(head, sides[1].files)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -141,12 +142,13 @@ def merge_base(root: Path, first: str, second: str) -> str | None:
 
 
 def trailers(root: Path, key: str, span: str) -> list[tuple[str, str]]:
-    """Return each value of this trailer among the commits of a span, with its commit."""
-    layout = f"--format=%H%n%(trailers:key={key},valueonly,unfold)"
-    entries = (entry.strip().splitlines() for entry in _fields(root, "log", layout, span, "--"))
-    return [
-        (value.strip(), commit) for commit, *values in entries for value in values if value.strip()
-    ]
+    """Return the value of each line "key: value" in a span, with its commit; the newest first.
+
+    The line may stand anywhere in a message, since a squash indents it or makes it a bullet.
+    """
+    line = re.compile(rf"^[ \t*-]*{key}:[ \t]*(\S.*)", re.MULTILINE | re.IGNORECASE)
+    entries = _fields(root, "log", "--topo-order", "--format=%H%n%B", span, "--")
+    return [(value.strip(), entry.split()[0]) for entry in entries for value in line.findall(entry)]
 
 
 def has(root: Path, where: str, text: str, *paths: str) -> bool:

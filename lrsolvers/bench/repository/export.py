@@ -1,15 +1,16 @@
 """Laying out a commit, or the working tree, as a Tree from which a study's code is imported."""
 
 import shutil
-import subprocess
-import sys
 import tomllib
 from collections.abc import Iterable
 from dataclasses import replace
+from importlib.metadata import distributions
 from importlib.util import find_spec
 from pathlib import Path
 
 from lrsolvers.bench.harness import git
+from lrsolvers.bench.repository import dependencies
+from lrsolvers.bench.study.spec.schema import Document
 from lrsolvers.bench.study.user_code.commit_tree import Tree
 
 WORKING_TREE = "the working tree"
@@ -20,42 +21,61 @@ _INSTALL_RECORDS = (".egg-info", ".dist-info")
 _LARGEST_COPY = 2**24
 
 
+def _settings(folder: Path) -> Document:
+    try:
+        return tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+
+
 def _is_package(folder: Path) -> bool:
     """Whether the folder can be built. A pyproject.toml may hold nothing but tools' settings."""
-    try:
-        settings = tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        settings = {}
+    settings = _settings(folder)
     if settings.get("project", {}).get("name") == "lrsolvers":
         return False  # every commit runs on the one that is installed
     return bool(settings.keys() & {"project", "build-system"}) or (folder / "setup.py").is_file()
 
 
+def _name(folder: Path) -> str | None:
+    """Return a package's name, if its pyproject.toml has it."""
+    name = _settings(folder).get("project", {}).get("name")
+    return dependencies.name_of(name) if name else None
+
+
 def packages(root: Path, near: Path, names: list[Path]) -> list[Path]:
-    """Return the package around ``near``, else the topmost ones. Paths are relative to ``root``."""
+    """Return the packages that the code in ``near`` may import. Paths are relative to ``root``.
+
+    These are the one around ``near``, or else the topmost ones; and each other one that is
+    installed here or that one of them requires, since no installed copy may stand in for it.
+    """
     marked = {name.parent for name in names if name.name in ("pyproject.toml", "setup.py")}
     found = sorted(folder for folder in marked if _is_package(root / folder))
-    if around := [folder for folder in found if near.is_relative_to(folder)]:
-        return around[-1:]
     depth = min((len(folder.parts) for folder in found), default=0)
-    return [folder for folder in found if len(folder.parts) == depth]
+    chosen = [folder for folder in found if near.is_relative_to(folder)][-1:]
+    chosen = chosen or [folder for folder in found if len(folder.parts) == depth]
+    wanted = {dependencies.name_of(package.name or "") for package in distributions()}
+    for package in chosen:  # the list grows as requirements are followed
+        required = _settings(root / package).get("project", {}).get("dependencies", [])
+        wanted |= set(map(dependencies.name_of, required))
+        for other in found:
+            # Only a build tells the name of a package that has nothing but a setup.py.
+            name, is_sibling = _name(root / other), other.parent == package.parent != package
+            is_new = other not in chosen and name not in {_name(root / own) for own in chosen} - {
+                None
+            }
+            if is_new and (name in wanted if name else is_sibling):
+                chosen.append(other)
+    return chosen
 
 
 def _install(package: Path, site: Path) -> str:
     """Install a package on this environment's libraries. Returns what pip said if it failed."""
     if find_spec("pip") is None:
         return "this environment has no pip"
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
-    command += ["--disable-pip-version-check", "--target", str(site), str(package)]
     # With the build tools at hand it needs no network; otherwise pip fetches them.
     for flags in (["--no-build-isolation", "--check-build-dependencies"], []):
-        done = subprocess.run(
-            [*command, *flags],
-            env=git.environment(),
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
+        place = f"--target={site}", str(package)
+        done = dependencies.pip_install("--no-deps", "--no-compile", *place, *flags)
         if done.returncode == 0:
             return ""
     return done.stderr.strip()[-1500:]
@@ -97,7 +117,7 @@ def _link(link: Path, source: Path) -> None:
 
 
 def of_commit(root: Path, commit: str, near: Path, scratch: Path) -> Tree:
-    """Lay out a commit. If it has several packages, that around the folder ``near`` is built."""
+    """Lay out a commit, and build the packages that the code in the folder ``near`` may import."""
     tree = Tree(root, scratch, commit[:8])
     git.export(root, commit, tree.files)
     return _built(tree, near)

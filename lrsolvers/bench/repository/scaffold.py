@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from lrsolvers.bench.harness import git
-from lrsolvers.bench.repository import export
+from lrsolvers.bench.repository import dependencies, export
 from lrsolvers.bench.repository.workflows import VARIABLE, workflows
 from lrsolvers.bench.study.user_code import loaded_files
 
@@ -26,7 +26,6 @@ from lrsolvers.repository import suite
 pytest_collection_modifyitems = suite.pytest_collection_modifyitems
 '''
 _PLUGIN = "lrsolvers.repository.asv_environment"
-_REQUIREMENTS = "requirements.txt"
 #: The rise from which asv's site lists a regression.
 _REGRESSIONS = {"relative_time": 0.25, "memory": 0.5, "allocated": 0.1, "error": 0.02}
 
@@ -85,9 +84,8 @@ def _workflows(
 ) -> dict[Path, str]:
     near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
     own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
-    for folder in (near, *near.parents):
-        if (root / folder / _REQUIREMENTS).is_file():
-            own += ["-r", (folder / _REQUIREMENTS).as_posix()]
+    for file in dependencies.requirement_files(root, near):
+        own += ["-r", file.as_posix()]
     own += loaded_files.distributions(imported)
     paths = (path.relative_to(root).as_posix() for path in (study, configuration))
     texts = workflows(source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root))

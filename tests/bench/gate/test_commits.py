@@ -1,13 +1,16 @@
 """What a team needs of a required check: causes, thresholds, acceptance, and the right base."""
 
 import shlex
+import time
+from types import SimpleNamespace
 
 import pytest
 from projects import RIGHT, WRONG, Project, study, wrapper
 
 import lrsolvers as lr
-from lrsolvers.bench.gate import bisection, commits, rounds
-from lrsolvers.bench.gate.decision import Comparison, exit_code, findings
+from lrsolvers.bench.gate import bisection, causes, commits, rounds
+from lrsolvers.bench.gate.decision import Comparison, exit_code, findings, megabytes, summary
+from lrsolvers.bench.harness import profiles
 from lrsolvers.bench.results.thresholds import USUAL
 
 EULER = "def heun(f, t, h, y):\n    return y + h * f(t, y)\n"
@@ -119,3 +122,57 @@ def test_a_mistake_is_found_before_any_build(project, old, new):
     project.write({"study.toml": study().replace(old, new)})
     done = project.check("HEAD")
     assert done.returncode == 2 and new in done.stderr and "building" not in done.stderr
+
+
+@pytest.mark.slow
+def test_an_acceptance_survives_a_squash_and_covers_no_later_fault(project):
+    message = "Squash\n\n    Damp\n\n    Accept-Regression: mine\n\n    Say why"
+    project.commit(message, {"schemes/rk.py": WRONG})
+    project.commit("Tidy up", {"schemes/rk.py": WRONG.replace("0.45", "0.1")})
+    done = project.check("HEAD~2", "--threshold", "time=off", "--bisect")
+    assert done.returncode == 1 and "regressed again since" in done.stdout, done.stderr
+    assert "`Tidy up`" in done.stdout
+    before_timing = done.stderr.partition("timing: round")[0]
+    assert "**Regression so far**" in before_timing and "`Tidy up`" in before_timing
+
+
+def test_a_trade_of_work_for_error_is_pending_until_it_is_timed():
+    traded = Comparison(CASE, {"error": (1.0, 0.1), "evaluations": (10, 20)})
+    assert {change.verdict for change in findings(traded)} == {"improved", "pending"}
+    assert summary([traded], "a", "b", is_timed=False).startswith("**Pending**")
+
+
+def test_bisection_tries_the_commits_of_a_merged_branch(project):
+    empty = lambda subject: project.git("commit", "-q", "--allow-empty", "-m", subject)
+    project.git("branch", "-q", "topic")
+    empty("Note")
+    base = project.git("rev-parse", "HEAD")
+    project.git("switch", "-q", "topic")
+    for subject in ("Break", "Go on"):
+        empty(subject)
+    project.git("merge", "-q", "--no-edit", base)
+    bad = lambda commit=None: [Comparison(CASE, {"error": (1.0, 2.0)})]
+    head = project.git("rev-parse", "HEAD")
+    bisection.name_commits(project.folder, base, head, failed := bad(), USUAL, bad)
+    assert "`Break`." in failed[0].causes[0]
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"), [(("range(1)", "range(4)"), "step"), (("sleep(0.002", "sleep(0.01"), "leaf")]
+)
+def test_a_profile_names_the_function_that_changed(edit, named):
+    # The call goes through a function outside the folder, as a call of G goes through lrsolvers.
+    text = "def leaf(): sleep(0.002)\ndef step():\n    for _ in range(1): through(leaf)"
+
+    def side(name, source):
+        scope = {"sleep": time.sleep, "through": lambda function: function()}
+        exec(compile(source, "/made/up.py", "exec"), scope)
+        found = profiles.times(scope["step"], "/made")
+        return SimpleNamespace(name=name, profile=lambda case, signal: found)
+
+    sides = [side("base", text), side("head", text.replace(*edit))]
+    assert [expense.name for expense in causes._grown(sides, CASE, "time")] == [named]
+
+
+def test_sizes_have_no_exponent():
+    assert [megabytes(size, 2) for size in (1.3e8, 2.5e9, 4e4)] == ["130 MB", "2,500 MB", "0.04 MB"]

@@ -31,7 +31,8 @@ def test_each_side_measures_its_own_commit(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(rounds, "_SECOND_ROUNDS", 0)
     sides = [side("base", tmp_path), side("head", tmp_path, "h / 2 * (k1 + k2)", "h * k1")]
     (comparison,) = rounds.selected(sides, [CASE])
-    rounds.measure(sides, [comparison])
+    rounds.measure_exact(sides, [comparison])
+    rounds.measure_times(sides, [comparison])
     for each in sides:
         each.close()
     assert comparison.signals["error"][0] == pytest.approx(3.047e-5, rel=1e-3)

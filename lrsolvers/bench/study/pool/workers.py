@@ -51,6 +51,8 @@ def _purpose(job: Job) -> _Purpose:
 def _command(tree: Tree | None) -> list[str]:
     # -P and the path: the worker imports what we imported, whatever the working directory.
     paths, module = list(map(os.path.abspath, sys.path)), "lrsolvers.bench.study.worker.main"
+    if tree and tree.libraries.is_dir():  # before the worker imports NumPy, which may be there
+        paths.insert(0, str(tree.libraries))
     launch = f"import sys; sys.path[:] = {paths!r}; from {module} import main; main()"
     return [sys.executable, "-B", "-P", "-c", launch, *([to_json(tree)] if tree else [])]
 

@@ -49,6 +49,11 @@ class Tree:
         """Where its packages are installed."""
         return self.scratch / "site"
 
+    @property
+    def libraries(self) -> Path:
+        """Where the libraries are that it requires, and that the environment does not have."""
+        return self.scratch / "site-packages"
+
     def is_working(self, path: Path) -> bool:
         """Whether the path is the working tree's own, and not of an environment that lies in it."""
         if not path.is_relative_to(self.root) or loaded_files.installed_name(path / "any"):
@@ -102,7 +107,10 @@ class Tree:
 
     def verify(self, record: loaded_files.LoadedFiles) -> None:
         """Raise WrongTreeError if the process has loaded anything in place of this tree's code."""
-        for path in map(Path, record.files):
+        # An environment in the working tree has libraries too, such as conda's BLAS.
+        shared = map(Path, loaded_files.shared_libraries())
+        libraries = (path for path in shared if not path.is_relative_to(Path(sys.prefix).resolve()))
+        for path in (*map(Path, record.files), *libraries):
             if self.is_working(path):
                 raise WrongTreeError(f"{path} was loaded in place of the code of {self.name}")
         for module, path in record.modules.items():
@@ -114,7 +122,7 @@ class Tree:
     def own(self, files: loaded_files.Files) -> list[Path]:
         """Return those of the loaded files that are the commit's own."""
         copies = {self.mirror(Path(file)) for file in self.copied}
-        paths = map(Path, files)
+        paths = (path for path in map(Path, files) if not path.is_relative_to(self.libraries))
         return [path for path in paths if path.is_relative_to(self.scratch) and path not in copies]
 
     def missing_module(self, reason: str) -> str | None:

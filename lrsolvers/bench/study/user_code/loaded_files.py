@@ -7,6 +7,7 @@ the data of that case. It shows which tree was measured, and whether a stored re
 import hashlib
 import os
 import platform
+import re
 import sys
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import scipy
 
 import lrsolvers
@@ -104,6 +106,16 @@ def distributions(files: Files) -> list[str]:
     return sorted(
         name for name in names if not metadata.distribution(name).read_text("direct_url.json")
     )
+
+
+def shared_libraries() -> set[str]:
+    """Return the paths of the shared libraries that this process has loaded, however it did."""
+    # psutil also asks for the size of each mapping, which is slow on Linux.
+    if (listing := Path("/proc/self/maps")).exists():
+        paths = set(re.findall(r" r-xp [^/\n]*(/.*)", listing.read_text(errors="surrogateescape")))
+    else:  # psutil cannot list them on macOS
+        paths = {part.path for part in getattr(psutil.Process(), "memory_maps", list)()}
+    return {path for path in paths if re.search(r"(?i)\.(so(\.\d+)*|dll|dylib)$", path)}
 
 
 def library_digest() -> str:
