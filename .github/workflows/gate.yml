@@ -15,10 +15,10 @@ jobs:
     timeout-minutes: 20
     steps:
       # HEAD is the pull request merged into its target, and the target is its first parent.
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: pip install tox

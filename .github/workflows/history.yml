@@ -18,28 +18,47 @@ jobs:
     concurrency: lrsolvers-history
     permissions:
       contents: write  # the branch of the results
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: pip install -e ".[bench]" tox
+      - name: Measure the new commits
+        run: lrsolvers history --out out/site/commits
+      - uses: actions/upload-artifact@v7
+        if: ${{ !cancelled() }}  # after a refused push, this is the only copy
+        with:
+          name: history-${{ github.run_attempt }}
+          path: out/site/commits
+      - name: Put the manual and the reports around them
+        run: tox -e docs
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          name: site-${{ github.run_attempt }}
+          path: build/docs
+    outputs:
+      site: site-${{ github.run_attempt }}
+
+  # A job of its own, so that it can be run again, and a refused deployment loses no measurement.
+  deploy:
+    needs: history
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    concurrency: github-pages
+    permissions:
       pages: write
       id-token: write
     environment:
       name: github-pages
       url: ${{ steps.pages.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: pip install -e ".[bench]" tox
-      - name: Measure the new commits
-        run: lrsolvers history --out out/site/commits
-      - name: Put the manual and the reports around them
-        run: tox -e docs
-      - uses: actions/upload-pages-artifact@v3
-        with:
-          path: build/docs
       - id: pages
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
+        with:
+          artifact_name: ${{ needs.history.outputs.site }}
 
   # Changes that each pass the gate can add up to one that does not.
   since-release:
@@ -47,10 +66,10 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: pip install -e ".[bench]"
@@ -58,4 +77,4 @@ jobs:
         shell: bash
         run: lrsolvers check "$LAST_RELEASE" HEAD | tee -a "$GITHUB_STEP_SUMMARY"
         env:
-          LAST_RELEASE: 30218ab
+          LAST_RELEASE: 2aaa51c

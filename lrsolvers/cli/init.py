@@ -9,6 +9,11 @@ from pathlib import Path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY.toml", type=Path)
+    parser.add_argument(
+        "--pages",
+        action="store_true",
+        help="publish the history on GitHub Pages, which replaces the repository's site",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -28,7 +33,7 @@ def run(options: argparse.Namespace) -> int:
         with WorkerPool(export.with_named_files(tree, named_files(document))) as pool:
             jobs = runs.planned(document, pool)
             imported = {path: digest for job in jobs for path, digest in job.files.items()}
-            files = scaffold.files(root, here, layout, study, imported)
+            files = scaffold.files(root, here, layout, study, imported, options.pages)
             if any(job.targets for job in jobs) and not searches.exists():
                 print("searching the study's targets, once for all commits", file=sys.stderr)
                 files[searches] = runs.searches_as_text(jobs, pool)

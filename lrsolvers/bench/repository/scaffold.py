@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -57,10 +58,15 @@ def layout_in(folder: Path) -> Layout:
     return Layout(configuration, apart.benchmarks if is_taken else Layout.benchmarks)
 
 
+def _without_secrets(source: str) -> str:
+    """Drop a web address's user, password and query, any of which may be a token."""
+    return re.sub(r"(https?://)(?:[^/\s]*@)?([^?#\s]*)(?:\?[^#\s]*)?", r"\1\2", source)
+
+
 def source_for_ci(root: Path) -> str | None:
     """Return where this lrsolvers came from, if another machine can get it there too."""
     if given := os.environ.get(VARIABLE):
-        return given
+        return _without_secrets(given)
     try:
         origin = json.loads(metadata.distribution("lrsolvers").read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:
@@ -72,15 +78,14 @@ def source_for_ci(root: Path) -> str | None:
         return f"./{path.relative_to(root).as_posix()}" if is_inside else None
     if not url.scheme:
         return None
-    if url.scheme.startswith("http"):  # a token must not end up in the repository
-        url = url._replace(netloc=url.netloc.rpartition("@")[2], query="")
+    address = _without_secrets(url.geturl())
     if vcs := origin.get("vcs_info"):
-        return f"{vcs['vcs']}+{url.geturl()}@{vcs['commit_id']}"
-    return str(url.geturl())
+        return f"{vcs['vcs']}+{address}@{vcs['commit_id']}"
+    return address
 
 
 def _workflows(
-    root: Path, study: Path, configuration: Path, imported: loaded_files.Files
+    root: Path, study: Path, configuration: Path, imported: loaded_files.Files, pages: bool
 ) -> dict[Path, str]:
     near, names = study.parent.relative_to(root), git.listed(root, untracked=True)
     own = [f"./{folder.as_posix()}" for folder in export.packages(root, near, names)]
@@ -88,7 +93,9 @@ def _workflows(
         own += ["-r", file.as_posix()]
     own += loaded_files.distributions(imported)
     paths = (path.relative_to(root).as_posix() for path in (study, configuration))
-    texts = workflows(source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root))
+    texts = workflows(
+        source_for_ci(root) or "", own, next(paths), next(paths), _main_branch(root), pages
+    )
     return {root / ".github/workflows" / name: text for name, text in texts.items()}
 
 
@@ -101,7 +108,12 @@ def _main_branch(root: Path) -> str:
 
 
 def files(
-    root: Path, folder: Path, layout: Layout, study: Path, imported: loaded_files.Files
+    root: Path,
+    folder: Path,
+    layout: Layout,
+    study: Path,
+    imported: loaded_files.Files,
+    pages: bool = False,
 ) -> dict[Path, str]:
     """Return each file's text by its path. ``imported`` is what the study's code loads."""
     benchmarks = folder / layout.benchmarks
@@ -133,5 +145,5 @@ def files(
         benchmarks / "test_study.py": module(
             "The study under pytest-benchmark.", "test_study", "for_pytest"
         ),
-        **_workflows(root, study, folder / layout.configuration, imported),
+        **_workflows(root, study, folder / layout.configuration, imported, pages),
     }

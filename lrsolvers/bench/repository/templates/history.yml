@@ -18,26 +18,21 @@ jobs:
     concurrency: lrsolvers-history
     permissions:
       contents: write  # the branch of the results
-      pages: write
-      id-token: write
-    environment:
-      name: github-pages
-      url: ${{ steps.pages.outputs.page_url }}
     steps:
 ${setup}      - name: Measure the new commits
         run: ${history}
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-artifact@v7
+        if: ${{ !cancelled() }}  # after a refused push, this is the only copy
         with:
+          name: history-${{ github.run_attempt }}
           path: out/history
-      - id: pages
-        uses: actions/deploy-pages@v4
-
+${pages}
   # Changes that each pass the gate can add up to one that does not.
   since-release:
     if: github.event_name != 'push'
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
-${setup}      - name: Compare with the last release
+${reading_setup}      - name: Compare with the last release
         shell: bash
         run: ${weekly}

@@ -1,9 +1,10 @@
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           fetch-depth: 0  # a build may take its version from the tags
           submodules: recursive
           lfs: true
-      - uses: actions/setup-python@v5
+          persist-credentials: ${pushes}
+      - uses: actions/setup-python@v7
         with:
           python-version: "${python}"
       - name: Install
