@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+import subprocess
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -55,11 +56,19 @@ def host_name() -> str:
 
 
 @cache
+@cache
 def cpu_name() -> str:
+    """Return the processor's model. On ARM, only the system's own tool knows its name."""
     with contextlib.suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
+    for command in (["lscpu"], ["sysctl", "machdep.cpu.brand_string"]):
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            english = os.environ | {"LC_ALL": "C"}
+            listing = subprocess.run(command, capture_output=True, text=True, env=english).stdout
+            if models := re.findall(r"(?m)^\s*(?:Model name|.*brand_string): *(\w.*)", listing):
+                return " + ".join(dict.fromkeys(models))
     return platform.processor() or platform.machine()
 
 
