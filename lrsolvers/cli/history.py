@@ -1,6 +1,7 @@
 """Measure new commits with asv, keep the results on a branch, and make the pages of the history."""
 
 import argparse
+import os
 import sys
 import tempfile
 from importlib.util import find_spec
@@ -24,7 +25,6 @@ def run(options: argparse.Namespace) -> int:
     from lrsolvers.bench.harness import git
     from lrsolvers.bench.report.page import write_report
     from lrsolvers.bench.repository import results_branch
-    from lrsolvers.bench.results.loading import load_results
 
     if find_spec("asv") is None:
         raise ValueError("it needs asv: pip install asv virtualenv")
@@ -34,17 +34,42 @@ def run(options: argparse.Namespace) -> int:
     ownership.require_own(options.out, ownership.OF_REPORT)
     if site.exists() and not (site / "index.json").is_file():  # asv empties it
         raise ValueError(f"{site} is not asv's site, and would be replaced; give another folder")
-    root, machine = git.top_level(Path.cwd()), results_branch.machine_name()
-    with tempfile.TemporaryDirectory(prefix="lrsolvers-") as scratch:
-        results = Path(scratch, "results").resolve()
-        branch = results_branch.ResultsBranch(root, options.remote, options.branch, results)
-        with results_branch.redirected(options.config, results, site) as configuration:
-            asv = results_branch.Asv(configuration, results, machine)
-            for commit in results_branch.wanted_commits(root, branch, machine, most):
-                print(f"measuring {commit[:8]} on {machine}", file=sys.stderr, flush=True)
-                asv.measure(commit, options.bench)
-                branch.push(f"Measure {commit[:8]} on {machine}")
-            asv("publish")
-        write_report(load_results(results), options.out, f"The history of {root.name}")
+    root, job = git.top_level(Path.cwd()), results_branch.new_job()
+    suite = Path(os.path.relpath(options.config.resolve(), root)).as_posix()
+    line = git.git(root, "rev-list", "--first-parent", "HEAD").split()
+    with tempfile.TemporaryDirectory(prefix="lrsolvers-") as name:
+        scratch, refusal = Path(name).resolve(), None
+        branch = results_branch.ResultsBranch(
+            root, options.remote, options.branch, scratch / "branch"
+        )
+        branch.keep_only(suite)
+        asv = results_branch.Asv(options.config, scratch, site)
+        for commit in results_branch.wanted_commits(line, branch.results(), most):
+            print(f"measuring {commit[:8]}", file=sys.stderr, flush=True)
+            asv.measure(commit, options.bench)
+            branch.add(asv.results, job, suite, commit)
+            try:
+                branch.push(f"Measure {commit[:8]} on {results_branch.machine_name()}")
+                refusal = None
+            except git.CannotMeasure as error:
+                refusal = error  # the next push tries again, and the report keeps the results
+        table = branch.results()
+        is_kept = table["commit"].isin(git.git(root, "rev-list", "HEAD").split())
+        if gone := table["commit"][~is_kept].str[:8].unique().tolist():
+            print(
+                f"note: left out, as they are not on this branch: {', '.join(gone)}",
+                file=sys.stderr,
+            )
+        if not is_kept.any():
+            raise ValueError("asv has measured nothing; its messages are above")
+        write_report(
+            table[is_kept].reset_index(drop=True), options.out, f"The history of {root.name}"
+        )
+        branch.merge_into(asv.results)
+        asv("publish")
+    if refusal:
+        raise ValueError(
+            f"could not push; the results are in {options.out / 'results.csv'}: {refusal}"
+        )
     print(f"report: {options.out / 'index.html'}\nasv's site: {options.out / 'asv/index.html'}")
     return 0

@@ -27,6 +27,7 @@ _PAGES = ("index.html", "report.md")
 #: Each file that we write, and a pattern by which we know it.
 _FILES = {
     "results.csv": r"(?i)\A.{0,2000}format_version.{0,2000}reference_error",
+    "changes.csv": r"\A.{0,9}commit.{1,3}baseline.{1,3}problem.{1,3}method.{1,3}signal",
     **dict.fromkeys(_PAGES, f"{_SIGNATURE}|{migrate.UNSIGNED_PAGE}"),
     problem_summaries.FILE: r'\A\{"version":\d+,"problems":',
     UNFINISHED_FILE: r'\A\{"version": \d+, "unfinished":',
@@ -38,13 +39,13 @@ _FILES = {
     ".lock": r"\A\Z",
 }
 #: What a report writes; and what a study writes beside that.
-OF_REPORT = ("results.csv", *_PAGES, problem_summaries.FILE, "figures", "replaced")
+OF_REPORT = ("results.csv", "changes.csv", *_PAGES, problem_summaries.FILE, "figures", "replaced")
 OF_COPY = (*copies.OF_A_STUDY, "code", "objects")
 OF_STUDY = (*OF_REPORT, *OF_COPY, UNFINISHED_FILE, ".lock", "cases", "times", "references")
 # A study that measures a case anew replaces its result from this machine. A report measures
 # nothing, so it replaces only the very same measurement.
 _ON_THIS_MACHINE = (*SEARCH, "solve_seed", "definition", "host")
-_MEASUREMENT = (*_ON_THIS_MACHINE, "commit", "source", "date")
+_MEASUREMENT = (*_ON_THIS_MACHINE, "commit", "source", "date", "job")
 
 
 def _text(path: Path) -> str:

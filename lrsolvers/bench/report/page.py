@@ -7,6 +7,8 @@ import pandas as pd
 
 from lrsolvers.bench.folder import ownership
 from lrsolvers.bench.report import latex_tables
+from lrsolvers.bench.report.analysis import changes_table
+from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.analysis.grouping import latest, without_diverged
 from lrsolvers.bench.report.analysis.versions import told_apart
@@ -31,20 +33,31 @@ from lrsolvers.bench.report.sections import (
 from lrsolvers.bench.report.sections.layout import per_setup, section
 from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.columns import AXES_SUITE, CASE
-from lrsolvers.bench.results.csv_file import to_csv
+from lrsolvers.bench.results.csv_file import guarded_csv, to_csv
 from lrsolvers.bench.results.problem_summaries import ProblemSummary
 from lrsolvers.bench.results.table import without_copied_rows
 from lrsolvers.files.atomic import remove_partial_files, write_atomically
 
 
+def _over_commits(
+    table: pd.DataFrame, palette: Palette, folder: Path
+) -> tuple[list[Block], list[Block]]:
+    """Write changes.csv, and return the section that is made from it, and the further figures."""
+    if len(set(table["commit"]) - {""}) < 2:
+        (folder / "changes.csv").unlink(missing_ok=True)  # that of an earlier report is stale
+        return [], []
+    changes = changes_table.of_history(followed := History(table), table)
+    write_atomically(folder / "changes.csv", guarded_csv(changes, changes_table.TEXT))
+    figures = history.figures(followed, palette)
+    return history.what_changed(followed, changes, figures[:1]), figures[1:]
+
+
 def _blocks(
-    table: pd.DataFrame, known: Sequence[ProblemSummary], reasons: Sequence[str]
+    table: pd.DataFrame, known: Sequence[ProblemSummary], reasons: Sequence[str], folder: Path
 ) -> list[Block]:
     found, table = comparable(table), without_diverged(without_copied_rows(table))
     rows, palette = found.rows, Palette([*table["method"], *found.rows["method"]])
-    over_commits = history.figures(table, palette)
-    if changes := history.what_changed(table, over_commits[:1]):
-        del over_commits[:1]
+    changes, over_commits = _over_commits(table, palette, folder)
     of_grid = rows[(rows["status"] == "ok") & rows["target"].isna()]
     drawn = lambda blocks_of, *more, of=rows: per_setup(
         of, lambda own: blocks_of(own, palette, *more)
@@ -67,11 +80,11 @@ def _blocks(
     races = [*who_wins.blocks(others, palette, details), *which_method.blocks(others)]
     return [
         *failures.unfinished(table),
+        *changes,
+        *section("Why errors rose", [Bullets(reasons)] if reasons else []),
         *(along_axes if leads else []),
         *map(Paragraph, provenance.merged_and_left_out(found)),
         *your_method.blocks(others),
-        *changes,
-        *section("Why errors rose", [Bullets(reasons)] if reasons else []),
         *([Heading("History"), *over_commits] if over_commits else []),
         *(grids + races if leads else races + along_axes + grids),
         *section("The runs", per_setup(rows, runs.of_grid)),
@@ -107,5 +120,5 @@ def write_report(
     elif tables.is_file() and tables.read_bytes().startswith(mark.encode()):
         tables.unlink()  # that of an earlier report would be stale
     with report_style():
-        blocks = _blocks(table, known, reasons)
+        blocks = _blocks(table, known, reasons, folder)
         write_document(title, blocks, folder, [kind for kind in formats if kind != "tex"])

@@ -48,7 +48,7 @@ COLUMNS = {
     **dict.fromkeys(SHARES, "float64"),
     **dict.fromkeys(["source", "suite", "definition", "commit", "date", "host", "cpu"], "str"),
     **dict.fromkeys(["subject", "ancestors", "files", "digest", "problem_digest"], "str"),
-    "against": "str",
+    **dict.fromkeys(["against", "job"], "str"),
     "depth": "Int64",
     "shared": "boolean",
     **dict.fromkeys(["lrsolvers", "python", "numpy", "scipy", "blas"], "str"),

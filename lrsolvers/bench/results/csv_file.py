@@ -31,12 +31,15 @@ def _guarded(text: str) -> str:
     return "'" + text if _FORMULA.match(text) or text != text.strip() else text
 
 
+def guarded_csv(table: pd.DataFrame, text_columns: list[str]) -> str:
+    """Write a table so that a spreadsheet takes these columns for text."""
+    guarded = table.assign(**{name: list(map(_guarded, table[name])) for name in text_columns})
+    return guarded.to_csv(index=False, lineterminator="\n")
+
+
 def to_csv(table: pd.DataFrame) -> str:
     # The seed is always given, so in the last place it shows whether a line was cut short.
-    guarded = table[[*table.columns.drop("seed"), "seed"]].copy()
-    for name in TEXT_COLUMNS:
-        guarded[name] = list(map(_guarded, table[name]))
-    return guarded.to_csv(index=False, lineterminator="\n")
+    return guarded_csv(table[[*table.columns.drop("seed"), "seed"]], TEXT_COLUMNS)
 
 
 def _value(name: str, text: str, decimal_comma: bool) -> object:

@@ -21,9 +21,11 @@ from lrsolvers.bench.harness.machine import format_date, lineage
 from lrsolvers.bench.results import migrate
 from lrsolvers.bench.results.columns import INSTANCE, MOST_MEGABYTES, SERIES, STUDY_SUITE, Row
 from lrsolvers.bench.results.rows import case_columns
-from lrsolvers.files.text import require_small
+from lrsolvers.files.text import read_text, require_small
 
 _ASV_VERSION = 2
+#: Beside the results that one job of `lrsolvers history` has measured.
+JOB_FILE, JOB_VERSION = "job.json", 1
 _COLUMN_OF_BENCHMARK = {
     "time_run": "time",
     "track_relative_time": "relative_time",
@@ -140,11 +142,21 @@ def _ending(measured: Row, note: _Note, notes: dict[Key, _Note]) -> Ending | Non
     return note.latest("skipped") if notes else unknown
 
 
+def job_in(folder: Path) -> dict[str, str]:
+    """Return the job, its suite and the commit of a folder of results; nothing for plain asv's."""
+    if not (file := folder / JOB_FILE).is_file() or file.is_symlink():
+        return {}
+    stored = json.loads(read_text(file, 1))
+    require_version(stored["version"], JOB_VERSION)
+    return {name: str(stored[name]) for name in ("job", "suite", "commit")}
+
+
 def _of_commit(path: Path, stored: ResultFile, notes: dict[Key, _Note]) -> Row:
     """Return the columns that all rows of a file share."""
     commit, date = stored["commit_hash"], datetime.fromtimestamp(stored["date"] / 1000, UTC)
     common = {"source": "asv", "commit": commit, "date": format_date(date), "shared": False}
     common |= {"host": stored["params"]["machine"], "cpu": stored["params"].get("cpu")}
+    common["job"] = job_in(path.resolve().parent.parent).get("job", "")
     if not notes:
         common |= {name: stored["requirements"].get(name) for name in ("numpy", "scipy")}
         common |= {"python": stored["python"]}

@@ -18,6 +18,7 @@ from lrsolvers.bench.results.ancestry import with_ancestry
 from lrsolvers.bench.results.columns import MOST_MEGABYTES, Row
 from lrsolvers.bench.results.csv_file import rows_from_csv
 from lrsolvers.bench.results.from_asv import (
+    JOB_FILE,
     OtherVersion,
     identifying_columns,
     require_version,
@@ -29,7 +30,7 @@ from lrsolvers.files.text import read_text
 #: Where a study keeps its rows so far, until it has ended.
 UNFINISHED_FILE, UNFINISHED_VERSION = "unfinished.json", 1
 _MALFORMED = (KeyError, TypeError, IndexError, AttributeError, SyntaxError)
-_NOT_RESULTS = ("benchmarks.json", "machine.json", problem_summaries.FILE)
+_NOT_RESULTS = ("benchmarks.json", "machine.json", JOB_FILE, problem_summaries.FILE)
 
 
 class _NotOurs(ValueError):

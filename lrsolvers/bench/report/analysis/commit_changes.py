@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,21 +12,17 @@ import pandas as pd
 
 from lrsolvers.bench.harness.endings import Cause
 from lrsolvers.bench.report.analysis import step_detection
+from lrsolvers.bench.report.analysis.commit_series import Chains, Link, Series, levels
 from lrsolvers.bench.report.analysis.grouping import (
-    Run,
-    as_asked,
-    groups,
-    in_order_of_history,
     latest,
 )
 from lrsolvers.bench.report.analysis.step_detection import FEWEST_POOLED, Shift
 from lrsolvers.bench.results import origins
-from lrsolvers.bench.results.ancestry import Ancestry
-from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE
+from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE, Row
 from lrsolvers.bench.results.thresholds import USUAL
 from lrsolvers.validate import Array
 
-#: Each column that does not depend on the clock: its signal, and its name in the report.
+#: Each column that does not depend on the clock: the gate's name for it, and the report's.
 EXACT = {
     "memory_bytes": ("memory", "memory"),
     "allocated_bytes": ("allocated", "traced allocation"),
@@ -33,7 +30,13 @@ EXACT = {
     "flow_applications": ("flow_applications", "flow applications"),
     "factorizations": ("factorizations", "factorisations"),
     "error": ("error", "error"),
+    "observed_order": ("order", "order"),
 }
+# What earlier solves left of the heap moves the resident memory by whole arrays. So where the
+# traced allocation has not moved, it is named only from this factor.
+_RESIDENT_ALONE = 2.0
+# The scatter of a method's mean over jobs is believed if it is so many times what its cases give.
+_SHARED_NOISE = 1.5
 #: The least change of time that is named, against the yardstick and in bare seconds: in one case,
 #: and in many together. A machine moves all bare seconds alike, so there many are no surer.
 LEAST = {"relative_time": (1.2, 1.05), "time": (2.0, 2.0)}
@@ -43,14 +46,14 @@ LEAST = {"relative_time": (1.2, 1.05), "time": (2.0, 2.0)}
 class Change:
     """A change of one signal. ``rows`` are its cases at the first commit that shows it whole."""
 
-    rows: list[Run]
-    before: Run
+    rows: list[Row]
+    before: Row
     signal: str
     ratio: float
     is_creep: bool = False
 
     @property
-    def row(self) -> Run:
+    def row(self) -> Row:
         return self.rows[0]
 
 
@@ -66,49 +69,42 @@ class Noise(NamedTuple):
     jumps: int
 
 
-def _followed(rows: pd.DataFrame) -> pd.DataFrame:
-    """Reduce a study's rows to the quickest run of each case as it was asked, at its first seed.
-
-    So the line goes on across an edit to the method. Any error that meets the target is as good.
-    """
-    is_study, is_searched = rows["source"] == "compare", rows["target"].notna()
-    of_problem = rows["definition"].str.split("-").str[0] + rows["problem_digest"]
-    rows = as_asked(rows).assign(
-        definition=of_problem.where(is_study, rows["definition"]),
-        error=rows["error"].mask(is_searched),
-    )
-    ordered = rows.sort_values(["solve_seed", "time"], kind="stable")
-    is_surplus = ordered.duplicated(["timing", "commit", *CASE]) & is_study
-    return rows[~is_surplus.reindex(rows.index)]
-
-
-def measured(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep one row for each case and commit: asv's if there is one, since that has a yardstick."""
-    is_measured = (table["status"] == "ok") & (table["commit"] != "")
-    rows = in_order_of_history(_followed(table[is_measured]))
-    # In a user's history, another lrsolvers is no doing of their commit, so it starts a new line.
-    # So does another problem under the same name.
-    library = rows["lrsolvers"].where(rows["suite"] == STUDY_SUITE, "")
-    # A row without a digest of its problem is taken to be of the first problem that has one.
-    known = rows.assign(known=rows["problem_digest"].replace("", None))
-    first = known.groupby([*CASE, "definition"], dropna=False)["known"].transform("first")
-    problem = known["known"].fillna(first).fillna("").astype(str)
-    rows = rows.assign(definition=rows["definition"] + library + problem)
-    asv_last = rows.sort_values("source", key=lambda source: source == "asv", kind="stable")
-    kept = asv_last.drop_duplicates([*MACHINE, *CASE, "definition", "commit"], keep="last")
-    return rows[rows.index.isin(kept.index)]
-
-
-def _can_change(row: Run) -> bool:
+def _can_change(row: Row) -> bool:
     """Whether the commit can be to blame. A user's commit changes none of our methods."""
-    return row["suite"] != STUDY_SUITE or row["origin"] == origins.USER
+    return bool(row["suite"] != STUDY_SUITE or row["origin"] == origins.USER)
 
 
-def _timed(case: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+def _first(series: Series) -> Row:
+    return next(iter(series.values()))
+
+
+def _timed(series: Series) -> tuple[str, Series]:
     """Return a case's column of times and its rows that have one, all from the same tool."""
-    column = "relative_time" if case["relative_time"].notna().sum() > 1 else "time"
-    rows = case[case[column] > 0]
-    return column, max(groups(rows, ["source"]), key=len, default=rows)
+    has_yardstick = sum(row["relative_time"] > 0 for row in series.values()) > 1
+    column, by_tool = "relative_time" if has_yardstick else "time", dict[str, Series]()
+    for commit, row in series.items():
+        if row[column] > 0:
+            by_tool.setdefault(row["source"], {})[commit] = row
+    return column, max(by_tool.values(), key=len, default={})
+
+
+def _has_moved(column: str, old: float, link: Link) -> bool:
+    """Whether the figure at the end of the link differs from ``old`` by more than its threshold."""
+    (before, after), new = link, link.after[column]
+    # An error that the reference cannot resolve is only that reference's, and so is its order.
+    if column == "error" and max(old, new) <= max(row["reference_error"] for row in link):
+        return False
+    if column == "observed_order":
+        if any(row["error"] <= row["reference_error"] for row in link):
+            return False
+        # The order also falls where a better method reaches the floor that the rank sets.
+        is_better = after["error"] / 2**new <= before["error"] / 2 ** before[column]
+        return bool(abs(new - old) > USUAL.order and not (new < old and is_better))
+    if column == "memory_bytes" and not math.isnan(traced := before["allocated_bytes"]):
+        is_confirmed = _has_moved("allocated_bytes", traced, link)
+        if not is_confirmed and max(old, new) < _RESIDENT_ALONE * min(old, new):
+            return False
+    return USUAL.has_risen(EXACT[column][0], *sorted([old, new]))
 
 
 class TimesAlongLine(NamedTuple):
@@ -116,47 +112,65 @@ class TimesAlongLine(NamedTuple):
 
     column: str
     commits: list[str]
-    cases: list[pd.DataFrame]
+    cases: list[Series]
     logs: Array
 
 
-class History:
-    """The cases of a table that were measured at several commits."""
+class History(Chains):
+    """The cases of a table that were measured at several commits, and what changed in them."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.rows = measured(table)
-        self.ancestry = Ancestry(in_order_of_history(table[table["commit"] != ""]))
-        keys = [*MACHINE, *CASE, "definition"]
-        cases = (case.set_index("commit", drop=False) for case in groups(self.rows, keys))
-        #: Each case that was measured at a commit and at an ancestor of that; by commit.
-        self.cases = [case for case in cases if self._lines(case)]
-        self._timelines = list(self._by_machine())
+        super().__init__(table)
+        self._timelines = list(self._by_batch())
         self.noise = {column: self._noise(column) for column in LEAST}
-
-    def _lines(self, rows: pd.DataFrame) -> list[list[str]]:
-        return [line for line in self.ancestry.lines(rows.index) if len(line) > 1]
+        self._shared_noise = self._over_jobs()
 
     def coverage(self, column: str) -> int:
         """Count the cases in which this column could be compared between commits."""
-        having = (
-            _timed(case)[1] if column == "time" else case.dropna(subset=column)
-            for case in self.cases
-        )
-        return sum(bool(self._lines(rows)) for rows in having)
+        if column == "time":
+            return len({_first(case)["chain"] for line in self._timelines for case in line.cases})
+        return len({link.after["chain"] for link in self.links(column)})
 
-    def _by_machine(self) -> Iterator[TimesAlongLine]:
-        alike: dict[tuple[str, str], list[pd.DataFrame]] = {}
-        for column, rows in map(_timed, self.cases):
-            if len(rows) > 1:
-                alike.setdefault((column, repr(rows.iloc[0][MACHINE].tolist())), []).append(rows)
+    def _by_batch(self) -> Iterator[TimesAlongLine]:
+        alike: dict[tuple[str, str], list[Series]] = {}
+        for column, series in map(_timed, self.series):
+            if len(series) > 1:
+                alike.setdefault((column, _first(series)["batch"]), []).append(series)
         for (column, _), cases in alike.items():
-            commits = dict.fromkeys(itertools.chain(*(case.index for case in cases)))
-            for line in self.ancestry.lines(commits):
-                logs = np.log([case[column].reindex(line).to_numpy(float) for case in cases])
-                if (has := np.isfinite(logs).sum(axis=1) > 1).any():
+            for line in self.lines(dict.fromkeys(itertools.chain(*cases))):
+                times = [[case.get(at, {}).get(column, math.nan) for at in line] for case in cases]
+                if (has := np.isfinite(logs := np.log(times)).sum(axis=1) > 1).any():
                     yield TimesAlongLine(
                         column, line, list(itertools.compress(cases, has)), logs[has]
                     )
+
+    def _over_jobs(self) -> dict[str, float]:
+        """Estimate by method the noise that its cases share, which one job is too short to show."""
+        jumps: dict[str, list[float]] = {}
+        for line in (line for line in self._timelines if _first(line.cases[0])["job"]):
+            for members in _by_method(line):
+                logs = line.logs[members][np.isfinite(line.logs[members]).all(axis=1)]
+                if len(logs) >= FEWEST_POOLED:
+                    method = _first(line.cases[members[0]])["method"]
+                    jumps.setdefault(method, []).extend(np.diff(step_detection.common_levels(logs)))
+        return {name: step_detection.deviation_of(np.array(own)) for name, own in jumps.items()}
+
+    def net_changes(self, column: str) -> Iterator[Change]:
+        """Yield for each method the geometric mean of its cases' ratios, from first to last.
+
+        Its cases are those that were followed the longest, among those that reach its last commit.
+        """
+        by_method: dict[tuple[str, str], list[list[Link]]] = {}
+        for path in self.paths(column):
+            if _can_change(row := path[-1].after):
+                by_method.setdefault((row["method"], row["options"]), []).append(path)
+        for paths in by_method.values():
+            span = lambda path: (path[0].before["commit"], path[-1].after["commit"])
+            longest = max(paths, key=lambda path: (self._places[span(path)[1]], len(path)))
+            whole = [path for path in paths if span(path) == span(longest)]
+            ratios = [levels(path, column)[span(path)[1]] for path in whole]
+            rows = [path[-1].after for path in whole]
+            yield Change(rows, longest[0].before, column, statistics.geometric_mean(ratios))
 
     def _noise(self, column: str) -> Noise:
         """Estimate the noise from the jumps of each case, less what its method's cases share."""
@@ -182,12 +196,17 @@ class History:
             if len(places) < 2 or not noise.deviation:
                 continue
             logs = line.logs[members][:, places]
-            levels = step_detection.common_levels(logs[np.isfinite(logs).any(axis=1)])
-            jumps = np.diff(levels)
+            common = step_detection.common_levels(logs[np.isfinite(logs).any(axis=1)])
+            jumps = np.diff(common)
             # A machine's state at one commit is common to its cases, and does not average out.
             deviation = step_detection.deviation_of_common(noise.deviation, counts[places].min())
             deviation = max(deviation, step_detection.deviation_of(jumps - np.median(jumps)))
-            own = step_detection.shifts_in(levels, deviation, LEAST[line.column][1], noise.for_many)
+            methods = {_first(line.cases[k])["method"] for k in members}
+            seen = max(self._shared_noise.get(method, 0.0) for method in methods)
+            deviation = (
+                seen if seen > _SHARED_NOISE * deviation * len(methods) ** 0.5 else deviation
+            )
+            own = step_detection.shifts_in(common, deviation, LEAST[line.column][1], noise.for_many)
             found += [Shift(places[start], places[end], factor) for start, end, factor in own]
         return found
 
@@ -216,15 +235,22 @@ class History:
         return [Shift(places[start], places[end], factor) for start, end, factor in found]
 
     def _of_times(self, line: TimesAlongLine) -> Iterator[Change]:
-        def change(members: list[int], shift: Shift) -> Change:
+        def change(members: list[int], shift: Shift) -> Iterator[Change]:
+            """Yield it for each method that took part, with the cases that were at both ends."""
             start, end = line.commits[shift.start], line.commits[shift.end]
-            cases = [line.cases[k] for k in members]
-            rows = [case.loc[end] for case in cases if end in case.index]
-            before = next(case.loc[start] for case in cases if start in case.index)
             between = np.isfinite(line.logs[members, shift.start + 1 : shift.end]).all(axis=0)
-            return Change(rows, before, "time", shift.factor, bool(between.any()))
+            jumps = line.logs[:, shift.end] - line.logs[:, shift.start]
+            parts = [[k for k in own if k in members and np.isfinite(jumps[k])] for own in methods]
+            for own in (parts := list(filter(None, parts))):
+                # Of several methods, one takes part if it moved at least half as far as all did.
+                factor = math.exp(jumps[own].mean()) if len(parts) > 1 else shift.factor
+                if math.log(factor) / math.log(shift.factor) >= 0.5:
+                    rows = [line.cases[k][end] for k in own]
+                    yield Change(
+                        rows, line.cases[own[0]][start], "time", factor, bool(between.any())
+                    )
 
-        methods = [own for own in _by_method(line) if _can_change(line.cases[own[0]].iloc[0])]
+        methods = [own for own in _by_method(line) if _can_change(_first(line.cases[own[0]]))]
         every = sorted(itertools.chain(*methods))
         shared = self._common(line, every) if len(methods) > 1 else []
         if shared and self._is_alike(line, methods, shared):
@@ -236,44 +262,64 @@ class History:
             pools = [pool for pool in pools if pool[1]]
             pools += [(rest, self._common(line, rest))] if rest else []
         for members, common in pools:
-            yield from (change(members, shift) for shift in common)
+            for shift in common:
+                yield from change(members, shift)
             for case in members:
-                yield from (change([case], shift) for shift in self._own(line, case, common))
+                for shift in self._own(line, case, common):
+                    yield from change([case], shift)
 
-    def _of_exact(self, case: pd.DataFrame) -> Iterator[Change]:
-        for column, (signal, name) in EXACT.items():
-            rows = case[case[column].notna()]
-            values, floor = rows[column].to_dict(), rows["reference_error"].max()
-            for line in self._lines(rows):
-                for before, commit in itertools.pairwise(line):
-                    old, new = values[before], values[commit]
-                    # An error that the reference cannot resolve is only that reference's.
-                    unresolved = column == "error" and max(old, new) <= floor
-                    if USUAL.has_risen(signal, *sorted([old, new])) and not unresolved:
-                        ratio = new / old if old else math.inf
-                        yield Change([rows.loc[commit]], rows.loc[before], name, ratio)
+    def _of_exact(self, column: str) -> list[Change]:
+        """Hold each figure against its level at the last finding, so that a creep shows too."""
+        name, found = EXACT[column][1], dict[tuple[str, str], Change]()
+        # By case and commit: the row at which the level was set, and the ratio to that level.
+        drifts: dict[tuple[str, str], tuple[Row, float]] = {}
+        for link in (link for link in self.links(column) if _can_change(link.after)):
+            (before, after), chain = link, link.after["chain"]
+            old, new, key = before[column], after[column], (chain, after["commit"])
+            start, drift = drifts.get((chain, before["commit"]), (before, 1.0))
+            ratio = new / old if old else math.inf
+            # The resident memory is too noisy to be summed, where the traced one can be.
+            is_summed = column != "memory_bytes" or math.isnan(after["allocated_bytes"])
+            if _has_moved(column, old, link):
+                found[key] = Change([after], before, name, ratio)
+            elif drift != 1 and _has_moved(column, old / drift, link):
+                # A creep that goes on is one finding.
+                earlier, whole = found.get((chain, start["commit"])), drift * ratio
+                if earlier and earlier.is_creep and (earlier.ratio > 1) == (whole > 1):
+                    del found[chain, start["commit"]]
+                    start, whole = earlier.before, whole * earlier.ratio
+                found[key] = Change([after], start, name, whole, is_creep=True)
+            elif (
+                is_summed
+                and 0 < ratio < math.inf
+                and not math.isclose(drift * ratio, 1, rel_tol=1e-6)
+            ):
+                drifts[key] = start, drift * ratio
+        return list(found.values())
 
-    def changed_problems(self) -> dict[str, list[str]]:
-        """Return by problem the commits that pose another equation under its name."""
-        commits: dict[str, list[str]] = {}
-        for case in groups(self.rows[self.rows["problem_digest"] != ""], [*MACHINE, *CASE]):
-            digests = dict(zip(case["commit"], case["problem_digest"], strict=True))
-            for line in self.ancestry.lines(digests):
-                for before, commit in itertools.pairwise(line):
-                    if digests[before] != digests[commit]:
-                        commits.setdefault(case["problem"].iloc[0], []).append(commit)
-        return commits
+    def changed_problems(self) -> list[Link]:
+        """Return the pairs of commits that pose another equation under one name."""
+        cases: dict[tuple[str, str], Series] = {}
+        for row in (row for row in self.rows if row["problem_digest"]):
+            cases.setdefault((row["batch"], row["case"]), {})[row["commit"]] = row
+        return [
+            Link(series[before], series[after])
+            for series in cases.values()
+            for before, after in itertools.chain(*map(itertools.pairwise, self.lines(series)))
+            if series[before]["problem_digest"] != series[after]["problem_digest"]
+        ]
 
     def changes(self) -> list[Change]:
         """Return each change once, though a merge shows again those of its branch."""
         every = [change for line in self._timelines for change in self._of_times(line)]
-        for case in (case for case in self.cases if _can_change(case.iloc[0])):
-            every += self._of_exact(case)
+        every += [change for column in EXACT for change in self._of_exact(column)]
         found: dict[tuple[str, str], Change] = {}
         for change in every:
-            which = change.row[CASE if len(change.rows) == 1 else ["method", "options"]].tolist()
-            kind = repr([*change.row[MACHINE], *which, change.signal, change.ratio < 1])
-            found.setdefault((kind, change.row["commit"]), change)
+            row = change.row
+            which = row["case"] if len(change.rows) == 1 else (row["method"], row["options"])
+            machine = "" if row["job"] else row["batch"]
+            kind = repr([machine, which, change.signal, change.ratio < 1])
+            found.setdefault((kind, row["commit"]), change)
 
         def was_merged(kind: str, change: Change) -> bool:
             start = change.before["commit"]
@@ -287,8 +333,8 @@ class History:
 def _by_method(line: TimesAlongLine) -> list[list[int]]:
     """Group the numbers of the cases by their method and its options."""
     members: dict[tuple[str, str], list[int]] = {}
-    for number, case in enumerate(line.cases):
-        members.setdefault((case["method"].iloc[0], case["options"].iloc[0]), []).append(number)
+    for number, row in enumerate(map(_first, line.cases)):
+        members.setdefault((row["method"], row["options"]), []).append(number)
     return list(members.values())
 
 
@@ -296,8 +342,3 @@ def gaps(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows in which a case gave no result at a commit."""
     rows = latest(table, [*MACHINE, *CASE, "variant", "solve_seed", "commit"])
     return rows[(rows["status"] == "failed") | (rows["cause"] == Cause.NOT_MEASURED)]
-
-
-def skips_commits(rows: pd.DataFrame) -> bool:
-    """Whether git's history has commits between those of these rows."""
-    return bool((rows["depth"].dropna().drop_duplicates().sort_values().diff() > 1).any())

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import pandas as pd
@@ -13,13 +13,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from lrsolvers.bench.report.analysis.grouping import MEMORY, groups, memory_column
 from lrsolvers.bench.report.analysis.sweeps import Sweep, is_adaptive
 from lrsolvers.bench.report.figures import log_plot, public
 from lrsolvers.bench.report.figures.style import Colours, Palette, handle, literal
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import MISSING_GLYPH
-from lrsolvers.bench.results.columns import CASE
 
 # In inches. A figure is still legible when a journal scales this to its column.
 _WIDTH, _HEIGHT = 5.0, 4.0
@@ -145,23 +143,30 @@ def error_budget(line: pd.DataFrame, palette: Colours) -> Canvas:
     return figure
 
 
-def history(rows: pd.DataFrame, palette: Palette) -> Canvas:
-    """Draw each case relative to its first commit. A case that changed starts a new line."""
-    figure, panels = canvas(f"{rows['problem'].iloc[0]}: each case over the commits", 3)
-    commits = list(rows["commit"].unique())
-    rows = rows.assign(position=rows["commit"].map(commits.index))
-    timed = {"time": "time"}
-    if rows["relative_time"].notna().sum() > 1:
-        timed = {"relative_time": "time against the yardstick"}
-    memory = memory_column(rows)
-    names = timed | {memory: MEMORY[memory], "error": "error"}
+class Chain(NamedTuple):
+    """One quantity of one case, by commit, as a ratio to the first."""
+
+    quantity: str
+    method: str
+    levels: dict[str, float]
+
+
+def history(
+    problem: str,
+    chains: list[Chain],
+    quantities: list[str],
+    labels: dict[str, str],
+    palette: Palette,
+) -> Canvas:
+    """Draw a panel for each quantity. ``labels`` are by commit, in the order of history."""
+    figure, panels = canvas(f"{problem}: each case over the commits", len(quantities))
+    commits = [commit for commit in labels if any(commit in chain.levels for chain in chains)]
     shown = range(0, len(commits), 1 + len(commits) // 14)
-    for axes, (y, name) in zip(panels, names.items(), strict=True):
-        for line in groups(rows[rows[y] > 0], [*CASE, "definition"]):
-            line = line.sort_values("position")
-            look = palette.look(line["method"].iloc[0])
+    for axes, name in zip(panels, quantities, strict=True):
+        for chain in (chain for chain in chains if chain.quantity == name):
+            look = palette.look(chain.method)
             look |= {"markersize": 4, "linewidth": 0.9, "alpha": 0.8}
-            axes.plot(line["position"], line[y].astype(float) / float(line[y].iloc[0]), **look)
+            axes.plot(list(map(commits.index, chain.levels)), list(chain.levels.values()), **look)
         axes.set(xlabel="commit", ylabel=f"{name}\n(ratio to the first)", yscale="log")
         low, high = axes.dataLim.intervaly
         low, high = min(low / 1.1, 0.45), max(high * 1.1, 2.2)
@@ -169,7 +174,7 @@ def history(rows: pd.DataFrame, palette: Palette) -> Canvas:
         axes.yaxis.set_major_locator(ticker.LogLocator(2 if high < 300 * low else 10))
         axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
         axes.minorticks_off()
-        axes.set_xticks(shown, [literal(commits[k][:7]) for k in shown], rotation=90)
-    methods = rows["method"].unique()
+        axes.set_xticks(shown, [literal(labels[commits[k]]) for k in shown], rotation=90)
+    methods = dict.fromkeys(chain.method for chain in chains)
     log_plot.legend(figure, [handle(palette.look(name), name) for name in methods])
     return figure

@@ -2,28 +2,25 @@
 
 import itertools
 import math
-import re
 import shlex
 from collections.abc import Sequence
 
 import pandas as pd
 
+from lrsolvers.bench.report.analysis.changes_table import NOT_COMPARED, is_worse
 from lrsolvers.bench.report.analysis.commit_changes import (
     LEAST,
-    Change,
     History,
-    gaps,
-    measured,
-    skips_commits,
 )
-from lrsolvers.bench.report.analysis.grouping import MEMORY, groups, in_order_of_history
+from lrsolvers.bench.report.analysis.commit_series import levels
+from lrsolvers.bench.report.analysis.grouping import MEMORY, Run, groups
 from lrsolvers.bench.report.figures import framed
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Block, Bullets, Figure, Heading, Paragraph, Table
 from lrsolvers.bench.report.sections.layout import SENTENCES
 from lrsolvers.bench.results.ancestry import DIRTY
-from lrsolvers.bench.results.columns import CASE, MACHINE, STUDY_SUITE
+from lrsolvers.bench.results.columns import STUDY_SUITE
 
 _MOST_NAMED = 12
 # A finding counts the methods beyond this; the table under it names them.
@@ -47,93 +44,108 @@ def _amounts(ratios: list[float]) -> str:
     return " to ".join(dict.fromkeys(texts)).replace("×inf", "up from none")
 
 
-def _methods(change: Change) -> list[str]:
-    named = (", ".join(filter(None, [row["method"], row["options"]])) for row in change.rows)
-    return list(dict.fromkeys(named))
+def _named(finding: Run) -> str:
+    return ", ".join(filter(None, [finding["method"], finding["options"]]))
 
 
-def _command(change: Change) -> str:
-    """Write the gate's command that would confirm a change."""
-    row, start = change.row, change.before["commit"].removesuffix(DIRTY)[:8]
-    words = ["lrsolvers", "check", start]
-    words.append("--worktree" if row["commit"].endswith(DIRTY) else row["commit"][:8])
-    words += ["--study", "STUDY.toml"] if row["suite"] == STUDY_SUITE else []
-    methods = dict.fromkeys(re.escape(run["method"]).replace("\\-", "-") for run in change.rows)
-    return shlex.join([*words, "--select", f"method=({'|'.join(methods)}) "])
+def _when(finding: Run, with_subject: bool = False) -> str:
+    """Name the commit of a finding; or its range, where no one commit is known to be to blame."""
+    commit, baseline = finding["commit"][:8], finding["baseline"][:8]
+    if finding["gradual"]:
+        return f"gradually, from {baseline} to {commit}"
+    if pd.notna(finding["commits"]) and finding["commits"] > 1:
+        return f"in the {finding['commits']} commits from {baseline} to {commit}"
+    return f"{commit} {finding['subject']}".strip() if with_subject else f"at {commit}"
 
 
-def _table(found: list[Change], commits: list[str]) -> Table:
-    """Tabulate the changes, the newest first. Cases of one method that moved alike share a line."""
-    key = lambda change: (
-        -commits.index(change.row["commit"]),
-        change.signal != "time",
-        change.signal,
-        _methods(change),
-        change.ratio < 1,
-        -len(change.rows),
-        change.before["commit"] if change.is_creep else "",
-    )
-    lines = []
-    for _, group in itertools.groupby(sorted(found, key=key), key):
-        first = (same := list(group))[0]
-        rows = [row for change in same for row in change.rows]
-        where = f"{len(rows)} cases of {formatting.listed(row['problem'] for row in rows)}"
-        where = formatting.problem(first.row) if len(rows) == 1 else where
-        where += ", taken together" if len(first.rows) > 1 else ""
-        commit = f"{first.row['commit'][:8]} {first.row['subject']}".strip()
-        if first.is_creep:  # no one commit is to blame
-            commit = f"gradually, from {first.before['commit'][:8]} to {first.row['commit'][:8]}"
-        elif skips_commits(pd.DataFrame([first.before, first.row])):
-            commit = f"up to {commit}"
-        amount = _amounts([change.ratio for change in same])
-        if len(rows) == 1 and first.signal in MEMORY.values():
-            column = next(name for name, text in MEMORY.items() if text == first.signal)
-            sizes = (formatting.megabytes(row[column]) for row in (first.before, first.row))
-            amount += f" ({' to '.join(sizes)})"
-        methods = "; ".join(_methods(first))
-        lines.append([commit, first.signal, methods, amount, where])
+def _size(same: pd.DataFrame) -> str:
+    first = same.iloc[0]
+    if first["signal"] == "order":
+        return f"{first['before']:.2f} to {first['after']:.2f}"
+    if len(same) == 1 and first["signal"] == "memory":
+        sizes = " to ".join(map(formatting.megabytes, first[["before", "after"]]))
+        return f"{_amounts([first['ratio']])} ({sizes})"
+    return _amounts(same["ratio"].tolist())
+
+
+def _table(found: pd.DataFrame) -> Table:
+    """Tabulate the findings, the worst first. Cases of one method that moved alike share a line."""
+    lines, found = [], found.assign(worse=is_worse(found), pooled=found["cases"] > 1)
+    keys = ["commit", "baseline", "quantity", "method", "options", "worse", "pooled"]
+    for same in groups(found, keys):
+        first, count = same.iloc[0], same["cases"].sum()
+        where = (
+            first["case"]
+            if count == 1
+            else f"{count} cases of {formatting.listed(same['problem'])}"
+        )
+        where += ", taken together" if first["pooled"] else ""
+        lines.append([_when(first, True), first["quantity"], _named(first), _size(same), where])
     return Table(["commit", "what", "method", "change", "where"], lines)
 
 
-def _to_confirm(found: list[Change]) -> list[Block]:
-    costs = "time", *MEMORY.values()
-    rises = (change for change in found if change.ratio > 1 and change.signal in costs)
-    if not (commands := list(dict.fromkeys(map(_command, rises)))[-_MOST_NAMED:]):
-        return []
+def _command(finding: Run) -> str:
+    """Write the command that would confirm a finding."""
+    start, end = (finding[key].removesuffix(DIRTY)[:8] for key in ("baseline", "commit"))
+    words = [
+        "lrsolvers",
+        "check",
+        start,
+        "--worktree" if finding["commit"].endswith(DIRTY) else end,
+    ]
+    words += ["--study", "STUDY.toml"] if finding["suite"] == STUDY_SUITE else []
+    return shlex.join([*words, "--select", finding["select"]])
+
+
+def _to_confirm(found: pd.DataFrame) -> list[Block]:
+    rises = found[found["signal"].isin(["time", "memory"]) & is_worse(found)]
+    commands = list(dict.fromkeys(_command(rise) for _, rise in rises.iterrows()))[:_MOST_NAMED]
     text = (
         "A machine can shift all times too. The gate measures two commits side by side, and names "
         "the functions or lines behind a rise in time or memory:"
     )
-    return [Paragraph(text), Table(["command"], [[command] for command in commands])]
+    return [Paragraph(text), Table(["command"], [[line] for line in commands])] if commands else []
 
 
-def _unmeasured(table: pd.DataFrame) -> list[Block]:
-    """Name the commits at which a case gave no result."""
-    commits = [commit[:8] for commit in in_order_of_history(gaps(table))["commit"].unique()]
-    if not commits:
+def _not_compared(changes: pd.DataFrame) -> list[Block]:
+    """Name every commit at which something could not be compared."""
+    if (left_out := changes[changes["signal"] == NOT_COMPARED]).empty:
         return []
-    named = ", ".join(commits[:_MOST_NAMED])
-    if len(commits) > _MOST_NAMED:
-        named += ", …"
-    text = (
-        f"At {len(commits)} of {table['commit'].nunique()} commits a case could not be measured: "
-        f"{named}. The causes are under “Failed, skipped and warned”. A change that shows after "
-        "such a gap may have come within it."
-    )
-    return [Paragraph(text)]
-
-
-def _restarts(history: History) -> list[Block]:
-    """Name the commits that pose another problem under the same name."""
-    return [
-        Paragraph(f"The problem {problem} changed at {at}. {SENTENCES['changed problem']}")
-        for problem, commits in history.changed_problems().items()
-        for at in [", ".join(dict.fromkeys(commit[:8] for commit in commits))]
+    lines = [
+        [
+            f"{first['commit'][:8]} {first['subject']}".strip(),
+            formatting.listed(same["method"]),
+            first["reason"],
+        ]
+        for same in groups(left_out, ["commit", "reason"])
+        for first in [same.iloc[0]]
     ]
+    text = (
+        "These could not be compared with an earlier commit. A change that shows after such a gap "
+        "may have come within it. Failures have their causes under “Failed, skipped and warned”."
+    )
+    return [Paragraph(text), Table(["not compared", "methods", "why"], lines)]
+
+
+def _net_changes(history: History) -> list[Block]:
+    """Tabulate each method's change from the first commit at which it was compared to the last."""
+    timed = "relative_time" if history.links("relative_time") else "time"
+    columns = {timed: "time", "allocated_bytes": "traced allocation", "error": "error"}
+    cells: dict[tuple[str, str, str], dict[str, str]] = {}
+    for change in itertools.chain(*map(history.net_changes, columns)):
+        ends = (row["commit"][:8] for row in (change.before, change.row))
+        line = cells.setdefault((_named(pd.Series(change.row)), next(ends), next(ends)), {})
+        count = len(change.rows)
+        line[change.signal] = f"{_amounts([change.ratio])} in {count} case{'s' * (count > 1)}"
+    lines = [
+        [*key, *(line.get(name, "") for name in columns)] for key, line in sorted(cells.items())
+    ]
+    header = ["method", "from", "to", *columns.values()]
+    return [Paragraph(SENTENCES["net change"]), Table(header, lines)] if lines else []
 
 
 def _what_was_compared(history: History, has_changes: bool) -> str:
-    total = len(history.cases)
+    total = history.coverage("")
     counts = {name: max(map(history.coverage, columns)) for name, columns in _SIGNALS.items()}
     compared = [
         name if count == total else f"{name} (of {count} of them)"
@@ -160,72 +172,75 @@ def _what_is_named(history: History) -> str:
             scatter = "are too few to show their scatter"
             if noise.deviation:
                 scatter = f"scatter by {math.expm1(noise.deviation):.1%}"
-            text += f" {name} {scatter}; a change of one case is named from {limit - 1:.0%}"
+            text += f" {name} {scatter}; a lasting change of one case, beyond that of its "
+            text += f"method, is named from {limit - 1:.0%}"
             if noise.deviation and together < alone:
                 text += f", and one that many share from {together - 1:.0%} if their noise allows"
             text += "."
     return text
 
 
-def _findings(found: list[Change]) -> list[str]:
-    """Say at how many commits time, memory and error each rose and fell, and where the most."""
-
-    def in_words(verb: str, changes: list[Change]) -> str:
-        most = max(changes, key=lambda change: abs(math.log(max(change.ratio, 1e-300))))
-        count, commit = len({change.row["commit"] for change in changes}), most.row["commit"][:8]
-        methods = sorted({row["method"] for row in most.rows})
-        if len(methods) > _MOST_METHODS_IN_A_FINDING:
-            methods = [f"{len(methods)} methods together"]
-        which = f"for {formatting.joined(methods)} ({_amounts([most.ratio])})"
-        if count > 1:
-            return f"{verb} at {count} commits, most at {commit} {which}"
-        return f"{verb} at {commit}{', most' if len(changes) > 1 else ''} {which}"
-
+def _findings(found: pd.DataFrame) -> list[str]:
+    """Say of each quantity where it rose or fell the most, with the worst finding first."""
     sentences = []
-    for signal in ("time", *MEMORY.values(), "error"):
-        rises = [change for change in found if change.signal == signal and change.ratio > 1]
-        falls = [change for change in found if change.signal == signal and change.ratio < 1]
-        parts = [in_words(verb, own) for verb, own in (("rose", rises), ("fell", falls)) if own]
-        if parts:
-            sentences.append(f"The {signal} {'. It '.join(parts)}.")
+    for same in groups(found.assign(worse=is_worse(found)), ["worse", "quantity"]):
+        most, count = same.iloc[0], same["commit"].nunique()
+        verb = "rose" if most["worse"] != (most["signal"] == "order") else "fell"
+        others = sorted(set(same["method"][same["commit"] == most["commit"]]) - {most["method"]})
+        text = f"The {most['quantity']} {verb} " + (
+            f"at {count} commits, most " if count > 1 else ""
+        )
+        text += f"{_when(most)}{', most' if count == 1 < len(same) else ''}"
+        text += f" for {most['method']} ({_size(same[:1])})"
+        if len(others) > _MOST_METHODS_IN_A_FINDING:
+            others = [f"{len(others)} other methods"]
+        sentences.append(
+            text + (f"; there also for {formatting.joined(others)}." if others else ".")
+        )
     return sentences
 
 
-def what_changed(table: pd.DataFrame, shown: Sequence[Block] = ()) -> list[Block]:
-    """Make the section, with the figure ``shown`` after its findings."""
-    if table["commit"].nunique() < 2:
-        return []
-    history = History(table)
-    caveats = [*_unmeasured(table), *_restarts(history)]
-    if not (count := len(history.cases)):
+def what_changed(
+    history: History, changes: pd.DataFrame, shown: Sequence[Block] = ()
+) -> list[Block]:
+    """Make the section from the table of changes, with the figure ``shown`` after its findings."""
+    caveats, found = _not_compared(changes), changes[changes["signal"] != NOT_COMPARED]
+    if not (count := history.coverage("")):
         return [Heading("What changed"), *caveats, *shown] if caveats else []
-    found, commits = history.changes(), list(history.rows["commit"].unique())
+    commits = {row["commit"] for link in history.links() for row in link}
     counted = "One case was" if count == 1 else f"{count} cases were"
     text = f"{counted} followed over {len(commits)} commits."
-    text += _what_was_compared(history, bool(found)) + _what_is_named(history)
-    if found and skips_commits(history.rows):
-        text += (
-            " Not every commit was measured. A change stands at the first measured commit that "
-            "shows it, and may have come with any commit since the one measured before."
-        )
-    if found and not history.ancestry.is_from_git:
+    # Where a commit has a gap, "nothing changed" would say more than was compared.
+    text += _what_was_compared(history, not changes.empty) + _what_is_named(history)
+    if found.empty:
+        text += " None of those comparisons shows a change." if caveats else ""
+        return [Heading("What changed"), Paragraph(text), *caveats, *shown, *_net_changes(history)]
+    if not history.ancestry.is_from_git:
         text += " Git's history was not at hand, so the commits were taken to form one line."
-    changed = [_table(found, commits), *_to_confirm(found)] if found else []
-    if sentences := _findings(found):
-        opening: list[Block] = [Bullets(sentences), *shown, Paragraph(text)]
-    else:
-        opening = [Paragraph(text), *shown]
-    return [Heading("What changed"), *opening, *changed, *caveats]
+    opening = [Heading("What changed"), Bullets(_findings(found)), *shown, Paragraph(text)]
+    return [*opening, _table(found), *caveats, *_net_changes(history), *_to_confirm(found)]
 
 
-def figures(table: pd.DataFrame, palette: Palette) -> list[Block]:
-    """Draw each problem that has a case at several commits, for each machine."""
+def figures(history: History, palette: Palette) -> list[Block]:
+    """Draw each problem that has a case at several commits: along the jobs, or on each machine."""
+    timed = "relative_time" if history.links("relative_time") else "time"
+    memory = next((column for column in MEMORY if history.links(column)), "memory_bytes")
+    names = {timed: "time" if timed == "time" else "time against the yardstick"}
+    names |= {memory: MEMORY[memory], "error": "error"}
+    curves: dict[tuple[str, str], list[framed.Chain]] = {}
+    for column, name in names.items():
+        for path in history.paths(column):
+            row = path[-1].after
+            key = row["problem"], row["chain"].removeprefix(row["case"])
+            curves.setdefault(key, []).append(
+                framed.Chain(name, row["method"], levels(path, column))
+            )
+    labels = {row["commit"]: f"{row['commit'][:7]} {row['date'][:10]}" for row in history.rows}
     return [
         Figure(
-            f"history {rows['problem'].iloc[0]}",
-            framed.history(rows, palette),
+            f"history {problem}",
+            framed.history(problem, own, list(names.values()), labels, palette),
             SENTENCES["history"],
         )
-        for rows in groups(measured(table), [*MACHINE, "problem"])
-        if rows.duplicated(CASE).any()
+        for (problem, _), own in curves.items()
     ]

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 from helpers import DATA
+from made_up_histories import what_changed
 from made_up_rows import run
 
 import lrsolvers as lr
@@ -11,7 +12,6 @@ from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.analysis.wins import wins
 from lrsolvers.bench.report.sections import (
     against_libraries,
-    history,
     which_method,
     who_wins,
     your_method,
@@ -32,7 +32,7 @@ def test_a_regression_is_named_though_its_answer_has_other_steps():
 
     table = to_table(study("a", 2, 10) + study("b", 30, 150))
     assert {2, 30} <= set(comparable(table).rows["time"])
-    page = text_of(history.what_changed(table))
+    page = text_of(what_changed(table))
     assert "Nothing changed" not in page and "×15" in page
 
 

@@ -3,10 +3,9 @@
 import subprocess
 
 import pytest
-from made_up_histories import table
+from made_up_histories import jobs, table, what_changed
 
 import lrsolvers as lr
-from lrsolvers.bench.report.sections import history
 from lrsolvers.bench.results.csv_file import to_csv
 from lrsolvers.bench.results.table import to_table
 
@@ -14,7 +13,7 @@ from lrsolvers.bench.results.table import to_table
 @pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 4, 12])
 def test_noise_is_not_a_change(count):
-    _, opening = history.what_changed(table(count))
+    _, opening, *_ = what_changed(table(count))
     assert "Nothing changed beyond the noise" in opening.text and "scatter by" in opening.text
 
 
@@ -24,7 +23,7 @@ def test_a_slowdown_is_named_with_its_commit_and_nothing_else(count, at):
     def slower(row, k):
         row["relative_time"] *= 1.3 if row["method"] == "b" and k >= at else 1
 
-    ((commit, signal, method, amount, _),) = history.what_changed(table(count, slower))[3].rows
+    ((commit, signal, method, amount, _),) = what_changed(table(count, slower))[3].rows
     assert (commit, signal, method) == (f"{at:x}" * 8 + f" Step {at}", "time", "b")
     assert all(20 < int(part.strip("%")) < 42 for part in amount.split(" to "))
 
@@ -35,9 +34,8 @@ def test_a_sampled_history_does_not_blame_the_sampled_commit(stride):
     def changed(row, k):
         row |= {"depth": stride * k, "evaluations": 9 if k < 2 else 18}
 
-    _, opening, changes = history.what_changed(table(4, changed))
-    assert changes.rows[0][0] == ("up to " if stride > 1 else "") + "22222222 Step 2"
-    assert ("Not every commit was measured" in opening.text) == (stride > 1)
+    named = "in the 8 commits from 11111111 to 22222222" if stride > 1 else "22222222 Step 2"
+    assert lines_of(table(4, changed))[0][0] == named
 
 
 def test_counts_and_errors_need_no_statistics():
@@ -45,7 +43,7 @@ def test_counts_and_errors_need_no_statistics():
         if row["method"] == "a" and row["m"] == 10 and k == 2:
             row |= {"evaluations": 10, "error": 1e-3}
 
-    found = {(line[1], line[3]) for line in history.what_changed(table(3, changed))[3].rows}
+    found = {(line[1], line[3]) for line in what_changed(table(3, changed))[3].rows}
     assert found == {("evaluations", "+11%"), ("error", "×100")}
 
 
@@ -53,7 +51,7 @@ def test_a_lone_outlier_in_a_long_history_is_not_named():
     def busy(row, k):
         row["relative_time"] *= 1.6 if k == 5 else 1
 
-    assert "Nothing changed" in history.what_changed(table(12, busy))[1].text
+    assert "Nothing changed" in what_changed(table(12, busy))[1].text
 
 
 @pytest.mark.slow
@@ -63,11 +61,13 @@ def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
         row["method"] = "rail" if row["method"] == "a" else row["method"]
         row["error"] *= 2 ** (k if row["method"] == "rail" else k >= 3)
 
-    assert "Nothing changed" in history.what_changed(table(6, changed))[1].text
+    _, opening, _, gaps, *_ = what_changed(table(6, changed))
+    assert "None of those comparisons shows a change" in opening.text
+    assert [line[0] for line in gaps.rows] == ["33333333 Step 3"]
 
 
 def lines_of(rows):
-    return history.what_changed(rows)[3].rows
+    return what_changed(rows)[3].rows
 
 
 def test_a_finding_counts_many_methods_and_its_table_names_them():
@@ -75,16 +75,17 @@ def test_a_finding_counts_many_methods_and_its_table_names_them():
         row["method"] += str(row["m"])
         row["relative_time"] *= 1.12 if k >= 3 else 1
 
-    _, findings, _, changes, *_ = history.what_changed(table(6, slower))
-    assert "rose at 33333333 for 9 methods together" in findings.items[0]
-    assert len(changes.rows[0][2].split("; ")) == 9
+    _, findings, _, changes, *_ = what_changed(table(6, slower))
+    assert "rose at 33333333, most for" in findings.items[0]
+    assert f"also for {len(changes.rows) - 1} other methods" in findings.items[0]
+    assert len(changes.rows) >= 7
 
 
 def test_a_shift_that_no_case_shows_alone_is_named_with_its_command():
     def slower(row, k):
         row["relative_time"] *= 1.1 if k >= 2 else 1
 
-    _, findings, _, changes, _, commands = history.what_changed(table(4, slower))
+    _, findings, _, changes, *_, commands = what_changed(table(4, slower))
     assert findings.items[0].startswith("The time rose at ")
     assert {line[0] for line in changes.rows} - {""} == {"22222222 Step 2"}
     assert all(line[4].endswith("taken together") for line in changes.rows)
@@ -109,7 +110,7 @@ def test_options_and_megabytes_are_named():
 
 
 def test_what_was_not_measured_is_not_said_to_be_unchanged():
-    text = history.what_changed(table(3, lambda row, k: row.update(error=None)))[1].text
+    text = what_changed(table(3, lambda row, k: row.update(error=None)))[1].text
     assert "noise in time and work counts. The memory and error were not measured" in text
 
 
@@ -142,3 +143,52 @@ def test_branches_merges_other_tools_and_a_torn_file(tmp_path):
     with pytest.warns(UserWarning, match="torn.json"):
         results = lr.load_results(tmp_path / "all")
     assert [line[0].split()[1] for line in lines_of(results)] == ["Mend"]
+
+
+def test_only_rows_of_one_job_are_compared():
+    def libraries(row, k, job):
+        row["error"] *= 50 if job >= 3 else 1
+
+    assert "Nothing changed" in what_changed(jobs(5, libraries))[1].text
+
+
+def test_a_fault_is_named_though_every_runner_differs_and_the_worst_comes_first():
+    def broken(row, k, job):
+        row["observed_order"] = 2.0
+        if row["method"] == "a" and k >= 3:
+            row |= {"error": 370 * row["error"], "observed_order": 1.0}
+            row["relative_time"] /= 2
+
+    _, findings, _, changes, _, net, *_ = what_changed(jobs(5, broken))
+    assert [text.split(" at ")[0] for text in findings.items] == [
+        "The error rose",
+        "The order fell",
+        "The time fell",
+    ]
+    assert {line[0] for line in changes.rows} == {"33333333 Step 3"}
+    assert [net.rows[0][k] for k in (0, 1, 2, 5)] == ["a", "0" * 8, "4" * 8, "×370 in 3 cases"]
+
+
+def test_an_error_that_creeps_over_the_jobs_is_one_finding():
+    def creep(row, k, job):
+        row["error"] *= 1.01**k if row["method"] == "b" else 1
+
+    assert [line[:4] for line in lines_of(jobs(10, creep))] == [
+        ["gradually, from 00000000 to 88888888", "error", "b", "+8%"]
+    ]
+
+
+def test_a_renamed_method_is_followed():
+    def renamed(row, k, job):
+        row |= {"digest": "code", "error": row["error"] * 2**k * ord(row["method"]) ** 9 / 1e17}
+        row["method"] = "z" if row["method"] == "a" and job >= 2 else row["method"]
+
+    *_, net = what_changed(jobs(4, renamed))
+    assert [line[:3] for line in net.rows] == [[name, "0" * 8, "3" * 8] for name in "bcz"]
+
+
+def test_resident_memory_alone_is_named_only_if_it_doubles():
+    def heap(row, k):
+        row |= {"allocated_bytes": 10**7, "memory_bytes": [20, 26, 60][k] * 10**6}
+
+    assert {line[0] for line in lines_of(table(3, heap))} == {"22222222 Step 2"}
