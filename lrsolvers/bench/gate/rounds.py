@@ -18,7 +18,8 @@ from lrsolvers.bench.gate.decision import (
     needs_second_look,
     short_name,
 )
-from lrsolvers.bench.gate.sides import DidNotRun, Side
+from lrsolvers.bench.gate.sides import DidNotRun, LibrarySide, Side
+from lrsolvers.bench.harness.case import Case
 from lrsolvers.bench.harness.git import CannotMeasure
 from lrsolvers.bench.harness.ratios import Stopping, of_rounds
 from lrsolvers.bench.results.rows import case_columns
@@ -137,6 +138,10 @@ def selected(sides: Sequence[Side], patterns: Sequence[str]) -> list[Comparison]
         names = sides[1].cases()
     except DidNotRun:
         raise CannotMeasure("could not load the cases from the checkout's benchmarks/") from None
+    for pattern in patterns if isinstance(sides[1], LibrarySide) else ():
+        # A report names a case of any suite in full, and the workers can run any.
+        if re.fullmatch(r"problem=\w+( \w+=[\w.+-]+)+", pattern) and not matching(pattern, names):
+            names[pattern] = Case.of_suite(pattern)
     if not (wanted := {case for pattern in patterns for case in matching(pattern, names)}):
         cause = f"no case matches {patterns[0]!r}"
         try:

@@ -10,7 +10,7 @@ from lrsolvers.bench.report import latex_tables
 from lrsolvers.bench.report.analysis import changes_table
 from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
-from lrsolvers.bench.report.analysis.grouping import latest, without_diverged
+from lrsolvers.bench.report.analysis.grouping import in_order_of_history, latest, without_diverged
 from lrsolvers.bench.report.analysis.versions import told_apart
 from lrsolvers.bench.report.figures.framed import report_style
 from lrsolvers.bench.report.figures.style import Palette
@@ -30,7 +30,7 @@ from lrsolvers.bench.report.sections import (
     who_wins,
     your_method,
 )
-from lrsolvers.bench.report.sections.layout import per_setup, section
+from lrsolvers.bench.report.sections.layout import SENTENCES, per_setup, section
 from lrsolvers.bench.results import problem_summaries
 from lrsolvers.bench.results.columns import AXES_SUITE, CASE
 from lrsolvers.bench.results.csv_file import guarded_csv, to_csv
@@ -55,7 +55,11 @@ def _over_commits(
 def _blocks(
     table: pd.DataFrame, known: Sequence[ProblemSummary], reasons: Sequence[str], folder: Path
 ) -> list[Block]:
-    found, table = comparable(table), without_diverged(without_copied_rows(table))
+    # Each job has a runner of its own, so methods are compared in the one that came last.
+    job = in_order_of_history(table.sort_values("job"))["job"].iloc[-1] if len(table) else ""
+    of_job = [Paragraph(SENTENCES["last job"])] if job and table["job"].nunique() > 1 else []
+    found = comparable(table[table["job"] == job] if of_job else table)
+    table = without_diverged(without_copied_rows(table))
     rows, palette = found.rows, Palette([*table["method"], *found.rows["method"]])
     changes, over_commits = _over_commits(table, palette, folder)
     of_grid = rows[(rows["status"] == "ok") & rows["target"].isna()]
@@ -82,6 +86,7 @@ def _blocks(
         *failures.unfinished(table),
         *changes,
         *section("Why errors rose", [Bullets(reasons)] if reasons else []),
+        *of_job,
         *(along_axes if leads else []),
         *map(Paragraph, provenance.merged_and_left_out(found)),
         *your_method.blocks(others),

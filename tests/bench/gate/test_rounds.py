@@ -113,3 +113,15 @@ def is_building(process):
         return "pip" in process.cmdline()
     except psutil.Error:
         return False
+
+
+def test_a_case_that_a_report_names_is_run_though_the_gate_does_not_list_it(tmp_path):
+    case, sides = (
+        "problem=cubic alpha=0.02 m=63 method=full-strang steps=3",
+        [side("head", tmp_path)] * 2,
+    )
+    try:
+        assert [comparison.case for comparison in rounds.selected(sides, [case])] == [case]
+        assert sides[1].seconds(case) > 0
+    finally:
+        sides[1].close()

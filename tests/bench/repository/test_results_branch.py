@@ -1,12 +1,14 @@
 """The history that CI keeps, against a bare repository on this machine."""
 
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from projects import RIGHT, WRONG, Project, study, wrapper
 from ruamel.yaml import YAML
 
+import lrsolvers as lr
 from lrsolvers.bench.harness import machine
 from lrsolvers.bench.repository import results_branch, scaffold, workflows
 from lrsolvers.bench.results.table import to_table
@@ -108,3 +110,20 @@ def test_an_arm_processor_is_named_by_its_model(monkeypatch):
     monkeypatch.setattr(machine.Path, "read_text", lambda path: "CPU part: 0xd49")
     monkeypatch.setattr(machine.subprocess, "run", lambda *words, **options: listing)
     assert machine.cpu_name.__wrapped__() == "Neoverse-N2"
+
+
+@pytest.mark.slow
+def test_a_branch_of_2aaa51c_goes_on(tmp_path):
+    project = with_remote(tmp_path)
+    bundle = Path(__file__).parents[2] / "data/2aaa51c/repository.bundle"
+    project.git(
+        "-C", str(tmp_path / "remote.git"), "fetch", "-q", str(bundle), "refs/heads/*:refs/heads/*"
+    )
+    project.git("pull", "-q", "origin", "main")
+    project.commit("Go on", {"NOTES": "Nothing."})
+    done = project.run("lrsolvers", "history", "--out", tmp_path / "site", "--bench=track_error")
+    assert done.returncode == 0, done.stderr
+    table = lr.load_results(tmp_path / "site")
+    assert (table["job"] == "").sum() == 10
+    assert set(table["subject"][table["job"] != ""]) == {"Count the stages", "Go on"}
+    assert "followed over 3 commits" in (tmp_path / "site/report.md").read_text(encoding="utf-8")

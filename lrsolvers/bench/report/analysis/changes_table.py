@@ -8,7 +8,7 @@ import pandas as pd
 
 from lrsolvers.bench.report.analysis.commit_changes import EXACT, Change, History, gaps
 from lrsolvers.bench.report.render import formatting
-from lrsolvers.bench.results.columns import Row
+from lrsolvers.bench.results.columns import STUDY_SUITE, Row
 from lrsolvers.bench.results.thresholds import SIGNALS
 
 VERSION = 1
@@ -23,6 +23,10 @@ _NUMBERS = ["ratio", "before", "after", "cases", "commits", "gradual", "format_v
 def _selection(change: Change) -> str:
     """Write what the gate's --select needs to run the case, or all cases of the method."""
     row, escaped = change.row, lambda text: re.escape(text).replace("\\-", "-")
+    if len(change.rows) == 1 and row["suite"] != STUDY_SUITE:  # our own gate takes any case
+        given = lambda *keys: [f"{key}={row[key]}" for key in keys if pd.notna(row[key])]
+        words = [*given("problem", "alpha"), row["parameters"], *given("m", "method")]
+        return " ".join(filter(None, [*words, *given("steps", "rank"), row["options"]]))
     words = [f"method={escaped(row['method'])}"]
     if len(change.rows) == 1:
         sizes = [f"m={row['m']}"] if pd.notna(row["m"]) else []

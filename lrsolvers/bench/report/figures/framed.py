@@ -161,7 +161,7 @@ def history(
     """Draw a panel for each quantity. ``labels`` are by commit, in the order of history."""
     figure, panels = canvas(f"{problem}: each case over the commits", len(quantities))
     commits = [commit for commit in labels if any(commit in chain.levels for chain in chains)]
-    shown = range(0, len(commits), 1 + len(commits) // 14)
+    shown = range(0, len(commits), 1 + (len(commits) - 1) // 7)
     for axes, name in zip(panels, quantities, strict=True):
         for chain in (chain for chain in chains if chain.quantity == name):
             look = palette.look(chain.method)

@@ -113,7 +113,7 @@ def _not_compared(changes: pd.DataFrame) -> list[Block]:
         return []
     lines = [
         [
-            f"{first['commit'][:8]} {first['subject']}".strip(),
+            first["commit"][:8],
             formatting.listed(same["method"]),
             first["reason"],
         ]
@@ -225,7 +225,7 @@ def figures(history: History, palette: Palette) -> list[Block]:
     """Draw each problem that has a case at several commits: along the jobs, or on each machine."""
     timed = "relative_time" if history.links("relative_time") else "time"
     memory = next((column for column in MEMORY if history.links(column)), "memory_bytes")
-    names = {timed: "time" if timed == "time" else "time against the yardstick"}
+    names = {timed: "time" if timed == "time" else "time / yardstick"}
     names |= {memory: MEMORY[memory], "error": "error"}
     curves: dict[tuple[str, str], list[framed.Chain]] = {}
     for column, name in names.items():
@@ -235,7 +235,7 @@ def figures(history: History, palette: Palette) -> list[Block]:
             curves.setdefault(key, []).append(
                 framed.Chain(name, row["method"], levels(path, column))
             )
-    labels = {row["commit"]: f"{row['commit'][:7]} {row['date'][:10]}" for row in history.rows}
+    labels = {row["commit"]: f"{row['commit'][:7]}\n{row['date'][:10]}" for row in history.rows}
     return [
         Figure(
             f"history {problem}",

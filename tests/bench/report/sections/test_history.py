@@ -63,7 +63,7 @@ def test_a_users_commit_is_not_blamed_for_our_methods_or_for_an_upgrade():
 
     _, opening, _, gaps, *_ = what_changed(table(6, changed))
     assert "None of those comparisons shows a change" in opening.text
-    assert [line[0] for line in gaps.rows] == ["33333333 Step 3"]
+    assert [line[0] for line in gaps.rows] == ["33333333"]
 
 
 def lines_of(rows):
