@@ -39,7 +39,8 @@ def test_the_plan_meets_the_accuracy_and_does_not_blame_the_step_for_the_rank():
 
 def test_unrelated_passes_do_not_slow_the_plan():
     convergence = Convergence([2, 16, 128], [np.array([0.9]), np.array([0.063])], declared=2)
-    assert convergence.next_levels(0.0, 1e-3) == (191, 191)  # 128·√(1e-3 / 0.45e-3)
+    # 128·√(1e-3 / 0.45e-3) steps are needed, and 2% more let the pass meet its own test.
+    assert convergence.next_levels(0.0, 1e-3) == (195, 191)
 
 
 def test_passes_with_the_same_steps_earn_no_discount():
