@@ -4,21 +4,10 @@ from .harness import axes
 from .harness.case import Case
 
 CASES = [
-    # The three integrators along the size, the rank and the stiffness. The source of forced_heat
-    # does not fit the boundary, so there a large ‖A‖ costs order.
     "problem=cubic alpha=0.02 m=192 method=full-strang steps=30",
-    "problem=cubic alpha=0.02 m=500 method=full-strang steps=3",
-    "problem=forced_heat alpha=1.0 m=128 method=full-strang steps=12",
-    *(
-        f"problem={problem} method={method} {settings}"
-        for method in ("lie-trotter", "lowrank-strang")
-        for problem, settings in (
-            ("cubic alpha=0.02 m=500", "steps=30 rank=5"),
-            ("cubic alpha=0.02 m=4095", "steps=6 rank=5"),
-            ("cubic alpha=0.02 m=500", "steps=3 rank=16"),
-            ("forced_heat alpha=1.0 m=128", "steps=12 rank=10"),
-        )
-    ),
+    "problem=cubic alpha=0.02 m=500 method=lie-trotter steps=30 rank=5",
+    "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=30 rank=5",
+    "problem=cubic alpha=0.02 m=4095 method=lowrank-strang steps=6 rank=5",
     "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=12 rtol=1e-10 inner=rk4",
     "problem=heat alpha=1.0 swapped=true m=500 method=lowrank-strang steps=60 rank=8",
     "problem=ginzburg_landau alpha=0.02 m=64 method=lowrank-strang steps=10 rank=10",
@@ -53,3 +42,14 @@ CASES += [
     if all(Case.of_suite(case).method != method for case in CASES)
 ]
 CASES += [f"{axes.FIXED} {problem} method=lowrank-strang" for problem in axes.PROBLEMS]
+# The three integrators along the size, the rank and the stiffness. The source of forced_heat does
+# not fit the boundary, so there a large ‖A‖ costs order.
+CASES += [
+    "problem=cubic alpha=0.02 m=500 method=full-strang steps=3",
+    "problem=cubic alpha=0.02 m=4095 method=lie-trotter steps=6 rank=5",
+    "problem=cubic alpha=0.02 m=500 method=lie-trotter steps=3 rank=16",
+    "problem=cubic alpha=0.02 m=500 method=lowrank-strang steps=3 rank=16",
+    "problem=forced_heat alpha=1.0 m=128 method=full-strang steps=12",
+    "problem=forced_heat alpha=1.0 m=128 method=lie-trotter steps=12 rank=10",
+    "problem=forced_heat alpha=1.0 m=128 method=lowrank-strang steps=12 rank=10",
+]
