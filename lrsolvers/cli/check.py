@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import sys
 import traceback
 from dataclasses import asdict
@@ -60,6 +61,11 @@ def _check(options: argparse.Namespace) -> int:
 
     root = top_level(Path.cwd())
     revisions = revisions_of(root, options.base, options.head, options.worktree)
+    try:
+        # A case's own name has blanks, and its label need not be a regular expression.
+        re.compile("" if " " in options.select else options.select)
+    except re.error as error:
+        raise ValueError(f"--select is not a regular expression: {error}") from None
     check = Gate(root, revisions, options.study, [options.select], _thresholds(options))
     if options.list:
         print("\n".join(decision.short_name(case.case) for case in check.cases()))

@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from lrsolvers.bench.report.analysis import changes_table
 from lrsolvers.bench.report.analysis.commit_changes import History
-from lrsolvers.bench.report.sections import history
+from lrsolvers.bench.report.sections import changes_table, history
 from lrsolvers.bench.results.table import rows_of, to_table
 
 

@@ -143,12 +143,7 @@ def selected(sides: Sequence[Side], patterns: Sequence[str]) -> list[Comparison]
         if re.fullmatch(r"problem=\w+( \w+=[\w.+-]+)+", pattern) and not matching(pattern, names):
             names[pattern] = Case.of_suite(pattern)
     if not (wanted := {case for pattern in patterns for case in matching(pattern, names)}):
-        cause = f"no case matches {patterns[0]!r}"
-        try:
-            re.compile(patterns[0])
-        except re.error as error:
-            cause += f", which is not a regular expression ({error})"
-        raise CannotMeasure(f"nothing selected: {cause}; try --list")
+        raise CannotMeasure(f"nothing selected: no case matches {patterns[0]!r}; try --list")
     return [Comparison(name, columns=case_columns(names[name])) for name in names if name in wanted]
 
 

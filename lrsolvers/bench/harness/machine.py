@@ -56,7 +56,6 @@ def host_name() -> str:
 
 
 @cache
-@cache
 def cpu_name() -> str:
     """Return the processor's model. On ARM, only the system's own tool knows its name."""
     with contextlib.suppress(OSError):

@@ -7,7 +7,6 @@ import pandas as pd
 
 from lrsolvers.bench.folder import ownership
 from lrsolvers.bench.report import latex_tables
-from lrsolvers.bench.report.analysis import changes_table
 from lrsolvers.bench.report.analysis.commit_changes import History
 from lrsolvers.bench.report.analysis.comparable_rows import comparable
 from lrsolvers.bench.report.analysis.grouping import in_order_of_history, latest, without_diverged
@@ -19,6 +18,7 @@ from lrsolvers.bench.report.render.document import checked_formats, write_docume
 from lrsolvers.bench.report.sections import (
     against_libraries,
     atlas,
+    changes_table,
     convergence,
     failures,
     history,

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lrsolvers.bench.report.analysis.changes_table import NOT_COMPARED, is_worse
 from lrsolvers.bench.report.analysis.commit_changes import (
     LEAST,
     History,
@@ -18,6 +17,7 @@ from lrsolvers.bench.report.figures import framed
 from lrsolvers.bench.report.figures.style import Palette
 from lrsolvers.bench.report.render import formatting
 from lrsolvers.bench.report.render.blocks import Block, Bullets, Figure, Heading, Paragraph, Table
+from lrsolvers.bench.report.sections.changes_table import NOT_COMPARED, is_worse
 from lrsolvers.bench.report.sections.layout import SENTENCES
 from lrsolvers.bench.results.ancestry import DIRTY
 from lrsolvers.bench.results.columns import STUDY_SUITE
