@@ -24,7 +24,7 @@ def equivalent(trial):
 def slower(method, share):
     """One method takes longer by this share, without doing any counted work."""
     wait = (
-        f"    if solution.method == {method!r}:\n"
+        f"    if answer.solution.method == {method!r}:\n"
         f"        until = time.thread_time() + {share} * (time.thread_time() - began)\n"
         "        while time.thread_time() < until:\n"
         "            pass\n"
