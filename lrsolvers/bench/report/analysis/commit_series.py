@@ -123,6 +123,7 @@ class Chains:
                 row["commit"]
             ] = row
         self._lines: dict[tuple[str, ...], list[list[str]]] = {}
+        self._links: dict[str, list[Link]] = {}
         self._places = {commit: k for k, commit in enumerate(frame["commit"].unique())}
         #: Each series that has a commit and an ancestor of that.
         self.series = [series for series in by_case.values() if self.lines(series)]
@@ -135,6 +136,11 @@ class Chains:
 
     def links(self, column: str = "") -> list[Link]:
         """Return the links that have this column at both ends, in the order of history."""
+        if column not in self._links:
+            self._links[column] = self._find_links(column)
+        return self._links[column]
+
+    def _find_links(self, column: str) -> list[Link]:
         found: dict[tuple[str, str], Link] = {}
         for series in self.series:
             having = (at for at, row in series.items() if not column or not math.isnan(row[column]))

@@ -127,9 +127,14 @@ def _not_compared(changes: pd.DataFrame) -> list[Block]:
     return [Paragraph(text), Table(["not compared", "methods", "why"], lines)]
 
 
+def _time_column(history: History) -> str:
+    """Return the column of times: that against the yardstick, if any commits have it."""
+    return "relative_time" if history.links("relative_time") else "time"
+
+
 def _net_changes(history: History) -> list[Block]:
     """Tabulate each method's change from the first commit at which it was compared to the last."""
-    timed = "relative_time" if history.links("relative_time") else "time"
+    timed = _time_column(history)
     columns = {timed: "time", "allocated_bytes": "traced allocation", "error": "error"}
     cells: dict[tuple[str, str, str], dict[str, str]] = {}
     for change in itertools.chain(*map(history.net_changes, columns)):
@@ -223,7 +228,7 @@ def what_changed(
 
 def figures(history: History, palette: Palette) -> list[Block]:
     """Draw each problem that has a case at several commits: along the jobs, or on each machine."""
-    timed = "relative_time" if history.links("relative_time") else "time"
+    timed = _time_column(history)
     memory = next((column for column in MEMORY if history.links(column)), "memory_bytes")
     names = {timed: "time" if timed == "time" else "time / yardstick"}
     names |= {memory: MEMORY[memory], "error": "error"}
